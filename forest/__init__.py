@@ -1,0 +1,47 @@
+"""Tree-based adaptive mesh refinement for any cell type.
+
+>>> import forest
+>>> grid = forest.new(forest.brick((1, 1, 1)), level=3)
+>>> grid = forest.adapt(grid, lambda cells: cells.centers[:, 0] < 0.5)
+>>> len(forest.transition(grid))
+2816
+"""
+
+from forest import criteria
+from forest.coarse import CoarseMesh, brick
+from forest.core.adapt import adapt
+from forest.core.balance import balance
+from forest.core.cells import Cells
+from forest.core.check import check
+from forest.core.checksum import checksum
+from forest.core.forest import Forest
+from forest.core.neighbors import FaceNeighbors, face_neighbors
+from forest.core.new import new
+from forest.core.partition import owners, partition
+from forest.core.transition import transition
+from forest.io import read_mesh, write
+from forest.view import to_pyvista
+from schemes.errors import ForestError, ForestWarning
+
+__all__ = [
+    "Cells",
+    "CoarseMesh",
+    "FaceNeighbors",
+    "Forest",
+    "ForestError",
+    "ForestWarning",
+    "adapt",
+    "balance",
+    "brick",
+    "check",
+    "checksum",
+    "criteria",
+    "face_neighbors",
+    "new",
+    "owners",
+    "partition",
+    "read_mesh",
+    "to_pyvista",
+    "transition",
+    "write",
+]

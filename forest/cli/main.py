@@ -1,0 +1,46 @@
+"""Choosing the subcommand, and turning errors into one line."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from forest.cli import refine
+from schemes.errors import ForestError, ForestWarning
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        # Before Python 3.13, argparse takes a coordinate such as -1e-3 for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"forest: error: {message} (see {self.prog} --help)\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    parser = _Parser(prog="forest", description="Tree-based adaptive mesh refinement.")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (refine,):
+        command.add_to(commands)
+    options = parser.parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", ForestWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            return options.run(options) or 0
+    except ForestError as error:
+        _say("error", error)
+    except MemoryError:
+        _say("error", "memory ran out")
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"forest: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)

@@ -1,0 +1,90 @@
+"""The trees of each shape, checked and turned right side out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.support.arguments import numbers
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.measures import diameters, volumes_and_centroids
+from schemes.shapes import Shape, shape_named
+
+_FLAT = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive trees of one shape."""
+
+    shape: Shape
+    #: The first tree's number.
+    start: int
+    #: (trees, vertices) point indices in the scheme's vertex order, and those points.
+    vertices: Array
+    corners: Array
+
+    @property
+    def trees(self) -> slice:
+        """The trees' numbers."""
+        return slice(self.start, self.start + len(self.vertices))
+
+
+def make_blocks(points: Array, cells: Mapping[str, ArrayLike]) -> tuple[Block, ...]:
+    """One block for each shape that has cells, in the order given."""
+    if not isinstance(cells, Mapping):
+        raise ForestError('cells must map each shape to an index array, as in {"hex": indices}')
+    blocks: list[Block] = []
+    for name, indices in cells.items():
+        shape, rows = shape_named(name), numbers(indices, f"the {name} cells")
+        if not rows.size:
+            continue
+        if blocks and shape.dim != blocks[0].shape.dim:
+            raise ForestError(f"{blocks[0].shape.name} and {name} cells differ in dimension")
+        start = blocks[-1].trees.stop if blocks else 0
+        vertices = _checked(shape, rows, len(points), start)[:, np.argsort(shape.file_order)]
+        blocks.append(Block(shape, start, vertices, points.take(vertices, axis=0)))
+    if not blocks:
+        raise ForestError("the mesh has no cells")
+    heights = np.concatenate([block.corners[:, :, 2].ravel() for block in blocks])
+    for block in blocks:
+        _turn_round(block, planar=bool(np.ptp(heights) <= _FLAT * np.abs(block.corners).max()))
+    return tuple(blocks)
+
+
+def _checked(shape: Shape, rows: Array, point_count: int, start: int) -> Array:
+    if rows.ndim != 2 or rows.shape[1] != len(shape.vertices) or rows.dtype.kind not in "iu":
+        raise ForestError(
+            f"the {shape.name} cells must be integers of shape (n, {len(shape.vertices)}), "
+            f"not {rows.dtype} of shape {rows.shape}"
+        )
+    for cell, corner in np.argwhere((rows < 0) | (rows >= point_count))[:1]:
+        raise ForestError(
+            f"cell {start + cell} names point {rows[cell, corner]}, which is out of range: "
+            f"there are {point_count} points"
+        )
+    ordered = np.sort(rows)
+    for cell, corner in np.argwhere(ordered[:, 1:] == ordered[:, :-1])[:1]:
+        raise ForestError(
+            f"cell {start + cell} is degenerate: it names point {ordered[cell, corner]} twice"
+        )
+    return rows.astype(np.int64)
+
+
+def _turn_round(block: Block, planar: bool) -> None:
+    """Mirror the inverted cells. A surface that leaves the xy-plane has no inside to go by."""
+    shape, corners = block.shape, block.corners
+    volumes, _ = volumes_and_centroids(corners, shape.code)
+    for cell in np.flatnonzero(abs(volumes) <= _FLAT * diameters(corners, shape.code) ** shape.dim):
+        raise ForestError(
+            f"cell {block.start + cell} is degenerate: this {shape.name} has no size; "
+            "are its corners in the Gmsh and VTK order?"
+        )
+    if shape.dim == 2 and planar:
+        origin, along_x, along_y, far = corners[:, list(shape.box[:4])].transpose(1, 0, 2)
+        volumes = np.cross(far - origin, along_y - along_x)[:, 2]
+    inverted = np.flatnonzero(volumes < 0)
+    for array in block.vertices, corners:
+        array[inverted] = array[inverted][:, list(shape.mirror)]

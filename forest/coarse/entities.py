@@ -1,0 +1,97 @@
+"""One id for each face, edge and vertex of the coarse mesh, whichever trees share it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from forest.coarse.blocks import Block
+from forest.coarse.connection import Connection
+from schemes.compiled import Array
+from schemes.entities import as_references
+from schemes.shapes import EDGES, FACES, QUAD, TRI, VERTICES
+
+
+class TreeEntities:
+    """References `id * TURNS + orientation` by [tree, number]; -1 where a shape has fewer.
+
+    With `glued`, the two sides of a periodic seam count as one. Each kind has its own ids.
+    """
+
+    def __init__(
+        self, blocks: tuple[Block, ...], connection: Connection, seams: list[Array], glued: bool
+    ) -> None:
+        self._blocks, self._connection, self._glued = blocks, connection, glued
+        self._seams = seams if glued else []
+
+    def of_kind(self, kind: int) -> Array:
+        """The references to the faces, edges or vertices."""
+        return getattr(self, {FACES: "faces", EDGES: "edges", VERTICES: "vertices"}[kind])
+
+    @cached_property
+    def faces(self) -> Array:
+        """A face takes its id and its frame from the first tree that has it."""
+        trees, faces, orientations, periodic = self._connection
+        own = np.arange(trees.size).reshape(trees.shape)
+        other = trees * np.int64(trees.shape[1]) + faces
+        borrowed = (trees >= 0) & (other < own) & (self._glued | ~periodic)
+        for block in self._blocks:
+            own[block.trees, len(block.shape.faces) :] = -1
+        return as_references(np.where(borrowed, other, own), orientations * borrowed)
+
+    @cached_property
+    def vertices(self) -> Array:
+        """A vertex has the index of its point, or the least among its periodic images."""
+        points = self._ends(VERTICES)[:, :, 0]
+        images = [pairs.transpose(0, 2, 1).reshape(-1, 2) for pairs in self._seams]
+        return as_references(
+            np.where(points < 0, -1, least_linked(points.max() + 1, images)[points])
+        )
+
+    @cached_property
+    def edges(self) -> Array:
+        """Edges are matched as arrows, so that a periodic image can run the other way."""
+        ends = self._ends(EDGES)
+        if not ends.size:
+            return np.empty(ends.shape[:2], np.int64)
+        span = ends.max() + 1
+        known, ids = np.unique(ends.min(axis=2) * span + ends.max(axis=2), return_inverse=True)
+        arrows = 2 * ids.reshape(ends.shape[:2]) + (ends[:, :, 0] > ends[:, :, 1])
+
+        images = []
+        for pairs in self._seams:
+            for tails, heads in _sides(pairs):
+                edges = np.searchsorted(
+                    known, np.minimum(tails, heads) * span + np.maximum(tails, heads)
+                )
+                images += [2 * edges + (tails > heads), 2 * edges + (tails < heads)]
+        least = least_linked(2 * len(known), images)[arrows]
+        return as_references(np.where(ends[:, :, 0] < 0, -1, least >> 1), least & 1)
+
+    def _ends(self, kind: int) -> Array:
+        """[tree, entity, vertex] point indices."""
+        tables = [block.shape.entities(kind) for block in self._blocks]
+        shape = self._blocks[-1].trees.stop, max(map(len, tables)), 2 if kind == EDGES else 1
+        ends = np.full(shape, -1)
+        for block, table in zip(self._blocks, tables, strict=True):
+            if table:
+                ends[block.trees, : len(table)] = block.vertices[:, np.array(table)]
+        return ends
+
+
+def _sides(pairs: Array) -> list[tuple[Array, Array]]:
+    """The (n, 2) tails and heads of each edge of paired faces, whose corners are in face order."""
+    sides = (TRI if pairs.shape[2] == 3 else QUAD).faces
+    return [(pairs[:, :, tail], pairs[:, :, head]) for tail, head in sides]
+
+
+def least_linked(count: int, links: list[Array]) -> Array:
+    """For each of `count` items, the least item that (n, 2) links connect it to."""
+    least = np.arange(count)
+    first, second = np.concatenate([np.empty((0, 2), np.int64), *links]).T
+    while len(first):
+        np.minimum.at(least, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(least, jumped := least[least]):
+            least = jumped
+        apart = least[first] != least[second]
+        first, second = least[first[apart]], least[second[apart]]
+    return least

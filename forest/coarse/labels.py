@@ -1,0 +1,101 @@
+"""Regions and face tags: numbers on trees and their faces, some of which have names."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.coarse.connection import WIDEST_FACE, TreeFaces
+from forest.support.arguments import numbers, per_cell
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+#: A number, a name, or both.
+Label = int | str | tuple[int, str]
+#: An index array, or several where the faces differ in their number of corners.
+FaceList = ArrayLike | Sequence[ArrayLike]
+FaceTags = Mapping[Label, FaceList] | None
+Regions = Mapping[Label, ArrayLike] | ArrayLike | None
+
+_LARGEST = np.iinfo(np.int32).max
+
+
+def number_labels(labels: Iterable[Label], what: str) -> tuple[list[int], dict[int, str]]:
+    """Each label's number, and the names by number. Bare names take the next free numbers."""
+    pairs: list[Any] = [
+        (None, label)
+        if isinstance(label, str)
+        else label
+        if isinstance(label, tuple)
+        else (label, None)
+        for label in labels
+    ]
+    for pair in pairs:
+        number = 1 if pair[:1] == (None,) and pair[-1] is not None else pair[0]
+        named = len(pair) == 2 and isinstance(pair[1], str | None)
+        if not named or not isinstance(number, Integral) or not 0 < int(number) <= _LARGEST:
+            raise ForestError(f"a {what} must be a name or a positive integer, not {pair[0]!r}")
+    last = max((int(number) for number, _ in pairs if number), default=0)
+    free = count(last + 1)
+    numbered = [int(number) if number else next(free) for number, _ in pairs]
+    return numbered, {n: name for n, (_, name) in zip(numbered, pairs, strict=True) if name}
+
+
+def tree_regions(regions: Regions, tree_count: int) -> tuple[Array, dict[int, str]]:
+    """Each tree's region, 0 for none, and the regions' names."""
+    if regions is None:
+        regions = {}
+    if not isinstance(regions, Mapping):
+        return _indices(per_cell(regions, tree_count, "regions"), _LARGEST, "regions").astype(
+            np.int32
+        ), {}
+    numbered, names = number_labels(regions, "region")
+    result = np.zeros(tree_count, np.int32)
+    for number, (label, trees) in zip(numbered, regions.items(), strict=True):
+        what = f"the trees of region {label!r}"
+        result[_indices(numbers(trees, what), tree_count, what)] = number
+    return result, names
+
+
+def tag_faces(tags: FaceTags, faces: TreeFaces, point_count: int) -> tuple[Array, dict[int, str]]:
+    """The tag of each [tree, face], 0 for none, and the tags' names."""
+    if not isinstance(tags, Mapping | None):
+        raise ForestError("face_tags must map each tag to the points of its faces")
+    tags = tags or {}
+    numbered, names = number_labels(tags, "face tag")
+    result = np.zeros(len(faces.rows), np.int32)
+    for number, (label, listed) in zip(numbered, tags.items(), strict=True):
+        for rows in face_arrays(listed, 2, point_count, f"the faces tagged {label!r}"):
+            result[np.concatenate(faces.find(rows, f"tag {label!r}:"))] = number
+    return result.reshape(-1, faces.width), names
+
+
+def face_arrays(listed: FaceList, ndim: int, point_count: int, what: str) -> list[Array]:
+    """Point indices as arrays of `ndim` dimensions, one for each number of corners."""
+    items: Any = listed
+    by_shape: dict[tuple[int, ...], list[Array]] = {}
+    for item in items if isinstance(items, list | tuple) else [items]:
+        array = numbers(item, what)
+        array = array[None] if array.ndim == ndim - 1 else array
+        if not array.size:
+            continue
+        if (
+            array.ndim != ndim
+            or array.shape[-1] > WIDEST_FACE
+            or array.shape[1:-1] not in ((), (2,))
+        ):
+            expected = "(n, corners)" if ndim == 2 else "(n, 2, corners)"
+            raise ForestError(f"{what} must have shape {expected}, not {array.shape}")
+        by_shape.setdefault(array.shape[1:], []).append(array)
+    return [_indices(np.concatenate(arrays), point_count, what) for arrays in by_shape.values()]
+
+
+def _indices(array: Array, limit: int, what: str) -> Array:
+    if array.size and array.dtype.kind not in "iu":
+        raise ForestError(f"{what} must be integers, not {array.dtype}")
+    for value in array[(array < 0) | (array >= limit)][:1]:
+        raise ForestError(f"{what} must lie in 0 to {limit - 1}, but {value} is out of range")
+    return array.astype(np.int64)

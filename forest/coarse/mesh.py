@@ -1,0 +1,99 @@
+"""The conforming mesh whose cells are the roots of a forest's trees."""
+
+from collections.abc import Mapping
+
+from numpy.typing import ArrayLike
+
+from forest.coarse.blocks import make_blocks
+from forest.coarse.connection import Connection, TreeFaces
+from forest.coarse.entities import TreeEntities
+from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
+from forest.support.arguments import coordinates, finite, read_only
+from schemes.compiled import Array
+
+
+class CoarseMesh:
+    """Trees that meet face to face, in any orientation.
+
+    points
+        (n, 3) coordinates; missing columns are zero
+    cells
+        maps a shape to an (n, corners) index array in Gmsh and VTK corner order. Trees are
+        numbered through the shapes in this order. Inverted cells are turned round
+    regions
+        a number for each tree, or a map from a label to its trees' numbers
+    face_tags
+        maps a label to (n, corners) point indices of faces
+    periodic
+        (n, 2, corners) point indices that pair boundary faces, corner by corner
+
+    A label is a positive number, a name, or a pair of both. Faces with different numbers of
+    corners go in a list of arrays.
+
+    >>> square = CoarseMesh([[0, 0], [1, 0], [1, 1], [0, 1]], {"quad": [[0, 1, 2, 3]]})
+    >>> len(square)
+    1
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        cells: Mapping[str, ArrayLike],
+        *,
+        regions: Regions = None,
+        face_tags: FaceTags = None,
+        periodic: FaceList | None = None,
+    ) -> None:
+        points = finite(coordinates(points, "points"), "points")
+        self._connect(points, TreeFaces(make_blocks(points, cells)), regions, face_tags, periodic)
+
+    @classmethod
+    def from_faces(
+        cls,
+        points: Array,
+        faces: TreeFaces,
+        regions: Regions,
+        face_tags: FaceTags,
+        periodic: FaceList,
+    ) -> "CoarseMesh":
+        """For readers, which have had to sort the faces already to find tags and seams."""
+        mesh = cls.__new__(cls)
+        mesh._connect(points, faces, regions, face_tags, periodic)
+        return mesh
+
+    def _connect(
+        self,
+        points: Array,
+        faces: TreeFaces,
+        regions: Regions,
+        face_tags: FaceTags,
+        periodic: FaceList | None,
+    ) -> None:
+        self.points, self.blocks, point_count = read_only(points), faces.blocks, len(points)
+        self.dim = self.blocks[0].shape.dim
+        pairs = face_arrays([] if periodic is None else periodic, 3, point_count, "periodic")
+        #: The periodic pairs, in one array for each number of corners.
+        self.periodic = [read_only(faces.aligned(each)) for each in pairs]
+        self.connection = Connection(*map(read_only, faces.connect(self.periodic)))
+        tags, self.tag_names = tag_faces(face_tags, faces, point_count)
+        numbers, self.region_names = tree_regions(regions, len(self))
+        #: Numbers by [tree, face] and by tree; 0 means none.
+        self.face_tags, self.regions = read_only(tags), read_only(numbers)
+        self._glued = TreeEntities(self.blocks, self.connection, self.periodic, glued=True)
+        self._apart = TreeEntities(self.blocks, self.connection, self.periodic, glued=False)
+
+    def __len__(self) -> int:
+        return self.blocks[-1].trees.stop
+
+    def __repr__(self) -> str:
+        shapes = ", ".join(f"{len(block.vertices):,} {block.shape.name}" for block in self.blocks)
+        return f"<CoarseMesh of {shapes}{', periodic' if self.periodic else ''}>"
+
+    @property
+    def cells(self) -> dict[str, Array]:
+        """Each shape's index array in Gmsh and VTK corner order, inverted cells turned round."""
+        return {b.shape.name: b.vertices[:, list(b.shape.file_order)] for b in self.blocks}
+
+    def entities(self, glued: bool) -> TreeEntities:
+        """Ids for the trees' faces, edges and vertices, with periodic images as one or apart."""
+        return self._glued if glued or not self.periodic else self._apart

@@ -1,0 +1,160 @@
+"""Refining and coarsening by marks."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.cells import Batch, Cells
+from forest.core.elements import Elements, ElementSet
+from forest.core.forest import Forest, as_forest
+from forest.core.layout import Layout
+from forest.core.refinement import BYTES_PER_LEAF, refine
+from forest.support.arguments import finite, per_cell
+from forest.support.memory import fits, require_memory
+from schemes.batches import spell_out
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+Criterion = Callable[[Cells], ArrayLike]
+
+#: A batch with its centres, and the temporaries of a typical NumPy criterion.
+_BYTES_PER_JUDGED_CELL = 100
+#: A recursion that gets this wide is tried on a sample before it goes on.
+_FORECAST_FROM = 500_000
+_SAMPLE = 2048
+
+
+def adapt(
+    grid: Forest,
+    marks: ArrayLike | Criterion,
+    *,
+    recursive: bool = False,
+    min_level: int = 0,
+    max_level: int | None = None,
+) -> Forest:
+    """Refine and coarsen. The result has no transition cells.
+
+    `marks` is an (n,) array, or a function from a batch of cells to one: 1 or True refines, 0
+    keeps, and -1 coarsens a family if all of it agrees. A transition cell takes the largest mark
+    of its subelements. Nothing is refined past `max_level` or coarsened past `min_level`.
+
+    With `recursive`, the function also judges the new leaves, until it changes nothing; what was
+    refined is not coarsened again in the same call, nor the reverse.
+
+    >>> import forest
+    >>> grid = forest.new(forest.brick((1, 1)), level=1)
+    >>> len(forest.adapt(grid, lambda cells: cells.centers[:, 0] < 0.5))
+    10
+    """
+    layout = as_forest(grid).layout
+    min_level = layout.checked_level(min_level, "min_level")
+    max_level = layout.checked_level(
+        layout.max_level if max_level is None else max_level, "max_level"
+    )
+    if min_level > max_level:
+        raise ForestError(f"min_level {min_level} is above max_level {max_level}")
+    if recursive and not callable(marks):
+        raise ForestError("recursive=True needs a function that can mark new cells, not an array")
+
+    criterion = marks if recursive and callable(marks) else None
+    if callable(marks):
+        require_memory(len(grid), _BYTES_PER_JUDGED_CELL, "the criterion")
+        marks = marks(grid.batch())
+    marks = _checked(marks, len(grid))
+    if grid.leaf_types is not None and len(marks):
+        marks = np.maximum.reduceat(marks, grid.first_cells[:-1])
+
+    leaves, marks = _coarsen(layout, grid.leaves, marks, min_level, criterion)
+    split = np.flatnonzero(marks > 0)
+    split = split[layout.levels(leaves[split]) < max_level]
+    recursion = _Recursion(layout, criterion, max_level) if criterion else None
+    leaves = refine(layout, leaves, split, recursion)
+    return Forest(layout, grid.ranks, leaves, grid.balanced if leaves is grid.leaves else None)
+
+
+def _checked(marks: ArrayLike, count: int) -> Array:
+    array = finite(per_cell(marks, count, "marks"), "marks")
+    if array.dtype.kind != "b":
+        for cell in np.flatnonzero((array != 0) & (array != 1) & (array != -1))[:1]:
+            raise ForestError(f"marks must be -1, 0 or 1, but cell {cell} has {array[cell]}")
+    return array.astype(np.int8)
+
+
+def _judge(layout: Layout, criterion: Criterion, elements: Elements) -> Array:
+    if not len(elements):
+        return np.empty(0, np.int8)
+    require_memory(len(elements), _BYTES_PER_JUDGED_CELL, "the criterion")
+    return _checked(criterion(Batch(layout, elements)), len(elements))
+
+
+def _coarsen(
+    layout: Layout, leaves: ElementSet, marks: Array, min_level: int, criterion: Criterion | None
+) -> tuple[ElementSet, Array]:
+    """Merge the willing families. A parent takes its first child's place, and keeps its mark."""
+    willing = np.flatnonzero(marks < 0)
+    if not len(willing):
+        return leaves, marks
+    current = Elements(leaves.elements().trees, leaves.keys.copy())
+    kept = np.ones(len(leaves), bool)
+    while len(willing):
+        willing = willing[layout.levels(current[willing]) > min_level]
+        firsts, sizes = _families(layout, current[willing])
+        families, siblings = spell_out(sizes - 1)
+        kept[willing[firsts[families] + siblings + 1]] = False
+        merged = willing[firsts]
+        current.keys[merged] = layout.parents(current[merged]).keys
+        if not criterion or not len(merged):
+            break
+        stays = kept[willing]
+        stays[firsts] = _judge(layout, criterion, current[merged]) < 0
+        willing = willing[stays]
+    if kept.all():
+        return leaves, marks
+    return ElementSet.of(current[kept], len(layout.coarse)), marks[kept]
+
+
+def _families(layout: Layout, elements: Elements) -> tuple[Array, Array]:
+    """Where whole families start among sorted elements, and their sizes."""
+    firsts = np.flatnonzero(layout.ask("element_is_family", elements))
+    sizes = layout.ask("element_num_siblings", elements[firsts])
+    in_one_tree = elements.trees[firsts] == elements.trees[firsts + sizes - 1]
+    return firsts[in_one_tree], sizes[in_one_tree]
+
+
+class _Recursion:
+    """Picks the children that the criterion wants refined again."""
+
+    def __init__(self, layout: Layout, criterion: Criterion, max_level: int) -> None:
+        self.layout, self.criterion, self.max_level = layout, criterion, max_level
+        self.forecast_made = False
+
+    def __call__(self, children: Elements) -> Array:
+        split = self._wanted(children)
+        if len(split) * self.layout.most_children > _FORECAST_FROM and not self.forecast_made:
+            self.forecast_made = True
+            self._forecast(children[split])
+        return split
+
+    def _wanted(self, elements: Elements) -> Array:
+        shallow = self.layout.levels(elements) < self.max_level
+        if shallow.all():
+            return np.flatnonzero(_judge(self.layout, self.criterion, elements) > 0)
+        at = np.flatnonzero(shallow)
+        return at[_judge(self.layout, self.criterion, elements[at]) > 0]
+
+    def _forecast(self, parents: Elements) -> None:
+        """Follow a sample all the way down, so that a runaway is refused while it is small."""
+        depth = self.max_level - int(self.layout.levels(parents).min())
+        if fits(len(parents) * self.layout.most_children**depth, _BYTES_PER_JUDGED_CELL):
+            return
+        random, weight, total = np.random.default_rng(0), 1.0, 0.0
+        while len(parents):
+            if len(parents) > _SAMPLE:
+                weight *= len(parents) / _SAMPLE
+                parents = parents[np.sort(random.choice(len(parents), _SAMPLE, replace=False))]
+            children, _ = self.layout.children(parents)
+            total += weight * (len(children) - len(parents))
+            parents = children[self._wanted(children)]
+        if not fits(total / 1.5, BYTES_PER_LEAF):  # the margin covers the sample's error
+            require_memory(total, BYTES_PER_LEAF, f"refining to max_level {self.max_level}")

@@ -1,0 +1,180 @@
+"""The per-cell arrays that a forest and a criterion's batch have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from forest.core.elements import Elements
+from forest.core.layout import Group, Layout, Selection
+from forest.support.arguments import read_only
+from schemes import Subelements, measures
+from schemes.batches import spell_out
+from schemes.compiled import Array
+from schemes.shapes import SHAPE_NAMES
+
+# Corners take up to 192 bytes a cell, so what is derived from them is done in cache-sized pieces.
+_CHUNK = 8192
+
+
+class Cells(ABC):
+    """Cells along the curve, as read-only arrays that are computed on first use."""
+
+    layout: Layout
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def batch(self) -> "Batch":
+        """The cells spelled out."""
+
+    @cached_property
+    def trees(self) -> Array:
+        """(n,) each cell's tree."""
+        return read_only(self.batch().leaves.trees.astype(np.int64))
+
+    @cached_property
+    def keys(self) -> Array:
+        """(n,) the key of each cell's leaf in its tree's scheme."""
+        return read_only(self.batch().leaves.keys)
+
+    @cached_property
+    def levels(self) -> Array:
+        """(n,) each cell's level; a subelement has that of its leaf."""
+        return read_only(self.layout.levels(self.batch().leaves).astype(np.int64, copy=False))
+
+    @cached_property
+    def regions(self) -> Array:
+        """(n,) the region of each cell's tree; 0 for none."""
+        return read_only(self.layout.coarse.regions.take(self.batch().leaves.trees))
+
+    @cached_property
+    def shapes(self) -> Array:
+        """(n,) the name of each cell's shape."""
+        return read_only(SHAPE_NAMES.take(self.batch().ask("element_shape")))
+
+    @cached_property
+    def transition_types(self) -> Array:
+        """(n,) the transition type of each cell's leaf; 0 for a plain leaf."""
+        return self._or_zeros(self.batch().types)
+
+    @cached_property
+    def subelement_ids(self) -> Array:
+        """(n,) each cell's number within its leaf."""
+        return self._or_zeros(self.batch().ids)
+
+    @cached_property
+    def corners(self) -> Array:
+        """(n, vertices, 3) in the scheme's vertex order; NaN fills the rows that a shape lacks."""
+        return read_only(self.batch().place("element_corners"))
+
+    @cached_property
+    def centers(self) -> Array:
+        """(n, 3) the mean of each cell's corners."""
+        return read_only(self.batch().place("element_centers"))
+
+    @property
+    def centroids(self) -> Array:
+        """(n, 3) each cell's centre of mass."""
+        return self._volumes_and_centroids[1]
+
+    @property
+    def volumes(self) -> Array:
+        """(n,) lengths, areas or volumes. A warped face counts as a bilinear patch."""
+        return self._volumes_and_centroids[0]
+
+    @cached_property
+    def diameters(self) -> Array:
+        """(n,) the greatest distance between two corners of each cell."""
+        result = np.empty(len(self))
+
+        def measure(at: slice, corners: Array, cells: Batch) -> None:
+            result[at] = measures.diameters(corners, cells.ask("element_shape"))
+
+        self.for_corners(measure)
+        return read_only(result)
+
+    def for_corners(self, visit: Callable[[slice, Array, "Batch"], None]) -> None:
+        """Call `visit(rows, corners, cells)` on one stretch of cells after another."""
+        batch = self.batch()
+        for start in range(0, len(batch), _CHUNK):
+            at = slice(start, start + _CHUNK)
+            cells = batch[at]
+            visit(at, cells.place("element_corners"), cells)
+
+    @cached_property
+    def _volumes_and_centroids(self) -> tuple[Array, Array]:
+        volumes, centroids = np.empty(len(self)), np.empty((len(self), 3))
+
+        def measure(at: slice, corners: Array, cells: Batch) -> None:
+            shapes = cells.ask("element_shape")
+            volumes[at], centroids[at] = measures.volumes_and_centroids(corners, shapes)
+            if self.layout.coarse.dim == 3:
+                volumes[at] *= np.where(cells.ask("element_is_mirrored"), -1, 1)
+
+        self.for_corners(measure)
+        return read_only(volumes), read_only(centroids)
+
+    def _or_zeros(self, values: Array | None) -> Array:
+        return read_only(
+            np.zeros(len(self), np.int64) if values is None else values.astype(np.int64)
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(Cells):
+    """Any cells: each one's leaf and, if some are subelements, its transition type and id."""
+
+    layout: Layout
+    leaves: Elements
+    types: Array | None = None
+    ids: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.leaves)
+
+    def __repr__(self) -> str:
+        return f"<batch of {len(self):,} cells>"
+
+    def __getitem__(self, at: Selection) -> "Batch":
+        if self.types is None or self.ids is None:
+            return Batch(self.layout, self.leaves[at])
+        return Batch(self.layout, self.leaves[at], self.types[at], self.ids[at])
+
+    @staticmethod
+    def filling(layout: Layout, leaves: Elements, types: Array, counts: Array) -> "Batch":
+        """The `counts` subelements of each of these leaves."""
+        owners, ids = spell_out(counts)
+        return Batch(layout, leaves[owners], types[owners], ids)
+
+    def batch(self) -> "Batch":
+        return self
+
+    def ask(self, function: str, *columns: Array) -> Any:
+        """Call the `element_*` function of this name, on subelements if there are any."""
+        return self.layout.gather(
+            self.leaves.trees,
+            lambda group, at: self.call(group, at, function, *(column[at] for column in columns)),
+        )
+
+    def place(self, function: str) -> Array:
+        """Call an `element_*` function that needs the trees' corners."""
+        trees = self.leaves.trees
+        return self.layout.gather(
+            trees,
+            lambda group, at: self.call(
+                group, at, function, group.block.corners, trees[at] - group.block.start
+            ),
+        )
+
+    def call(self, group: Group, at: Selection, function: str, *arguments: Array) -> Any:
+        """Call an `element_*` function on the cells `at`, which belong to one group."""
+        keys = self.leaves.keys[at]
+        if self.types is None or self.ids is None:
+            return getattr(group.scheme, function)(keys, *arguments)
+        cells = Subelements(keys, self.types[at], self.ids[at])
+        return getattr(group.transition, function)(cells, *arguments)

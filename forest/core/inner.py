@@ -1,0 +1,50 @@
+"""The inner cells: the ancestors of the leaves, which fix a forest and are far fewer."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from forest.core.elements import Elements, ElementSet
+from forest.core.layout import Layout
+
+# Temporaries of this many leaves stay in the cache.
+CHUNK = 1 << 16
+
+
+def inner_by_level(
+    layout: Layout, leaves: ElementSet, needed_above: Callable[[Elements], Elements] | None = None
+) -> list[Elements]:
+    """The inner cells of each level, sorted, in one sweep from fine to coarse.
+
+    `needed_above` gives the cells one level up that a level's inner cells need to be inner too.
+    By default those are their parents.
+    """
+    needed_above = needed_above or layout.parents
+    inner = _by_level(layout, _parents_of_leaves(layout, leaves))
+    for level in reversed(range(len(inner))):
+        inner[level] = inner[level].sorted_unique()
+        if level:
+            inner[level - 1] = Elements.join([inner[level - 1], needed_above(inner[level])])
+    return inner
+
+
+def inner_set(layout: Layout, by_level: list[Elements]) -> ElementSet:
+    """The inner cells of all levels as one set."""
+    return ElementSet.of(Elements.join(by_level).sorted_unique(), len(layout.coarse))
+
+
+def _parents_of_leaves(layout: Layout, leaves: ElementSet) -> Elements:
+    found = []
+    for start in range(0, len(leaves), CHUNK):
+        chunk = leaves.elements(start, start + CHUNK)
+        parents = layout.parents(chunk)
+        firsts = parents.run_starts()
+        found.append(parents[firsts[parents.keys[firsts] != chunk.keys[firsts]]])
+    return Elements.join(found)
+
+
+def _by_level(layout: Layout, elements: Elements) -> list[Elements]:
+    levels = layout.levels(elements).astype(np.int8)
+    return [
+        elements[np.flatnonzero(levels == level)] for level in range(levels.max(initial=-1) + 1)
+    ]

@@ -1,0 +1,257 @@
+"""Which scheme each tree has, and `element_*` calls on batches that span many trees."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import schemes
+from forest.coarse.blocks import Block
+from forest.coarse.mesh import CoarseMesh
+from forest.core.elements import TREE, Elements
+from forest.support.arguments import whole_number
+from schemes import FaceElements, Neighbors, Scheme, TransitionScheme
+from schemes.batches import spell_out, starts_of
+from schemes.compiled import Array, kernel
+from schemes.entities import edge_cuts
+from schemes.errors import ForestError
+from schemes.hookspecs import AnyScheme
+
+Selection = Array | slice
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The trees that share a scheme."""
+
+    block: Block
+    scheme: Scheme
+    transition: TransitionScheme
+    #: Added to the scheme's places, this numbers the places of all groups in a row.
+    first_place: int
+
+
+class Layout:
+    """A coarse mesh with a scheme for each of its shapes."""
+
+    def __init__(self, coarse: CoarseMesh, chosen: Sequence[str | AnyScheme]) -> None:
+        self.coarse = coarse
+        by_shape = _by_shape(chosen, [block.shape.name for block in coarse.blocks])
+        self.groups: list[Group] = []
+        first_place = 0
+        for block in coarse.blocks:
+            named = by_shape[block.shape.name]
+            cut = named if isinstance(named, TransitionScheme) else named.transition_scheme()
+            scheme = named.base if isinstance(named, TransitionScheme) else named
+            self.groups.append(Group(block, scheme, cut, first_place))
+            first_place += sum(len(rule.children) for rule in scheme.rules)
+        self.rules = tuple(rule for group in self.groups for rule in group.scheme.rules)
+        self.max_level = min(group.scheme.max_level for group in self.groups)
+        self.most_faces = max(len(rule.cell.faces) for rule in self.rules)
+        self.most_children = max(len(rule.children) for rule in self.rules)
+        self._check_shared_faces()
+        self._check_edges()
+
+    def checked_level(self, level: object, name: str) -> int:
+        """A level that every scheme can reach."""
+        level = whole_number(level, name)
+        for group in self.groups:
+            if level > group.scheme.max_level == self.max_level:
+                raise ForestError(
+                    f"{name} {level} is past the limit: scheme {group.scheme.name!r} "
+                    f"reaches level {self.max_level}"
+                )
+        return level
+
+    def each(self, trees: Array) -> Iterator[tuple[Group, Selection]]:
+        """The groups with elements in a batch, and which those are."""
+        if len(self.groups) == 1 or not len(trees):
+            yield self.groups[0], slice(None)
+            return
+        for group in self.groups:
+            span = group.block.trees
+            at = np.flatnonzero((trees >= span.start) & (trees < span.stop))
+            if len(at):
+                yield group, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at
+
+    def gather(self, trees: Array, ask: Callable[[Group, Selection], Any]) -> Any:
+        """The array, or tuple of arrays, that results from asking each group about its part."""
+        answers = [(at, ask(group, at)) for group, at in self.each(trees)]
+        if len(answers) == 1:
+            return answers[0][1]
+        if not isinstance(answers[0][1], tuple):
+            return _interleave(len(trees), answers)
+        return tuple(
+            _interleave(len(trees), [(at, answer[column]) for at, answer in answers])
+            for column in range(len(answers[0][1]))
+        )
+
+    def ask(self, function: str, elements: Elements, *columns: Array) -> Any:
+        """Call the `element_*` function of this name, which gives one row for each element."""
+        return self.gather(
+            elements.trees,
+            lambda group, at: getattr(group.scheme, function)(
+                elements.keys[at], *(column[at] for column in columns)
+            ),
+        )
+
+    def levels(self, elements: Elements) -> Array:
+        """Each element's level."""
+        return self.ask("element_level", elements)
+
+    def parents(self, elements: Elements) -> Elements:
+        """Each element's parent."""
+        return Elements(elements.trees, self.ask("element_parent", elements))
+
+    def places(self, elements: Elements) -> Array:
+        """Each element's place among the children of all `rules`; meaningless for a root."""
+        return self.gather(
+            elements.trees,
+            lambda group, at: group.scheme.element_place(elements.keys[at]) + group.first_place,
+        )
+
+    def children(self, elements: Elements) -> tuple[Elements, Array]:
+        """All children, family after family, and the size of each family."""
+        counts = self.ask("element_num_children", elements)
+        trees = np.repeat(elements.trees, counts)
+        if len(self.groups) == 1:
+            return Elements(trees, self.groups[0].scheme.element_children(elements.keys)), counts
+        keys, starts = np.empty(len(trees), np.int64), starts_of(counts)
+        for group, at in self.each(elements.trees):
+            if isinstance(at, slice):
+                rows: Selection = slice(starts[:-1][at][:1].sum(), starts[1:][at][-1:].sum())
+            else:
+                families, ids = spell_out(counts[at])
+                rows = starts[at][families] + ids
+            keys[rows] = group.scheme.element_children(elements.keys[at])
+        return Elements(trees, keys), counts
+
+    def face_neighbors(self, elements: Elements, faces: Array) -> tuple[Elements, Array, Array]:
+        """The elements of the same level across faces, with dual faces and orientations.
+
+        On the domain's boundary all are -1, the tree too.
+        """
+        keys, duals, orientations = self.ask("element_face_neighbor", elements, faces)
+        trees = elements.trees.copy()
+        leaving = np.flatnonzero(keys < 0)
+        if len(leaving):
+            trees[leaving] = -1
+            rows, next_trees, found = self._cross(elements[leaving], faces[leaving])
+            rows = leaving[rows]
+            trees[rows] = next_trees
+            keys[rows], duals[rows], orientations[rows] = found
+        return Elements(trees, keys), duals, orientations
+
+    def across_faces(self, elements: Elements, masks: Array) -> tuple[Elements, Array]:
+        """The neighbours, with their dual faces, across the faces whose bits are set in `masks`.
+
+        They come face by face, so that sorted elements give nearly sorted neighbours.
+        """
+        count = int(np.bitwise_count(masks).sum())
+        asked = Elements(np.empty(count + 1, TREE), np.empty(count + 1, np.int64))
+        faces = np.empty(count + 1, np.int8)
+        _repeat_by_bit(
+            elements.trees, elements.keys, masks, self.most_faces, asked.trees, asked.keys, faces
+        )
+        neighbors, duals, _ = self.face_neighbors(asked[:count], faces[:count])
+        if count and neighbors.trees.min() < 0:
+            inside = neighbors.trees >= 0
+            return neighbors[inside], duals[inside]
+        return neighbors, duals
+
+    def _cross(self, elements: Elements, faces: Array) -> tuple[Array, Array, Neighbors]:
+        """Onto the tree's face, turned, and into the next tree, for the rows that have one."""
+        connection = self.coarse.connection
+        on_face = FaceElements(*self.ask("element_to_tree_face", elements, faces))
+        links = elements.trees * np.int64(connection.trees.shape[1]) + on_face.tree_faces
+        rows = np.flatnonzero(connection.trees.take(links) >= 0)
+        links, on_face = links[rows], _part(on_face, rows)
+        turns, next_trees = connection.orientations.take(links), connection.trees.take(links)
+        _, keys, lying = self.gather(
+            elements.trees[rows],
+            lambda group, at: group.scheme.element_turn_face(_part(on_face, at), turns[at]),
+        )
+        turned = FaceElements(connection.faces.take(links), keys, lying)
+        found = self.gather(
+            next_trees, lambda group, at: group.scheme.element_from_tree_face(_part(turned, at))
+        )
+        return rows, next_trees, found
+
+    def _check_shared_faces(self) -> None:
+        """Face keys only carry over between trees that cut their shared face alike."""
+        splits = list({split: 0 for g in self.groups for split in g.scheme.rules[0].splits})
+        if len({split.corners for split in splits}) == len(splits):
+            return
+        connection = self.coarse.connection
+        kinds = np.full(connection.trees.shape, -1)
+        for group in self.groups:
+            own = [splits.index(split) for split in group.scheme.rules[0].splits]
+            kinds[group.block.trees, : len(own)] = own
+        differ = (connection.trees >= 0) & (kinds != kinds[connection.trees, connection.faces])
+        for tree, face in np.argwhere(differ)[:1]:
+            other = connection.trees[tree, face]
+            first, second = (next(self.each(np.array([t])))[0].scheme.name for t in (tree, other))
+            raise ForestError(
+                f"schemes {first!r} and {second!r} split their shared faces differently, "
+                f"as between trees {tree} and {other}"
+            )
+
+    def _check_edges(self) -> None:
+        first, *others = (group.scheme for group in self.groups)
+        for other in others if self.coarse.dim == 3 else ():
+            if edge_cuts(other.rules[0]) != edge_cuts(first.rules[0]):
+                raise ForestError(
+                    f"schemes {first.name!r} and {other.name!r} split edges differently"
+                )
+
+
+@kernel
+def _repeat_by_bit(
+    trees: Array, keys: Array, masks: Array, bits: int,
+    out_trees: Array, out_keys: Array, out_bits: Array,
+) -> None:  # fmt: skip
+    """Writes before it tests, which needs one spare row but no branch."""
+    at = np.uint64(0)
+    for bit in range(bits):
+        for i in range(len(keys)):
+            out_trees[at], out_keys[at], out_bits[at] = trees[i], keys[i], bit
+            at += np.uint64(int(masks[i]) >> bit & 1)
+
+
+def _part(elements: FaceElements, at: Selection) -> FaceElements:
+    return FaceElements(*(column[at] for column in elements))
+
+
+def _interleave(count: int, answers: list[tuple[Selection, Array]]) -> Array:
+    """Rows from several groups in one array; NaN pads the corners that a shape lacks."""
+    dtype = np.result_type(*(answer for _, answer in answers))
+    shapes = {answer.shape[1:] for _, answer in answers}
+    if len(shapes) == 1:
+        result = np.empty((count, *shapes.pop()), dtype)
+        for at, answer in answers:
+            result[at] = answer
+        return result
+    result = np.full((count, *max(shapes)), np.nan, dtype)
+    for at, answer in answers:
+        result[at, : answer.shape[1]] = answer
+    return result
+
+
+def _by_shape(chosen: Sequence[str | AnyScheme], shapes: list[str]) -> dict[str, AnyScheme]:
+    by_shape: dict[str, AnyScheme] = {}
+    for entry in chosen:
+        scheme = entry if isinstance(entry, AnyScheme) else schemes.get(entry)
+        if scheme.shape not in shapes:
+            raise ForestError(
+                f"scheme {scheme.name!r} is for {scheme.shape} trees, "
+                f"but the mesh has only {' and '.join(shapes)}"
+            )
+        other = by_shape.setdefault(scheme.shape, scheme)
+        if getattr(scheme, "base", None) is other:
+            by_shape[scheme.shape] = scheme
+        elif scheme is not other and getattr(other, "base", None) is not scheme:
+            raise ForestError(
+                f"schemes {other.name!r} and {scheme.name!r} are both for {scheme.shape} trees"
+            )
+    return {shape: by_shape.get(shape) or schemes.get(shape) for shape in shapes}

@@ -1,0 +1,49 @@
+"""Uniform forests."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from forest.coarse.mesh import CoarseMesh
+from forest.core.elements import Elements, ElementSet
+from forest.core.forest import Forest
+from forest.core.layout import Layout
+from forest.parallel import ranks_of
+from forest.support.arguments import expect
+from forest.support.memory import require_memory
+from schemes.hookspecs import AnyScheme
+
+_BYTES_PER_LEAF = 16
+
+
+def new(
+    coarse: CoarseMesh,
+    level: int = 0,
+    *,
+    schemes: Sequence[str | AnyScheme] | str | AnyScheme = (),
+    comm: Any = None,
+) -> Forest:
+    """A forest whose trees are all refined to `level`.
+
+    `schemes` names those to use in place of each shape's default.
+
+    >>> import forest
+    >>> len(forest.new(forest.brick((2, 1, 1)), level=2))
+    128
+    """
+    expect(coarse, CoarseMesh, "coarse", ": make one with brick or read_mesh")
+    layout = Layout(coarse, schemes if isinstance(schemes, list | tuple) else [schemes])  # type: ignore[list-item]
+    level, ranks = layout.checked_level(level, "level"), ranks_of(comm)
+    total = uniform_count(layout, level)
+    require_memory(-(-total // ranks.size), _BYTES_PER_LEAF, f"level {level}")
+
+    elements = Elements.roots(np.arange(len(coarse)))
+    for _ in range(level):
+        elements, _ = layout.children(elements)
+    return Forest(layout, ranks, ElementSet.of(elements, len(coarse)), balanced="corner")
+
+
+def uniform_count(layout: Layout, level: int) -> int:
+    """How many leaves the uniform forest of this level has."""
+    return sum(len(g.block.vertices) * g.scheme.uniform_count(level) for g in layout.groups)

@@ -1,0 +1,43 @@
+"""Abaqus element types. Their corners come first, in Gmsh's order."""
+
+import re
+
+from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+
+_SOLIDS = {4: TET, 10: TET, 5: PYRAMID, 13: PYRAMID, 6: PRISM, 15: PRISM, 18: PRISM}
+_SOLIDS |= {8: HEX, 20: HEX, 27: HEX}
+_SURFACES = {3: TRI, 6: TRI, 4: QUAD, 8: QUAD, 9: QUAD}
+
+# Each family's name is followed by the number of nodes.
+_FAMILIES = (
+    (re.compile(r"(?:[A-Z]*C3D|Q3D|COH3D|SC|CSS)(\d+)"), _SOLIDS),
+    (
+        re.compile(r"(?:CP[ES]G?|CG?AX|[A-Z]*CAX|[A-Z]*C2D|COH2D|D?S|STRI|S?F?M3D|R3D)(\d)"),
+        _SURFACES,
+    ),
+    (re.compile(r"(?:T[23]D|[A-Z]*C1D|R2D|RB[23]D)(\d)"), {2: LINE, 3: LINE}),
+)
+_BEAM = re.compile(r"(?:B|PIPE)[23]([123])")
+
+#: The corners of the faces S1, S2, ...
+SIDES: dict[Shape, tuple[tuple[int, ...], ...]] = {
+    TRI: ((0, 1), (1, 2), (2, 0)),
+    QUAD: ((0, 1), (1, 2), (2, 3), (3, 0)),
+    TET: ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)),
+    PYRAMID: ((0, 1, 2, 3), (0, 4, 1), (1, 4, 2), (2, 4, 3), (3, 4, 0)),
+    PRISM: ((0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0)),
+    HEX: ((0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0)),
+}
+
+#: Springs, masses and the like, which have no extent to refine.
+UNMESHED = re.compile(r"MASS|ROTARYI|SPRING|DASHPOT|CONN|GAP|DCOUP|HEATCAP|JOINT")
+
+
+def element_type(name: str) -> tuple[Shape, int] | None:
+    """The shape and number of nodes of a type such as "C3D8R"."""
+    if beam := _BEAM.match(name):
+        return LINE, 3 if beam[1] == "2" else 2
+    for family, shapes in _FAMILIES:
+        if (found := family.match(name)) and int(found[1]) in shapes:
+            return shapes[int(found[1])], int(found[1])
+    return None

@@ -1,0 +1,81 @@
+"""An input file as keywords with their options and data."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from forest.io.text import decoded, parse_numbers, without_mark
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+_COMMENT = re.compile(rb"^[ \t]*\*\*.*", re.MULTILINE)
+# A trailing comma continues a keyword line, but only if options follow.
+_KEYWORD = re.compile(rb"^[ \t]*\*(.*(?:,[ \t]*\n[ \t]*[A-Za-z][\w ]*=.*)*)", re.MULTILINE)
+_OPTION = re.compile(r'([^,=]+)(?:=\s*("[^"]*"|[^,]*))?')
+_MOST_NESTED = 16
+_COMMAS_AND_FORTRAN = bytes.maketrans(b",dD", b" ee")
+
+
+class Keyword(NamedTuple):
+    """Names of keywords and options are in upper case, and values as they were written."""
+
+    name: str
+    options: dict[str, str]
+    data: bytes
+    line: int
+
+    def numbers(self) -> Array:
+        """All the data, which must be numbers."""
+        return parse_numbers(self.data.translate(_COMMAS_AND_FORTRAN), self.line)
+
+    def rows(self) -> list[list[str]]:
+        """The words of each data line."""
+        rows = (decoded(line).split(",") for line in self.data.splitlines() if line.strip())
+        return [[word.strip().strip('"') for word in row if word.strip()] for row in rows]
+
+    def option(self, name: str) -> str:
+        """The value of an option that must be there."""
+        if not self.options.get(name):
+            raise ForestError(f"line {self.line}: *{self.name} needs the option {name}")
+        return self.options[name]
+
+
+def read_keywords(path: Path) -> list[Keyword]:
+    """All keywords, with included files in their place."""
+    return list(_keywords(_text(path, depth=0)))
+
+
+def _text(path: Path, depth: int) -> bytes:
+    text = without_mark(path.read_bytes()).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+    def included(line: re.Match[bytes]) -> bytes:
+        name, options = _parse(line[1])
+        if "INPUT" not in options or name not in ("INCLUDE", "NODE", "ELEMENT"):
+            return line[0]
+        if depth == _MOST_NESTED:
+            raise ForestError(f"{path.name} includes itself")
+        try:
+            content = _text(path.parent / options["INPUT"], depth + 1)
+        except (OSError, ValueError):
+            raise ForestError(f"the included file {options['INPUT']!r} cannot be opened") from None
+        return content if name == "INCLUDE" else line[0] + b"\n" + content
+
+    return _KEYWORD.sub(included, _COMMENT.sub(b"", text))
+
+
+def _keywords(text: bytes) -> Iterator[Keyword]:
+    found = list(_KEYWORD.finditer(text))
+    line, counted = 1, 0
+    for number, match in enumerate(found, 1):
+        line, counted = line + text.count(b"\n", counted, match.end()), match.end()
+        stop = found[number].start() if number < len(found) else len(text)
+        yield Keyword(*_parse(match[1]), text[match.end() : stop], line)
+
+
+def _parse(line: bytes) -> tuple[str, dict[str, str]]:
+    name, _, rest = decoded(line).partition(",")
+    options = {
+        key.strip().upper(): value.strip().strip('"') for key, value in _OPTION.findall(rest)
+    }
+    return " ".join(name.upper().split()), options

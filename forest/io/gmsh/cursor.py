@@ -1,0 +1,92 @@
+"""Reading a section's numbers in order, whether they are stored as text or as bytes."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from forest.io.text import parse_numbers, whole
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+
+class Cursor(ABC):
+    """Every read is checked against what is left, so a false count allocates nothing."""
+
+    section: str
+
+    @abstractmethod
+    def records(self, count: int, *columns: tuple[str, int]) -> list[Array]:
+        """`count` records as one (count, width) array for each (kind, width) of their columns.
+
+        The kinds are "int", "size" and "float".
+        """
+
+    @abstractmethod
+    def remaining_ints(self) -> Array:
+        """All that is left, without reading it."""
+
+    def read(self, kind: str, count: int) -> Array:
+        """So many numbers of one kind."""
+        return self.records(count, (kind, 1))[0][:, 0]
+
+    def one(self, kind: str) -> int:
+        """One integer."""
+        return int(self.read(kind, 1)[0])
+
+    def _require(self, count: int, each: int, left: int) -> None:
+        if count < 0 or count * each > left:
+            raise ForestError(
+                f"${self.section} is truncated or claims more data than it holds: "
+                f"{count} more entries were announced"
+            )
+
+
+class TextCursor(Cursor):
+    """The numbers of an ASCII section."""
+
+    def __init__(self, section: str, text: bytes, first_line: int) -> None:
+        self.section, self._values = section, parse_numbers(text, first_line)
+
+    def records(self, count: int, *columns: tuple[str, int]) -> list[Array]:
+        widths = [width for _, width in columns]
+        self._require(count, sum(widths), len(self._values))
+        table, self._values = np.split(self._values, [count * sum(widths)])
+        parts = np.split(table.reshape(count, sum(widths)), np.cumsum(widths)[:-1], axis=1)
+        return [
+            part if kind == "float" else whole(part, f"${self.section}")
+            for (kind, _), part in zip(columns, parts, strict=True)
+        ]
+
+    def remaining_ints(self) -> Array:
+        return whole(self._values, f"${self.section}")
+
+    def require_end(self) -> None:
+        """Raise if the counts left something unread, as it would be lost silently."""
+        if len(self._values):
+            raise ForestError(f"${self.section} holds more data than its counts announce")
+
+
+class BinaryCursor(Cursor):
+    """The numbers of a binary section, from byte `at` on."""
+
+    def __init__(self, section: str, data: bytes, at: int, byte_order: str, size: int) -> None:
+        self.section, self._data, self.at = section, data, at
+        self._types = {
+            "int": f"{byte_order}i4",
+            "size": f"{byte_order}i{size}",
+            "float": f"{byte_order}f8",
+        }
+
+    def records(self, count: int, *columns: tuple[str, int]) -> list[Array]:
+        record = np.dtype([("", self._types[kind], (width,)) for kind, width in columns])
+        self._require(count, record.itemsize, len(self._data) - self.at)
+        table = np.frombuffer(self._data, record, count, self.at)
+        self.at += table.nbytes
+        return [
+            table[f"f{column}"].astype(float if kind == "float" else np.int64)
+            for column, (kind, _) in enumerate(columns)
+        ]
+
+    def remaining_ints(self) -> Array:
+        count = (len(self._data) - self.at) // 4
+        return np.frombuffer(self._data, self._types["int"], count, self.at).astype(np.int64)

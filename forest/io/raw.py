@@ -1,0 +1,160 @@
+"""What a reader finds in a file, and the coarse mesh that follows from it."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from forest.coarse.blocks import make_blocks
+from forest.coarse.connection import TreeFaces
+from forest.coarse.labels import Label, number_labels
+from forest.coarse.mesh import CoarseMesh
+from forest.support.arguments import coordinates, finite
+from schemes.batches import starts_of
+from schemes.compiled import Array
+from schemes.errors import ForestError, ForestWarning
+from schemes.shapes import Shape
+
+
+class RawBlock(NamedTuple):
+    """Elements of one type: rows of point indices that start with the corners. None is a point."""
+
+    shape: Shape | None
+    nodes: Array
+
+    @property
+    def dim(self) -> int:
+        return self.shape.dim if self.shape else 0
+
+    @property
+    def corners(self) -> Array:
+        return self.nodes[:, : len(self.shape.vertices) if self.shape else 1]
+
+
+@dataclass
+class RawMesh:
+    """Elements of all dimensions, numbered through the blocks."""
+
+    points: Array
+    blocks: list[RawBlock]
+    #: Labelled elements: cells make a region, and elements of one dimension less tag faces.
+    element_sets: list[tuple[Label, Array]] = field(default_factory=list)
+    #: Labelled rows of corner points.
+    face_sets: list[tuple[Label, Array]] = field(default_factory=list)
+    #: Labelled points, which tag the boundary faces that have no others.
+    point_sets: list[tuple[Label, Array]] = field(default_factory=list)
+    #: For each periodic side, (n, 2) points and their images.
+    images: list[Array] = field(default_factory=list)
+
+    def to_coarse(self) -> CoarseMesh:
+        """The cells of the highest dimension, shape after shape in their order of appearance."""
+        dim = max((block.dim for block in self.blocks if len(block.nodes)), default=0)
+        if not dim:
+            raise ForestError("there are no cells")
+        starts = starts_of(np.array([len(block.nodes) for block in self.blocks]))
+        by_shape: dict[str, list[int]] = {}
+        for number, block in enumerate(self.blocks):
+            if block.shape and block.dim == dim:
+                by_shape.setdefault(block.shape.name, []).append(number)
+        used = [number for numbers in by_shape.values() for number in numbers]
+        if any(self.blocks[n].nodes.shape != self.blocks[n].corners.shape for n in used):
+            warnings.warn("curved cells are read by their corners", ForestWarning, stacklevel=3)
+
+        points = finite(coordinates(self.points, "the coordinates"), "the points' coordinates")
+        cells = {
+            shape: np.concatenate([self.blocks[number].corners for number in numbers])
+            for shape, numbers in by_shape.items()
+        }
+        faces = TreeFaces(make_blocks(points, cells))
+        tree_of = np.full(starts[-1], -1)
+        elements = np.concatenate([np.arange(starts[n], starts[n + 1]) for n in used])
+        tree_of[elements] = np.arange(len(elements))
+
+        regions = _merged((label, tree_of[s][tree_of[s] >= 0]) for label, s in self.element_sets)
+        tags = _merged(
+            (label, rows[faces.find(rows, None)[0] >= 0])
+            for label, rows in self._tagged_faces(dim, starts, faces)
+        )
+        trees = {label: np.concatenate(parts) for label, parts in regions.items()}
+        return CoarseMesh.from_faces(points, faces, trees, tags, self._seams(faces))
+
+    def _tagged_faces(
+        self, dim: int, starts: Array, faces: TreeFaces
+    ) -> Iterator[tuple[Label, Array]]:
+        for label, members in self.element_sets:
+            blocks = np.searchsorted(starts, members, "right") - 1
+            for number in np.unique(blocks):
+                if self.blocks[number].dim == dim - 1:
+                    yield (
+                        label,
+                        self.blocks[number].corners[members[blocks == number] - starts[number]],
+                    )
+        yield from ((label, rows) for label, rows in self.face_sets if rows.shape[1] >= dim)
+        taken = {label for label, _ in self.element_sets + self.face_sets}
+        for rows in faces.boundary() if self.point_sets else ():
+            for label, members in self.point_sets:
+                if label not in taken and len(np.unique(members)) < len(self.points):
+                    yield label, rows[np.isin(rows, members).all(axis=1)]
+
+    def _seams(self, faces: TreeFaces) -> list[Array]:
+        """Each boundary face whose points all have images, with the boundary face of those."""
+        seams = []
+        paired = np.zeros(len(faces.rows), bool)
+        for rows in faces.boundary() if self.images else ():
+            for links in self.images:
+                image_of = np.full(len(self.points), -1)
+                image_of[links[:, 0]] = links[:, 1]
+                own = rows[(image_of[rows] >= 0).all(axis=1)]
+                first, (second, other_side) = (
+                    faces.find(own, None)[0],
+                    faces.find(image_of[own], None),
+                )
+                new = (second >= 0) & (second == other_side) & (first != second)
+                new &= ~paired[first] & ~paired[second]
+                paired[first[new]] = paired[second[new]] = True
+                seams.append(np.stack([own[new], image_of[own[new]]], axis=1))
+        return seams
+
+
+def _merged(sets: Iterable[tuple[Label, Array]]) -> dict[Label, list[Array]]:
+    """The parts of each label, largest label first, so that where they overlap the smaller wins."""
+    parts: dict[Label, list[Array]] = {}
+    for label, members in sets:
+        if len(members):
+            parts.setdefault(label, []).append(members)
+    numbers, names = number_labels(parts, "group")
+    ordered = sorted(zip(numbers, parts.values(), strict=True), key=lambda p: -sum(map(len, p[1])))
+    return {(n, names[n]) if n in names else n: members for n, members in ordered}
+
+
+class Numbering:
+    """From the numbers that a file gives its nodes or elements, gaps and all, to indices."""
+
+    def __init__(self, numbers: Array, what: str) -> None:
+        self._what, self._order = what, np.argsort(numbers, kind="stable")
+        self.numbers = numbers[self._order]
+        for number in self.numbers[1:][self.numbers[1:] == self.numbers[:-1]][:1]:
+            raise ForestError(f"{what} {number} is defined twice")
+
+    def find(self, numbers: Array) -> Array:
+        """The indices; -1 for numbers that the file does not define."""
+        if not len(self.numbers):
+            return np.full(numbers.shape, -1)
+        if self.numbers[-1] - self.numbers[0] == len(self.numbers) - 1:
+            at = numbers - self.numbers[0]
+        else:
+            at = np.searchsorted(self.numbers, numbers)
+        at = at.clip(0, len(self.numbers) - 1)
+        return np.where(self.numbers[at] == numbers, self._order[at], -1)
+
+    def of_elements(self, numbers: Array, elements: Array) -> Array:
+        """The indices of the (n, nodes) numbers that these elements list."""
+        indices = self.find(numbers)
+        for row, column in np.argwhere(indices < 0)[:1]:
+            raise ForestError(
+                f"element {elements[row]} names {self._what} {numbers[row, column]}, "
+                "which is out of range: the file does not define it"
+            )
+        return indices

@@ -1,0 +1,55 @@
+"""Text files as editors and other systems save them."""
+
+import codecs
+import re
+import warnings
+
+import numpy as np
+
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+_NUMBER = re.compile(rb"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+
+
+def without_mark(data: bytes) -> bytes:
+    """The content without a byte-order mark, and in UTF-8 if it was in a wider encoding."""
+    for encoding, marks in (
+        ("utf-32", (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
+        ("utf-16", (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
+    ):
+        if data.startswith(marks):
+            return data.decode(encoding, "replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def decoded(name: bytes) -> str:
+    """A name in UTF-8 or, failing that, Latin-1."""
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name.decode("latin-1")
+
+
+def parse_numbers(text: bytes, first_line: int) -> Array:
+    """All numbers in a text that holds nothing else but white space."""
+    if not text.strip():
+        return np.empty(0)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # older NumPy only warns, and returns what it has
+            return np.fromstring(text, sep=" ")
+    except (ValueError, DeprecationWarning):
+        word = next((w for w in re.finditer(rb"\S+", text) if not _NUMBER.fullmatch(w[0])), None)
+        line = first_line + (text.count(b"\n", 0, word.start()) if word else 0)
+        found = decoded(word[0][:30]) if word else "the text"
+        raise ForestError(f"line {line}: {found!r} is not a number") from None
+
+
+def whole(values: Array, what: str) -> Array:
+    """Parsed numbers that have to be integers."""
+    valid = abs(values) < 2**53
+    integers = np.where(valid, values, 0).astype(np.int64)
+    for value in values[~valid | (integers != values)][:1]:
+        raise ForestError(f"{what} has {value} where a whole number belongs")
+    return integers

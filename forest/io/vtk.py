@@ -1,0 +1,113 @@
+"""Reading VTK's formats and pyvista's datasets."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forest.coarse.entities import least_linked
+from forest.io.raw import RawBlock, RawMesh
+from forest.support.arguments import finite
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+
+_TYPES: dict[Shape | None, tuple[int, ...]] = {
+    None: (0, 1, 2),
+    LINE: (3, 21, 35, 68),
+    TRI: (5, 22, 34, 69),
+    QUAD: (8, 9, 23, 28, 30, 70),
+    TET: (10, 24, 71),
+    HEX: (11, 12, 25, 29, 33, 72),
+    PRISM: (13, 26, 31, 32, 73),
+    PYRAMID: (14, 27, 37),
+}
+_SHAPE_OF = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
+#: Pixels and voxels list their corners in z-order.
+_Z_ORDERED = (8, 11)
+_LABEL_ARRAYS = ("region", "gmsh:physical", "CellEntityIds", "attribute", "material", "mat_id")
+#: Points closer than this share of the shortest distance between a cell's first corners are one.
+_SAME_POINT = 1e-5
+
+
+def read_vtk(path: Path) -> RawMesh:
+    """The mesh in a file that pyvista reads."""
+    import pyvista
+
+    # VTK prints its errors and carries on with what it has read so far.
+    with (
+        pyvista.vtk_verbosity("off"),
+        pyvista.VtkErrorCatcher(send_to_logging=False) as caught,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")
+        try:
+            dataset = pyvista.read(path, force_ext=path.suffix.lower())
+        except Exception as error:
+            raise ForestError(f"VTK cannot read it: {str(error).splitlines()[0]}") from error
+    if caught.events:
+        raise ForestError(f"it is truncated or damaged; VTK says: {caught.events[0].alert.strip()}")
+    return from_dataset(dataset)
+
+
+def from_dataset(dataset: Any) -> RawMesh:
+    """The mesh in a pyvista or VTK dataset. Points that coincide are merged."""
+    import pyvista
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    grid = pyvista.wrap(dataset)
+    grid = (
+        grid.combine() if isinstance(grid, pyvista.MultiBlock) else grid.cast_to_unstructured_grid()
+    )
+    if not grid.n_cells or not grid.n_points:
+        raise ForestError("there are no cells")
+    points, types = finite(np.array(grid.points, float), "the points' coordinates"), grid.celltypes
+    offsets = vtk_to_numpy(grid.GetCells().GetOffsetsArray()).astype(np.int64)
+    nodes, sizes = grid.cell_connectivity.astype(np.int64), np.diff(offsets)
+    if len(sizes) != len(types) or offsets[0] or offsets[-1] != len(nodes) or sizes.min() < 0:
+        raise ForestError("the cells' offsets, types and connectivity do not agree")
+    for at in np.flatnonzero((nodes < 0) | (nodes >= len(points)))[:1]:
+        cell = np.searchsorted(offsets, at, "right") - 1
+        raise ForestError(f"cell {cell} names point {nodes[at]}, which is out of range")
+
+    blocks, order = [], []
+    kinds, firsts = np.unique(sizes * 256 + types, return_index=True)
+    for size, kind in (divmod(int(code), 256) for code in kinds[np.argsort(firsts)]):
+        cells = np.flatnonzero((types == kind) & (sizes == size))
+        shape = _SHAPE_OF.get(kind)
+        if kind not in _SHAPE_OF or (shape and size < len(shape.vertices)):
+            raise ForestError(
+                f"cell {cells[0]}, of VTK type {kind} with {size} points, cannot be refined"
+            )
+        if shape:
+            columns = np.array(shape.file_order) if kind in _Z_ORDERED else np.arange(size)
+            blocks.append(RawBlock(shape, nodes[offsets[cells, None] + columns]))
+            order.append(cells)
+    if not blocks:
+        raise ForestError("there are no cells, only points")
+    same = _representatives(points, blocks)
+    mesh = RawMesh(points, [RawBlock(block.shape, same[block.nodes]) for block in blocks])
+    for name in _LABEL_ARRAYS:
+        labels = np.asarray(grid.cell_data.get(name, []))
+        if labels.shape == types.shape and labels.dtype.kind in "iu":
+            labels = labels[np.concatenate(order)]
+            found = np.unique(labels[labels > 0]).tolist()
+            mesh.element_sets = [(label, np.flatnonzero(labels == label)) for label in found]
+            break
+    return mesh
+
+
+def _representatives(points: Array, blocks: list[RawBlock]) -> Array:
+    from scipy.spatial import KDTree
+
+    distinct, firsts, inverse = np.unique(
+        points + 0.0, axis=0, return_index=True, return_inverse=True
+    )
+    shortest = min(
+        np.linalg.norm(points[block.nodes[:, a]] - points[block.nodes[:, a - 1]], axis=1).min()
+        for block in blocks
+        for a in range(1, block.corners.shape[1])
+    )
+    close = KDTree(distinct).query_pairs(_SAME_POINT * shortest, output_type="ndarray")
+    return firsts[least_linked(len(distinct), [close])][inverse.ravel()]

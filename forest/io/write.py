@@ -1,0 +1,32 @@
+"""Writing a forest's cells, in the format that the suffix names."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from forest.core.forest import Forest
+from forest.io.atomic import PathLike, as_path, check_writable, replacing
+from forest.io.vtu import write_vtu
+from forest.mesh.export import Export, Fields
+from schemes.errors import ForestError
+
+_WRITERS: dict[str, Callable[[Export, Path], None]] = {".vtu": write_vtu}
+
+
+def write(grid: Forest, path: PathLike, fields: Fields | None = None) -> None:
+    """Write the cells, with `fields` as in `to_pyvista`, to a .vtu file.
+
+    If anything fails, a file that was there before is left as it was.
+    """
+    path = output_path(path)
+    mesh = Export(grid, fields)
+    with replacing(path) as temporary:
+        _WRITERS[path.suffix.lower()](mesh, temporary)
+
+
+def output_path(path: PathLike) -> Path:
+    """The path, if `write` knows its suffix and can create it."""
+    path = as_path(path)
+    if path.suffix.lower() not in _WRITERS:
+        raise ForestError(f"cannot write {path}: the suffix must be {' or '.join(_WRITERS)}")
+    check_writable(path)
+    return path

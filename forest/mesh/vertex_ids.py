@@ -1,0 +1,68 @@
+"""The ids of all cells' vertices, subelements included."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from forest.core.cells import Batch
+from forest.core.forest import Forest
+from forest.core.hierarchy import Hierarchy, Links
+from forest.core.topology import Topology
+from schemes.batches import starts_of
+from schemes.compiled import Array
+from schemes.entities import EntityTables
+from schemes.shapes import VERTICES
+from schemes.transition.patterns import Patterns
+
+# The ids of this many leaves' cells stay in the cache.
+_CHUNK = 1 << 13
+
+
+class VertexIds:
+    """A transition cell counts as an inner cell, and its subelements as its children."""
+
+    def __init__(self, grid: Forest, hierarchy: Hierarchy, glued: bool) -> None:
+        self.grid, self.hierarchy = grid, hierarchy
+        self._cut = np.flatnonzero(False if grid.leaf_types is None else grid.leaf_types != 0)
+        split = hierarchy.inner_links.then(hierarchy.leaf_links[self._cut])
+        self.topology = Topology(grid.layout, split, hierarchy.deepest_start, VERTICES, glued)
+        self.width = len(self.topology.tables.columns(VERTICES))
+
+    def chunks(self) -> Iterator[tuple[int, Array]]:
+        """The first cell of one stretch after another, and its cells' (n, width) vertex ids."""
+        links, types = self.hierarchy.leaf_links, self.grid.leaf_types
+        for start in range(0, len(links), _CHUNK):
+            if types is None or not len(self._cut):
+                yield start, self.topology.ids(links[start : start + _CHUNK], VERTICES)
+            else:
+                yield self.grid.first_cells[start], self._with_subelements(start, types)
+
+    def _with_subelements(self, start: int, types: Array) -> Array:
+        grid, leaves = self.grid, slice(start, start + _CHUNK)
+        counts = np.diff(grid.first_cells[start : start + _CHUNK + 1])
+        cells = Batch.filling(
+            grid.layout, grid.leaves.elements(start, leaves.stop), types[leaves], counts
+        )
+        patterns = tuple(group.transition.patterns for group in grid.layout.groups)
+        tables, first_parts = _tables_with_parts(self.topology.tables, patterns)
+        parts = grid.layout.gather(
+            cells.leaves.trees,
+            lambda group, at: (
+                cells.call(group, at, "element_part") + first_parts[grid.layout.groups.index(group)]
+            ),
+        )
+        cut, own = types[leaves] != 0, self.hierarchy.leaf_links[leaves]
+        rows = len(self.hierarchy.inner) + np.searchsorted(self._cut, start) + np.cumsum(cut) - 1
+        parents = np.repeat(np.where(cut, rows, own.parents).astype(own.parents.dtype), counts)
+        places = np.where(np.repeat(cut, counts), parts, np.repeat(own.places, counts))
+        return self.topology.ids(Links(parents, places.astype(np.int16)), VERTICES, tables)
+
+
+@lru_cache(maxsize=16)
+def _tables_with_parts(
+    tables: EntityTables, patterns: tuple[Patterns, ...]
+) -> tuple[EntityTables, Array]:
+    """The extended tables, and the place of each group's first part."""
+    first_parts = len(tables.carriers) + starts_of(np.array([len(each.parts) for each in patterns]))
+    return tables.with_parts([part for each in patterns for part in each.parts]), first_parts

@@ -1,0 +1,1 @@
+"""What every floor needs: checks on arguments and on memory."""

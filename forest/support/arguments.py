@@ -1,0 +1,84 @@
+"""Turning what users pass into plain values, or into an error that names the argument."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+Kind = TypeVar("Kind")
+
+
+def expect(value: object, kind: type[Kind], name: str, hint: str = "") -> Kind:
+    """The value, if it is of this class."""
+    if not isinstance(value, kind):
+        raise ForestError(f"{name} must be a {kind.__name__}, not {type(value).__name__}{hint}")
+    return value
+
+
+def whole_number(value: object, name: str, least: int = 0) -> int:
+    """An integer of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ForestError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def one_of(value: object, choices: Sequence[str], name: str) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise ForestError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def numbers(values: ArrayLike, name: str) -> Array:
+    """An array of booleans, integers or floats."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ForestError(f"{name} must be an array of numbers with rows of one length") from None
+    if array.dtype.kind not in "biuf":
+        found = repr(values) if array.ndim == 0 else f"{array.dtype} values"
+        raise ForestError(f"{name} must be numbers, not {found}")
+    return array
+
+
+def finite(values: ArrayLike, name: str) -> Array:
+    """An array of numbers with no NaN or infinity."""
+    array = numbers(values, name)
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        at = tuple(np.argwhere(~np.isfinite(array))[0]) if array.ndim else ()
+        found = "NaN" if np.isnan(array[at]) else "infinite"
+        raise ForestError(
+            f"{name} must be finite, but {f'entry {at[0]}' if at else 'it'} is {found}"
+        )
+    return array
+
+
+def per_cell(values: ArrayLike, count: int, name: str, *, flat: bool = True) -> Array:
+    """An array with an entry for each cell or, unless `flat`, a row."""
+    array = numbers(values, name)
+    if array.shape[:1] != (count,) or (flat and array.ndim > 1):
+        found = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
+        raise ForestError(f"{name} must have length {count}, one for each cell, but has {found}")
+    return array
+
+
+def coordinates(points: ArrayLike, name: str) -> Array:
+    """(n, 3) floats from rows of one to three coordinates."""
+    array = numbers(points, name)
+    if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
+        raise ForestError(f"{name} must have shape (n, 3), (n, 2) or (n, 1), not {array.shape}")
+    padded = np.zeros((len(array), 3))
+    padded[:, : array.shape[1]] = array
+    return padded
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

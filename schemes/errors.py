@@ -1,0 +1,13 @@
+"""The errors and warnings of both packages; they live on the lowest floor so all can raise them."""
+
+
+class ForestError(Exception):
+    """The base of the errors that bad input raises."""
+
+
+class SchemeError(ForestError):
+    """A scheme or rule is unknown, inconsistent, or was given elements that it does not have."""
+
+
+class ForestWarning(UserWarning):
+    """The call went through, but its result may not be what was meant."""

@@ -1,0 +1,213 @@
+"""What the forest asks of a cell type."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schemes.batches import FaceElements, Neighbors, as_indices, as_integers, starts_of
+from schemes.compiled import Array
+from schemes.errors import SchemeError
+from schemes.kernels.face_keys import SplitTables
+from schemes.places import Places
+from schemes.rule import RefinementRule
+from schemes.shapes import FACE_COUNTS, VERTEX_COUNTS, shape_named
+from schemes.transition.scheme import TransitionScheme
+
+ROOT = 0
+
+
+class Scheme(ABC):
+    """The elements of one kind of tree.
+
+    An element is a non-negative int64 key and the root is 0. Keys sort along the curve, an
+    ancestor just before its descendants. Every `element_*` function takes and returns whole
+    arrays, one row for each element unless it says otherwise.
+
+    `RuleScheme` derives everything from a table. A scheme written from scratch sets the three
+    attributes and writes the eight abstract functions; the rest follows from those.
+    """
+
+    #: The name under which the scheme is registered.
+    name: str
+    #: The shape of the root.
+    shape: str
+    #: The deepest level that a key can hold.
+    max_level: int
+
+    def __repr__(self) -> str:
+        return f"<scheme {self.name!r}>"
+
+    @abstractmethod
+    def element_level(self, keys: ArrayLike) -> Array:
+        """The number of refinements between the root and each element."""
+
+    @abstractmethod
+    def element_parent(self, keys: ArrayLike) -> Array:
+        """The parents' keys. The root is its own parent."""
+
+    @abstractmethod
+    def element_children(self, keys: ArrayLike) -> Array:
+        """All children in one flat array, family after family, each along the curve."""
+
+    @abstractmethod
+    def element_child_id(self, keys: ArrayLike) -> Array:
+        """Each element's number among its siblings, along the curve; 0 for the root."""
+
+    @abstractmethod
+    def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
+        """The element of the same level across each face, or -1 where the tree ends."""
+
+    @abstractmethod
+    def element_vertex_coords(self, keys: ArrayLike) -> Array:
+        """(n, vertices, 3) reference coordinates; NaN fills the rows that a shape lacks."""
+
+    @abstractmethod
+    def element_to_tree_face(self, keys: ArrayLike, faces: ArrayLike) -> FaceElements:
+        """Element faces that lie on the tree's boundary, as elements of the tree's faces."""
+
+    @abstractmethod
+    def element_from_tree_face(self, elements: FaceElements) -> Neighbors:
+        """The elements behind face elements: the inverse of `element_to_tree_face`."""
+
+    @cached_property
+    def rules(self) -> tuple[RefinementRule, ...]:
+        """How each shape is refined, the root's first. By default, as the root is."""
+        coords = self.element_vertex_coords(self.element_children(np.array([ROOT])))
+        children = [child[~np.isnan(child[:, 0])] for child in coords]
+        return (RefinementRule.from_coords(self.shape, children),)
+
+    @cached_property
+    def places(self) -> Places:
+        """The rules as tables by place."""
+        return Places(self.rules)
+
+    def element_place(self, keys: ArrayLike) -> Array:
+        """Which child of which rule each element is, counting through `rules`; -1 for the root.
+
+        Override this if siblings do not always follow the curve in the order of the root's.
+        """
+        first = self.places.first[self.element_shape(self.element_parent(keys))]
+        return np.where(self.element_level(keys) > 0, first + self.element_child_id(keys), -1)
+
+    def element_shape(self, keys: ArrayLike) -> Array:
+        """Each element's shape, as an index into `schemes.SHAPES`."""
+        return np.full(len(as_integers(keys, "keys")), shape_named(self.shape).code, np.int8)
+
+    def element_num_faces(self, keys: ArrayLike) -> Array:
+        """How many faces each element has."""
+        return FACE_COUNTS.take(self.element_shape(keys))
+
+    def element_num_children(self, keys: ArrayLike) -> Array:
+        """How many children refining each element gives."""
+        return self.places.num_children.take(self.element_shape(keys))
+
+    def element_num_siblings(self, keys: ArrayLike) -> Array:
+        """The size of each element's family, itself included; 1 for the root."""
+        return self.places.num_siblings.take(self.element_place(keys))
+
+    def element_is_family(self, keys: ArrayLike) -> Array:
+        """True at each index of `keys` at which a whole family starts, in order."""
+        keys = as_integers(keys, "keys")
+        ids, parents = self.element_child_id(keys), self.element_parent(keys)
+        follows = starts_of((parents[1:] == parents[:-1]) & (ids[1:] == ids[:-1] + 1))
+        firsts = np.flatnonzero((ids == 0) & (keys != ROOT))
+        lasts = firsts + self.element_num_siblings(keys[firsts]) - 1
+        whole = follows[lasts.clip(max=len(keys) - 1)] - follows[firsts] == lasts - firsts
+        result = np.zeros(len(keys), bool)
+        result[firsts[whole]] = True
+        return result
+
+    def element_ancestor(self, keys: ArrayLike, levels: ArrayLike) -> Array:
+        """Each element's ancestor on a level; the element itself if it is no finer."""
+        keys = as_integers(keys, "keys").astype(np.int64)
+        levels = as_indices(levels, len(keys), self.max_level + 1, "level")
+        while (finer := self.element_level(keys) > levels).any():
+            keys[finer] = self.element_parent(keys[finer])
+        return keys
+
+    def element_child_at(self, keys: ArrayLike, positions: ArrayLike) -> Array:
+        """The child that the rule lists at this position, wherever the curve puts it."""
+        counts = self.element_num_children(keys)
+        positions = as_indices(positions, len(counts), counts, "child position", np.int16)
+        children = self.element_children(keys)
+        found = self.places.positions.take(self.element_place(children))
+        return children[found == np.repeat(positions, counts)]
+
+    def element_parent_face(self, keys: ArrayLike, faces: ArrayLike) -> Array:
+        """The parent's face in which each face lies, or -1 for a face inside the parent."""
+        return self.places.parent_faces[self.element_place(keys), self._faces(keys, faces)]
+
+    def element_touched_faces(self, keys: ArrayLike) -> Array:
+        """A mask with bit f set if a face of the element lies in its parent's face f."""
+        return self.places.touched_faces.take(self.element_place(keys))
+
+    def element_cut_faces(self, keys: ArrayLike) -> Array:
+        """A mask with bit f set if refining the element cuts its face f, which can then hang."""
+        return self.places.cut_faces.astype(np.uint8).take(self.element_shape(keys))
+
+    def element_children_at_face(
+        self, keys: ArrayLike, faces: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        """The children along each face: their parent's index in `keys`, their keys and faces."""
+        faces, children = self._faces(keys, faces), self.element_children(keys)
+        parents = np.repeat(np.arange(len(faces)), self.element_num_children(keys))
+        lies_in = self.places.parent_faces[self.element_place(children)]
+        rows, child_faces = np.nonzero(lies_in == faces[parents, None])
+        return parents[rows], children[rows], child_faces.astype(np.int8)
+
+    def element_turn_face(self, elements: FaceElements, orientations: ArrayLike) -> FaceElements:
+        """Face elements as the next tree numbers them, given how this tree's faces meet it."""
+        return self._split_tables.turn(elements, orientations)
+
+    def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        """(n, vertices, 3) corners in space, where element i lies in `tree_corners[trees[i]]`."""
+        coords = self.element_vertex_coords(keys)
+        trees = as_indices(trees, len(coords), len(tree_corners), "tree", np.int32)
+        return shape_named(self.shape).weights(coords) @ tree_corners[trees]
+
+    def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        """(n, 3) means of the corners in space."""
+        sums = np.nansum(self.element_corners(keys, tree_corners, trees), axis=1)
+        return sums / VERTEX_COUNTS[self.element_shape(keys), None]
+
+    def element_is_mirrored(self, keys: ArrayLike) -> Array:
+        """Whether an element's vertices are numbered with the other hand than the root's."""
+        keys = as_integers(keys, "keys")
+        mirrored = np.zeros(len(keys), bool)
+        while self.places.mirrored.any() and (keys != ROOT).any():
+            mirrored ^= self.places.mirrored.take(self.element_place(keys))
+            keys = self.element_parent(keys)
+        return mirrored
+
+    def uniform_count(self, level: int) -> int:
+        """How many elements a tree has on one level."""
+        counts = Counter({self.shape: 1})
+        for _ in range(level):
+            parents, counts = counts, Counter()
+            for shape, count in parents.items():
+                for child in self.places.rule_of[shape].child_shapes:
+                    counts[child.name] += count
+        return counts.total()
+
+    def transition_scheme(self, conforming: bool = False) -> TransitionScheme:
+        """The scheme of the subelements that resolve this scheme's hanging faces."""
+        if conforming:
+            raise SchemeError(f"scheme {self.name!r} has no patterns for hanging edges")
+        return self._face_transition
+
+    @cached_property
+    def _face_transition(self) -> TransitionScheme:
+        return TransitionScheme(f"{self.name}-transition", self)
+
+    @cached_property
+    def _split_tables(self) -> SplitTables:
+        return SplitTables(self.rules, self.max_level)
+
+    def _faces(self, keys: ArrayLike, faces: ArrayLike) -> Array:
+        """One checked face for each element."""
+        one_shape = len(self.rules) == 1
+        limits = len(self.rules[0].cell.faces) if one_shape else self.element_num_faces(keys)
+        return as_indices(faces, len(as_integers(keys, "keys")), limits, "face")

@@ -1,0 +1,100 @@
+"""Rules and a curve as one state machine, which the kernels run over a key's digits.
+
+An element's state says which rule refines it and in which order its children follow. Tables have
+a column for every digit that fits the width, so no key can index outside them.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from schemes.compiled import Array
+from schemes.curve import Curve
+from schemes.errors import SchemeError
+from schemes.kernels.face_keys import SplitTables
+from schemes.orientation import inverse
+from schemes.places import Places
+from schemes.shapes import MOST_FACES
+
+
+class Machine:
+    """Tables by [state, digit]."""
+
+    def __init__(self, places: Places, curve: Curve | None) -> None:
+        self._places = places
+        rules = places.rules
+        self.bits = (int(places.num_children.max()) - 1).bit_length()
+        if curve is None:
+            shapes = [rule.shape for rule in rules]
+            self.rules = rules
+            self.orders = [np.arange(len(rule.children)) for rule in rules]
+            targets = [[shapes.index(child.name) for child in rule.child_shapes] for rule in rules]
+        elif len(rules) > 1:
+            raise SchemeError("a curve needs a rule whose children all have their parent's shape")
+        elif curve.order.shape[1] != len(rules[0].children):
+            raise SchemeError(
+                f"the curve visits {curve.order.shape[1]} children, "
+                f"but the rule has {len(rules[0].children)}"
+            )
+        else:
+            self.rules = rules * len(curve.order)
+            self.orders, targets = list(curve.order), curve.next_states.tolist()
+
+        self.next_states, self.places = np.zeros((2, len(self.rules), 1 << self.bits), np.int16)
+        for state, (rule, order) in enumerate(zip(self.rules, self.orders, strict=True)):
+            self.next_states[state, : len(order)] = targets[state]
+            self.places[state, : len(order)] = places.first[rule.cell.code] + order
+        self.digits = np.tile(np.arange(1 << self.bits, dtype=np.int16), (len(self.rules), 1))
+        self.vertex_counts = np.array([len(rule.cell.vertices) for rule in self.rules])
+
+    @cached_property
+    def corner_weights(self) -> Array:
+        """[place, vertex, parent's vertex]; NaN for vertices that the child lacks."""
+        rules = self._places.rules
+        width = self.vertex_counts.max()
+        table = np.full((len(self._places.shapes), width, width), np.nan)
+        children = [rule.points[list(points)] for rule in rules for points in rule.child_points]
+        for place, weights in enumerate([*children, np.eye(self.vertex_counts[0])]):
+            table[place, : weights.shape[0], : weights.shape[1]] = weights
+        return table
+
+    @cached_property
+    def center_weights(self) -> Array:
+        """[place, 1, parent's vertex]."""
+        counts = (~np.isnan(self.corner_weights[:, :, :1])).sum(axis=1, keepdims=True)
+        return np.nansum(self.corner_weights, axis=1, keepdims=True) / counts
+
+    def face_tables(self, splits: SplitTables) -> tuple[Array, Array, Array]:
+        """The tables `links`, `behind` and `split_of`.
+
+        links[state, digit, face] is (the sibling's digit, its face, the orientation, 0), or on
+        the parent's boundary (-1, the parent's face, the orientation on the piece, the piece).
+        behind[state, face, piece] is (the child's digit, its face, how the piece meets it).
+        """
+        states = len(self.rules)
+        links = np.zeros((states, 1 << self.bits, MOST_FACES, 4), np.int16)
+        behind = np.zeros((states, MOST_FACES, splits.turns.shape[2], 3), np.int16)
+        split_of = np.zeros((states, MOST_FACES), np.int16)
+        for state, (rule, order) in enumerate(zip(self.rules, self.orders, strict=True)):
+            split_of[state, : len(rule.splits)] = [splits.splits.index(s) for s in rule.splits]
+            digit_of = np.argsort(order)
+            for child, face in np.argwhere(rule.neighbor_child >= 0):
+                at = child, face
+                link = (
+                    digit_of[rule.neighbor_child[at]],
+                    rule.dual_face[at],
+                    rule.orientation[at],
+                    0,
+                )
+                links[state, digit_of[child], face] = link
+            for child, face in np.argwhere(rule.parent_face >= 0):
+                at = child, face
+                outer, piece, lying = (
+                    rule.parent_face[at],
+                    rule.piece[at],
+                    rule.piece_orientation[at],
+                )
+                links[state, digit_of[child], face] = -1, outer, lying, piece
+                back = inverse(rule.splits[outer].corners, lying)
+                behind[state, outer, piece] = digit_of[child], face, back
+        return links, behind, split_of

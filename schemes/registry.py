@@ -1,0 +1,120 @@
+"""Schemes by name: the built-in ones, those of installed plugins, and those registered by hand."""
+
+import difflib
+import warnings
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from numbers import Integral
+
+import pluggy
+
+from schemes import hookspecs
+from schemes.errors import ForestWarning, SchemeError
+from schemes.hookspecs import AnyScheme
+from schemes.interface import Scheme
+from schemes.shapes import shape_named
+
+
+class Registry:
+    """The schemes of the plugins that have been added."""
+
+    def __init__(self) -> None:
+        self.schemes: dict[str, AnyScheme] = {}
+        #: Which plugin each scheme came from.
+        self.origins: dict[str, str] = {}
+        self._plugins = pluggy.PluginManager(hookspecs.PROJECT)
+        self._plugins.add_hookspecs(hookspecs)
+
+    def add_plugin(self, plugin: object, origin: str) -> None:
+        """Take all of a plugin's schemes, or none if one is refused."""
+        others = self._plugins.get_plugins()
+        self._plugins.register(plugin)
+        try:
+            self._plugins.check_pending()
+            results = self._plugins.subset_hook_caller("forest_schemes", others)()
+            if len(results) != 1 or not isinstance(results[0], list | tuple):
+                raise SchemeError("it needs a @hookimpl forest_schemes() that returns a list")
+            self.add(results[0], origin)
+        except BaseException:
+            self._plugins.unregister(plugin)
+            raise
+
+    def add(self, schemes: list[AnyScheme] | tuple[AnyScheme, ...], origin: str) -> None:
+        """Take all of these schemes, or none if one is refused."""
+        taken = dict(self.schemes)
+        for scheme in schemes:
+            _check_complete(scheme)
+            if taken.setdefault(scheme.name, scheme) is not scheme:
+                owner = self.origins.get(scheme.name, origin)
+                raise SchemeError(f"the scheme name {scheme.name!r} is already taken ({owner})")
+        self.origins = dict.fromkeys(taken, origin) | self.origins
+        self.schemes = taken
+
+    def add_installed(self) -> None:
+        """Take the plugins that name an entry point; a broken one only costs a warning."""
+        for entry in sorted(entry_points(group=hookspecs.ENTRY_POINT_GROUP), key=lambda e: e.name):
+            try:
+                self.add_plugin(entry.load(), f"plugin {entry.name}")
+            except (Exception, SystemExit) as error:
+                warnings.warn(
+                    f"the scheme plugin {entry.name!r} ({entry.value}) is skipped: "
+                    f"{type(error).__name__}: {error}",
+                    ForestWarning,
+                    stacklevel=2,
+                )
+
+
+def _check_complete(scheme: object) -> None:
+    if isinstance(scheme, type):
+        raise SchemeError(f"register an instance of {scheme.__name__}, not the class")
+    label = getattr(scheme, "name", type(scheme).__name__)
+    if not isinstance(scheme, AnyScheme):
+        lacking = sorted(name for name in Scheme.__abstractmethods__ if not hasattr(scheme, name))
+        reason = f"lacks {', '.join(lacking)} and " if lacking else ""
+        raise SchemeError(f"scheme {label!r} {reason}must derive from schemes.Scheme")
+    for attribute, kind in ("name", str), ("shape", str), ("max_level", Integral):
+        if not isinstance(getattr(scheme, attribute, None), kind):
+            raise SchemeError(f"scheme {label!r} lacks the attribute {attribute}")
+    shape_named(scheme.shape)
+
+
+@cache
+def _builtin() -> Registry:
+    registry = Registry()
+    # Imported on first use: deriving the rules is most of the cost of importing this package.
+    registry.add_plugin(import_module("schemes.builtin"), "built in")
+    return registry
+
+
+_installed_are_added = False
+
+
+def registry() -> Registry:
+    """The registry that `get`, `names` and `register` share."""
+    global _installed_are_added
+    if not _installed_are_added:
+        # Set first, because a plugin may look up a built-in scheme while it loads.
+        _installed_are_added = True
+        _builtin().add_installed()
+    return _builtin()
+
+
+def register(scheme: AnyScheme) -> None:
+    """Make a scheme available by its name. Raises if it is incomplete or the name is taken."""
+    registry().add([scheme], "registered by the program")
+
+
+def get(name: str) -> AnyScheme:
+    """The scheme called `name`."""
+    known = registry().schemes
+    if isinstance(name, str) and name in known:
+        return known[name]
+    close = difflib.get_close_matches(str(name), known, n=1)
+    hint = f"did you mean {close[0]!r}? " if close else ""
+    raise SchemeError(f"unknown scheme {name!r}: {hint}the schemes are {', '.join(names())}")
+
+
+def names() -> list[str]:
+    """The names of all schemes, sorted."""
+    return sorted(registry().schemes)

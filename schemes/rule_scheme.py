@@ -1,0 +1,164 @@
+"""A scheme derived from its refinement rule."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schemes.batches import FaceElements, Neighbors, as_indices
+from schemes.compiled import Array
+from schemes.curve import Curve
+from schemes.errors import SchemeError
+from schemes.interface import Scheme
+from schemes.kernels import keys as paths
+from schemes.kernels import walk
+from schemes.kernels.keys import LEVEL, TOP
+from schemes.kernels.placement import place_points
+from schemes.machine import Machine
+from schemes.rule import RefinementRule
+
+
+class RuleScheme(Scheme):
+    """Every `element_*` function, from a rule.
+
+    `child_rules` refine children of other shapes, such as the tetrahedra in a pyramid. Without a
+    `curve`, children follow each other as the rule lists them.
+
+    >>> thirds = RefinementRule(
+    ...     "line", [[(0,), (0, 0, 1)], [(0, 0, 1), (0, 1, 1)], [(0, 1, 1), (1,)]]
+    ... )
+    >>> RuleScheme("line-thirds", thirds).uniform_count(2)
+    9
+    """
+
+    def __init__(
+        self,
+        name: str,
+        rule: RefinementRule,
+        *,
+        child_rules: Sequence[RefinementRule] = (),
+        curve: Curve | None = None,
+    ) -> None:
+        self.rules = (rule, *child_rules)
+        if not all(isinstance(each, RefinementRule) for each in self.rules):
+            raise SchemeError(f"the rules of scheme {name!r} must be RefinementRule objects")
+        if not isinstance(curve, Curve | None):
+            raise SchemeError(f"the curve of scheme {name!r} must be a Curve object")
+        self.name, self.shape, self.rule, self.curve = name, rule.shape, rule, curve
+        self._machine = Machine(self.places, curve)
+        self._bits = self._machine.bits
+        self.max_level = paths.deepest_level(self._bits)
+
+    def element_level(self, keys: ArrayLike) -> Array:
+        return self._keys(keys) & LEVEL
+
+    def element_parent(self, keys: ArrayLike) -> Array:
+        keys = self._keys(keys)
+        parents = np.empty(len(keys), np.int64)
+        paths.parents(keys, self._bits, parents)
+        return parents
+
+    def element_ancestor(self, keys: ArrayLike, levels: ArrayLike) -> Array:
+        keys = self._keys(keys)
+        wanted = as_indices(levels, len(keys), self.max_level + 1, "level")
+        reached = np.minimum(wanted, keys & LEVEL)
+        return keys & (-1 << (TOP - self._bits * reached)) | reached
+
+    def element_children(self, keys: ArrayLike) -> Array:
+        keys = self._keys(keys)
+        if (keys & LEVEL).max(initial=0) == self.max_level:
+            raise SchemeError(f"level {self.max_level} is the deepest of scheme {self.name!r}")
+        counts = self.element_num_children(keys)
+        children = np.empty(counts.sum(), np.int64)
+        paths.children(keys, self._bits, counts, children)
+        return children
+
+    def element_child_id(self, keys: ArrayLike) -> Array:
+        return self._last_steps(keys, self._machine.digits).clip(0)
+
+    def element_place(self, keys: ArrayLike) -> Array:
+        return self._last_steps(keys, self._machine.places)
+
+    def element_shape(self, keys: ArrayLike) -> Array:
+        if len(self.rules) == 1:
+            return super().element_shape(keys)
+        return self.places.shapes.take(self.element_place(keys))
+
+    def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
+        keys, faces = self._keys(keys), self._faces(keys, faces)
+        links, behind, split_of = self._face_tables
+        splits, found = self._split_tables, Neighbors.empty(len(keys))
+        walk.face_neighbors(
+            keys, faces, self._bits, self._machine.next_states, links, behind, split_of,
+            splits.turns, splits.compose, _per_level(), _per_level(), *found,
+        )  # fmt: skip
+        return found
+
+    def element_to_tree_face(self, keys: ArrayLike, faces: ArrayLike) -> FaceElements:
+        keys, faces = self._keys(keys), self._faces(keys, faces)
+        links, _, split_of = self._face_tables
+        splits = self._split_tables
+        found = FaceElements(np.empty_like(faces), np.empty_like(keys), np.empty_like(faces))
+        inside = walk.to_tree_face(
+            keys, faces, self._bits, self._machine.next_states, links, split_of,
+            splits.bits, splits.turns, splits.compose, _per_level(), _per_level(), *found,
+        )  # fmt: skip
+        if inside >= 0:
+            raise SchemeError(f"face {faces[inside]} of element {keys[inside]} is inside its tree")
+        return found
+
+    def element_from_tree_face(self, elements: FaceElements) -> Neighbors:
+        _, behind, split_of = self._face_tables
+        splits = self._split_tables
+        elements = splits.checked(elements)
+        found = Neighbors.empty(len(elements.keys))
+        walk.from_tree_face(
+            *elements, self._bits, self._machine.next_states, behind, split_of,
+            splits.bits, splits.turns, splits.compose, *found,
+        )  # fmt: skip
+        return found
+
+    def element_vertex_coords(self, keys: ArrayLike) -> Array:
+        return self.element_corners(keys, self.rule.cell.coords[None], 0)
+
+    def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        return self._place(keys, tree_corners, trees, self._machine.corner_weights)
+
+    def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        return self._place(keys, tree_corners, trees, self._machine.center_weights).reshape(-1, 3)
+
+    def _place(
+        self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, probes: Array
+    ) -> Array:
+        keys, machine = self._keys(keys), self._machine
+        tree_corners = np.ascontiguousarray(tree_corners, float)
+        if tree_corners.shape[1:] != self.rule.cell.coords.shape:
+            raise SchemeError(
+                f"a {self.shape} cannot have corners of shape {tree_corners.shape[1:]}"
+            )
+        trees = as_indices(trees, len(keys), len(tree_corners), "tree", np.int32)
+        points = np.empty((len(keys), probes.shape[1], 3))
+        place_points(
+            keys, trees, tree_corners, self._bits, machine.next_states, machine.places,
+            machine.vertex_counts, machine.corner_weights, probes,
+            _per_level(), np.empty((LEVEL + 1, probes.shape[2], 3)), points,
+        )  # fmt: skip
+        return points
+
+    def _keys(self, keys: ArrayLike) -> Array:
+        return paths.checked_keys(keys, self._bits, self.max_level)
+
+    def _last_steps(self, keys: ArrayLike, table: Array) -> Array:
+        keys = self._keys(keys)
+        found = np.empty(len(keys), np.int16)
+        paths.last_steps(keys, self._bits, self._machine.next_states, table, found)
+        return found
+
+    @cached_property
+    def _face_tables(self) -> tuple[Array, Array, Array]:
+        return self._machine.face_tables(self._split_tables)
+
+
+def _per_level() -> Array:
+    return np.zeros(LEVEL + 1, np.int64)

@@ -1,0 +1,252 @@
+"""The `element_*` functions on subelements."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schemes.batches import (
+    Neighbors,
+    SiblingNeighbors,
+    Subelements,
+    as_indices,
+    as_integers,
+    spell_out,
+    starts_of,
+)
+from schemes.compiled import Array
+from schemes.errors import SchemeError
+from schemes.kernels.placement import blend_points
+from schemes.shapes import FACE_COUNTS, MOST_FACES, shape_named
+from schemes.transition.cones import face_patterns
+from schemes.transition.patterns import Patterns
+
+if TYPE_CHECKING:
+    from schemes.interface import Scheme
+
+_REVERSED = np.array([int(f"{mask:0{MOST_FACES}b}"[::-1], 2) for mask in range(2**MOST_FACES)])
+
+
+class TransitionScheme:
+    """The subelements that resolve the hanging faces of a scheme's elements.
+
+    Functions take `Subelements(keys, types, ids)`, where type 0 is the plain element, and these
+    sort by (key, id). A subelement has the key and level of its leaf, which counts as its parent.
+    """
+
+    def __init__(self, name: str, base: "Scheme") -> None:
+        self.name, self.base = name, base
+        self.shape, self.max_level = base.shape, base.max_level
+
+    def __repr__(self) -> str:
+        return f"<transition scheme {self.name!r}>"
+
+    @cached_property
+    def patterns(self) -> Patterns:
+        """The parts that fill a leaf of each shape and type."""
+        return Patterns({rule: face_patterns(rule) for rule in self.base.rules})
+
+    def element_transition_type(self, keys: ArrayLike, hanging: ArrayLike) -> Array:
+        """The types of leaves whose face f hangs where bit f of `hanging` is set."""
+        faces = self.base.element_num_faces(keys).astype(np.int64)
+        hanging = as_indices(hanging, len(faces), 1 << faces, "face mask")
+        return (_REVERSED.take(hanging) >> (MOST_FACES - faces)).astype(np.uint8)
+
+    def element_is_regular(self, keys: ArrayLike, types: ArrayLike) -> Array:
+        """Whether all of a leaf's faces hang, so that its children take its place."""
+        return np.equal(types, self.patterns.num_types.take(self.base.element_shape(keys)) - 1)
+
+    def element_pattern(self, keys: ArrayLike, types: ArrayLike) -> Array:
+        """Each leaf's row in `patterns`."""
+        shapes, patterns = self.base.element_shape(keys), self.patterns
+        if len(self.base.rules) == 1:
+            return as_indices(types, len(shapes), len(patterns.sizes), "transition type", np.int64)
+        limits = patterns.num_types.take(shapes)
+        return patterns.first.take(shapes) + as_indices(
+            types, len(shapes), limits, "transition type", np.int64
+        )
+
+    def element_part(self, elements: Subelements) -> Array:
+        """Each cell's index in `patterns.parts`."""
+        elements, patterns = self._checked(elements)
+        return self.patterns.members.take(self.patterns.starts.take(patterns) + elements.ids)
+
+    def element_num_subelements(self, elements: Subelements | ArrayLike) -> Array:
+        """How many cells fill each leaf; 1 for type 0. Bare types stand for the root's shape."""
+        if isinstance(elements, Subelements):
+            keys, types = elements.keys, elements.types
+        else:
+            types = as_integers(elements, "transition types")
+            keys = np.zeros(len(types), np.int64)
+        return self.patterns.sizes.take(self.element_pattern(keys, types))
+
+    def element_subelements(self, keys: ArrayLike, types: ArrayLike) -> Subelements:
+        """All the cells that fill leaves of these types, leaf after leaf."""
+        leaves, ids = spell_out(self.patterns.sizes.take(self.element_pattern(keys, types)))
+        keys = as_integers(keys, "keys")
+        return Subelements(keys[leaves], np.broadcast_to(types, len(keys))[leaves], ids)
+
+    def element_level(self, elements: Subelements) -> Array:
+        """The level of each cell's leaf."""
+        return self.base.element_level(self._checked(elements)[0].keys)
+
+    def element_shape(self, elements: Subelements) -> Array:
+        """Each cell's shape, as an index into `schemes.SHAPES`."""
+        return self.patterns.shapes.take(self.element_part(elements))
+
+    def element_parent(self, elements: Subelements) -> Subelements:
+        """The leaf of a subelement, and the parent of a plain element."""
+        (keys, types, _), _ = self._checked(elements)
+        return _plain(np.where(types > 0, keys, self.base.element_parent(keys)))
+
+    def element_children(self, elements: Subelements) -> Subelements:
+        """The regular children of each cell's leaf: a subelement is never refined itself."""
+        return _plain(self.base.element_children(self._checked(elements)[0].keys))
+
+    def element_child_id(self, elements: Subelements) -> Array:
+        """The id of a subelement, and the child id of a plain element."""
+        (keys, types, ids), _ = self._checked(elements)
+        return np.where(types > 0, ids, self.base.element_child_id(keys))
+
+    def element_num_siblings(self, elements: Subelements) -> Array:
+        """The size of a subelement's transition cell, or of a plain element's family."""
+        (keys, types, _), patterns = self._checked(elements)
+        return np.where(
+            types > 0, self.patterns.sizes[patterns], self.base.element_num_siblings(keys)
+        )
+
+    def element_is_family(self, elements: Subelements) -> Array:
+        """True at each index at which a whole transition cell or plain family starts, in order."""
+        elements, _ = self._checked(elements)
+        keys, types, ids = elements
+        same_leaf = (keys[1:] == keys[:-1]) & (ids[1:] == ids[:-1] + 1)
+        follows = starts_of((types[1:] == types[:-1]) & (same_leaf | (types[1:] == 0)))
+        firsts = np.arange(len(keys))
+        lasts = firsts + self.element_num_siblings(elements) - 1
+        whole = follows[lasts.clip(max=len(keys) - 1)] - follows[firsts] == lasts - firsts
+        return whole & np.where(types > 0, ids == 0, self.base.element_is_family(keys))
+
+    def element_location(self, elements: Subelements) -> Array:
+        """(n, 3): the leaf's face under each cone, whether it is split, and the id type.
+
+        Cells that are no cones give (-1, 0, 0).
+        """
+        return self._locations[self.element_part(elements)]
+
+    def element_id_type(self, elements: Subelements) -> Array:
+        """Where on its split face each cone stands; 0 on a face that is not split."""
+        return self.element_location(elements)[:, 2]
+
+    def element_vertex_coords(self, elements: Subelements) -> Array:
+        """(n, vertices, 3) reference coordinates; NaN fills the rows that a shape lacks."""
+        return self.element_corners(elements, shape_named(self.shape).coords[None], 0)
+
+    def element_corners(
+        self, elements: Subelements, tree_corners: Array, trees: ArrayLike
+    ) -> Array:
+        """(n, vertices, 3) corners in space, where cell i lies in `tree_corners[trees[i]]`."""
+        return self._place(elements, tree_corners, trees, self.patterns.corner_weights)
+
+    def element_centers(
+        self, elements: Subelements, tree_corners: Array, trees: ArrayLike
+    ) -> Array:
+        """(n, 3) means of the corners in space."""
+        return self._place(elements, tree_corners, trees, self.patterns.center_weights)[:, 0]
+
+    def element_is_mirrored(self, elements: Subelements) -> Array:
+        """Whether a cell's vertices are numbered with the other hand than the root's."""
+        own = self.patterns.mirrored.take(self.element_part(elements))
+        return own ^ self.base.element_is_mirrored(elements.keys)
+
+    def element_sibling_neighbors(
+        self, elements: Subelements, faces: ArrayLike
+    ) -> SiblingNeighbors:
+        """The neighbours inside the same transition cell: none, one, or all along a split edge."""
+        elements, patterns = self._checked(elements)
+        parts = self.element_part(elements)
+        candidates = self.patterns.touching[parts, self._faces(parts, faces)]
+        ids = self.patterns.ids[patterns[:, None], candidates[:, :, 0]]
+        sources, columns = np.nonzero(ids >= 0)
+        ids, duals = ids[sources, columns], candidates[sources, columns, 1]
+        order = np.lexsort((ids, sources))
+        return SiblingNeighbors(sources, ids[order], duals[order].astype(np.int8))
+
+    def element_outer_face(self, elements: Subelements, faces: ArrayLike) -> tuple[Array, Array]:
+        """The key and face of the leaf or its child that has exactly this face; -1 inside."""
+        parts = self.element_part(elements)
+        leaf_faces, positions, child_faces = self.patterns.outer[parts, self._faces(parts, faces)].T
+        keys = np.where(leaf_faces < 0, -1, as_integers(elements.keys, "keys"))
+        split = positions >= 0
+        keys[split] = self.base.element_child_at(keys[split], positions[split])
+        return keys, np.where(split, child_faces, leaf_faces).astype(np.int8)
+
+    def element_face_neighbor(self, elements: Subelements, faces: ArrayLike) -> Neighbors:
+        """The regular element across an outer face: one level finer if that face is split.
+
+        Gives -1 where the tree ends. Faces inside a transition cell have sibling neighbours.
+        """
+        keys, faces = self.element_outer_face(elements, faces)
+        if (keys < 0).any():
+            raise SchemeError(
+                "a face inside a transition cell has no regular neighbour: "
+                "use element_sibling_neighbors"
+            )
+        return self.base.element_face_neighbor(keys, faces)
+
+    def element_at_face(
+        self, keys: ArrayLike, types: ArrayLike, faces: ArrayLike, within: ArrayLike
+    ) -> tuple[Array, Array]:
+        """The id and face of the subelement on each leaf's face.
+
+        On a split face it is the one that shares a face with the leaf's child `within`.
+        """
+        patterns = self.element_pattern(keys, types)
+        faces = as_indices(faces, len(patterns), self.base.element_num_faces(keys), "face")
+        positions = self.base.places.positions.take(self.base.element_place(within))
+        ids, own_faces = self.patterns.at_face[patterns, faces, positions].T
+        return ids, own_faces.astype(np.int8)
+
+    def _id_type(self, face: int, piece: int) -> int:
+        return piece
+
+    @cached_property
+    def _locations(self) -> Array:
+        table = np.tile([-1, 0, 0], (len(self.patterns.parts), 1))
+        for number, (rule, part) in enumerate(self.patterns.parts):
+            if part.points[-1] == len(rule.points):
+                outer = self.patterns.outer[number]
+                ((face, child, child_face),) = outer[outer[:, 0] >= 0]
+                id_type = self._id_type(face, rule.piece[child, child_face]) if child >= 0 else 0
+                table[number] = face, child >= 0, id_type
+        return table
+
+    def _checked(self, elements: Subelements) -> tuple[Subelements, Array]:
+        """Arrays of one length, and each cell's pattern."""
+        keys = as_integers(elements.keys, "keys")
+        patterns = self.element_pattern(keys, elements.types)
+        sizes = self.patterns.sizes.take(patterns)
+        ids = as_indices(elements.ids, len(keys), sizes, "subelement id", np.int64)
+        return Subelements(keys, np.broadcast_to(elements.types, len(keys)), ids), patterns
+
+    def _faces(self, parts: Array, faces: ArrayLike) -> Array:
+        return as_indices(faces, len(parts), FACE_COUNTS[self.patterns.shapes[parts]], "face")
+
+    def _place(
+        self, elements: Subelements, tree_corners: Array, trees: ArrayLike, weights: Array
+    ) -> Array:
+        parts, keys = self.element_part(elements), as_integers(elements.keys, "keys")
+        trees = as_indices(trees, len(keys), len(tree_corners), "tree", np.int32)
+        new_leaf = np.ones(len(keys), bool)
+        new_leaf[1:] = (keys[1:] != keys[:-1]) | (trees[1:] != trees[:-1])
+        corners = self.base.element_corners(keys[new_leaf], tree_corners, trees[new_leaf])
+        points = np.empty((len(keys), weights.shape[1], 3))
+        blend_points(
+            weights, parts, np.ascontiguousarray(corners), np.cumsum(new_leaf) - 1,
+            self.patterns.leaf_vertex_counts, points,
+        )  # fmt: skip
+        return points
+
+
+def _plain(keys: Array) -> Subelements:
+    return Subelements(keys, np.zeros(len(keys), np.uint8), np.zeros(len(keys), np.int64))

@@ -1,0 +1,114 @@
+"""Slow references that go by coordinates alone: no neighbour function, no table, no id."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+import forest
+from forest.core.cells import Batch
+from schemes.shapes import shape_named
+
+CLOSE = 1e-9
+
+
+def entities(cells, across):
+    """(cell, number, its corners) for the faces, edges or corners of all cells, by corner count."""
+    found = {}
+    for name in np.unique(cells.shapes).tolist():
+        shape, rows = shape_named(name), np.flatnonzero(cells.shapes == name)
+        vertices = [(vertex,) for vertex in range(len(shape.vertices))]
+        listed = {"face": shape.faces, "edge": shape.edges or shape.faces, "corner": vertices}
+        for number, entity in enumerate(listed[across]):
+            corners = cells.corners[rows][:, list(entity)]
+            found.setdefault(len(entity), []).append((rows, np.full(len(rows), number), corners))
+    return [tuple(map(np.concatenate, zip(*parts, strict=True))) for parts in found.values()]
+
+
+def _centres(cells, across):
+    """Each entity's cell, and its centre with the level as a fourth coordinate."""
+    parts = entities(cells, across)
+    rows = np.concatenate([rows for rows, _, _ in parts])
+    centres = np.concatenate([corners.mean(axis=1) for _, _, corners in parts])
+    if cells.layout.coarse.periodic:  # the unit box
+        centres = (centres + CLOSE / 10) % 1
+    return rows, np.column_stack([centres, cells.levels[rows]])
+
+
+def balanced(grid, across="face"):
+    """Refine, until none is left, each leaf with a child that touches a refined cell's entity."""
+    layout = grid.layout
+    while True:
+        inner, leaves = [], grid.leaves.elements()
+        ancestors = leaves
+        while len(ancestors := ancestors[layout.levels(ancestors) > 1]):
+            ancestors = layout.parents(ancestors).sorted_unique()
+            inner.append(_centres(Batch(layout, ancestors), across)[1])
+        if not inner:
+            return grid
+        children, counts = layout.children(leaves)
+        rows, centres = _centres(Batch(layout, children), across)
+        distances, _ = KDTree(np.concatenate(inner)).query(centres, distance_upper_bound=CLOSE)
+        marks = np.zeros(len(grid), bool)
+        marks[np.repeat(np.arange(len(grid)), counts)[rows[distances < CLOSE]]] = True
+        if not marks.any():
+            return grid
+        grid = forest.adapt(grid, marks)
+
+
+def lies_on(points, faces):
+    """Whether each point is inside its (n, corners, 3) face, which may be warped."""
+    origin, arms = faces[:, 0], faces[:, 1:] - faces[:, :1]
+    points = points - origin
+    if faces.shape[1] == 1:
+        return np.linalg.norm(points, axis=1) < CLOSE
+    spans, twist = arms[:, :2], np.zeros_like(points)
+    if faces.shape[1] == 4:
+        twist = arms[:, 2] - arms[:, 0] - arms[:, 1]
+    shares = np.full(spans.shape[:2], 0.5)
+    for _ in range(6 if faces.shape[1] == 4 else 2):
+        missed = points - (shares[:, None] @ spans)[:, 0] - shares.prod(axis=1)[:, None] * twist
+        tangents = spans + shares[:, ::-1, None] * twist[:, None]
+        steps = np.linalg.solve(tangents @ tangents.mT, tangents @ missed[:, :, None])
+        shares = (shares + steps[:, :, 0]).clip(-1, 2)
+    most = shares.sum(axis=1) if faces.shape[1] == 3 else shares.max(axis=1)
+    inside = (shares.min(axis=1) > CLOSE) & (most < 1 - CLOSE)
+    return inside & (np.linalg.norm(missed, axis=1) < CLOSE)
+
+
+def touching_faces(grid):
+    """All (cell, face, neighbour, its face): a point inside one face lies on the other."""
+    parts = entities(grid, "face")
+    owners = np.concatenate([np.column_stack([rows, numbers]) for rows, numbers, _ in parts])
+    probes = np.concatenate([corners.mean(axis=1) for _, _, corners in parts])
+    images = [np.zeros(3)]
+    if grid.coarse.periodic:
+        images += [sign * step for step in np.eye(3)[: grid.coarse.dim] for sign in (-1, 1)]
+    found = set()
+    for image in images:
+        tree = KDTree(probes + image)
+        for rows, numbers, corners in parts:
+            centres = corners.mean(axis=1)
+            reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) + CLOSE
+            near = tree.query_ball_point(centres, reach)
+            faces = np.repeat(np.arange(len(near)), list(map(len, near)))
+            others = np.concatenate(near).astype(int)
+            pairs = np.column_stack([rows[faces], numbers[faces], owners[others]])
+            for a, f, b, g in pairs[lies_on(tree.data[others], corners[faces])].tolist():
+                if (a, f) != (b, g):
+                    found |= {(a, f, b, g), (b, g, a, f)}
+    return found
+
+
+def all_faces(grid):
+    """The cell and number of every face."""
+    parts = entities(grid, "face")
+    return tuple(np.concatenate([part[column] for part in parts]) for column in (0, 1))
+
+
+def reported_faces(grid):
+    """What `face_neighbors` says, in the form of `touching_faces`."""
+    cells, faces = all_faces(grid)
+    found = forest.face_neighbors(grid, cells, faces)
+    rows = cells[found.sources], faces[found.sources], found.cells, found.dual_faces
+    pairs = set(map(tuple, np.column_stack(rows).tolist()))
+    assert len(pairs) == len(found.cells)
+    return pairs

@@ -1,0 +1,52 @@
+"""Public meshes with expected values, and a mesh checker, where they lie beside the checkout."""
+
+import importlib.util
+import json
+import warnings
+from functools import cache
+from pathlib import Path
+
+import pytest
+from samples import shell
+
+import forest
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
+_MANIFEST = SHARED / "meshes" / "manifest.json"
+ENTRIES = json.loads(_MANIFEST.read_text()) if _MANIFEST.exists() else []
+INVALID = {"arcane/order2_misc_types.msh": "duplicate", "geos/fracture.vtu": "non-manifold"}
+
+needs_shared = pytest.mark.skipif(not ENTRIES, reason="the reference meshes are not here")
+
+
+def for_meshes(wanted=lambda entry: True):
+    """Run a test on the valid meshes that are wanted; pytest skips it if there are none."""
+    entries = [entry for entry in ENTRIES if entry["file"] not in INVALID and wanted(entry)]
+    return pytest.mark.parametrize("entry", entries, ids=[entry["file"] for entry in entries])
+
+
+def read(entry):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*by their corners")
+        return forest.read_mesh(SHARED / "meshes" / entry["file"])
+
+
+def shell_of(entry):
+    names = "min_level", "max_level", "centre", "radius", "width"
+    return shell(read(entry), *(entry["shell"][name] for name in names))
+
+
+@cache
+def _checker():
+    spec = importlib.util.spec_from_file_location("checker", SHARED / "tools" / "check_mesh.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def judge(mesh):
+    """The independent checker's report on a pyvista mesh."""
+    if not ENTRIES:
+        pytest.skip("the mesh checker is not here")
+    return _checker().check(mesh)
