@@ -1,13 +1,18 @@
 """Reading VTK's formats and pyvista's datasets."""
 
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from forest.coarse.entities import least_linked
 from forest.io.raw import RawBlock, RawMesh
+from forest.io.text import without_mark
 from forest.support.arguments import finite
 from schemes.compiled import Array
 from schemes.errors import ForestError
@@ -37,6 +42,7 @@ def read_vtk(path: Path) -> RawMesh:
 
     # VTK prints its errors and carries on with what it has read so far.
     with (
+        _plain_text(path) as path,
         pyvista.vtk_verbosity("off"),
         pyvista.VtkErrorCatcher(send_to_logging=False) as caught,
         warnings.catch_warnings(),
@@ -49,6 +55,21 @@ def read_vtk(path: Path) -> RawMesh:
     if caught.events:
         raise ForestError(f"it is truncated or damaged; VTK says: {caught.events[0].alert.strip()}")
     return from_dataset(dataset)
+
+
+@contextmanager
+def _plain_text(path: Path) -> Iterator[Path]:
+    """The file, or a copy without the byte-order mark and bare CRs that VTK stumbles over."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if without_mark(start) == start and (b"\n" in start or b"\r" not in start):
+        yield path
+        return
+    data = re.sub(rb'^(<\?xml[^>]*?) encoding="[^"]*"', rb"\1", without_mark(path.read_bytes()))
+    with TemporaryDirectory() as folder:
+        copy = Path(folder) / path.name
+        copy.write_bytes(data if b"\n" in data else data.replace(b"\r", b"\n"))
+        yield copy
 
 
 def from_dataset(dataset: Any) -> RawMesh:

@@ -11,7 +11,7 @@ from schemes.errors import ForestError
 
 _COMMENT = re.compile(rb"^[ \t]*\*\*.*", re.MULTILINE)
 # A trailing comma continues a keyword line, but only if options follow.
-_KEYWORD = re.compile(rb"^[ \t]*\*(.*(?:,[ \t]*\n[ \t]*[A-Za-z][\w ]*=.*)*)", re.MULTILINE)
+_KEYWORD = re.compile(rb"^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z][\w ]*=))*.*)", re.MULTILINE)
 _OPTION = re.compile(r'([^,=]+)(?:=\s*("[^"]*"|[^,]*))?')
 _MOST_NESTED = 16
 _COMMAS_AND_FORTRAN = bytes.maketrans(b",dD", b" ee")

@@ -1,0 +1,63 @@
+"""What the benchmarks share: the best of several runs, p4est's driver, and a table."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent / "helpers"))
+
+RUNS = 5
+_SCRATCH = tempfile.TemporaryDirectory()
+
+
+def best(work, runs=RUNS):
+    """The result and the shortest time, after one run that loads the kernels."""
+    result, times = work(), []
+    for _ in range(runs):
+        del result
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def system_tool(name):
+    """The system's MPI tool, which p4est was built with, and not one of this environment's."""
+    found = shutil.which(name, path=os.defpath) or shutil.which(name)
+    if not found:
+        sys.exit(f"{name} is missing: install Debian's libp4est-dev and libopenmpi-dev")
+    return found
+
+
+@cache
+def _driver(dim):
+    program = Path(_SCRATCH.name) / f"shell{dim}"
+    source = HERE / "p4est_shell.c"
+    command = [system_tool("mpicc"), "-O3", f"-DDIM={dim}", source, "-o", program]
+    subprocess.run([*command, "-lp4est", "-lsc", "-lm"], check=True)
+    return program
+
+
+def p4est(dim, *arguments, runs=3):
+    """The driver's counts, and its shortest time for each step."""
+    command = [_driver(dim), *map(str, arguments)]
+    reports = [json.loads(subprocess.check_output(command)) for _ in range(runs)]
+    return {name: min(report[name] for report in reports) for name in reports[0]}
+
+
+def show(title, columns, rows):
+    table = Table(*columns, title=title, box=box.MARKDOWN)
+    for row in rows:
+        table.add_row(*(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row))
+    Console(width=120).print(table)

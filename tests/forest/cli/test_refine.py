@@ -1,0 +1,55 @@
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+import pyvista
+from reference import ROOT
+
+from forest.cli import main
+
+BALL = str(ROOT / "examples/ball.msh")
+
+
+def test_the_command_of_the_readme(tmp_path):
+    (line,) = re.findall(r"pip install \. && forest (.*)", (ROOT / "README.md").read_text())
+    arguments = shlex.split(line.replace("examples/ball.msh", shlex.quote(BALL)))
+    output = subprocess.check_output([sys.executable, "-m", "forest", *arguments], cwd=tmp_path)
+    counts = dict(re.findall(r"(\w+) +([\d,]+) +\d+\.\d+", output.decode()))
+    assert list(counts) == ["read", "new", "adapt", "balance", "transition", "write"]
+    mesh = pyvista.read(tmp_path / "ball.vtu")
+    assert f"{mesh.n_cells:,}" == counts["transition"]
+    assert set(mesh.celltypes) == {pyvista.CellType.HEXAHEDRON, pyvista.CellType.PYRAMID}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("missing.msh", "cannot read missing.msh"),
+        ("BALL --level 25", "--level 25 is past the limit"),
+        ("BALL --level 12", "memory holds"),
+        ("BALL --level two", "invalid int"),
+        ("BALL --scheme cube", "unknown scheme 'cube'"),
+        ("BALL --level 2 --max-level 1", "below --level"),
+        ("BALL --max-level 3", "needs a --sphere"),
+        ("BALL --sphere 0 0 nan 1", "NaN"),
+        ("BALL --sphere 0 0 0 -1", "radius"),
+        ("BALL --sphere 0 0 0 0.5 --max-level 19", "memory holds"),
+    ],
+)
+def test_bad_input_gives_one_line_and_no_file(tmp_path, capfd, arguments, cause):
+    words = [BALL if word == "BALL" else word for word in arguments.split()]
+    with pytest.raises(SystemExit) as stop:
+        sys.exit(main(["refine", *words, "-o", str(tmp_path / "out.vtu")]))
+    printed = capfd.readouterr()
+    assert stop.value.code in (1, 2)
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+    assert cause in printed.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_importing_loads_no_heavy_library():
+    heavy = "{'pyvista', 'vtkmodules', 'meshio', 'scipy.sparse', 'mpi4py'}"
+    code = f"import sys, forest; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

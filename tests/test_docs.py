@@ -1,0 +1,27 @@
+"""Every Python block of the manual runs, each page from top to bottom in its own process."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from reference import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.S | re.M))
+
+
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
+def test_python_blocks_run(page, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    run = subprocess.run([sys.executable, "-c", code_of(page)], cwd=tmp_path, capture_output=True)
+    assert (run.returncode, run.stderr.decode()) == (0, "")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
