@@ -1,12 +1,16 @@
 """Lines, quadrilaterals and hexahedra: cells that are cut evenly along each axis."""
 
+from collections.abc import Mapping
 from itertools import product
 from math import gcd, prod
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from schemes.batches import Neighbors
 from schemes.compiled import Array, kernel
+from schemes.curve import Curve
+from schemes.errors import SchemeError
 from schemes.kernels.keys import LEVEL, TOP
 from schemes.rule import RefinementRule
 from schemes.rule_scheme import RuleScheme
@@ -33,6 +37,47 @@ def box_rule(shape: str, parts: int = 2) -> RefinementRule:
             for anchor in anchors
         ],
     )
+
+
+def box_curve(visits: Mapping[int, str]) -> Curve:
+    """The curve of a box in whose children it repeats itself, turned or mirrored.
+
+    `visits` lists the children in the curve's order. "-y+x" says that the copy in that child has
+    its x from the whole curve's y, reversed, and its y from the whole curve's x.
+
+    >>> box_curve({0: "+y+x", 2: "+x+y", 3: "+x+y", 1: "-y-x"}).order.tolist()
+    [[0, 2, 3, 1], [0, 1, 3, 2], [3, 2, 0, 1], [3, 1, 0, 2]]
+    """
+    dim = len(next(iter(visits.values()), "")) // 2
+    parts = round(len(visits) ** (1 / max(dim, 1)))
+    if not dim or sorted(visits) != list(range(parts**dim)):
+        raise SchemeError("a curve must visit every child of the box once")
+    turns = np.array([_turn_of_children(turn, dim, parts) for turn in visits.values()])
+    # A state is a symmetry of the box, given by where it takes each child.
+    states, next_states = [tuple(range(parts**dim))], []
+    for state in states:
+        reached = list(map(tuple, np.take(state, turns).tolist()))
+        states += [each for each in dict.fromkeys(reached) if each not in states]
+        next_states.append([states.index(each) for each in reached])
+    return Curve([[state[child] for child in visits] for state in states], next_states)
+
+
+def peano_curve(dim: int) -> Curve:
+    """Peano's curve through thirds: to and fro, with an axis reversed after odd steps across it."""
+    visits = {}
+    for steps in (zyx[::-1] for zyx in product(range(3), repeat=dim)):
+        at = [2 - step if sum(steps[axis + 1 :]) % 2 else step for axis, step in enumerate(steps)]
+        turn = ["+-"[(sum(at) - own) % 2] + "xyz"[axis] for axis, own in enumerate(at)]
+        visits[sum(own * 3**axis for axis, own in enumerate(at))] = "".join(turn)
+    return box_curve(visits)
+
+
+def _turn_of_children(turn: str, dim: int, parts: int) -> Array:
+    signs, axes = turn[::2], turn[1::2]
+    if sorted(axes) != list("xyz"[:dim]) or len(signs) != dim or set(signs) - set("+-"):
+        raise SchemeError(f"{turn!r} does not give each of {dim} axes once, with its sign")
+    at = np.indices([parts] * dim).reshape(dim, -1)[::-1][["xyz".index(axis) for axis in axes]]
+    return parts ** np.arange(dim) @ np.where([[sign == "-"] for sign in signs], parts - 1 - at, at)
 
 
 class MortonScheme(RuleScheme):

@@ -9,5 +9,9 @@ class SchemeError(ForestError):
     """A scheme or rule is unknown, inconsistent, or was given elements that it does not have."""
 
 
+class IncompleteSchemeError(SchemeError, TypeError):
+    """A scheme lacks a function. Python raises a TypeError for that, so this is one too."""
+
+
 class ForestWarning(UserWarning):
     """The call went through, but its result may not be what was meant."""

@@ -3,14 +3,18 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from schemes.batches import FaceElements, Neighbors, as_indices, as_integers, starts_of
 from schemes.compiled import Array
-from schemes.errors import SchemeError
+from schemes.errors import IncompleteSchemeError, SchemeError
+from schemes.face_walk import FaceWalk
 from schemes.kernels.face_keys import SplitTables
+from schemes.kernels.keys import LEVEL, TOP, deepest_level
+from schemes.machine import Machine
 from schemes.places import Places
 from schemes.rule import RefinementRule
 from schemes.shapes import FACE_COUNTS, VERTEX_COUNTS, shape_named
@@ -27,7 +31,7 @@ class Scheme(ABC):
     arrays, one row for each element unless it says otherwise.
 
     `RuleScheme` derives everything from a table. A scheme written from scratch sets the three
-    attributes and writes the eight abstract functions; the rest follows from those.
+    attributes and writes the six abstract functions; the rest follows from those.
     """
 
     #: The name under which the scheme is registered.
@@ -36,6 +40,11 @@ class Scheme(ABC):
     shape: str
     #: The deepest level that a key can hold.
     max_level: int
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        if lacking := sorted(cls.__abstractmethods__):
+            raise IncompleteSchemeError(f"scheme {cls.__name__} lacks {', '.join(lacking)}")
+        return super().__new__(cls)
 
     def __repr__(self) -> str:
         return f"<scheme {self.name!r}>"
@@ -63,14 +72,6 @@ class Scheme(ABC):
     @abstractmethod
     def element_vertex_coords(self, keys: ArrayLike) -> Array:
         """(n, vertices, 3) reference coordinates; NaN fills the rows that a shape lacks."""
-
-    @abstractmethod
-    def element_to_tree_face(self, keys: ArrayLike, faces: ArrayLike) -> FaceElements:
-        """Element faces that lie on the tree's boundary, as elements of the tree's faces."""
-
-    @abstractmethod
-    def element_from_tree_face(self, elements: FaceElements) -> Neighbors:
-        """The elements behind face elements: the inverse of `element_to_tree_face`."""
 
     @cached_property
     def rules(self) -> tuple[RefinementRule, ...]:
@@ -158,6 +159,28 @@ class Scheme(ABC):
         rows, child_faces = np.nonzero(lies_in == faces[parents, None])
         return parents[rows], children[rows], child_faces.astype(np.int8)
 
+    def element_to_tree_face(self, keys: ArrayLike, faces: ArrayLike) -> FaceElements:
+        """Element faces that lie on the tree's boundary, as elements of the tree's faces."""
+        faces, walk = self._faces(keys, faces), self._face_walk
+        keys = as_integers(keys, "keys")
+        levels = self.element_level(keys).astype(np.int64)
+        paths = levels.copy()
+        for up in range(levels.max(initial=0)):
+            positions = self.places.positions.take(self.element_place(keys)).astype(np.int64)
+            paths |= positions << (TOP - walk.bits * (levels - up).clip(1))
+            keys = self.element_parent(keys)
+        return walk.to_tree_face(paths, faces)
+
+    def element_from_tree_face(self, elements: FaceElements) -> Neighbors:
+        """The elements behind face elements: the inverse of `element_to_tree_face`."""
+        found, bits = self._face_walk.from_tree_face(elements), self._face_walk.bits
+        keys, levels = np.full(len(found.keys), ROOT), found.keys & LEVEL
+        for level in range(1, levels.max(initial=0) + 1):
+            at = levels >= level
+            positions = found.keys[at] >> (TOP - bits * level) & (2**bits - 1)
+            keys[at] = self.element_child_at(keys[at], positions)
+        return found._replace(keys=keys)
+
     def element_turn_face(self, elements: FaceElements, orientations: ArrayLike) -> FaceElements:
         """Face elements as the next tree numbers them, given how this tree's faces meet it."""
         return self._split_tables.turn(elements, orientations)
@@ -205,6 +228,17 @@ class Scheme(ABC):
     @cached_property
     def _split_tables(self) -> SplitTables:
         return SplitTables(self.rules, self.max_level)
+
+    @cached_property
+    def _face_walk(self) -> FaceWalk:
+        """Takes paths of positions in the rules, whatever this scheme's own keys are."""
+        machine = Machine(self.places, None)
+        if self.max_level > deepest_level(machine.bits):
+            raise SchemeError(
+                f"scheme {self.name!r} has max_level {self.max_level}, but with so many "
+                f"children trees can be joined to level {deepest_level(machine.bits)} only"
+            )
+        return FaceWalk(machine, self._split_tables)
 
     def _faces(self, keys: ArrayLike, faces: ArrayLike) -> Array:
         """One checked face for each element."""

@@ -11,10 +11,7 @@ import numpy as np
 from schemes.compiled import Array
 from schemes.curve import Curve
 from schemes.errors import SchemeError
-from schemes.kernels.face_keys import SplitTables
-from schemes.orientation import inverse
 from schemes.places import Places
-from schemes.shapes import MOST_FACES
 
 
 class Machine:
@@ -63,38 +60,3 @@ class Machine:
         """[place, 1, parent's vertex]."""
         counts = (~np.isnan(self.corner_weights[:, :, :1])).sum(axis=1, keepdims=True)
         return np.nansum(self.corner_weights, axis=1, keepdims=True) / counts
-
-    def face_tables(self, splits: SplitTables) -> tuple[Array, Array, Array]:
-        """The tables `links`, `behind` and `split_of`.
-
-        links[state, digit, face] is (the sibling's digit, its face, the orientation, 0), or on
-        the parent's boundary (-1, the parent's face, the orientation on the piece, the piece).
-        behind[state, face, piece] is (the child's digit, its face, how the piece meets it).
-        """
-        states = len(self.rules)
-        links = np.zeros((states, 1 << self.bits, MOST_FACES, 4), np.int16)
-        behind = np.zeros((states, MOST_FACES, splits.turns.shape[2], 3), np.int16)
-        split_of = np.zeros((states, MOST_FACES), np.int16)
-        for state, (rule, order) in enumerate(zip(self.rules, self.orders, strict=True)):
-            split_of[state, : len(rule.splits)] = [splits.splits.index(s) for s in rule.splits]
-            digit_of = np.argsort(order)
-            for child, face in np.argwhere(rule.neighbor_child >= 0):
-                at = child, face
-                link = (
-                    digit_of[rule.neighbor_child[at]],
-                    rule.dual_face[at],
-                    rule.orientation[at],
-                    0,
-                )
-                links[state, digit_of[child], face] = link
-            for child, face in np.argwhere(rule.parent_face >= 0):
-                at = child, face
-                outer, piece, lying = (
-                    rule.parent_face[at],
-                    rule.piece[at],
-                    rule.piece_orientation[at],
-                )
-                links[state, digit_of[child], face] = -1, outer, lying, piece
-                back = inverse(rule.splits[outer].corners, lying)
-                behind[state, outer, piece] = digit_of[child], face, back
-        return links, behind, split_of

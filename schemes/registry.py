@@ -44,7 +44,7 @@ class Registry:
         """Take all of these schemes, or none if one is refused."""
         taken = dict(self.schemes)
         for scheme in schemes:
-            _check_complete(scheme)
+            check_complete(scheme)
             if taken.setdefault(scheme.name, scheme) is not scheme:
                 owner = self.origins.get(scheme.name, origin)
                 raise SchemeError(f"the scheme name {scheme.name!r} is already taken ({owner})")
@@ -65,7 +65,8 @@ class Registry:
                 )
 
 
-def _check_complete(scheme: object) -> None:
+def check_complete(scheme: object) -> None:
+    """Raise unless this is a scheme with all its functions and attributes."""
     if isinstance(scheme, type):
         raise SchemeError(f"register an instance of {scheme.__name__}, not the class")
     label = getattr(scheme, "name", type(scheme).__name__)

@@ -10,9 +10,10 @@ from schemes.batches import FaceElements, Neighbors, as_indices
 from schemes.compiled import Array
 from schemes.curve import Curve
 from schemes.errors import SchemeError
+from schemes.face_walk import FaceWalk
 from schemes.interface import Scheme
 from schemes.kernels import keys as paths
-from schemes.kernels import walk
+from schemes.kernels.bitwise import Bitwise
 from schemes.kernels.keys import LEVEL, TOP
 from schemes.kernels.placement import place_points
 from schemes.machine import Machine
@@ -86,38 +87,14 @@ class RuleScheme(Scheme):
         return self.places.shapes.take(self.element_place(keys))
 
     def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
-        keys, faces = self._keys(keys), self._faces(keys, faces)
-        links, behind, split_of = self._face_tables
-        splits, found = self._split_tables, Neighbors.empty(len(keys))
-        walk.face_neighbors(
-            keys, faces, self._bits, self._machine.next_states, links, behind, split_of,
-            splits.turns, splits.compose, _per_level(), _per_level(), *found,
-        )  # fmt: skip
-        return found
+        method = self._bitwise or self._face_walk
+        return method.face_neighbors(self._keys(keys), self._faces(keys, faces))
 
     def element_to_tree_face(self, keys: ArrayLike, faces: ArrayLike) -> FaceElements:
-        keys, faces = self._keys(keys), self._faces(keys, faces)
-        links, _, split_of = self._face_tables
-        splits = self._split_tables
-        found = FaceElements(np.empty_like(faces), np.empty_like(keys), np.empty_like(faces))
-        inside = walk.to_tree_face(
-            keys, faces, self._bits, self._machine.next_states, links, split_of,
-            splits.bits, splits.turns, splits.compose, _per_level(), _per_level(), *found,
-        )  # fmt: skip
-        if inside >= 0:
-            raise SchemeError(f"face {faces[inside]} of element {keys[inside]} is inside its tree")
-        return found
+        return self._face_walk.to_tree_face(self._keys(keys), self._faces(keys, faces))
 
     def element_from_tree_face(self, elements: FaceElements) -> Neighbors:
-        _, behind, split_of = self._face_tables
-        splits = self._split_tables
-        elements = splits.checked(elements)
-        found = Neighbors.empty(len(elements.keys))
-        walk.from_tree_face(
-            *elements, self._bits, self._machine.next_states, behind, split_of,
-            splits.bits, splits.turns, splits.compose, *found,
-        )  # fmt: skip
-        return found
+        return self._face_walk.from_tree_face(elements)
 
     def element_vertex_coords(self, keys: ArrayLike) -> Array:
         return self.element_corners(keys, self.rule.cell.coords[None], 0)
@@ -142,7 +119,7 @@ class RuleScheme(Scheme):
         place_points(
             keys, trees, tree_corners, self._bits, machine.next_states, machine.places,
             machine.vertex_counts, machine.corner_weights, probes,
-            _per_level(), np.empty((LEVEL + 1, probes.shape[2], 3)), points,
+            paths.per_level(), np.empty((LEVEL + 1, probes.shape[2], 3)), points,
         )  # fmt: skip
         return points
 
@@ -156,9 +133,10 @@ class RuleScheme(Scheme):
         return found
 
     @cached_property
-    def _face_tables(self) -> tuple[Array, Array, Array]:
-        return self._machine.face_tables(self._split_tables)
+    def _face_walk(self) -> FaceWalk:
+        return FaceWalk(self._machine, self._split_tables)
 
-
-def _per_level() -> Array:
-    return np.zeros(LEVEL + 1, np.int64)
+    @cached_property
+    def _bitwise(self) -> Bitwise | None:
+        applies = self.curve is None and len(self.rules) == 1 and Bitwise.applies_to(self.rule)
+        return Bitwise(self.rule, self._bits) if applies else None

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from forest.cli import refine
+from forest.cli import listing, refine
 from schemes.errors import ForestError, ForestWarning
 
 
@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     parser = _Parser(prog="forest", description="Tree-based adaptive mesh refinement.")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (refine,):
+    for command in (refine, listing):
         command.add_to(commands)
     options = parser.parse_args(arguments)
     try:

@@ -1,23 +1,38 @@
-"""The counts and times of a command's steps."""
+"""What commands print: tables, and the counts and times of their steps."""
 
 import time
 from collections.abc import Callable, Sized
 from typing import TypeVar
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 
 Result = TypeVar("Result", bound=Sized)
+
+
+def new_table(*headers: str) -> Table:
+    """An empty table. Columns whose header starts with ">" are aligned to the right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for header in headers:
+        justify: JustifyMethod = "right" if header.startswith(">") else "left"
+        table.add_column(header.removeprefix(">"), justify=justify, overflow="fold")
+    return table
+
+
+def say(what: Table | str) -> None:
+    """Print names as they are: no markup, and no failure on a terminal that lacks a letter."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    with console.capture() as captured:
+        console.print(what, soft_wrap=isinstance(what, str))
+    print(captured.get().encode(console.encoding, "replace").decode(console.encoding), end="")
 
 
 class Report:
     """Printed only at the end, so that a failed command says nothing but why."""
 
     def __init__(self) -> None:
-        self._table = Table("step", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        self._table.add_column("cells", justify="right")
-        self._table.add_column("seconds", justify="right")
+        self._table = new_table("step", ">cells", ">seconds")
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
         """Do one step, and note how many cells it gave."""
@@ -28,8 +43,5 @@ class Report:
 
     def show(self, closing: str) -> None:
         """Print the table and a closing line."""
-        console = Console(markup=False, highlight=False, emoji=False)
-        console.print(self._table)
-        console.print(
-            closing.encode(console.encoding, "replace").decode(console.encoding), soft_wrap=True
-        )
+        say(self._table)
+        say(closing)

@@ -17,6 +17,7 @@ from schemes.compiled import Array, kernel
 from schemes.entities import edge_cuts
 from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
+from schemes.registry import check_complete
 
 Selection = Array | slice
 
@@ -241,7 +242,8 @@ def _interleave(count: int, answers: list[tuple[Selection, Array]]) -> Array:
 def _by_shape(chosen: Sequence[str | AnyScheme], shapes: list[str]) -> dict[str, AnyScheme]:
     by_shape: dict[str, AnyScheme] = {}
     for entry in chosen:
-        scheme = entry if isinstance(entry, AnyScheme) else schemes.get(entry)
+        scheme = schemes.get(entry) if isinstance(entry, str) else entry
+        check_complete(scheme)
         if scheme.shape not in shapes:
             raise ForestError(
                 f"scheme {scheme.name!r} is for {scheme.shape} trees, "

@@ -1,9 +1,10 @@
 """The built-in schemes. They reach the registry through the same hook as any plugin's."""
 
-from schemes.builtin import hex, quad
+from schemes.builtin import hex, line, prism, pyramid, quad, tet, tri
 from schemes.hookspecs import AnyScheme, hookimpl
 
 
 @hookimpl
 def forest_schemes() -> list[AnyScheme]:
-    return [quad.SCHEME, hex.SCHEME, hex.TRANSITION]
+    shapes = line, tri, quad, tet, hex, prism, pyramid
+    return [scheme for shape in shapes for scheme in shape.SCHEMES]

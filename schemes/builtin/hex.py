@@ -1,14 +1,22 @@
-"""Hexahedra in Morton order, and their transition cells of pyramids.
+"""Hexahedra, and their transition cells of pyramids.
 
 Vertex and child i lie at (i & 1, i >> 1 & 1, i >> 2), and the faces are -x, +x, -y, +y, -z, +z.
 """
 
 from functools import cached_property
 
-from schemes.boxes import MortonScheme, box_rule
+from schemes.boxes import MortonScheme, box_curve, box_rule, peano_curve
+from schemes.hookspecs import AnyScheme
+from schemes.rule_scheme import RuleScheme
 from schemes.transition.scheme import TransitionScheme
 
 RULE = box_rule("hex")
+HILBERT = box_curve(
+    {
+        0: "+x+z+y", 2: "+z+x+y", 3: "+z+x+y", 1: "-x-y+z",
+        5: "-x-y+z", 7: "-z+y-x", 6: "-z+y-x", 4: "+y-z-x",
+    }
+)  # fmt: skip
 
 
 class HexTransition(TransitionScheme):
@@ -23,13 +31,22 @@ class HexTransition(TransitionScheme):
         return (piece & 1) * (4 >> first) + (piece >> 1) * (4 >> second)
 
 
-class HexScheme(MortonScheme):
-    """Morton hexahedra whose subelements have the thesis's id types."""
+class HexScheme(RuleScheme):
+    """Hexahedra cut in eight, along any curve, with those transition cells."""
 
     @cached_property
     def _face_transition(self) -> TransitionScheme:
-        return HexTransition("hex-transition", self)
+        return HexTransition(f"{self.name}-transition", self)
 
 
-SCHEME = HexScheme("hex", RULE)
-TRANSITION = SCHEME.transition_scheme()
+class MortonHexScheme(MortonScheme, HexScheme):
+    """The same in z-order."""
+
+
+_MORTON = MortonHexScheme("hex", RULE)
+SCHEMES: list[AnyScheme] = [
+    _MORTON,
+    _MORTON.transition_scheme(),
+    HexScheme("hex-hilbert", RULE, curve=HILBERT),
+    RuleScheme("hex-peano", box_rule("hex", 3), curve=peano_curve(3)),
+]

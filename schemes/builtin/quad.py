@@ -1,4 +1,4 @@
-"""Quadrilaterals in Morton order. Children are numbered as the vertices are.
+"""Quadrilaterals. Children are numbered as the vertices are.
 
  2 -- f3 -- 3
  |          |
@@ -7,7 +7,14 @@ f0          f1
  0 -- f2 -- 1
 """
 
-from schemes.boxes import MortonScheme, box_rule
+from schemes.boxes import MortonScheme, box_curve, box_rule, peano_curve
+from schemes.rule_scheme import RuleScheme
 
 RULE = box_rule("quad")
-SCHEME = MortonScheme("quad", RULE)
+HILBERT = box_curve({0: "+y+x", 2: "+x+y", 3: "+x+y", 1: "-y-x"})
+
+SCHEMES = [
+    MortonScheme("quad", RULE),
+    RuleScheme("quad-hilbert", RULE, curve=HILBERT),
+    RuleScheme("quad-peano", box_rule("quad", 3), curve=peano_curve(2)),
+]

@@ -23,6 +23,11 @@ def deepest_level(bits: int) -> int:
     return min(LEVEL, (TOP - LEVEL_BITS) // bits)
 
 
+def per_level() -> Array:
+    """Scratch space for a kernel, with an entry for each level."""
+    return np.zeros(LEVEL + 1, np.int64)
+
+
 def checked_keys(keys: ArrayLike, bits: int, max_level: int) -> Array:
     """Keys that are safe to hand to a kernel whose tables have a row for every digit."""
     array = np.ascontiguousarray(as_integers(keys, "keys"), np.int64)

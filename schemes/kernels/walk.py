@@ -1,7 +1,7 @@
 """Neighbours by walking a key's path: the general method, right for every rule and curve.
 
 Climb until the face lies between two siblings, step across, and descend along the same face,
-turning each piece by the orientation so far. The tables are those of `schemes.machine`.
+turning each piece by the orientation so far. The tables are those of `schemes.face_walk`.
 """
 
 from schemes.compiled import Array, inlined, kernel

@@ -1,6 +1,6 @@
 """The `element_*` functions on subelements."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +18,7 @@ from schemes.batches import (
 from schemes.compiled import Array
 from schemes.errors import SchemeError
 from schemes.kernels.placement import blend_points
+from schemes.rule import RefinementRule
 from schemes.shapes import FACE_COUNTS, MOST_FACES, shape_named
 from schemes.transition.cones import face_patterns
 from schemes.transition.patterns import Patterns
@@ -45,7 +46,7 @@ class TransitionScheme:
     @cached_property
     def patterns(self) -> Patterns:
         """The parts that fill a leaf of each shape and type."""
-        return Patterns({rule: face_patterns(rule) for rule in self.base.rules})
+        return _face_patterns(self.base.rules)
 
     def element_transition_type(self, keys: ArrayLike, hanging: ArrayLike) -> Array:
         """The types of leaves whose face f hangs where bit f of `hanging` is set."""
@@ -246,6 +247,12 @@ class TransitionScheme:
             self.patterns.leaf_vertex_counts, points,
         )  # fmt: skip
         return points
+
+
+@lru_cache(maxsize=64)
+def _face_patterns(rules: tuple[RefinementRule, ...]) -> Patterns:
+    """Shared by the schemes that lay different curves over the same rules."""
+    return Patterns({rule: face_patterns(rule) for rule in rules})
 
 
 def _plain(keys: Array) -> Subelements:

@@ -1,6 +1,7 @@
 """The shell workload here and on p4est, in one run: python tests/benchmarks/against_p4est.py"""
 
-from timing import best, p4est, show  # isort: skip
+from timing import best, p4est, show
+
 from samples import shell
 
 import forest

@@ -15,6 +15,8 @@ ROWS = {
     "hex 3..10": ("hex", False, 3, 10, {}, 1_864_808, {"face": 2_654_128}),
     "periodic hex": ("hex", True, 1, 7, OFF_CENTRE, 4_530, {"face": 7_449}),
     "quad": ("quad", False, 4, 13, {}, 33_448, {"face": 63_364}),
+    "tri": ("tri", False, 4, 13, {}, 77_498, {"face": 112_922}),
+    "prism": ("prism", False, 2, 7, {}, 69_848, {"face": 91_156}),
 }
 
 
@@ -42,11 +44,15 @@ def test_deep_shell_in_the_hole_mesh():
     assert len(grid) < len(forest.balance(grid)) <= 8_367_052
 
 
-@for_meshes(lambda entry: "shell" in entry and list(entry["cells"]) in (["hex"], ["quad"]))
+@for_meshes(lambda entry: "shell" in entry)
 def test_public_mesh(entry):
     expected, grid = entry["shell"], shell_of(entry)
     assert len(grid) == expected["adapted"]
     assert len(forest.balance(grid)) == expected["balanced"]["face"]
+    cut = forest.transition(grid)
+    by_hanging_faces = np.bincount(np.bitwise_count(cut.leaf_types), minlength=7).tolist()
+    fewest_faces = min(len(block.shape.faces) for block in grid.coarse.blocks)
+    assert by_hanging_faces[1:fewest_faces] == expected["by_hanging_faces"][1:fewest_faces]
 
 
 @for_meshes(lambda entry: "transitioned" in entry.get("shell", ()))

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import forest
+import schemes
 
-SHAPES = [("quad", 2), ("hex", 3)]
+SHAPES = [(shape.name, shape.dim) for shape in schemes.SHAPES]
 
 
 @pytest.mark.parametrize(("shape", "dim"), SHAPES)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from samples import random_forest, seeds
+from kinds import each_kind, forest_of
+from samples import seeds
 
 import forest
 from forest import ForestError
@@ -13,10 +14,10 @@ def everywhere(mark):
     return lambda cells: np.full(len(cells), mark)
 
 
-@pytest.mark.parametrize("kind", ["quad", "hex"])
+@each_kind()
 @given(seed=seeds)
 def test_random_marks_do_what_each_family_asks(kind, seed):
-    grid = random_forest(kind, seed)
+    grid = forest_of(kind, seed)
     marks = np.random.default_rng(seed).choice([-1, 0, 1], len(grid), p=[0.85, 0.05, 0.1])
     families, expected = {}, []
     for cell, (tree, key) in enumerate(zip(grid.trees.tolist(), grid.keys.tolist(), strict=True)):

@@ -2,17 +2,16 @@ import brute_force
 import numpy as np
 import pytest
 from hypothesis import given
+from kinds import each_kind, forest_of
 from samples import random_forest, seeds
 
 import forest
 
-KINDS = [("quad", False), ("quad", True), ("hex", False), ("hex", True)]
 
-
-@pytest.mark.parametrize(("kind", "periodic"), KINDS)
+@each_kind()
 @given(seed=seeds)
-def test_equals_brute_force(kind, periodic, seed):
-    grid = random_forest(kind, seed, periodic, steps=4)
+def test_equals_brute_force(kind, seed):
+    grid = forest_of(kind, seed, steps=4)
     balanced = forest.balance(grid)
     forest.check(balanced)
     assert forest.checksum(balanced) == forest.checksum(brute_force.balanced(grid))

@@ -2,17 +2,16 @@ import brute_force
 import numpy as np
 import pytest
 from hypothesis import given
+from kinds import each_kind, forest_of
 from samples import random_forest, seeds
 
 import forest
 
-KINDS = [("quad", False), ("quad", True), ("hex", False), ("hex", True)]
 
-
-@pytest.mark.parametrize(("kind", "periodic"), KINDS)
+@each_kind()
 @given(seed=seeds)
-def test_unbalanced_and_transitioned_equal_brute_force(kind, periodic, seed):
-    grid = random_forest(kind, seed, periodic)
+def test_unbalanced_and_transitioned_equal_brute_force(kind, seed):
+    grid = forest_of(kind, seed)
     for each in grid, forest.transition(grid):
         assert brute_force.reported_faces(each) == brute_force.touching_faces(each)
 

@@ -2,7 +2,8 @@ import brute_force
 import numpy as np
 import pytest
 from hypothesis import given
-from samples import random_forest, scrambled, seeds
+from kinds import each_kind, forest_of
+from samples import scrambled, seeds
 
 import forest
 
@@ -51,11 +52,10 @@ def test_a_leaf_whose_faces_all_hang_is_refined():
     assert not grid.transition_types.any()
 
 
-@pytest.mark.parametrize("kind", ["quad", "hex"])
-@pytest.mark.parametrize("periodic", [False, True])
+@each_kind()
 @given(seed=seeds)
-def test_faces_between_leaves_match(kind, periodic, seed):
-    grid = forest.transition(random_forest(kind, seed, periodic))
+def test_faces_between_leaves_match(kind, seed):
+    grid = forest.transition(forest_of(kind, seed))
     forest.check(grid)
     assert grid.volumes.min() > 0
     assert grid.volumes.sum() == pytest.approx(1, rel=1e-12)

@@ -15,6 +15,7 @@ def test_public_mesh(entry):
     faces = sum(len(block.vertices) * len(block.shape.faces) for block in coarse.blocks)
     inner = ((coarse.connection.trees >= 0) & ~coarse.connection.periodic).sum()
     assert faces - inner == entry["boundary_faces"]
+    assert forest.new(coarse).volumes.sum() == pytest.approx(entry["volume"], rel=1e-9)
     assert bool(coarse.periodic) == entry["periodic"]
 
 

@@ -1,18 +1,16 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from samples import random_forest, seeds
+from kinds import each_kind, forest_of
+from samples import seeds
 
 import forest
 
-KINDS = ["quad", "hex"]
 
-
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("periodic", [False, True])
+@each_kind()
 @given(seed=seeds)
-def test_points_are_merged_and_cells_are_positive(kind, periodic, seed):
-    plain = random_forest(kind, seed, periodic)
+def test_points_are_merged_and_cells_are_positive(kind, seed):
+    plain = forest_of(kind, seed)
     for grid in plain, forest.transition(plain):
         mesh = forest.to_pyvista(grid)
         corners = grid.corners[~np.isnan(grid.corners[:, :, 0])]

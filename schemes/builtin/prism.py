@@ -1,0 +1,22 @@
+"""Prisms: the triangle's four children below, then above.
+
+Vertices 3 to 5 lie over 0 to 2. Faces 0 to 2 stand on the triangle's, 3 is the bottom, 4 the top.
+"""
+
+from schemes.builtin import tri
+from schemes.rule import RefinementRule
+from schemes.rule_scheme import RuleScheme
+
+# What to add to a triangle's vertices for the bottom, the middle and the top.
+_HEIGHTS = (0,), (0, 3), (3,)
+
+RULE = RefinementRule(
+    "prism",
+    [
+        [tuple(v + up for up in height for v in mean) for height in layer for mean in child]
+        for layer in (_HEIGHTS[:2], _HEIGHTS[1:])
+        for child in tri.RULE.children
+    ],
+)
+
+SCHEMES = [RuleScheme("prism", RULE)]

@@ -1,0 +1,109 @@
+"""The laws of faces."""
+
+import numpy as np
+
+from schemes.batches import FaceElements
+from schemes.compiled import Array
+from schemes.kernels.keys import LEVEL, TOP
+from schemes.orientation import permutations
+from schemes.shapes import FACE_COUNTS, shape_named
+from schemes.verification.sample import Sample, close, face_coords, require
+
+
+def neighbor_geometry(sample: Sample) -> None:
+    """Only faces on the tree's boundary lack a neighbour; others meet theirs vertex by vertex."""
+    rows, faces = sample.faces
+    keys, duals, orientations = sample.ask("element_face_neighbor", sample.keys[rows], faces)
+    own = face_coords(sample.coords[rows], sample.shapes[rows], faces)
+    outer = _tree_faces(sample, rows, own) >= 0
+    require(
+        (keys < 0) == outer,
+        lambda at: (
+            f"face {faces[at]} of {sample.name(rows[at])} lies "
+            f"{'on the boundary of' if outer[at] else 'inside'} the tree, "
+            f"but has {'a' if outer[at] else 'no'} neighbour"
+        ),
+    )
+    rows, faces, own = rows[~outer], faces[~outer], own[~outer]
+    keys, duals, orientations = keys[~outer], duals[~outer], orientations[~outer]
+
+    def claim(at: int) -> str:
+        return (
+            f"face {faces[at]} of {sample.name(rows[at])} does not meet face {duals[at]} of "
+            f"key {keys[at]} in orientation {orientations[at]}"
+        )
+
+    shapes = sample.ask("element_shape", keys)
+    require((duals >= 0) & (duals < FACE_COUNTS[shapes]), claim)
+    theirs = face_coords(sample.ask("element_vertex_coords", keys), shapes, duals)
+    meets = close(own, _turned(theirs, orientations), sample.tolerances[rows])
+    require(meets & (sample.ask("element_level", keys) == sample.levels[rows]), claim)
+
+
+def neighbor_symmetry(sample: Sample) -> None:
+    """The neighbour's neighbour across the dual face is the element again."""
+    rows, faces = sample.faces
+    keys, duals, _ = sample.ask("element_face_neighbor", sample.keys[rows], faces)
+    rows, faces, duals, keys = (each[keys >= 0] for each in (rows, faces, duals, keys))
+    back, back_faces, _ = sample.ask("element_face_neighbor", keys, duals)
+    require(
+        (back == sample.keys[rows]) & (back_faces == faces) & (keys != back),
+        lambda at: (
+            f"across face {faces[at]} of {sample.name(rows[at])} lies key {keys[at]}, "
+            f"but the way back leads to face {back_faces[at]} of key {back[at]}"
+        ),
+    )
+
+
+def round_trips(sample: Sample) -> None:
+    """A face on the boundary becomes the element of the tree's face at that place, and back."""
+    rows, faces = sample.faces
+    own = face_coords(sample.coords[rows], sample.shapes[rows], faces)
+    tree_faces = _tree_faces(sample, rows, own)
+    rows, faces, own, tree_faces = (
+        each[tree_faces >= 0] for each in (rows, faces, own, tree_faces)
+    )
+    found = FaceElements(*sample.ask("element_to_tree_face", sample.keys[rows], faces))
+    placed = _turned(_face_element_coords(sample, tree_faces, found.keys), found.orientations)
+    require(
+        (found.tree_faces == tree_faces) & close(own, placed, sample.tolerances[rows]),
+        lambda at: f"element_to_tree_face misplaces face {faces[at]} of {sample.name(rows[at])}",
+    )
+    keys, back, orientations = sample.scheme.element_from_tree_face(found)
+    require(
+        (keys == sample.keys[rows]) & (back == faces) & (orientations == 0),
+        lambda at: (
+            f"face {faces[at]} of {sample.name(rows[at])} comes back from the tree's face as face "
+            f"{back[at]} of key {keys[at]}, in orientation {orientations[at]}"
+        ),
+    )
+
+
+def _tree_faces(sample: Sample, rows: Array, faces: Array) -> Array:
+    """The tree's face in which each face lies, or -1."""
+    planes = shape_named(sample.scheme.shape).planes
+    heights = np.nanmax(abs(faces @ planes[:, :3].T - planes[:, 3]), axis=1)
+    return np.where(heights.min(axis=1) <= sample.tolerances[rows], heights.argmin(axis=1), -1)
+
+
+def _turned(faces: Array, orientations: Array) -> Array:
+    """Each face's vertices as the face that meets it lists them; NaN for no such orientation."""
+    corners, turned = (~np.isnan(faces[:, :, 0])).sum(axis=1), np.full_like(faces, np.nan)
+    for count in np.unique(corners).tolist():
+        for orientation, permutation in enumerate(permutations(count)):
+            rows = (corners == count) & (orientations == orientation)
+            turned[rows, :count] = faces[rows][:, list(permutation)]
+    return turned
+
+
+def _face_element_coords(sample: Sample, tree_faces: Array, keys: Array) -> Array:
+    rule = sample.scheme.rules[0]
+    coords = np.full((len(keys), 4, 3), np.nan)
+    for face, split in enumerate(rule.splits):
+        weights = np.array(split.pieces) / sum(split.pieces[0][0])
+        coords[tree_faces == face, : split.corners] = rule.cell.coords[list(rule.cell.faces[face])]
+        for level in range(1, (keys & LEVEL).max(initial=0) + 1):
+            rows = (tree_faces == face) & (keys & LEVEL >= level)
+            pieces = keys[rows] >> (TOP - split.digit_bits * level) & (2**split.digit_bits - 1)
+            coords[rows, : split.corners] = weights[pieces] @ coords[rows, : split.corners]
+    return coords

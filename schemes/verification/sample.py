@@ -1,0 +1,126 @@
+"""The elements that a scheme is tried on, and counter-examples in words."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from schemes.batches import spell_out
+from schemes.compiled import Array
+from schemes.errors import SchemeError
+from schemes.interface import ROOT, Scheme
+from schemes.shapes import SHAPES, shape_named
+
+#: On each level, so many elements have their children tried.
+_PARENTS = 64
+#: Some rules make ever flatter children, until floats cannot tell their faces apart.
+_THINNEST = 1e-11
+
+
+class Sample:
+    """Whole families, level after level. `paths` says which children lead to each element."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme = scheme
+        self.paths: list[tuple[int, ...]] = [()]
+        keys, parents, first = [np.array([ROOT])], [np.array([0])], 0
+        random = np.random.default_rng(0)
+        for _ in range(scheme.max_level):
+            count = len(keys[-1])
+            # The curve's ends stay in, so that the tree's boundary is reached on every level.
+            chosen = np.union1d(random.permutation(count)[:_PARENTS], [0, count - 1])
+            coords = self.ask("element_vertex_coords", keys[-1][chosen])
+            if not len(chosen := chosen[self._thickness(coords) > _THINNEST]):
+                break
+            families, ids = spell_out(self.ask("element_num_children", keys[-1][chosen]))
+            keys.append(self.ask("element_children", keys[-1][chosen], rows=len(ids)))
+            parents.append(first + chosen[families])
+            self.paths += [
+                (*self.paths[p], i) for p, i in zip(parents[-1], ids.tolist(), strict=True)
+            ]
+            first += count
+        self.keys = np.concatenate(keys)
+        #: Each element's parent, as a row of the sample.
+        self.parents = np.concatenate(parents)
+        self.levels = np.array(list(map(len, self.paths)))
+
+    @cached_property
+    def coords(self) -> Array:
+        """(n, vertices, 3) reference coordinates."""
+        return self.ask("element_vertex_coords", self.keys)
+
+    @cached_property
+    def shapes(self) -> Array:
+        """(n,) shape codes."""
+        return self.ask("element_shape", self.keys)
+
+    @cached_property
+    def tolerances(self) -> Array:
+        """(n,) how far apart two points of each element may be and still count as one."""
+        return np.maximum(1e-6 * self._thickness(self.coords), 1e-14)
+
+    @cached_property
+    def faces(self) -> tuple[Array, Array]:
+        """The row and number of every face."""
+        return spell_out(np.array([len(shape.faces) for shape in SHAPES])[self.shapes])
+
+    def ask(self, function: str, keys: Array, *more: Array, rows: int | None = None) -> Any:
+        """Call a function, and see that it gives arrays of the right length and kind."""
+        answer = getattr(self.scheme, function)(keys.copy(), *more)
+        for array in answer if isinstance(answer, tuple) else [answer]:
+            if not isinstance(array, np.ndarray) or not array.ndim:
+                raise SchemeError(f"{function} must return arrays, not {type(array).__name__}")
+            if len(array) != (rows := len(keys) if rows is None else rows):
+                raise SchemeError(f"{function} returns {len(array)} rows where {rows} belong")
+        gives_keys = function in ("element_parent", "element_children", "element_face_neighbor")
+        found = answer[0] if isinstance(answer, tuple) else answer
+        if gives_keys and found.dtype != np.int64:
+            raise SchemeError(f"{function} must return int64 keys, not {found.dtype}")
+        return answer
+
+    def _thickness(self, coords: Array) -> Array:
+        arms = np.nan_to_num(coords - coords[:, :1])
+        return np.linalg.svd(arms, compute_uv=False)[:, shape_named(self.scheme.shape).dim - 1]
+
+    def name(self, row: int) -> str:
+        """An element in words."""
+        path = ", ".join(map(str, self.paths[row]))
+        return f"the element with child ids {path} (key {self.keys[row]})" if path else "the root"
+
+    def require_equal(self, function: str, expected: Array, *more: Array) -> None:
+        """Raise unless a function gives these values."""
+        found = self.ask(function, self.keys, *more)
+        require(
+            found == expected,
+            lambda row: f"{function} gives {found[row]} for {self.name(row)}, not {expected[row]}",
+        )
+
+
+def require(holds: Array, fault: Callable[[int], str]) -> None:
+    """Raise for the first row in which something does not hold."""
+    for row in np.flatnonzero(~holds)[:1].tolist():
+        raise SchemeError(fault(row))
+
+
+def close(first: Array, second: Array, tolerances: Array) -> Array:
+    """Whether (n, vertices, 3) points agree row by row, in their padding with NaN too."""
+    width = max(first.shape[1], second.shape[1])
+    first, second = (
+        np.pad(
+            np.nan_to_num(each, nan=-9),
+            [(0, 0), (0, width - each.shape[1]), (0, 0)],
+            constant_values=-9,
+        )
+        for each in (first, second)
+    )
+    return abs(first - second).max(axis=(1, 2), initial=0) <= tolerances
+
+
+def face_coords(coords: Array, shapes: Array, faces: Array) -> Array:
+    """(n, 4, 3) the vertices of one face of each cell, padded with NaN."""
+    result = np.full((len(coords), 4, 3), np.nan)
+    for code, face in np.unique(np.column_stack([shapes, faces]), axis=0).tolist():
+        rows, vertices = (shapes == code) & (faces == face), list(SHAPES[code].faces[face])
+        result[rows, : len(vertices)] = coords[rows][:, vertices]
+    return result

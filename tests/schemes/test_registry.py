@@ -1,0 +1,80 @@
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+import pyvista
+from reference import ROOT
+
+import forest
+import schemes
+from schemes import RuleScheme, SchemeError
+from schemes.builtin import tri
+from schemes.registry import registry
+
+
+@pytest.fixture(autouse=True)
+def _restore_registry(monkeypatch):
+    monkeypatch.setattr(registry(), "schemes", dict(registry().schemes))
+
+
+def test_a_registered_scheme_is_found_by_name():
+    mine = RuleScheme("mine", tri.RULE)
+    schemes.register(mine)
+    assert schemes.get("mine") is mine
+    assert forest.new(forest.brick((1, 1), "tri"), schemes=["mine"]).schemes == {"tri": mine}
+
+
+def test_a_name_cannot_be_taken_twice():
+    with pytest.raises(SchemeError, match=r"'tri' is already taken \(built in\)"):
+        schemes.register(RuleScheme("tri", tri.RULE))
+
+
+def test_an_incomplete_scheme_is_refused_with_what_it_lacks():
+    class Half(schemes.Scheme):
+        element_level = element_parent = element_children = element_child_id = len
+
+    with pytest.raises(SchemeError, match="lacks element_face_neighbor, element_vertex_coords"):
+        Half()
+    with pytest.raises(SchemeError, match="lacks element_child_id"):
+        schemes.register(SimpleNamespace(name="duck"))
+    with pytest.raises(SchemeError, match="instance of RuleScheme, not the class"):
+        schemes.register(RuleScheme)
+
+
+BROKEN = {
+    "raises": "raise ImportError('no such library')",
+    "misspelt": "import schemes\n@schemes.hookimpl\ndef forest_scheme(): return []",
+    "usurper": "import schemes\n@schemes.hookimpl\ndef forest_schemes():\n"
+    "    return [schemes.RuleScheme('hex', schemes.box_rule('hex'))]",
+}
+
+
+def test_an_installed_plugin_runs_the_pipeline_beside_broken_ones(tmp_path):
+    site = tmp_path / "site"
+    offline = "--no-deps", "--no-index", "--no-build-isolation"
+    install = sys.executable, "-m", "pip", "install", *offline, "--target", site
+    subprocess.run([*install, ROOT / "examples/plugin"], check=True, capture_output=True)
+    for name, code in BROKEN.items():
+        (site / f"{name}.py").write_text(code)
+        (info := site / f"{name}-1.dist-info").mkdir()
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text(f"[forest.schemes]\n{name} = {name}\n")
+
+    def command(arguments):
+        return subprocess.run(
+            [sys.executable, "-m", "forest", *arguments.split()],
+            cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)},
+            capture_output=True, text=True, check=True,
+        )  # fmt: skip
+
+    listed = command("schemes")
+    assert "tri-nine tri 9 14 plugin tri-nine" in " ".join(listed.stdout.split())
+    assert [line.split("'")[1] for line in listed.stderr.splitlines()] == sorted(BROKEN)
+    forest.write(forest.new(forest.brick((2, 2), "tri")), tmp_path / "in.vtu")
+    command("refine in.vtu --scheme tri-nine --sphere 0 0 0 0.6 --transition -o out.vtu")
+    mesh = pyvista.read(tmp_path / "out.vtu")
+    assert mesh.compute_cell_sizes()["Area"].min() == pytest.approx(1 / 8 / 9**3)
+    outline = mesh.extract_feature_edges(feature_edges=False, manifold_edges=False)
+    assert outline.compute_cell_sizes()["Length"].sum() == pytest.approx(4)
