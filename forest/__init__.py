@@ -20,6 +20,9 @@ from forest.core.new import new
 from forest.core.partition import owners, partition
 from forest.core.transition import transition
 from forest.io import read_mesh, write
+from forest.mesh.nodes import Nodes, nodes
+from forest.mesh.quality import quality
+from forest.mesh.simplices import Simplices, simplices
 from forest.view import to_pyvista
 from schemes.errors import ForestError, ForestWarning
 
@@ -30,6 +33,8 @@ __all__ = [
     "Forest",
     "ForestError",
     "ForestWarning",
+    "Nodes",
+    "Simplices",
     "adapt",
     "balance",
     "brick",
@@ -38,9 +43,12 @@ __all__ = [
     "criteria",
     "face_neighbors",
     "new",
+    "nodes",
     "owners",
     "partition",
+    "quality",
     "read_mesh",
+    "simplices",
     "to_pyvista",
     "transition",
     "write",

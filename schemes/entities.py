@@ -47,7 +47,8 @@ class EntityTables:
         self.carriers = np.full(shape, -1, np.int8)
         self.steps = np.zeros((*shape, TURNS), np.int32)
         counts = np.zeros(len(kinds), np.int64)
-        self._point_at: dict[tuple[RefinementRule, int], tuple[int, int]] = {}
+        #: The (place, column) of some child's vertex at each (rule, point).
+        self.point_at: dict[tuple[RefinementRule, int], tuple[int, int]] = {}
         first = 0
         for rule in rules:
             for child, (kind, number), (carrier_kind, carrier), steps in _lineage(rule):
@@ -57,7 +58,7 @@ class EntityTables:
                     self.steps[at][: len(steps)] = steps
                     counts[carrier_kind] = max(counts[carrier_kind], max(steps) // TURNS + 1)
                     if kind == VERTICES:
-                        self._point_at[rule, rule.child_points[child][number]] = at
+                        self.point_at[rule, rule.child_points[child][number]] = at
             first += len(rule.children)
         # A vertex lives on in the children, under its own id.
         counts[VERTICES:] = 0
@@ -70,19 +71,20 @@ class EntityTables:
     def with_parts(self, parts: Sequence[tuple[RefinementRule, Part]]) -> "EntityTables":
         """These tables followed by a place for each part, as if it were a child of its leaf.
 
-        Only the vertices of those are filled in.
+        Only the vertices of those are filled in, and there may be more than the leaf has.
         """
-        carriers = np.full((len(parts), self.starts[-1]), -1, np.int8)
-        steps = np.zeros((*carriers.shape, TURNS), np.int32)
-        for place, (rule, part) in enumerate(parts):
+        extended, most = copy(self), max(len(part.points) for _, part in parts)
+        wider = max(0, most - len(self.columns(VERTICES)))
+        extended.starts = np.append(self.starts[:-1], self.starts[-1] + wider)
+        more = [(0, len(parts)), (0, wider)]
+        extended.carriers = carriers = np.pad(self.carriers, more, constant_values=-1)
+        extended.steps = steps = np.pad(self.steps, [*more, (0, 0)])
+        for place, (rule, part) in enumerate(parts, len(self.carriers)):
             for column, point in enumerate(part.points, self.starts[VERTICES]):
                 # The centre borrows the first id inside its leaf, which is never a vertex's.
-                at = self._point_at.get((rule, point))
+                at = self.point_at.get((rule, point))
                 carriers[place, column] = self.carriers[at] if at else INTERIOR
                 steps[place, column] = self.steps[at] if at else 0
-        extended = copy(self)
-        extended.carriers = np.concatenate([self.carriers, carriers])
-        extended.steps = np.concatenate([self.steps, steps])
         return extended
 
 

@@ -35,7 +35,7 @@ class FaceSplit:
     @staticmethod
     def of(pieces: Iterable[Piece]) -> "FaceSplit":
         """The split into these pieces, given in any order and orientation."""
-        return _shared(tuple(sorted(map(_aligned, pieces), key=_row_and_column)))
+        return _shared(tuple(sorted(map(aligned, pieces), key=_row_and_column)))
 
     @property
     def corners(self) -> int:
@@ -81,12 +81,13 @@ def _shared(pieces: tuple[Piece, ...]) -> FaceSplit:
 
 
 @cache
-def _aligned(piece: Piece) -> Piece:
+def aligned(piece: Piece) -> Piece:
     """The vertex order that is closest to a scaled copy of the face, upright or upside down."""
     corners, total = len(piece), sum(map(sum, piece))
 
     def likeness(listing: Piece) -> tuple[int, int, Piece]:
-        agreement = corners * sum(listing[j][j] for j in range(corners)) - total
+        own = sum(point[j] for j, point in enumerate(listing) if j < len(point))
+        agreement = corners * own - total
         return abs(agreement), agreement, listing
 
     return max((tuple(piece[j] for j in order) for order in permutations(corners)), key=likeness)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from schemes.batches import FaceElements, Neighbors, as_indices, as_integers, starts_of
 from schemes.compiled import Array
+from schemes.curve import Curve
 from schemes.errors import IncompleteSchemeError, SchemeError
 from schemes.face_walk import FaceWalk
 from schemes.kernels.face_keys import SplitTables
@@ -18,6 +19,7 @@ from schemes.machine import Machine
 from schemes.places import Places
 from schemes.rule import RefinementRule
 from schemes.shapes import FACE_COUNTS, VERTEX_COUNTS, shape_named
+from schemes.transition.conforming import ConformingScheme
 from schemes.transition.scheme import TransitionScheme
 
 ROOT = 0
@@ -40,6 +42,8 @@ class Scheme(ABC):
     shape: str
     #: The deepest level that a key can hold.
     max_level: int
+    #: The order of the children, if it is not the same in every family.
+    curve: Curve | None = None
 
     def __new__(cls, *_: Any, **__: Any) -> Self:
         if lacking := sorted(cls.__abstractmethods__):
@@ -77,6 +81,7 @@ class Scheme(ABC):
     def rules(self) -> tuple[RefinementRule, ...]:
         """How each shape is refined, the root's first. By default, as the root is."""
         coords = self.element_vertex_coords(self.element_children(np.array([ROOT])))
+        coords = coords[np.argsort(self.curve.order[0])] if self.curve else coords
         children = [child[~np.isnan(child[:, 0])] for child in coords]
         return (RefinementRule.from_coords(self.shape, children),)
 
@@ -85,17 +90,25 @@ class Scheme(ABC):
         """The rules as tables by place."""
         return Places(self.rules)
 
-    def element_place(self, keys: ArrayLike) -> Array:
-        """Which child of which rule each element is, counting through `rules`; -1 for the root.
+    @cached_property
+    def machine(self) -> Machine:
+        """The rules and the curve as one state machine over child ids."""
+        return Machine(self.places, self.curve)
 
-        Override this if siblings do not always follow the curve in the order of the root's.
-        """
-        first = self.places.first[self.element_shape(self.element_parent(keys))]
-        return np.where(self.element_level(keys) > 0, first + self.element_child_id(keys), -1)
+    def element_place(self, keys: ArrayLike) -> Array:
+        """Which child of which rule each element is, counting through `rules`; -1 for the root."""
+        levels, machine = self.element_level(keys), self.machine
+        states = np.zeros(len(levels), np.int16)
+        for level in range(1, levels.max(initial=0) if len(machine.rules) > 1 else 0):
+            ids = self.element_child_id(self.element_ancestor(keys, level))
+            states = np.where(level < levels, machine.next_states[states, ids], states)
+        return np.where(levels > 0, machine.places[states, self.element_child_id(keys)], -1)
 
     def element_shape(self, keys: ArrayLike) -> Array:
         """Each element's shape, as an index into `schemes.SHAPES`."""
-        return np.full(len(as_integers(keys, "keys")), shape_named(self.shape).code, np.int8)
+        if len(self.rules) > 1:
+            return self.places.shapes.take(self.element_place(keys))
+        return np.full(len(as_integers(keys, "keys")), self.rules[0].cell.code, np.int8)
 
     def element_num_faces(self, keys: ArrayLike) -> Array:
         """How many faces each element has."""
@@ -141,13 +154,9 @@ class Scheme(ABC):
         """The parent's face in which each face lies, or -1 for a face inside the parent."""
         return self.places.parent_faces[self.element_place(keys), self._faces(keys, faces)]
 
-    def element_touched_faces(self, keys: ArrayLike) -> Array:
-        """A mask with bit f set if a face of the element lies in its parent's face f."""
-        return self.places.touched_faces.take(self.element_place(keys))
-
-    def element_cut_faces(self, keys: ArrayLike) -> Array:
-        """A mask with bit f set if refining the element cuts its face f, which can then hang."""
-        return self.places.cut_faces.astype(np.uint8).take(self.element_shape(keys))
+    def element_face_piece(self, keys: ArrayLike, faces: ArrayLike) -> Array:
+        """Which piece of the parent's face each face is, or -1 for a face inside the parent."""
+        return self.places.pieces[self.element_place(keys), self._faces(keys, faces)]
 
     def element_children_at_face(
         self, keys: ArrayLike, faces: ArrayLike
@@ -216,14 +225,16 @@ class Scheme(ABC):
         return counts.total()
 
     def transition_scheme(self, conforming: bool = False) -> TransitionScheme:
-        """The scheme of the subelements that resolve this scheme's hanging faces."""
-        if conforming:
-            raise SchemeError(f"scheme {self.name!r} has no patterns for hanging edges")
-        return self._face_transition
+        """The scheme of the subelements that resolve hanging faces, or all hanging nodes."""
+        return self._conforming_transition if conforming else self._face_transition
 
     @cached_property
     def _face_transition(self) -> TransitionScheme:
         return TransitionScheme(f"{self.name}-transition", self)
+
+    @cached_property
+    def _conforming_transition(self) -> TransitionScheme:
+        return ConformingScheme(f"{self.name}-conforming", self)
 
     @cached_property
     def _split_tables(self) -> SplitTables:

@@ -13,6 +13,9 @@ from schemes.shapes import SHAPES, VERTEX_COUNTS
 
 _BOXES = np.array([shape.box for shape in SHAPES], np.int8)
 _DIMS = np.array([shape.dim for shape in SHAPES], np.int8)
+#: The vertex at the end of each axis, or the first for the axes that a shape lacks.
+_AXES = np.array([[shape.box[2**axis] for axis in range(3)] for shape in SHAPES])
+_COORDS = np.array([np.resize(shape.coords, (8, 3)) for shape in SHAPES])
 _GAUSS = 0.5 / 3**0.5
 
 Vector = tuple[float, float, float]
@@ -24,7 +27,7 @@ def volumes_and_centroids(corners: Array, shapes: Array | int) -> tuple[Array, A
     A solid's volume is negative if its vertices are numbered left-handed; lengths and areas
     have no sign.
     """
-    corners, shapes = _checked(corners, shapes)
+    corners, shapes = checked_cells(corners, shapes)
     volumes, centroids = np.empty(len(corners)), np.empty((len(corners), 3))
     _integrate(corners, shapes, _BOXES, _DIMS, volumes, centroids)
     return volumes, centroids
@@ -32,13 +35,22 @@ def volumes_and_centroids(corners: Array, shapes: Array | int) -> tuple[Array, A
 
 def diameters(corners: Array, shapes: Array | int) -> Array:
     """The greatest distance between two corners of each cell."""
-    corners, shapes = _checked(corners, shapes)
+    corners, shapes = checked_cells(corners, shapes)
     squares = np.empty(len(corners))
     _farthest_corners(corners, shapes, VERTEX_COUNTS, squares)
     return np.sqrt(squares, out=squares)
 
 
-def _checked(corners: Array, shapes: Array | int) -> tuple[Array, Array]:
+def distortions(corners: Array, shapes: Array | int) -> Array:
+    """How far each cell is from an affine image of its shape, in units of its own edges."""
+    corners, shapes = checked_cells(corners, shapes)
+    result = np.empty(len(corners))
+    _distortions(corners, shapes, _AXES, _COORDS, VERTEX_COUNTS, _DIMS, result)
+    return result
+
+
+def checked_cells(corners: Array, shapes: Array | int) -> tuple[Array, Array]:
+    """Corners and one shape code for each cell, safe to hand to a kernel."""
     codes = as_indices(shapes, len(corners), len(SHAPES), "shape")
     needed = VERTEX_COUNTS[codes].max(initial=0)
     if corners.ndim != 3 or corners.shape[2] != 3 or corners.shape[1] < needed:
@@ -122,3 +134,28 @@ def _farthest_corners(corners: Array, shapes: Array, counts: Array, squares: Arr
                 arm = x - corners[cell, b, 0], y - corners[cell, b, 1], z - corners[cell, b, 2]
                 farthest = max(farthest, _dot(arm, arm))
         squares[cell] = farthest
+
+
+@kernel
+def _distortions(
+    corners: Array,
+    shapes: Array,
+    axes: Array,
+    coords: Array,
+    counts: Array,
+    dims: Array,
+    out: Array,
+) -> None:
+    for cell in range(len(corners)):
+        shape = shapes[cell]
+        a, b = _arm(corners, cell, axes[shape, 0]), _arm(corners, cell, axes[shape, 1])
+        c = _arm(corners, cell, axes[shape, 2]) if dims[shape] == 3 else _cross(a, b)
+        duals = _cross(b, c), _cross(c, a), _cross(a, b)
+        volume, worst = _dot(c, duals[2]), 0.0
+        for vertex in range(3, counts[shape]):
+            arm = _arm(corners, cell, vertex)
+            for axis in range(2 + (dims[shape] == 3)):
+                worst = max(
+                    worst, abs(_dot(arm, duals[axis]) - volume * coords[shape, vertex, axis])
+                )
+        out[cell] = worst / abs(volume) if volume else (np.inf if counts[shape] > 3 else 0.0)

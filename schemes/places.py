@@ -27,13 +27,9 @@ class Places:
 
         codes = [rule.cell.code for rule in rules]
         counts = np.array([len(rule.children) for rule in rules])
-        #: By shape: its first child's place, its child count, a bit for each face that is cut.
-        self.first, self.num_children, self.cut_faces = np.zeros((3, len(SHAPES)), np.int16)
+        #: By shape: its first child's place, and its child count.
+        self.first, self.num_children = np.zeros((2, len(SHAPES)), np.int16)
         self.first[codes], self.num_children[codes] = starts_of(counts)[:-1], counts
-        self.cut_faces[codes] = [
-            sum(1 << face for face, split in enumerate(rule.splits) if len(split.pieces) > 1)
-            for rule in rules
-        ]
 
         #: By place, with a last row for the root.
         self.shapes = np.array(
@@ -42,11 +38,9 @@ class Places:
         self.positions = np.concatenate([*map(np.arange, counts), [0]]).astype(np.int16)
         self.num_siblings = np.append(np.repeat(counts, counts), 1).astype(np.int16)
         self.mirrored = np.concatenate([*(rule.mirrored for rule in rules), [False]])
-        self.parent_faces = np.concatenate(
-            [*(rule.parent_face for rule in rules), np.full((1, MOST_FACES), -1)]
-        ).astype(np.int8)
-        bits = np.where(self.parent_faces < 0, 0, 1 << self.parent_faces.clip(0))
-        self.touched_faces = np.bitwise_or.reduce(bits, axis=1).astype(np.uint8)
+        none = np.full((1, MOST_FACES), -1, np.int16)
+        self.parent_faces = np.concatenate([*(rule.parent_face for rule in rules), none])
+        self.pieces = np.concatenate([*(rule.piece for rule in rules), none])
 
     def _check_children(self, rule: RefinementRule) -> None:
         """Faces that coincide now must still do so one level down."""

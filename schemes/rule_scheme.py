@@ -16,7 +16,6 @@ from schemes.kernels import keys as paths
 from schemes.kernels.bitwise import Bitwise
 from schemes.kernels.keys import LEVEL, TOP
 from schemes.kernels.placement import place_points
-from schemes.machine import Machine
 from schemes.rule import RefinementRule
 
 
@@ -47,8 +46,7 @@ class RuleScheme(Scheme):
         if not isinstance(curve, Curve | None):
             raise SchemeError(f"the curve of scheme {name!r} must be a Curve object")
         self.name, self.shape, self.rule, self.curve = name, rule.shape, rule, curve
-        self._machine = Machine(self.places, curve)
-        self._bits = self._machine.bits
+        self._bits = self.machine.bits
         self.max_level = paths.deepest_level(self._bits)
 
     def element_level(self, keys: ArrayLike) -> Array:
@@ -76,15 +74,10 @@ class RuleScheme(Scheme):
         return children
 
     def element_child_id(self, keys: ArrayLike) -> Array:
-        return self._last_steps(keys, self._machine.digits).clip(0)
+        return self._last_steps(keys, self.machine.digits).clip(0)
 
     def element_place(self, keys: ArrayLike) -> Array:
-        return self._last_steps(keys, self._machine.places)
-
-    def element_shape(self, keys: ArrayLike) -> Array:
-        if len(self.rules) == 1:
-            return super().element_shape(keys)
-        return self.places.shapes.take(self.element_place(keys))
+        return self._last_steps(keys, self.machine.places)
 
     def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
         method = self._bitwise or self._face_walk
@@ -100,15 +93,15 @@ class RuleScheme(Scheme):
         return self.element_corners(keys, self.rule.cell.coords[None], 0)
 
     def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self._machine.corner_weights)
+        return self._place(keys, tree_corners, trees, self.machine.corner_weights)
 
     def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self._machine.center_weights).reshape(-1, 3)
+        return self._place(keys, tree_corners, trees, self.machine.center_weights).reshape(-1, 3)
 
     def _place(
         self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, probes: Array
     ) -> Array:
-        keys, machine = self._keys(keys), self._machine
+        keys, machine = self._keys(keys), self.machine
         tree_corners = np.ascontiguousarray(tree_corners, float)
         if tree_corners.shape[1:] != self.rule.cell.coords.shape:
             raise SchemeError(
@@ -129,12 +122,12 @@ class RuleScheme(Scheme):
     def _last_steps(self, keys: ArrayLike, table: Array) -> Array:
         keys = self._keys(keys)
         found = np.empty(len(keys), np.int16)
-        paths.last_steps(keys, self._bits, self._machine.next_states, table, found)
+        paths.last_steps(keys, self._bits, self.machine.next_states, table, found)
         return found
 
     @cached_property
     def _face_walk(self) -> FaceWalk:
-        return FaceWalk(self._machine, self._split_tables)
+        return FaceWalk(self.machine, self._split_tables)
 
     @cached_property
     def _bitwise(self) -> Bitwise | None:

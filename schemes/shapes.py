@@ -47,7 +47,7 @@ class Shape:
     def __repr__(self) -> str:
         return f"<shape {self.name}>"
 
-    @property
+    @cached_property
     def code(self) -> int:
         """The index in `SHAPES`, which is what `element_shape` returns."""
         return SHAPES.index(self)
@@ -80,6 +80,16 @@ class Shape:
         vertices = tuple(range(len(self.vertices)))
         edges = self.edges if self.dim == 3 else ()
         return ((vertices,), self.faces, edges, tuple(zip(vertices)))[kind]
+
+    def closure(self, kind: int, number: int) -> list[tuple[int, int]]:
+        """An entity and those on its rim, as (kind, number)."""
+        vertices = set(self.entities(kind)[number])
+        return [
+            (finer, other)
+            for finer in range(kind, VERTICES + 1)
+            for other, own in enumerate(self.entities(finer))
+            if vertices.issuperset(own)
+        ]
 
     def weights(self, points: Array) -> Array:
         """The weight of each vertex in reference points: (..., 3) to (..., vertices)."""

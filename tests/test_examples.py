@@ -1,8 +1,11 @@
 """Each example runs, and a number that it computes is checked."""
 
+import re
 import subprocess
 import sys
 
+import numpy as np
+import pytest
 from reference import ROOT
 
 import forest
@@ -18,3 +21,15 @@ def test_scheme_from_scratch(tmp_path):
     near = forest.criteria.near_sphere((0.2, 0.3), 0.25)
     grid = forest.transition(forest.adapt(grid, near, recursive=True, max_level=5))
     assert f"{len(grid):,} cells of total area 1.000000" in run("scheme_from_scratch", tmp_path)
+
+
+def test_adaptive_poisson_beats_uniform_refinement(tmp_path):
+    rows = re.findall(r"(uniform|adaptive) +(\d+) +(\S+)", run("poisson_corner", tmp_path))
+    runs = {
+        kind: np.log([(float(n), float(error)) for name, n, error in rows if name == kind][-4:])
+        for kind in ("uniform", "adaptive")
+    }
+    rates = {kind: np.polyfit(*values.T, 1)[0] for kind, values in runs.items()}
+    assert rates == pytest.approx({"uniform": -1 / 3, "adaptive": -1 / 2}, abs=0.06)
+    last_unknowns, last_error = runs["uniform"][-1]
+    assert np.interp(last_unknowns, *runs["adaptive"].T) < last_error - np.log(3)

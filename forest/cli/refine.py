@@ -7,7 +7,7 @@ from typing import Any
 from forest import criteria
 from forest.cli.report import Report
 from forest.core.adapt import adapt
-from forest.core.balance import balance
+from forest.core.balance import ACROSS, balance
 from forest.core.forest import Forest
 from forest.core.layout import Layout
 from forest.core.new import new, uniform_count
@@ -22,6 +22,7 @@ _EXAMPLES = """\
 examples:
   forest refine part.msh --level 2 -o uniform.vtu
   forest refine part.msh --level 1 --max-level 5 --sphere 0 0 0 0.5 --transition -o out.vtu
+  forest refine part.msh --sphere 0 0 0 0.5 --conforming --simplices -o tetrahedra.vtu
 """
 
 
@@ -42,7 +43,11 @@ def add_to(commands: Any) -> None:
         help="refine along this sphere's surface; may be repeated")  # fmt: skip
     add("--scheme", action="append", default=[], metavar="NAME",
         help="use this scheme for the trees of its shape; may be repeated")  # fmt: skip
+    add("--balance", choices=list(ACROSS), default="face",
+        help="keep 2:1 across faces, or edges or corners too (default: face)")  # fmt: skip
     add("--transition", action="store_true", help="resolve hanging faces with transition cells")
+    add("--conforming", action="store_true", help="transition so that no node hangs at all")
+    add("--simplices", action="store_true", help="conform, and write triangles or tetrahedra alone")
     add("-o", "--output", metavar="OUT", help="the .vtu file to write; without it, only count")
 
 
@@ -54,7 +59,8 @@ def run(options: argparse.Namespace) -> None:
     coarse = report.step("read", lambda: read_mesh(options.mesh))
     if output and output.exists() and output.samefile(options.mesh):
         raise ForestError(f"the output would overwrite the mesh {options.mesh}")
-    layout = Layout(coarse, options.scheme)
+    conforming = options.conforming or options.simplices
+    layout = Layout(coarse, options.scheme).in_mode("conforming" if conforming else None)
     level = layout.checked_level(options.level, "--level")
     max_level = _max_level(layout, level, options)
     if output:
@@ -64,11 +70,11 @@ def run(options: argparse.Namespace) -> None:
     if spheres:
         near = lambda cells: sum(sphere(cells) for sphere in spheres) > 0  # noqa: E731
         grid = report.step("adapt", lambda: adapt(grid, near, recursive=True, max_level=max_level))
-    grid = report.step("balance", lambda: balance(grid))
-    if options.transition:
-        grid = report.step("transition", lambda: transition(grid))
+    grid = report.step("balance", lambda: balance(grid, options.balance))
+    if options.transition or conforming:
+        grid = report.step("transition", lambda: transition(grid, conforming=conforming))
     if output:
-        report.step("write", lambda: _written(grid, output))
+        report.step("write", lambda: _written(grid, output, options.simplices))
     report.show(f"wrote {output}" if output else "nothing written: add -o OUT.vtu")
 
 
@@ -83,6 +89,6 @@ def _max_level(layout: Layout, level: int, options: argparse.Namespace) -> int:
     return max_level
 
 
-def _written(grid: Forest, path: Path) -> Forest:
-    write(grid, path)
+def _written(grid: Forest, path: Path, simplices: bool) -> Forest:
+    write(grid, path, simplices=simplices)
     return grid

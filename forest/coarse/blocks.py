@@ -48,9 +48,12 @@ def make_blocks(points: Array, cells: Mapping[str, ArrayLike]) -> tuple[Block, .
         blocks.append(Block(shape, start, vertices, points.take(vertices, axis=0)))
     if not blocks:
         raise ForestError("the mesh has no cells")
-    heights = np.concatenate([block.corners[:, :, 2].ravel() for block in blocks])
+    unused = np.concatenate(
+        [np.concatenate(b.corners.swapaxes(0, 1)[..., b.shape.dim :]) for b in blocks]
+    )
     for block in blocks:
-        _turn_round(block, planar=bool(np.ptp(heights) <= _FLAT * np.abs(block.corners).max()))
+        flat = (np.ptp(unused, axis=0) <= _FLAT * np.abs(block.corners).max()).all()
+        _turn_round(block, bool(flat))
     return tuple(blocks)
 
 
@@ -73,8 +76,8 @@ def _checked(shape: Shape, rows: Array, point_count: int, start: int) -> Array:
     return rows.astype(np.int64)
 
 
-def _turn_round(block: Block, planar: bool) -> None:
-    """Mirror the inverted cells. A surface that leaves the xy-plane has no inside to go by."""
+def _turn_round(block: Block, flat: bool) -> None:
+    """Mirror the inverted cells. Off the xy-plane or the x-axis there is no sense to go by."""
     shape, corners = block.shape, block.corners
     volumes, _ = volumes_and_centroids(corners, shape.code)
     for cell in np.flatnonzero(abs(volumes) <= _FLAT * diameters(corners, shape.code) ** shape.dim):
@@ -82,7 +85,9 @@ def _turn_round(block: Block, planar: bool) -> None:
             f"cell {block.start + cell} is degenerate: this {shape.name} has no size; "
             "are its corners in the Gmsh and VTK order?"
         )
-    if shape.dim == 2 and planar:
+    if shape.dim == 1 and flat:
+        volumes = corners[:, 1, 0] - corners[:, 0, 0]
+    if shape.dim == 2 and flat:
         origin, along_x, along_y, far = corners[:, list(shape.box[:4])].transpose(1, 0, 2)
         volumes = np.cross(far - origin, along_y - along_x)[:, 2]
     inverted = np.flatnonzero(volumes < 0)

@@ -1,14 +1,14 @@
 """One id for each face, edge and vertex of the coarse mesh, whichever trees share it."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
-from schemes.compiled import Array
-from schemes.entities import as_references
-from schemes.shapes import EDGES, FACES, QUAD, TRI, VERTICES
+from schemes.compiled import Array, inlined, kernel
+from schemes.entities import TURNS, as_references
+from schemes.shapes import EDGES, FACES, MOST_FACES, QUAD, SHAPES, TRI, VERTICES
 
 
 class TreeEntities:
@@ -22,6 +22,7 @@ class TreeEntities:
     ) -> None:
         self._blocks, self._connection, self._glued = blocks, connection, glued
         self._seams = seams if glued else []
+        self._pinches: dict[int, Array] = {}
 
     def of_kind(self, kind: int) -> Array:
         """The references to the faces, edges or vertices."""
@@ -67,6 +68,22 @@ class TreeEntities:
         least = least_linked(2 * len(known), images)[arrows]
         return as_references(np.where(ends[:, :, 0] < 0, -1, least >> 1), least & 1)
 
+    def pinched_trees(self, finest: int) -> Array:
+        """The trees round an entity, up to this kind, whose trees are not joined by faces."""
+        kinds = range(EDGES, finest + 1)
+        return np.unique(np.concatenate([np.empty(0, np.int64), *map(self._pinched, kinds)]))
+
+    def _pinched(self, kind: int) -> Array:
+        if kind not in self._pinches:
+            ids = self.of_kind(kind) // TURNS
+            shapes = np.concatenate([np.full(len(b.vertices), b.shape.code) for b in self._blocks])
+            fans = np.arange(ids.size)
+            _join_fans(ids, shapes, _on_faces(kind), *self._connection[:2], fans)
+            counts = np.bincount(ids.ravel()[fans == np.arange(ids.size)] + 1, minlength=1)
+            counts[0] = 0
+            self._pinches[kind] = np.flatnonzero((counts > 1).take(ids + 1).any(axis=1))
+        return self._pinches[kind]
+
     def _ends(self, kind: int) -> Array:
         """[tree, entity, vertex] point indices."""
         tables = [block.shape.entities(kind) for block in self._blocks]
@@ -76,6 +93,43 @@ class TreeEntities:
             if table:
                 ends[block.trees, : len(table)] = block.vertices[:, np.array(table)]
         return ends
+
+
+@cache
+def _on_faces(kind: int) -> Array:
+    """[shape, face] lists the edges or vertices of that face, padded with -1."""
+    table = np.full((len(SHAPES), MOST_FACES, 4), -1)
+    for shape in SHAPES:
+        for face in range(len(shape.faces)):
+            own = [number for finer, number in shape.closure(FACES, face) if finer == kind]
+            table[shape.code, face, : len(own)] = own
+    return table
+
+
+@inlined
+def _first_of_fan(fans: Array, at: int) -> int:
+    while fans[at] != at:
+        fans[at] = fans[fans[at]]
+        at = fans[at]
+    return at
+
+
+@kernel
+def _join_fans(
+    ids: Array, shapes: Array, on_faces: Array, next_trees: Array, next_faces: Array, fans: Array
+) -> None:
+    """Union-find over (tree, number): the trees that faces join round one entity form a fan."""
+    for tree in range(len(ids)):
+        for face in range(next_trees.shape[1]):
+            other = next_trees[tree, face]
+            for slot in range(4 if other >= tree else 0):
+                own = on_faces[shapes[tree], face, slot]
+                for other_slot in range(4 if own >= 0 else 0):
+                    theirs = on_faces[shapes[other], next_faces[tree, face], other_slot]
+                    if theirs >= 0 and ids[other, theirs] == ids[tree, own]:
+                        first = _first_of_fan(fans, tree * ids.shape[1] + own)
+                        second = _first_of_fan(fans, other * ids.shape[1] + theirs)
+                        fans[max(first, second)] = min(first, second)
 
 
 def _sides(pairs: Array) -> list[tuple[Array, Array]]:

@@ -1,7 +1,9 @@
 """The conforming mesh whose cells are the roots of a forest's trees."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse.blocks import make_blocks
@@ -10,6 +12,7 @@ from forest.coarse.entities import TreeEntities
 from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
 from forest.support.arguments import coordinates, finite, read_only
 from schemes.compiled import Array
+from schemes.measures import distortions
 
 
 class CoarseMesh:
@@ -93,6 +96,18 @@ class CoarseMesh:
     def cells(self) -> dict[str, Array]:
         """Each shape's index array in Gmsh and VTK corner order, inverted cells turned round."""
         return {b.shape.name: b.vertices[:, list(b.shape.file_order)] for b in self.blocks}
+
+    @cached_property
+    def distortions(self) -> Array:
+        """How far each tree is from an affine image of its shape."""
+        return np.concatenate([distortions(b.corners, b.shape.code) for b in self.blocks])
+
+    @cached_property
+    def normals(self) -> Array:
+        """(trees, 3) the side of each surface tree from which it turns counter-clockwise."""
+        boxes = [block.corners[:, list(block.shape.box[:4])] for block in self.blocks]
+        origin, along_x, along_y, far = np.concatenate(boxes).transpose(1, 0, 2)
+        return np.cross(far - origin, along_y - along_x)
 
     def entities(self, glued: bool) -> TreeEntities:
         """Ids for the trees' faces, edges and vertices, with periodic images as one or apart."""

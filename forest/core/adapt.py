@@ -47,7 +47,7 @@ def adapt(
     >>> len(forest.adapt(grid, lambda cells: cells.centers[:, 0] < 0.5))
     10
     """
-    layout = as_forest(grid).layout
+    layout = as_forest(grid).layout.in_mode(None)
     min_level = layout.checked_level(min_level, "min_level")
     max_level = layout.checked_level(
         layout.max_level if max_level is None else max_level, "max_level"
@@ -131,7 +131,7 @@ class _Recursion:
 
     def __call__(self, children: Elements) -> Array:
         split = self._wanted(children)
-        if len(split) * self.layout.most_children > _FORECAST_FROM and not self.forecast_made:
+        if len(split) * self.layout.tables.width > _FORECAST_FROM and not self.forecast_made:
             self.forecast_made = True
             self._forecast(children[split])
         return split
@@ -146,7 +146,7 @@ class _Recursion:
     def _forecast(self, parents: Elements) -> None:
         """Follow a sample all the way down, so that a runaway is refused while it is small."""
         depth = self.max_level - int(self.layout.levels(parents).min())
-        if fits(len(parents) * self.layout.most_children**depth, _BYTES_PER_JUDGED_CELL):
+        if fits(len(parents) * self.layout.tables.width**depth, _BYTES_PER_JUDGED_CELL):
             return
         random, weight, total = np.random.default_rng(0), 1.0, 0.0
         while len(parents):

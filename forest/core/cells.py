@@ -14,7 +14,9 @@ from forest.support.arguments import read_only
 from schemes import Subelements, measures
 from schemes.batches import spell_out
 from schemes.compiled import Array
+from schemes.quality import cell_quality
 from schemes.shapes import SHAPE_NAMES
+from schemes.transition.patterns import FALLBACK
 
 # Corners take up to 192 bytes a cell, so what is derived from them is done in cache-sized pieces.
 _CHUNK = 8192
@@ -59,8 +61,13 @@ class Cells(ABC):
 
     @cached_property
     def transition_types(self) -> Array:
-        """(n,) the transition type of each cell's leaf; 0 for a plain leaf."""
-        return self._or_zeros(self.batch().types)
+        """(n,) the mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
+        return read_only(self._or_zeros(self.batch().types) & ~FALLBACK)
+
+    @cached_property
+    def fallbacks(self) -> Array:
+        """(n,) whether a cell's leaf is too distorted for its usual pattern, and has the cone."""
+        return read_only(self._or_zeros(self.batch().types) >= FALLBACK)
 
     @cached_property
     def subelement_ids(self) -> Array:
@@ -97,6 +104,18 @@ class Cells(ABC):
 
         self.for_corners(measure)
         return read_only(result)
+
+    def measure_quality(self, metric: str) -> Array:
+        """(n,) one of the metrics of `schemes.quality`."""
+        result, coarse = np.empty(len(self)), self.layout.coarse
+
+        def measure(at: slice, corners: Array, cells: Batch) -> None:
+            ups = coarse.normals.take(cells.leaves.trees, axis=0) if coarse.dim == 2 else np.ones(3)
+            ups = np.where(cells.ask("element_is_mirrored")[:, None], -ups, ups)
+            result[at] = cell_quality(corners, cells.ask("element_shape"), metric, ups)
+
+        self.for_corners(measure)
+        return result
 
     def for_corners(self, visit: Callable[[slice, Array, "Batch"], None]) -> None:
         """Call `visit(rows, corners, cells)` on one stretch of cells after another."""

@@ -21,16 +21,16 @@ def check(grid: Forest) -> None:
     """
     _check_order(as_forest(grid))
     _check_cover(grid)
-    plain = Forest(grid.layout, grid.ranks, grid.leaves)
-    across = grid.balanced and "face"
-    if across and balance(plain, across).global_count != plain.global_count:
+    plain = Forest(grid.layout.in_mode(None), grid.ranks, grid.leaves)
+    if grid.balanced and balance(plain, grid.balanced).global_count != plain.global_count:
         raise ForestError(f"the forest counts as {grid.balanced}-balanced, but is not")
     if (grid.transition_mode is None) != (grid.leaf_types is None):
         raise ForestError("the forest's transition mode and types contradict each other")
     if grid.leaf_types is not None:
-        expected = transition(replace(plain, balanced=grid.balanced)).leaf_types
-        if expected is None or not np.array_equal(expected, grid.leaf_types):
-            raise ForestError("the transition types do not match the hanging faces")
+        conforming = grid.transition_mode == "conforming"
+        expected = transition(replace(plain, balanced=grid.balanced), conforming=conforming)
+        if expected.leaf_types is None or not np.array_equal(expected.leaf_types, grid.leaf_types):
+            raise ForestError("the transition types do not match the hanging faces or edges")
 
 
 def _check_order(grid: Forest) -> None:

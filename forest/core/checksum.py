@@ -22,7 +22,9 @@ def checksum(grid: Forest) -> str:
     total = _scramble(_scramble(words) ^ leaves.keys.view(np.uint64)).sum()
     digest = hashlib.blake2b(digest_size=8)
     names = [scheme.name for scheme in grid.schemes.values()]
-    digest.update(repr((names, sum(grid.ranks.gather(int(total))) % 2**64)).encode())
+    digest.update(
+        repr((names, grid.transition_mode, sum(grid.ranks.gather(int(total))) % 2**64)).encode()
+    )
     for table in grid.coarse.connection[:3]:
         digest.update(table.astype("<i4").tobytes())
     return digest.hexdigest()

@@ -1,5 +1,6 @@
 """The value that all algorithms take and return."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,12 +8,11 @@ import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
 from forest.core.cells import Batch, Cells
-from forest.core.elements import Elements, ElementSet
+from forest.core.elements import ElementSet
 from forest.core.layout import Layout
 from forest.parallel import Ranks
 from forest.support.arguments import expect
-from schemes import Scheme
-from schemes.batches import starts_of
+from schemes import Scheme, Subelements
 from schemes.compiled import Array
 
 
@@ -29,8 +29,6 @@ class Forest(Cells):
     leaves: ElementSet
     #: The strongest 2:1 balance that is known to hold.
     balanced: str | None = None
-    #: None, or "faces" after `transition`.
-    transition_mode: str | None = None
     #: One transition type for each leaf, in a transitioned forest.
     leaf_types: Array | None = None
     #: The number of cells on this rank, and on all.
@@ -40,8 +38,7 @@ class Forest(Cells):
     def __post_init__(self) -> None:
         count = len(self.leaves)
         if self.leaf_types is not None:
-            cut = np.flatnonzero(self.leaf_types != 0)
-            count += int(self._sizes(self.leaves[cut], self.leaf_types[cut]).sum()) - len(cut)
+            count = sum(int(sizes.sum()) for _, sizes in self._sizes(self.leaf_types))
         object.__setattr__(self, "local_count", count)
         object.__setattr__(self, "global_count", sum(self.ranks.gather(count)))
 
@@ -53,6 +50,11 @@ class Forest(Cells):
         state = f", transitioned ({self.transition_mode})" if self.transition_mode else ""
         trees = f"{len(self.coarse):,} tree{'s' * (len(self.coarse) > 1)}"
         return f"<Forest of {len(self):,} cells in {trees} ({names}){state}>"
+
+    @property
+    def transition_mode(self) -> str | None:
+        """None or, after `transition`, "faces" or "conforming"."""
+        return self.layout.mode
 
     @property
     def coarse(self) -> CoarseMesh:
@@ -89,11 +91,15 @@ class Forest(Cells):
         """The index of each leaf's first cell, followed by the number of cells."""
         if self.leaf_types is None:
             return np.arange(len(self.leaves) + 1)
-        return starts_of(self._sizes(self.leaves.elements(), self.leaf_types))
+        starts = np.zeros(len(self.leaves) + 1, np.int64)
+        for at, sizes in self._sizes(self.leaf_types):
+            starts[1:][at] = sizes
+        return np.cumsum(starts, out=starts)
 
-    def _sizes(self, leaves: Elements, types: Array) -> Array:
-        cells = Batch(self.layout, leaves, types, np.zeros(len(types), np.int8))
-        return cells.ask("element_num_subelements")
+    def _sizes(self, types: Array) -> Iterator[tuple[slice, Array]]:
+        for group, at in self.layout.stretches(self.leaves):
+            leaves = Subelements(self.leaves.keys[at], types[at], np.zeros(1, np.int8))
+            yield at, group.transition.element_num_subelements(leaves)
 
 
 def as_forest(grid: object) -> Forest:

@@ -1,20 +1,26 @@
-"""A forest's inner cells and leaves, each linked to its parent."""
+"""A forest as linked cells, so that algorithms follow links and never search.
+
+The leaves' levels alone, read along the curve, say where every inner cell is. A *reference* is the
+row of an inner cell, or ~i for leaf i.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from forest.core.elements import Elements, ElementSet
-from forest.core.inner import CHUNK, inner_by_level
+from forest.core.elements import ElementSet
 from forest.core.layout import Layout
-from schemes.batches import starts_of
 from schemes.compiled import Array, kernel
+from schemes.errors import ForestError
+
+#: The reference beyond the domain's boundary.
+OUTSIDE = -(2**31)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Links:
-    """Each cell's parent as a row of the inner cells, and its place there. A root has -1 - tree."""
+    """Each cell's parent as a row of the inner cells, and its place there. A root has ~tree."""
 
     parents: Array
     places: Array
@@ -31,56 +37,103 @@ class Links:
 
 
 class Hierarchy:
-    """The inner cells in rows, level after level, so that parents come before their children."""
+    """The inner cells of leaves that fill all trees, a parent before its children.
+
+    roots[tree], children[row, digit]
+        references
+    parents[row], digits[row]
+        the parent's row, or ~tree, and which of its children this is
+    states[row]
+        the row's state in the layout's `tables`
+    """
 
     def __init__(self, layout: Layout, leaves: ElementSet) -> None:
         self.layout, self.leaves = layout, leaves
-        by_level = inner_by_level(layout, leaves)
-        self.inner = Elements.join(by_level)
-        #: The first row of each level, followed by the number of rows.
-        self.level_starts = starts_of(np.array([len(level) for level in by_level], np.int64))
-        #: From this row on, no inner cell has an inner child.
-        self.deepest_start = int(self.level_starts[-2:][0])
-        self.inner_links = self._empty_links(len(self.inner))
-        self._link(self.inner, self.level_starts.copy(), self.inner_links)
+        tables, trees = layout.tables, len(layout.coarse)
+        if len(leaves) >= 2**31 - 1:
+            raise ForestError("one rank holds at most 2^31 leaves")
+        room = max(len(leaves) - trees, 0) // (int(tables.counts.min()) - 1)
+        self.roots = np.empty(trees, np.int32)
+        parents, children = np.empty(room, np.int32), np.empty((room, tables.width), np.int32)
+        digits, states = np.empty(room, np.uint8), np.empty(room, np.uint16)
+        count = _link(
+            layout.leaf_levels(leaves), leaves.offsets, layout.root_states, tables.counts,
+            tables.next_states, self.roots, parents, digits, states, children,
+        )  # fmt: skip
+        if count < 0:
+            raise ForestError(f"the leaves do not fill tree {~count}")
+        self.parents, self.children = parents[:count], children[:count]
+        self.digits, self.states = digits[:count], states[:count]
+
+    def __len__(self) -> int:
+        return len(self.parents)
+
+    @cached_property
+    def inner_links(self) -> Links:
+        """The links of the inner cells."""
+        states = self.states.take(self.parents, mode="clip")
+        return Links(self.parents, self.layout.tables.places[states, self.digits])
 
     @cached_property
     def leaf_links(self) -> Links:
         """The links of the leaves, along the curve."""
-        links, cursors = self._empty_links(len(self.leaves)), self.level_starts.copy()
-        for start in range(0, len(self.leaves), CHUNK):
-            chunk = self.leaves.elements(start, start + CHUNK)
-            self._link(chunk, cursors, links[start : start + CHUNK])
+        count, tables = len(self.leaves), self.layout.tables
+        links = Links(np.empty(count, np.int32), np.zeros(count, np.int16))
+        lone = np.flatnonzero(self.roots < 0)
+        links.parents[~self.roots[lone]] = ~lone
+        _link_leaves(
+            self.children, self.states, tables.counts, tables.places, links.parents, links.places
+        )
         return links
-
-    def _empty_links(self, count: int) -> Links:
-        row = np.int32 if len(self.inner) < 2**31 else np.int64
-        return Links(np.empty(count, row), np.empty(count, np.int16))
-
-    def _link(self, cells: Elements, cursors: Array, links: Links) -> None:
-        links.places[:] = self.layout.places(cells)
-        levels = self.layout.levels(cells).astype(np.int64, copy=False)
-        _find_parents(
-            cells.trees, cells.keys, levels, self.inner.trees, self.inner.keys, self.level_starts,
-            cursors, links.parents,
-        )  # fmt: skip
 
 
 @kernel
-def _find_parents(
-    trees: Array, keys: Array, levels: Array, inner_trees: Array, inner_keys: Array,
-    level_starts: Array, cursors: Array, parents: Array,
-) -> None:  # fmt: skip
-    """A parent is the last inner cell before its child on the level above."""
-    for i in range(len(keys)):
-        tree, level = trees[i], levels[i]
-        if level == 0:
-            parents[i] = -1 - tree
+def _link(
+    levels: Array, offsets: Array, root_states: Array, counts: Array, next_states: Array,
+    roots: Array, parents: Array, digits: Array, states: Array, children: Array,
+) -> int:  # fmt: skip
+    """Returns the number of rows, or ~tree if the levels do not add up to that tree."""
+    rows = 0
+    for tree in range(len(roots)):
+        leaf, end = offsets[tree], offsets[tree + 1]
+        if end - leaf == 1 and levels[leaf] == 0:
+            roots[tree] = ~leaf
             continue
-        row, last = cursors[level - 1], level_starts[level] - 1
-        while row < last and (
-            inner_trees[row + 1] < tree
-            or (inner_trees[row + 1] == tree and inner_keys[row + 1] < keys[i])
-        ):
-            row += 1
-        parents[i] = cursors[level - 1] = row
+        roots[tree] = rows
+        row, digit, state, level = ~tree, 0, int(root_states[tree]), 0
+        while True:
+            if leaf == end or levels[leaf] <= level or rows == len(parents):
+                return ~tree
+            while levels[leaf] > level and rows < len(parents):
+                parents[rows], digits[rows], states[rows] = row, digit, state
+                if row >= 0:
+                    children[row, digit] = rows
+                row, digit, level, rows = rows, 0, level + 1, rows + 1
+                state = next_states[states[row], 0]
+            while row >= 0:
+                size = counts[states[row]]
+                while digit < size and leaf < end and levels[np.uint64(leaf)] == level:
+                    children[np.uint64(row), np.uint64(digit)] = ~leaf
+                    digit, leaf = digit + 1, leaf + 1
+                if digit < size:
+                    break
+                row, digit, level = parents[row], digits[row] + 1, level - 1
+            if row < 0:
+                break
+            state = next_states[states[row], digit]
+        if leaf < end:
+            return ~tree
+    return rows
+
+
+@kernel
+def _link_leaves(
+    children: Array, states: Array, counts: Array, places: Array,
+    out_parents: Array, out_places: Array,
+) -> None:  # fmt: skip
+    for row in range(len(children)):
+        state = states[row]
+        for digit in range(counts[state]):
+            if children[row, digit] < 0:
+                leaf = np.uint64(~children[row, digit])
+                out_parents[leaf], out_places[leaf] = row, places[state, digit]

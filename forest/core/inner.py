@@ -1,7 +1,5 @@
 """The inner cells: the ancestors of the leaves, which fix a forest and are far fewer."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from forest.core.elements import Elements, ElementSet
@@ -11,20 +9,13 @@ from forest.core.layout import Layout
 CHUNK = 1 << 16
 
 
-def inner_by_level(
-    layout: Layout, leaves: ElementSet, needed_above: Callable[[Elements], Elements] | None = None
-) -> list[Elements]:
-    """The inner cells of each level, sorted, in one sweep from fine to coarse.
-
-    `needed_above` gives the cells one level up that a level's inner cells need to be inner too.
-    By default those are their parents.
-    """
-    needed_above = needed_above or layout.parents
+def inner_by_level(layout: Layout, leaves: ElementSet) -> list[Elements]:
+    """The ancestors of any leaves, sorted, for each level."""
     inner = _by_level(layout, _parents_of_leaves(layout, leaves))
     for level in reversed(range(len(inner))):
         inner[level] = inner[level].sorted_unique()
         if level:
-            inner[level - 1] = Elements.join([inner[level - 1], needed_above(inner[level])])
+            inner[level - 1] = Elements.join([inner[level - 1], layout.parents(inner[level])])
     return inner
 
 

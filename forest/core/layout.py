@@ -1,7 +1,8 @@
 """Which scheme each tree has, and `element_*` calls on batches that span many trees."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,20 @@ import numpy as np
 import schemes
 from forest.coarse.blocks import Block
 from forest.coarse.mesh import CoarseMesh
-from forest.core.elements import TREE, Elements
+from forest.core.elements import Elements, ElementSet
 from forest.support.arguments import whole_number
 from schemes import FaceElements, Neighbors, Scheme, TransitionScheme
 from schemes.batches import spell_out, starts_of
-from schemes.compiled import Array, kernel
+from schemes.compiled import Array
 from schemes.entities import edge_cuts
 from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
 from schemes.registry import check_complete
+from schemes.tree_tables import tree_tables
 
 Selection = Array | slice
+
+_STRETCH = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +32,8 @@ class Group:
 
     block: Block
     scheme: Scheme
+    #: The scheme of its subelements, in the layout's mode.
     transition: TransitionScheme
-    #: Added to the scheme's places, this numbers the places of all groups in a row.
-    first_place: int
 
 
 class Layout:
@@ -40,19 +43,50 @@ class Layout:
         self.coarse = coarse
         by_shape = _by_shape(chosen, [block.shape.name for block in coarse.blocks])
         self.groups: list[Group] = []
-        first_place = 0
         for block in coarse.blocks:
             named = by_shape[block.shape.name]
-            cut = named if isinstance(named, TransitionScheme) else named.transition_scheme()
-            scheme = named.base if isinstance(named, TransitionScheme) else named
-            self.groups.append(Group(block, scheme, cut, first_place))
-            first_place += sum(len(rule.children) for rule in scheme.rules)
-        self.rules = tuple(rule for group in self.groups for rule in group.scheme.rules)
+            if isinstance(named, TransitionScheme):
+                self.groups.append(Group(block, named.base, named))
+            else:
+                self.groups.append(Group(block, named, named.transition_scheme()))
+        self.tables = tree_tables(tuple(group.scheme for group in self.groups))
+        self.rules = self.tables.rules
+        sizes = [len(block.vertices) for block in coarse.blocks]
+        #: Each tree's state in `tables`.
+        self.root_states = np.repeat(self.tables.root_states.astype(np.uint16), sizes)
         self.max_level = min(group.scheme.max_level for group in self.groups)
-        self.most_faces = max(len(rule.cell.faces) for rule in self.rules)
-        self.most_children = max(len(rule.children) for rule in self.rules)
+        #: None, "faces" or "conforming": what the groups' subelements resolve.
+        self.mode: str | None = None
+        self._modes: dict[str | None, Layout] = {None: self}
         self._check_shared_faces()
         self._check_edges()
+
+    def in_mode(self, mode: str | None) -> "Layout":
+        """The same layout for forests that are transitioned in this mode, or not at all."""
+        if mode not in self._modes:
+            other = copy(self._modes[None])
+            other.mode = mode
+            if mode == "conforming":
+                other.groups = [
+                    replace(group, transition=group.scheme.transition_scheme(conforming=True))
+                    for group in other.groups
+                ]
+            self._modes[mode] = other
+        return self._modes[mode]
+
+    def stretches(self, leaves: ElementSet) -> Iterator[tuple[Group, slice]]:
+        """The leaves in cache-sized stretches, each within one group."""
+        for group in self.groups:
+            first, end = leaves.offsets[[group.block.trees.start, group.block.trees.stop]].tolist()
+            for start in range(first, end, _STRETCH):
+                yield group, slice(start, min(start + _STRETCH, end))
+
+    def leaf_levels(self, leaves: ElementSet) -> Array:
+        """Each leaf's level, in a byte."""
+        levels = np.empty(len(leaves), np.int8)
+        for group, at in self.stretches(leaves):
+            levels[at] = group.scheme.element_level(leaves.keys[at])
+        return levels
 
     def checked_level(self, level: object, name: str) -> int:
         """A level that every scheme can reach."""
@@ -105,13 +139,6 @@ class Layout:
         """Each element's parent."""
         return Elements(elements.trees, self.ask("element_parent", elements))
 
-    def places(self, elements: Elements) -> Array:
-        """Each element's place among the children of all `rules`; meaningless for a root."""
-        return self.gather(
-            elements.trees,
-            lambda group, at: group.scheme.element_place(elements.keys[at]) + group.first_place,
-        )
-
     def children(self, elements: Elements) -> tuple[Elements, Array]:
         """All children, family after family, and the size of each family."""
         counts = self.ask("element_num_children", elements)
@@ -143,23 +170,6 @@ class Layout:
             trees[rows] = next_trees
             keys[rows], duals[rows], orientations[rows] = found
         return Elements(trees, keys), duals, orientations
-
-    def across_faces(self, elements: Elements, masks: Array) -> tuple[Elements, Array]:
-        """The neighbours, with their dual faces, across the faces whose bits are set in `masks`.
-
-        They come face by face, so that sorted elements give nearly sorted neighbours.
-        """
-        count = int(np.bitwise_count(masks).sum())
-        asked = Elements(np.empty(count + 1, TREE), np.empty(count + 1, np.int64))
-        faces = np.empty(count + 1, np.int8)
-        _repeat_by_bit(
-            elements.trees, elements.keys, masks, self.most_faces, asked.trees, asked.keys, faces
-        )
-        neighbors, duals, _ = self.face_neighbors(asked[:count], faces[:count])
-        if count and neighbors.trees.min() < 0:
-            inside = neighbors.trees >= 0
-            return neighbors[inside], duals[inside]
-        return neighbors, duals
 
     def _cross(self, elements: Elements, faces: Array) -> tuple[Array, Array, Neighbors]:
         """Onto the tree's face, turned, and into the next tree, for the rows that have one."""
@@ -205,19 +215,6 @@ class Layout:
                 raise ForestError(
                     f"schemes {first.name!r} and {other.name!r} split edges differently"
                 )
-
-
-@kernel
-def _repeat_by_bit(
-    trees: Array, keys: Array, masks: Array, bits: int,
-    out_trees: Array, out_keys: Array, out_bits: Array,
-) -> None:  # fmt: skip
-    """Writes before it tests, which needs one spare row but no branch."""
-    at = np.uint64(0)
-    for bit in range(bits):
-        for i in range(len(keys)):
-            out_trees[at], out_keys[at], out_bits[at] = trees[i], keys[i], bit
-            at += np.uint64(int(masks[i]) >> bit & 1)
 
 
 def _part(elements: FaceElements, at: Selection) -> FaceElements:

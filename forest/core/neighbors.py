@@ -54,14 +54,14 @@ def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeigh
     batch, leaves = grid.take(cells)
     faces = as_indices(face, len(cells), FACE_COUNTS.take(batch.ask("element_shape")), "face")
     questions, elements = np.arange(len(cells)), batch.leaves
-    found = []
+    found, pieces = [], np.zeros(len(cells), np.int64)
     if grid.leaf_types is not None:
-        keys, outer_faces = batch.ask("element_outer_face", faces)
+        keys, outer_faces, pieces = batch.ask("element_outer_face", faces)
         inside, questions = np.flatnonzero(keys < 0), np.flatnonzero(keys >= 0)
         for sources, ids, duals in _siblings(batch[inside], faces[inside]):
             found.append((inside[sources], grid.first_cells[leaves[inside[sources]]] + ids, duals))
         elements, faces = Elements(elements.trees, keys)[questions], outer_faces[questions]
-    found += _across(grid, questions, elements, faces)
+    found += _across(grid, questions, elements, faces, pieces)
 
     sources, neighbors, duals = (np.concatenate(column) for column in zip(*found, strict=True))
     order = _order(sources, neighbors, len(grid))
@@ -83,11 +83,14 @@ def _siblings(cells: Batch, faces: Array) -> list[Rows]:
     return found
 
 
-def _across(grid: Forest, questions: Array, elements: Elements, faces: Array) -> list[Rows]:
+def _across(
+    grid: Forest, questions: Array, elements: Elements, faces: Array, pieces: Array
+) -> list[Rows]:
     """Step to the element of the same level, then up to its leaf or down to its leaves."""
     layout = grid.layout
-    others, duals, _ = layout.face_neighbors(elements, faces)
-    inside = others.trees >= 0
+    others, duals, orientations = layout.face_neighbors(elements, faces)
+    turns, inside = np.zeros(len(pieces), np.int8), others.trees >= 0
+    turns[questions] = orientations
     questions, others, duals = questions[inside], others[inside], duals[inside]
     found: list[Rows] = []
     while not found or len(others):
@@ -95,34 +98,34 @@ def _across(grid: Forest, questions: Array, elements: Elements, faces: Array) ->
         holders = Elements(others.trees, grid.leaves.keys[leaves])
         levels = layout.levels(Elements(others.trees, np.where(leaves < 0, 0, holders.keys)))
         held = (leaves >= 0) & (layout.ask("element_ancestor", others, levels) == holders.keys)
-        cells = _cells_at(grid, leaves[held], holders[held], others[held], duals[held])
-        found.append((questions[held], *cells))
+        asked = questions[held]
+        cells = _cells_at(
+            grid, leaves[held], others[held], duals[held], pieces[asked], turns[asked]
+        )
+        found.append((asked, *cells))
         parents, others, duals = _children_at(layout, others[~held], duals[~held])
         questions = questions[~held][parents]
     return found
 
 
 def _cells_at(
-    grid: Forest, leaves: Array, holders: Elements, within: Elements, faces: Array
+    grid: Forest, leaves: Array, within: Elements, faces: Array, pieces: Array, turns: Array
 ) -> tuple[Array, Array]:
-    """The cell and face that cover a face of an element `within` each leaf."""
-    layout, faces = grid.layout, faces.copy()
-    climbing = np.flatnonzero(within.keys != holders.keys)
-    child_keys, elements = within.keys.copy(), within[climbing]
+    """The cell and face that cover a piece of a face of an element `within` each leaf."""
+    layout, keys = grid.layout, grid.leaves.keys[leaves]
+    climbing = np.flatnonzero(within.keys != keys)
+    elements, turns[climbing] = within[climbing], 0
     while len(climbing):
+        pieces[climbing] = 1 + layout.ask("element_face_piece", elements, faces[climbing])
         faces[climbing] = layout.ask("element_parent_face", elements, faces[climbing])
-        child_keys[climbing] = elements.keys
         elements = layout.parents(elements)
-        below = elements.keys != holders.keys[climbing]
+        below = elements.keys != keys[climbing]
         climbing, elements = climbing[below], elements[below]
     if grid.leaf_types is None:
         return leaves, faces
-    types = grid.leaf_types[leaves]
+    columns = keys, grid.leaf_types[leaves], faces, pieces, turns
     ids, faces = layout.gather(
-        holders.trees,
-        lambda group, at: group.transition.element_at_face(
-            holders.keys[at], types[at], faces[at], child_keys[at]
-        ),
+        within.trees, lambda group, at: group.transition.element_at_face(*(c[at] for c in columns))
     )
     return grid.first_cells[leaves] + ids, faces
 

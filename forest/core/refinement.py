@@ -37,7 +37,7 @@ def refine(
     generations = [_Generation(leaves.keys, np.array([len(leaves)]), split)]
     parents, total = leaves[split], len(leaves)
     while len(parents):
-        total += len(parents) * (layout.most_children - 1)
+        total += len(parents) * (layout.tables.width - 1)
         require_memory(total, BYTES_PER_LEAF, "refining")
         children, counts = layout.children(parents)
         split = split_further(children) if split_further else split[:0]

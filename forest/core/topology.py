@@ -5,7 +5,7 @@ them there. No coordinate is compared and nothing is searched, so trees in any o
 and edges of any valence need no special care.
 """
 
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from forest.core.hierarchy import Hierarchy, Links
 from forest.core.layout import Layout
 from schemes.compiled import Array, inlined, kernel
 from schemes.entities import TURNS, EntityTables
-from schemes.shapes import FACES, INTERIOR
-
-_tables_for = lru_cache(maxsize=64)(EntityTables)
+from schemes.shapes import EDGES, FACES, INTERIOR, VERTICES
 
 
 class Topology:
@@ -27,11 +25,8 @@ class Topology:
         the same id by entity, and 0 while it is whole. Ids past the end are whole too
     """
 
-    def __init__(
-        self, layout: Layout, split: Links, with_split_children: int, finest: int, glued: bool
-    ) -> None:
-        """Only the first `with_split_children` rows of `split` may be parents of other rows."""
-        self.tables = tables = _tables_for(layout.rules, finest)
+    def __init__(self, layout: Layout, split: Links, finest: int, glued: bool) -> None:
+        self.tables = tables = layout.tables.entities(finest)
         entities = layout.coarse.entities(glued)
         self.roots = np.full((len(layout.coarse), tables.starts[-1]), -1)
         #: The first id of the coarse mesh's entities of each kind, followed by their number.
@@ -44,17 +39,26 @@ class Topology:
 
         per_row, root_count = int(tables.offspring.sum()), self.root_starts[-1]
         dtype = np.int32 if (root_count + per_row * len(split)) * TURNS < 2**31 else np.int64
-        self.offspring = np.empty((len(split), tables.starts[-1]), dtype)
-        self.first_offspring = np.zeros(root_count + per_row * with_split_children, dtype)
-        #: How many ids there are.
-        self.count = _split_entities(
-            split.parents, split.places, self.roots, tables.carriers, tables.steps,
-            tables.offspring, root_count, self.first_offspring, self.offspring,
-        )  # fmt: skip
+        self.offspring: Array = np.empty((len(split), tables.starts[-1]), dtype)
+        # The rows with split children go first, so that only the first ids can ever be split.
+        has_split = np.zeros(len(split) + 1, bool)
+        has_split[split.parents.clip(-1)] = True
+        early, late = np.flatnonzero(has_split[:-1]), np.flatnonzero(~has_split[:-1])
+        self.first_offspring = np.zeros(root_count + per_row * len(early), dtype)
+        counts = [root_count]
+        for rows in early, late:
+            count = _split_entities(
+                rows, split.parents, split.places, self.roots, tables.carriers, tables.steps,
+                tables.offspring, counts[-1], self.first_offspring, self.offspring,
+            )  # fmt: skip
+            counts.append(count)
+        #: How many ids may have been split, and how many there are.
+        self.splittable, self.count = counts[1:]
 
     def ids(self, cells: Links, kind: int, tables: EntityTables | None = None) -> Array:
         """The (n, most) ids of cells' entities of one kind; -1 where a shape has fewer."""
-        tables, columns = tables or self.tables, self.tables.columns(kind)
+        tables = tables or self.tables
+        columns = tables.columns(kind)
         ids = np.empty((len(cells), len(columns)), self.offspring.dtype)
         _look_up(
             cells.parents, cells.places, columns.start, self.roots, tables.carriers, tables.steps,
@@ -62,16 +66,36 @@ class Topology:
         )  # fmt: skip
         return ids
 
+    def covered(self, split: Links, whole: Sequence[tuple[Links, Array]]) -> Array:
+        """For each split cell, a mask of its faces and edges that lie within a `whole` one.
 
-def hanging_entities(hierarchy: Hierarchy, kind: int) -> Array:
-    """For each leaf, a mask of its faces or edges that an inner cell of its own level shares."""
-    deepest = hierarchy.deepest_start
-    topology = Topology(hierarchy.layout, hierarchy.inner_links, deepest, kind, glued=True)
-    leaves, tables, columns = hierarchy.leaf_links, topology.tables, topology.tables.columns(kind)
-    masks = np.zeros(len(leaves), np.uint8 if kind == FACES else np.uint16)
+        Those are given as cells, each with a mask of its entities.
+        """
+        tables, stop = self.tables, self.tables.starts[VERTICES]
+        is_whole, masks = np.zeros(self.splittable + 1, bool), np.zeros(len(split), np.int32)
+        may_be_split = np.append(
+            (self.offspring[:, :stop] < self.splittable * TURNS).any(axis=1), True
+        )
+        lineage = self.roots, tables.carriers, tables.steps, self.offspring
+        for cells, own in whole:
+            _mark(cells.parents, cells.places, own, may_be_split, stop, *lineage, is_whole)
+        _inherit(split.parents, split.places, is_whole, stop, *lineage, masks)
+        return masks
+
+
+def hanging_edges(hierarchy: Hierarchy) -> Array:
+    """For each leaf, a mask of its edges that an inner cell shares."""
+    layout = hierarchy.layout
+    topology = Topology(layout, hierarchy.inner_links, EDGES, glued=True)
+    tables, columns = topology.tables, topology.tables.columns(EDGES)
+    masks = np.zeros(len(hierarchy.leaves), np.uint16)
+    is_split = np.append(topology.first_offspring[: topology.splittable] != 0, False)
+    lone = np.flatnonzero(hierarchy.roots < 0)
+    own = topology.roots[lone, columns.start :] // TURNS
+    masks[~hierarchy.roots[lone]] = is_split[own] @ (1 << np.arange(len(columns)))
     _find_hanging(
-        leaves.parents, leaves.places, deepest, columns.start, columns.stop, topology.roots,
-        tables.carriers, tables.steps, topology.offspring, topology.first_offspring, masks,
+        hierarchy.children, hierarchy.states, layout.tables.counts, layout.tables.places,
+        columns.start, tables.carriers, tables.steps, topology.offspring, is_split, masks,
     )  # fmt: skip
     return masks
 
@@ -87,7 +111,7 @@ def _entity(
     offspring: Array,
 ) -> int:
     if parent < 0:
-        return roots[-1 - parent, column]
+        return roots[~parent, column] if column < roots.shape[1] else -1
     if carriers[place, column] < 0:
         return -1
     carrier = offspring[parent, carriers[place, column]]
@@ -96,10 +120,10 @@ def _entity(
 
 @kernel
 def _split_entities(
-    parents: Array, places: Array, roots: Array, carriers: Array, steps: Array, sizes: Array,
-    count: int, first_offspring: Array, offspring: Array,
+    rows: Array, parents: Array, places: Array, roots: Array, carriers: Array, steps: Array,
+    sizes: Array, count: int, first_offspring: Array, offspring: Array,
 ) -> int:  # fmt: skip
-    for row in range(len(parents)):
+    for row in rows:
         parent, place = parents[row], places[row]
         offspring[row, INTERIOR] = count * TURNS
         count += sizes[INTERIOR]
@@ -118,19 +142,24 @@ def _split_entities(
 
 @kernel
 def _find_hanging(
-    parents: Array, places: Array, deepest: int, start: int, stop: int, roots: Array,
-    carriers: Array, steps: Array, offspring: Array, first_offspring: Array, masks: Array,
+    children: Array, states: Array, counts: Array, places: Array, start: int,
+    carriers: Array, steps: Array, offspring: Array, is_split: Array, masks: Array,
 ) -> None:  # fmt: skip
-    for leaf in range(len(parents)):
-        parent, place = parents[leaf], places[leaf]
-        if parent >= deepest:
-            continue
-        mask = 0
-        for column in range(start, stop):
-            entity = _entity(parent, place, column, roots, carriers, steps, offspring)
-            if entity >= 0:
-                mask |= int(first_offspring[entity // TURNS] != 0) << (column - start)
-        masks[leaf] = mask
+    whole = len(is_split) - 1
+    for row in range(len(children)):
+        may_hang = 0
+        for column in range(offspring.shape[1]):
+            may_hang |= int(0 <= offspring[row, column] < whole * TURNS) << column
+        for digit in range(counts[states[row]] if may_hang else 0):
+            if children[row, digit] >= 0:
+                continue
+            place, mask = np.uint64(places[states[row], digit]), 0
+            for column in range(start, offspring.shape[1]):
+                if carriers[place, column] >= 0:
+                    carrier = offspring[row, np.uint8(carriers[place, column])]
+                    own = carrier // TURNS + steps[place, column, carrier & (TURNS - 1)] // TURNS
+                    mask |= int(is_split[np.uint64(min(own, whole))]) << (column - start)
+            masks[np.uint64(~children[row, digit])] = mask
 
 
 @kernel
@@ -143,3 +172,32 @@ def _look_up(
         for number in range(ids.shape[1]):
             entity = _entity(parent, place, start + number, roots, carriers, steps, offspring)
             ids[cell, number] = entity // TURNS
+
+
+@kernel
+def _mark(
+    parents: Array, places: Array, masks: Array, may_be_split: Array, stop: int,
+    roots: Array, carriers: Array, steps: Array, offspring: Array, marked: Array,
+) -> None:  # fmt: skip
+    """Ids past the end all land on the last entry."""
+    for cell in range(len(parents)):
+        parent, place = parents[cell], places[cell]
+        for column in range(1, stop if may_be_split[max(parent, -1)] else 0):
+            entity = _entity(parent, place, column, roots, carriers, steps, offspring)
+            if entity >= 0 and masks[cell] >> column & 1:
+                marked[min(entity // TURNS, len(marked) - 1)] = True
+
+
+@kernel
+def _inherit(
+    parents: Array, places: Array, marked: Array, stop: int,
+    roots: Array, carriers: Array, steps: Array, offspring: Array, masks: Array,
+) -> None:  # fmt: skip
+    for row in range(len(parents)):
+        parent, place, mask = parents[row], places[row], 0
+        for column in range(1, stop):
+            entity = _entity(parent, place, column, roots, carriers, steps, offspring)
+            if entity >= 0:
+                inherited = masks[parent] >> carriers[place, column] & 1 if parent >= 0 else 0
+                mask |= (inherited | marked[entity // TURNS]) << column
+        masks[row] = mask

@@ -1,47 +1,63 @@
-"""Resolving hanging faces: those where a leaf meets an inner cell of its own level."""
+"""Resolving hanging faces and edges: those that a leaf shares with an inner cell."""
 
 import numpy as np
 
+from forest.core.across import Across
 from forest.core.balance import balance
+from forest.core.elements import ElementSet
+from forest.core.fallback import fall_back_where_inverted
 from forest.core.forest import Forest, as_forest
 from forest.core.hierarchy import Hierarchy
-from forest.core.layout import Group, Selection
+from forest.core.layout import Layout
 from forest.core.refinement import refine
-from forest.core.topology import hanging_entities
+from forest.core.topology import hanging_edges
 from schemes.compiled import Array
-from schemes.shapes import FACES
 
 
-def transition(grid: Forest) -> Forest:
-    """Balance if need be, and cut each leaf that has a hanging face into subelements.
+def transition(grid: Forest, *, conforming: bool = False) -> Forest:
+    """Balance as far as needed, and cut the leaves with hanging nodes into subelements.
 
-    Each hanging face is split as the finer side splits it, and all faces are joined to the leaf's
-    centre. A leaf whose faces all hang is replaced by its children. Doing it twice changes nothing.
+    By default hanging faces are resolved: each is split as the finer side splits it, and all faces
+    are joined to the leaf's centre. A leaf whose faces all hang is replaced by its children. With
+    `conforming`, no node hangs on an edge either. Doing it twice changes nothing.
 
     >>> import forest
     >>> grid = forest.adapt(forest.new(forest.brick((2, 1, 1))), [1, 0])
     >>> forest.transition(grid).transition_types.tolist()
     [0, 0, 0, 0, 0, 0, 0, 0, 32, 32, 32, 32, 32, 32, 32, 32, 32]
+    >>> forest.transition(grid, conforming=True).shapes[8:].tolist().count("tet")
+    4
     """
-    if as_forest(grid).transition_mode == "faces":
+    mode = "conforming" if conforming else "faces"
+    if as_forest(grid).transition_mode == mode:
         return grid
-    grid = balance(grid)
-    layout, leaves = grid.layout, grid.leaves
-    types = hanging_entities(Hierarchy(layout, leaves), FACES)
-    cut = np.flatnonzero(types != 0)
-    elements = leaves[cut]
+    layout = grid.layout.in_mode(mode)
+    grid = balance(grid, "edge" if conforming else "face")
+    hierarchy, leaves = Hierarchy(layout, grid.leaves), grid.leaves
+    by_edges = conforming and layout.coarse.dim == 3
+    hanging = hanging_edges(hierarchy) if by_edges else Across(hierarchy).hanging
+    del hierarchy
+    if conforming:
+        types = fall_back_where_inverted(layout, leaves, hanging.astype(np.uint16, copy=False))
+        return Forest(layout, grid.ranks, leaves, grid.balanced, types)
+    leaves, types = _face_types(layout, leaves, hanging)
+    return Forest(
+        layout, grid.ranks, leaves, grid.balanced if leaves is grid.leaves else "face", types
+    )
 
-    def classify(group: Group, at: Selection) -> tuple[Array, Array]:
-        keys, scheme = elements.keys[at], group.transition
-        hanging = types[cut[at]] & group.scheme.element_cut_faces(keys)
-        found = scheme.element_transition_type(keys, hanging)
-        return found, scheme.element_is_regular(keys, found)
 
-    types[cut], regular = layout.gather(elements.trees, classify)
-    if regular.any():
-        # All their neighbours are refined already, so this makes no other face hang.
-        types[cut[regular]] = 0
-        gained = layout.ask("element_num_children", elements[regular]) - 1
-        types = np.insert(types, np.repeat(cut[regular], gained), 0)
-        leaves = refine(layout, leaves, cut[regular])
-    return Forest(layout, grid.ranks, leaves, "face", "faces", types)
+def _face_types(layout: Layout, leaves: ElementSet, types: Array) -> tuple[ElementSet, Array]:
+    """Turn masks into types, in place, and refine the leaves whose faces all hang."""
+    found = [np.empty(0, np.int64)]
+    for group, at in layout.stretches(leaves):
+        cut = at.start + np.flatnonzero(types[at] != 0)
+        keys = leaves.keys.take(cut)
+        types[cut] = own = group.transition.element_transition_type(keys, types.take(cut))
+        found.append(cut[group.transition.element_is_regular(keys, own)])
+    regular = np.concatenate(found)
+    if not len(regular):
+        return leaves, types
+    # All their neighbours are refined already, so this makes no other face hang.
+    types[regular] = 0
+    gained = layout.ask("element_num_children", leaves[regular]) - 1
+    return refine(layout, leaves, regular), np.insert(types, np.repeat(regular, gained), 0)

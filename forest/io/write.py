@@ -12,13 +12,16 @@ from schemes.errors import ForestError
 _WRITERS: dict[str, Callable[[Export, Path], None]] = {".vtu": write_vtu}
 
 
-def write(grid: Forest, path: PathLike, fields: Fields | None = None) -> None:
+def write(
+    grid: Forest, path: PathLike, fields: Fields | None = None, *, simplices: bool = False
+) -> None:
     """Write the cells, with `fields` as in `to_pyvista`, to a .vtu file.
 
+    With `simplices`, a conforming forest is written as triangles or tetrahedra alone.
     If anything fails, a file that was there before is left as it was.
     """
     path = output_path(path)
-    mesh = Export(grid, fields)
+    mesh = Export(grid, fields, simplices)
     with replacing(path) as temporary:
         _WRITERS[path.suffix.lower()](mesh, temporary)
 

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from forest.core.forest import Forest, as_forest
 from forest.mesh.nodes import Nodes
+from forest.mesh.simplices import simplices
 from forest.support.arguments import per_cell
 from forest.support.memory import require_memory
 from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError, ForestWarning
-from schemes.shapes import PRISM, SHAPES, VERTEX_COUNTS
+from schemes.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS
 
 VTK_TYPES = {"line": 3, "tri": 5, "quad": 9, "tet": 10, "hex": 12, "prism": 13, "pyramid": 14}
 
@@ -27,20 +28,26 @@ Fields = Mapping[str, ArrayLike]
 class Export:
     """Merged points, and cells along the curve that are positive in the installed VTK."""
 
-    def __init__(self, grid: Forest, fields: Fields | None) -> None:
+    def __init__(self, grid: Forest, fields: Fields | None, as_simplices: bool = False) -> None:
         given = checked_fields(fields, len(as_forest(grid)))
-        require_memory(len(grid), BYTES_PER_CELL, "the output")
+        require_memory(len(grid), BYTES_PER_CELL * (4 if as_simplices else 1), "the output")
         _warn_of_inverted(grid)
-        nodes = Nodes(grid)
-        has_wedges = any(rule.cell is PRISM for rule in grid.layout.rules)
-        flipped = (PRISM.name,) if has_wedges and not _wedges_follow_gmsh() else ()
-        shapes, self.connectivity = nodes.in_file_order(flipped)
-        self.points = nodes.points
-        self.offsets = starts_of(VERTEX_COUNTS.take(shapes))
-        self.types = np.array([VTK_TYPES[shape.name] for shape in SHAPES], np.uint8).take(shapes)
         self.fields = _own_fields(grid) | given
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
+        if as_simplices:
+            self.points, connectivity, cells = simplices(grid)
+            self.connectivity = connectivity.ravel()
+            shapes = np.full(len(cells), (LINE, TRI, TET)[grid.coarse.dim - 1].code)
+            self.fields = {name: values[cells] for name, values in self.fields.items()}
+        else:
+            nodes = Nodes(grid)
+            has_wedges = (grid.batch().ask("element_shape") == PRISM.code).any()
+            flipped = (PRISM.name,) if has_wedges and not _wedges_follow_gmsh() else ()
+            shapes, self.connectivity = nodes.in_file_order(flipped)
+            self.points = nodes.points
+        self.offsets = starts_of(VERTEX_COUNTS.take(shapes))
+        self.types = np.array([VTK_TYPES[shape.name] for shape in SHAPES], np.uint8).take(shapes)
 
 
 def checked_fields(fields: Fields | None, count: int) -> dict[str, Array]:

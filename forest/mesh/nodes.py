@@ -1,17 +1,22 @@
 """The cells' shared vertices, numbered once each."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from forest.core.cells import Batch
 from forest.core.forest import Forest, as_forest
 from forest.core.hierarchy import Hierarchy
+from forest.mesh.hanging import Hanging, find_hanging
 from forest.mesh.vertex_ids import VertexIds
 from forest.support.arguments import read_only
 from forest.support.memory import require_memory
 from schemes.compiled import Array, kernel
 from schemes.shapes import SHAPES
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _BYTES_PER_CELL = 160
 
@@ -34,7 +39,7 @@ class Nodes:
         count = 0
         for start, chunk in ids.chunks():
             count = _number(chunk, start, count, node_after, first_uses, connectivity)
-        self._first_uses = first_uses[:count]
+        self._first_uses, self._ids, self._node_after = first_uses[:count], ids, node_after
         #: (cells, vertices) nodes in the scheme's vertex order; -1 where a shape has fewer.
         self.connectivity = read_only(connectivity)
 
@@ -58,6 +63,69 @@ class Nodes:
         self._grid.for_corners(collect)
         return read_only(points)
 
+    @property
+    def hanging(self) -> Array:
+        """(hanging,) the nodes that lie inside an edge or face of some cell, in order."""
+        return self._hanging.nodes
+
+    @property
+    def parents(self) -> Array:
+        """(hanging, 4) the ends of the edge or corners of the face that each hangs on; -1 pads."""
+        return self._hanging.parents
+
+    @property
+    def weights(self) -> Array:
+        """(hanging, 4) each parent's share in a hanging node's position and value."""
+        return self._hanging.weights
+
+    @cached_property
+    def free(self) -> Array:
+        """(free,) the nodes that do not hang, in order."""
+        return read_only(np.delete(np.arange(len(self)), self.hanging))
+
+    @cached_property
+    def constraints(self) -> "csr_array":
+        """The sparse (nodes, free) matrix that gives all nodes' values from the free ones.
+
+        Parents that hang themselves are resolved. Periodic images stay apart.
+        """
+        from scipy.sparse import csr_array
+
+        rows, columns = np.nonzero(self.parents >= 0)
+        at = (
+            np.append(self.hanging[rows], self.free),
+            np.append(self.parents[rows, columns], self.free),
+        )
+        values = np.append(self.weights[rows, columns], np.ones(len(self.free)))
+        matrix, hangs = csr_array((values, at), shape=(len(self),) * 2), np.ones(len(self), bool)
+        hangs[self.free] = False
+        while hangs[matrix.indices].any():
+            matrix = matrix @ matrix
+        return matrix[:, self.free]
+
+    @cached_property
+    def periodic(self) -> Array:
+        """(nodes,) the first of each node's periodic images, which is mostly the node itself."""
+        if not self._grid.coarse.periodic:
+            return read_only(np.arange(len(self)))
+        ids = np.concatenate([chunk for _, chunk in self._glued.chunks()]).take(self._first_uses)
+        _, firsts, numbers = np.unique(ids, return_index=True, return_inverse=True)
+        return read_only(firsts[numbers])
+
+    @cached_property
+    def _glued(self) -> VertexIds:
+        ids = self._ids
+        return VertexIds(ids.grid, ids.hierarchy, glued=True) if ids.grid.coarse.periodic else ids
+
+    @cached_property
+    def _hanging(self) -> Hanging:
+        mode = self._grid.transition_mode
+        if mode == "conforming" or (mode and self._grid.coarse.dim < 3):
+            found = Hanging(np.empty(0, np.int64), np.empty((0, 4), np.int64), np.empty((0, 4)))
+        else:
+            found = find_hanging(self._ids, self._glued.topology, self._node_after, len(self))
+        return Hanging(*map(read_only, found))
+
     def in_file_order(self, flipped: tuple[str, ...] = ()) -> tuple[Array, Array]:
         """Each cell's shape code, and all cells' nodes in a row, positive in Gmsh's corner order.
 
@@ -74,6 +142,17 @@ class Nodes:
             self.connectivity, shapes.astype(np.int8), mirrored.astype(np.int8), orders, flat
         )
         return shapes, flat[:size]
+
+
+def nodes(grid: Forest) -> Nodes:
+    """The cells' distinct vertices, with the connectivity and each hanging node's parents.
+
+    >>> import forest
+    >>> found = forest.nodes(forest.adapt(forest.new(forest.brick((2, 1))), [1, 0]))
+    >>> len(found), found.points[found.hanging].tolist(), found.weights.tolist()
+    (11, [[0.5, 0.5, 0.0]], [[0.5, 0.5, 0.0, 0.0]])
+    """
+    return Nodes(grid)
 
 
 @kernel

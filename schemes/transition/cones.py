@@ -8,33 +8,41 @@ leaf's or the child's face, and its last is the centre.
 import numpy as np
 
 from schemes.rule import RefinementRule
-from schemes.shapes import shape_with
+from schemes.shapes import Shape, shape_with
 from schemes.transition.patterns import Part, Pattern, vertex_points
 
+Points = tuple[int, ...]
 
-def face_patterns(rule: RefinementRule) -> list[Pattern]:
+
+def face_patterns(rule: RefinementRule) -> dict[int, Pattern]:
     """The pattern of each type: the leaf for type 0, and its children if all faces hang."""
-    cell, corners = rule.cell, vertex_points(rule)
-
-    def cone(base: tuple[int, ...]) -> Part:
-        shape = shape_with(cell.dim, len(base) + 1)
-        assert shape is not None
-        return Part(shape, (*base, len(rule.points)))
-
-    whole = [[cone(tuple(corners[vertex] for vertex in face))] for face in cell.faces]
-    split = []
-    for face in range(len(cell.faces)):
-        pieces = sorted(np.argwhere(rule.parent_face == face), key=lambda at: rule.piece[*at])
-        split.append([cone(rule.face_points(*at)) for at in pieces])
-
-    last = len(cell.faces) - 1
+    centre, last = len(rule.points), len(rule.cell.faces) - 1
     cones = [
-        [
-            part
-            for face in range(last + 1)
-            for part in (split if kind >> (last - face) & 1 else whole)[face]
-        ]
-        for kind in range(1, 2 ** (last + 1) - 1)
+        [[part_of(rule.cell, (*base, centre)) for base in bases] for bases in whole_or_split]
+        for whole_or_split in (whole_and_split(rule, face) for face in range(last + 1))
     ]
-    children = list(map(Part, rule.child_shapes, rule.child_points))
-    return [[Part(cell, corners)], *cones, children]
+    patterns: dict[int, Pattern] = {
+        kind: [part for face, own in enumerate(cones) for part in own[kind >> (last - face) & 1]]
+        for kind in range(2 ** (last + 1))
+    }
+    return patterns | {0: [Part(rule.cell, vertex_points(rule))], len(patterns) - 1: regular(rule)}
+
+
+def whole_and_split(rule: RefinementRule, face: int) -> tuple[list[Points], list[Points]]:
+    """The points of a face, and those of each of its pieces."""
+    corners = vertex_points(rule)
+    pieces = sorted(np.argwhere(rule.parent_face == face), key=lambda at: rule.piece[*at])
+    whole = tuple(corners[vertex] for vertex in rule.cell.faces[face])
+    return [whole], [rule.face_points(*at) for at in pieces]
+
+
+def regular(rule: RefinementRule) -> Pattern:
+    """The rule's children."""
+    return list(map(Part, rule.child_shapes, rule.child_points))
+
+
+def part_of(leaf: Shape, points: Points) -> Part:
+    """The part with these points, whose number tells its shape."""
+    shape = shape_with(leaf.dim, len(points))
+    assert shape is not None
+    return Part(shape, points)

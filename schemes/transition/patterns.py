@@ -6,6 +6,7 @@ a hexahedron are made of 30 pyramids.
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ import numpy as np
 from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.rule import RefinementRule
-from schemes.shapes import MOST_FACES, MOST_VERTICES, SHAPES, Shape
+from schemes.shapes import MOST_VERTICES, SHAPES, Shape
 from schemes.tiling import signed_volumes
 
-_TINY = 1e-9
+#: Added to a mask of hanging edges, this asks for the cone in place of the usual pattern.
+FALLBACK = 1 << 12
 
 
 class Part(NamedTuple):
@@ -31,9 +33,14 @@ Pattern = Sequence[Part]
 
 
 def leaf_points(rule: RefinementRule) -> Array:
-    """The points that parts may use, as weights of the leaf's vertices: the rule's, the centre."""
+    """The points that parts may use, as weights of the leaf's vertices.
+
+    They are the rule's, the centre, and the hub of conforming cones. The hub counts a pyramid's
+    apex twice, which raises the worst quality from 0.17 to 0.26; otherwise it is the centre too.
+    """
     count = len(rule.cell.vertices)
-    return np.vstack([rule.points, np.full(count, 1 / count)])
+    hub = 1 + (np.bincount(np.ravel(rule.cell.edges).astype(int), minlength=count) > 3)
+    return np.vstack([rule.points, np.full(count, 1 / count), hub / hub.sum()])
 
 
 def vertex_points(rule: RefinementRule) -> tuple[int, ...]:
@@ -42,24 +49,26 @@ def vertex_points(rule: RefinementRule) -> tuple[int, ...]:
 
 
 class Patterns:
-    """The patterns of a scheme's rules. Pattern `first[shape] + type` lists parts by id."""
+    """The patterns of a scheme's rules. Pattern `of_type[shape, type]` lists parts by id."""
 
-    def __init__(self, by_rule: Mapping[RefinementRule, Sequence[Pattern]]) -> None:
-        numbers: dict[tuple[RefinementRule, Part], int] = {}
-        members = [
-            [numbers.setdefault((rule, part), len(numbers)) for part in pattern]
-            for rule, patterns in by_rule.items()
-            for pattern in patterns
-        ]
+    def __init__(self, by_rule: Mapping[RefinementRule, Mapping[int, Pattern]]) -> None:
+        self.rules = tuple(by_rule)
+        #: -1 where a shape has no such type.
+        self.of_type = np.full((len(SHAPES), 1 + max(map(max, by_rule.values()))), -1, np.int16)
         #: Every part, with the rule of the leaf that it lies in.
-        self.parts = list(numbers)
-        codes = [rule.cell.code for rule in by_rule]
-        self.first, self.num_types = np.zeros((2, len(SHAPES)), np.int64)
-        self.num_types[codes] = [len(patterns) for patterns in by_rule.values()]
-        self.first[codes] = starts_of(self.num_types[codes])[:-1]
+        self.parts: list[tuple[RefinementRule, Part]] = []
+        members: list[list[int]] = []
+        for rule, patterns in by_rule.items():
+            distinct = {id(pattern): pattern for pattern in patterns.values()}
+            rows = {key: row for row, key in enumerate(distinct, len(members))}
+            self.of_type[rule.cell.code, list(patterns)] = [rows[id(p)] for p in patterns.values()]
+            parts = dict.fromkeys(part for pattern in distinct.values() for part in pattern)
+            numbers = {part: number for number, part in enumerate(parts, len(self.parts))}
+            members += [[numbers[part] for part in pattern] for pattern in distinct.values()]
+            self.parts += [(rule, part) for part in parts]
         self.sizes = np.array([len(parts) for parts in members], np.int16)
         self.starts = starts_of(self.sizes)
-        self.members = np.concatenate(members)
+        self.members = np.fromiter(chain.from_iterable(members), np.int64)
         self.shapes = np.array([part.shape.code for _, part in self.parts], np.int8)
         self.leaf_vertex_counts = np.array([len(rule.cell.vertices) for rule, _ in self.parts])
         self._points = {rule: leaf_points(rule) for rule in by_rule}
@@ -83,91 +92,10 @@ class Patterns:
     @cached_property
     def mirrored(self) -> Array:
         """Whether each part is numbered with the other hand than its leaf."""
-        return np.array(
-            [
-                signed_volumes(self._coords(rule), [part.shape], [part.points])[0] < 0
-                for rule, part in self.parts
-            ]
-        )
-
-    @cached_property
-    def ids(self) -> Array:
-        """[pattern, part] is the subelement id or -1, with a last column of -1 for no part."""
-        table = np.full((len(self.sizes), len(self.parts) + 1), -1, np.int16)
-        patterns = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        table[patterns, self.members] = np.arange(len(patterns)) - self.starts[patterns]
-        return table
-
-    @cached_property
-    def outer(self) -> Array:
-        """[part, face] is (leaf's face, child's position, child's face) on the leaf's boundary.
-
-        The last two are -1 unless the face is a piece of a cut face, and all three inside.
-        """
-        table = np.full((len(self.parts), MOST_FACES, 3), -1, np.int16)
-        known = {rule: _outer_faces(rule) for rule in self._points}
-        for number, (rule, part) in enumerate(self.parts):
-            for face, vertices in enumerate(part.shape.faces):
-                points = frozenset(part.points[vertex] for vertex in vertices)
-                table[number, face] = known[rule].get(points, -1)
-        return table
-
-    @cached_property
-    def at_face(self) -> Array:
-        """[pattern, leaf's face, child's position] is the (id, face) of the subelement there."""
-        children = max(len(rule.children) for rule in self._points)
-        table = np.full((len(self.sizes), MOST_FACES, children, 2), -1, np.int16)
-        for part, face in np.argwhere(self.outer[:, :, 0] >= 0):
-            leaf_face, position, _ = self.outer[part, face]
-            patterns = np.flatnonzero(self.ids[:, part] >= 0)
-            positions = slice(None) if position < 0 else slice(position, position + 1)
-            table[patterns, leaf_face, positions, 0] = self.ids[patterns, part, None]
-            table[patterns, leaf_face, positions, 1] = face
-        return table
-
-    @cached_property
-    def touching(self) -> Array:
-        """[part, face] lists the (part, face) that share some of an inner face, padded with -1."""
-        found: dict[tuple[int, int], list[tuple[int, int]]] = {}
-        for rule in self._points:
-            faces = [
-                (number, face, [part.points[vertex] for vertex in vertices])
-                for number, (owner, part) in enumerate(self.parts)
-                for face, vertices in enumerate(part.shape.faces)
-                if owner is rule and self.outer[number, face, 0] < 0
-            ]
-            coords = self._coords(rule)
-            covers = np.array([_covered(coords, points) for _, _, points in faces])
-            holds = np.array([covers[:, points].all(axis=1) for _, _, points in faces], bool)
-            for a, b in np.argwhere(holds | holds.T):
-                if faces[a][0] != faces[b][0]:
-                    found.setdefault(faces[a][:2], []).append(faces[b][:2])
-        width = max(map(len, found.values()), default=0)
-        table = np.full((len(self.parts), MOST_FACES, width, 2), -1, np.int16)
-        for at, others in found.items():
-            table[at][: len(others)] = others
-        return table
-
-    def _coords(self, rule: RefinementRule) -> Array:
-        return self._points[rule] @ rule.cell.coords
-
-
-def _outer_faces(rule: RefinementRule) -> dict[frozenset[int], tuple[int, int, int]]:
-    pieces = {
-        frozenset(rule.face_points(child, face)): (rule.parent_face[child, face], child, face)
-        for child, face in np.argwhere(rule.parent_face >= 0)
-    }
-    corners = vertex_points(rule)
-    return pieces | {
-        frozenset(corners[vertex] for vertex in vertices): (face, -1, -1)
-        for face, vertices in enumerate(rule.cell.faces)
-    }
-
-
-def _covered(coords: Array, face: list[int]) -> Array:
-    """Which points lie on a face. Only simplices are ever met by smaller faces."""
-    if len(face) == 4:
-        return np.isin(np.arange(len(coords)), face)
-    lifted = np.column_stack([coords, np.ones(len(coords))])
-    shares = lifted @ np.linalg.pinv(lifted[face])
-    return (shares.min(axis=1) > -_TINY) & (abs(shares @ lifted[face] - lifted).max(axis=1) < _TINY)
+        mirrored = np.zeros(len(self.parts), bool)
+        for rule in self.rules:
+            own = [(n, *part) for n, (owner, part) in enumerate(self.parts) if owner is rule]
+            numbers, shapes, cells = zip(*own, strict=True)
+            coords = self._points[rule] @ rule.cell.coords
+            mirrored[list(numbers)] = signed_volumes(coords, shapes, cells) < 0
+        return mirrored

@@ -19,14 +19,18 @@ from schemes.compiled import Array
 from schemes.errors import SchemeError
 from schemes.kernels.placement import blend_points
 from schemes.rule import RefinementRule
-from schemes.shapes import FACE_COUNTS, MOST_FACES, shape_named
+from schemes.shapes import FACE_COUNTS, MOST_FACES, SHAPES, shape_named
 from schemes.transition.cones import face_patterns
+from schemes.transition.contacts import Contacts
+from schemes.transition.face_cuts import pieces_of
 from schemes.transition.patterns import Patterns
 
 if TYPE_CHECKING:
     from schemes.interface import Scheme
 
-_REVERSED = np.array([int(f"{mask:0{MOST_FACES}b}"[::-1], 2) for mask in range(2**MOST_FACES)])
+_REVERSED = np.array(
+    [int(f"{mask:0{MOST_FACES}b}"[::-1], 2) for mask in range(2**MOST_FACES)], np.uint8
+)
 
 
 class TransitionScheme:
@@ -48,25 +52,32 @@ class TransitionScheme:
         """The parts that fill a leaf of each shape and type."""
         return _face_patterns(self.base.rules)
 
+    @property
+    def contacts(self) -> Contacts:
+        """Where the parts' faces lie."""
+        return _contacts(self.patterns)
+
     def element_transition_type(self, keys: ArrayLike, hanging: ArrayLike) -> Array:
         """The types of leaves whose face f hangs where bit f of `hanging` is set."""
-        faces = self.base.element_num_faces(keys).astype(np.int64)
-        hanging = as_indices(hanging, len(faces), 1 << faces, "face mask")
-        return (_REVERSED.take(hanging) >> (MOST_FACES - faces)).astype(np.uint8)
+        self.element_pattern(keys, hanging)
+        unused = (MOST_FACES - self.base.element_num_faces(keys)).view(np.uint8)
+        return _REVERSED.take(np.asarray(hanging)) >> unused
 
     def element_is_regular(self, keys: ArrayLike, types: ArrayLike) -> Array:
         """Whether all of a leaf's faces hang, so that its children take its place."""
-        return np.equal(types, self.patterns.num_types.take(self.base.element_shape(keys)) - 1)
+        return np.equal(types, (1 << self.base.element_num_faces(keys)) - 1)
 
     def element_pattern(self, keys: ArrayLike, types: ArrayLike) -> Array:
         """Each leaf's row in `patterns`."""
-        shapes, patterns = self.base.element_shape(keys), self.patterns
+        table, count = self.patterns.of_type, len(as_integers(keys, "keys"))
+        types = as_indices(types, count, table.shape[1], "transition type", np.intp)
         if len(self.base.rules) == 1:
-            return as_indices(types, len(shapes), len(patterns.sizes), "transition type", np.int64)
-        limits = patterns.num_types.take(shapes)
-        return patterns.first.take(shapes) + as_indices(
-            types, len(shapes), limits, "transition type", np.int64
-        )
+            patterns = table[self.base.rules[0].cell.code].take(types)
+        else:
+            patterns = table[self.base.element_shape(keys), types]
+        if count and patterns.min() < 0:
+            raise SchemeError(f"there is no transition type {types[patterns.argmin()]}")
+        return patterns
 
     def element_part(self, elements: Subelements) -> Array:
         """Each cell's index in `patterns.parts`."""
@@ -165,29 +176,36 @@ class TransitionScheme:
     ) -> SiblingNeighbors:
         """The neighbours inside the same transition cell: none, one, or all along a split edge."""
         elements, patterns = self._checked(elements)
-        parts = self.element_part(elements)
-        candidates = self.patterns.touching[parts, self._faces(parts, faces)]
-        ids = self.patterns.ids[patterns[:, None], candidates[:, :, 0]]
-        sources, columns = np.nonzero(ids >= 0)
-        ids, duals = ids[sources, columns], candidates[sources, columns, 1]
-        order = np.lexsort((ids, sources))
-        return SiblingNeighbors(sources, ids[order], duals[order].astype(np.int8))
+        members = self.patterns.starts.take(patterns) + elements.ids
+        asked = members * MOST_FACES + self._faces(self.patterns.members.take(members), faces)
+        rows, starts = self.contacts.siblings
+        sources, places = spell_out(starts[asked + 1] - starts[asked])
+        ids, duals = rows[starts[asked][sources] + places].T
+        return SiblingNeighbors(sources, ids, duals.astype(np.int8))
 
-    def element_outer_face(self, elements: Subelements, faces: ArrayLike) -> tuple[Array, Array]:
-        """The key and face of the leaf or its child that has exactly this face; -1 inside."""
+    def element_outer_face(
+        self, elements: Subelements, faces: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        """The key and face of the smallest regular element that holds a face, and its piece.
+
+        That is the leaf's child if it has this very face, and otherwise the leaf. Piece 0 is the
+        whole face. All three are -1 inside a transition cell.
+        """
         parts = self.element_part(elements)
-        leaf_faces, positions, child_faces = self.patterns.outer[parts, self._faces(parts, faces)].T
+        faces = self._faces(parts, faces)
+        leaf_faces, pieces, _ = self.contacts.outer[parts, faces].T
+        positions, child_faces = self.contacts.children[parts, faces].T
         keys = np.where(leaf_faces < 0, -1, as_integers(elements.keys, "keys"))
         split = positions >= 0
         keys[split] = self.base.element_child_at(keys[split], positions[split])
-        return keys, np.where(split, child_faces, leaf_faces).astype(np.int8)
+        return keys, np.where(split, child_faces, leaf_faces).astype(np.int8), pieces * ~split
 
     def element_face_neighbor(self, elements: Subelements, faces: ArrayLike) -> Neighbors:
         """The regular element across an outer face: one level finer if that face is split.
 
         Gives -1 where the tree ends. Faces inside a transition cell have sibling neighbours.
         """
-        keys, faces = self.element_outer_face(elements, faces)
+        keys, faces, _ = self.element_outer_face(elements, faces)
         if (keys < 0).any():
             raise SchemeError(
                 "a face inside a transition cell has no regular neighbour: "
@@ -196,17 +214,46 @@ class TransitionScheme:
         return self.base.element_face_neighbor(keys, faces)
 
     def element_at_face(
-        self, keys: ArrayLike, types: ArrayLike, faces: ArrayLike, within: ArrayLike
+        self,
+        keys: ArrayLike,
+        types: ArrayLike,
+        faces: ArrayLike,
+        pieces: ArrayLike,
+        orientations: ArrayLike,
     ) -> tuple[Array, Array]:
-        """The id and face of the subelement on each leaf's face.
+        """The id and face of the subelement on a piece of each leaf's face; -1 if it has none.
 
-        On a split face it is the one that shares a face with the leaf's child `within`.
+        The pieces are numbered from a face that meets the leaf's in these orientations. Piece 0 is
+        the whole face, and 1 + p is piece p of the rule's split.
         """
-        patterns = self.element_pattern(keys, types)
-        faces = as_indices(faces, len(patterns), self.base.element_num_faces(keys), "face")
-        positions = self.base.places.positions.take(self.base.element_place(within))
-        ids, own_faces = self.patterns.at_face[patterns, faces, positions].T
-        return ids, own_faces.astype(np.int8)
+        patterns, shapes = self.element_pattern(keys, types), self.base.element_shape(keys)
+        faces = as_indices(faces, len(shapes), FACE_COUNTS.take(shapes), "face")
+        turns = self._piece_turns
+        pieces = as_indices(pieces, len(shapes), turns.shape[3], "piece", np.intp)
+        wanted = turns[
+            shapes, faces, as_indices(orientations, len(shapes), 8, "orientation"), pieces
+        ]
+        listed = self.contacts.at_face[patterns, faces]
+        # A face that is not cut holds every piece.
+        matches = (listed[:, :, 0] == wanted[:, None]) | (listed[:, :, 0] == 0)
+        found = listed[np.arange(len(listed)), matches.argmax(axis=1), 1:3]
+        found[~matches.any(axis=1)] = -1
+        return found[:, 0], found[:, 1].astype(np.int8)
+
+    @cached_property
+    def _piece_turns(self) -> Array:
+        """[shape, face, orientation, piece]."""
+        turns = {
+            (rule.cell.code, face): pieces_of(split).turns[:, :, 0]
+            for rule in self.base.rules
+            for face, split in enumerate(rule.splits)
+        }
+        table = np.full(
+            (len(SHAPES), MOST_FACES, 8, 1 + max(t.shape[1] for t in turns.values())), -2
+        )
+        for at, own in turns.items():
+            table[at][:, : own.shape[1]] = own
+        return table
 
     def _id_type(self, face: int, piece: int) -> int:
         return piece
@@ -215,11 +262,11 @@ class TransitionScheme:
     def _locations(self) -> Array:
         table = np.tile([-1, 0, 0], (len(self.patterns.parts), 1))
         for number, (rule, part) in enumerate(self.patterns.parts):
-            if part.points[-1] == len(rule.points):
-                outer = self.patterns.outer[number]
-                ((face, child, child_face),) = outer[outer[:, 0] >= 0]
-                id_type = self._id_type(face, rule.piece[child, child_face]) if child >= 0 else 0
-                table[number] = face, child >= 0, id_type
+            if part.points[-1] >= len(rule.points):
+                for face, piece, _ in self.contacts.outer[number].tolist():
+                    if face >= 0:
+                        split = 0 < piece <= len(rule.splits[face].pieces)
+                        table[number] = face, piece > 0, split and self._id_type(face, piece - 1)
         return table
 
     def _checked(self, elements: Subelements) -> tuple[Subelements, Array]:
@@ -253,6 +300,9 @@ class TransitionScheme:
 def _face_patterns(rules: tuple[RefinementRule, ...]) -> Patterns:
     """Shared by the schemes that lay different curves over the same rules."""
     return Patterns({rule: face_patterns(rule) for rule in rules})
+
+
+_contacts = lru_cache(maxsize=64)(Contacts)
 
 
 def _plain(keys: Array) -> Subelements:

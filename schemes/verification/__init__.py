@@ -6,6 +6,7 @@ from schemes.errors import SchemeError
 from schemes.hookspecs import AnyScheme
 from schemes.properties import MEANINGS, properties
 from schemes.registry import check_complete, get
+from schemes.transition.conforming import can_conform
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification import faces, family, subelements
 from schemes.verification.sample import Sample
@@ -59,6 +60,8 @@ def verify(scheme: AnyScheme | str) -> Verification:
         law = "transition cells"
         cut = scheme if isinstance(scheme, TransitionScheme) else base.transition_scheme()
         subelements.fill_their_leaf(sample, cut)
+        if cut is not scheme and all(map(can_conform, base.rules)):
+            subelements.fill_their_leaf(sample, base.transition_scheme(conforming=True))
     except Exception as error:
         cause = error if isinstance(error, SchemeError) else f"{type(error).__name__}: {error}"
         raise SchemeError(f"scheme {scheme.name!r} breaks the law of {law}: {cause}") from error

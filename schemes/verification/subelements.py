@@ -12,7 +12,7 @@ from schemes.verification.sample import Sample, close, face_coords, require
 def fill_their_leaf(sample: Sample, cut: TransitionScheme) -> None:
     """For every type on a leaf of each shape: the parts add up, and no face is left open."""
     shapes, firsts = np.unique(sample.shapes, return_index=True)
-    leaves, types = spell_out(cut.patterns.num_types[shapes])
+    leaves, types = np.nonzero(cut.patterns.of_type[shapes] >= 0)
     rows = firsts[leaves]
     parts = cut.element_subelements(sample.keys[rows], types)
     owners = np.cumsum(parts.ids == 0) - 1
@@ -35,7 +35,7 @@ def fill_their_leaf(sample: Sample, cut: TransitionScheme) -> None:
 
     asked, faces = spell_out(FACE_COUNTS[codes])
     each = Subelements(*(column[asked] for column in parts))
-    keys, outer_faces = cut.element_outer_face(each, faces)
+    keys, outer_faces, pieces = cut.element_outer_face(each, faces)
     sources, ids, duals = cut.element_sibling_neighbors(each, faces)
 
     def face(at: int) -> str:
@@ -50,7 +50,7 @@ def fill_their_leaf(sample: Sample, cut: TransitionScheme) -> None:
         np.isin(across * len(keys) + sources, sources * len(keys) + across),
         lambda at: f"{face(sources[at])} has a sibling neighbour that does not name it in turn",
     )
-    outer = np.flatnonzero(keys >= 0)
+    outer = np.flatnonzero(pieces == 0)
     own = face_coords(coords[asked[outer]], codes[asked[outer]], faces[outer])
     base, keys = cut.base, keys[outer]
     theirs = face_coords(

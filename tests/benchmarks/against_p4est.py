@@ -19,6 +19,14 @@ def main():
         ("face balance", balance, peer["balance_s"]),
         ("transition (p4est: its neighbour pass)", transition, peer["neighbors_s"]),
     ]
+    for across in "edge", "corner":
+        peer = p4est(3, "unit", 3, 10, across)
+        finer, seconds = best(lambda: forest.balance(adapted, across))
+        assert len(finer) == peer["balanced"]
+        steps.append((f"{across} balance", seconds, peer["balance_s"]))
+    free, seconds = best(lambda: forest.nodes(finer).free)
+    assert len(free) == peer["independent_nodes"]
+    steps.append(("nodes, with the hanging ones' parents", seconds, peer["nodes_s"]))
     show(
         f"unit hex 3..10: {len(balanced):,} leaves",
         ["step", "seconds", "p4est", "times as fast"],

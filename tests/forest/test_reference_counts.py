@@ -10,14 +10,15 @@ import forest
 
 OFF_CENTRE = {"centre": (0.1, 0.13, 0.07), "radius": 0.2}
 ROWS = {
-    "hex 3..7": ("hex", False, 3, 7, {}, 34_616, {"face": 48_560}),
-    "hex 3..9": ("hex", False, 3, 9, {}, 496_112, {"face": 706_728}),
-    "hex 3..10": ("hex", False, 3, 10, {}, 1_864_808, {"face": 2_654_128}),
-    "periodic hex": ("hex", True, 1, 7, OFF_CENTRE, 4_530, {"face": 7_449}),
-    "quad": ("quad", False, 4, 13, {}, 33_448, {"face": 63_364}),
-    "tri": ("tri", False, 4, 13, {}, 77_498, {"face": 112_922}),
-    "prism": ("prism", False, 2, 7, {}, 69_848, {"face": 91_156}),
+    "hex 3..7": ("hex", False, 3, 7, {}, 34_616, (48_560, 55_392, 57_464)),
+    "hex 3..9": ("hex", False, 3, 9, {}, 496_112, (706_728, 796_664, 832_168)),
+    "hex 3..10": ("hex", False, 3, 10, {}, 1_864_808, (2_654_128, 2_992_480, 3_120_552)),
+    "periodic hex": ("hex", True, 1, 7, OFF_CENTRE, 4_530, (7_449, 9_010, 9_409)),
+    "quad": ("quad", False, 4, 13, {}, 33_448, (63_364, 63_364, 72_388)),
+    "tri": ("tri", False, 4, 13, {}, 77_498, (112_922, 112_922, 147_512)),
+    "prism": ("prism", False, 2, 7, {}, 69_848, (91_156, 105_100, 111_568)),
 }
+ACROSS = "face", "edge", "corner"
 
 
 @pytest.mark.parametrize("row", ROWS)
@@ -26,7 +27,7 @@ def test_unit_box(row):
     counts = (1, 1) if shape in ("tri", "quad") else (1, 1, 1)
     grid = shell(forest.brick(counts, shape, periodic=periodic), low, high, **sphere)
     assert len(grid) == adapted
-    assert {across: len(forest.balance(grid, across)) for across in balanced} == balanced
+    assert tuple(len(forest.balance(grid, across)) for across in ACROSS) == balanced
 
 
 def test_transition_of_the_unit_hex():
@@ -41,14 +42,17 @@ def test_transition_of_the_unit_hex():
 def test_deep_shell_in_the_hole_mesh():
     grid = shell(forest.read_mesh(SHARED / "meshes/p4est/hole_3d_gmsh.inp"), 1, 7, (0, 0, 0), 4)
     assert len(grid) == 6_738_390
-    assert len(grid) < len(forest.balance(grid)) <= 8_367_052
+    face, edge, corner = (len(forest.balance(grid, across)) for across in ACROSS)
+    assert len(grid) < face <= 8_367_052 < edge <= 9_126_818
+    assert corner == 9_298_318
 
 
 @for_meshes(lambda entry: "shell" in entry)
 def test_public_mesh(entry):
     expected, grid = entry["shell"], shell_of(entry)
     assert len(grid) == expected["adapted"]
-    assert len(forest.balance(grid)) == expected["balanced"]["face"]
+    balanced = {across: len(forest.balance(grid, across)) for across in expected["balanced"]}
+    assert balanced == expected["balanced"]
     cut = forest.transition(grid)
     by_hanging_faces = np.bincount(np.bitwise_count(cut.leaf_types), minlength=7).tolist()
     fewest_faces = min(len(block.shape.faces) for block in grid.coarse.blocks)

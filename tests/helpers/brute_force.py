@@ -1,5 +1,7 @@
 """Slow references that go by coordinates alone: no neighbour function, no table, no id."""
 
+from itertools import product
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -64,10 +66,12 @@ def lies_on(points, faces):
     if faces.shape[1] == 4:
         twist = arms[:, 2] - arms[:, 0] - arms[:, 1]
     shares = np.full(spans.shape[:2], 0.5)
-    for _ in range(6 if faces.shape[1] == 4 else 2):
+    # A trapezoid's map is singular some way outside it.
+    damping = 1e-9 * np.eye(spans.shape[1]) * (spans**2).sum(axis=(1, 2), keepdims=True)
+    for _ in range(7 if faces.shape[1] == 4 else 3):
         missed = points - (shares[:, None] @ spans)[:, 0] - shares.prod(axis=1)[:, None] * twist
         tangents = spans + shares[:, ::-1, None] * twist[:, None]
-        steps = np.linalg.solve(tangents @ tangents.mT, tangents @ missed[:, :, None])
+        steps = np.linalg.solve(tangents @ tangents.mT + damping, tangents @ missed[:, :, None])
         shares = (shares + steps[:, :, 0]).clip(-1, 2)
     most = shares.sum(axis=1) if faces.shape[1] == 3 else shares.max(axis=1)
     inside = (shares.min(axis=1) > CLOSE) & (most < 1 - CLOSE)
@@ -86,11 +90,7 @@ def touching_faces(grid):
     for image in images:
         tree = KDTree(probes + image)
         for rows, numbers, corners in parts:
-            centres = corners.mean(axis=1)
-            reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) + CLOSE
-            near = tree.query_ball_point(centres, reach)
-            faces = np.repeat(np.arange(len(near)), list(map(len, near)))
-            others = np.concatenate(near).astype(int)
+            faces, others = _nearby(tree, corners)
             pairs = np.column_stack([rows[faces], numbers[faces], owners[others]])
             for a, f, b, g in pairs[lies_on(tree.data[others], corners[faces])].tolist():
                 if (a, f) != (b, g):
@@ -112,3 +112,48 @@ def reported_faces(grid):
     pairs = set(map(tuple, np.column_stack(rows).tolist()))
     assert len(pairs) == len(found.cells)
     return pairs
+
+
+def rounded(points):
+    """Points as a set."""
+    return set(map(tuple, (points + CLOSE / 3).round(8).tolist()))
+
+
+def _images(grid):
+    steps = product(*([-1, 0, 1] if axis < grid.coarse.dim else [0] for axis in range(3)))
+    return np.array(list(steps) if grid.coarse.periodic else [[0, 0, 0]])
+
+
+def hanging_points(grid):
+    """The corners that lie inside an edge or a face of some cell."""
+    points = np.unique(grid.corners[~np.isnan(grid.corners[:, :, 0])].round(13), axis=0)
+    tree, found = KDTree((points + _images(grid)[:, None]).reshape(-1, 3)), set()
+    for _, _, corners in entities(grid, "face") + entities(grid, "edge"):
+        if corners.shape[1] > 1:
+            faces, near = _nearby(tree, corners)
+            found |= rounded(points[near[lies_on(tree.data[near], corners[faces])] % len(points)])
+    return found
+
+
+def _nearby(tree, corners):
+    """Pairs of a face and a point of the tree that is close enough to lie on it."""
+    centres = corners.mean(axis=1)
+    reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) + CLOSE
+    near = tree.query_ball_point(centres, reach)
+    return np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
+
+
+def faces_on_the_boundary(grid):
+    """How many faces lie, in their tree's reference cell, on a face with no tree or a seam."""
+    count, connection = 0, grid.coarse.connection
+    is_open = (connection.trees < 0) | connection.periodic
+    coords = grid.batch().ask("element_vertex_coords")
+    for block in grid.coarse.blocks:
+        mine = (grid.trees >= block.trees.start) & (grid.trees < block.trees.stop)
+        for name in np.unique(grid.shapes[mine]).tolist():
+            rows, planes = mine & (grid.shapes == name), block.shape.planes
+            for face in shape_named(name).faces:
+                heights = coords[rows][:, list(face)] @ planes[:, :3].T - planes[:, 3]
+                on_face = abs(heights).max(axis=1) < CLOSE
+                count += (on_face & is_open[grid.trees[rows], : len(planes)]).sum()
+    return count

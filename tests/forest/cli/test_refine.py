@@ -5,7 +5,7 @@ import sys
 
 import pytest
 import pyvista
-from reference import ROOT
+from reference import ROOT, judge
 
 from forest.cli import main
 
@@ -31,6 +31,7 @@ def test_the_command_of_the_readme(tmp_path):
         ("BALL --level 12", "memory holds"),
         ("BALL --level two", "invalid int"),
         ("BALL --scheme cube", "unknown scheme 'cube'"),
+        ("BALL --scheme hex-peano --conforming", "not split in four"),
         ("BALL --level 2 --max-level 1", "below --level"),
         ("BALL --max-level 3", "needs a --sphere"),
         ("BALL --sphere 0 0 nan 1", "NaN"),
@@ -53,3 +54,19 @@ def test_importing_loads_no_heavy_library():
     heavy = "{'pyvista', 'vtkmodules', 'meshio', 'scipy.sparse', 'mpi4py'}"
     code = f"import sys, forest; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("flags", "shapes"),
+    [
+        ("--balance corner", {"HEXAHEDRON"}),
+        ("--conforming", {"HEXAHEDRON", "PYRAMID", "TETRA"}),
+        ("--balance edge --conforming --simplices", {"TETRA"}),
+    ],
+)
+def test_balances_and_conforming_output(tmp_path, flags, shapes):
+    sphere = ["--max-level", "2", "--sphere", "0.5", "0.3", "0.2", "0.6"]
+    assert main(["refine", BALL, *sphere, *flags.split(), "-o", str(tmp_path / "out.vtu")]) == 0
+    mesh = pyvista.read(tmp_path / "out.vtu")
+    assert {pyvista.CellType(kind).name for kind in set(mesh.celltypes)} == shapes
+    assert (judge(mesh)["hanging_on_edges"] == 0) == ("--conforming" in flags)

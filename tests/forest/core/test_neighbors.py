@@ -12,7 +12,8 @@ import forest
 @given(seed=seeds)
 def test_unbalanced_and_transitioned_equal_brute_force(kind, seed):
     grid = forest_of(kind, seed)
-    for each in grid, forest.transition(grid):
+    conforming = [] if kind == "hex-peano" else [forest.transition(grid, conforming=True)]
+    for each in grid, forest.transition(grid), *conforming:
         assert brute_force.reported_faces(each) == brute_force.touching_faces(each)
 
 

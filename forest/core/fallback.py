@@ -1,0 +1,52 @@
+"""Choosing the cone for leaves so distorted that their usual pattern has an inverted cell."""
+
+import numpy as np
+
+from forest.core.cells import Batch
+from forest.core.elements import Elements, ElementSet
+from forest.core.layout import Layout
+from schemes.batches import starts_of
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.measures import distortions
+from schemes.transition.patterns import FALLBACK
+
+#: No pattern has a cell that a leaf this close to affine could invert.
+_HARMLESS = 0.02
+_CHUNK = 8192
+_INVERTED, _POSITIVE_VOLUMES, _POSITIVE_CORNERS = range(3)
+
+
+def fall_back_where_inverted(layout: Layout, leaves: ElementSet, types: Array) -> Array:
+    """Add `FALLBACK` to the types, in place, where the cone is the better choice."""
+    distorted = layout.coarse.distortions > _HARMLESS / 2
+    if not distorted.any():
+        return types
+    cut = np.flatnonzero(np.repeat(distorted, np.diff(leaves.offsets)) & (types != 0))
+    for start in range(0, len(cut), _CHUNK):
+        at = cut[start : start + _CHUNK]
+        plain = Batch(layout, leaves[at])
+        at = at[distortions(plain.corners, plain.ask("element_shape")) > _HARMLESS]
+        usual = _soundness(layout, leaves[at], types[at])
+        at, usual = at[usual < _POSITIVE_CORNERS], usual[usual < _POSITIVE_CORNERS]
+        cone = _soundness(layout, leaves[at], types[at] | FALLBACK)
+        for tree in leaves[at[np.maximum(usual, cone) == _INVERTED]].trees[:1]:
+            raise ForestError(
+                f"tree {tree} is so distorted that no transition pattern in it is positive: "
+                "mend the coarse mesh there, or refine that tree further"
+            )
+        types[at[cone > usual]] |= FALLBACK
+    return types
+
+
+def _soundness(layout: Layout, leaves: Elements, types: Array) -> Array:
+    if not len(leaves):
+        return np.empty(0, np.int64)
+    counts = Batch(layout, leaves, types, np.zeros(len(types), np.int8)).ask(
+        "element_num_subelements"
+    )
+    cells, firsts = Batch.filling(layout, leaves, types, counts), starts_of(counts)[:-1]
+    sound = np.minimum.reduceat(cells.measure_quality("scaled_jacobian"), firsts) > 1e-9
+    if sound.all() or layout.coarse.dim < 3:
+        return sound * _POSITIVE_CORNERS
+    return np.where(sound, _POSITIVE_CORNERS, np.minimum.reduceat(cells.volumes, firsts) > 0)
