@@ -198,7 +198,8 @@ class TransitionScheme:
         keys = np.where(leaf_faces < 0, -1, as_integers(elements.keys, "keys"))
         split = positions >= 0
         keys[split] = self.base.element_child_at(keys[split], positions[split])
-        return keys, np.where(split, child_faces, leaf_faces).astype(np.int8), pieces * ~split
+        leaf_faces[split], pieces[split] = child_faces[split], 0
+        return keys, leaf_faces.astype(np.int8), pieces
 
     def element_face_neighbor(self, elements: Subelements, faces: ArrayLike) -> Neighbors:
         """The regular element across an outer face: one level finer if that face is split.
