@@ -18,22 +18,35 @@ from forest.core.forest import Forest
 from forest.core.neighbors import FaceNeighbors, face_neighbors
 from forest.core.new import new
 from forest.core.partition import owners, partition
+from forest.core.search import locate
 from forest.core.transition import transition
 from forest.io import read_mesh, write
+from forest.mesh.cell_map import CellMap
+from forest.mesh.face_quadrature import FaceQuadrature, face_quadrature
+from forest.mesh.faces import Faces, faces
+from forest.mesh.levels import CellHierarchy, hierarchy
 from forest.mesh.nodes import Nodes, nodes
+from forest.mesh.overlap import Overlap, overlap, transfer
+from forest.mesh.quadrature import Quadrature, quadrature
 from forest.mesh.quality import quality
 from forest.mesh.simplices import Simplices, simplices
 from forest.view import to_pyvista
 from schemes.errors import ForestError, ForestWarning
 
 __all__ = [
+    "CellHierarchy",
+    "CellMap",
     "Cells",
     "CoarseMesh",
     "FaceNeighbors",
+    "FaceQuadrature",
+    "Faces",
     "Forest",
     "ForestError",
     "ForestWarning",
     "Nodes",
+    "Overlap",
+    "Quadrature",
     "Simplices",
     "adapt",
     "balance",
@@ -42,14 +55,21 @@ __all__ = [
     "checksum",
     "criteria",
     "face_neighbors",
+    "face_quadrature",
+    "faces",
+    "hierarchy",
+    "locate",
     "new",
     "nodes",
+    "overlap",
     "owners",
     "partition",
+    "quadrature",
     "quality",
     "read_mesh",
     "simplices",
     "to_pyvista",
+    "transfer",
     "transition",
     "write",
 ]

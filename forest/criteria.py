@@ -7,25 +7,23 @@
 """
 
 from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.cells import Batch, Cells
-from forest.support.arguments import coordinates, finite, numbers
+from forest.support.arguments import coordinates, finite, numbers, point_rows
+from forest.support.box_tree import BoxTree
 from schemes.compiled import Array
-from schemes.containment import reference_points
+from schemes.containment import bounding_boxes, reference_points
 from schemes.errors import ForestError
-from schemes.shapes import SHAPES
+from schemes.intersection import mark_cut_cells
 
-__all__ = ["holding", "inside_ball", "inside_box", "near_sphere"]
+__all__ = ["cut_by", "holding", "inside_ball", "inside_box", "near_sphere"]
 
 Marker = Callable[[Cells], Array]
-
-#: A point this many cell diameters outside a cell still counts as on its boundary.
-_ON_BOUNDARY = 1e-9
-_MOST_PAIRS = 1 << 18
 
 
 def inside_ball(center: ArrayLike, radius: float) -> Marker:
@@ -54,52 +52,71 @@ def near_sphere(center: ArrayLike, radius: float, width: float = 0.5) -> Marker:
 
 def holding(points: ArrayLike) -> Marker:
     """Marks the cells that hold any of the (n, 3) points. One on a face is in both its cells."""
-    from scipy.spatial import KDTree
+    given = np.unique(finite(point_rows(points, "points"), "points"), axis=0)
 
-    given = finite(points, "points")
-    given = given.reshape(0, 3) if not given.size else given[None] if given.ndim == 1 else given
-    tree = KDTree(np.unique(coordinates(given, "points"), axis=0))
+    def mark(corners: Array, shapes: Array, cells: Array, found: Array, marks: Array) -> None:
+        marks[cells[reference_points(corners, shapes, cells, given[found])[1]]] = True
 
-    def marks(cells: Cells) -> Array:
-        result = np.zeros(len(cells), bool)
+    return _where_boxes_meet(np.stack([given, given], axis=1), mark)
+
+
+def cut_by(surface: Any) -> Marker:
+    """Marks the cells that a surface passes through or touches.
+
+    `surface` is a pyvista dataset, or the path of a file that pyvista reads, such as an STL file.
+    Its lines count too, and of its solids the boundary. A warped cell counts as its convex hull.
+    """
+    triangles = finite(_triangles(surface), "the surface's points")
+
+    def mark(corners: Array, shapes: Array, cells: Array, found: Array, marks: Array) -> None:
+        mark_cut_cells(corners, shapes, cells, triangles[found], marks)
+
+    return _where_boxes_meet(np.stack([triangles.min(axis=1), triangles.max(axis=1)], axis=1), mark)
+
+
+def _where_boxes_meet(boxes: Array, mark: Callable[..., None]) -> Marker:
+    """Has `mark` judge the pairs of a cell and a box that meets the cell's own."""
+    tree = BoxTree(boxes)
+
+    def marker(cells: Cells) -> Array:
+        marks = np.zeros(len(cells), bool)
 
         def judge(at: slice, corners: Array, batch: Batch) -> None:
             shapes = batch.ask("element_shape")
-            for code in np.unique(shapes):
-                own = corners[shapes == code, : len(SHAPES[code].vertices)]
-                result[at][shapes == code] = _hold_any(code, own, tree)
+            for rows, found in tree.pairs(bounding_boxes(corners, shapes)):
+                undecided = ~marks[at][rows]
+                mark(corners, shapes, rows[undecided], found[undecided], marks[at])
 
         cells.for_corners(judge)
-        return result
+        return marks
 
-    return marks
+    return marker
 
 
-def _hold_any(code: int, corners: Array, tree: Any) -> Array:
-    """Try each cell's nearest points, then more, until one is inside or they are out of reach."""
-    centres = corners.mean(axis=1)
-    reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    # Deep cells are so small that the rounding of their corners matters too.
-    slack = 2 * _ON_BOUNDARY * reach + 16 * np.finfo(float).eps * abs(centres).max(axis=1)
-    lower, upper = corners.min(axis=1) - slack[:, None], corners.max(axis=1) + slack[:, None]
-    holds, undecided, tried = np.zeros(len(corners), bool), np.arange(len(corners)), 0
-    while len(undecided) and tried < tree.n:
-        ranks = np.arange(tried, min(4 * tried + 1, tree.n)) + 1
-        goes_on = []
-        for cells in np.array_split(undecided, 1 + len(undecided) * len(ranks) // _MOST_PAIRS):
-            farthest = (reach + slack)[cells, None]
-            distances, nearest = tree.query(
-                centres[cells], ranks, distance_upper_bound=2 * farthest.max(initial=0)
-            )
-            rows, columns = np.nonzero(distances <= farthest)
-            owners, points = cells[rows], tree.data[nearest[rows, columns]]
-            boxed = ((points >= lower[owners]) & (points <= upper[owners])).all(axis=1)
-            owners = owners[boxed]
-            _, outside = reference_points(SHAPES[code], corners[owners], points[boxed])
-            holds[owners[outside <= slack[owners] / (2 * reach[owners])]] = True
-            goes_on.append(cells[(distances[:, -1] <= farthest[:, 0]) & ~holds[cells]])
-        undecided, tried = np.concatenate(goes_on), ranks[-1]
-    return holds
+def _triangles(surface: Any) -> Array:
+    import pyvista
+
+    if isinstance(surface, str | PathLike):
+        try:
+            surface = pyvista.read(surface)
+        except (OSError, ValueError) as error:
+            raise ForestError(f"cannot read the surface {surface}: {error}") from error
+    if not isinstance(surface, pyvista.DataSet):
+        raise ForestError(
+            f"surface must be a pyvista dataset or a path, not {type(surface).__name__}"
+        )
+    from vtkmodules.vtkFiltersCore import vtkTriangleFilter
+    from vtkmodules.vtkFiltersGeometry import vtkGeometryFilter
+
+    skin, cutter = vtkGeometryFilter(), vtkTriangleFilter()
+    skin.SetInputData(surface)
+    cutter.SetInputConnection(skin.GetOutputPort())
+    cutter.Update()
+    cut = pyvista.wrap(cutter.GetOutput())
+    rows = np.vstack([cut.faces.reshape(-1, 4)[:, 1:], cut.lines.reshape(-1, 3)[:, [1, 2, 2]]])
+    if not len(rows):
+        raise ForestError("the surface has no faces and no lines")
+    return np.array(cut.points, float)[rows]
 
 
 def _distances(cells: Cells, point: Array) -> Array:

@@ -9,9 +9,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+#: Kernels index with unsigned integers where it counts, which saves a test for negative ones.
+Integer = int | np.integer[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -1,40 +1,164 @@
-"""Whether points lie in straight-sided cells."""
+"""Whether points lie in straight-sided cells, and where."""
 
 import numpy as np
 
-from schemes.compiled import Array
-from schemes.shapes import Shape
+from schemes.batches import as_indices
+from schemes.compiled import Array, inlined, kernel
+from schemes.measures import checked_cells
+from schemes.shapes import FACE_COUNTS, MOST_FACES, PYRAMID, SHAPES, VERTEX_COUNTS
 
-_STEPS = 20
-_DELTA = 1e-4
+#: A point counts as in a cell if it is no more than this share of the cell's size outside it,
+TOLERANCE = 1e-9
+#: or this share of its coordinates, which is what rounding does to the corners of tiny cells.
+_ROUNDING = 16 * np.finfo(float).eps
+_STEPS = 30
+_PYRAMID = PYRAMID.code
+
+Vector = tuple[float, float, float]
+
+# By shape. `_AT[x + 2 y + 4 z]` is the vertex with these coordinates, or -1.
+_AT = np.full((len(SHAPES), 8), -1)
+_PLANES = np.zeros((len(SHAPES), MOST_FACES, 4))
+_MIDDLES = np.array([shape.coords.mean(axis=0) for shape in SHAPES])
+for _shape in SHAPES:
+    _AT[_shape.code, (_shape.coords @ [1, 2, 4]).astype(int)] = range(len(_shape.vertices))
+    _PLANES[_shape.code, : len(_shape.faces)] = _shape.planes
 
 
-def reference_points(shape: Shape, corners: Array, points: Array) -> tuple[Array, Array]:
-    """Each point in the coordinates of its (vertices, 3) cell, and how far from the cell it is.
+def bounding_boxes(corners: Array, shapes: Array) -> Array:
+    """(n, 2, 3) the lower and upper corners of boxes that hold each cell and its tolerance."""
+    corners, shapes = checked_cells(corners, shapes)
+    boxes = np.empty((len(corners), 2, 3))
+    _bound(corners, shapes, VERTEX_COUNTS, boxes)
+    return boxes
 
-    The distance is in cell diameters, roughly, and 0 inside. Newton's method finds the
-    coordinates; a point off a surface gets those of the nearest point on it.
+
+def reference_points(
+    corners: Array, shapes: Array, cells: Array, points: Array
+) -> tuple[Array, Array]:
+    """Point i in the coordinates of cell `cells[i]`, and whether it is in that cell."""
+    corners, shapes = checked_cells(corners, shapes)
+    cells = as_indices(cells, len(points), len(corners), "cell", np.int64)
+    found, inside = np.empty((len(points), 3)), np.empty(len(points), bool)
+    _invert(
+        corners, shapes, cells, np.ascontiguousarray(points, float).reshape(len(cells), 3),
+        _AT, _MIDDLES, _PLANES, FACE_COUNTS, found, inside,
+    )  # fmt: skip
+    return found, inside
+
+
+@kernel
+def _bound(corners: Array, shapes: Array, counts: Array, boxes: Array) -> None:
+    for cell in range(len(corners)):
+        slack = 0.0
+        for axis in range(3):
+            low = high = corners[cell, 0, axis]
+            for vertex in range(1, counts[shapes[cell]]):
+                value = corners[cell, np.uint64(vertex), axis]
+                low, high = min(low, value), max(high, value)
+            boxes[cell, 0, axis], boxes[cell, 1, axis] = low, high
+            slack += 2 * TOLERANCE * (high - low) + _ROUNDING * abs(low)
+        for axis in range(3):
+            boxes[cell, 0, axis] -= slack
+            boxes[cell, 1, axis] += slack
+
+
+@kernel
+def _arm(corners: Array, cell: int, vertex: int) -> Vector:
+    return (
+        corners[cell, vertex, 0] - corners[cell, 0, 0],
+        corners[cell, vertex, 1] - corners[cell, 0, 1],
+        corners[cell, vertex, 2] - corners[cell, 0, 2],
+    )
+
+
+@kernel
+def _plus(a: Vector, factor: float, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def _across(a: Vector, b: Vector) -> Vector:
+    """At right angles to both, and as long as the first."""
+    normal = _cross(a, b)
+    return _plus((0.0, 0.0, 0.0), (_dot(a, a) / _dot(normal, normal)) ** 0.5, normal)
+
+
+@kernel
+def _twist(corners: Array, cell: int, vertex: int, expected: Vector) -> Vector:
+    return _plus(_arm(corners, cell, vertex), -1.0, expected) if vertex >= 0 else (0.0, 0.0, 0.0)
+
+
+@kernel
+def _invert(
+    corners: Array, shapes: Array, cells: Array, points: Array, at: Array, middles: Array,
+    planes: Array, face_counts: Array, found: Array, inside: Array,
+) -> None:  # fmt: skip
+    """Newton's method on x a + y b + z c + xy ab + xz ac + yz bc + xyz abc.
+
+    Lines and surfaces get the axes that they lack, along which a point in them has coordinate 0.
     """
-    origin = corners[:, 0]
-    size = np.linalg.norm(np.ptp(corners, axis=1), axis=1)[:, None]
-    corners, points = (corners - origin[:, None]) / size[:, None], (points - origin) / size
-    found = np.tile(shape.coords.mean(axis=0), (len(points), 1))
-    nudges = _DELTA * np.eye(3)[: shape.dim]
-    active = np.arange(len(points))
-    for _ in range(_STEPS):
-        at, cells = found[active, None], corners[active]
-        residuals = points[active, None] - shape.weights(at) @ cells
-        tangents = (shape.weights(at + nudges) - shape.weights(at - nudges)) @ cells / (2 * _DELTA)
-        normal = tangents @ tangents.mT
-        normal += 1e-14 * np.eye(shape.dim) * normal  # solvable even where the map is singular
-        steps = np.linalg.solve(normal + 1e-300 * np.eye(shape.dim), tangents @ residuals.mT)[
-            :, :, 0
-        ]
-        found[active, : shape.dim] = (found[active, : shape.dim] + steps).clip(-1, 2)
-        active = active[abs(steps).max(axis=1) > 1e-13]
-        if not len(active):
-            break
-    weights = shape.weights(found)
-    missed = np.linalg.norm(points - (weights[:, None] @ corners)[:, 0], axis=1)
-    beyond = (found @ shape.planes[:, :3].T - shape.planes[:, 3]).max(axis=1, initial=0)
-    return found, np.maximum(missed, beyond)
+    for i in range(len(cells)):
+        cell = cells[i]
+        shape = shapes[cell]
+        a = _arm(corners, cell, at[shape, 1])
+        if at[shape, 2] >= 0:
+            b = _arm(corners, cell, at[shape, 2])
+        else:
+            b = _across(a, (0.0, 1.0, 0.0) if abs(a[0]) > abs(a[1]) else (1.0, 0.0, 0.0))
+        c = _arm(corners, cell, at[shape, 4]) if at[shape, 4] >= 0 else _across(a, b)
+        ab = _twist(corners, cell, at[shape, 3], _plus(a, 1.0, b))
+        ac = _twist(corners, cell, at[shape, 5], _plus(a, 1.0, c))
+        bc = _twist(corners, cell, at[shape, 6], _plus(b, 1.0, c))
+        far = _plus(_plus(_plus(_plus(_plus(a, 1.0, b), 1.0, c), 1.0, ab), 1.0, ac), 1.0, bc)
+        abc = _twist(corners, cell, at[shape, 7], far)
+        curved = _dot(ab, ab) + _dot(ac, ac) + _dot(bc, bc) + _dot(abc, abc) > 0
+        origin = corners[cell, 0, 0], corners[cell, 0, 1], corners[cell, 0, 2]
+        target = _plus((points[i, 0], points[i, 1], points[i, 2]), -1.0, origin)
+
+        x, y, z = middles[shape, 0], middles[shape, 1], middles[shape, 2]
+        change, steepest = 1.0, 0.0
+        for _ in range(_STEPS):
+            if shape == _PYRAMID:  # xy / (1 - z), kept bounded round the apex
+                u = min(max(x / (1 - z), -1.0), 2.0) if z != 1 else 0.5
+                v = min(max(y / (1 - z), -1.0), 2.0) if z != 1 else 0.5
+                dx, dy, dz = _plus(a, v, ab), _plus(b, u, ab), _plus(c, u * v, ab)
+                missed = _plus(_plus(_plus(target, -x, dx), -y, dy), -z, dz)
+                missed = _plus(missed, u * v, ab)
+            else:
+                twist, side = _plus(ab, z, abc), _plus(b, z, bc)
+                dx, dy = _plus(_plus(a, z, ac), y, twist), _plus(side, x, twist)
+                dz = _plus(_plus(c, y, bc), x, _plus(ac, y, abc))
+                missed = _plus(_plus(_plus(target, -x, dx), -y, side), -z, c)
+            by_x, by_y, by_z = _cross(dy, dz), _cross(dz, dx), _cross(dx, dy)
+            scale = 1 / _dot(dx, by_x)
+            step = (
+                scale * _dot(missed, by_x),
+                scale * _dot(missed, by_y),
+                scale * _dot(missed, by_z),
+            )
+            x, y, z = x + step[0], y + step[1], z + step[2]
+            change = _dot(step, step) if curved else 0.0
+            steepest = (_dot(by_x, by_x) + _dot(by_y, by_y) + _dot(by_z, by_z)) * scale * scale
+            if not change > 1e-22:
+                break
+            x, y, z = min(max(x, -0.5), 1.5), min(max(y, -0.5), 1.5), min(max(z, -0.5), 1.5)
+
+        slack = TOLERANCE + _ROUNDING * (_dot(origin, origin) * steepest) ** 0.5
+        holds = change <= slack * slack
+        holds &= (at[shape, 2] >= 0 or abs(y) <= slack) and (at[shape, 4] >= 0 or abs(z) <= slack)
+        for face in range(face_counts[shape]):
+            normal = planes[shape, face, 0], planes[shape, face, 1], planes[shape, face, 2]
+            holds &= _dot(normal, (x, y, z)) <= planes[shape, face, 3] + slack
+        inside[i] = holds
+        found[i, 0], found[i, 1], found[i, 2] = x, y * (at[shape, 2] >= 0), z * (at[shape, 4] >= 0)

@@ -104,6 +104,10 @@ class Scheme(ABC):
             states = np.where(level < levels, machine.next_states[states, ids], states)
         return np.where(levels > 0, machine.places[states, self.element_child_id(keys)], -1)
 
+    def element_position(self, keys: ArrayLike) -> Array:
+        """Where its parent's rule lists each element, wherever the curve puts it."""
+        return self.places.positions.take(self.element_place(keys))
+
     def element_shape(self, keys: ArrayLike) -> Array:
         """Each element's shape, as an index into `schemes.SHAPES`."""
         if len(self.rules) > 1:
@@ -147,8 +151,7 @@ class Scheme(ABC):
         counts = self.element_num_children(keys)
         positions = as_indices(positions, len(counts), counts, "child position", np.int16)
         children = self.element_children(keys)
-        found = self.places.positions.take(self.element_place(children))
-        return children[found == np.repeat(positions, counts)]
+        return children[self.element_position(children) == np.repeat(positions, counts)]
 
     def element_parent_face(self, keys: ArrayLike, faces: ArrayLike) -> Array:
         """The parent's face in which each face lies, or -1 for a face inside the parent."""
@@ -175,7 +178,7 @@ class Scheme(ABC):
         levels = self.element_level(keys).astype(np.int64)
         paths = levels.copy()
         for up in range(levels.max(initial=0)):
-            positions = self.places.positions.take(self.element_place(keys)).astype(np.int64)
+            positions = self.element_position(keys).astype(np.int64)
             paths |= positions << (TOP - walk.bits * (levels - up).clip(1))
             keys = self.element_parent(keys)
         return walk.to_tree_face(paths, faces)

@@ -4,12 +4,17 @@ Every shape is a cube with some corners merged, so one trilinear map serves all,
 points along each axis integrate its volume and first moments exactly.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from schemes.batches import as_indices
 from schemes.compiled import Array, inlined, kernel
 from schemes.errors import SchemeError
-from schemes.shapes import SHAPES, VERTEX_COUNTS
+from schemes.shapes import SHAPES, VERTEX_COUNTS, Shape
+
+#: A smaller distortion is rounding.
+AFFINE = 1e-11
 
 _BOXES = np.array([shape.box for shape in SHAPES], np.int8)
 _DIMS = np.array([shape.dim for shape in SHAPES], np.int8)
@@ -47,6 +52,12 @@ def distortions(corners: Array, shapes: Array | int) -> Array:
     result = np.empty(len(corners))
     _distortions(corners, shapes, _AXES, _COORDS, VERTEX_COUNTS, _DIMS, result)
     return result
+
+
+def are_affine(points: Array, shapes: Sequence[Shape], cells: Sequence[Sequence[int]]) -> bool:
+    """Whether a few cells, given by their rows of `points`, are affine images of their shapes."""
+    corners = points[[np.resize(cell, 8) for cell in cells]]
+    return bool(distortions(corners, np.array([shape.code for shape in shapes])).max() < AFFINE)
 
 
 def checked_cells(corners: Array, shapes: Array | int) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from math import lcm
 from numbers import Integral
 
@@ -10,6 +11,7 @@ import numpy as np
 from schemes.compiled import Array
 from schemes.errors import SchemeError
 from schemes.face_split import FaceSplit, Piece, whole_weights
+from schemes.measures import are_affine
 from schemes.orientation import orientation_between
 from schemes.shapes import MOST_FACES, Shape, shape_named, shape_with
 from schemes.tiling import check_tiling, handedness
@@ -66,6 +68,11 @@ class RefinementRule:
 
     def __repr__(self) -> str:
         return f"<RefinementRule: {self.shape} into {len(self.children)}>"
+
+    @cached_property
+    def affine(self) -> bool:
+        """Whether every child is an affine image of its shape."""
+        return are_affine(self.points @ self.cell.coords, self.child_shapes, self.child_points)
 
     @classmethod
     def from_coords(cls, shape: str, children: Sequence[Array]) -> "RefinementRule":

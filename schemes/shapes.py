@@ -95,6 +95,12 @@ class Shape:
         """The weight of each vertex in reference points: (..., 3) to (..., vertices)."""
         return self._spanned(points) @ self._to_weights
 
+    def gradients(self, points: Array) -> Array:
+        """The derivatives of `weights`: (..., 3) to (..., vertices, dim)."""
+        # An imaginary step gives the derivative with no cancellation.
+        steps = 1e-30j * np.eye(3)[: self.dim]
+        return np.stack([self.weights(points + step).imag * 1e30 for step in steps], axis=-1)
+
     def _spanned(self, points: Array) -> Array:
         x, y, z = np.moveaxis(points, -1, 0)
         return np.stack([np.ones_like(x), *self.basis(x, y, z)], axis=-1)

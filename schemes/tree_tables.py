@@ -28,6 +28,8 @@ class TreeTables:
         neighbour's face * 8 + how the child's face lies on it
     behind[state, face, such a code]
         the meeting with the child behind that piece
+    siblings[state, :sibling_counts[state]]
+        each face between two children once: (digit * 8 + face, the meeting)
     """
 
     def __init__(self, schemes: Sequence[Scheme]) -> None:
@@ -70,6 +72,12 @@ class TreeTables:
         self.behind = np.zeros((len(rules), MOST_FACES, 8 * self.piece_counts.max()), np.int16)
         for state, (rule, order) in enumerate(self._states):
             self._link(state, rule, np.argsort(order).tolist())
+        codes = np.arange(self.width)[:, None] * 8 + np.arange(MOST_FACES)
+        is_first = self.links >> 3 > codes
+        self.sibling_counts = is_first.sum(axis=(1, 2))
+        self.siblings = np.zeros((len(rules), self.sibling_counts.max(), 2), np.uint16)
+        for pairs, links, first in zip(self.siblings, self.links, is_first, strict=True):
+            pairs[: first.sum()] = np.column_stack([codes[first], links[first]])
 
     def entities(self, finest: int) -> EntityTables:
         """How the children's entities up to this kind derive from their parent's."""

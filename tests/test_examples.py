@@ -33,3 +33,23 @@ def test_adaptive_poisson_beats_uniform_refinement(tmp_path):
     assert rates == pytest.approx({"uniform": -1 / 3, "adaptive": -1 / 2}, abs=0.06)
     last_unknowns, last_error = runs["uniform"][-1]
     assert np.interp(last_unknowns, *runs["adaptive"].T) < last_error - np.log(3)
+
+
+def numbers_in(text):
+    return [float(number) for number in re.findall(r"(?<![\w.])-?\d[\d.e+-]*", text)]
+
+
+def test_finite_volumes_move_the_blob_and_keep_its_mass(tmp_path):
+    *_, mass, centre, share = run("advection_fv", tmp_path, "--max-level", 4).splitlines()
+    assert abs(numbers_in(mass)[0]) < 1e-13
+    assert numbers_in(centre) == pytest.approx([0.35 + 0.2, 0.4 + 0.1, 0.45 + 0.05], abs=0.01)
+    assert 0.1 < numbers_in(share)[0] < 0.9
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_discontinuous_galerkin_converges_at_its_order(degree, tmp_path):
+    lines = run("advection_dg", tmp_path, "--degree", degree, "--levels", 1, 2, 3).splitlines()
+    levels, _, errors, mass_changes = np.array([numbers_in(line) for line in lines[1:]]).T
+    assert -np.diff(np.log2(errors))[-1] == pytest.approx(degree + 1, abs=0.2)
+    assert abs(mass_changes).max() < 1e-13
+    assert levels.tolist() == [1, 2, 3]

@@ -12,7 +12,7 @@ from forest.coarse.entities import TreeEntities
 from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
 from forest.support.arguments import coordinates, finite, read_only
 from schemes.compiled import Array
-from schemes.measures import distortions
+from schemes.measures import AFFINE, distortions
 
 
 class CoarseMesh:
@@ -101,6 +101,21 @@ class CoarseMesh:
     def distortions(self) -> Array:
         """How far each tree is from an affine image of its shape."""
         return np.concatenate([distortions(b.corners, b.shape.code) for b in self.blocks])
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether every tree is an affine image of its shape."""
+        return bool(self.distortions.max() < AFFINE)
+
+    def is_like(self, other: "CoarseMesh") -> bool:
+        """Whether both have the same trees in the same places."""
+        return self is other or (
+            [block.shape for block in self.blocks] == [block.shape for block in other.blocks]
+            and all(
+                np.array_equal(own.corners, theirs.corners)
+                for own, theirs in zip(self.blocks, other.blocks, strict=True)
+            )
+        )
 
     @cached_property
     def normals(self) -> Array:

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forest.core.balance import ACROSS, balance
 from forest.core.cells import Batch, Cells
 from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
 from forest.core.layout import Layout
 from forest.core.refinement import BYTES_PER_LEAF, refine
-from forest.support.arguments import finite, per_cell
+from forest.support.arguments import finite, one_of, per_cell
 from forest.support.memory import fits, require_memory
 from schemes.batches import spell_out
 from schemes.compiled import Array
@@ -32,6 +33,7 @@ def adapt(
     recursive: bool = False,
     min_level: int = 0,
     max_level: int | None = None,
+    graded: bool | str = False,
 ) -> Forest:
     """Refine and coarsen. The result has no transition cells.
 
@@ -41,6 +43,9 @@ def adapt(
 
     With `recursive`, the function also judges the new leaves, until it changes nothing; what was
     refined is not coarsened again in the same call, nor the reverse.
+
+    With `graded`, the result is balanced across faces, or across an "edge" or "corner" if it says
+    so: refinement spreads as far as that needs, and coarsening that would break it is held back.
 
     >>> import forest
     >>> grid = forest.new(forest.brick((1, 1)), level=1)
@@ -56,6 +61,7 @@ def adapt(
         raise ForestError(f"min_level {min_level} is above max_level {max_level}")
     if recursive and not callable(marks):
         raise ForestError("recursive=True needs a function that can mark new cells, not an array")
+    across = one_of(graded, list(ACROSS), "graded") if isinstance(graded, str) else "face"
 
     criterion = marks if recursive and callable(marks) else None
     if callable(marks):
@@ -70,7 +76,9 @@ def adapt(
     split = split[layout.levels(leaves[split]) < max_level]
     recursion = _Recursion(layout, criterion, max_level) if criterion else None
     leaves = refine(layout, leaves, split, recursion)
-    return Forest(layout, grid.ranks, leaves, grid.balanced if leaves is grid.leaves else None)
+    grid = Forest(layout, grid.ranks, leaves, grid.balanced if leaves is grid.leaves else None)
+    # Balance splits a merged family again exactly where merging it was not allowed.
+    return balance(grid, across) if graded else grid
 
 
 def _checked(marks: ArrayLike, count: int) -> Array:

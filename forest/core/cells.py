@@ -7,12 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from forest.core.elements import Elements
 from forest.core.layout import Group, Layout, Selection
-from forest.support.arguments import read_only
+from forest.support.arguments import numbers, per_cell, read_only
 from schemes import Subelements, measures
-from schemes.batches import spell_out
+from schemes.batches import as_indices, spell_out
 from schemes.compiled import Array
 from schemes.quality import cell_quality
 from schemes.shapes import SHAPE_NAMES
@@ -105,6 +106,23 @@ class Cells(ABC):
         self.for_corners(measure)
         return read_only(result)
 
+    def select(self, which: ArrayLike) -> "Batch":
+        """The batch of the cells with these indices, or where an (n,) mask is true."""
+        which = numbers(which, "the selection")
+        if which.dtype.kind == "b":
+            return self.pick(np.flatnonzero(per_cell(which, len(self), "the mask")))
+        return self.pick(as_indices(which, which.size, len(self), "cell", np.int64))
+
+    def pick(self, cells: Array) -> "Batch":
+        """`select` for indices that need no check."""
+        return self.batch()[cells]
+
+    def volumes_of(self, cells: Array) -> Array:
+        """The volumes of some cells, without measuring all."""
+        if "_volumes_and_centroids" in vars(self) or 2 * len(cells) > len(self):
+            return self.volumes.take(cells)
+        return self.pick(cells).volumes
+
     def measure_quality(self, metric: str) -> Array:
         """(n,) one of the metrics of `schemes.quality`."""
         result, coarse = np.empty(len(self)), self.layout.coarse
@@ -172,6 +190,27 @@ class Batch(Cells):
 
     def batch(self) -> "Batch":
         return self
+
+    def parents(self) -> "Batch":
+        """The parent of each cell's leaf. A root is its own parent."""
+        return Batch(self.layout.in_mode(None), self.layout.parents(self.leaves))
+
+    def children(self) -> tuple["Batch", Array]:
+        """The children of all cells' leaves, and for each child the index of its parent."""
+        children, counts = self.layout.children(self.leaves)
+        return Batch(self.layout.in_mode(None), children), np.repeat(np.arange(len(self)), counts)
+
+    def across(self, face: ArrayLike) -> tuple["Batch", Array]:
+        """The elements of the same level across a face of the leaves, and whose each is.
+
+        Cells at the boundary have none.
+        """
+        faces = as_indices(
+            face, len(self), self.layout.ask("element_num_faces", self.leaves), "face"
+        )
+        others, _, _ = self.layout.face_neighbors(self.leaves, faces)
+        rows = np.flatnonzero(others.trees >= 0)
+        return Batch(self.layout.in_mode(None), others[rows]), rows
 
     def ask(self, function: str, *columns: Array) -> Any:
         """Call the `element_*` function of this name, on subelements if there are any."""

@@ -14,6 +14,7 @@ from forest.parallel import Ranks
 from forest.support.arguments import expect
 from schemes import Scheme, Subelements
 from schemes.compiled import Array
+from schemes.errors import ForestError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +79,9 @@ class Forest(Cells):
             return Batch(self.layout, leaves)
         return Batch.filling(self.layout, leaves, self.leaf_types, np.diff(self.first_cells))
 
+    def pick(self, cells: Array) -> Batch:
+        return self.take(cells)[0]
+
     def take(self, cells: Array) -> tuple[Batch, Array]:
         """The cells with these indices, and the index of each one's leaf."""
         if self.leaf_types is None:
@@ -106,3 +110,12 @@ def as_forest(grid: object) -> Forest:
     """The argument, if it is a forest."""
     hint = ": make one with new(coarse)" if isinstance(grid, CoarseMesh) else ""
     return expect(grid, Forest, "grid", hint)
+
+
+def as_cells(cells: object, name: str = "grid") -> Cells:
+    """The argument, if it is a forest or a batch of cells."""
+    if not isinstance(cells, Cells):
+        raise ForestError(
+            f"{name} must be a Forest or a batch of cells, not {type(cells).__name__}"
+        )
+    return cells

@@ -19,6 +19,8 @@ from schemes.entities import edge_cuts
 from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
 from schemes.registry import check_complete
+from schemes.shapes import SHAPES, Shape
+from schemes.transition.joint_contacts import JointContacts, joint_contacts
 from schemes.tree_tables import tree_tables
 
 Selection = Array | slice
@@ -73,6 +75,30 @@ class Layout:
                 ]
             self._modes[mode] = other
         return self._modes[mode]
+
+    def is_like(self, other: "Layout") -> bool:
+        """Whether a tree and a key mean the same cell in both."""
+        own, theirs = ([group.scheme for group in each.groups] for each in (self, other))
+        return own == theirs and self.coarse.is_like(other.coarse)
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """The shapes that cells may have."""
+        found = {rule.cell for rule in self.rules}
+        if self.mode:
+            found |= {p.shape for g in self.groups for _, p in g.transition.patterns.parts}
+        return [shape for shape in SHAPES if shape in found]
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether all cells are sure to be affine images of their shapes."""
+        parts = not self.mode or all(group.transition.patterns.affine for group in self.groups)
+        return parts and self.coarse.is_affine and all(rule.affine for rule in self.rules)
+
+    @property
+    def contacts(self) -> JointContacts:
+        """Where the faces of all groups' subelements lie."""
+        return joint_contacts(tuple(group.transition for group in self.groups))
 
     def stretches(self, leaves: ElementSet) -> Iterator[tuple[Group, slice]]:
         """The leaves in cache-sized stretches, each within one group."""

@@ -1,7 +1,7 @@
 """The quality of a forest's cells."""
 
 from forest.core.cells import Cells
-from forest.core.forest import as_forest
+from forest.core.forest import as_cells
 from forest.support.arguments import one_of
 from schemes.compiled import Array
 from schemes.quality import METRICS
@@ -19,5 +19,5 @@ def quality(grid: Cells, metric: str = "jacobian") -> Array:
     >>> sorted(set(forest.quality(grid).round(4).tolist()))
     [0.5303, 0.7071, 1.0]
     """
-    cells = grid if isinstance(grid, Cells) else as_forest(grid)
+    cells = as_cells(grid)
     return cells.measure_quality(one_of(metric, METRICS, "metric"))

@@ -1,1 +1,1 @@
-"""What every floor needs: checks on arguments and on memory."""
+"""What every floor needs: checks on arguments and on memory, and a search among boxes."""

@@ -34,13 +34,13 @@ def one_of(value: object, choices: Sequence[str], name: str) -> str:
     return value
 
 
-def numbers(values: ArrayLike, name: str) -> Array:
+def numbers(values: ArrayLike, name: str, complex_too: bool = False) -> Array:
     """An array of booleans, integers or floats."""
     try:
         array = np.asarray(values)
     except ValueError:
         raise ForestError(f"{name} must be an array of numbers with rows of one length") from None
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biuf" + "c" * complex_too:
         found = repr(values) if array.ndim == 0 else f"{array.dtype} values"
         raise ForestError(f"{name} must be numbers, not {found}")
     return array
@@ -58,9 +58,11 @@ def finite(values: ArrayLike, name: str) -> Array:
     return array
 
 
-def per_cell(values: ArrayLike, count: int, name: str, *, flat: bool = True) -> Array:
+def per_cell(
+    values: ArrayLike, count: int, name: str, *, flat: bool = True, complex_too: bool = False
+) -> Array:
     """An array with an entry for each cell or, unless `flat`, a row."""
-    array = numbers(values, name)
+    array = numbers(values, name, complex_too)
     if array.shape[:1] != (count,) or (flat and array.ndim > 1):
         found = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
         raise ForestError(f"{name} must have length {count}, one for each cell, but has {found}")
@@ -75,6 +77,14 @@ def coordinates(points: ArrayLike, name: str) -> Array:
     padded = np.zeros((len(array), 3))
     padded[:, : array.shape[1]] = array
     return padded
+
+
+def point_rows(points: ArrayLike, name: str) -> Array:
+    """`coordinates`, where a flat array is one point, or none if it is empty."""
+    array = numbers(points, name)
+    if array.ndim == 1:
+        array = array[None] if array.size else array.reshape(0, 3)
+    return coordinates(array, name)
 
 
 def read_only(array: Array) -> Array:

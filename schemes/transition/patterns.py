@@ -13,6 +13,7 @@ import numpy as np
 
 from schemes.batches import starts_of
 from schemes.compiled import Array
+from schemes.measures import are_affine
 from schemes.rule import RefinementRule
 from schemes.shapes import MOST_VERTICES, SHAPES, Shape
 from schemes.tiling import signed_volumes
@@ -88,6 +89,15 @@ class Patterns:
         """[part, 1, leaf's vertex]."""
         counts = np.array([len(part.points) for _, part in self.parts])
         return np.nansum(self.corner_weights, axis=1, keepdims=True) / counts[:, None, None]
+
+    @cached_property
+    def affine(self) -> bool:
+        """Whether every part is an affine image of its shape."""
+        return all(
+            are_affine(self._points[rule] @ rule.cell.coords, [part.shape], [part.points])
+            for rule, part in self.parts
+            if len(part.points) > part.shape.dim + 1
+        )
 
     @cached_property
     def mirrored(self) -> Array:

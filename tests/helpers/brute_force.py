@@ -157,3 +157,12 @@ def faces_on_the_boundary(grid):
                 on_face = abs(heights).max(axis=1) < CLOSE
                 count += (on_face & is_open[grid.trees[rows], : len(planes)]).sum()
     return count
+
+
+def mapped(grid, cells, reference):
+    """(n, q, 3) reference points of these cells, in space."""
+    result = np.empty_like(reference)
+    for name in np.unique(grid.shapes).tolist():
+        shape, at = shape_named(name), grid.shapes[cells] == name
+        result[at] = shape.weights(reference[at]) @ grid.corners[cells[at], : len(shape.vertices)]
+    return result

@@ -2,8 +2,9 @@
 
 import pytest
 from custom import CUSTOM
-from samples import random_forest
+from samples import box_of, random_forest, refined_at_random, scrambled
 
+import forest
 import schemes
 
 SHAPES = [shape.name for shape in schemes.SHAPES]
@@ -28,3 +29,23 @@ def forest_of(kind, seed, steps=3):
     chosen = [CUSTOM.get(name, name)] if "-" in name else []
     steps -= name == "hex-peano"
     return random_forest(name.partition("-")[0], seed, bool(periodic), chosen, steps)
+
+
+each_mode = pytest.mark.parametrize("mode", [None, "faces", "conforming"])
+
+
+def in_mode(grid, mode):
+    """The forest transitioned in this mode; the test is skipped if its rule has no such."""
+    if mode is None:
+        return grid
+    try:
+        return forest.transition(grid, conforming=mode == "conforming")
+    except forest.ForestError as error:
+        if "midpoints" not in str(error):
+            raise
+        pytest.skip("this rule has no conforming patterns")
+
+
+def warped_forest(kind, seed, steps=2):
+    """Like `forest_of`, on trees that are no affine images of their shapes."""
+    return refined_at_random(forest.new(scrambled(box_of(kind, seed), seed, 0.04)), seed, steps)

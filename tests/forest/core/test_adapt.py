@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from brute_force import balanced
 from hypothesis import given
 from kinds import each_kind, forest_of
-from samples import seeds
+from samples import random_forest, seeds
 
 import forest
 from forest import ForestError
@@ -113,3 +114,27 @@ def test_the_input_is_left_as_it_was():
 def test_refuses_bad_input(marks, options, cause):
     with pytest.raises(ForestError, match=cause):
         forest.adapt(forest.new(SQUARE, 1), marks, **options)
+
+
+@pytest.mark.parametrize("kind", ["quad", "tri", "hybrid3"])
+@pytest.mark.parametrize("graded", [True, "corner"])
+@pytest.mark.parametrize("seed", range(3))
+def test_graded_spreads_refinement_and_holds_coarsening_back(kind, graded, seed):
+    across = "face" if graded is True else graded
+    grid = forest.balance(random_forest(kind, seed), across)
+    marks = np.where(np.random.default_rng(seed).random(len(grid)) < 0.02, 1, -1)
+    result = forest.adapt(grid, marks, graded=graded)
+    assert len(balanced(result, across)) == len(result)
+    change = result.levels[forest.locate(result, grid.centroids)] - grid.levels
+    assert (change[marks == 1] == 1).all()
+    assert abs(change).max() == 1
+    assert forest.checksum(result) == forest.checksum(balanced(forest.adapt(grid, marks), across))
+
+
+def test_graded_coarsening_by_hand():
+    grid = forest.adapt(forest.new(forest.brick(2), 1), [0, 0, 1, 0])
+    assert grid.levels.tolist() == [1, 1, 2, 2, 1]
+    assert forest.adapt(grid, [-1, -1, 0, 0, 0], graded=True).levels.tolist() == [1, 1, 2, 2, 1]
+    assert forest.adapt(grid, [-1, -1, -1, -1, 0], graded=True).levels.tolist() == [0, 1, 1]
+    with pytest.raises(forest.ForestError, match="graded must be one of"):
+        forest.adapt(grid, np.zeros(5), graded="faces")

@@ -1,0 +1,83 @@
+"""A hash map from cells to the rows of a user's arrays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.cells import Batch, Cells
+from forest.core.elements import Elements
+from forest.core.forest import Forest, as_cells, as_forest
+from forest.core.hash_table import HashTable
+from forest.support.arguments import per_cell
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+
+class CellMap:
+    """Maps elements of a forest's trees, on any level, to rows. It starts empty.
+
+    Every call takes a forest or a batch of cells, and a subelement stands for its leaf.
+
+    >>> import forest
+    >>> grid = forest.new(forest.brick((1, 1)), level=1)
+    >>> known = forest.CellMap(grid)
+    >>> known.insert(grid.select([0, 3]), [7, 9])
+    >>> known.find(grid).tolist()
+    [7, -1, -1, 9]
+    """
+
+    def __init__(self, grid: Forest) -> None:
+        self._layout = as_forest(grid).layout.in_mode(None)
+        self._tables = [HashTable() for _ in range(self._layout.max_level + 1)]
+
+    def __len__(self) -> int:
+        return sum(map(len, self._tables))
+
+    def __repr__(self) -> str:
+        return f"<CellMap of {len(self):,} cells on levels {self.levels}>"
+
+    def __iter__(self) -> Iterator[tuple[int, Batch, Array]]:
+        """Each level that has cells, from coarse to fine, with what `on_level` gives."""
+        return ((level, *self.on_level(level)) for level in self.levels)
+
+    @property
+    def levels(self) -> list[int]:
+        """The levels that have cells."""
+        return [level for level, table in enumerate(self._tables) if len(table)]
+
+    def insert(self, cells: Cells, rows: ArrayLike | None = None) -> None:
+        """Give the cells these (n,) rows, in place of any they had. Without rows, 0 to n - 1."""
+        parts = list(self._by_level(cells))
+        rows = per_cell(np.arange(len(cells)) if rows is None else rows, len(cells), "rows")
+        if len(rows) and (rows.dtype.kind not in "iu" or rows.astype(np.int64).min() < 0):
+            raise ForestError("rows must be whole numbers of at least 0")
+        for table, at, elements in parts:
+            table.insert(elements, rows[at].astype(np.int64))
+
+    def remove(self, cells: Cells) -> None:
+        """Take out those of the cells that are in the map."""
+        for table, _, elements in self._by_level(cells):
+            table.remove(elements)
+
+    def find(self, cells: Cells) -> Array:
+        """(n,) each cell's row, or -1."""
+        rows = np.empty(len(as_cells(cells, "cells")), np.int64)
+        for table, at, elements in self._by_level(cells):
+            rows[at] = table.find(elements)
+        return rows
+
+    def on_level(self, level: int) -> tuple[Batch, Array]:
+        """The cells of one level along the curve, and their rows."""
+        table = self._tables[self._layout.checked_level(level, "level")]
+        elements = table.items()[0].sorted_unique()
+        return Batch(self._layout, elements), table.find(elements)
+
+    def _by_level(self, cells: Cells) -> Iterator[tuple[HashTable, Array, Elements]]:
+        if not as_cells(cells, "cells").layout.is_like(self._layout):
+            raise ForestError("the cells belong to another coarse mesh or scheme than the map")
+        elements = cells.batch().leaves
+        levels = self._layout.levels(elements).astype(np.int8)
+        for level in np.flatnonzero(np.bincount(levels)):
+            at = np.flatnonzero(levels == level)
+            yield self._tables[level], at, elements[at]

@@ -1,0 +1,167 @@
+"""The faces between cells and on the boundary, as arrays for a solver's assembly loop."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forest.core.cells import Batch, Cells
+from forest.core.elements import Elements
+from forest.core.forest import Forest, as_forest
+from forest.core.hierarchy import Hierarchy
+from forest.core.interfaces import Interfaces, leaf_interfaces
+from forest.core.subelement_interfaces import subelement_interfaces
+from forest.support.arguments import read_only
+from forest.support.memory import require_memory
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.face_measures import measure_faces
+from schemes.shapes import MOST_FACES
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_BYTES_PER_CELL = 90
+
+
+class Faces:
+    """Each interface and boundary face once; a hanging face once for each fine piece.
+
+    The first cell has all of the face. On the boundary the second cell, its local face and the
+    orientation are -1.
+    """
+
+    def __init__(self, grid: Cells, interfaces: Interfaces) -> None:
+        #: What `cells` indexes.
+        self.grid = grid
+        #: (n, 2) the cells on both sides, and which of its faces each has here.
+        self.cells, self.local_faces = read_only(interfaces.cells), read_only(interfaces.faces)
+        #: (n,) how the first cell's face lies on its piece of the second's.
+        self.orientations = read_only(interfaces.orientations)
+        self._pieces = interfaces.pieces
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} faces, {self.boundary.sum():,} on the boundary>"
+
+    @cached_property
+    def pieces(self) -> Array:
+        """(n,) which part of the second cell's face this is.
+
+        0 is all of it, and m p + 1 + i is piece i of the m into which part p is split. Negative
+        numbers stand for parts of a face inside a transition cell.
+        """
+        return read_only(self._pieces.astype(np.int64, copy=False))
+
+    @cached_property
+    def boundary(self) -> Array:
+        """(n,) whether there is no second cell."""
+        return read_only(self.cells[:, 1] < 0)
+
+    @property
+    def areas(self) -> Array:
+        """(n,) areas or lengths; 1 between lines. Area times normal is the vector area."""
+        return self._measures[0]
+
+    @property
+    def normals(self) -> Array:
+        """(n, 3) unit vectors out of the first cell."""
+        return self._measures[1]
+
+    @property
+    def centers(self) -> Array:
+        """(n, 3) the mean of each face's corners, on the first cell's side of a seam."""
+        return self._measures[2]
+
+    @property
+    def tags(self) -> Array:
+        """(n,) the tag of the tree's face in which each lies, or 0. A seam has the lesser tag."""
+        return self._labels[0]
+
+    @property
+    def periodic(self) -> Array:
+        """(n,) whether each face lies on a periodic seam."""
+        return self._labels[1]
+
+    def tagged(self, tag: int | str) -> Array:
+        """(n,) whether each face has the tag with this number or name."""
+        if not isinstance(tag, str):
+            return self.tags == tag
+        names = self.grid.layout.coarse.tag_names
+        if tag not in names.values():
+            known = ", ".join(map(repr, names.values())) or "none"
+            raise ForestError(f"no face tag is named {tag!r}: the mesh has {known}")
+        return np.isin(self.tags, [number for number, name in names.items() if name == tag])
+
+    @cached_property
+    def adjacency(self) -> "csr_array":
+        """The symmetric sparse (cells, cells) matrix with a 1 wherever two cells share a face."""
+        from scipy.sparse import csr_array
+
+        pairs = self.cells[~self.boundary]
+        at = pairs.ravel(), pairs[:, ::-1].ravel()
+        matrix = csr_array((np.ones(pairs.size), at), shape=(len(self.grid),) * 2)
+        matrix.data[:] = 1
+        return matrix
+
+    @cached_property
+    def _measures(self) -> tuple[Array, ...]:
+        rows = np.full((len(self.grid), MOST_FACES), -1)
+        rows[self.cells[:, 0], self.local_faces[:, 0]] = np.arange(len(self))
+        out = np.empty(len(self)), np.empty((len(self), 3)), np.empty((len(self), 3))
+
+        def measure(at: slice, corners: Array, cells: Batch) -> None:
+            shapes, mirrored = cells.ask("element_shape"), cells.ask("element_is_mirrored")
+            measure_faces(corners, shapes, mirrored, rows[at], out)
+
+        self.grid.for_corners(measure)
+        return tuple(map(read_only, out))
+
+    @cached_property
+    def _labels(self) -> tuple[Array, Array]:
+        batch, coarse = self.grid.batch(), self.grid.layout.coarse
+        connection, own = coarse.connection, coarse.face_tags
+        beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
+        by_tree_face = np.where((beyond > 0) & ((beyond < own) | (own == 0)), beyond, own)
+
+        trees = batch.leaves.trees.take(self.cells[:, 0])
+        same_tree = trees == batch.leaves.trees.take(self.cells[:, 1])
+        meets_itself = (connection.trees == np.arange(len(coarse))[:, None]).any(axis=1)
+        rows = np.flatnonzero(self.boundary | ~same_tree | meets_itself.take(trees))
+        tree_faces = _tree_faces(batch[self.cells[rows, 0]], self.local_faces[rows, 0])
+        rows, tree_faces = rows[tree_faces >= 0], tree_faces[tree_faces >= 0]
+        tags, periodic = np.zeros(len(self), np.int32), np.zeros(len(self), bool)
+        tags[rows] = by_tree_face[trees[rows], tree_faces]
+        periodic[rows] = connection.periodic[trees[rows], tree_faces]
+        return read_only(tags), read_only(periodic)
+
+
+def faces(grid: Forest) -> Faces:
+    """Each interface and boundary face of any forest once.
+
+    >>> import forest
+    >>> found = forest.faces(forest.adapt(forest.new(forest.brick((2, 1))), [0, 1]))
+    >>> hanging = found.pieces > 0
+    >>> found.cells[hanging].tolist(), found.areas[hanging].tolist()
+    ([[1, 0], [3, 0]], [0.5, 0.5])
+    """
+    require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
+    found = leaf_interfaces(Hierarchy(grid.layout, grid.leaves))
+    if grid.leaf_types is not None:
+        found = subelement_interfaces(grid, grid.leaf_types, found)
+    return Faces(grid, found)
+
+
+def _tree_faces(cells: Batch, faces: Array) -> Array:
+    """The face of its tree in which each cell's face lies, or -1."""
+    layout, result = cells.layout, np.full(len(cells), -1)
+    rows, elements = np.arange(len(cells)), cells.leaves
+    if cells.types is not None:
+        keys, faces, _ = cells.ask("element_outer_face", faces)
+        rows = np.flatnonzero(keys >= 0)
+        elements, faces = Elements(elements.trees, keys)[rows], faces[rows]
+    ends = layout.ask("element_face_neighbor", elements, faces)[0] < 0
+    result[rows[ends]] = layout.ask("element_to_tree_face", elements[ends], faces[ends])[0]
+    return result

@@ -1,0 +1,154 @@
+"""Finding which of many axis-parallel boxes meet others."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from schemes.compiled import Array, inlined, kernel
+
+_BUCKET = 8
+#: This many pairs, and the corners of their cells, stay in the cache.
+_PAIRS = 1 << 14
+
+
+class BoxTree:
+    """A bounding-volume hierarchy over (n, 2, 3) lower and upper corners, split in z-order."""
+
+    def __init__(self, boxes: Array) -> None:
+        self._boxes, self._span = boxes, np.array([[np.inf] * 3, [-np.inf] * 3])
+        _enclose(boxes, self._span)
+        packed, bits = self._along_curve(boxes)
+        # By node, in preorder: its stretch of `_order`, and the node after its descendants.
+        nodes = np.empty((2 * len(boxes) + 1, 3), np.int64)
+        self._nodes = nodes[: _split(packed, bits, np.empty((128, 2), np.int64), nodes)]
+        self._order = np.bitwise_and(packed, (1 << bits) - 1, out=packed)
+        self._bounds = np.empty((len(self._nodes), 2, 3))
+        _bound(boxes, self._order, self._nodes, self._bounds)
+
+    def pairs(self, queries: Array) -> Iterator[tuple[Array, Array]]:
+        """Batches of (query, box) that meet. Queries are boxes too, or (n, 1, 3) points."""
+        packed, bits = self._along_curve(queries)
+        order = np.bitwise_and(packed, (1 << bits) - 1, out=packed)
+        queries, progress = queries.take(order, axis=0), np.zeros(2, np.int64)
+        while progress[0] < len(order):
+            found = np.empty((2, _PAIRS), np.int64)
+            count = _search(
+                queries, self._boxes, self._order, self._nodes, self._bounds, progress, found
+            )
+            yield order.take(found[0, :count]), found[1, :count]
+
+    def _along_curve(self, boxes: Array) -> tuple[Array, int]:
+        """Sorted z-order codes of the centres, above so many bits for each box's index."""
+        packed, bits = np.empty(len(boxes), np.int64), len(boxes).bit_length()
+        _encode(boxes, self._span, bits, packed)
+        packed.sort()
+        return packed, bits
+
+
+@kernel
+def _enclose(boxes: Array, span: Array) -> None:
+    for box in range(len(boxes)):
+        for axis in range(3):
+            span[0, axis] = min(span[0, axis], boxes[box, 0, axis])
+            span[1, axis] = max(span[1, axis], boxes[box, 1, axis])
+
+
+@inlined
+def _spread(value: int) -> int:
+    """Move each of 21 bits to three times its place."""
+    value = (value | value << 32) & 0x1F00000000FFFF
+    value = (value | value << 16) & 0x1F0000FF0000FF
+    value = (value | value << 8) & 0x100F00F00F00F00F
+    value = (value | value << 4) & 0x10C30C30C30C30C3
+    return (value | value << 2) & 0x1249249249249249
+
+
+@kernel
+def _encode(boxes: Array, span: Array, bits: int, packed: Array) -> None:
+    side = max(span[1, 0] - span[0, 0], span[1, 1] - span[0, 1], span[1, 2] - span[0, 2])
+    scale = 2.0**21 / side
+    for box in range(len(boxes)):
+        code = 0
+        for axis in range(3):
+            at = ((boxes[box, 0, axis] + boxes[box, -1, axis]) / 2 - span[0, axis]) * scale
+            code |= _spread(int(min(at, 2.0**21 - 1)) if at > 0 else 0) << axis
+        packed[box] = code >> bits << bits | box
+
+
+@kernel
+def _split(packed: Array, bits: int, stack: Array, nodes: Array) -> int:
+    """Cut each stretch where its highest differing bit changes, or else in the middle."""
+    count, top = 0, int(len(packed) > 0)
+    stack[0, 0], stack[0, 1] = 0, len(packed)
+    while top:
+        top -= 1
+        first, end = stack[top, 0], stack[top, 1]
+        nodes[count, 0], nodes[count, 1] = first, end
+        count += 1
+        if end - first <= _BUCKET:
+            continue
+        low, high, last = first, end - 1, packed[end - 1]
+        if (packed[first] ^ last) >> bits == 0:
+            high = (first + end) >> 1
+        else:
+            while high - low > 1:
+                middle = (low + high) >> 1
+                if packed[middle] ^ last < packed[middle] ^ packed[first]:
+                    high = middle
+                else:
+                    low = middle
+        stack[top, 0], stack[top, 1], stack[top + 1, 0], stack[top + 1, 1] = high, end, first, high
+        top += 2
+    return count
+
+
+@kernel
+def _bound(boxes: Array, order: Array, nodes: Array, bounds: Array) -> None:
+    for node in range(len(nodes) - 1, -1, -1):
+        first, end = nodes[node, 0], nodes[node, 1]
+        if end - first > _BUCKET:
+            second = nodes[node + 1, 2]
+            nodes[node, 2] = nodes[second, 2]
+            for axis in range(3):
+                bounds[node, 0, axis] = min(bounds[node + 1, 0, axis], bounds[second, 0, axis])
+                bounds[node, 1, axis] = max(bounds[node + 1, 1, axis], bounds[second, 1, axis])
+            continue
+        nodes[node, 2] = node + 1
+        for axis in range(3):
+            low, high = np.inf, -np.inf
+            for at in range(first, end):
+                box = np.uint64(order[np.uint64(at)])
+                low, high = min(low, boxes[box, 0, axis]), max(high, boxes[box, 1, axis])
+            bounds[node, 0, axis], bounds[node, 1, axis] = low, high
+
+
+@inlined
+def _meet(queries: Array, query: int, boxes: Array, box: int) -> bool:
+    meet, upper, at = True, np.uint64(queries.shape[1] - 1), np.uint64(box)
+    for axis in range(3):
+        meet &= queries[np.uint64(query), 0, axis] <= boxes[at, 1, axis]
+        meet &= queries[np.uint64(query), upper, axis] >= boxes[at, 0, axis]
+    return meet
+
+
+@kernel
+def _search(
+    queries: Array, boxes: Array, order: Array, nodes: Array, bounds: Array,
+    progress: Array, found: Array,
+) -> int:  # fmt: skip
+    """Stops when `found` is full, and leaves the query and node to go on from in `progress`."""
+    query, node, count = progress[0], progress[1], 0
+    while query < len(queries) and count + _BUCKET <= found.shape[1]:
+        if node == len(nodes):
+            query, node = query + 1, 0
+        elif not _meet(queries, query, bounds, node):
+            node = nodes[np.uint64(node), 2]
+        else:
+            first, end = nodes[np.uint64(node), 0], nodes[np.uint64(node), 1]
+            for at in range(first, end if end - first <= _BUCKET else first):
+                box = order[np.uint64(at)]
+                found[0, np.uint64(count)], found[1, np.uint64(count)] = query, box
+                count += _meet(queries, query, boxes, box)
+            node += 1
+    progress[0], progress[1] = query, node
+    return count

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from kinds import SHAPES, each_kind, each_mode, forest_of, in_mode, warped_forest
+from samples import box_of, refined_at_random, seeds
+
+import forest
+
+
+def another(grid, seed):
+    roots = forest.new(grid.coarse, schemes=list(grid.schemes.values()))
+    return refined_at_random(roots, seed + 1, steps=2)
+
+
+def assert_conserves(source, target, seed):
+    values = np.random.default_rng(seed).uniform(1, 2, (len(source), 2))
+    carried = forest.transfer(values, source, target)
+    assert target.volumes @ carried == pytest.approx(source.volumes @ values, rel=1e-12)
+    pairs = forest.overlap(source, target)
+    assert np.bincount(pairs.sources, pairs.volumes) == pytest.approx(source.volumes, rel=1e-12)
+    masses = np.bincount(pairs.targets, pairs.volumes * values[pairs.sources, 0])
+    assert masses / target.volumes == pytest.approx(carried[:, 0], rel=1e-12)
+
+
+@each_kind()
+@settings(max_examples=3)
+@given(seeds)
+def test_conserves_and_keeps_constants(kind, seed):
+    plain = forest_of(kind, seed, steps=2)
+    grids = [plain, forest.transition(plain), forest.transition(another(plain, seed))]
+    for source in grids:
+        for target in grids:
+            assert_conserves(source, target, seed)
+            assert forest.transfer(np.full(len(source), 3), source, target) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("kind", [*SHAPES, "hybrid3"])
+@each_mode
+def test_conserves_on_warped_trees(kind, mode):
+    plain = warped_forest(kind, 5)
+    first, second = in_mode(plain, mode), in_mode(another(plain, 5), "conforming")
+    assert_conserves(first, second, 0)
+    assert_conserves(second, first, 0)
+
+
+@pytest.mark.parametrize("kind", [*SHAPES, "hybrid2", "hybrid3"])
+def test_the_averages_of_a_linear_function(kind):
+    source = warped_forest(kind, 1, steps=4)
+    target = another(source, 1)
+    carried = forest.transfer(source.centroids, source, target)
+    holders = forest.locate(source, target.centroids)
+    finer = source.levels[holders] < target.levels
+    expected = np.where(finer[:, None], source.centroids[holders], target.centroids)
+    assert carried == pytest.approx(expected, abs=1e-12)
+
+
+def test_cells_that_stay_keep_their_values():
+    source = forest.transition(forest_of("hex", 0), conforming=True)
+    target = forest.transition(forest.adapt(source, np.arange(len(source)) == 0), conforming=True)
+    values = np.random.default_rng(0).random(len(source))
+    holders = forest.locate(source, target.centroids)
+    same = source.transition_types[holders] == target.transition_types
+    same &= source.levels[holders] == target.levels
+    assert (same & (target.transition_types > 0)).sum() > 100
+    assert np.array_equal(forest.transfer(values, source, target)[same], values[holders[same]])
+
+
+@pytest.mark.parametrize("curve", ["quad-hilbert", "hex-hilbert", "tri-sierpinski"])
+@each_mode
+def test_between_curves(curve, mode):
+    kind, near = curve.partition("-")[0], forest.criteria.near_sphere((0.2, 0.3, 0), 0.3)
+    source, target = (
+        in_mode(
+            forest.adapt(forest.new(box_of(kind), schemes=name), near, recursive=True, max_level=3),
+            mode,
+        )
+        for name in (kind, curve)
+    )
+    assert forest.transfer(source.centroids, source, target) == pytest.approx(target.centroids)
+    assert_conserves(target, another(source, 0), 0)
+
+
+def test_tensors_and_complex_values():
+    coarse, fine = (forest.new(forest.brick(1), level) for level in (0, 1))
+    values = np.arange(8).reshape(2, 2, 2) * 1j
+    assert np.array_equal(forest.transfer(values, fine, coarse), values.mean(0, keepdims=True))
+
+
+def test_refuses_bad_input():
+    grid = forest.new(forest.brick((1, 1)), 1)
+    for values, target, cause in [
+        ([1, 2], grid, "values must have length 4"),
+        (np.ones(4), forest.new(forest.brick((1, 1), upper=2)), "different coarse meshes"),
+        (np.ones(4), forest.new(forest.brick((1, 1), "tri")), "different coarse meshes"),
+        (np.ones(4), forest.new(grid.coarse, schemes="quad-peano"), "different rules"),
+        (np.ones(4), grid.coarse, "target must be a Forest"),
+    ]:
+        with pytest.raises(forest.ForestError, match=cause):
+            forest.transfer(values, grid, target)
