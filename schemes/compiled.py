@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 #: Kernels index with unsigned integers where it counts, which saves a test for negative ones.
 Integer = int | np.integer[Any]
+Vector = tuple[float, float, float]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from schemes.batches import as_indices
-from schemes.compiled import Array, inlined, kernel
+from schemes.compiled import Array, Vector, inlined, kernel
 from schemes.measures import checked_cells
 from schemes.shapes import FACE_COUNTS, MOST_FACES, PYRAMID, SHAPES, VERTEX_COUNTS
 
@@ -13,8 +13,6 @@ TOLERANCE = 1e-9
 _ROUNDING = 16 * np.finfo(float).eps
 _STEPS = 30
 _PYRAMID = PYRAMID.code
-
-Vector = tuple[float, float, float]
 
 # By shape. `_AT[x + 2 y + 4 z]` is the vertex with these coordinates, or -1.
 _AT = np.full((len(SHAPES), 8), -1)
@@ -50,17 +48,17 @@ def reference_points(
 @kernel
 def _bound(corners: Array, shapes: Array, counts: Array, boxes: Array) -> None:
     for cell in range(len(corners)):
-        slack = 0.0
-        for axis in range(3):
-            low = high = corners[cell, 0, axis]
-            for vertex in range(1, counts[shapes[cell]]):
-                value = corners[cell, np.uint64(vertex), axis]
-                low, high = min(low, value), max(high, value)
-            boxes[cell, 0, axis], boxes[cell, 1, axis] = low, high
-            slack += 2 * TOLERANCE * (high - low) + _ROUNDING * abs(low)
-        for axis in range(3):
-            boxes[cell, 0, axis] -= slack
-            boxes[cell, 1, axis] += slack
+        x0 = x1 = corners[cell, 0, 0]
+        y0 = y1 = corners[cell, 0, 1]
+        z0 = z1 = corners[cell, 0, 2]
+        for vertex in range(counts[shapes[cell]]):
+            x, y, z = corners[cell, vertex, 0], corners[cell, vertex, 1], corners[cell, vertex, 2]
+            x0, y0, z0 = x if x < x0 else x0, y if y < y0 else y0, z if z < z0 else z0
+            x1, y1, z1 = x if x > x1 else x1, y if y > y1 else y1, z if z > z1 else z1
+        slack = 2 * TOLERANCE * ((x1 - x0) + (y1 - y0) + (z1 - z0))
+        slack += _ROUNDING * (abs(x0) + abs(y0) + abs(z0))
+        boxes[cell, 0, 0], boxes[cell, 0, 1], boxes[cell, 0, 2] = x0 - slack, y0 - slack, z0 - slack
+        boxes[cell, 1, 0], boxes[cell, 1, 1], boxes[cell, 1, 2] = x1 + slack, y1 + slack, z1 + slack
 
 
 @kernel

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from schemes.compiled import Array, inlined, kernel
+from schemes.compiled import Array, Vector, inlined, kernel
 from schemes.measures import checked_cells
 from schemes.shapes import FACE_COUNTS, MOST_FACES, SHAPES
-
-Vector = tuple[float, float, float]
 
 #: [shape, face] lists the face's vertices, the last repeated to make four.
 FACE_VERTICES = np.zeros((len(SHAPES), MOST_FACES, 4), np.uint8)

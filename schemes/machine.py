@@ -5,9 +5,11 @@ a column for every digit that fits the width, so no key can index outside them.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.curve import Curve
 from schemes.errors import SchemeError
@@ -45,18 +47,52 @@ class Machine:
         self.vertex_counts = np.array([len(rule.cell.vertices) for rule in self.rules])
 
     @cached_property
-    def corner_weights(self) -> Array:
-        """[place, vertex, parent's vertex]; NaN for vertices that the child lacks."""
-        rules = self._places.rules
-        width = self.vertex_counts.max()
-        table = np.full((len(self._places.shapes), width, width), np.nan)
-        children = [rule.points[list(points)] for rule in rules for points in rule.child_points]
-        for place, weights in enumerate([*children, np.eye(self.vertex_counts[0])]):
-            table[place, : weights.shape[0], : weights.shape[1]] = weights
-        return table
+    def corner_recipe(self) -> "Recipe":
+        """Gives each element's corners."""
+        return self._recipe(centers=False)
 
     @cached_property
-    def center_weights(self) -> Array:
-        """[place, 1, parent's vertex]."""
-        counts = (~np.isnan(self.corner_weights[:, :, :1])).sum(axis=1, keepdims=True)
-        return np.nansum(self.corner_weights, axis=1, keepdims=True) / counts
+    def center_recipe(self) -> "Recipe":
+        """Gives the mean of each element's corners."""
+        return self._recipe(centers=True)
+
+    def _recipe(self, centers: bool) -> "Recipe":
+        # The root is the only child of a rule that changes nothing, which comes last.
+        count = self.vertex_counts[0]
+        families = [(rule.points, rule.child_points) for rule in self._places.rules]
+        families.append((np.eye(count), (tuple(range(count)),)))
+        corners = np.full((len(self._places.shapes), self.vertex_counts.max()), -1, np.int16)
+        middles: list[list[int]] = []
+        rows, sizes = [], []
+        for points, children in families:
+            for number, child in enumerate(children):
+                corners[len(middles), : len(child)] = child
+                middles.append([len(points) + number])
+            means = [points[list(child)].mean(axis=0) for child in children] if centers else []
+            rows += [*points, *means]
+            sizes.append(len(points) + len(means))
+        terms = [np.flatnonzero(row) for row in rows]
+        own = [self._places.rules.index(rule) for rule in self.rules]
+        starts = starts_of(np.array(sizes))
+        return Recipe(
+            np.column_stack([starts[:-1], starts[1:]])[[*own, -1]].astype(np.uint32),
+            starts_of(np.array([len(each) for each in terms])).astype(np.uint32),
+            np.concatenate(terms).astype(np.uint8),
+            np.concatenate([row[row != 0] for row in rows]),
+            corners,
+            np.array(middles, np.int16) if centers else corners,
+        )
+
+
+class Recipe(NamedTuple):
+    """How the distinct points of a family follow from its parent's corners."""
+
+    #: By the parent's state, its first point and the end. The last row makes the root.
+    points: Array
+    #: By point, where its terms start; and by term, the parent's vertex and its weight.
+    starts: Array
+    vertices: Array
+    weights: Array
+    #: By place, the family's points that are its corners, and those to give out; -1 pads.
+    corners: Array
+    results: Array

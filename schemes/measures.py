@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from schemes.batches import as_indices
-from schemes.compiled import Array, inlined, kernel
+from schemes.compiled import Array, Vector, inlined, kernel
 from schemes.errors import SchemeError
 from schemes.shapes import SHAPES, VERTEX_COUNTS, Shape
 
@@ -22,8 +22,6 @@ _DIMS = np.array([shape.dim for shape in SHAPES], np.int8)
 _AXES = np.array([[shape.box[2**axis] for axis in range(3)] for shape in SHAPES])
 _COORDS = np.array([np.resize(shape.coords, (8, 3)) for shape in SHAPES])
 _GAUSS = 0.5 / 3**0.5
-
-Vector = tuple[float, float, float]
 
 
 def volumes_and_centroids(corners: Array, shapes: Array | int) -> tuple[Array, Array]:

@@ -16,7 +16,9 @@ from schemes.kernels import keys as paths
 from schemes.kernels.bitwise import Bitwise
 from schemes.kernels.keys import LEVEL, TOP
 from schemes.kernels.placement import place_points
+from schemes.machine import Recipe
 from schemes.rule import RefinementRule
+from schemes.shapes import MOST_VERTICES
 
 
 class RuleScheme(Scheme):
@@ -93,13 +95,13 @@ class RuleScheme(Scheme):
         return self.element_corners(keys, self.rule.cell.coords[None], 0)
 
     def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self.machine.corner_weights)
+        return self._place(keys, tree_corners, trees, self.machine.corner_recipe)
 
     def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self.machine.center_weights).reshape(-1, 3)
+        return self._place(keys, tree_corners, trees, self.machine.center_recipe).reshape(-1, 3)
 
     def _place(
-        self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, probes: Array
+        self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, recipe: Recipe
     ) -> Array:
         keys, machine = self._keys(keys), self.machine
         tree_corners = np.ascontiguousarray(tree_corners, float)
@@ -108,11 +110,12 @@ class RuleScheme(Scheme):
                 f"a {self.shape} cannot have corners of shape {tree_corners.shape[1:]}"
             )
         trees = as_indices(trees, len(keys), len(tree_corners), "tree", np.int32)
-        points = np.empty((len(keys), probes.shape[1], 3))
+        points = np.empty((len(keys), recipe.results.shape[1], 3))
+        families = np.empty((LEVEL + 1, np.diff(recipe.points).max() + 1, 3))
+        families[:, -1] = np.nan
         place_points(
-            keys, trees, tree_corners, self._bits, machine.next_states, machine.places,
-            machine.vertex_counts, machine.corner_weights, probes,
-            paths.per_level(), np.empty((LEVEL + 1, probes.shape[2], 3)), points,
+            keys, trees, tree_corners, self._bits, machine.next_states, machine.places, *recipe,
+            paths.per_level(), np.empty((MOST_VERTICES, 3)), families, points,
         )  # fmt: skip
         return points
 

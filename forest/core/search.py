@@ -40,9 +40,11 @@ def locate(
     [1, -1]
     """
     points, count = point_rows(points, "points"), len(as_forest(grid))
+    tree = _box_tree(grid)
+    order, points = tree.in_order(points)
     holders = np.full(len(points), count)
     coords = np.full((len(points) * reference, 3), np.nan)
-    for asked, candidates in _box_tree(grid).pairs(points[:, None]):
+    for asked, candidates in tree.pairs(points[:, None]):
         # Points come in z-order, so those of one cell mostly follow each other.
         is_new = np.diff(candidates, prepend=-1) != 0
         cells, _ = grid.take(candidates[is_new])
@@ -52,8 +54,8 @@ def locate(
         np.minimum.at(holders, asked[inside], candidates[inside])
         if reference:
             best = holders[asked] == candidates
-            coords[asked[best]] = found[best]
-    holders[holders == count] = -1
+            coords[order[asked[best]]] = found[best]
+    holders[order] = np.where(holders == count, -1, holders)
     return (holders, coords) if reference else holders
 
 

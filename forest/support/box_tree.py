@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from schemes.compiled import Array, inlined, kernel
+from schemes.batches import starts_of
+from schemes.compiled import Array, Vector, inlined, kernel
 
 _BUCKET = 8
 #: This many pairs, and the corners of their cells, stay in the cache.
@@ -17,7 +18,9 @@ class BoxTree:
     def __init__(self, boxes: Array) -> None:
         self._boxes, self._span = boxes, np.array([[np.inf] * 3, [-np.inf] * 3])
         _enclose(boxes, self._span)
-        packed, bits = self._along_curve(boxes)
+        packed, bits = np.empty(len(boxes), np.int64), len(boxes).bit_length()
+        _encode(boxes, self._span, bits, packed)
+        packed.sort(kind="stable")  # quick on cells, which are mostly in order already
         # By node, in preorder: its stretch of `_order`, and the node after its descendants.
         nodes = np.empty((2 * len(boxes) + 1, 3), np.int64)
         self._nodes = nodes[: _split(packed, bits, np.empty((128, 2), np.int64), nodes)]
@@ -25,24 +28,24 @@ class BoxTree:
         self._bounds = np.empty((len(self._nodes), 2, 3))
         _bound(boxes, self._order, self._nodes, self._bounds)
 
+    def in_order(self, points: Array) -> tuple[Array, Array]:
+        """A rough z-order, in which searches hit the cache, and the points in that order."""
+        piles, bits = np.empty(len(points), np.int64), len(points).bit_length()
+        _encode(points[:, None], self._span, bits, piles)
+        piles >>= 63 - min(bits, 15)
+        order, dealt = np.empty_like(piles), np.empty_like(points)
+        _deal(points, piles, starts_of(np.bincount(piles)), order, dealt)
+        return order, dealt
+
     def pairs(self, queries: Array) -> Iterator[tuple[Array, Array]]:
         """Batches of (query, box) that meet. Queries are boxes too, or (n, 1, 3) points."""
-        packed, bits = self._along_curve(queries)
-        order = np.bitwise_and(packed, (1 << bits) - 1, out=packed)
-        queries, progress = queries.take(order, axis=0), np.zeros(2, np.int64)
-        while progress[0] < len(order):
+        progress = np.zeros(2, np.int64)
+        while progress[0] < len(queries):
             found = np.empty((2, _PAIRS), np.int64)
             count = _search(
                 queries, self._boxes, self._order, self._nodes, self._bounds, progress, found
             )
-            yield order.take(found[0, :count]), found[1, :count]
-
-    def _along_curve(self, boxes: Array) -> tuple[Array, int]:
-        """Sorted z-order codes of the centres, above so many bits for each box's index."""
-        packed, bits = np.empty(len(boxes), np.int64), len(boxes).bit_length()
-        _encode(boxes, self._span, bits, packed)
-        packed.sort()
-        return packed, bits
+            yield found[0, :count], found[1, :count]
 
 
 @kernel
@@ -65,14 +68,24 @@ def _spread(value: int) -> int:
 
 @kernel
 def _encode(boxes: Array, span: Array, bits: int, packed: Array) -> None:
+    """The z-order codes of the centres, above so many bits for each box's index."""
     side = max(span[1, 0] - span[0, 0], span[1, 1] - span[0, 1], span[1, 2] - span[0, 2])
-    scale = 2.0**21 / side
+    scale, upper = 2.0**21 / side, np.uint64(boxes.shape[1] - 1)
     for box in range(len(boxes)):
         code = 0
         for axis in range(3):
-            at = ((boxes[box, 0, axis] + boxes[box, -1, axis]) / 2 - span[0, axis]) * scale
+            at = ((boxes[box, 0, axis] + boxes[box, upper, axis]) / 2 - span[0, axis]) * scale
             code |= _spread(int(min(at, 2.0**21 - 1)) if at > 0 else 0) << axis
         packed[box] = code >> bits << bits | box
+
+
+@kernel
+def _deal(points: Array, piles: Array, starts: Array, order: Array, dealt: Array) -> None:
+    for point in range(len(points)):
+        at = starts[piles[point]]
+        starts[piles[point]], order[at] = at + 1, point
+        for axis in range(3):
+            dealt[at, axis] = points[point, axis]
 
 
 @kernel
@@ -123,12 +136,12 @@ def _bound(boxes: Array, order: Array, nodes: Array, bounds: Array) -> None:
 
 
 @inlined
-def _meet(queries: Array, query: int, boxes: Array, box: int) -> bool:
-    meet, upper, at = True, np.uint64(queries.shape[1] - 1), np.uint64(box)
-    for axis in range(3):
-        meet &= queries[np.uint64(query), 0, axis] <= boxes[at, 1, axis]
-        meet &= queries[np.uint64(query), upper, axis] >= boxes[at, 0, axis]
-    return meet
+def _meet(low: Vector, high: Vector, boxes: Array, box: int) -> bool:
+    at = np.uint64(box)
+    return (
+        (low[0] <= boxes[at, 1, 0]) & (low[1] <= boxes[at, 1, 1]) & (low[2] <= boxes[at, 1, 2])
+        & (high[0] >= boxes[at, 0, 0]) & (high[1] >= boxes[at, 0, 1]) & (high[2] >= boxes[at, 0, 2])
+    )  # fmt: skip
 
 
 @kernel
@@ -137,18 +150,24 @@ def _search(
     progress: Array, found: Array,
 ) -> int:  # fmt: skip
     """Stops when `found` is full, and leaves the query and node to go on from in `progress`."""
-    query, node, count = progress[0], progress[1], 0
-    while query < len(queries) and count + _BUCKET <= found.shape[1]:
-        if node == len(nodes):
-            query, node = query + 1, 0
-        elif not _meet(queries, query, bounds, node):
-            node = nodes[np.uint64(node), 2]
-        else:
+    node, count = progress[1], 0
+    for query in range(progress[0], len(queries)):
+        low = queries[query, 0, 0], queries[query, 0, 1], queries[query, 0, 2]
+        high = queries[query, -1, 0], queries[query, -1, 1], queries[query, -1, 2]
+        while node < len(nodes):
+            if not _meet(low, high, bounds, node):
+                node = nodes[np.uint64(node), 2]
+                continue
             first, end = nodes[np.uint64(node), 0], nodes[np.uint64(node), 1]
-            for at in range(first, end if end - first <= _BUCKET else first):
-                box = order[np.uint64(at)]
-                found[0, np.uint64(count)], found[1, np.uint64(count)] = query, box
-                count += _meet(queries, query, boxes, box)
+            if end - first <= _BUCKET:
+                if count + _BUCKET > found.shape[1]:
+                    progress[0], progress[1] = query, node
+                    return count
+                for at in range(first, end):
+                    box = order[np.uint64(at)]
+                    found[0, np.uint64(count)], found[1, np.uint64(count)] = query, box
+                    count += _meet(low, high, boxes, box)
             node += 1
-    progress[0], progress[1] = query, node
+        node = 0
+    progress[0] = len(queries)
     return count

@@ -1,56 +1,58 @@
 """Where elements lie in space: a child's vertices are means of its parent's, recursively."""
 
-from schemes.compiled import Array, inlined, kernel
+import numpy as np
+
+from schemes.compiled import Array, kernel
 from schemes.kernels.keys import LEVEL, TOP
-
-
-@inlined
-def _blend(
-    weights: Array, table: int, source: Array, row: int, out: Array, out_row: int, count: int
-) -> None:
-    """out[out_row] = weights[table] @ source[row], over the first `count` vertices."""
-    for point in range(weights.shape[1]):
-        x = y = z = 0.0
-        for vertex in range(count):
-            weight = weights[table, point, vertex]
-            x += weight * source[row, vertex, 0]
-            y += weight * source[row, vertex, 1]
-            z += weight * source[row, vertex, 2]
-        out[out_row, point, 0], out[out_row, point, 1], out[out_row, point, 2] = x, y, z
 
 
 @kernel
 def place_points(
-    keys: Array, trees: Array, tree_corners: Array, bits: int,
-    next_states: Array, places: Array, vertex_counts: Array, corner_weights: Array, probes: Array,
-    states: Array, ancestors: Array, out: Array,
+    keys: Array, trees: Array, tree_corners: Array, bits: int, next_states: Array, places: Array,
+    points: Array, starts: Array, vertices: Array, weights: Array, corners: Array, results: Array,
+    states: Array, parent: Array, families: Array, out: Array,
 ) -> None:  # fmt: skip
-    """`probes[place]` applied to the corners of each element's parent.
+    """Follows a `Recipe`. `families[l]` has the points of the last element's family on level l.
 
-    The corners of the last element's ancestors are kept. Along the curve most are shared with
-    the next element, so the cost does not grow with the level.
+    Along the curve most of those serve the next element too, so the cost does not grow with the
+    level. Each family ends with a row of NaN.
     """
     digits = (1 << bits) - 1
-    tree, last, known = -1, 0, 0
+    tree, last, known = -1, 0, -1
     for i in range(len(keys)):
         key = keys[i]
         level = key & LEVEL
-        if trees[i] != tree:
-            tree, known = trees[i], 0
-            for vertex in range(tree_corners.shape[1]):
-                for axis in range(3):
-                    ancestors[0, vertex, axis] = tree_corners[tree, vertex, axis]
-        while known > 0 and (known >= level or (key ^ last) >> (TOP - bits * known)):
+        known = min(known, level) if trees[i] == tree else -1
+        tree = trees[i]
+        while known > 1 and (key ^ last) >> (TOP - bits * (known - 1)):
             known -= 1
-        while known < level - 1:
-            state, digit = states[known], key >> (TOP - bits * (known + 1)) & digits
-            place, count = places[state, digit], vertex_counts[state]
-            _blend(corner_weights, place, ancestors, known, ancestors, known + 1, count)
+        while known < level:
+            state, place = -1, -1
+            if known > 0:
+                digit = key >> (TOP - bits * known) & digits
+                state, place = next_states[states[known], digit], places[states[known], digit]
+            for vertex in range(corners.shape[1] if known >= 0 else tree_corners.shape[1]):
+                for axis in range(3):
+                    if known < 0:
+                        parent[vertex, axis] = tree_corners[tree, vertex, axis]
+                    else:
+                        parent[vertex, axis] = families[known, corners[place, vertex], axis]
             known += 1
-            states[known] = next_states[state, digit]
-        state = states[known]
-        place = places[state, key >> (TOP - bits * level) & digits] if level else -1
-        _blend(probes, place, ancestors, known, out, i, vertex_counts[state])
+            states[known] = state = 0 if known == 1 else state
+            at, first = np.uint64(known), np.uint64(points[state, 0])
+            for point in range(first, np.uint64(points[state, 1])):
+                x = y = z = 0.0
+                for term in range(starts[point], starts[point + np.uint64(1)]):
+                    x += weights[term] * parent[vertices[term], 0]
+                    y += weights[term] * parent[vertices[term], 1]
+                    z += weights[term] * parent[vertices[term], 2]
+                row = point - first
+                families[at, row, 0], families[at, row, 1], families[at, row, 2] = x, y, z
+        place = places[states[level], key >> (TOP - bits * level) & digits] if level else -1
+        for number in range(results.shape[1]):
+            result = results[place, number]
+            for axis in range(3):
+                out[i, number, axis] = families[np.uint64(level), result, axis]
         last = key
 
 
@@ -60,4 +62,12 @@ def blend_points(
 ) -> None:
     """out[i] = weights[tables[i]] @ corners[rows[i]], over `counts[tables[i]]` vertices."""
     for i in range(len(tables)):
-        _blend(weights, tables[i], corners, rows[i], out, i, counts[tables[i]])
+        table, row = np.uint64(tables[i]), np.uint64(rows[i])
+        for point in range(weights.shape[1]):
+            x = y = z = 0.0
+            for vertex in range(counts[table]):
+                weight = weights[table, point, vertex]
+                x += weight * corners[row, vertex, 0]
+                y += weight * corners[row, vertex, 1]
+                z += weight * corners[row, vertex, 2]
+            out[i, point, 0], out[i, point, 1], out[i, point, 2] = x, y, z
