@@ -1,6 +1,7 @@
 """Upwind finite volumes carry a blob through a periodic cube, and the mesh moves with it.
 
-Nothing in the solver knows that the cells are hexahedra and pyramids.
+Nothing in the solver knows that the cells are hexahedra and pyramids, and it runs as it is with
+mpiexec -n 4 python advection_fv.py
 """
 
 import argparse
@@ -19,20 +20,28 @@ def blob(cells):
 
 def remeshed(grid, values, max_level):
     marks = np.where(values > 0.02, 1, np.where(values < 0.01, -1, 0))
-    return forest.transition(forest.adapt(grid, marks, min_level=2, max_level=max_level))
+    grid = forest.adapt(grid, marks, min_level=2, max_level=max_level)
+    return forest.partition(forest.transition(grid))
+
+
+def on_all_ranks(grid, value):
+    return grid.comm.allgather(value) if grid.comm else [value]
 
 
 def advance(grid, values, duration):
-    faces = forest.faces(grid)
+    faces, ghosts = forest.faces(grid), forest.ghosts(grid)
     first, second = faces.cells.T
     rates = faces.areas * (faces.normals @ VELOCITY)
-    upwind, size = np.where(rates > 0, first, second), len(grid)
-    outflow = np.bincount(upwind, abs(rates), size)
-    steps = int(duration * (outflow / grid.volumes).max()) + 1
+    upwind = np.where(rates > 0, first, second)
+
+    def per_volume(cells, amounts):
+        return np.bincount(cells, amounts, len(grid))[: len(grid)] / grid.volumes
+
+    outflow = max(on_all_ranks(grid, per_volume(upwind, abs(rates)).max(initial=0)))
+    steps = int(1.01 * duration * outflow) + 1
     for _ in range(steps):
-        fluxes = rates * values[upwind]
-        gain = np.bincount(second, fluxes, size) - np.bincount(first, fluxes, size)
-        values = values + duration / steps * gain / grid.volumes
+        fluxes = duration / steps * rates * ghosts.extend(values)[upwind]
+        values = values + per_volume(second, fluxes) - per_volume(first, fluxes)
     return values
 
 
@@ -42,21 +51,26 @@ def main():
     parser.add_argument("-o", "--output", help="a file for the last mesh and its values")
     options = parser.parse_args()
 
-    grid = forest.new(forest.brick((1, 1, 1), periodic=True), level=3)
+    grid = forest.new(forest.brick((1, 1, 1), periodic=True), level=3, comm=forest.world())
     for _ in range(options.max_level - 2):
         grid = remeshed(grid, blob(grid), options.max_level)
     values = blob(grid)
-    mass = grid.volumes @ values
+    mass = sum(on_all_ranks(grid, grid.volumes @ values))
     for _ in range(REMESHINGS):
         values = advance(grid, values, END_TIME / REMESHINGS)
         old, grid = grid, remeshed(grid, values, options.max_level)
         values = forest.transfer(values, old, grid)
 
     masses = grid.volumes * values
-    print(f"cells: {len(grid):,}")
-    print(f"relative change of mass: {masses.sum() / mass - 1:.1e}")
-    print("centre of mass:", *(masses @ grid.centroids / mass).round(12))
-    print(f"share of subelements: {(grid.transition_types > 0).mean():.3f}")
+    last_mass, moment, subelements = (
+        sum(on_all_ranks(grid, own))
+        for own in (masses.sum(), masses @ grid.centroids, np.count_nonzero(grid.transition_types))
+    )
+    if not grid.comm or grid.comm.rank == 0:
+        print(f"cells: {grid.global_count:,}")
+        print(f"relative change of mass: {last_mass / mass - 1:.1e}")
+        print("centre of mass:", *(moment / mass).round(12))
+        print(f"share of subelements: {subelements / grid.global_count:.3f}")
     if options.output:
         forest.write(grid, options.output, {"blob": values})
 

@@ -15,6 +15,7 @@ from forest.core.cells import Cells
 from forest.core.check import check
 from forest.core.checksum import checksum
 from forest.core.forest import Forest
+from forest.core.ghosts import Ghosts, ghosts
 from forest.core.neighbors import FaceNeighbors, face_neighbors
 from forest.core.new import new
 from forest.core.partition import owners, partition
@@ -25,11 +26,13 @@ from forest.mesh.cell_map import CellMap
 from forest.mesh.face_quadrature import FaceQuadrature, face_quadrature
 from forest.mesh.faces import Faces, faces
 from forest.mesh.levels import CellHierarchy, hierarchy
-from forest.mesh.nodes import Nodes, nodes
+from forest.mesh.nodes import nodes
+from forest.mesh.numbering import Nodes
 from forest.mesh.overlap import Overlap, overlap, transfer
 from forest.mesh.quadrature import Quadrature, quadrature
 from forest.mesh.quality import quality
 from forest.mesh.simplices import Simplices, simplices
+from forest.parallel import world
 from forest.view import to_pyvista
 from schemes.errors import ForestError, ForestWarning
 
@@ -44,6 +47,7 @@ __all__ = [
     "Forest",
     "ForestError",
     "ForestWarning",
+    "Ghosts",
     "Nodes",
     "Overlap",
     "Quadrature",
@@ -57,6 +61,7 @@ __all__ = [
     "face_neighbors",
     "face_quadrature",
     "faces",
+    "ghosts",
     "hierarchy",
     "locate",
     "new",
@@ -71,5 +76,6 @@ __all__ = [
     "to_pyvista",
     "transfer",
     "transition",
+    "world",
     "write",
 ]

@@ -97,3 +97,8 @@ def spell_out(counts: Array) -> tuple[Array, Array]:
     """For runs of these lengths laid end to end: each item's run, and its place in that run."""
     runs = np.repeat(np.arange(len(counts)), counts)
     return runs, np.arange(len(runs)) - starts_of(counts)[runs]
+
+
+def runs_from(starts: Array, counts: Array) -> Array:
+    """So many consecutive numbers from each start, in one array."""
+    return np.repeat(starts - starts_of(counts)[:-1], counts) + np.arange(counts.sum())

@@ -5,12 +5,19 @@ and a kernel that allocates nothing compiles several times faster. A kernel call
 its own file, because numba's cache does not notice edits elsewhere.
 """
 
-from collections.abc import Callable
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+if sys.platform != "win32":
+    import fcntl
 
 Array = NDArray[Any]
 #: Kernels index with unsigned integers where it counts, which saves a test for negative ones.
@@ -18,14 +25,36 @@ Integer = int | np.integer[Any]
 Vector = tuple[float, float, float]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_threads = threading.RLock()
+_held: set[str] = set()
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache the machine code wherever that is possible."""
     options = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable
         return cast(Function, numba.njit(**options)(function))
+    dispatcher.compile = _in_turn(dispatcher.stats.cache_path)(dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+@contextmanager
+def _in_turn(folder: str) -> Iterator[None]:
+    """Lets one process at a time at a cache folder.
+
+    Two that compile one kernel for different types would give their files the same name.
+    """
+    with _threads, ExitStack() as undo:
+        if folder not in _held and sys.platform != "win32":
+            with suppress(OSError):  # some network file systems have no locks
+                handle = os.open(folder, os.O_RDONLY)
+                undo.callback(os.close, handle)
+                fcntl.flock(handle, fcntl.LOCK_EX)
+                _held.add(folder)
+                undo.callback(_held.remove, folder)
+        yield
 
 
 def inlined(function: Function) -> Function:

@@ -18,7 +18,7 @@ from schemes.kernels.keys import LEVEL, TOP, deepest_level
 from schemes.machine import Machine
 from schemes.places import Places
 from schemes.rule import RefinementRule
-from schemes.shapes import FACE_COUNTS, VERTEX_COUNTS, shape_named
+from schemes.shapes import FACE_COUNTS, SHAPES, VERTEX_COUNTS, shape_named
 from schemes.transition.conforming import ConformingScheme
 from schemes.transition.scheme import TransitionScheme
 
@@ -146,6 +146,14 @@ class Scheme(ABC):
             keys[finer] = self.element_parent(keys[finer])
         return keys
 
+    def element_upper_bound(self, keys: ArrayLike) -> Array:
+        """A number that no descendant's key is above, and every later element's is."""
+        keys = as_integers(keys, "keys").astype(np.int64)
+        while len(at := np.flatnonzero(self.element_level(keys) < self.max_level)):
+            lasts = np.cumsum(self.element_num_children(keys[at])) - 1
+            keys[at] = self.element_children(keys[at])[lasts]
+        return keys
+
     def element_child_at(self, keys: ArrayLike, positions: ArrayLike) -> Array:
         """The child that the rule lists at this position, wherever the curve puts it."""
         counts = self.element_num_children(keys)
@@ -217,13 +225,20 @@ class Scheme(ABC):
             keys = self.element_parent(keys)
         return mirrored
 
-    def uniform_count(self, level: int) -> int:
-        """How many elements a tree has on one level."""
-        counts = Counter({self.shape: 1})
+    def element_num_descendants(self, keys: ArrayLike, depth: int) -> Array:
+        """How many elements each has so many levels below it."""
+        counts = np.zeros(len(SHAPES), np.int64)
+        for rule in self.rules:
+            counts[rule.cell.code] = self.uniform_count(depth, rule.shape)
+        return counts.take(self.element_shape(keys))
+
+    def uniform_count(self, level: int, shape: str | None = None) -> int:
+        """How many elements a tree, or an element of this shape, has so many levels down."""
+        counts = Counter({shape or self.shape: 1})
         for _ in range(level):
             parents, counts = counts, Counter()
-            for shape, count in parents.items():
-                for child in self.places.rule_of[shape].child_shapes:
+            for name, count in parents.items():
+                for child in self.places.rule_of[name].child_shapes:
                     counts[child.name] += count
         return counts.total()
 

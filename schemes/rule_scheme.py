@@ -66,6 +66,10 @@ class RuleScheme(Scheme):
         reached = np.minimum(wanted, keys & LEVEL)
         return keys & (-1 << (TOP - self._bits * reached)) | reached
 
+    def element_upper_bound(self, keys: ArrayLike) -> Array:
+        keys = self._keys(keys)
+        return keys | ~(-1 << (TOP - self._bits * (keys & LEVEL)))
+
     def element_children(self, keys: ArrayLike) -> Array:
         keys = self._keys(keys)
         if (keys & LEVEL).max(initial=0) == self.max_level:

@@ -39,6 +39,7 @@ class TreeTables:
         self._states = [each for m in machines for each in zip(m.rules, m.orders, strict=True)]
         self.root_states = starts_of(np.array([len(machine.rules) for machine in machines]))[:-1]
         first_places = starts_of(np.array([len(s.places.shapes) - 1 for s in schemes]))
+        self.first_places = first_places
 
         rules = [rule for rule, _ in self._states]
         self.counts = np.array([len(rule.children) for rule in rules])

@@ -5,9 +5,12 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from io import StringIO
 from typing import Any, NoReturn
 
 from forest.cli import listing, refine
+from forest.parallel import Ranks, ranks_of, world
 from schemes.errors import ForestError, ForestWarning
 
 
@@ -27,11 +30,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in (refine, listing):
         command.add_to(commands)
-    options = parser.parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        ranks = ranks_of(world())
+        with warnings.catch_warnings(), ExitStack() as quiet:
             warnings.simplefilter("default", ForestWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            if ranks.rank:  # the first rank speaks for all
+                quiet.enter_context(redirect_stdout(StringIO()))
+                quiet.enter_context(redirect_stderr(StringIO()))
+            return _run(parser.parse_args(arguments), ranks)
+    except ForestError as error:
+        _say("error", error)
+        return 1
+
+
+def _run(options: argparse.Namespace, ranks: Ranks) -> int:
+    options.comm = ranks.comm
+    try:
+        with ranks.together("the command"):
             return options.run(options) or 0
     except ForestError as error:
         _say("error", error)

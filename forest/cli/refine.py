@@ -11,10 +11,12 @@ from forest.core.balance import ACROSS, balance
 from forest.core.forest import Forest
 from forest.core.layout import Layout
 from forest.core.new import new, uniform_count
+from forest.core.partition import partition
 from forest.core.transition import transition
 from forest.io.read import read_mesh
 from forest.io.write import output_path, write
 from forest.mesh.export import BYTES_PER_CELL
+from forest.parallel import ranks_of
 from forest.support.memory import require_memory
 from schemes.errors import ForestError
 
@@ -23,6 +25,7 @@ examples:
   forest refine part.msh --level 2 -o uniform.vtu
   forest refine part.msh --level 1 --max-level 5 --sphere 0 0 0 0.5 --transition -o out.vtu
   forest refine part.msh --sphere 0 0 0 0.5 --conforming --simplices -o tetrahedra.vtu
+  mpiexec -n 4 forest refine part.msh --level 4 -o pieces.pvtu
 """
 
 
@@ -64,13 +67,16 @@ def run(options: argparse.Namespace) -> None:
     level = layout.checked_level(options.level, "--level")
     max_level = _max_level(layout, level, options)
     if output:
-        require_memory(uniform_count(layout, level), BYTES_PER_CELL, f"writing level {level}")
+        share = uniform_count(layout, level) // ranks_of(options.comm).size
+        require_memory(share, BYTES_PER_CELL, f"writing level {level}")
 
-    grid = report.step("new", lambda: new(coarse, level, schemes=options.scheme))
+    grid = report.step("new", lambda: new(coarse, level, schemes=options.scheme, comm=options.comm))
     if spheres:
         near = lambda cells: sum(sphere(cells) for sphere in spheres) > 0  # noqa: E731
         grid = report.step("adapt", lambda: adapt(grid, near, recursive=True, max_level=max_level))
     grid = report.step("balance", lambda: balance(grid, options.balance))
+    if options.comm:
+        grid = report.step("partition", lambda: partition(grid))
     if options.transition or conforming:
         grid = report.step("transition", lambda: transition(grid, conforming=conforming))
     if output:

@@ -38,7 +38,8 @@ class Report:
         """Do one step, and note how many cells it gave."""
         start = time.perf_counter()
         result = work()
-        self._table.add_row(name, f"{len(result):,}", f"{time.perf_counter() - start:.3f}")
+        count = getattr(result, "global_count", len(result))
+        self._table.add_row(name, f"{count:,}", f"{time.perf_counter() - start:.3f}")
         return result
 
     def show(self, closing: str) -> None:

@@ -25,7 +25,7 @@ class Across:
         # In a balanced forest this stays zero, and so takes no memory.
         self.pieces = np.zeros(shape, np.int64)
         #: For each leaf, a mask of its faces that an inner cell of its own level cuts.
-        self.hanging = np.zeros(len(hierarchy.leaves), np.uint8)
+        self.hanging = np.zeros(hierarchy.leaf_count, np.uint8)
         #: Whether no leaf is coarser than an inner cell across its face.
         self.balanced = _look_across(
             hierarchy.roots, hierarchy.parents, hierarchy.digits, hierarchy.states,

@@ -11,9 +11,10 @@ from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
 from forest.core.layout import Layout
 from forest.core.refinement import BYTES_PER_LEAF, refine
+from forest.parallel import Ranks, collective
 from forest.support.arguments import finite, one_of, per_cell
 from forest.support.memory import fits, require_memory
-from schemes.batches import spell_out
+from schemes.batches import runs_from
 from schemes.compiled import Array
 from schemes.errors import ForestError
 
@@ -26,6 +27,7 @@ _FORECAST_FROM = 500_000
 _SAMPLE = 2048
 
 
+@collective("recursive", "graded", "min_level", "max_level")
 def adapt(
     grid: Forest,
     marks: ArrayLike | Criterion,
@@ -35,7 +37,7 @@ def adapt(
     max_level: int | None = None,
     graded: bool | str = False,
 ) -> Forest:
-    """Refine and coarsen. The result has no transition cells.
+    """Refine and coarsen. The result has no transition cells. Collective.
 
     `marks` is an (n,) array, or a function from a batch of cells to one: 1 or True refines, 0
     keeps, and -1 coarsens a family if all of it agrees. A transition cell takes the largest mark
@@ -66,17 +68,18 @@ def adapt(
     criterion = marks if recursive and callable(marks) else None
     if callable(marks):
         require_memory(len(grid), _BYTES_PER_JUDGED_CELL, "the criterion")
-        marks = marks(grid.batch())
+        marks = marks(grid.batch()) if len(grid) else []
     marks = _checked(marks, len(grid))
     if grid.leaf_types is not None and len(marks):
         marks = np.maximum.reduceat(marks, grid.first_cells[:-1])
 
-    leaves, marks = _coarsen(layout, grid.leaves, marks, min_level, criterion)
+    leaves, marks = _coarsen(layout, grid.ranks, grid.leaves, marks, min_level, criterion)
     split = np.flatnonzero(marks > 0)
     split = split[layout.levels(leaves[split]) < max_level]
     recursion = _Recursion(layout, criterion, max_level) if criterion else None
     leaves = refine(layout, leaves, split, recursion)
-    grid = Forest(layout, grid.ranks, leaves, grid.balanced if leaves is grid.leaves else None)
+    changed = grid.ranks.any(leaves is not grid.leaves)
+    grid = Forest(layout, grid.ranks, leaves, None if changed else grid.balanced)
     # Balance splits a merged family again exactly where merging it was not allowed.
     return balance(grid, across) if graded else grid
 
@@ -97,29 +100,45 @@ def _judge(layout: Layout, criterion: Criterion, elements: Elements) -> Array:
 
 
 def _coarsen(
-    layout: Layout, leaves: ElementSet, marks: Array, min_level: int, criterion: Criterion | None
+    layout: Layout,
+    ranks: Ranks,
+    leaves: ElementSet,
+    marks: Array,
+    min_level: int,
+    criterion: Criterion | None,
 ) -> tuple[ElementSet, Array]:
     """Merge the willing families. A parent takes its first child's place, and keeps its mark."""
     willing = np.flatnonzero(marks < 0)
-    if not len(willing):
+    if not ranks.any(len(willing)):
         return leaves, marks
     current = Elements(leaves.elements().trees, leaves.keys.copy())
-    kept = np.ones(len(leaves), bool)
-    while len(willing):
+    kept, changed = np.ones(len(leaves), bool), False
+    while True:
         willing = willing[layout.levels(current[willing]) > min_level]
-        firsts, sizes = _families(layout, current[willing])
-        families, siblings = spell_out(sizes - 1)
-        kept[willing[firsts[families] + siblings + 1]] = False
-        merged = willing[firsts]
+        firsts, siblings = _shared_families(layout, ranks, current[willing])
+        kept[willing[siblings]], merged = False, willing[firsts]
         current.keys[merged] = layout.parents(current[merged]).keys
-        if not criterion or not len(merged):
+        changed |= len(firsts) + len(siblings) > 0
+        if not criterion or not ranks.any(len(merged)):
             break
         stays = kept[willing]
         stays[firsts] = _judge(layout, criterion, current[merged]) < 0
         willing = willing[stays]
-    if kept.all():
+    if not changed:
         return leaves, marks
     return ElementSet.of(current[kept], len(layout.coarse)), marks[kept]
+
+
+def _shared_families(layout: Layout, ranks: Ranks, own: Elements) -> tuple[Array, Array]:
+    """The first and the other members among these elements of families that all ranks' complete."""
+    reach = layout.tables.width - 1
+    heads, tails = zip(*ranks.gather((own[:reach], own[-reach:])), strict=True)
+    before = Elements.join(tails[: ranks.rank])[-reach:]
+    after = Elements.join(heads[ranks.rank + 1 :])[:reach]
+    firsts, sizes = _families(layout, Elements.join([before, own, after]))
+    members = firsts - len(before), runs_from(firsts + 1 - len(before), sizes - 1)
+    firsts, siblings = (at[(at >= 0) & (at < len(own))] for at in members)
+    return firsts, siblings
 
 
 def _families(layout: Layout, elements: Elements) -> tuple[Array, Array]:

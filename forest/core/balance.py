@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from forest.core.closure import Closure
+from forest.core.completion import Surroundings, refined_through
 from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
 from forest.core.hierarchy import Hierarchy, Links
+from forest.core.inner import inner_by_level, inner_set
 from forest.core.layout import Layout
 from forest.core.refinement import refine
+from forest.core.separators import by_rank
 from forest.core.topology import Topology
+from forest.parallel import collective
 from forest.support.arguments import one_of
 from schemes.batches import spell_out
 from schemes.compiled import Array
@@ -20,12 +24,13 @@ from schemes.shapes import EDGES, FACES, VERTICES
 ACROSS = {"face": FACES, "edge": EDGES, "corner": VERTICES}
 
 
+@collective("across")
 def balance(grid: Forest, across: str = "face") -> Forest:
     """The smallest refinement in which neighbouring leaves differ by at most one level.
 
     Neighbours share some of a "face", or also of an "edge", or also a "corner". In two dimensions
     "edge" means "face". A forest that needs no refining keeps its transition cells; otherwise the
-    result has none.
+    result has none. Collective.
 
     >>> import forest
     >>> at_point = forest.criteria.holding([[0.4, 0.4]])
@@ -36,8 +41,8 @@ def balance(grid: Forest, across: str = "face") -> Forest:
     layout = as_forest(grid).layout.in_mode(None)
     if is_balanced(grid, across):
         return grid
-    leaves = balanced_leaves(layout, grid.leaves, finest_kind(layout, across))
-    if leaves is grid.leaves:
+    leaves = _balanced_leaves(grid, finest_kind(layout, across))
+    if not grid.ranks.any(leaves is not grid.leaves):
         return replace(grid, balanced=across)
     return Forest(layout, grid.ranks, leaves, across)
 
@@ -54,18 +59,44 @@ def is_balanced(grid: Forest, across: str) -> bool:
     return grid.balanced is not None and ACROSS[grid.balanced] >= wanted
 
 
-def balanced_leaves(layout: Layout, leaves: ElementSet, finest: int) -> ElementSet:
-    """The balanced refinement of leaves that fill all trees; the same object if that is all."""
-    closure = Closure(Hierarchy(layout, leaves), finest)
-    closure.spread()
-    pinched = layout.coarse.entities(glued=True).pinched_trees(finest)
-    while len(pinched) and _split_beyond_pinches(closure, pinched, finest):
-        closure.spread()
+def _balanced_leaves(grid: Forest, finest: int) -> ElementSet:
+    """This rank's balanced leaves; the same object if it has them already.
 
+    Each inner cell makes its demands on its own. So every rank can follow those of its cells all
+    the way, through other ranks' shares too, and one exchange tells the owners.
+    """
+    layout = grid.layout
+    around = Surroundings.of(layout, grid.leaves) if grid.ranks.size > 1 else None
+    closure = _closed(grid.hierarchy(around), finest)
     formerly = closure.former_leaves[closure.first_new : len(closure)]
     rows: Array = np.flatnonzero(formerly >= 0)
     rows = rows[np.argsort(formerly[rows])]
     split, rows = formerly[rows].astype(np.int64), rows + closure.first_new
+    if around is None:
+        return _refined(closure, grid.leaves, split, rows)
+
+    own = slice(*np.searchsorted(split, [around.start, around.start + len(grid.leaves)]))
+    theirs = np.append(split[: own.start], split[own.stop :] - len(grid.leaves))
+    foreign = _refined(closure, around.leaves, theirs, np.delete(rows, own))
+    demands = Elements.join(inner_by_level(layout, foreign))
+    owners = by_rank(grid.separators.owners(demands))
+    incoming = grid.ranks.exchange({to: demands[at] for to, at in owners if to != grid.ranks.rank})
+    leaves = _refined(closure, grid.leaves, split[own] - around.start, rows[own])
+    return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))
+
+
+def _closed(hierarchy: Hierarchy, finest: int) -> Closure:
+    closure, layout = Closure(hierarchy, finest), hierarchy.layout
+    closure.spread()
+    pinched = layout.coarse.entities(glued=True).pinched_trees(finest)
+    while len(pinched) and _split_beyond_pinches(closure, pinched, finest):
+        closure.spread()
+    return closure
+
+
+def _refined(closure: Closure, leaves: ElementSet, split: Array, rows: Array) -> ElementSet:
+    """Replace the leaves `split`, which have become these rows, by all that is below those."""
+    layout = closure.layout
 
     def split_further(_: Elements) -> Array:
         nonlocal rows

@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from forest.core.balance import balance
+from forest.core.completion import completed
 from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
-from forest.core.inner import inner_by_level, inner_set
-from forest.core.refinement import refine
 from forest.core.transition import transition
+from forest.parallel import collective
+from schemes.compiled import Array
 from schemes.errors import ForestError
 
 
+@collective()
 def check(grid: Forest) -> None:
-    """Raise a ForestError unless every invariant holds.
+    """Raise a ForestError unless every invariant holds. Collective.
 
     The leaves are in order and fill each tree exactly once, a forest that counts as balanced is,
     and the transition types are those that its hanging faces call for.
@@ -47,19 +49,24 @@ def _check_order(grid: Forest) -> None:
 
 
 def _check_cover(grid: Forest) -> None:
-    """Refining the roots wherever a leaf has an ancestor must give the leaves back."""
-    layout, tree_count = grid.layout, len(grid.coarse)
-    inner = inner_set(layout, inner_by_level(layout, grid.leaves))
-
-    def is_inner(elements: Elements) -> np.ndarray:
-        return np.flatnonzero(inner.find(elements) >= 0)
-
-    roots = Elements.roots(np.arange(tree_count))
-    rebuilt = refine(layout, ElementSet.of(roots, tree_count), is_inner(roots), is_inner)
+    """Completing the leaves must add none between them, and the shares must join up."""
     leaves = grid.leaves.elements()
-    for leaf in np.flatnonzero(rebuilt.find(leaves) < 0)[:1]:
+    whole = completed(grid.layout, leaves)
+    found = whole.find(leaves)
+    for leaf in np.flatnonzero(found < 0)[:1]:
         raise ForestError(
             f"leaf {leaf} overlaps another or is no element of tree {leaves.trees[leaf]}"
         )
-    for tree in np.flatnonzero(np.diff(rebuilt.offsets) != np.diff(grid.leaves.offsets))[:1]:
+    _refuse_gaps(whole, found[:-1], found[1:])
+
+    ends = Elements.join(grid.ranks.gather(leaves[np.array([0, -1])] if len(leaves) else leaves))
+    whole = completed(grid.layout, ends)
+    found = np.concatenate([[-1], whole.find(ends), [len(whole)]])
+    if (found[1:] < 0).any() or (found[1::2] <= found[::2]).any():
+        raise ForestError("the ranks' shares overlap")
+    _refuse_gaps(whole, found[::2], found[1::2])
+
+
+def _refuse_gaps(whole: ElementSet, before: Array, after: Array) -> None:
+    for tree in whole[before[after > before + 1][:1] + 1].trees:
         raise ForestError(f"the leaves leave a gap in tree {tree}")

@@ -5,14 +5,16 @@ import hashlib
 import numpy as np
 
 from forest.core.forest import Forest, as_forest
+from forest.parallel import collective
 from schemes.compiled import Array
 
 
+@collective()
 def checksum(grid: Forest) -> str:
     """Sixteen hexadecimal digits that tell forests with different cells apart.
 
     It covers how the trees meet, the schemes, the leaves and their transition types. It ignores
-    the partition, and the coordinates, whose last digits differ between machines.
+    the partition, and the coordinates, whose last digits differ between machines. Collective.
     """
     leaves = as_forest(grid).leaves.elements()
     words = leaves.trees.astype(np.uint64) << np.uint64(32)

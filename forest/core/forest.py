@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
 from forest.core.cells import Batch, Cells
-from forest.core.elements import ElementSet
+from forest.core.completion import Surroundings
+from forest.core.elements import TREE, Elements, ElementSet
+from forest.core.hierarchy import Hierarchy
 from forest.core.layout import Layout
+from forest.core.separators import Separators
 from forest.parallel import Ranks
-from forest.support.arguments import expect
+from forest.support.arguments import expect, read_only
 from schemes import Scheme, Subelements
+from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
 
@@ -32,25 +37,56 @@ class Forest(Cells):
     balanced: str | None = None
     #: One transition type for each leaf, in a transitioned forest.
     leaf_types: Array | None = None
-    #: The number of cells on this rank, and on all.
-    local_count: int = field(init=False)
-    global_count: int = field(init=False)
+    #: The index among all cells of each rank's first, followed by their number.
+    rank_starts: Array = field(init=False)
+    #: The tree and key of each rank's first leaf, or None.
+    _firsts: tuple[tuple[int, int] | None, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        count = len(self.leaves)
+        """Collective, so that nothing that is computed later has to be."""
+        count, first = len(self.leaves), None
+        if count:
+            first = (
+                int(np.searchsorted(self.leaves.offsets, 0, "right")) - 1,
+                int(self.leaves.keys[0]),
+            )
         if self.leaf_types is not None:
             count = sum(int(sizes.sum()) for _, sizes in self._sizes(self.leaf_types))
-        object.__setattr__(self, "local_count", count)
-        object.__setattr__(self, "global_count", sum(self.ranks.gather(count)))
+        counts, firsts = zip(*self.ranks.gather((count, first)), strict=True)
+        object.__setattr__(self, "rank_starts", read_only(starts_of(np.array(counts))))
+        object.__setattr__(self, "_firsts", firsts)
 
     def __len__(self) -> int:
-        return self.local_count
+        return int(self.rank_starts[self.ranks.rank + 1]) - self.first_index
 
     def __repr__(self) -> str:
         names = ", ".join(scheme.name for scheme in self.schemes.values())
         state = f", transitioned ({self.transition_mode})" if self.transition_mode else ""
         trees = f"{len(self.coarse):,} tree{'s' * (len(self.coarse) > 1)}"
-        return f"<Forest of {len(self):,} cells in {trees} ({names}){state}>"
+        if self.ranks.size > 1:
+            state += f", {len(self):,} on rank {self.ranks.rank} of {self.ranks.size}"
+        return f"<Forest of {self.global_count:,} cells in {trees} ({names}){state}>"
+
+    @property
+    def global_count(self) -> int:
+        """The number of cells on all ranks."""
+        return int(self.rank_starts[-1])
+
+    @property
+    def first_index(self) -> int:
+        """The index of this rank's first cell among those of all ranks."""
+        return int(self.rank_starts[self.ranks.rank])
+
+    @property
+    def comm(self) -> Any:
+        """The communicator of the ranks that share the forest, or None if it has one."""
+        return self.ranks.comm
+
+    @cached_property
+    def separators(self) -> Separators:
+        """Where each rank's share starts."""
+        ranks, trees, keys = np.array([(r, *at) for r, at in enumerate(self._firsts) if at]).T
+        return Separators.of(self.layout, ranks, Elements(trees.astype(TREE), keys.copy()))
 
     @property
     def transition_mode(self) -> str | None:
@@ -89,6 +125,26 @@ class Forest(Cells):
         leaves = np.searchsorted(self.first_cells, cells, "right") - 1
         ids = cells - self.first_cells[leaves]
         return Batch(self.layout, self.leaves[leaves], self.leaf_types[leaves], ids), leaves
+
+    def cells_of(self, leaves: Array) -> tuple[Array, Array]:
+        """The index of each of these leaves' first cell, and how many it has."""
+        if self.leaf_types is None:
+            return leaves, np.ones(len(leaves), np.int64)
+        return self.first_cells[leaves], self.first_cells[leaves + 1] - self.first_cells[leaves]
+
+    def types_of(self, leaves: Array | slice) -> Array:
+        """These leaves' transition types, which are 0 in a plain forest."""
+        if self.leaf_types is None:
+            return np.broadcast_to(np.uint8(0), len(self.leaves))[leaves]
+        return self.leaf_types[leaves]
+
+    def hierarchy(self, around: Surroundings | None = None) -> Hierarchy:
+        """The linked cells, with these or the fewest leaves standing in for other ranks'."""
+        if self.ranks.size == 1:
+            return Hierarchy(self.layout, self.leaves)
+        return Hierarchy(
+            self.layout, self.leaves, around or Surroundings.of(self.layout, self.leaves)
+        )
 
     @cached_property
     def first_cells(self) -> Array:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from forest.core.completion import Surroundings
 from forest.core.elements import ElementSet
 from forest.core.layout import Layout
 from schemes.compiled import Array, kernel
@@ -47,17 +48,25 @@ class Hierarchy:
         the row's state in the layout's `tables`
     """
 
-    def __init__(self, layout: Layout, leaves: ElementSet) -> None:
-        self.layout, self.leaves = layout, leaves
+    def __init__(
+        self, layout: Layout, leaves: ElementSet, around: Surroundings | None = None
+    ) -> None:
         tables, trees = layout.tables, len(layout.coarse)
-        if len(leaves) >= 2**31 - 1:
+        levels, offsets = layout.leaf_levels(leaves), leaves.offsets
+        if around:
+            levels = around.around(levels, layout.leaf_levels(around.leaves))
+            offsets = offsets + around.leaves.offsets
+        self.layout, self.leaf_count, start = layout, len(levels), around.start if around else 0
+        #: Where the given leaves are among all, if others are `around` them.
+        self.own = slice(start, start + len(leaves))
+        if len(levels) >= 2**31 - 1:
             raise ForestError("one rank holds at most 2^31 leaves")
-        room = max(len(leaves) - trees, 0) // (int(tables.counts.min()) - 1)
+        room = max(len(levels) - trees, 0) // (int(tables.counts.min()) - 1)
         self.roots = np.empty(trees, np.int32)
         parents, children = np.empty(room, np.int32), np.empty((room, tables.width), np.int32)
         digits, states = np.empty(room, np.uint8), np.empty(room, np.uint16)
         count = _link(
-            layout.leaf_levels(leaves), leaves.offsets, layout.root_states, tables.counts,
+            levels, offsets, layout.root_states, tables.counts,
             tables.next_states, self.roots, parents, digits, states, children,
         )  # fmt: skip
         if count < 0:
@@ -76,15 +85,15 @@ class Hierarchy:
 
     @cached_property
     def leaf_links(self) -> Links:
-        """The links of the leaves, along the curve."""
-        count, tables = len(self.leaves), self.layout.tables
+        """The links of the `own` leaves, along the curve."""
+        count, tables = self.leaf_count, self.layout.tables
         links = Links(np.empty(count, np.int32), np.zeros(count, np.int16))
         lone = np.flatnonzero(self.roots < 0)
         links.parents[~self.roots[lone]] = ~lone
         _link_leaves(
             self.children, self.states, tables.counts, tables.places, links.parents, links.places
         )
-        return links
+        return links[self.own]
 
 
 @kernel

@@ -39,7 +39,7 @@ def leaf_interfaces(hierarchy: Hierarchy) -> Interfaces:
     tables, connection = layout.tables, layout.coarse.connection
     narrow = across.balanced and tables.piece_counts.max() < 127
     found = Interfaces.empty(
-        len(hierarchy.leaves) * tables.most_faces, np.int8 if narrow else np.int64
+        hierarchy.leaf_count * tables.most_faces, np.int8 if narrow else np.int64
     )
     count = _in_families(
         hierarchy.children, hierarchy.states, across.references, across.meetings, across.pieces,

@@ -161,6 +161,16 @@ class Layout:
         """Each element's level."""
         return self.ask("element_level", elements)
 
+    def places(self, elements: Elements) -> Array:
+        """Each element's place in `tables`. Roots have none."""
+        return self.gather(
+            elements.trees,
+            lambda group, at: (
+                group.scheme.element_place(elements.keys[at])
+                + self.tables.first_places[self.groups.index(group)]
+            ),
+        )
+
     def parents(self, elements: Elements) -> Elements:
         """Each element's parent."""
         return Elements(elements.trees, self.ask("element_parent", elements))

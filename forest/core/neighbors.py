@@ -1,6 +1,6 @@
 """The cells across a face, in any forest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from forest.core.cells import Batch
 from forest.core.elements import Elements
 from forest.core.forest import Forest, as_forest
+from forest.core.ghosts import ghosts
 from forest.core.layout import Layout
+from forest.parallel import collective
 from schemes.batches import as_indices, as_integers, starts_of
 from schemes.compiled import Array
 from schemes.shapes import FACE_COUNTS
@@ -37,11 +39,12 @@ class FaceNeighbors:
         return np.repeat(np.arange(len(self.offsets) - 1), self.counts)
 
 
+@collective()
 def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeighbors:
     """All neighbours of `cells` across `face`, along the curve, with their dual faces.
 
     `cells` is an index or an (n,) array of them; `face` is one face number, or one for each cell.
-    The forest need not be balanced.
+    The forest need not be balanced. Collective: the cells of `ghosts(grid)` follow this rank's.
 
     >>> import forest
     >>> grid = forest.adapt(forest.new(forest.brick((2, 1))), [0, 1])
@@ -51,6 +54,15 @@ def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeigh
     """
     cells = as_integers(cells, "cells")
     cells = as_indices(cells, len(cells), len(as_forest(grid)), "cell", np.int64)
+    if grid.ranks.size > 1:
+        layer = ghosts(grid)
+        whole, indices = layer.halo
+        found = _neighbors(whole, cells + whole.first_cells[layer.surroundings.start], face)
+        return replace(found, cells=indices[found.cells])
+    return _neighbors(grid, cells, face)
+
+
+def _neighbors(grid: Forest, cells: Array, face: ArrayLike) -> FaceNeighbors:
     batch, leaves = grid.take(cells)
     faces = as_indices(face, len(cells), FACE_COUNTS.take(batch.ask("element_shape")), "face")
     questions, elements = np.arange(len(cells)), batch.leaves

@@ -9,14 +9,16 @@ from forest.coarse.mesh import CoarseMesh
 from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest
 from forest.core.layout import Layout
-from forest.parallel import ranks_of
+from forest.parallel import collective, ranks_of
 from forest.support.arguments import expect
 from forest.support.memory import require_memory
+from schemes.batches import starts_of
 from schemes.hookspecs import AnyScheme
 
 _BYTES_PER_LEAF = 16
 
 
+@collective("level", "coarse")
 def new(
     coarse: CoarseMesh,
     level: int = 0,
@@ -26,7 +28,8 @@ def new(
 ) -> Forest:
     """A forest whose trees are all refined to `level`.
 
-    `schemes` names those to use in place of each shape's default.
+    `schemes` names those to use in place of each shape's default. With an mpi4py `comm` the call
+    is collective: every rank passes the whole coarse mesh, and makes its own share of the leaves.
 
     >>> import forest
     >>> len(forest.new(forest.brick((2, 1, 1)), level=2))
@@ -39,9 +42,30 @@ def new(
     require_memory(-(-total // ranks.size), _BYTES_PER_LEAF, f"level {level}")
 
     elements = Elements.roots(np.arange(len(coarse)))
-    for _ in range(level):
-        elements, _ = layout.children(elements)
+    share = ranks.share(total)
+    before, after = share.start, total - share.stop
+    for depth in range(level, -1, -1):
+        reach = len(elements) if depth == level else layout.tables.width
+        skipped, before = _outside(layout, elements[:reach], depth, before)
+        elements = elements[skipped:]
+        skipped, after = _outside(layout, elements[: -reach - 1 : -1], depth, after)
+        elements = elements[: len(elements) - skipped]
+        if depth:
+            elements, _ = layout.children(elements)
     return Forest(layout, ranks, ElementSet.of(elements, len(coarse)), balanced="corner")
+
+
+def _outside(layout: Layout, elements: Elements, depth: int, count: int) -> tuple[int, int]:
+    """How many of the first elements `count` of their descendants use up, and what is left."""
+    if not count:
+        return 0, 0
+    sizes = layout.gather(
+        elements.trees,
+        lambda group, at: group.scheme.element_num_descendants(elements.keys[at], depth),
+    )
+    starts = starts_of(sizes)
+    whole = int(np.searchsorted(starts, count, "right")) - 1
+    return whole, count - int(starts[whole])
 
 
 def uniform_count(layout: Layout, level: int) -> int:

@@ -32,7 +32,7 @@ def locate(
 
     With `reference`, also the points' (n, 3) coordinates in those cells, or NaN. A cell holds the
     points within 1e-9 of its size, and a point that several hold goes to the first of them.
-    The first call on a forest builds its search tree.
+    The first call on a forest builds its search tree. Each rank searches its own cells alone.
 
     >>> import forest
     >>> grid = forest.new(forest.brick((1, 1)), level=1)

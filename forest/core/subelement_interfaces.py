@@ -2,26 +2,39 @@
 
 import numpy as np
 
+from forest.core.elements import ElementSet
 from forest.core.forest import Forest
+from forest.core.ghosts import Ghosts
 from forest.core.interfaces import Interfaces
 from schemes.compiled import Array, kernel
 from schemes.shapes import MOST_FACES
 from schemes.transition.contacts import COMPOSE, INVERSE
 
 
-def subelement_interfaces(grid: Forest, types: Array, between_leaves: Interfaces) -> Interfaces:
-    """Cut each face between leaves as its transition cells do, and add the faces inside those."""
-    layout, contacts = grid.layout, grid.layout.contacts
-    patterns = np.empty(len(types), np.uint16)
-    for group, at in layout.stretches(grid.leaves):
-        first = contacts.first_patterns[layout.groups.index(group)]
-        patterns[at] = group.transition.element_pattern(grid.leaves.keys[at], types[at]) + first
-    found = Interfaces.empty(len(grid) * MOST_FACES, between_leaves.pieces.dtype)
+def subelement_interfaces(grid: Forest, ghosts: Ghosts, between_leaves: Interfaces) -> Interfaces:
+    """Cut each face between leaves as its transition cells do, and add the faces inside those.
+
+    Ghost leaves follow the forest's own, and so do their cells.
+    """
+    layout, contacts, own = grid.layout, grid.layout.contacts, len(grid.leaves)
+    patterns = np.empty(own + len(ghosts.leaves), np.uint16)
+    ghost_leaves = ElementSet.of(ghosts.leaves, len(layout.coarse))
+    for leaves, types, out in [
+        (grid.leaves, grid.types_of(slice(None)), patterns[:own]),
+        (ghost_leaves, ghosts.leaf_types, patterns[own:]),
+    ]:
+        for group, at in layout.stretches(leaves):
+            first = contacts.first_patterns[layout.groups.index(group)]
+            out[at] = group.transition.element_pattern(leaves.keys[at], types[at]) + first
+    first_cells = grid.first_cells
+    if len(ghosts):
+        first_cells = np.append(first_cells, len(grid) + ghosts.first_cells[1:])
+    found = Interfaces.empty(first_cells[-1] * MOST_FACES, between_leaves.pieces.dtype)
     count = _cut(
-        *between_leaves, patterns, grid.first_cells, contacts.at_face, contacts.counts,
+        *between_leaves, patterns, first_cells, contacts.at_face, contacts.counts,
         contacts.splits, contacts.turns, COMPOSE.view(np.uint8), INVERSE.astype(np.uint8), *found,
     )  # fmt: skip
-    count = _inside(count, patterns, grid.first_cells, contacts.inner, contacts.starts, *found)
+    count = _inside(count, patterns[:own], first_cells, contacts.inner, contacts.starts, *found)
     return found.part(slice(count))
 
 

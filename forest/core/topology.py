@@ -66,6 +66,16 @@ class Topology:
         )  # fmt: skip
         return ids
 
+    def carriers(self) -> Array:
+        """By id, the face or edge within which each entity was made; -1 if there is none."""
+        result, split = np.full(self.count, -1, self.offspring.dtype), self.first_offspring != 0
+        # Offspring take consecutive ids, so each id has the carrier of the last start before it.
+        result[self.first_offspring[split]] = np.flatnonzero(split)
+        is_start = result >= 0
+        is_start[self.offspring[:, INTERIOR] // TURNS] = is_start[0] = True
+        starts = np.flatnonzero(is_start)
+        return np.repeat(result[starts], np.diff(starts, append=self.count))
+
     def covered(self, split: Links, whole: Sequence[tuple[Links, Array]]) -> Array:
         """For each split cell, a mask of its faces and edges that lie within a `whole` one.
 
@@ -88,7 +98,7 @@ def hanging_edges(hierarchy: Hierarchy) -> Array:
     layout = hierarchy.layout
     topology = Topology(layout, hierarchy.inner_links, EDGES, glued=True)
     tables, columns = topology.tables, topology.tables.columns(EDGES)
-    masks = np.zeros(len(hierarchy.leaves), np.uint16)
+    masks = np.zeros(hierarchy.leaf_count, np.uint16)
     is_split = np.append(topology.first_offspring[: topology.splittable] != 0, False)
     lone = np.flatnonzero(hierarchy.roots < 0)
     own = topology.roots[lone, columns.start :] // TURNS

@@ -7,19 +7,21 @@ from forest.core.balance import balance
 from forest.core.elements import ElementSet
 from forest.core.fallback import fall_back_where_inverted
 from forest.core.forest import Forest, as_forest
-from forest.core.hierarchy import Hierarchy
+from forest.core.ghosts import ghosts
 from forest.core.layout import Layout
 from forest.core.refinement import refine
 from forest.core.topology import hanging_edges
+from forest.parallel import collective
 from schemes.compiled import Array
 
 
+@collective("conforming")
 def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     """Balance as far as needed, and cut the leaves with hanging nodes into subelements.
 
     By default hanging faces are resolved: each is split as the finer side splits it, and all faces
     are joined to the leaf's centre. A leaf whose faces all hang is replaced by its children. With
-    `conforming`, no node hangs on an edge either. Doing it twice changes nothing.
+    `conforming`, no node hangs on an edge either. Doing it twice changes nothing. Collective.
 
     >>> import forest
     >>> grid = forest.adapt(forest.new(forest.brick((2, 1, 1))), [1, 0])
@@ -32,18 +34,19 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     if as_forest(grid).transition_mode == mode:
         return grid
     layout = grid.layout.in_mode(mode)
-    grid = balance(grid, "edge" if conforming else "face")
-    hierarchy, leaves = Hierarchy(layout, grid.leaves), grid.leaves
+    across = "edge" if conforming else "face"
+    grid = balance(grid, across)
+    around = ghosts(grid, across).surroundings if grid.ranks.size > 1 else None
+    hierarchy, leaves = grid.hierarchy(around), grid.leaves
     by_edges = conforming and layout.coarse.dim == 3
-    hanging = hanging_edges(hierarchy) if by_edges else Across(hierarchy).hanging
+    hanging = (hanging_edges(hierarchy) if by_edges else Across(hierarchy).hanging)[hierarchy.own]
     del hierarchy
     if conforming:
         types = fall_back_where_inverted(layout, leaves, hanging.astype(np.uint16, copy=False))
         return Forest(layout, grid.ranks, leaves, grid.balanced, types)
     leaves, types = _face_types(layout, leaves, hanging)
-    return Forest(
-        layout, grid.ranks, leaves, grid.balanced if leaves is grid.leaves else "face", types
-    )
+    balanced = "face" if grid.ranks.any(leaves is not grid.leaves) else grid.balanced
+    return Forest(layout, grid.ranks, leaves, balanced, types)
 
 
 def _face_types(layout: Layout, leaves: ElementSet, types: Array) -> tuple[ElementSet, Array]:

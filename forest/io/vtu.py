@@ -6,47 +6,83 @@ unreadable.
 
 import base64
 import zlib
+from contextlib import ExitStack
+from io import BytesIO
+from itertools import compress
 from pathlib import Path
 from typing import BinaryIO
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from forest.io.atomic import replacing
+from forest.io.shared_file import shared_file
 from forest.mesh.export import Export
 from schemes.compiled import Array
 
 _BLOCK = 1 << 20
 _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
+_START = (
+    '<?xml version="1.0"?>\n<VTKFile type="{0}" version="1.0" byte_order="LittleEndian" '
+    'header_type="UInt64" compressor="vtkZLibDataCompressor">\n<{0}>\n'
+)
+_END = "</{0}>\n</VTKFile>\n"
 
 
 def write_vtu(mesh: Export, path: Path) -> None:
-    """One piece, compressed and in base64, so that the file is well-formed XML."""
-    index = np.int32 if len(mesh.connectivity) < 2**31 else np.int64
-    with path.open("wb") as file:
-        file.write(
-            '<?xml version="1.0"?>\n'
-            '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
-            'header_type="UInt64" compressor="vtkZLibDataCompressor">\n<UnstructuredGrid>\n'
-            f'<Piece NumberOfPoints="{len(mesh.points)}" NumberOfCells="{len(mesh.types)}">\n'
-            "<Points>\n".encode()
-        )
-        _write_array(file, "Points", mesh.points)
-        file.write(b"</Points>\n<Cells>\n")
-        _write_array(file, "connectivity", mesh.connectivity.astype(index))
-        _write_array(file, "offsets", mesh.offsets[1:].astype(index))
-        _write_array(file, "types", mesh.types)
-        file.write(f"</Cells>\n<CellData Scalars={quoteattr(mesh.shown)}>\n".encode())
-        for name, values in mesh.fields.items():
-            _write_array(file, name, values)
-        file.write(b"</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+    """A piece for each rank in one file, in base64, so that the file is well-formed XML."""
+    start, end = (text.format("UnstructuredGrid").encode() for text in (_START, _END))
+    with shared_file(path, mesh.ranks) as file:
+        file.once(start)
+        file.in_turn(_piece(mesh) if len(mesh.types) else b"")
+        file.once(end)
+
+
+def write_pvtu(mesh: Export, path: Path) -> None:
+    """A file for each rank that has cells, and an index of them."""
+    ranks, has_cells = mesh.ranks, mesh.ranks.gather(len(mesh.types) > 0)
+    names = [f"{path.stem}_{rank}.vtu" for rank in range(ranks.size)]
+    lines = [f"<PPoints>\n<PDataArray {_describe('Points', mesh.points)}/>\n</PPoints>"]
+    lines.append(f"<PCellData Scalars={quoteattr(mesh.shown)}>")
+    lines += [f"<PDataArray {_describe(*field)}/>" for field in mesh.fields.items()]
+    lines.append("</PCellData>")
+    lines += [f"<Piece Source={quoteattr(name)}/>" for name in compress(names, has_cells)]
+    index = _START + "{1}\n" + _END
+    with ExitStack() as files:
+        if ranks.rank == 0:
+            text = index.format("PUnstructuredGrid", "\n".join(lines))
+            files.enter_context(replacing(path)).write_bytes(text.encode())
+        if len(mesh.types):
+            start, end = (text.format("UnstructuredGrid").encode() for text in (_START, _END))
+            piece = files.enter_context(replacing(path.with_name(names[ranks.rank])))
+            piece.write_bytes(b"".join([start, _piece(mesh), end]))
+        ranks.gather(None)  # no old file is replaced before all new ones are whole
+
+
+def _piece(mesh: Export) -> bytes:
+    index, file = np.int32 if len(mesh.connectivity) < 2**31 else np.int64, BytesIO()
+    counts = f'NumberOfPoints="{len(mesh.points)}" NumberOfCells="{len(mesh.types)}"'
+    file.write(f"<Piece {counts}>\n<Points>\n".encode())
+    _write_array(file, "Points", mesh.points)
+    file.write(b"</Points>\n<Cells>\n")
+    _write_array(file, "connectivity", mesh.connectivity.astype(index))
+    _write_array(file, "offsets", mesh.offsets[1:].astype(index))
+    _write_array(file, "types", mesh.types)
+    file.write(f"</Cells>\n<CellData Scalars={quoteattr(mesh.shown)}>\n".encode())
+    for name, values in mesh.fields.items():
+        _write_array(file, name, values)
+    file.write(b"</CellData>\n</Piece>\n")
+    return file.getvalue()
+
+
+def _describe(name: str, values: Array) -> str:
+    kind = f"{_KINDS[values.dtype.kind]}{8 * values.itemsize}"
+    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
+    return f'type="{kind}" Name={quoteattr(name)}{components}'
 
 
 def _write_array(file: BinaryIO, name: str, values: Array) -> None:
-    kind = f"{_KINDS[values.dtype.kind]}{8 * values.itemsize}"
-    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
-    file.write(
-        f'<DataArray type="{kind}" Name={quoteattr(name)}{components} format="binary">\n'.encode()
-    )
+    file.write(f'<DataArray {_describe(name, values)} format="binary">\n'.encode())
     raw = (
         np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
     )

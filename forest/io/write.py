@@ -4,26 +4,28 @@ from collections.abc import Callable
 from pathlib import Path
 
 from forest.core.forest import Forest
-from forest.io.atomic import PathLike, as_path, check_writable, replacing
-from forest.io.vtu import write_vtu
+from forest.io.atomic import PathLike, as_path, check_writable
+from forest.io.vtu import write_pvtu, write_vtu
 from forest.mesh.export import Export, Fields
+from forest.parallel import collective
 from schemes.errors import ForestError
 
-_WRITERS: dict[str, Callable[[Export, Path], None]] = {".vtu": write_vtu}
+_WRITERS: dict[str, Callable[[Export, Path], None]] = {".vtu": write_vtu, ".pvtu": write_pvtu}
 
 
+@collective("path", "simplices")
 def write(
     grid: Forest, path: PathLike, fields: Fields | None = None, *, simplices: bool = False
 ) -> None:
-    """Write the cells, with `fields` as in `to_pyvista`, to a .vtu file.
+    """Write the cells, with `fields` as in `to_pyvista`, to a .vtu or .pvtu file. Collective.
 
     With `simplices`, a conforming forest is written as triangles or tetrahedra alone.
     If anything fails, a file that was there before is left as it was.
     """
     path = output_path(path)
     mesh = Export(grid, fields, simplices)
-    with replacing(path) as temporary:
-        _WRITERS[path.suffix.lower()](mesh, temporary)
+    mesh.agree_on_fields()
+    _WRITERS[path.suffix.lower()](mesh, path)
 
 
 def output_path(path: PathLike) -> Path:

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.forest import Forest, as_forest
-from forest.mesh.nodes import Nodes
+from forest.mesh.numbering import Nodes
 from forest.mesh.simplices import simplices
+from forest.parallel import Ranks
 from forest.support.arguments import per_cell
 from forest.support.memory import require_memory
 from schemes.batches import starts_of
@@ -32,6 +34,7 @@ class Export:
         given = checked_fields(fields, len(as_forest(grid)))
         require_memory(len(grid), BYTES_PER_CELL * (4 if as_simplices else 1), "the output")
         _warn_of_inverted(grid)
+        self.ranks = grid.ranks
         self.fields = _own_fields(grid) | given
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
@@ -49,6 +52,25 @@ class Export:
         self.offsets = starts_of(VERTEX_COUNTS.take(shapes))
         self.types = np.array([VTK_TYPES[shape.name] for shape in SHAPES], np.uint8).take(shapes)
 
+    def agree_on_fields(self) -> None:
+        """Give all ranks' fields one order and type. Collective."""
+        self.fields = agreed_fields(self.fields, self.ranks)
+
+
+def agreed_fields(fields: dict[str, Array], ranks: Ranks) -> dict[str, Array]:
+    """The fields in one order and type on all ranks, also on those without cells."""
+    gathered = ranks.gather({name: (v.dtype.str, v.shape) for name, v in fields.items()})
+    if any(theirs.keys() != fields.keys() for theirs in gathered):
+        raise ForestError("all ranks must give fields of the same names")
+    agreed = {}
+    for name in gathered[0]:
+        types, shapes = zip(*(each[name] for each in gathered if each[name][1][0]), strict=True)
+        if len({shape[1:] for shape in shapes}) > 1:
+            raise ForestError(f"field {name!r} has other components on some ranks than on others")
+        values = fields[name].astype(np.result_type(*set(types)), copy=False)
+        agreed[name] = values.reshape(len(values), *shapes[0][1:])
+    return agreed
+
 
 def checked_fields(fields: Fields | None, count: int) -> dict[str, Array]:
     """Fields as arrays of one value or one row for each cell, in types that files have."""
@@ -65,13 +87,14 @@ def checked_fields(fields: Fields | None, count: int) -> dict[str, Array]:
         if dtype.kind == "f":
             dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
         array = np.ascontiguousarray(array, np.uint8 if dtype.kind == "b" else dtype)
-        checked[name] = array.reshape(count, -1) if array.ndim > 2 else array
+        checked[name] = array.reshape(count, prod(array.shape[1:])) if array.ndim > 2 else array
     return checked
 
 
 def _own_fields(grid: Forest) -> dict[str, Array]:
     cells = grid.batch()
     fields = {"level": cells.levels, "tree": cells.leaves.trees, "region": cells.regions}
+    fields["rank"] = np.full(len(cells), grid.ranks.rank)
     if grid.transition_mode:
         fields |= {"transition_type": cells.transition_types, "subelement_id": cells.subelement_ids}
     return {name: values.astype(np.int32) for name, values in fields.items()}

@@ -8,9 +8,10 @@ import numpy as np
 from forest.core.cells import Batch, Cells
 from forest.core.elements import Elements
 from forest.core.forest import Forest, as_forest
-from forest.core.hierarchy import Hierarchy
+from forest.core.ghosts import Ghosts, ghosts
 from forest.core.interfaces import Interfaces, leaf_interfaces
 from forest.core.subelement_interfaces import subelement_interfaces
+from forest.parallel import collective
 from forest.support.arguments import read_only
 from forest.support.memory import require_memory
 from schemes.compiled import Array
@@ -32,7 +33,7 @@ class Faces:
     """
 
     def __init__(self, grid: Cells, interfaces: Interfaces) -> None:
-        #: What `cells` indexes.
+        #: What `cells` indexes: the forest's cells, and after them its ghosts.
         self.grid = grid
         #: (n, 2) the cells on both sides, and which of its faces each has here.
         self.cells, self.local_faces = read_only(interfaces.cells), read_only(interfaces.faces)
@@ -138,8 +139,11 @@ class Faces:
         return read_only(tags), read_only(periodic)
 
 
+@collective()
 def faces(grid: Forest) -> Faces:
     """Each interface and boundary face of any forest once.
+
+    Collective: the cells of `ghosts(grid)` follow this rank's, and both list a face they share.
 
     >>> import forest
     >>> found = forest.faces(forest.adapt(forest.new(forest.brick((2, 1))), [0, 1]))
@@ -148,10 +152,42 @@ def faces(grid: Forest) -> Faces:
     ([[1, 0], [3, 0]], [0.5, 0.5])
     """
     require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
-    found = leaf_interfaces(Hierarchy(grid.layout, grid.leaves))
+    layer = ghosts(grid)
+    if grid.ranks.size == 1:
+        found = leaf_interfaces(grid.hierarchy())
+    else:
+        found = _own_interfaces(grid, layer)
     if grid.leaf_types is not None:
-        found = subelement_interfaces(grid, grid.leaf_types, found)
-    return Faces(grid, found)
+        found = subelement_interfaces(grid, layer, found)
+    return Faces(_Joined(grid, layer) if len(layer) else grid, found)
+
+
+def _own_interfaces(grid: Forest, layer: Ghosts) -> Interfaces:
+    around, own = layer.surroundings, len(grid.leaves)
+    found = leaf_interfaces(grid.hierarchy(around))
+    others = np.full(len(around.leaves) + 1, -1)  # the last stands for the outside
+    others[around.leaves.find(layer.leaves)] = own + np.arange(len(layer.leaves))
+    found.cells[:] = around.around(np.arange(own), others).take(found.cells)
+    is_own = found.cells.view(np.uint64) < own
+    return found.part(np.flatnonzero(is_own[:, 0] | is_own[:, 1]))
+
+
+class _Joined(Cells):
+    """A forest's cells followed by its ghosts."""
+
+    def __init__(self, grid: Forest, layer: Ghosts) -> None:
+        self.layout, self._parts = grid.layout, (grid, layer)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._parts))
+
+    def batch(self) -> Batch:
+        own, theirs = (part.batch() for part in self._parts)
+        leaves = Elements.join([own.leaves, theirs.leaves])
+        if own.types is None or theirs.types is None:
+            return Batch(self.layout, leaves)
+        ids = np.append(own.subelement_ids, theirs.subelement_ids)
+        return Batch(self.layout, leaves, np.append(own.types, theirs.types), ids)
 
 
 def _tree_faces(cells: Batch, faces: Array) -> Array:

@@ -50,6 +50,8 @@ class CellHierarchy:
 def hierarchy(grid: Forest) -> CellHierarchy:
     """The leaves, and the ante cells that were refined to make them, by level.
 
+    Each rank gets its own leaves and their ancestors.
+
     >>> import forest
     >>> found = forest.hierarchy(forest.adapt(forest.new(forest.brick((2, 1))), [0, 1]))
     >>> [len(cells) for cells in found.leaves], [len(cells) for cells in found.antes]

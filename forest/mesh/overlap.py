@@ -8,11 +8,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forest.core.cells import Cells
 from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest
 from forest.core.layout import Layout
-from forest.support.arguments import expect, per_cell, read_only
-from schemes.batches import spell_out, starts_of
+from forest.mesh.delivery import Delivery
+from forest.parallel import collective
+from forest.support.arguments import expect, numbers, read_only
+from schemes.batches import runs_from, spell_out, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
 
@@ -26,33 +29,33 @@ class Overlap:
 
     def __init__(self, source: Forest, target: Forest) -> None:
         _check_alike(expect(source, Forest, "source"), expect(target, Forest, "target"))
-        self._source, self._target, layout = source, target, target.layout
-        leaves, sizes = source.leaves.elements(), np.diff(source.first_cells)
-        types = _types(source)
-        #: The source cells in the order of the target's curve, if that is another.
-        self._order: Array | slice = slice(None)
-        if source.schemes != target.schemes:
-            leaves = _on_curve(layout, source.layout, leaves)
-            order = np.lexsort((leaves.keys, leaves.trees))
-            leaves, sizes, types = leaves[order], sizes[order], types[order]
-            runs, places = spell_out(sizes)
-            self._order = source.first_cells[order][runs] + places
-
-        firsts, own_firsts = _blocks(layout, leaves, target.leaves.elements())
+        self._target, self.ranks = target, target.ranks
+        self._delivery = delivery = Delivery(source, target)
+        leaves, own_leaves = delivery.leaves, target.leaves.elements()
+        firsts, own_firsts, heads = _blocks(target.layout, leaves, own_leaves)
         #: Where each block starts among the cells of both, followed by their number.
-        self._starts, self._own_starts = starts_of(sizes)[firsts], target.first_cells[own_firsts]
-        same = (np.diff(firsts) == 1) & (np.diff(own_firsts) == 1)
-        same &= types[firsts[:-1]] == _types(target)[own_firsts[:-1]]
+        self._starts, self._own_starts = (
+            delivery.first_cells[firsts],
+            target.first_cells[own_firsts],
+        )
+        firsts, own_firsts = firsts[:-1], own_firsts[:-1]
+        self._same = leaves.keys[firsts] == own_leaves.keys[own_firsts]
+        self._same &= delivery.types[firsts] == target.types_of(own_firsts)
         if source.transition_mode != target.transition_mode:
-            same &= types[firsts[:-1]] == 0
-        self._same = same
+            self._same &= delivery.types[firsts] == 0
+        self._elsewhere = self._volumes_elsewhere(heads)
 
     def __repr__(self) -> str:
-        return f"<overlap of {len(self._source):,} source and {len(self._target):,} target cells>"
+        return f"<overlap of {len(self.cells):,} source and {len(self._target):,} target cells>"
+
+    @property
+    def cells(self) -> Cells:
+        """What `sources` indexes: the source, or on several ranks its cells that lie here."""
+        return self._delivery.cells
 
     @property
     def sources(self) -> Array:
-        """(pairs,) indices of the source's cells."""
+        """(pairs,) indices of `cells`."""
         return self._pairs[0]
 
     @property
@@ -65,21 +68,27 @@ class Overlap:
         """(pairs,) the volume that the two have in common."""
         return self._pairs[2]
 
+    @collective()
+    def fetch(self, values: ArrayLike) -> Array:
+        """The (n, ...) values of `cells`, from each rank's for its source cells. Collective."""
+        return self._delivery.fetch(values)
+
+    @collective()
     def transfer(self, values: ArrayLike) -> Array:
-        """(target cells, ...) averages from the (source cells, ...) ones."""
-        given = per_cell(values, len(self._source), "values", flat=False, complex_too=True)
-        given = given[self._order].astype(np.result_type(given, float), copy=False)
+        """(target cells, ...) averages from the (source cells, ...) ones. Collective."""
+        given = self.fetch(numbers(values, "values", "biufc"))
+        given = given.astype(np.result_type(given, float), copy=False)
         blocks, places = spell_out(np.diff(self._own_starts))
-        result = given.take(self._starts[blocks] + places * self._same[blocks], axis=0)
+        in_order = self._delivery.in_order
+        result = given.take(in_order(self._starts[blocks] + places * self._same[blocks]), axis=0)
 
         changed = np.flatnonzero(~self._same)
         sizes, own_sizes = np.diff(self._starts)[changed], np.diff(self._own_starts)[changed]
-        cells, own_cells = _runs(self._starts[changed], sizes), np.flatnonzero(~self._same[blocks])
-        volumes = self._source.volumes_of(np.arange(len(given))[self._order][cells])
-        totals = _sums(self._target.volumes_of(own_cells), own_sizes)
-        shares = volumes / np.repeat(totals, sizes)
-        means = _sums((given[cells].T * shares).T, sizes)
-        result[own_cells] = np.repeat(means, own_sizes, axis=0)
+        cells = in_order(runs_from(self._starts[changed], sizes))
+        own_cells = np.flatnonzero(~self._same[blocks])
+        totals = _sums(self._target.volumes_of(own_cells), own_sizes) + self._elsewhere[changed]
+        shares = self.cells.volumes_of(cells) / np.repeat(totals, sizes)
+        result[own_cells] = np.repeat(_sums((given[cells].T * shares).T, sizes), own_sizes, axis=0)
         return result
 
     @cached_property
@@ -87,17 +96,38 @@ class Overlap:
         blocks, own_places = spell_out(np.diff(self._own_starts))
         same, own_volumes = self._same[blocks], self._target.volumes
         targets, places = spell_out(np.where(same, 1, np.diff(self._starts)[blocks]))
-        sources = (self._starts[blocks] + own_places * same)[targets] + places
-        sources = np.arange(len(self._source))[self._order][sources]
-        totals = _sums(own_volumes, np.diff(self._own_starts))
+        sources = self._delivery.in_order(
+            (self._starts[blocks] + own_places * same)[targets] + places
+        )
+        totals = _sums(own_volumes, np.diff(self._own_starts)) + self._elsewhere
         shares = np.where(same, 1, own_volumes / totals[blocks])
         return tuple(
-            map(read_only, (sources, targets, self._source.volumes[sources] * shares[targets]))
+            map(read_only, (sources, targets, self.cells.volumes[sources] * shares[targets]))
         )
 
+    def _volumes_elsewhere(self, heads: Elements) -> Array:
+        """By block, the volume of other ranks' target cells. Only the ends can have any."""
+        result = np.zeros(len(heads))
+        ends = {0, len(heads) - 1} if len(heads) and self.ranks.size > 1 else set()
+        names = {block: (int(heads.trees[block]), int(heads.keys[block])) for block in ends}
+        own = {
+            name: float(
+                self._target.volumes_of(np.arange(*self._own_starts[block : block + 2])).sum()
+            )
+            for block, name in names.items()
+        }
+        others = self.ranks.gather(own)
+        del others[self.ranks.rank]
+        for block, name in names.items():
+            result[block] = sum(volumes.get(name, 0) for volumes in others)
+        return result
 
+
+@collective()
 def overlap(source: Forest, target: Forest) -> Overlap:
     """The pairs of cells that two forests of one coarse mesh have in the same place.
+
+    Collective.
 
     >>> import forest
     >>> whole = forest.new(forest.brick(1))
@@ -108,10 +138,12 @@ def overlap(source: Forest, target: Forest) -> Overlap:
     return Overlap(source, target)
 
 
+@collective()
 def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
     """Carry (n, ...) cell averages to another forest of the same coarse mesh.
 
-    The integral is conserved, and cells that both forests have keep their values.
+    The integral is conserved, and cells that both forests have keep their values. Collective:
+    the forests may be partitioned in any way.
 
     >>> import forest
     >>> fine = forest.new(forest.brick(1), level=2)
@@ -122,6 +154,8 @@ def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
 
 
 def _check_alike(source: Forest, target: Forest) -> None:
+    if source.ranks is not target.ranks:
+        raise ForestError("the source and the target are on different communicators")
     if not source.coarse.is_like(target.coarse):
         raise ForestError("the source and the target are forests of different coarse meshes")
     for first, second in zip(source.schemes.values(), target.schemes.values(), strict=True):
@@ -132,36 +166,16 @@ def _check_alike(source: Forest, target: Forest) -> None:
             )
 
 
-def _types(grid: Forest) -> Array:
-    return np.zeros(len(grid.leaves), np.uint8) if grid.leaf_types is None else grid.leaf_types
-
-
-def _on_curve(layout: Layout, former: Layout, elements: Elements) -> Elements:
-    """The same cells under schemes with the same rules."""
-    levels, result = former.levels(elements), Elements.roots(elements.trees)
-    for level in range(1, levels.max(initial=0) + 1):
-        at = np.flatnonzero(levels >= level)
-        own = elements[at]
-        ancestors = former.ask("element_ancestor", own, np.full(len(at), level))
-        positions = former.ask("element_position", Elements(own.trees, ancestors))
-        result.keys[at] = layout.ask("element_child_at", result[at], positions)
-    return result
-
-
-def _blocks(layout: Layout, first: Elements, second: Elements) -> tuple[Array, Array]:
-    """Where each block starts among two sorted covers of one region, followed by their ends."""
+def _blocks(layout: Layout, first: Elements, second: Elements) -> tuple[Array, Array, Elements]:
+    """Where each block starts among two sorted covers, followed by their ends; and its leaf."""
     before = ElementSet.of(first, len(layout.coarse)).floor(second)
     holders = Elements(second.trees, np.where(before < 0, second.keys, first.keys[before]))
     held = layout.ask("element_ancestor", second, layout.levels(holders)) == holders.keys
     heads = Elements(second.trees, np.where(held, holders.keys, second.keys))
     starts = heads.run_starts()
     blocks = ElementSet.of(heads[starts], len(layout.coarse)).floor(first)
-    return starts_of(np.bincount(blocks, minlength=len(starts))), np.append(starts, len(second))
-
-
-def _runs(starts: Array, sizes: Array) -> Array:
-    runs, places = spell_out(sizes)
-    return starts[runs] + places
+    sizes = np.bincount(blocks, minlength=len(starts))
+    return starts_of(sizes), np.append(starts, len(second)), heads[starts]
 
 
 def _sums(values: Array, sizes: Array) -> Array:

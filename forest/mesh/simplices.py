@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.core.forest import Forest, as_forest
-from forest.mesh.nodes import Nodes, nodes
+from forest.mesh.nodes import nodes
+from forest.mesh.numbering import Nodes
+from forest.parallel import collective
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.shapes import SHAPES, Shape
@@ -30,8 +32,11 @@ class Simplices(NamedTuple):
     cells: Array
 
 
+@collective()
 def simplices(grid: Forest) -> Simplices:
     """Cut a forest without hanging nodes into triangles or tetrahedra whose faces match.
+
+    Collective: they match between ranks too.
 
     >>> import forest
     >>> grid = forest.new(forest.brick((1, 1, 1)))
@@ -40,7 +45,7 @@ def simplices(grid: Forest) -> Simplices:
     (6, 4)
     """
     numbered = nodes(grid)
-    if any(as_forest(grid).ranks.gather(len(numbered.hanging))):
+    if as_forest(grid).ranks.any(len(numbered.hanging)):
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
     batch, points, ranks = grid.batch(), numbered.points, _ranks(numbered)
     codes, mirrored = batch.ask("element_shape"), batch.ask("element_is_mirrored")
@@ -65,8 +70,8 @@ def simplices(grid: Forest) -> Simplices:
 
 def _ranks(numbered: Nodes) -> Array:
     """An order of the nodes that both sides of a periodic seam agree on."""
-    numbers = numbered.periodic
-    if (numbers == np.arange(len(numbers))).all():
+    numbers = numbered.global_numbers[numbered.periodic]
+    if (numbers == numbered.global_numbers).all():
         return numbers
     return np.argsort(np.lexsort((numbered.points @ _SLANT, numbers)))
 

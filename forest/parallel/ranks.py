@@ -1,29 +1,45 @@
 """The collective calls that the algorithms make."""
 
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
-
-from schemes.errors import ForestError
 
 Value = TypeVar("Value")
 
 
 class Ranks:
-    """One process on its own."""
+    """One process on its own. `MpiRanks` has the same calls for several."""
 
     rank = 0
     size = 1
+    #: The communicator that the user gave.
+    comm: Any = None
 
     def gather(self, value: Value) -> list[Value]:
-        """Every rank's value, in rank order. Collective."""
+        """Every rank's value, in rank order."""
         return [value]
+
+    def exchange(
+        self, outgoing: Mapping[int, Value], senders: Iterable[int] | None = None
+    ) -> dict[int, Value]:
+        """Send values to some ranks, and get those sent here, in rank order.
+
+        Naming the `senders` saves asking all ranks.
+        """
+        return dict(outgoing)
+
+    @contextmanager
+    def together(self, call: str) -> Iterator[None]:
+        """A block that all ranks enter for the same `call`. If one raises in it, all do."""
+        yield
+
+    def any(self, flag: object) -> bool:
+        """Whether the flag is true on any rank."""
+        return any(self.gather(bool(flag)))
 
     def share(self, total: int) -> range:
         """This rank's part of so many items: from floor(total * rank / size) to the next's."""
         return range(total * self.rank // self.size, total * (self.rank + 1) // self.size)
 
 
-def ranks_of(comm: Any) -> Ranks:
-    """The ranks of an MPI communicator, or this process alone for None."""
-    if comm is not None and getattr(comm, "size", None) != 1:
-        raise ForestError("a forest lives on one rank: comm must be None or of size 1")
-    return Ranks()
+ALONE = Ranks()

@@ -34,13 +34,13 @@ def one_of(value: object, choices: Sequence[str], name: str) -> str:
     return value
 
 
-def numbers(values: ArrayLike, name: str, complex_too: bool = False) -> Array:
-    """An array of booleans, integers or floats."""
+def numbers(values: ArrayLike, name: str, kinds: str | None = "biuf") -> Array:
+    """An array of booleans, integers or floats, or of these other `kinds`; None allows all."""
     try:
         array = np.asarray(values)
     except ValueError:
         raise ForestError(f"{name} must be an array of numbers with rows of one length") from None
-    if array.dtype.kind not in "biuf" + "c" * complex_too:
+    if kinds and array.dtype.kind not in kinds:
         found = repr(values) if array.ndim == 0 else f"{array.dtype} values"
         raise ForestError(f"{name} must be numbers, not {found}")
     return array
@@ -59,10 +59,10 @@ def finite(values: ArrayLike, name: str) -> Array:
 
 
 def per_cell(
-    values: ArrayLike, count: int, name: str, *, flat: bool = True, complex_too: bool = False
+    values: ArrayLike, count: int, name: str, *, flat: bool = True, kinds: str | None = "biuf"
 ) -> Array:
     """An array with an entry for each cell or, unless `flat`, a row."""
-    array = numbers(values, name, complex_too)
+    array = numbers(values, name, kinds)
     if array.shape[:1] != (count,) or (flat and array.ndim > 1):
         found = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
         raise ForestError(f"{name} must have length {count}, one for each cell, but has {found}")

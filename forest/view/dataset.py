@@ -13,7 +13,8 @@ def to_pyvista(grid: Forest, fields: Fields | None = None) -> "pyvista.Unstructu
     """The cells along the curve, with shared points merged and every cell right side out.
 
     `fields` maps names to (n,) or (n, components) arrays. The cell data also has "level",
-    "tree" and "region" and, on a transitioned forest, "transition_type" and "subelement_id".
+    "tree", "region" and "rank" and, on a transitioned forest, "transition_type" and
+    "subelement_id". Each rank gets its own cells.
 
     >>> import forest
     >>> forest.to_pyvista(forest.new(forest.brick((1, 1, 1)), level=1)).n_points

@@ -166,3 +166,27 @@ def mapped(grid, cells, reference):
         shape, at = shape_named(name), grid.shapes[cells] == name
         result[at] = shape.weights(reference[at]) @ grid.corners[cells[at], : len(shape.vertices)]
     return result
+
+
+def touching_leaves(grid, across, among):
+    """The leaves outside a mask that touch one in it: an entity of the finer lies in the other."""
+    leaves = Batch(grid.layout.in_mode(None), grid.leaves.elements())
+    parts = entities(leaves, across)
+    rows = np.concatenate([rows for rows, _, _ in parts])
+    probes = np.concatenate([corners.mean(axis=1) for _, _, corners in parts])
+    images = (probes + _images(grid)[:, None]).reshape(-1, 3)
+    in_box = (abs(images - 0.5) < 0.5 + CLOSE).all(axis=1) | (not grid.coarse.periodic)
+    rows, tree = np.resize(rows, len(images))[in_box], KDTree(images[in_box])
+    found = [np.empty(0, int)]
+    for name in np.unique(leaves.shapes).tolist():
+        shape, cells = shape_named(name), np.flatnonzero(leaves.shapes == name)
+        at, near = _nearby(tree, leaves.corners[cells, : len(shape.vertices)])
+        differ = among[cells[at]] != among[rows[near]]
+        differ &= leaves.levels[cells[at]] <= leaves.levels[rows[near]]
+        holders, near = cells[at[differ]], near[differ]
+        origins = leaves.corners[holders, :1]
+        axes = leaves.corners[holders][:, [shape.box[2**axis] for axis in range(shape.dim)]]
+        coords = ((tree.data[near, None] - origins) @ np.linalg.pinv(axes - origins))[:, 0]
+        inside = (coords @ shape.planes[:, : shape.dim].T < shape.planes[:, 3] + CLOSE).all(axis=1)
+        found.append(np.where(among[holders], rows[near], holders)[inside])
+    return np.unique(np.concatenate(found))

@@ -111,3 +111,9 @@ def shell(coarse, min_level, max_level, centre=None, radius=0.3, width=0.5, **op
 
     grid = forest.new(coarse, min_level, **options)
     return forest.adapt(grid, near, recursive=True, max_level=max_level)
+
+
+def pinched():
+    """Four cubes of the unit box: the first meets the others along an edge or at its corner."""
+    box = forest.brick((2, 2, 2))
+    return scrambled(forest.CoarseMesh(box.points, {"hex": box.cells["hex"][[2, 1, 5, 7]]}), 0)

@@ -1,0 +1,122 @@
+"""The other ranks' cells that touch this rank's."""
+
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.balance import finest_kind
+from forest.core.cells import Batch, Cells
+from forest.core.completion import Surroundings
+from forest.core.elements import Elements
+from forest.core.forest import Forest, as_forest
+from forest.core.separators import by_rank
+from forest.core.touching import touching_ranks
+from forest.parallel import collective
+from forest.parallel.ranks import ALONE
+from forest.support.arguments import per_cell, read_only
+from schemes.batches import runs_from, starts_of
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+_layers: WeakKeyDictionary[Forest, dict[int, "Ghosts"]] = WeakKeyDictionary()
+
+
+class Ghosts(Cells):
+    """Other ranks' cells along the curve, with a forest's per-cell arrays.
+
+    A transition cell comes whole if any of it touches this rank's share.
+    """
+
+    def __init__(self, grid: Forest, finest: int) -> None:
+        self.layout, self.ranks, self._local_count = grid.layout, grid.ranks, len(grid)
+        none = np.empty(0, np.int64)
+        ranks, mirrors = touching_ranks(grid, finest) if grid.ranks.size > 1 else (none, none)
+        #: The cells that each neighbouring rank has as ghosts.
+        self._mirrors: dict[int, Array] = {}
+        outgoing = {}
+        for rank, leaves in by_rank(ranks, mirrors):
+            firsts, sizes = grid.cells_of(leaves)
+            self._mirrors[rank] = runs_from(firsts, sizes)
+            own, types = grid.leaves[leaves], grid.types_of(leaves)
+            outgoing[rank] = own.trees, own.keys, types, firsts + grid.first_index, sizes
+        # Touching is mutual, so those who get ghosts from here are those who send some.
+        incoming = grid.ranks.exchange(outgoing, outgoing)
+        nothing = none.astype(np.int32), none, grid.types_of(none), none, none
+        columns = zip(nothing, *incoming.values(), strict=True)
+        trees, keys, self.leaf_types, firsts, self._sizes = map(np.concatenate, columns)
+        self.leaves = Elements(trees, keys)
+        #: The index among the ghosts of each leaf's first cell, followed by their number.
+        self.first_cells = starts_of(self._sizes)
+        #: (n,) each ghost's index among all ranks' cells, and the rank that has it.
+        self.global_indices = read_only(runs_from(firsts, self._sizes))
+        self.owners = read_only(np.searchsorted(grid.rank_starts, self.global_indices, "right") - 1)
+        self._own_leaves, self._own_types = grid.leaves, grid.leaf_types
+
+    def __len__(self) -> int:
+        return len(self.owners)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} ghost cells of {len(self._mirrors)} ranks>"
+
+    def batch(self) -> Batch:
+        if not self.layout.mode:
+            return Batch(self.layout, self.leaves)
+        return Batch.filling(self.layout, self.leaves, self.leaf_types, self._sizes)
+
+    @collective()
+    def exchange(self, values: ArrayLike) -> Array:
+        """The ghosts' (n, ...) values, from each rank's for its own cells. Collective."""
+        given = per_cell(values, self._local_count, "values", flat=False, kinds=None)
+        outgoing = {rank: given.take(cells, axis=0) for rank, cells in self._mirrors.items()}
+        incoming = self.ranks.exchange(outgoing, outgoing)
+        for rank, theirs in incoming.items():
+            if theirs.shape[1:] != given.shape[1:]:
+                raise ForestError(
+                    f"values have rows of shape {given.shape[1:]} here, "
+                    f"but {theirs.shape[1:]} on rank {rank}"
+                )
+        return np.concatenate([given[:0], *incoming.values()])
+
+    def extend(self, values: ArrayLike) -> Array:
+        """The values followed by the ghosts', which is what `faces` indexes. Collective."""
+        theirs = self.exchange(values)
+        return np.concatenate([values, theirs]) if len(theirs) else np.asarray(values)
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        """The ghost leaves, and fillers for all else that other ranks have."""
+        return Surroundings.of(self.layout, self._own_leaves, self.leaves)
+
+    @cached_property
+    def halo(self) -> tuple[Forest, Array]:
+        """The completed forest as a serial one, and its cells' local or ghost indices, or -1."""
+        around, types = self.surroundings, self._own_types
+        at = around.leaves.find(self.leaves)
+        if types is not None:
+            others = np.zeros(len(around.leaves), types.dtype)
+            others[at] = self.leaf_types
+            types = around.around(types, others)
+        whole = Forest(self.layout, ALONE, around.whole(self._own_leaves), None, types)
+        indices, start = np.full(len(whole), -1), whole.first_cells[around.start]
+        indices[start : start + self._local_count] = np.arange(self._local_count)
+        firsts = whole.first_cells[at + len(self._own_leaves) * (at >= around.start)]
+        indices[runs_from(firsts, self._sizes)] = self._local_count + np.arange(len(self))
+        return whole, indices
+
+
+@collective("across")
+def ghosts(grid: Forest, across: str = "face") -> Ghosts:
+    """The other ranks' cells that share some of a "face", "edge" or "corner" with this rank's.
+
+    Collective. The forest need not be balanced, and keeps the result. One rank has no ghosts.
+
+    >>> import forest
+    >>> forest.ghosts(forest.new(forest.brick(3))).extend([5, 6, 7]).tolist()
+    [5, 6, 7]
+    """
+    finest, known = finest_kind(as_forest(grid).layout, across), _layers.setdefault(grid, {})
+    if grid.ranks.any(finest not in known):
+        known[finest] = Ghosts(grid, finest)
+    return known[finest]

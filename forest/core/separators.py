@@ -1,0 +1,54 @@
+"""Where on the curve each rank's share starts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from forest.core.elements import Elements, ElementSet
+from forest.core.layout import Layout
+from schemes.batches import spell_out
+from schemes.compiled import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Separators:
+    """For each rank with leaves, the coarsest element that starts where its first leaf does."""
+
+    layout: Layout
+    ranks: Array
+    starts: ElementSet
+
+    @staticmethod
+    def of(layout: Layout, ranks: Array, firsts: Elements) -> "Separators":
+        """From these ranks' first leaves."""
+        keys = firsts.keys.copy()
+        for _ in range(layout.levels(firsts).max(initial=0)):
+            firsts = Elements(firsts.trees, keys)
+            is_first = layout.ask("element_child_id", firsts) == 0
+            keys = np.where(is_first, layout.parents(firsts).keys, keys)
+        starts = ElementSet.of(Elements(firsts.trees, keys), len(layout.coarse))
+        return Separators(layout, ranks, starts)
+
+    def owners(self, elements: Elements) -> Array:
+        """The rank in whose share each element starts."""
+        return self.ranks.take(self._before(elements))
+
+    def spans(self, elements: Elements) -> tuple[Array, Array]:
+        """All pairs of an element's index and a rank with some of that element."""
+        ends = Elements(elements.trees, self.layout.ask("element_upper_bound", elements))
+        first = self._before(elements)
+        rows, steps = spell_out(self._before(ends) - first + 1)
+        return rows, self.ranks.take(first[rows] + steps)
+
+    def _before(self, elements: Elements) -> Array:
+        found = self.starts.floor(elements)
+        return np.where(found < 0, self.starts.offsets.take(elements.trees) - 1, found)
+
+
+def by_rank(ranks: Array, rows: Array | None = None) -> Iterator[tuple[int, Array]]:
+    """Each rank that occurs, with its positions in `ranks`, or its `rows`, in their order."""
+    order = np.argsort(ranks, kind="stable")
+    cuts = np.flatnonzero(np.diff(ranks[order], prepend=-1))
+    parts = np.split(order if rows is None else rows[order], cuts)[1:]
+    return zip(ranks[order[cuts]].tolist(), parts, strict=True)

@@ -1,0 +1,113 @@
+"""Which of a rank's leaves touch which other ranks' shares.
+
+Two leaves touch where a face, edge or vertex of one lies within one of the other. Only the leaves
+on the rim of the share are looked at.
+"""
+
+import numpy as np
+
+from forest.core.completion import completed
+from forest.core.elements import Elements
+from forest.core.forest import Forest
+from forest.core.hierarchy import Hierarchy
+from forest.core.topology import Topology
+from schemes.batches import spell_out
+from schemes.compiled import Array
+from schemes.entities import TURNS
+from schemes.shapes import FACES
+
+
+def touching_ranks(grid: Forest, finest: int) -> tuple[Array, Array]:
+    """Sorted pairs of a rank and a leaf that share an entity of a kind up to `finest`."""
+    layout, rim = grid.layout, _rim(grid, finest)
+    if not len(rim):
+        return rim, rim
+    # Each leaf of this small forest lies within one rank's share.
+    own = grid.leaves[rim]
+    leaves = completed(layout, Elements.join([own, grid.separators.starts.elements()]))
+    owners, hierarchy = grid.separators.owners(leaves.elements()), Hierarchy(layout, leaves)
+    topology = Topology(layout, hierarchy.inner_links, finest, glued=True)
+    foreign = np.flatnonzero(owners != grid.ranks.rank)
+    mine, theirs = (
+        [topology.ids(hierarchy.leaf_links[at], kind) for kind in range(FACES, finest + 1)]
+        for at in (leaves.find(own), foreign)
+    )
+    carriers = topology.carriers()
+    finer, their_coarser = _lying_within(mine[-1], np.hstack(theirs), carriers)
+    their_finer, coarser = _lying_within(theirs[-1], np.hstack(mine), carriers)
+    ranks = owners[foreign[np.append(their_coarser, their_finer)]]
+    pairs = Elements(ranks.astype(np.int32), rim[np.append(finer, coarser)]).sorted_unique()
+    return pairs.trees, pairs.keys
+
+
+def _lying_within(parts: Array, wholes: Array, carriers: Array) -> tuple[Array, Array]:
+    """The pairs of rows in which one of the ids `parts` is, or descends from, one of `wholes`."""
+    is_whole = np.zeros(len(carriers) + 1, bool)
+    is_whole[wholes], is_whole[-1] = True, False
+    positions = np.flatnonzero(parts >= 0)
+    ids, hits = parts.ravel()[positions], [(positions[:0], positions[:0])]
+    while len(ids):
+        at = np.flatnonzero(is_whole.take(ids))
+        hits.append((positions[at], ids[at]))
+        ids = carriers.take(ids)
+        at = np.flatnonzero(ids >= 0)
+        positions, ids = positions[at], ids[at]
+    positions, ids = map(np.concatenate, zip(*hits, strict=True))
+
+    is_whole[:] = False
+    is_whole[ids] = True
+    holders = np.flatnonzero(is_whole.take(wholes))
+    holders = holders[np.argsort(wholes.take(holders), kind="stable")]
+    first, end = (np.searchsorted(wholes.take(holders), ids, side) for side in ("left", "right"))
+    rows, steps = spell_out(end - first)
+    return positions[rows] // parts.shape[1], holders[first[rows] + steps] // wholes.shape[1]
+
+
+def _rim(grid: Forest, finest: int) -> Array:
+    """The leaves that touch a tree of which another rank has some, or a filler of their own."""
+    layout, leaves = grid.layout, grid.leaves
+    if not len(leaves):
+        return np.empty(0, np.int64)
+    ends = leaves[np.array([0, len(leaves) - 1])]
+    whole = completed(layout, ends)
+    first, last = whole.find(ends).tolist()
+    cells = whole.elements(first, last + 1)
+
+    # Bit c of a mask says that the cell's entity in column c may touch another rank's share.
+    roots = Topology(layout, Hierarchy(layout, whole).inner_links[:0], finest, glued=True)
+    ids = roots.roots // TURNS
+    is_shared = np.zeros(roots.count + 1, bool)
+    is_shared[ids[(whole.offsets[:-1] < first) | (whole.offsets[1:] > last + 1)]] = True
+    is_shared[-1] = False
+    masks = is_shared[ids[cells.trees]] @ (1 << np.arange(ids.shape[1]))
+    at = np.flatnonzero(layout.levels(cells) > 0)
+    masks[at] = _masks_of_blocks(grid, cells[at], finest)
+
+    # [place, byte, its value] has the child's entities that those of the parent carry.
+    carriers, rim = roots.tables.carriers, []
+    carried = (carriers[:, None] == np.arange(32)[:, None]) @ (1 << np.arange(carriers.shape[1]))
+    by_byte = carried.reshape(-1, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
+    while len(at := np.flatnonzero(masks)):
+        cells, masks = cells[at], masks[at]
+        found = leaves.find(cells)
+        rim.append(found[found >= 0])
+        cells, counts = layout.children(cells[found < 0])
+        above, places = np.repeat(masks[found < 0], counts), layout.places(cells)
+        masks = by_byte[places, 0, above & 255]
+        for byte in range(1, (carriers.shape[1] + 7) // 8):
+            masks |= by_byte[places, byte, above >> 8 * byte & 255]
+    return np.sort(np.concatenate([np.empty(0, np.int64), *rim]), kind="stable")
+
+
+def _masks_of_blocks(grid: Forest, blocks: Elements, finest: int) -> Array:
+    """All entities of cells inside a tree, but for faces whose neighbours are this rank's."""
+    layout = grid.layout
+    if finest > FACES:
+        return np.full(len(blocks), -2)
+    cells, faces = spell_out(layout.ask("element_num_faces", blocks))
+    others, _, _ = layout.face_neighbors(blocks[cells], faces)
+    inside = np.flatnonzero(others.trees >= 0)
+    rows, ranks = grid.separators.spans(others[inside])
+    shared, masks = inside[rows[ranks != grid.ranks.rank]], np.zeros(len(blocks), np.int64)
+    np.bitwise_or.at(masks, cells[shared], 2 << faces[shared])
+    return masks

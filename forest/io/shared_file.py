@@ -1,0 +1,46 @@
+"""One file that all ranks write their parts of, whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from forest.io.atomic import replacing
+from forest.parallel import Ranks
+from schemes.errors import ForestError
+
+
+class SharedFile:
+    """All ranks make the same calls."""
+
+    def __init__(self, file: BinaryIO, ranks: Ranks) -> None:
+        self._file, self._ranks = file, ranks
+        #: How many bytes all ranks have written.
+        self.size = 0
+
+    def in_turn(self, data: bytes | memoryview) -> None:
+        """Append every rank's data, in rank order."""
+        sizes = self._ranks.gather(memoryview(data).nbytes)
+        self._file.seek(self.size + sum(sizes[: self._ranks.rank]))
+        self._file.write(data)
+        self.size += sum(sizes)
+
+    def once(self, data: bytes | memoryview) -> None:
+        """Append the first rank's data."""
+        self.in_turn(b"" if self._ranks.rank else data)
+
+
+@contextmanager
+def shared_file(path: Path, ranks: Ranks) -> Iterator[SharedFile]:
+    """A file that takes the place of `path` if the block succeeds on all ranks."""
+    with ExitStack() as first_rank:
+        temporary = None if ranks.rank else first_rank.enter_context(replacing(path))
+        try:
+            with Path(ranks.gather(str(temporary))[0]).open("rb+") as file:
+                yield SharedFile(file, ranks)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise ForestError(f"cannot write {path}: {error.strerror or error}") from error
+        ranks.gather(None)

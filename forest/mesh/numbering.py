@@ -1,0 +1,191 @@
+"""The cells' shared vertices, numbered once each."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forest.core.cells import Batch
+from forest.core.forest import Forest, as_forest
+from forest.mesh.hanging import Hanging, find_hanging
+from forest.mesh.vertex_ids import VertexIds
+from forest.support.arguments import read_only
+from forest.support.memory import require_memory
+from schemes.compiled import Array, kernel
+from schemes.shapes import SHAPES
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_BYTES_PER_CELL = 160
+
+
+class Nodes:
+    """The distinct vertices of a forest's cells, numbered as the curve first meets them.
+
+    Vertices are merged by topology, never by distance. The two sides of a periodic seam keep
+    their own nodes.
+    """
+
+    def __init__(self, grid: Forest) -> None:
+        require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "numbering the nodes")
+        self._grid = grid
+        ids = VertexIds(grid, grid.hierarchy(), glued=False)
+        connectivity = np.empty((len(grid), ids.width), np.int64)
+        # Zero means unnumbered, so pages of ids that are no vertices' stay untouched.
+        node_after = np.zeros(ids.topology.count, ids.topology.offspring.dtype)
+        first_uses = np.empty(min(connectivity.size, ids.topology.count) + 1, np.int64)
+        count = 0
+        for start, chunk in ids.chunks():
+            count = _number(chunk, start, count, node_after, first_uses, connectivity)
+        self._first_uses, self._ids, self._node_after = first_uses[:count], ids, node_after
+        #: (cells, vertices) nodes in the scheme's vertex order; -1 where a shape has fewer.
+        self.connectivity = read_only(connectivity)
+
+    def __len__(self) -> int:
+        return len(self._first_uses)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} nodes of {len(self.connectivity):,} cells>"
+
+    @property
+    def global_count(self) -> int:
+        """The number of distinct nodes on all ranks."""
+        return len(self)
+
+    @cached_property
+    def global_numbers(self) -> Array:
+        """(nodes,) numbers that all ranks agree on, and that do not depend on the partition."""
+        return read_only(np.arange(len(self)))
+
+    @cached_property
+    def owners(self) -> Array:
+        """(nodes,) the first rank that has a cell at each node."""
+        return read_only(np.zeros(len(self), np.int64))
+
+    @cached_property
+    def points(self) -> Array:
+        """(nodes, 3) coordinates."""
+        points = np.empty((len(self), 3))
+        cells, vertices = np.divmod(self._first_uses, self.connectivity.shape[1])
+
+        def collect(at: slice, corners: Array, _: Batch) -> None:
+            new = slice(*np.searchsorted(cells, [at.start, at.stop]))
+            rows = (cells[new] - at.start) * corners.shape[1] + vertices[new]
+            corners.reshape(-1, 3).take(rows, axis=0, out=points[new])
+
+        self._grid.for_corners(collect)
+        return read_only(points)
+
+    @property
+    def hanging(self) -> Array:
+        """(hanging,) the nodes that lie inside an edge or face of some cell, in order."""
+        return self._hanging.nodes
+
+    @property
+    def parents(self) -> Array:
+        """(hanging, 4) the ends of the edge or corners of the face that each hangs on; -1 pads."""
+        return self._hanging.parents
+
+    @property
+    def weights(self) -> Array:
+        """(hanging, 4) each parent's share in a hanging node's position and value."""
+        return self._hanging.weights
+
+    @cached_property
+    def free(self) -> Array:
+        """(free,) the nodes that do not hang, in order."""
+        return read_only(np.delete(np.arange(len(self)), self.hanging))
+
+    @cached_property
+    def constraints(self) -> "csr_array":
+        """The sparse (nodes, free) matrix that gives all nodes' values from the free ones.
+
+        Parents that hang themselves are resolved. Periodic images stay apart.
+        """
+        from scipy.sparse import csr_array
+
+        rows, columns = np.nonzero(self.parents >= 0)
+        at = (
+            np.append(self.hanging[rows], self.free),
+            np.append(self.parents[rows, columns], self.free),
+        )
+        values = np.append(self.weights[rows, columns], np.ones(len(self.free)))
+        matrix, hangs = csr_array((values, at), shape=(len(self),) * 2), np.ones(len(self), bool)
+        hangs[self.free] = False
+        while hangs[matrix.indices].any():
+            matrix = matrix @ matrix
+        return matrix[:, self.free]
+
+    @cached_property
+    def periodic(self) -> Array:
+        """(nodes,) the first of each node's periodic images, which is mostly the node itself."""
+        if not self._grid.coarse.periodic:
+            return read_only(np.arange(len(self)))
+        ids = np.concatenate([chunk for _, chunk in self._glued.chunks()]).take(self._first_uses)
+        _, firsts, numbers = np.unique(ids, return_index=True, return_inverse=True)
+        return read_only(firsts[numbers])
+
+    @cached_property
+    def _glued(self) -> VertexIds:
+        ids = self._ids
+        return VertexIds(ids.grid, ids.hierarchy, glued=True) if ids.grid.coarse.periodic else ids
+
+    @cached_property
+    def _hanging(self) -> Hanging:
+        mode = self._grid.transition_mode
+        if mode == "conforming" or (mode and self._grid.coarse.dim < 3):
+            found = Hanging(np.empty(0, np.int64), np.empty((0, 4), np.int64), np.empty((0, 4)))
+        else:
+            found = find_hanging(self._ids, self._glued.topology, self._node_after, len(self))
+        return Hanging(*map(read_only, found))
+
+    def in_file_order(self, flipped: tuple[str, ...] = ()) -> tuple[Array, Array]:
+        """Each cell's shape code, and all cells' nodes in a row, positive in Gmsh's corner order.
+
+        Cells of the `flipped` shapes are negative instead.
+        """
+        orders = np.full((len(SHAPES), 2, max(len(s.vertices) for s in SHAPES)), -1, np.int8)
+        for table, shape in zip(orders, SHAPES, strict=True):
+            both = [shape.file_order, [shape.mirror[vertex] for vertex in shape.file_order]]
+            table[:, : len(shape.vertices)] = both[::-1] if shape.name in flipped else both
+        cells = self._grid.batch()
+        shapes, mirrored = cells.ask("element_shape"), cells.ask("element_is_mirrored")
+        flat = np.empty(self.connectivity.size, np.int64)
+        size = _reorder(
+            self.connectivity, shapes.astype(np.int8), mirrored.astype(np.int8), orders, flat
+        )
+        return shapes, flat[:size]
+
+
+@kernel
+def _number(
+    ids: Array, start: int, count: int, node_after: Array, first_uses: Array, connectivity: Array
+) -> int:
+    width = ids.shape[1]
+    for cell in range(len(ids)):
+        for vertex in range(width):
+            own, after = ids[cell, vertex], 0
+            if own >= 0:
+                after = node_after[own]
+                is_new = after == 0
+                first_uses[count] = (start + cell) * width + vertex
+                count += is_new
+                after = count if is_new else after
+                node_after[own] = after
+            connectivity[start + cell, vertex] = after - 1
+    return count
+
+
+@kernel
+def _reorder(
+    connectivity: Array, shapes: Array, mirrored: Array, orders: Array, flat: Array
+) -> int:
+    size = 0
+    for cell in range(len(connectivity)):
+        for place in range(connectivity.shape[1]):
+            vertex = orders[shapes[cell], mirrored[cell], place]
+            if vertex >= 0:
+                flat[size] = connectivity[cell, vertex]
+                size += 1
+    return size

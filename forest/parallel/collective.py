@@ -1,0 +1,41 @@
+"""Marking the functions that all ranks call together."""
+
+from collections.abc import Callable
+from functools import wraps
+from inspect import signature
+from typing import Any, cast
+
+from forest.parallel.launch import ranks_of
+from forest.parallel.ranks import ALONE, Ranks
+from schemes.compiled import Function
+
+
+def collective(*options: str) -> Callable[[Function], Function]:
+    """If the function raises on one rank it does on all, as it does if these options differ.
+
+    The ranks are those of its argument `comm`, or of an argument that has `ranks`.
+    """
+
+    def decorate(function: Function) -> Function:
+        parameters = signature(function)
+        comm_at = [*parameters.parameters, "comm"].index("comm")
+
+        @wraps(function)
+        def on_all_ranks(*arguments: Any, **keywords: Any) -> Any:
+            ranks = ALONE
+            if "comm" in parameters.parameters:
+                ranks = ranks_of(keywords.get("comm", (*arguments[comm_at:], None)[0]))
+            for argument in *arguments, *keywords.values():
+                if isinstance(own := getattr(argument, "ranks", None), Ranks) and own.size > 1:
+                    ranks = own
+            if ranks.size == 1:
+                return function(*arguments, **keywords)
+            given = {name: each.default for name, each in parameters.parameters.items()}
+            given |= dict(zip(given, arguments, strict=False)) | keywords
+            chosen = ", ".join(f"{name}={given[name]}" for name in options)
+            with ranks.together(f"{function.__name__}({chosen})"):
+                return function(*arguments, **keywords)
+
+        return cast(Function, on_all_ranks)
+
+    return decorate

@@ -1,0 +1,116 @@
+"""The collective calls over MPI.
+
+Each starts with the same handshake. A rank that fails makes just that handshake, whichever call
+the others are in, so they learn of it and none waits for ever.
+"""
+
+import os
+import pickle
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+from mpi4py.util import pkl5
+
+from forest.parallel.ranks import Ranks
+from schemes.errors import ForestError
+
+Value = TypeVar("Value")
+
+_KEY = MPI.Comm.Create_keyval()
+# MPI spins while it waits, which starves the other ranks if there are more of them than cores.
+_make_way = getattr(os, "sched_yield", lambda: None)
+
+
+class MpiRanks(Ranks):
+    """The ranks of a communicator. They talk on a copy of it, away from the user's messages."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.comm, self.rank, self.size = comm, comm.rank, comm.size
+        self._own = pkl5.Intracomm(comm.Dup())
+        self._call: str | None = None
+        self._all_know = False
+
+    @staticmethod
+    def of(comm: MPI.Intracomm) -> "MpiRanks":
+        """The one object for this communicator."""
+        if comm.Get_attr(_KEY) is None:
+            comm.Set_attr(_KEY, MpiRanks(comm))
+        found: Any = comm.Get_attr(_KEY)
+        return found
+
+    def gather(self, value: Value) -> list[Value]:
+        message = pickle.dumps(value)
+        return self._gather(message, self._handshake(len(message)))
+
+    def exchange(
+        self, outgoing: Mapping[int, Value], senders: Iterable[int] | None = None
+    ) -> dict[int, Value]:
+        self._handshake()
+        if senders is None:
+            flags = np.zeros((2, self.size), np.int8)
+            flags[0, list(outgoing)] = 1
+            _wait(self._own.Ialltoall(flags[0], flags[1]))
+            senders = np.flatnonzero(flags[1]).tolist()
+        sent = [self._own.isend(value, to) for to, value in outgoing.items() if to != self.rank]
+        incoming = {}
+        for sender in sorted(senders):
+            while sender != self.rank and not self._own.Iprobe(sender):
+                _make_way()
+            incoming[sender] = (
+                outgoing[sender] if sender == self.rank else self._own.recv(source=sender)
+            )
+        while not pkl5.Request.testall(sent)[0]:
+            _make_way()
+        return incoming
+
+    @contextmanager
+    def together(self, call: str) -> Iterator[None]:
+        if self._call is not None:
+            yield
+            return
+        self._call, self._all_know = call, False
+        try:
+            yield
+            self._handshake()
+        except Exception as error:
+            if not self._all_know:
+                cause = "" if isinstance(error, ForestError) else f"{type(error).__name__}: "
+                self._handshake(failure=f"{cause}{error}")
+            raise
+        finally:
+            self._call = None
+
+    def _handshake(self, size: int = 0, failure: str | None = None) -> int:
+        """The largest size, unless a rank has failed or is in another call."""
+        call = zlib.crc32(repr(self._call).encode())
+        words = np.array([failure is not None, call, -call, size], np.int64)
+        _wait(self._own.Iallreduce(MPI.IN_PLACE, words, MPI.MAX))
+        if not words[0] and words[1] == -words[2]:
+            return int(words[3])
+        self._all_know = True
+        message = pickle.dumps((failure, self._call))
+        reports = self._gather(message, self._own.allreduce(len(message), MPI.MAX))
+        if failure is not None:
+            return 0
+        for rank, (cause, _) in enumerate(reports):
+            if cause is not None:
+                raise ForestError(f"rank {rank} failed: {cause}")
+        rank = next(rank for rank, report in enumerate(reports) if report != reports[0])
+        raise ForestError(
+            f"the ranks must make the same call, but rank 0 makes {reports[0][1]} "
+            f"and rank {rank} makes {reports[rank][1]}"
+        )
+
+    def _gather(self, message: bytes, size: int) -> list[Any]:
+        messages = np.empty((self.size, size), np.uint8)
+        _wait(self._own.Iallgather(message.ljust(size), messages))
+        return [pickle.loads(row.data) for row in messages]
+
+
+def _wait(request: MPI.Request) -> None:
+    while not request.Test():
+        _make_way()

@@ -1,0 +1,89 @@
+"""Real mpiexec runs of the scripts beside this file, of the command and of an example."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvista
+from launch import mpiexec, run_on
+from reference import ROOT
+
+import forest
+
+HERE = Path(__file__).parent
+COMMAND = Path(sys.executable).with_name("forest")
+REFINE = "refine", ROOT / "examples/ball.msh", "--max-level", 2, "--sphere", 0.5, 0.3, 0.2, 0.6
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 5, 7])
+def test_every_step_is_as_on_one_rank(ranks):
+    meshes = [] if ranks == 3 else ["hex", "periodic", "shuffled", "hybrid3"]
+    lines = run_on(ranks, HERE / "like_serial.py", *meshes).splitlines()
+    assert len(lines) == (len(meshes) or 10)
+
+
+def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
+    assert run_on(3, HERE / "faults.py", cwd=tmp_path) == "19 faults\n"
+
+
+def test_the_finite_volume_example_gives_the_same_solution(tmp_path):
+    for ranks in 1, 2, 3, 5, 7:
+        options = "--max-level", 4, "-o", tmp_path / f"{ranks}.vtu"
+        assert run_on(ranks, ROOT / "examples/advection_fv.py", *options).count("cells:") == 1
+        alone, shared = (pyvista.read(tmp_path / f"{each}.vtu") for each in (1, ranks))
+        assert shared["blob"] == pytest.approx(alone["blob"], abs=1e-13)
+        assert set(shared["rank"]) == set(range(ranks))
+
+
+def test_the_command_on_a_cold_kernel_cache(tmp_path):
+    cold = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    run = mpiexec(3, COMMAND, *REFINE, "--transition", "-o", "a <b>.pvtu", **cold)
+    assert (run.returncode, run.stderr, run.stdout.count("wrote")) == (0, "", 1)
+    assert mpiexec(1, COMMAND, *REFINE, "--transition", "-o", "one.vtu", **cold).returncode == 0
+    assert len(list(tmp_path.glob("a <b>_*.vtu"))) == 3
+    alone, shared = (pyvista.read(tmp_path / name) for name in ("one.vtu", "a <b>.pvtu"))
+    assert re.search(rf"transition +{alone.n_cells:,}", run.stdout)
+    assert np.allclose(shared.cell_centers().points, alone.cell_centers().points)
+    assert np.array_equal(shared["transition_type"], alone["transition_type"])
+
+
+@pytest.mark.parametrize("arguments", [["refine", "missing.msh"], ["refine", "--nonsense"]])
+def test_the_command_reports_an_error_once(arguments):
+    run = mpiexec(2, COMMAND, *arguments)
+    assert run.returncode != 0
+    assert run.stderr.count("forest: error") == 1
+
+
+@pytest.mark.parametrize("name", ["few.vtu", "few.pvtu"])
+def test_writing_with_ranks_that_have_no_cells(name, tmp_path):
+    script = tmp_path / "few.py"
+    script.write_text(
+        "import forest\n"
+        "grid = forest.new(forest.brick((2, 1)), comm=forest.world())\n"
+        f"forest.write(grid, {name!r}, {{'u': [[1, tree] for tree in grid.trees]}})"
+    )
+    run_on(4, script, cwd=tmp_path)
+    mesh = pyvista.read(tmp_path / name)
+    assert (mesh["u"].tolist(), mesh["rank"].tolist()) == ([[1, 0], [1, 1]], [1, 3])
+
+
+def test_without_mpi4py_the_extra_is_named():
+    script = (
+        "import sys; sys.modules['mpi4py'] = None; import forest\n"
+        "grid = forest.partition(forest.new(forest.brick(2), 1, comm=forest.world()))\n"
+        "print(len(forest.faces(grid)), len(forest.ghosts(grid)))\n"
+        "forest.new(forest.brick(2), comm='world')"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.stdout == "5 0\n"
+    assert 'ForestError: MPI needs mpi4py: install the extra "mpi"' in run.stderr
+
+
+def test_refuses_what_is_no_communicator():
+    script = "import forest; forest.new(forest.brick(2), comm=4)"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "comm must be an mpi4py communicator or None, not 4" in run.stderr
+    assert forest.world() is None
