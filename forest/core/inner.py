@@ -29,8 +29,9 @@ def _parents_of_leaves(layout: Layout, leaves: ElementSet) -> Elements:
     for start in range(0, len(leaves), CHUNK):
         chunk = leaves.elements(start, start + CHUNK)
         parents = layout.parents(chunk)
-        firsts = parents.run_starts()
-        found.append(parents[firsts[parents.keys[firsts] != chunk.keys[firsts]]])
+        # A root is its own parent, so it comes first in any run of its children.
+        lasts = np.append(parents.run_starts()[1:], len(parents)) - 1
+        found.append(parents[lasts[parents.keys[lasts] != chunk.keys[lasts]]])
     return Elements.join(found)
 
 

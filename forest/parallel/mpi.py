@@ -4,11 +4,12 @@ Each starts with the same handshake. A rank that fails makes just that handshake
 the others are in, so they learn of it and none waits for ever.
 """
 
-import os
 import pickle
+import time
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,8 +22,7 @@ from schemes.errors import ForestError
 Value = TypeVar("Value")
 
 _KEY = MPI.Comm.Create_keyval()
-# MPI spins while it waits, which starves the other ranks if there are more of them than cores.
-_make_way = getattr(os, "sched_yield", lambda: None)
+_SPIN_SECONDS = 1e-4
 
 
 class MpiRanks(Ranks):
@@ -53,18 +53,17 @@ class MpiRanks(Ranks):
         if senders is None:
             flags = np.zeros((2, self.size), np.int8)
             flags[0, list(outgoing)] = 1
-            _wait(self._own.Ialltoall(flags[0], flags[1]))
+            _wait(self._own.Ialltoall(flags[0], flags[1]).Test)
             senders = np.flatnonzero(flags[1]).tolist()
         sent = [self._own.isend(value, to) for to, value in outgoing.items() if to != self.rank]
         incoming = {}
         for sender in sorted(senders):
-            while sender != self.rank and not self._own.Iprobe(sender):
-                _make_way()
-            incoming[sender] = (
-                outgoing[sender] if sender == self.rank else self._own.recv(source=sender)
-            )
-        while not pkl5.Request.testall(sent)[0]:
-            _make_way()
+            if sender == self.rank:
+                incoming[sender] = outgoing[sender]
+            else:
+                _wait(partial(self._own.Iprobe, sender))
+                incoming[sender] = self._own.recv(source=sender)
+        _wait(lambda: pkl5.Request.testall(sent)[0])
         return incoming
 
     @contextmanager
@@ -88,7 +87,7 @@ class MpiRanks(Ranks):
         """The largest size, unless a rank has failed or is in another call."""
         call = zlib.crc32(repr(self._call).encode())
         words = np.array([failure is not None, call, -call, size], np.int64)
-        _wait(self._own.Iallreduce(MPI.IN_PLACE, words, MPI.MAX))
+        _wait(self._own.Iallreduce(MPI.IN_PLACE, words, MPI.MAX).Test)
         if not words[0] and words[1] == -words[2]:
             return int(words[3])
         self._all_know = True
@@ -107,10 +106,13 @@ class MpiRanks(Ranks):
 
     def _gather(self, message: bytes, size: int) -> list[Any]:
         messages = np.empty((self.size, size), np.uint8)
-        _wait(self._own.Iallgather(message.ljust(size), messages))
+        _wait(self._own.Iallgather(message.ljust(size), messages).Test)
         return [pickle.loads(row.data) for row in messages]
 
 
-def _wait(request: MPI.Request) -> None:
-    while not request.Test():
-        _make_way()
+def _wait(is_done: Callable[[], bool]) -> None:
+    """MPI's own waiting spins, which starves the others if there are more ranks than cores."""
+    start = time.perf_counter()
+    while not is_done():
+        if time.perf_counter() - start > _SPIN_SECONDS:
+            time.sleep(_SPIN_SECONDS / 10)

@@ -49,9 +49,12 @@ def _driver(dim):
     return program
 
 
-def p4est(dim, *arguments, runs=3):
+def p4est(dim, *arguments, runs=3, ranks=1):
     """The driver's counts, and its shortest time for each step."""
     command = [_driver(dim), *map(str, arguments)]
+    if ranks > 1:
+        as_root = ["--allow-run-as-root"] * (os.geteuid() == 0)
+        command = [system_tool("mpiexec"), *as_root, "--oversubscribe", "-n", str(ranks), *command]
     reports = [json.loads(subprocess.check_output(command)) for _ in range(runs)]
     return {name: min(report[name] for report in reports) for name in reports[0]}
 

@@ -12,10 +12,11 @@ import pytest
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 
 
-def mpiexec(ranks, *command, cwd=None, timeout=420, **environment):
+def mpiexec(ranks, *command, cwd=None, timeout=300, **environment):
     if not MPIEXEC:
         pytest.skip("there is no mpiexec")
-    environment |= {"PYTHONPATH": str(Path(__file__).parent), "OPENBLAS_NUM_THREADS": "1"}
+    folders = os.pathsep.join(str(Path(__file__).parents[1] / f) for f in ("helpers", "benchmarks"))
+    environment |= {"PYTHONPATH": folders, "OPENBLAS_NUM_THREADS": "1"}
     line = [MPIEXEC, "-n", str(ranks), *map(str, command)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(line, cwd=cwd, env=os.environ | environment, **pipes) as process:

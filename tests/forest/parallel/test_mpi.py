@@ -13,7 +13,7 @@ from reference import ROOT
 
 import forest
 
-HERE = Path(__file__).parent
+SCRIPTS = Path(__file__).parent / "scripts"
 COMMAND = Path(sys.executable).with_name("forest")
 REFINE = "refine", ROOT / "examples/ball.msh", "--max-level", 2, "--sphere", 0.5, 0.3, 0.2, 0.6
 
@@ -21,12 +21,12 @@ REFINE = "refine", ROOT / "examples/ball.msh", "--max-level", 2, "--sphere", 0.5
 @pytest.mark.parametrize("ranks", [1, 2, 3, 5, 7])
 def test_every_step_is_as_on_one_rank(ranks):
     meshes = [] if ranks == 3 else ["hex", "periodic", "shuffled", "hybrid3"]
-    lines = run_on(ranks, HERE / "like_serial.py", *meshes).splitlines()
+    lines = run_on(ranks, SCRIPTS / "like_serial.py", *meshes).splitlines()
     assert len(lines) == (len(meshes) or 10)
 
 
 def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
-    assert run_on(3, HERE / "faults.py", cwd=tmp_path) == "19 faults\n"
+    assert run_on(3, SCRIPTS / "faults.py", cwd=tmp_path) == "19 faults\n"
 
 
 def test_the_finite_volume_example_gives_the_same_solution(tmp_path):

@@ -55,8 +55,12 @@ for fault, cause in FAULTS:
     assert forest.adapt(GRID, ONES).global_count == 256
 assert [path.name for path in Path().iterdir()] == ["b_1.vtu"]
 
-at_point = forest.criteria.holding([0.49, 0.51])
-steep = forest.adapt(forest.new(COARSE, comm=COMM), at_point, recursive=True, max_level=6)
+
+def along_the_middle(cells):
+    return cells.corners[:, 0, 1] == 0.5
+
+
+steep = forest.adapt(forest.new(COARSE, comm=COMM), along_the_middle, recursive=True, max_level=6)
 steep = forest.nodes(forest.partition(steep))
 with pytest.raises(forest.ForestError, match=r'balance\(grid, "edge"\) first'):
     _ = steep.constraints

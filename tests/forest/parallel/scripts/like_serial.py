@@ -48,7 +48,8 @@ def compare_ghosts(grid, alone):
     is_mine = (owners == COMM.rank)[alone.subelement_ids == 0]
     for across in "face", "edge", "corner":
         layer, pairs = forest.ghosts(grid, across), touching_leaves(alone, across, is_mine)
-        assert np.array_equal(layer.global_indices, np.flatnonzero(np.isin(leaves, pairs)))
+        expected = np.flatnonzero(np.isin(leaves, pairs))
+        assert np.array_equal(layer.global_indices, expected), across
         assert np.array_equal(layer.owners, owners[layer.global_indices])
         assert np.array_equal(layer.exchange(grid.centers), alone.centers[layer.global_indices])
         assert np.array_equal(layer.centers, alone.centers[layer.global_indices])
@@ -168,7 +169,8 @@ def cycle(name):
     return " ".join(forest.checksum(grid) for grid, _ in history)
 
 
-for name in sys.argv[1:] or MESHES:
-    checksums = cycle(name)
-    if COMM.rank == 0:
-        print(name, checksums, flush=True)
+if __name__ == "__main__":
+    for name in sys.argv[1:] or MESHES:
+        checksums = cycle(name)
+        if COMM.rank == 0:
+            print(name, checksums, flush=True)
