@@ -34,7 +34,7 @@ def best(work, runs=RUNS):
 
 def system_tool(name):
     """The system's MPI tool, which p4est was built with, and not one of this environment's."""
-    found = shutil.which(name, path=os.defpath) or shutil.which(name)
+    found = shutil.which(name, path="/usr/bin") or shutil.which(name)
     if not found:
         sys.exit(f"{name} is missing: install Debian's libp4est-dev and libopenmpi-dev")
     return found
