@@ -7,7 +7,7 @@
 2816
 """
 
-from forest import criteria
+from forest import criteria, multiresolution
 from forest.coarse import CoarseMesh, brick
 from forest.core.adapt import adapt
 from forest.core.balance import balance
@@ -64,6 +64,7 @@ __all__ = [
     "ghosts",
     "hierarchy",
     "locate",
+    "multiresolution",
     "new",
     "nodes",
     "overlap",

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.cells import Batch, Cells
-from forest.support.arguments import coordinates, finite, numbers, point_rows
+from forest.support.arguments import coordinates, finite, non_negative, numbers, point_rows
 from forest.support.box_tree import BoxTree
 from schemes.compiled import Array
 from schemes.containment import bounding_boxes, reference_points
@@ -28,7 +28,7 @@ Marker = Callable[[Cells], Array]
 
 def inside_ball(center: ArrayLike, radius: float) -> Marker:
     """Marks the cells whose centre lies within `radius` of `center`."""
-    middle, radius = _point(center, "center"), _length(radius, "radius")
+    middle, radius = _point(center, "center"), non_negative(radius, "radius")
     return lambda cells: _distances(cells, middle) <= radius
 
 
@@ -45,8 +45,8 @@ def inside_box(lower: ArrayLike, upper: ArrayLike) -> Marker:
 
 def near_sphere(center: ArrayLike, radius: float, width: float = 0.5) -> Marker:
     """Marks the cells whose centre is closer to a sphere's surface than `width` cell diameters."""
-    middle, radius = _point(center, "center"), _length(radius, "radius")
-    width = _length(width, "width")
+    middle, radius = _point(center, "center"), non_negative(radius, "radius")
+    width = non_negative(width, "width")
     return lambda cells: abs(_distances(cells, middle) - radius) < width * cells.diameters
 
 
@@ -136,10 +136,3 @@ def _bounds(value: ArrayLike, name: str, missing: float) -> Array:
     if array.ndim > 1 or array.size > 3:
         raise ForestError(f"{name} must be a number or up to three, not {value!r}")
     return np.pad(array, (0, 3 - len(array)), constant_values=missing) if array.ndim else array
-
-
-def _length(value: float, name: str) -> float:
-    array = finite(value, name)
-    if array.ndim or array < 0:
-        raise ForestError(f"{name} must be a number of at least 0, not {value!r}")
-    return float(array)

@@ -1,6 +1,7 @@
 """Lines, quadrilaterals and hexahedra: cells that are cut evenly along each axis."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import product
 from math import gcd, prod
 
@@ -37,6 +38,19 @@ def box_rule(shape: str, parts: int = 2) -> RefinementRule:
             for anchor in anchors
         ],
     )
+
+
+@lru_cache(maxsize=64)
+def box_parts(rule: RefinementRule) -> int:
+    """Into how many parts a `box_rule` cuts each axis; 0 for any other rule."""
+    parts = round(len(rule.children) ** (1 / rule.cell.dim))
+    if len(rule.cell.vertices) != 2**rule.cell.dim:
+        return 0
+    own, even = (
+        [each.points[list(child)].round(9).tolist() for child in each.child_points]
+        for each in (rule, box_rule(rule.shape, max(parts, 2)))
+    )
+    return parts * (own == even)
 
 
 def box_curve(visits: Mapping[int, str]) -> Curve:

@@ -14,7 +14,7 @@ from schemes.face_split import FaceSplit, Piece, whole_weights
 from schemes.measures import are_affine
 from schemes.orientation import orientation_between
 from schemes.shapes import MOST_FACES, Shape, shape_named, shape_with
-from schemes.tiling import check_tiling, handedness
+from schemes.tiling import check_tiling, handedness, signed_volumes
 
 MOST_CHILDREN = 256
 
@@ -68,6 +68,13 @@ class RefinementRule:
 
     def __repr__(self) -> str:
         return f"<RefinementRule: {self.shape} into {len(self.children)}>"
+
+    @cached_property
+    def fractions(self) -> Array:
+        """Each child's share of the reference cell's volume."""
+        coords = self.points @ self.cell.coords
+        volumes = abs(signed_volumes(coords, self.child_shapes, self.child_points))
+        return volumes / volumes.sum()
 
     @cached_property
     def affine(self) -> bool:

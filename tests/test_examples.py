@@ -6,6 +6,8 @@ import sys
 
 import numpy as np
 import pytest
+import pyvista
+from launch import run_on
 from reference import ROOT
 
 import forest
@@ -53,3 +55,25 @@ def test_discontinuous_galerkin_converges_at_its_order(degree, tmp_path):
     assert -np.diff(np.log2(errors))[-1] == pytest.approx(degree + 1, abs=0.2)
     assert abs(mass_changes).max() < 1e-13
     assert levels.tolist() == [1, 2, 3]
+
+
+def test_the_euler_problem_stays_near_the_uniform_run(tmp_path):
+    script, level = ROOT / "examples/euler_quadrants.py", ("--levels", 4)
+    run("euler_quadrants", tmp_path, *level, "--tolerance", 0, "-o", "uniform.vtu")
+    run("euler_quadrants", tmp_path, *level, "-o", "1.vtu", "--picture", "euler.png")
+    run_on(3, script, *level, "-o", "3.vtu", cwd=tmp_path)
+    uniform, alone, shared = (pyvista.read(tmp_path / f"{name}.vtu") for name in ("uniform", 1, 3))
+    assert shared["conserved"] == pytest.approx(alone["conserved"], abs=1e-10)
+    assert alone.n_cells < uniform.n_cells / 2
+
+    # Both follow the curve, so each adaptive cell is a run of uniform ones.
+    runs = 4 ** (4 - alone["level"])
+    averaged = np.add.reduceat(uniform["density"], np.cumsum(runs) - runs)
+    assert abs(averaged - runs * alone["density"]).sum() / uniform.n_cells < 1e-3
+
+    # The shock between the upper states runs left at speed 0.663.
+    x, y, _ = uniform.cell_centers().points.T
+    assert x[(y > 0.99) & (uniform["density"] < 1)].max() == pytest.approx(
+        0.5 - 0.663 * 0.3, abs=0.01
+    )
+    assert (tmp_path / "euler.png").stat().st_size > 10_000

@@ -59,7 +59,7 @@ class Elements:
             return ordered[ordered.run_starts()]
         packed = np.empty(len(self), np.int64)
         _pack(self.trees, self.keys, first_tree, varying, unused, width, packed)
-        packed.sort()
+        packed.sort(kind="stable")  # merges the sorted runs that batches mostly consist of
         result = Elements(np.empty_like(self.trees), packed)
         count = _unpack_unique(packed, first_tree, common, unused, width, result.trees)
         return result[:count]

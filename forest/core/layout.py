@@ -191,7 +191,9 @@ class Layout:
             keys[rows] = group.scheme.element_children(elements.keys[at])
         return Elements(trees, keys), counts
 
-    def face_neighbors(self, elements: Elements, faces: Array) -> tuple[Elements, Array, Array]:
+    def face_neighbors(
+        self, elements: Elements, faces: Array, across_seams: bool = True
+    ) -> tuple[Elements, Array, Array]:
         """The elements of the same level across faces, with dual faces and orientations.
 
         On the domain's boundary all are -1, the tree too.
@@ -201,18 +203,22 @@ class Layout:
         leaving = np.flatnonzero(keys < 0)
         if len(leaving):
             trees[leaving] = -1
-            rows, next_trees, found = self._cross(elements[leaving], faces[leaving])
+            rows, next_trees, found = self._cross(elements[leaving], faces[leaving], across_seams)
             rows = leaving[rows]
             trees[rows] = next_trees
             keys[rows], duals[rows], orientations[rows] = found
         return Elements(trees, keys), duals, orientations
 
-    def _cross(self, elements: Elements, faces: Array) -> tuple[Array, Array, Neighbors]:
+    def _cross(
+        self, elements: Elements, faces: Array, seams: bool
+    ) -> tuple[Array, Array, Neighbors]:
         """Onto the tree's face, turned, and into the next tree, for the rows that have one."""
         connection = self.coarse.connection
         on_face = FaceElements(*self.ask("element_to_tree_face", elements, faces))
         links = elements.trees * np.int64(connection.trees.shape[1]) + on_face.tree_faces
-        rows = np.flatnonzero(connection.trees.take(links) >= 0)
+        rows = np.flatnonzero(
+            (connection.trees.take(links) >= 0) & (seams | ~connection.periodic.take(links))
+        )
         links, on_face = links[rows], _part(on_face, rows)
         turns, next_trees = connection.orientations.take(links), connection.trees.take(links)
         _, keys, lying = self.gather(

@@ -58,6 +58,14 @@ def finite(values: ArrayLike, name: str) -> Array:
     return array
 
 
+def non_negative(value: float, name: str) -> float:
+    """One finite number of at least 0."""
+    array = finite(value, name)
+    if array.ndim or array < 0:
+        raise ForestError(f"{name} must be a number of at least 0, not {value!r}")
+    return float(array)
+
+
 def per_cell(
     values: ArrayLike, count: int, name: str, *, flat: bool = True, kinds: str | None = "biuf"
 ) -> Array:

@@ -9,6 +9,8 @@ from mpi4py import MPI
 from samples import box_of, pinched
 
 import forest
+from forest import multiresolution
+from forest.multiresolution.lattice import is_lattice
 
 COMM = MPI.COMM_WORLD
 MESHES = {
@@ -119,6 +121,24 @@ def compare_partition(grid, alone):
         assert np.array_equal(carried, alone.centers[mine(moved)])
 
 
+def compare_multiresolution(grid, alone):
+    def front(points):
+        return np.tanh(9 * (points @ [1, 0.6, 0.3] - 0.7))
+
+    kinds = [{"moments": 1}, {"moments": 5}] if is_lattice(grid.layout) else [{"moments": 2}]
+    for options in *kinds, {"degree": 1}:
+        values = multiresolution.project(alone, front, options.get("degree"))
+        _, decoded = multiresolution.decode(
+            multiresolution.encode(grid, values[mine(grid)], **options)
+        )
+        assert np.allclose(decoded, values[mine(grid)], 0, 1e-12)
+        options |= {"tolerance": 1.0, "max_level": 3, "min_level": 1}
+        own, carried = multiresolution.adapt(grid, values[mine(grid)], **options)
+        every, expected = multiresolution.adapt(alone, values, **options)
+        assert_same(own, every)
+        assert np.allclose(carried, expected[mine(own)], 0, 1e-12)
+
+
 def cycle(name):
     coarse, scheme = MESHES[name]()
     for level in 2, 1, 0:
@@ -140,6 +160,7 @@ def cycle(name):
     step(forest.partition)
     step(forest.adapt, point, recursive=True, max_level=4)
     step(forest.partition, look=True)
+    compare_multiresolution(*history[-1])
     step(forest.balance, look=name != "pinched")
     step(forest.transition)
     compare_partition(*history[-1])
@@ -163,6 +184,7 @@ def cycle(name):
     step(forest.adapt, lambda cells: -np.ones(len(cells)), recursive=True, look=True)
     assert history[-1][0].global_count == len(coarse)
     compare_transfer(history[-1], history[6])
+    compare_multiresolution(*history[-1])
     if name == "periodic":
         morton = [forest.new(coarse, 2, comm=comm) for comm in (COMM, None)]
         compare_transfer(history[6], morton)

@@ -1,0 +1,166 @@
+"""The mesh that the significant details call for."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.coarse import CoarseMesh
+from forest.core.completion import refined_through
+from forest.core.elements import Elements, ElementSet
+from forest.core.forest import Forest, as_forest
+from forest.core.inner import inner_set
+from forest.core.new import new
+from forest.core.partition import partition
+from forest.core.separators import by_rank
+from forest.multiresolution.projection import Function, project
+from forest.multiresolution.scales import Scales
+from forest.parallel import collective
+from forest.support.arguments import non_negative, whole_number
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.hookspecs import AnyScheme
+
+
+@collective("tolerance", "max_level", "min_level", "moments", "degree", "reach", "grading")
+def adapt(
+    grid: Forest,
+    values: ArrayLike,
+    tolerance: float,
+    *,
+    max_level: int,
+    min_level: int = 0,
+    moments: int = 3,
+    degree: int | None = None,
+    reach: int = 1,
+    grading: int | None = None,
+    scale: ArrayLike | None = None,
+) -> tuple[Forest, Array]:
+    """The forest that (n, ...) values need to stay within a tolerance, and the values on it.
+
+    Collective. A cell is refined if it has a significant detail, as `Scales.significance` defines
+    it. For features that move, so are the cells within `reach` of it, and its children if the
+    detail is 2^moments times that; 0 turns both off. The result is graded to degree `grading`, by
+    default as the stencils need, has no transition cells, and conserves the integral.
+
+    >>> import forest
+    >>> grid = forest.new(forest.brick(4), level=4)
+    >>> grid, values = adapt(grid, grid.centers[:, 0], 1e-6, max_level=4)
+    >>> values.tolist()
+    [0.125, 0.375, 0.625, 0.875]
+    """
+    levels = _checked_levels(as_forest(grid), min_level, max_level)
+    non_negative(tolerance, "tolerance")
+    reach = whole_number(reach, "reach")
+    grading = None if grading is None else whole_number(grading, "grading")
+    scales = Scales(grid, values, moments, degree)
+    ratios = scales.significance(tolerance, max_level, scale)
+    result = _forest(scales, ratios, levels, reach, grading)
+    return result, scales._values_on(result, from_details=False)
+
+
+@collective("coarse", "tolerance", "max_level", "min_level", "moments", "degree", "reach")
+def from_function(
+    coarse: CoarseMesh,
+    function: Function,
+    tolerance: float,
+    *,
+    max_level: int,
+    min_level: int = 0,
+    start_level: int = 2,
+    moments: int = 3,
+    degree: int | None = None,
+    reach: int = 1,
+    scale: ArrayLike | None = None,
+    schemes: Sequence[str | AnyScheme] | str | AnyScheme = (),
+    comm: Any = None,
+) -> tuple[Forest, Array]:
+    """The forest that a function of (m, 3) points needs, and its `project`ion on that. Collective.
+
+    It is built from coarse to fine, so features that a uniform forest of `start_level` misses
+    stay missed. The other arguments are those of `adapt` and `new`.
+
+    >>> import forest
+    >>> len(from_function(forest.brick(4), lambda points: points[:, 0], 1e-6, max_level=9)[0])
+    4
+    """
+    levels = _checked_levels(new(coarse, schemes=schemes, comm=comm), min_level, max_level)
+    non_negative(tolerance, "tolerance")
+    reach = whole_number(reach, "reach")
+    start = min(max(whole_number(start_level, "start_level", 1), min_level), max_level)
+    grid = new(coarse, start, schemes=schemes, comm=comm)
+    for level in range(start, max_level + 1):
+        scales = Scales(grid, project(grid, function, degree), moments, degree)
+        ratios = scales.significance(tolerance, max_level, scale)
+        grid = partition(_forest(scales, ratios, levels, reach, None, eager=level < max_level))
+    return grid, project(grid, function, degree)
+
+
+def _checked_levels(grid: Forest, min_level: int, max_level: int) -> range:
+    least = grid.layout.checked_level(min_level, "min_level")
+    if least > grid.layout.checked_level(max_level, "max_level"):
+        raise ForestError(f"min_level {min_level} is above max_level {max_level}")
+    return range(least, max_level)
+
+
+def _forest(
+    scales: Scales,
+    ratios: list[Array],
+    levels: range,
+    reach: int,
+    grading: int | None,
+    eager: bool = False,
+) -> Forest:
+    """Algorithm 3. Each rank follows its own details through all levels, and tells the owners.
+
+    If `eager`, every significant detail has its cell's children refined too.
+    """
+    grid, wavelets, layout = scales.grid, scales._wavelets, scales.grid.layout
+    grading = wavelets.grading if grading is None else grading
+    further = 1 if eager else 2.0**wavelets.moments if reach else np.inf
+    inner, finer = [], Elements.join([])
+    for level in reversed(range(min(len(ratios) + 1, levels.stop))):
+        parts = [layout.parents(finer).sorted_unique(), Elements.join([])]
+        if level < len(ratios):
+            parts[1] = scales.cells[level].leaves[ratios[level] > 1]
+        # Both kinds spread, and the last steps are the same for both.
+        shared = min(grading, reach)
+        for number, steps in enumerate((grading - shared, reach - shared)):
+            for _ in range(steps):
+                parts[number] = wavelets.around(parts[number])
+        finer = Elements.join(parts).sorted_unique()
+        for _ in range(shared):
+            finer = wavelets.around(finer)
+        if level:
+            steep = scales.cells[level - 1].leaves[ratios[level - 1] > further]
+            finer = Elements.join([finer, layout.children(steep)[0]]).sorted_unique()
+        inner.append(finer)
+
+    wanted, ranks = Elements.join(inner), grid.ranks
+    if ranks.size > 1:
+        rows, owners = grid.separators.spans(wanted)
+        incoming = ranks.exchange({rank: wanted[at] for rank, at in by_rank(owners, rows)})
+        wanted = Elements.join(list(incoming.values()))
+    return Forest(
+        layout,
+        ranks,
+        _own_leaves(grid, inner_set(layout, [wanted]), levels.start),
+        "face" if grading else None,
+    )
+
+
+def _own_leaves(grid: Forest, inner: ElementSet, min_level: int) -> ElementSet:
+    """The leaves of the forest with these inner cells that start in this rank's share."""
+    layout, rank = grid.layout, grid.ranks.rank
+    cells = Elements.roots(np.flatnonzero(np.diff(grid.leaves.offsets)))
+    for _ in range(min_level):
+        cells, _ = layout.children(cells)
+        if grid.ranks.size > 1:
+            rows, owners = grid.separators.spans(cells)
+            cells = cells[rows[owners == rank]]
+    leaves = refined_through(layout, ElementSet.of(cells, len(layout.coarse)), inner)
+    if grid.ranks.size == 1:
+        return leaves
+    cells = leaves.elements()
+    return ElementSet.of(cells[grid.separators.owners(cells) == rank], len(layout.coarse))

@@ -1,0 +1,82 @@
+"""A forest's families level by level, each kept whole by the rank on which it starts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from forest.core.elements import Elements, ElementSet
+from forest.core.forest import Forest
+from forest.core.inner import inner_by_level
+from forest.core.separators import by_rank
+from schemes.compiled import Array
+
+#: From the parents and their (n, width, components) children's values to the parents' own.
+Restriction = Callable[[Elements, Array], Array]
+
+
+class Families:
+    """`parents[l]` are this rank's inner cells of level l.
+
+    A *table* has a (width, components) row for each of them, with the children as the rule lists
+    them. The roots' values are in a table of width 1, with a row for each of `roots`.
+    """
+
+    def __init__(self, grid: Forest) -> None:
+        self.grid, self.layout, self.width = grid, grid.layout, grid.layout.tables.width
+        inner = inner_by_level(grid.layout, grid.leaves)
+        self.depth = max(grid.ranks.gather(len(inner)))
+        inner += [Elements.join([])] * (self.depth - len(inner))
+        self.parents = [self._own(cells) for cells in inner]
+        self.roots = self._own(Elements.roots(np.flatnonzero(np.diff(grid.leaves.offsets))))
+
+    def tables(self, values: Array, restrict: Restriction) -> tuple[Array, list[Array]]:
+        """The roots' table and each level's, from the leaves' (n, components) values."""
+        layout, ranks, tables = self.layout, self.grid.ranks, []
+        by_level = leaves_by_level(self.grid, self.depth)
+        inner, means = Elements.join([]), values[:0]
+        for level in range(self.depth, -1, -1):
+            rows, leaves = by_level[level]
+            cells, given = Elements.join([leaves, inner]), np.vstack([values.take(rows, 0), means])
+            if not level:
+                break
+            own, parents = self.parents[level - 1], layout.parents(cells)
+            positions, found = layout.ask("element_position", cells), own.find(parents)
+            table = np.zeros((len(own) + 1, self.width, values.shape[1]))
+            table[found, positions] = given
+            away = np.flatnonzero(found < 0)
+            owners = by_rank(self._owners(parents[away]), away)
+            outgoing = {rank: (parents[at], positions[at], given[at]) for rank, at in owners}
+            for theirs, their_positions, their_values in ranks.exchange(outgoing).values():
+                table[own.find(theirs), their_positions] = their_values
+            inner = own.elements()
+            means = restrict(inner, table[:-1])
+            tables.append(table[:-1])
+        return given[np.argsort(cells.trees), None], tables[::-1]
+
+    def fetch(self, own: ElementSet, table: Array, wanted: Elements) -> tuple[Array, Array]:
+        """Which of the cells another rank has a row for, and those rows or zeros. Collective."""
+        real, rows = np.zeros(len(wanted), bool), np.zeros((len(wanted), *table.shape[1:]))
+        ranks = self.grid.ranks
+        if ranks.size > 1:
+            asked, answers = dict(by_rank(self._owners(wanted))), {}
+            for rank, theirs in ranks.exchange({r: wanted[at] for r, at in asked.items()}).items():
+                found = own.find(theirs)
+                answers[rank] = found >= 0, table[found[found >= 0]]
+            for rank, (has, their_rows) in ranks.exchange(answers, asked).items():
+                real[asked[rank]], rows[asked[rank][has]] = has, their_rows
+        return real, rows
+
+    def _owners(self, cells: Elements) -> Array:
+        return self.grid.separators.owners(cells) if len(cells) else np.empty(0, np.int64)
+
+    def _own(self, cells: Elements) -> ElementSet:
+        if self.grid.ranks.size > 1:
+            cells = cells[self._owners(cells) == self.grid.ranks.rank]
+        return ElementSet.of(cells, len(self.layout.coarse))
+
+
+def leaves_by_level(grid: Forest, depth: int) -> list[tuple[Array, Elements]]:
+    """For each level up to `depth`, its leaves' indices and those leaves."""
+    levels, leaves = grid.layout.leaf_levels(grid.leaves), grid.leaves.elements()
+    rows = (np.flatnonzero(levels == level) for level in range(depth + 1))
+    return [(at, leaves[at]) for at in rows]

@@ -1,0 +1,127 @@
+"""Modified wavelets on bricks, as products of those on a line."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from forest.core.elements import Elements
+from forest.core.layout import Layout
+from forest.multiresolution.wavelets import Stencils, Wavelets
+from schemes.boxes import box_parts
+from schemes.compiled import Array, kernel
+
+
+def is_lattice(layout: Layout) -> bool:
+    """Whether the trees are equal boxes, turned alike, in full rows."""
+    group, connection = layout.groups[0], layout.coarse.connection
+    if len(layout.rules) > 1 or not box_parts(layout.rules[0]) or not layout.is_affine:
+        return False
+    arms = group.block.corners - group.block.corners[:, :1]
+    faces, is_wall = np.arange(connection.trees.shape[1]), connection.trees < 0
+    aligned = is_wall | (connection.faces == faces ^ 1) & (connection.orientations == 0)
+    # A step along one axis leaves the walls across the others where they are.
+    same_walls = is_wall[connection.trees] == is_wall[:, None]
+    same_walls |= is_wall[:, :, None] | (faces[:, None] // 2 == faces // 2)
+    return bool(
+        abs(arms - arms[0]).max() <= 1e-10 * abs(arms[0]).max()
+        and aligned.all()
+        and same_walls.all()
+    )
+
+
+@cache
+def line_weights(parts: int, width: int) -> Array:
+    """[size, before, child, cell]: a child's mean from those of `size` cells in a row.
+
+    Its parent has `before` of them before it. The rule is exact for degrees below `size`.
+    """
+    table = np.zeros((width + 1, width, parts, width))
+    for size in range(1, width + 1):
+        powers = np.arange(1, size + 1)
+        for before in range(size):
+            cells, children = (
+                np.diff(ends[:, None] ** powers, axis=0) / np.diff(ends)[:, None]
+                for ends in (np.arange(size + 1) - before - 0.5, np.arange(parts + 1) / parts - 0.5)
+            )
+            weights = children @ np.linalg.inv(cells)
+            # They are fractions, and those of halved cells are exact in binary.
+            table[size, before, :, :size] = (weights * 24 * parts**4).round() / (24 * parts**4)
+    return table
+
+
+class LatticeWavelets(Wavelets):
+    """Stencils of `moments` cells along each axis, shifted inwards at walls."""
+
+    def __init__(self, layout: Layout, moments: int) -> None:
+        super().__init__(layout)
+        self.moments, self.grading = moments, moments // 2
+        self._weights = line_weights(box_parts(layout.rules[0]), moments)
+
+    def around(self, cells: Elements) -> Elements:
+        for axis in range(self.layout.coarse.dim):
+            steps = (self._step(cells, 2 * axis + side) for side in (0, 1))
+            cells = Elements.join([cells, *(own[own.trees >= 0] for own in steps)]).sorted_unique()
+        return cells
+
+    def stencils(self, parents: Elements) -> Stencils:
+        cells, windows = parents, []
+        for axis in range(self.layout.coarse.dim):
+            cells, sizes, befores = self._rows(cells, axis)
+            windows.append((sizes[: len(parents)].copy(), befores[: len(parents)].copy()))
+        return Stencils(cells, partial(self._predict, windows))
+
+    def _predict(self, windows: list[tuple[Array, Array]], values: Array) -> Array:
+        count, components, parts = len(windows[0][0]), values.shape[1], self._weights.shape[2]
+        done = 1
+        for axis in reversed(range(len(windows))):
+            given = values.reshape(done, self.moments, self.moments**axis, count, components)
+            values = np.zeros((done, parts, self.moments**axis, count, components))
+            _contract(given, self._weights, *windows[axis], values)
+            done *= parts
+        return values.reshape(done, count, components).swapaxes(0, 1)
+
+    def _rows(self, cells: Elements, axis: int) -> tuple[Elements, Array, Array]:
+        """The first cells of all rows, then the second, and so on; and each row's window."""
+        half, count = self.moments // 2, len(cells)
+        trees, keys = self._walk(cells, axis, half)
+        sizes, befores = np.full(count, self.moments, np.uint8), np.full(count, half, np.uint8)
+        at = np.flatnonzero((trees[0] < 0) | (trees[-1] < 0))
+        if len(at):
+            far_trees, far_keys = self._walk(cells[at], axis, 2 * half)
+            left, right = (far_trees[: 2 * half] >= 0).sum(0), (far_trees[-2 * half :] >= 0).sum(0)
+            sizes[at] = size = np.minimum(left + 1 + right, self.moments)
+            befores[at] = before = np.minimum(left, np.maximum(half, 2 * half - right))
+            picks = 2 * half - before + np.minimum(np.arange(self.moments)[:, None], size - 1)
+            trees[:, at], keys[:, at] = (
+                np.take_along_axis(a, picks, 0) for a in (far_trees, far_keys)
+            )
+        return Elements(trees.ravel(), keys.ravel()), sizes, befores
+
+    def _walk(self, cells: Elements, axis: int, reach: int) -> tuple[Array, Array]:
+        """(2 reach + 1, n) trees and keys along an axis; the tree is -1 beyond a wall."""
+        trees, keys = (np.tile(column, (2 * reach + 1, 1)) for column in (cells.trees, cells.keys))
+        for side, sign in enumerate((-1, 1)):
+            for last in range(reach, reach + sign * reach, sign):
+                at = slice(None) if last == reach else np.flatnonzero(trees[last] >= 0)
+                found = self._step(Elements(trees[last], keys[last])[at], 2 * axis + side)
+                trees[last + sign] = -1
+                trees[last + sign, at], keys[last + sign, at] = found.trees, found.keys
+        return trees, keys
+
+    def _step(self, cells: Elements, face: int) -> Elements:
+        return self.layout.face_neighbors(cells, np.full(len(cells), face, np.int8))[0]
+
+
+@kernel
+def _contract(given: Array, weights: Array, sizes: Array, befores: Array, out: Array) -> None:
+    for done in range(out.shape[0]):
+        for rest in range(out.shape[2]):
+            for cell in range(out.shape[3]):
+                size, before = sizes[cell], befores[cell]
+                for child in range(out.shape[1]):
+                    for component in range(out.shape[4]):
+                        total = 0.0
+                        for member in range(given.shape[1]):
+                            value = given[done, member, rest, cell, component]
+                            total += weights[size, before, child, member] * value
+                        out[done, child, rest, cell, component] = total

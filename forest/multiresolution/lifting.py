@@ -1,0 +1,137 @@
+"""Modified wavelets on any mesh, by equation (15) of the multiresolution paper.
+
+The lifting coefficients are the least ones, weighted by distance, under which polynomials have no
+details. A cell's neighbourhood grows ring by ring across faces until they are well determined.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from forest.core.cells import Batch
+from forest.core.elements import Elements, ElementSet
+from forest.core.layout import Layout
+from forest.mesh.quadrature import Quadrature
+from forest.multiresolution.wavelets import Stencils, Wavelets
+from schemes.batches import spell_out
+from schemes.compiled import Array
+
+_MOST_RINGS = 7
+#: A fit is well determined if its normal equations' eigenvalues are within this ratio.
+_CONDITION = 1e-3
+_CHUNK = 2048
+
+
+class LiftedWavelets(Wavelets):
+    """Two or three vanishing moments. Stencils end at periodic seams as they do at walls."""
+
+    def __init__(self, layout: Layout, moments: int) -> None:
+        super().__init__(layout)
+        self.moments = moments
+
+    def stencils(self, parents: Elements) -> Stencils:
+        from scipy.sparse import csr_array
+
+        count, trees = len(parents), len(self.layout.coarse)
+        cells, waiting = parents.sorted_unique(), np.arange(count)
+        at = ElementSet.of(cells, trees).find(parents)
+        rings = csr_array((np.ones(count, bool), (waiting, at)), shape=(count, len(cells)))
+        found = [(waiting[:0], parents[:0], np.empty((0, self.width)))]
+        for ring in range(1, _MOST_RINGS + 1):
+            if not len(waiting):
+                break
+            sizes, (cells, rings) = np.diff(rings.indptr), self._widened(cells, rings)
+            is_last = (np.diff(rings.indptr) == sizes) | (ring == _MOST_RINGS)
+            if ring < self.moments - 1:
+                continue
+            shapes, done = _shapes(Batch(self.layout, cells)), np.zeros(len(waiting), bool)
+            for start in range(0, len(waiting), _CHUNK):
+                part = slice(start, start + _CHUNK)
+                own = rings[part]
+                weights, done[part] = self._fit(parents[waiting[part]], own, shapes, is_last[part])
+                rows, columns = spell_out(np.diff(own.indptr))
+                kept = done[part][rows]
+                weights = weights[rows[kept], columns[kept]]
+                found.append((waiting[part][rows[kept]], cells[own.indices[kept]], weights))
+            waiting, rings = waiting[~done], rings[~done]
+
+        owners, members, parts = zip(*found, strict=True)
+        everyone = Elements.join([parents, *members])
+        cells = everyone.sorted_unique()
+        columns, rows = ElementSet.of(cells, trees).find(everyone), np.concatenate(owners)
+        is_child = self.fractions(parents) > 0
+        terms = np.vstack([is_child, *parts])
+        np.subtract.at(terms, rows, terms[count:].copy())
+        rows = np.append(np.arange(count), rows)[:, None] * self.width + np.arange(self.width)
+        entries = terms.ravel(), (rows.ravel(), np.repeat(columns, self.width))
+        matrix = csr_array(entries, shape=(count * self.width, len(cells)))
+        return Stencils(cells, partial(_apply, matrix, self.width))
+
+    def _widened(self, cells: Elements, rings: Any) -> tuple[Elements, Any]:
+        """The cells and the sparse (parents, cells) matrix of neighbourhoods, one ring further."""
+        from scipy.sparse import csr_array
+
+        used = np.flatnonzero(np.bincount(rings.indices))
+        rows, faces = spell_out(self.layout.ask("element_num_faces", cells[used]))
+        others, _, _ = self.layout.face_neighbors(cells[used[rows]], faces, across_seams=False)
+        reached = Elements.join([cells[used], others[others.trees >= 0]])
+        wider = reached.sorted_unique()
+        at = (
+            np.append(used, used[rows[others.trees >= 0]]),
+            ElementSet.of(wider, len(self.layout.coarse)).find(reached),
+        )
+        steps = csr_array((np.ones(len(reached), bool), at), shape=(len(cells), len(wider)))
+        return wider, (rings @ steps).sorted_indices()
+
+    def _fit(
+        self, parents: Elements, rings: Any, shapes: tuple[Array, Array], is_last: Array
+    ) -> tuple[Array, Array]:
+        """(n, members, width) weights of differences from the parent, and which fits will do."""
+        dim, (centres, spreads) = self.layout.coarse.dim, _shapes(Batch(self.layout, parents))
+        # In these axes the parent is round and of size 1, and a surface has no third.
+        sizes, axes = np.linalg.eigh(spreads)
+        axes = axes[:, :, -dim:] / np.sqrt(12 * sizes[:, None, -dim:])
+        upper = np.triu_indices(dim if self.moments > 2 else 0)
+
+        def monomials(rows: Array, columns: Array, own: tuple[Array, Array]) -> Array:
+            arms = ((own[0] - centres[rows])[:, None] @ axes[rows])[:, 0]
+            squares = axes[rows].mT @ (own[1] - spreads[rows]) @ axes[rows]
+            squares += arms[:, :, None] * arms[:, None]
+            table = np.zeros((len(parents), columns.max() + 1, dim + len(upper[0])))
+            table[rows, columns] = np.hstack([arms, squares[:, upper[0], upper[1]]])
+            return table
+
+        members = monomials(
+            *spell_out(np.diff(rings.indptr)), (shapes[0][rings.indices], shapes[1][rings.indices])
+        )
+        batch, rows, positions = self.children(parents)
+        children = monomials(rows, positions, _shapes(batch))
+        fractions = self.fractions(parents)[:, : children.shape[1], None]
+        children = (children - (fractions * children).sum(axis=1, keepdims=True)) * (fractions > 0)
+
+        weighted = members / ((members[..., :dim] ** 2).sum(axis=2, keepdims=True) + 0.1) ** 2
+        normal = weighted.mT @ members
+        weights, done = np.zeros((*members.shape[:2], self.width)), np.zeros(len(parents), bool)
+        allowed = np.ones(len(parents), bool)
+        for size in members.shape[2], dim:
+            at = np.flatnonzero(allowed & ~done)
+            values = np.linalg.eigvalsh(normal[at, :size, :size])
+            at = at[values[:, 0] > values[:, -1] * np.where(is_last[at], 1e-7, _CONDITION) + 1e-12]
+            solved = np.linalg.solve(normal[at, :size, :size], children[at, :, :size].mT)
+            weights[at, :, : children.shape[1]] = weighted[at, :, :size] @ solved
+            done[at], allowed = True, is_last
+        return weights, done | is_last
+
+
+def _shapes(cells: Batch) -> tuple[Array, Array]:
+    """Each cell's centroid, and the (3, 3) mean of the squared distance from it."""
+    rule = Quadrature(cells, 2)
+    shares = (rule.weights / rule.weights.sum(axis=1, keepdims=True))[:, :, None]
+    centres = (shares * rule.points).sum(axis=1)
+    arms = rule.points - centres[:, None]
+    return centres, (shares * arms).mT @ arms
+
+
+def _apply(matrix: Any, width: int, values: Array) -> Array:
+    return (matrix @ values).reshape(-1, width, values.shape[1])

@@ -1,0 +1,55 @@
+"""The wavelets of discontinuous polynomials."""
+
+from functools import partial
+from math import comb
+
+import numpy as np
+
+from forest.core.elements import Elements
+from forest.core.layout import Layout
+from forest.multiresolution.wavelets import Stencils, Wavelets
+from schemes import RefinementRule
+from schemes.compiled import Array
+from schemes.polynomials import multiwavelet_masks
+
+
+class Multiwavelets(Wavelets):
+    """A cell's values are its coefficients in `basis`; its children continue its polynomial."""
+
+    def __init__(self, layout: Layout, degree: int) -> None:
+        super().__init__(layout)
+        self.moments, self.size = degree + 1, comb(degree + layout.coarse.dim, degree)
+        self._by_rule = {rule: multiwavelet_masks(rule, degree) for rule in layout.rules}
+
+    def stencils(self, parents: Elements) -> Stencils:
+        return Stencils(parents, partial(self._predict, parents))
+
+    def restrict(self, parents: Elements, table: Array) -> Array:
+        return self._apply(parents, table, 0, 1)[:, 0]
+
+    def details(self, parents: Elements, residuals: Array) -> Array:
+        return self._apply(parents, residuals, 1, self.width - 1)
+
+    def residuals(self, parents: Elements, details: Array) -> Array:
+        return self._apply(parents, details, 1, self.width, inverse=True)
+
+    def magnitudes(self, values: Array) -> Array:
+        return np.tile(super().magnitudes(values[:, : values.shape[1] // self.size]), self.size)
+
+    def _predict(self, parents: Elements, values: Array) -> Array:
+        return self._apply(parents, values[:, None], 0, self.width, inverse=True)
+
+    def _mask(self, rule: RefinementRule, which: int, inverse: bool) -> Array:
+        mask = self._by_rule[rule][which]
+        return (mask / np.repeat(rule.fractions, self.size)).T if inverse else mask
+
+    def _apply(
+        self, parents: Elements, table: Array, which: int, width: int, inverse: bool = False
+    ) -> Array:
+        count, components = len(table), table.shape[2] // self.size
+        given = table.reshape(count, table.shape[1] * self.size, components)
+        result = np.zeros((count, width * self.size, components))
+        for rule, at in self.by_rule(parents):
+            mask = self._mask(rule, which, inverse)
+            result[at, : mask.shape[0]] = mask @ given[at, : mask.shape[1]]
+        return result.reshape(count, width, table.shape[2])

@@ -1,0 +1,75 @@
+"""From functions to cell averages or DG coefficients."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.cells import Batch, Cells
+from forest.core.forest import as_cells
+from forest.mesh.quadrature import Quadrature
+from forest.support.arguments import finite, numbers, whole_number
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.polynomials import polynomials
+from schemes.shapes import shape_named
+
+#: From (n, 3) points to (n, ...) values.
+Function = Callable[[Array], ArrayLike]
+
+MOST_DEGREE = 6
+_CHUNK = 1 << 13
+
+
+def basis(shape: str, degree: int, points: ArrayLike) -> Array:
+    """(..., basis) the polynomials that DG coefficients refer to, at (..., 3) reference points.
+
+    They are orthonormal in the mean over the reference cell, and the first is the constant 1.
+
+    >>> basis("line", 1, [[1, 0, 0]]).round(4).tolist()
+    [[1.0, 1.7321]]
+    """
+    cell, given = shape_named(shape), numbers(points, "points")
+    if given.ndim < 1 or given.shape[-1] < cell.dim:
+        raise ForestError(f"points must have shape (..., 3), not {given.shape}")
+    return polynomials(cell, checked_degree(degree), given.astype(float))
+
+
+def project(grid: Cells, function: Function, degree: int | None = None) -> Array:
+    """A function's (n, ...) cell averages or, with a degree, its (n, basis, ...) DG coefficients.
+
+    The function takes (m, 3) points and gives (m, ...) values.
+
+    >>> import forest
+    >>> project(forest.new(forest.brick(2)), lambda points: points[:, 0]).round(9).tolist()
+    [0.25, 0.75]
+    """
+    cells = as_cells(grid).batch()
+    own_degree = 0 if degree is None else checked_degree(degree)
+    if not callable(function):
+        raise ForestError(f"function must be a function of points, not {type(function).__name__}")
+    parts = range(0, max(len(cells), 1), _CHUNK)
+    result = np.concatenate(
+        [_project(cells[at : at + _CHUNK], function, own_degree) for at in parts]
+    )
+    return result[:, 0] if degree is None else result
+
+
+def checked_degree(degree: object) -> int:
+    """A degree for which there are multiwavelets."""
+    if (checked := whole_number(degree, "degree")) > MOST_DEGREE:
+        raise ForestError(f"degree {degree} is not offered: the degrees are 0 to {MOST_DEGREE}")
+    return checked
+
+
+def _project(cells: Batch, function: Function, degree: int) -> Array:
+    rule = Quadrature(cells, max(2 * degree + 1, 5))
+    points = rule.points.reshape(-1, 3)
+    values = finite(function(points), "the function's values")
+    if values.shape[:1] != (len(points),):
+        raise ForestError(f"the function gave shape {values.shape} for {len(points)} points")
+    tables = zip(cells.layout.shapes, rule.reference_points, strict=True)
+    table = np.array([polynomials(shape, degree, own) for shape, own in tables])[rule.kinds]
+    tested = (table * rule.weights[:, :, None]).mT
+    moments = tested @ values.reshape(*rule.weights.shape, int(np.prod(values.shape[1:])))
+    return np.linalg.solve(tested @ table, moments).reshape(*tested.shape[:2], *values.shape[1:])

@@ -1,0 +1,185 @@
+"""The wavelet transform and its inverse."""
+
+from copy import copy
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.cells import Batch
+from forest.core.forest import Forest, as_forest
+from forest.core.layout import Layout
+from forest.mesh.export import agreed_fields
+from forest.mesh.overlap import transfer
+from forest.multiresolution.families import Families
+from forest.multiresolution.lattice import LatticeWavelets, is_lattice
+from forest.multiresolution.lifting import LiftedWavelets
+from forest.multiresolution.multiwavelets import Multiwavelets
+from forest.multiresolution.projection import checked_degree
+from forest.multiresolution.sweep import leaf_values, residuals
+from forest.multiresolution.wavelets import Wavelets
+from forest.parallel import collective
+from forest.support.arguments import expect, finite, non_negative, per_cell
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+
+class Scales:
+    """Values on a forest, as those of the roots and the details of every refined cell.
+
+    A rank has the roots and refined cells that start in its share.
+    """
+
+    def __init__(self, grid: Forest, values: ArrayLike, moments: int, degree: int | None) -> None:
+        layout, self.ranks = as_forest(grid).layout.in_mode(None), grid.ranks
+        self._wavelets = wavelets = _wavelets(layout, moments, degree)
+        given = finite(per_cell(values, len(grid), "values", flat=False), "values").astype(float)
+        given = agreed_fields({"values": given}, grid.ranks)["values"]
+        if isinstance(wavelets, Multiwavelets):
+            if grid.transition_mode:
+                raise ForestError("DG coefficients must be on a forest without transition cells")
+            if given.shape[1:2] != (wavelets.size,):
+                raise ForestError(
+                    f"values of degree {degree} must have shape (n, {wavelets.size}, ...), "
+                    f"not {given.shape}"
+                )
+        if not (components := prod(given.shape[1:])):
+            raise ForestError("values have no components")
+        #: The forest, without transition cells.
+        self.grid = (
+            Forest(layout, grid.ranks, grid.leaves, grid.balanced) if grid.transition_mode else grid
+        )
+        given = transfer(given, grid, self.grid) if grid.transition_mode else given
+        self._tail, flat = given.shape[1:], given.reshape(len(given), components)
+        self._magnitudes = np.max(grid.ranks.gather(wavelets.magnitudes(flat)), axis=0)
+
+        self._families = families = Families(self.grid)
+        roots, self._tables = families.tables(flat, wavelets.restrict)
+        #: This rank's roots, and their (n, ...) values.
+        self.roots = Batch(layout, families.roots.elements())
+        self.root_values = roots.reshape(len(roots), *self._tail)
+        #: For each level, its refined cells and their (n, children - 1, ...) details.
+        self.cells = [Batch(layout, parents.elements()) for parents in families.parents]
+        missed = residuals(families, wavelets, roots, self._tables)
+        self.details = [
+            wavelets.details(cells.leaves, own).reshape(len(own), families.width - 1, *self._tail)
+            for cells, own in zip(self.cells, missed, strict=True)
+        ]
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{len(cells):,}" for cells in self.cells)
+        return f"<scales with {self._wavelets.moments} moments; refined cells by level: {counts}>"
+
+    def significance(
+        self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
+    ) -> list[Array]:
+        """For each level, (n,) each cell's largest detail as a multiple of its threshold.
+
+        The threshold is the tolerance times the component's `scale`, by default its largest value,
+        divided by the number of children for each level that the cell is above `max_level`.
+        """
+        return [own.max(axis=(1, 2)) for own in self._ratios(tolerance, max_level, scale)]
+
+    def thresholded(
+        self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
+    ) -> "Scales":
+        """A copy in which the details up to their thresholds are zero."""
+        result, ratios = copy(self), self._ratios(tolerance, max_level, scale)
+        pairs = zip(self.details, ratios, strict=True)
+        result.details = [own * (ratio > 1).reshape(own.shape) for own, ratio in pairs]
+        return result
+
+    def _ratios(
+        self, tolerance: float, max_level: int | None, scale: ArrayLike | None
+    ) -> list[Array]:
+        layout, scales = self.grid.layout, self._magnitudes
+        finest = (
+            len(self.cells) if max_level is None else layout.checked_level(max_level, "max_level")
+        )
+        if scale is not None:
+            try:
+                scales = np.broadcast_to(finite(scale, "scale"), self._tail).ravel()
+            except ValueError:
+                scales = np.zeros(1)
+            if (scales <= 0).any():
+                raise ForestError("scale must be a positive number, or one for each component")
+        limits = non_negative(tolerance, "tolerance") * scales
+        children = float(layout.tables.counts.min())
+        return [
+            # Details of the order of rounding never count.
+            abs(self._flat(own))
+            / np.maximum(limits * children ** (level - finest), 1e-14 * self._magnitudes + 1e-300)
+            for level, own in enumerate(self.details)
+        ]
+
+    def _flat(self, table: Array) -> Array:
+        return table.reshape(*table.shape[:2], len(self._magnitudes))
+
+    def _values_on(self, target: Forest, from_details: bool) -> Array:
+        tables = self._tables
+        if from_details:
+            pairs = zip(self.cells, self.details, strict=True)
+            tables = [
+                self._wavelets.residuals(cells.leaves, self._flat(own)) for cells, own in pairs
+            ]
+        roots = self._flat(self.root_values[:, None])
+        values = leaf_values(
+            self._families,
+            self._wavelets,
+            roots,
+            tables,
+            target,
+            "all" if from_details else "missing",
+        )
+        return values.reshape(len(target), *self._tail)
+
+
+@collective("moments", "degree")
+def encode(
+    grid: Forest, values: ArrayLike, moments: int = 3, *, degree: int | None = None
+) -> Scales:
+    """Split (n, ...) cell averages into the roots' and the details of each level. Collective.
+
+    Polynomials of degree below `moments` have no details. With a `degree`, the values are
+    (n, basis, ...) DG coefficients instead, and multiwavelets take the place of `moments`.
+
+    >>> import forest
+    >>> scales = encode(forest.new(forest.brick(1), 2), [1, 3, 4, 4], moments=1)
+    >>> scales.root_values.tolist(), [own.round(9).tolist() for own in scales.details]
+    ([3.0], [[[-1.0]], [[-1.0], [0.0]]])
+    """
+    return Scales(grid, values, moments, degree)
+
+
+@collective()
+def decode(scales: Scales) -> tuple[Forest, Array]:
+    """The forest and its values, from the roots' values and the details as they are now.
+
+    Collective.
+
+    >>> import forest
+    >>> scales = encode(forest.new(forest.brick(1), 2), [1, 3, 4, 4], moments=1)
+    >>> scales.details[1][:] = 0
+    >>> decode(scales)[1].round(9).tolist()
+    [2.0, 2.0, 4.0, 4.0]
+    """
+    expect(scales, Scales, "scales", ": make them with encode")
+    for level, (cells, own) in enumerate(zip(scales.cells, scales.details, strict=True)):
+        expected = len(cells), scales._families.width - 1, *scales._tail
+        if finite(own, f"the details of level {level}").shape != expected:
+            raise ForestError(f"the details of level {level} must have shape {expected}")
+    return scales.grid, scales._values_on(scales.grid, from_details=True)
+
+
+def _wavelets(layout: Layout, moments: int, degree: int | None) -> Wavelets:
+    if degree is not None:
+        return Multiwavelets(layout, checked_degree(degree))
+    lattice = is_lattice(layout)
+    if isinstance(moments, bool) or moments not in ((1, 2, 3, 5) if lattice else (1, 2, 3)):
+        raise ForestError(
+            f"moments={moments!r} is not offered on this mesh: every mesh has 1, 2 and 3, "
+            "and bricks of lines, quadrilaterals or hexahedra have 5 too"
+        )
+    if moments == 1:
+        return Wavelets(layout)
+    return (LatticeWavelets if lattice and moments > 2 else LiftedWavelets)(layout, int(moments))

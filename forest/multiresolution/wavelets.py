@@ -1,0 +1,121 @@
+"""Box wavelets, which all others build on."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from forest.core.cells import Batch
+from forest.core.elements import Elements
+from forest.core.layout import Layout
+from forest.multiresolution.neighborhoods import touching
+from schemes import RefinementRule
+from schemes.compiled import Array
+
+
+class Stencils(NamedTuple):
+    """What predicts the children of some cells."""
+
+    cells: Elements
+    #: From those cells' (n, components) values to a table of the children's.
+    predict: Callable[[Array], Array]
+
+
+class Wavelets:
+    """One vanishing moment: a child is predicted to have its parent's value.
+
+    Tables are as in `Families`. A family of m has m - 1 details, and zeros up to the width.
+    """
+
+    moments = 1
+    #: The degree of grading that keeps the stencils' cells in the forest, away from walls.
+    grading = 1
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.width = layout, layout.tables.width
+
+    def stencils(self, parents: Elements) -> Stencils:
+        """For these cells of one level."""
+        is_child = self.fractions(parents)[:, :, None] > 0
+        return Stencils(parents, lambda values: values[:, None] * is_child)
+
+    def around(self, cells: Elements) -> Elements:
+        """Sorted cells of one level, with those that touch them."""
+        return touching(self.layout, cells)
+
+    def restrict(self, parents: Elements, table: Array) -> Array:
+        """The parents' values."""
+        fractions, result = self.fractions(parents), np.zeros((len(table), table.shape[2]))
+        # Summed child by child, so that the result does not depend on the batch.
+        for position in range(self.width):
+            result += fractions[:, position, None] * table[:, position]
+        return result
+
+    def details(self, parents: Elements, residuals: Array) -> Array:
+        """The (n, width - 1, components) wavelet coefficients of what prediction misses."""
+        result = np.zeros((len(parents), self.width - 1, residuals.shape[2]))
+        for rule, at in self.by_rule(parents):
+            count = len(rule.children)
+            result[at, : count - 1] = self._masks(rule, parents[at])[0] @ residuals[at, :count]
+        return result
+
+    def residuals(self, parents: Elements, details: Array) -> Array:
+        """The inverse of `details`."""
+        result = np.zeros((len(parents), self.width, details.shape[2]))
+        for rule, at in self.by_rule(parents):
+            count = len(rule.children)
+            result[at, :count] = self._masks(rule, parents[at])[1] @ details[at, : count - 1]
+        return result
+
+    def magnitudes(self, values: Array) -> Array:
+        """For each component, what its details are measured against."""
+        return np.array([abs(column).max(initial=0) for column in values.T])
+
+    def fractions(self, parents: Elements) -> Array:
+        """(n, width) each child's share of its family's volume."""
+        result = np.zeros((len(parents), self.width))
+        if self.layout.is_affine:
+            for rule, at in self.by_rule(parents):
+                result[at, : len(rule.children)] = rule.fractions
+            return result
+        children, rows, positions = self.children(parents)
+        result[rows, positions] = children.volumes
+        return result / result.sum(axis=1, keepdims=True)
+
+    def children(self, parents: Elements) -> tuple[Batch, Array, Array]:
+        """All children, with each one's row and column in a table."""
+        children, rows = Batch(self.layout, parents).children()
+        return children, rows, children.ask("element_position")
+
+    def by_rule(self, parents: Elements) -> Iterator[tuple[RefinementRule, Array | slice]]:
+        """Each rule, with the cells that it refines."""
+        for group, at in self.layout.each(parents.trees):
+            if len(group.scheme.rules) == 1:
+                yield group.scheme.rules[0], at
+                continue
+            shapes, rows = group.scheme.element_shape(parents.keys[at]), np.arange(len(parents))[at]
+            for rule in group.scheme.rules:
+                yield rule, rows[shapes == rule.cell.code]
+
+    def _masks(self, rule: RefinementRule, parents: Elements) -> tuple[Array, Array]:
+        """The matrices to and from the details: equations (13) and (14)."""
+        count = len(rule.children)
+        fractions = rule.fractions if self.layout.is_affine else self.fractions(parents)[:, :count]
+        roots, even = np.sqrt(fractions)[..., None, :], count**-0.5
+        # Turn the basis for equal volumes, so that it is at right angles to these roots.
+        basis = _even_basis(count)
+        tilt = (basis * roots).sum(axis=-1, keepdims=True) / (
+            1 + even * roots.sum(-1, keepdims=True)
+        )
+        basis = basis - tilt * (roots + even)
+        return basis * roots, (basis / roots).mT
+
+
+@cache
+def _even_basis(count: int) -> Array:
+    """Orthonormal rows that sum to 0: Walsh's if there are such, and otherwise cosines."""
+    types, children = np.arange(1, count)[:, None], np.arange(count)
+    if count & (count - 1):
+        return np.cos(np.pi * types * (children + 0.5) / count) * (2 / count) ** 0.5
+    return (-1.0) ** np.bitwise_count(types & children) / count**0.5
