@@ -9,6 +9,7 @@ import argparse
 import time
 
 import numpy as np
+from matplotlib.figure import Figure
 from rich.console import Console
 from rich.progress import track
 
@@ -130,8 +131,6 @@ def simulate(levels, tolerance, quiet):
 
 def draw(grid, density, path):
     """Each rank samples its own cells, so no screen is needed."""
-    from matplotlib.figure import Figure
-
     ticks = (np.arange(1280) + 0.5) / 1280
     cells = forest.locate(grid, np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2))
     images = np.array([np.append(own, -1)[cells] for own in (density, grid.levels)])
@@ -154,7 +153,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--levels", type=int, default=4)
     parser.add_argument("--tolerance", type=float, default=1e-3, help="0 for the uniform mesh")
-    parser.add_argument("--picture", help="a .png file of density and mesh; needs matplotlib")
+    parser.add_argument("--picture", help="a .png file of density and mesh")
     parser.add_argument("-o", "--output", help="a file for the last mesh and its values")
     options = parser.parse_args()
     speaks = not forest.world() or forest.world().rank == 0

@@ -8,7 +8,7 @@
 """
 
 from forest import criteria, multiresolution
-from forest.coarse import CoarseMesh, brick
+from forest.coarse import CoarseMesh, brick, cubed_sphere, spherical_shell
 from forest.core.adapt import adapt
 from forest.core.balance import balance
 from forest.core.cells import Cells
@@ -21,7 +21,7 @@ from forest.core.new import new
 from forest.core.partition import owners, partition
 from forest.core.search import locate
 from forest.core.transition import transition
-from forest.io import read_mesh, write
+from forest.io import load, read_mesh, save, write
 from forest.mesh.cell_map import CellMap
 from forest.mesh.face_quadrature import FaceQuadrature, face_quadrature
 from forest.mesh.faces import Faces, faces
@@ -30,11 +30,13 @@ from forest.mesh.nodes import nodes
 from forest.mesh.numbering import Nodes
 from forest.mesh.overlap import Overlap, overlap, transfer
 from forest.mesh.quadrature import Quadrature, quadrature
-from forest.mesh.quality import quality
+from forest.mesh.quality import QualitySummary, quality, quality_summary
 from forest.mesh.simplices import Simplices, simplices
 from forest.parallel import world
-from forest.view import to_pyvista
+from forest.view import plot, to_pyvista
 from schemes.errors import ForestError, ForestWarning
+
+__version__ = "0.1.0"
 
 __all__ = [
     "CellHierarchy",
@@ -51,6 +53,7 @@ __all__ = [
     "Nodes",
     "Overlap",
     "Quadrature",
+    "QualitySummary",
     "Simplices",
     "adapt",
     "balance",
@@ -58,11 +61,13 @@ __all__ = [
     "check",
     "checksum",
     "criteria",
+    "cubed_sphere",
     "face_neighbors",
     "face_quadrature",
     "faces",
     "ghosts",
     "hierarchy",
+    "load",
     "locate",
     "multiresolution",
     "new",
@@ -70,10 +75,14 @@ __all__ = [
     "overlap",
     "owners",
     "partition",
+    "plot",
     "quadrature",
     "quality",
+    "quality_summary",
     "read_mesh",
+    "save",
     "simplices",
+    "spherical_shell",
     "to_pyvista",
     "transfer",
     "transition",

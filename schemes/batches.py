@@ -1,5 +1,6 @@
 """The batches that `element_*` functions take and return, and the checks on their way in."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -102,3 +103,11 @@ def spell_out(counts: Array) -> tuple[Array, Array]:
 def runs_from(starts: Array, counts: Array) -> Array:
     """So many consecutive numbers from each start, in one array."""
     return np.repeat(starts - starts_of(counts)[:-1], counts) + np.arange(counts.sum())
+
+
+def by_value(values: Array, rows: Array | None = None) -> Iterator[tuple[int, Array]]:
+    """Each of some non-negative numbers, with the positions, or the `rows`, where it occurs."""
+    order = np.argsort(values, kind="stable")
+    cuts = np.flatnonzero(np.diff(values[order], prepend=-1))
+    parts = np.split(order if rows is None else rows[order], cuts)[1:]
+    return zip(values[order[cuts]].tolist(), parts, strict=True)

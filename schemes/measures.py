@@ -52,6 +52,12 @@ def distortions(corners: Array, shapes: Array | int) -> Array:
     return result
 
 
+def surface_normals(corners: Array, shapes: Array) -> Array:
+    """Twice the vector area of each surface cell."""
+    origin, along_x, along_y, far = corners[np.arange(len(corners)), _BOXES[shapes, :4].T]
+    return np.cross(far - origin, along_y - along_x)
+
+
 def are_affine(points: Array, shapes: Sequence[Shape], cells: Sequence[Sequence[int]]) -> bool:
     """Whether a few cells, given by their rows of `points`, are affine images of their shapes."""
     corners = points[[np.resize(cell, 8) for cell in cells]]

@@ -75,6 +75,16 @@ class Shape:
         planes = np.column_stack([normals, 1 + normals @ centre])
         return (planes / abs(normals).max(axis=1, keepdims=True)).round()
 
+    @cached_property
+    def outward_loops(self) -> tuple[tuple[int, ...], ...]:
+        """Each face's vertices in a loop, counter-clockwise as seen from outside."""
+        loops = [(*face[:2], *face[:1:-1]) for face in self.faces]
+        arms = self.coords[:, : self.dim] - self.coords[:, : self.dim].mean(axis=0)
+        return tuple(
+            loop if np.linalg.det(arms[list(loop[: self.dim])]) > 0 else loop[::-1]
+            for loop in loops
+        )
+
     def entities(self, kind: int) -> tuple[tuple[int, ...], ...]:
         """The vertices of each entity of a kind. Below 3D there are no edges besides the faces."""
         vertices = tuple(range(len(self.vertices)))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import pyvista
 from launch import run_on
+from matplotlib.image import imread
 from reference import ROOT
 
 import forest
@@ -77,3 +78,23 @@ def test_the_euler_problem_stays_near_the_uniform_run(tmp_path):
         0.5 - 0.663 * 0.3, abs=0.01
     )
     assert (tmp_path / "euler.png").stat().st_size > 10_000
+
+
+def test_the_thesis_experiments_have_the_recomputed_counts(tmp_path):
+    text = run("thesis_experiments", tmp_path, "--sphere-steps", 3, "--picture", "thesis.png")
+    rows = [line.split() for line in text.splitlines()]
+    found = {
+        tuple(row[:2]): row[2:7] for row in rows if row and row[0] in ("half", "sphere", "band")
+    }
+    assert found["half", "3"] == ["2304", "2304", "2816", "64", "20.45%"]
+    assert found["sphere", "3"][2:] == ["27232", "1112", "43.80%"]
+    assert found["band", "6"] == ["63400", "65080", "139608", "7792", "58.97%"]
+    assert (tmp_path / "thesis.png").stat().st_size > 10_000
+
+
+def test_the_picture_of_the_readme(tmp_path):
+    assert "no hanging node" in run("picture", tmp_path, "a.png")
+    made, shown = (
+        imread(path)[..., :3] for path in (tmp_path / "a.png", ROOT / "docs/transition.png")
+    )
+    assert abs(made - shown).mean() < 0.02

@@ -1,6 +1,7 @@
 """Choosing the subcommand, and turning errors into one line."""
 
 import argparse
+import os
 import re
 import sys
 import warnings
@@ -9,9 +10,18 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from io import StringIO
 from typing import Any, NoReturn
 
-from forest.cli import listing, refine
+from forest import __version__
+from forest.cli import info, listing, quality, refine, view
 from forest.parallel import Ranks, ranks_of, world
 from schemes.errors import ForestError, ForestWarning
+
+_EXAMPLES = """\
+examples:
+  forest info part.msh
+  forest refine part.msh --level 1 --sphere 0 0 0 0.5 --conforming -o out.vtu
+  forest quality out.vtu
+  forest view out.vtu --cut x --screenshot out.png
+"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,9 +36,12 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    parser = _Parser(prog="forest", description="Tree-based adaptive mesh refinement.")
+    parser = _Parser(
+        prog="forest", description="Tree-based adaptive mesh refinement.", epilog=_EXAMPLES
+    )
+    parser.add_argument("--version", action="version", version=f"forest {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (refine, listing):
+    for command in (refine, info, quality, view, listing):
         command.add_to(commands)
     try:
         ranks = ranks_of(world())
@@ -53,6 +66,8 @@ def _run(options: argparse.Namespace, ranks: Ranks) -> int:
         _say("error", error)
     except MemoryError:
         _say("error", "memory ran out")
+    except BrokenPipeError:  # as in `forest quality FILE | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
     return 1

@@ -1,6 +1,7 @@
 """`forest refine`: the whole pipeline on a mesh file."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,16 @@ from forest.core.layout import Layout
 from forest.core.new import new, uniform_count
 from forest.core.partition import partition
 from forest.core.transition import transition
+from forest.io.checkpoint import is_checkpoint, load, save
 from forest.io.read import read_mesh
-from forest.io.write import output_path, write
+from forest.io.write import SUFFIXES, output_path, write
 from forest.mesh.export import BYTES_PER_CELL
-from forest.parallel import ranks_of
+from forest.mesh.overlap import overlap
 from forest.support.memory import require_memory
-from schemes.errors import ForestError
+from schemes.compiled import Array
+from schemes.errors import ForestError, ForestWarning
 
+_CHECKPOINT = ".forest"
 _EXAMPLES = """\
 examples:
   forest refine part.msh --level 2 -o uniform.vtu
@@ -39,7 +43,7 @@ def add_to(commands: Any) -> None:
     )
     parser.set_defaults(run=run)
     add = parser.add_argument
-    add("mesh", metavar="MESH", help="a Gmsh .msh, Abaqus .inp, .vtk or .vtu file")
+    add("mesh", metavar="MESH", help="a mesh file, such as .msh, .inp or .vtu, or a checkpoint")
     add("--level", type=int, default=0, metavar="N", help="the uniform level (default: 0)")
     add("--max-level", type=int, metavar="M", help="the level along the spheres (default: N + 3)")
     add("--sphere", type=float, nargs=4, action="append", default=[], metavar=("X", "Y", "Z", "R"),
@@ -51,26 +55,31 @@ def add_to(commands: Any) -> None:
     add("--transition", action="store_true", help="resolve hanging faces with transition cells")
     add("--conforming", action="store_true", help="transition so that no node hangs at all")
     add("--simplices", action="store_true", help="conform, and write triangles or tetrahedra alone")
-    add("-o", "--output", metavar="OUT", help="the .vtu file to write; without it, only count")
+    add("-o", "--output", metavar="OUT",
+        help=f"write a {', '.join(SUFFIXES)} or {_CHECKPOINT} file; else only count")  # fmt: skip
 
 
 def run(options: argparse.Namespace) -> None:
     """Everything that can be refused is, before the work starts."""
-    output = None if options.output is None else output_path(options.output)
+    suffixes = (*SUFFIXES, _CHECKPOINT)
+    output = None if options.output is None else output_path(options.output, suffixes)
+    if output and output.suffix.lower() == _CHECKPOINT and options.simplices:
+        raise ForestError("a checkpoint holds a forest, not --simplices")
     spheres = [criteria.near_sphere(sphere[:3], sphere[3]) for sphere in options.sphere]
     report = Report()
-    coarse = report.step("read", lambda: read_mesh(options.mesh))
+    fields: dict[str, Array] = {}
+    start = report.step("read", lambda: _read(options, fields))
     if output and output.exists() and output.samefile(options.mesh):
         raise ForestError(f"the output would overwrite the mesh {options.mesh}")
     conforming = options.conforming or options.simplices
-    layout = Layout(coarse, options.scheme).in_mode("conforming" if conforming else None)
+    layout = start.layout.in_mode("conforming" if conforming else None)
     level = layout.checked_level(options.level, "--level")
     max_level = _max_level(layout, level, options)
     if output:
-        share = uniform_count(layout, level) // ranks_of(options.comm).size
+        share = uniform_count(layout, level) // start.ranks.size
         require_memory(share, BYTES_PER_CELL, f"writing level {level}")
 
-    grid = report.step("new", lambda: new(coarse, level, schemes=options.scheme, comm=options.comm))
+    grid = report.step("new", lambda: _at_least(start, level, options))
     if spheres:
         near = lambda cells: sum(sphere(cells) for sphere in spheres) > 0  # noqa: E731
         grid = report.step("adapt", lambda: adapt(grid, near, recursive=True, max_level=max_level))
@@ -80,8 +89,27 @@ def run(options: argparse.Namespace) -> None:
     if options.transition or conforming:
         grid = report.step("transition", lambda: transition(grid, conforming=conforming))
     if output:
-        report.step("write", lambda: _written(grid, output, options.simplices))
+        report.step("write", lambda: _written(grid, output, start, fields, options.simplices))
     report.show(f"wrote {output}" if output else "nothing written: add -o OUT.vtu")
+
+
+def _read(options: argparse.Namespace, fields: dict[str, Array]) -> Forest:
+    """The roots of a mesh, or a checkpoint's forest, whose fields are added to `fields`."""
+    if not is_checkpoint(Path(options.mesh)):
+        return new(read_mesh(options.mesh), schemes=options.scheme, comm=options.comm)
+    if options.scheme:
+        raise ForestError("--scheme cannot change the schemes of a checkpoint")
+    grid, stored = load(options.mesh, options.comm)
+    fields.update(stored)
+    return grid
+
+
+def _at_least(grid: Forest, level: int, options: argparse.Namespace) -> Forest:
+    if not is_checkpoint(Path(options.mesh)):
+        return new(grid.coarse, level, schemes=options.scheme, comm=options.comm)
+    if not grid.ranks.any((grid.levels < level).any()):
+        return grid
+    return adapt(grid, lambda cells: cells.levels < level, recursive=True, max_level=level)
 
 
 def _max_level(layout: Layout, level: int, options: argparse.Namespace) -> int:
@@ -95,6 +123,18 @@ def _max_level(layout: Layout, level: int, options: argparse.Namespace) -> int:
     return max_level
 
 
-def _written(grid: Forest, path: Path, simplices: bool) -> Forest:
-    write(grid, path, simplices=simplices)
+def _written(
+    grid: Forest, path: Path, start: Forest, fields: dict[str, Array], simplices: bool
+) -> Forest:
+    """A checkpoint's fields go along as cell averages, if the format has a place for them."""
+    if fields and path.suffix.lower() == ".inp":
+        warnings.warn("an Abaqus file has no place for the fields", ForestWarning, stacklevel=1)
+        fields = {}
+    if fields:
+        pairs = overlap(start, grid)
+        fields = {name: pairs.transfer(values) for name, values in fields.items()}
+    if path.suffix.lower() == _CHECKPOINT:
+        save(grid, path, fields)
+    else:
+        write(grid, path, fields, simplices=simplices)
     return grid

@@ -1,11 +1,14 @@
 """What commands print: tables, and the counts and times of their steps."""
 
+import sys
 import time
 from collections.abc import Callable, Sized
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 from rich import box
 from rich.console import Console, JustifyMethod
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 Result = TypeVar("Result", bound=Sized)
@@ -28,6 +31,18 @@ def say(what: Table | str) -> None:
     print(captured.get().encode(console.encoding, "replace").decode(console.encoding), end="")
 
 
+def working(task: str) -> AbstractContextManager[object]:
+    """Shows the task and the time that it has taken on a terminal, and nothing in a pipe."""
+    if not sys.stderr.isatty():
+        return nullcontext()
+    columns = SpinnerColumn(), TextColumn(task), TimeElapsedColumn()
+    progress = Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    progress.add_task(task, total=None)
+    return progress
+
+
 class Report:
     """Printed only at the end, so that a failed command says nothing but why."""
 
@@ -37,7 +52,8 @@ class Report:
     def step(self, name: str, work: Callable[[], Result]) -> Result:
         """Do one step, and note how many cells it gave."""
         start = time.perf_counter()
-        result = work()
+        with working(name):
+            result = work()
         count = getattr(result, "global_count", len(result))
         self._table.add_row(name, f"{count:,}", f"{time.perf_counter() - start:.3f}")
         return result

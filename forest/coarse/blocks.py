@@ -13,6 +13,8 @@ from schemes.measures import diameters, volumes_and_centroids
 from schemes.shapes import Shape, shape_named
 
 _FLAT = 1e-14
+#: Sixth powers of lengths occur, and must not overflow.
+_LARGEST = 1e50
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ def make_blocks(points: Array, cells: Mapping[str, ArrayLike]) -> tuple[Block, .
     """One block for each shape that has cells, in the order given."""
     if not isinstance(cells, Mapping):
         raise ForestError('cells must map each shape to an index array, as in {"hex": indices}')
+    for point in np.flatnonzero(abs(points).max(axis=1, initial=0) > _LARGEST)[:1]:
+        raise ForestError(f"point {point} is too far out: coordinates must be below {_LARGEST}")
     blocks: list[Block] = []
     for name, indices in cells.items():
         shape, rows = shape_named(name), numbers(indices, f"the {name} cells")

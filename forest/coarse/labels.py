@@ -49,14 +49,14 @@ def tree_regions(regions: Regions, tree_count: int) -> tuple[Array, dict[int, st
     if regions is None:
         regions = {}
     if not isinstance(regions, Mapping):
-        return _indices(per_cell(regions, tree_count, "regions"), _LARGEST, "regions").astype(
-            np.int32
-        ), {}
+        return checked_indices(
+            per_cell(regions, tree_count, "regions"), _LARGEST, "regions"
+        ).astype(np.int32), {}
     numbered, names = number_labels(regions, "region")
     result = np.zeros(tree_count, np.int32)
     for number, (label, trees) in zip(numbered, regions.items(), strict=True):
         what = f"the trees of region {label!r}"
-        result[_indices(numbers(trees, what), tree_count, what)] = number
+        result[checked_indices(numbers(trees, what), tree_count, what)] = number
     return result, names
 
 
@@ -90,10 +90,13 @@ def face_arrays(listed: FaceList, ndim: int, point_count: int, what: str) -> lis
             expected = "(n, corners)" if ndim == 2 else "(n, 2, corners)"
             raise ForestError(f"{what} must have shape {expected}, not {array.shape}")
         by_shape.setdefault(array.shape[1:], []).append(array)
-    return [_indices(np.concatenate(arrays), point_count, what) for arrays in by_shape.values()]
+    return [
+        checked_indices(np.concatenate(arrays), point_count, what) for arrays in by_shape.values()
+    ]
 
 
-def _indices(array: Array, limit: int, what: str) -> Array:
+def checked_indices(array: Array, limit: int, what: str) -> Array:
+    """Integers from 0 to below the limit."""
     if array.size and array.dtype.kind not in "iu":
         raise ForestError(f"{what} must be integers, not {array.dtype}")
     for value in array[(array < 0) | (array >= limit)][:1]:

@@ -1,6 +1,7 @@
 """The conforming mesh whose cells are the roots of a forest's trees."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.blocks import make_blocks
 from forest.coarse.connection import Connection, TreeFaces
+from forest.coarse.curving import Curving, Midpoints, PointMap
 from forest.coarse.entities import TreeEntities
 from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
 from forest.support.arguments import coordinates, finite, read_only
 from schemes.compiled import Array
+from schemes.errors import ForestError
 from schemes.measures import AFFINE, distortions
 
 
@@ -29,6 +32,11 @@ class CoarseMesh:
         maps a label to (n, corners) point indices of faces
     periodic
         (n, 2, corners) point indices that pair boundary faces, corner by corner
+    midpoints
+        for second-order cells: rows of the 2, 4 or 8 corners of an edge, quadrilateral or
+        hexahedron, followed by the point at its middle
+    mapping
+        a function that takes (n, 3) points of this mesh to their places in space
 
     A label is a positive number, a name, or a pair of both. Faces with different numbers of
     corners go in a list of arrays.
@@ -38,6 +46,8 @@ class CoarseMesh:
     1
     """
 
+    face_tags: Array
+
     def __init__(
         self,
         points: ArrayLike,
@@ -46,9 +56,12 @@ class CoarseMesh:
         regions: Regions = None,
         face_tags: FaceTags = None,
         periodic: FaceList | None = None,
+        midpoints: Midpoints = None,
+        mapping: PointMap | None = None,
     ) -> None:
         points = finite(coordinates(points, "points"), "points")
         self._connect(points, TreeFaces(make_blocks(points, cells)), regions, face_tags, periodic)
+        self.curving = Curving(points, self.blocks, midpoints, mapping)
 
     @classmethod
     def from_faces(
@@ -58,11 +71,35 @@ class CoarseMesh:
         regions: Regions,
         face_tags: FaceTags,
         periodic: FaceList,
+        midpoints: Midpoints,
     ) -> "CoarseMesh":
         """For readers, which have had to sort the faces already to find tags and seams."""
         mesh = cls.__new__(cls)
         mesh._connect(points, faces, regions, face_tags, periodic)
+        mesh.curving = Curving(points, mesh.blocks, midpoints, None)
         return mesh
+
+    def mapped(self, mapping: PointMap) -> "CoarseMesh":
+        """The same mesh with this `mapping` from its (n, 3) points to their places in space.
+
+        >>> import forest
+        >>> bent = forest.brick(1).mapped(lambda points: points**2)
+        >>> forest.new(bent, level=1).volumes.tolist()
+        [0.25, 0.75]
+        """
+        mesh = copy(self)
+        mesh.curving = Curving(self.points, self.blocks, self.curving.midpoints, mapping)
+        return mesh
+
+    def relabel(self, tags: Array, region_names: dict[int, str], tag_names: dict[int, str]) -> None:
+        """For readers, which have the tags by [tree, face] already."""
+        if (
+            tags.shape != self.face_tags.shape
+            or tags.dtype != self.face_tags.dtype
+            or tags.min() < 0
+        ):
+            raise ForestError("the face tags do not fit the trees")
+        self.face_tags, self.region_names, self.tag_names = read_only(tags), region_names, tag_names
 
     def _connect(
         self,
@@ -90,7 +127,8 @@ class CoarseMesh:
 
     def __repr__(self) -> str:
         shapes = ", ".join(f"{len(block.vertices):,} {block.shape.name}" for block in self.blocks)
-        return f"<CoarseMesh of {shapes}{', periodic' if self.periodic else ''}>"
+        traits = ", periodic" * bool(self.periodic) + ", curved" * self.curving.is_curved
+        return f"<CoarseMesh of {shapes}{traits}>"
 
     @property
     def cells(self) -> dict[str, Array]:
@@ -99,30 +137,25 @@ class CoarseMesh:
 
     @cached_property
     def distortions(self) -> Array:
-        """How far each tree is from an affine image of its shape."""
+        """How far each straight-sided tree is from an affine image of its shape."""
         return np.concatenate([distortions(b.corners, b.shape.code) for b in self.blocks])
 
-    @cached_property
+    @property
     def is_affine(self) -> bool:
         """Whether every tree is an affine image of its shape."""
-        return bool(self.distortions.max() < AFFINE)
+        return not self.curving.is_curved and bool(self.distortions.max() < AFFINE)
 
     def is_like(self, other: "CoarseMesh") -> bool:
         """Whether both have the same trees in the same places."""
         return self is other or (
             [block.shape for block in self.blocks] == [block.shape for block in other.blocks]
+            and self.curving.mapping == other.curving.mapping
             and all(
                 np.array_equal(own.corners, theirs.corners)
+                and np.array_equal(self.curving.shifts[own.start], other.curving.shifts[own.start])  # type: ignore[arg-type]
                 for own, theirs in zip(self.blocks, other.blocks, strict=True)
             )
         )
-
-    @cached_property
-    def normals(self) -> Array:
-        """(trees, 3) the side of each surface tree from which it turns counter-clockwise."""
-        boxes = [block.corners[:, list(block.shape.box[:4])] for block in self.blocks]
-        origin, along_x, along_y, far = np.concatenate(boxes).transpose(1, 0, 2)
-        return np.cross(far - origin, along_y - along_x)
 
     def entities(self, glued: bool) -> TreeEntities:
         """Ids for the trees' faces, edges and vertices, with periodic images as one or apart."""

@@ -12,11 +12,10 @@ from forest.core.hierarchy import Hierarchy, Links
 from forest.core.inner import inner_by_level, inner_set
 from forest.core.layout import Layout
 from forest.core.refinement import refine
-from forest.core.separators import by_rank
 from forest.core.topology import Topology
 from forest.parallel import collective
 from forest.support.arguments import one_of
-from schemes.batches import spell_out
+from schemes.batches import by_value, spell_out
 from schemes.compiled import Array
 from schemes.shapes import EDGES, FACES, VERTICES
 
@@ -79,7 +78,7 @@ def _balanced_leaves(grid: Forest, finest: int) -> ElementSet:
     theirs = np.append(split[: own.start], split[own.stop :] - len(grid.leaves))
     foreign = _refined(closure, around.leaves, theirs, np.delete(rows, own))
     demands = Elements.join(inner_by_level(layout, foreign))
-    owners = by_rank(grid.separators.owners(demands))
+    owners = by_value(grid.separators.owners(demands))
     incoming = grid.ranks.exchange({to: demands[at] for to, at in owners if to != grid.ranks.rank})
     leaves = _refined(closure, grid.leaves, split[own] - around.start, rows[own])
     return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -128,7 +128,7 @@ class Cells(ABC):
         result, coarse = np.empty(len(self)), self.layout.coarse
 
         def measure(at: slice, corners: Array, cells: Batch) -> None:
-            ups = coarse.normals.take(cells.leaves.trees, axis=0) if coarse.dim == 2 else np.ones(3)
+            ups = cells.upward() if coarse.dim == 2 else np.ones(3)
             ups = np.where(cells.ask("element_is_mirrored")[:, None], -ups, ups)
             result[at] = cell_quality(corners, cells.ask("element_shape"), metric, ups)
 
@@ -220,14 +220,35 @@ class Batch(Cells):
         )
 
     def place(self, function: str) -> Array:
-        """Call an `element_*` function that needs the trees' corners."""
-        trees = self.leaves.trees
-        return self.layout.gather(
-            trees,
-            lambda group, at: self.call(
-                group, at, function, group.block.corners, trees[at] - group.block.start
-            ),
+        """Call `element_corners` or `element_centers`, on curved trees too."""
+        trees, curving = self.leaves.trees, self.layout.coarse.curving
+        if curving.is_curved and function == "element_centers":
+            return np.nanmean(self.place("element_corners"), axis=1)
+
+        def in_group(group: Group, at: Selection) -> Array:
+            own = trees[at] - group.block.start
+            points = self.call(group, at, function, group.block.corners, own)
+            coords = partial(self.call, group, at, "element_vertex_coords")
+            points = curving.moved(group.block, own, points, coords)
+            if curving.is_curved and self.types is not None:
+                # Whole faces lie on chords and split ones on the curve, so a hub goes halfway.
+                cells, vertices, weights = self.call(group, at, "element_hubs")
+                corners = np.nan_to_num(Batch(self.layout, self.leaves[at][cells]).corners)
+                points[cells, vertices] += (weights[:, None, : corners.shape[1]] @ corners)[:, 0]
+                points[cells, vertices] /= 2
+            return points
+
+        return self.layout.gather(trees, in_group)
+
+    def upward(self) -> Array:
+        """(n, 3) the side from which each surface cell's tree turns counter-clockwise there."""
+        coarse = self.layout.coarse
+        cells = Batch(
+            self.layout,
+            self.leaves if coarse.curving.is_curved else Elements.roots(self.leaves.trees),
         )
+        ups = measures.surface_normals(cells.corners, cells.ask("element_shape"))
+        return np.where(cells.ask("element_is_mirrored")[:, None], -ups, ups)
 
     def call(self, group: Group, at: Selection, function: str, *arguments: Array) -> Any:
         """Call an `element_*` function on the cells `at`, which belong to one group."""

@@ -12,6 +12,7 @@ from forest.core.transition import transition
 from forest.parallel import collective
 from schemes.compiled import Array
 from schemes.errors import ForestError
+from schemes.transition.patterns import FALLBACK
 
 
 @collective()
@@ -31,7 +32,9 @@ def check(grid: Forest) -> None:
     if grid.leaf_types is not None:
         conforming = grid.transition_mode == "conforming"
         expected = transition(replace(plain, balanced=grid.balanced), conforming=conforming)
-        if expected.leaf_types is None or not np.array_equal(expected.leaf_types, grid.leaf_types):
+        # Whether a leaf falls back to the cone depends on rounding.
+        found, due = (each.types_of(slice(None)) % np.uint16(FALLBACK) for each in (grid, expected))
+        if not np.array_equal(found, due):
             raise ForestError("the transition types do not match the hanging faces or edges")
 
 

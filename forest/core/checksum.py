@@ -6,7 +6,7 @@ import numpy as np
 
 from forest.core.forest import Forest, as_forest
 from forest.parallel import collective
-from schemes.compiled import Array
+from forest.support.hashing import scrambled
 
 
 @collective()
@@ -21,7 +21,7 @@ def checksum(grid: Forest) -> str:
     if grid.leaf_types is not None:
         words |= grid.leaf_types
     # A sum, because it does not care who adds which leaves.
-    total = _scramble(_scramble(words) ^ leaves.keys.view(np.uint64)).sum()
+    total = scrambled(scrambled(words) ^ leaves.keys.view(np.uint64)).sum()
     digest = hashlib.blake2b(digest_size=8)
     names = [scheme.name for scheme in grid.schemes.values()]
     digest.update(
@@ -30,12 +30,3 @@ def checksum(grid: Forest) -> str:
     for table in grid.coarse.connection[:3]:
         digest.update(table.astype("<i4").tobytes())
     return digest.hexdigest()
-
-
-def _scramble(words: Array) -> Array:
-    """The SplitMix64 mixing function."""
-    words = words + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
-        words ^= words >> np.uint64(shift)
-        words *= np.uint64(factor)
-    return words

@@ -19,14 +19,15 @@ _INVERTED, _POSITIVE_VOLUMES, _POSITIVE_CORNERS = range(3)
 
 def fall_back_where_inverted(layout: Layout, leaves: ElementSet, types: Array) -> Array:
     """Add `FALLBACK` to the types, in place, where the cone is the better choice."""
-    distorted = layout.coarse.distortions > _HARMLESS / 2
+    distorted = (layout.coarse.distortions > _HARMLESS / 2) | layout.coarse.curving.is_curved
     if not distorted.any():
         return types
     cut = np.flatnonzero(np.repeat(distorted, np.diff(leaves.offsets)) & (types != 0))
     for start in range(0, len(cut), _CHUNK):
         at = cut[start : start + _CHUNK]
         plain = Batch(layout, leaves[at])
-        at = at[distortions(plain.corners, plain.ask("element_shape")) > _HARMLESS]
+        if not layout.coarse.curving.is_curved:  # which moves the points inside a leaf too
+            at = at[distortions(plain.corners, plain.ask("element_shape")) > _HARMLESS]
         usual = _soundness(layout, leaves[at], types[at])
         at, usual = at[usual < _POSITIVE_CORNERS], usual[usual < _POSITIVE_CORNERS]
         cone = _soundness(layout, leaves[at], types[at] | FALLBACK)

@@ -11,12 +11,11 @@ from forest.core.cells import Batch, Cells
 from forest.core.completion import Surroundings
 from forest.core.elements import Elements
 from forest.core.forest import Forest, as_forest
-from forest.core.separators import by_rank
 from forest.core.touching import touching_ranks
 from forest.parallel import collective
 from forest.parallel.ranks import ALONE
 from forest.support.arguments import per_cell, read_only
-from schemes.batches import runs_from, starts_of
+from schemes.batches import by_value, runs_from, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
 
@@ -36,7 +35,7 @@ class Ghosts(Cells):
         #: The cells that each neighbouring rank has as ghosts.
         self._mirrors: dict[int, Array] = {}
         outgoing = {}
-        for rank, leaves in by_rank(ranks, mirrors):
+        for rank, leaves in by_value(ranks, mirrors):
             firsts, sizes = grid.cells_of(leaves)
             self._mirrors[rank] = runs_from(firsts, sizes)
             own, types = grid.leaves[leaves], grid.types_of(leaves)

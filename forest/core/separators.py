@@ -1,6 +1,5 @@
 """Where on the curve each rank's share starts."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +43,3 @@ class Separators:
     def _before(self, elements: Elements) -> Array:
         found = self.starts.floor(elements)
         return np.where(found < 0, self.starts.offsets.take(elements.trees) - 1, found)
-
-
-def by_rank(ranks: Array, rows: Array | None = None) -> Iterator[tuple[int, Array]]:
-    """Each rank that occurs, with its positions in `ranks`, or its `rows`, in their order."""
-    order = np.argsort(ranks, kind="stable")
-    cuts = np.flatnonzero(np.diff(ranks[order], prepend=-1))
-    parts = np.split(order if rows is None else rows[order], cuts)[1:]
-    return zip(ranks[order[cuts]].tolist(), parts, strict=True)

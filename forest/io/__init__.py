@@ -1,6 +1,7 @@
-"""Mesh files in and out."""
+"""Mesh files and checkpoints, in and out."""
 
+from forest.io.checkpoint import load, save
 from forest.io.read import read_mesh
 from forest.io.write import write
 
-__all__ = ["read_mesh", "write"]
+__all__ = ["load", "read_mesh", "save", "write"]

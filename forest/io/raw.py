@@ -23,6 +23,8 @@ class RawBlock(NamedTuple):
 
     shape: Shape | None
     nodes: Array
+    #: For second-order cells, the corners round each further node; see `forest.io.middles`.
+    middles: str = ""
 
     @property
     def dim(self) -> int:
@@ -47,20 +49,39 @@ class RawMesh:
     point_sets: list[tuple[Label, Array]] = field(default_factory=list)
     #: For each periodic side, (n, 2) points and their images.
     images: list[Array] = field(default_factory=list)
+    #: Arrays with a row for each element, and where the file has each if that is not in this order.
+    fields: dict[str, Array] = field(default_factory=dict)
+    cell_numbers: Array | None = None
+    #: Whether the format leaves open which way round a prism is positive.
+    prisms_either_way: bool = False
+
+    @property
+    def dim(self) -> int:
+        """The highest dimension, which is that of the cells."""
+        if not (dim := max((block.dim for block in self.blocks if len(block.nodes)), default=0)):
+            raise ForestError("there are no cells")
+        return dim
 
     def to_coarse(self) -> CoarseMesh:
         """The cells of the highest dimension, shape after shape in their order of appearance."""
-        dim = max((block.dim for block in self.blocks if len(block.nodes)), default=0)
-        if not dim:
-            raise ForestError("there are no cells")
+        dim = self.dim
         starts = starts_of(np.array([len(block.nodes) for block in self.blocks]))
         by_shape: dict[str, list[int]] = {}
         for number, block in enumerate(self.blocks):
             if block.shape and block.dim == dim:
                 by_shape.setdefault(block.shape.name, []).append(number)
         used = [number for numbers in by_shape.values() for number in numbers]
-        if any(self.blocks[n].nodes.shape != self.blocks[n].corners.shape for n in used):
-            warnings.warn("curved cells are read by their corners", ForestWarning, stacklevel=3)
+        midpoints, higher = [], set()
+        for block in (self.blocks[number] for number in used):
+            first, words = block.corners.shape[1], block.middles.split()
+            midpoints += [
+                block.nodes[:, [*map(int, word), at]] for at, word in enumerate(words, first)
+            ]
+            if block.nodes.shape[1] > first + len(words):
+                read = "corners and edges" if words else "corners"
+                higher.add(f"cells of {block.nodes.shape[1]} nodes are read by their {read}")
+        for message in sorted(higher):
+            warnings.warn(message, ForestWarning, stacklevel=3)
 
         points = finite(coordinates(self.points, "the coordinates"), "the points' coordinates")
         cells = {
@@ -78,7 +99,7 @@ class RawMesh:
             for label, rows in self._tagged_faces(dim, starts, faces)
         )
         trees = {label: np.concatenate(parts) for label, parts in regions.items()}
-        return CoarseMesh.from_faces(points, faces, trees, tags, self._seams(faces))
+        return CoarseMesh.from_faces(points, faces, trees, tags, self._seams(faces), midpoints)
 
     def _tagged_faces(
         self, dim: int, starts: Array, faces: TreeFaces
@@ -142,7 +163,7 @@ class Numbering:
         """The indices; -1 for numbers that the file does not define."""
         if not len(self.numbers):
             return np.full(numbers.shape, -1)
-        if self.numbers[-1] - self.numbers[0] == len(self.numbers) - 1:
+        if int(self.numbers[-1]) - int(self.numbers[0]) == len(self.numbers) - 1:
             at = numbers - self.numbers[0]
         else:
             at = np.searchsorted(self.numbers, numbers)

@@ -1,13 +1,16 @@
 """Reading a coarse mesh, in the format that the suffix names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from forest.coarse.mesh import CoarseMesh
 from forest.io.abaqus import read_abaqus
 from forest.io.atomic import as_path
+from forest.io.checkpoint import is_checkpoint
 from forest.io.gmsh import read_gmsh
+from forest.io.others import FORMATS, read_other
 from forest.io.raw import RawMesh
 from forest.io.vtk import from_dataset, read_vtk
 from schemes.errors import ForestError
@@ -15,26 +18,38 @@ from schemes.errors import ForestError
 _READERS: dict[str, Callable[[Path], RawMesh]] = {
     ".msh": lambda path: read_gmsh(path.read_bytes()),
     ".inp": read_abaqus,
-    ".vtk": read_vtk,
-    ".vtu": read_vtk,
+    **dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtp", ".stl", ".ply", ".obj"), read_vtk),
+    **dict.fromkeys(FORMATS, read_other),
 }
 
 
 def read_mesh(source: Any) -> CoarseMesh:
-    """The coarse mesh in a Gmsh, Abaqus or VTK file, or in a pyvista dataset.
+    """The coarse mesh in a Gmsh, Abaqus, VTK, XDMF or other file, or in a pyvista dataset.
 
     The cells of the highest dimension become trees; inverted ones are turned round.
+
+    >>> import pyvista
+    >>> read_mesh(pyvista.ImageData(dimensions=(3, 3, 2)))
+    <CoarseMesh of 4 hex>
     """
     if hasattr(source, "GetDataObjectType"):
         return from_dataset(source).to_coarse()
-    path = as_path(source)
+    with reading(as_path(source)) as raw:
+        return raw.to_coarse()
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[RawMesh]:
+    """What a file holds. Errors in the block name the file too."""
     try:
         with path.open("rb") as file:
             if not file.read(1):
                 raise ForestError("the file is empty")
+        if is_checkpoint(path):
+            raise ForestError("it is a checkpoint: open it with load")
         if path.suffix.lower() not in _READERS:
             raise ForestError(f"the suffix must be one of {', '.join(_READERS)}")
-        return _READERS[path.suffix.lower()](path).to_coarse()
+        yield _READERS[path.suffix.lower()](path)
     except OSError as error:
         raise ForestError(f"cannot read {path}: {error.strerror or error}") from error
     except ForestError as error:

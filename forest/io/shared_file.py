@@ -6,8 +6,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from forest.io.atomic import replacing
 from forest.parallel import Ranks
+from schemes.compiled import Array
 from schemes.errors import ForestError
 
 
@@ -15,20 +18,24 @@ class SharedFile:
     """All ranks make the same calls."""
 
     def __init__(self, file: BinaryIO, ranks: Ranks) -> None:
-        self._file, self._ranks = file, ranks
+        self._file, self.ranks = file, ranks
         #: How many bytes all ranks have written.
         self.size = 0
 
-    def in_turn(self, data: bytes | memoryview) -> None:
+    def in_turn(self, data: str | bytes | Array) -> None:
         """Append every rank's data, in rank order."""
-        sizes = self._ranks.gather(memoryview(data).nbytes)
-        self._file.seek(self.size + sum(sizes[: self._ranks.rank]))
-        self._file.write(data)
+        if isinstance(data, np.ndarray):
+            raw = np.ascontiguousarray(data).reshape(-1).view(np.uint8).data
+        else:
+            raw = memoryview(data.encode() if isinstance(data, str) else data)
+        sizes = self.ranks.gather(len(raw))
+        self._file.seek(self.size + sum(sizes[: self.ranks.rank]))
+        self._file.write(raw)
         self.size += sum(sizes)
 
-    def once(self, data: bytes | memoryview) -> None:
+    def once(self, data: str | bytes) -> None:
         """Append the first rank's data."""
-        self.in_turn(b"" if self._ranks.rank else data)
+        self.in_turn(b"" if self.ranks.rank else data)
 
 
 @contextmanager

@@ -7,8 +7,9 @@ import warnings
 import numpy as np
 
 from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.errors import ForestError, ForestWarning
 
+_ROWS_AT_ONCE = 1 << 14
 _NUMBER = re.compile(rb"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 
 
@@ -53,3 +54,28 @@ def whole(values: Array, what: str) -> Array:
     for value in values[~valid | (integers != values)][:1]:
         raise ForestError(f"{what} has {value} where a whole number belongs")
     return integers
+
+
+def formatted(row: str, *columns: Array) -> str:
+    """A %-format applied to each row of these arrays side by side."""
+    parts = []
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        table = np.column_stack(
+            [own[start : start + _ROWS_AT_ONCE].astype(object) for own in columns]
+        )
+        parts.append(row * len(table) % tuple(table.ravel()))
+    return "".join(parts)
+
+
+def printable(name: str) -> str:
+    """With a space for each character that would end a line or break a file."""
+    return "".join(letter if letter.isprintable() else " " for letter in name)
+
+
+def quoted(name: str, most_bytes: int) -> str:
+    """In double quotes, for formats that cannot escape those and limit a name's length."""
+    safe = printable(name).replace('"', "'").encode()[:most_bytes].decode(errors="ignore")
+    if safe != name:
+        message = f"this format cannot hold the name {name!r}: it is written as {safe!r}"
+        warnings.warn(message, ForestWarning, stacklevel=2)
+    return f'"{safe}"'

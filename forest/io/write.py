@@ -4,34 +4,69 @@ from collections.abc import Callable
 from pathlib import Path
 
 from forest.core.forest import Forest
+from forest.io.abaqus import write_abaqus
 from forest.io.atomic import PathLike, as_path, check_writable
-from forest.io.vtu import write_pvtu, write_vtu
-from forest.mesh.export import Export, Fields
+from forest.io.gmsh import write_gmsh
+from forest.io.vtk import write_legacy, write_pvtu, write_step, write_vtu
+from forest.io.xdmf import write_xdmf
+from forest.mesh.export import Export
+from forest.mesh.fields import Fields, agreed_fields
 from forest.parallel import collective
+from forest.support.arguments import finite
 from schemes.errors import ForestError
 
-_WRITERS: dict[str, Callable[[Export, Path], None]] = {".vtu": write_vtu, ".pvtu": write_pvtu}
+_WRITERS: dict[str, Callable[[Export, Path], None]] = {
+    ".vtu": write_vtu,
+    ".pvtu": write_pvtu,
+    ".vtk": write_legacy,
+    ".msh": write_gmsh,
+    ".xdmf": write_xdmf,
+    ".inp": write_abaqus,
+}
+SUFFIXES = (*_WRITERS, ".pvd")
 
 
-@collective("path", "simplices")
+@collective("path", "simplices", "time")
 def write(
-    grid: Forest, path: PathLike, fields: Fields | None = None, *, simplices: bool = False
+    grid: Forest,
+    path: PathLike,
+    fields: Fields | None = None,
+    *,
+    simplices: bool = False,
+    time: float | None = None,
 ) -> None:
-    """Write the cells, with `fields` as in `to_pyvista`, to a .vtu or .pvtu file. Collective.
+    """Write the cells to a .vtu, .pvtu, .vtk, .msh, .xdmf or .inp file, or add a step to a .pvd.
 
-    With `simplices`, a conforming forest is written as triangles or tetrahedra alone.
-    If anything fails, a file that was there before is left as it was.
+    Collective. `fields` maps names to (n,) or (n, components) arrays. With `simplices`, a
+    conforming forest is written as triangles or tetrahedra alone. A step takes the place of any
+    from its `time` on. If anything fails, a file that was there before is left as it was.
+
+    >>> import forest, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "cube.msh")
+    ...     forest.write(forest.new(forest.brick((1, 1, 1)), 1), path)
+    ...     forest.read_mesh(path)
+    <CoarseMesh of 8 hex>
     """
     path = output_path(path)
-    mesh = Export(grid, fields, simplices)
-    mesh.agree_on_fields()
-    _WRITERS[path.suffix.lower()](mesh, path)
+    suffix = path.suffix.lower()
+    if time is not None and (suffix != ".pvd" or finite(time, "time").ndim):
+        raise ForestError("time must be one number, and is for a .pvd series")
+    in_pieces = suffix in (".vtu", ".pvtu", ".pvd")
+    for_vtk = in_pieces or suffix == ".vtk"
+    mesh = Export(grid, fields, as_simplices=simplices, for_vtk=for_vtk, joined=not in_pieces)
+    mesh.fields = agreed_fields(mesh.fields, mesh.ranks)
+    mesh.given = [name for name in mesh.fields if name in mesh.given]
+    if suffix == ".pvd":
+        write_step(mesh, path, time)
+    else:
+        _WRITERS[suffix](mesh, path)
 
 
-def output_path(path: PathLike) -> Path:
-    """The path, if `write` knows its suffix and can create it."""
+def output_path(path: PathLike, suffixes: tuple[str, ...] = SUFFIXES) -> Path:
+    """The path, if it has one of the suffixes and can be created."""
     path = as_path(path)
-    if path.suffix.lower() not in _WRITERS:
-        raise ForestError(f"cannot write {path}: the suffix must be {' or '.join(_WRITERS)}")
+    if path.suffix.lower() not in suffixes:
+        raise ForestError(f"cannot write {path}: the suffix must be one of {', '.join(suffixes)}")
     check_writable(path)
     return path

@@ -7,9 +7,8 @@ from forest.core.cells import Batch, Cells
 from forest.core.elements import Elements
 from forest.core.forest import Forest
 from forest.core.layout import Layout
-from forest.core.separators import by_rank
 from forest.support.arguments import per_cell
-from schemes.batches import runs_from, starts_of
+from schemes.batches import by_value, runs_from, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
 
@@ -29,7 +28,7 @@ class Delivery:
         types, first_cells = source.types_of(slice(None)), source.first_cells
         if source.ranks.size > 1:
             rows, ranks = target.separators.spans(leaves)
-            sent = dict(by_rank(ranks, rows))
+            sent = dict(by_value(ranks, rows))
             self._sent = {rank: runs_from(*source.cells_of(at)) for rank, at in sent.items()}
             columns = own.trees, own.keys, leaves.keys, types, np.diff(first_cells)
             incoming = source.ranks.exchange(

@@ -1,108 +1,152 @@
 """A forest as the flat arrays that files and viewers take."""
 
 import warnings
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, cached_property
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from forest.core.forest import Forest, as_forest
+from forest.mesh.fields import Fields, checked_fields
+from forest.mesh.nodes import nodes
 from forest.mesh.numbering import Nodes
-from forest.mesh.simplices import simplices
-from forest.parallel import Ranks
-from forest.support.arguments import per_cell
+from forest.mesh.simplices import cut_into_simplices
+from forest.mesh.tree_faces import tagged_faces
 from forest.support.memory import require_memory
-from schemes.batches import starts_of
+from schemes.batches import runs_from, starts_of
 from schemes.compiled import Array
-from schemes.errors import ForestError, ForestWarning
-from schemes.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS
+from schemes.errors import ForestWarning
+from schemes.face_measures import FACE_VERTICES
+from schemes.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS, Shape
 
-VTK_TYPES = {"line": 3, "tri": 5, "quad": 9, "tet": 10, "hex": 12, "prism": 13, "pyramid": 14}
+#: By shape code.
+VTK_TYPES = np.array([3, 5, 9, 10, 12, 13, 14], np.uint8)
 
 #: Nodes, connectivity in two orders, the built-in fields, and what is computed on the way.
 BYTES_PER_CELL = 350
 
-Fields = Mapping[str, ArrayLike]
+
+class TaggedFaces(NamedTuple):
+    """Faces are numbered as the cell's shape numbers them, with its corners as they are written."""
+
+    cells: Array
+    faces: Array
+    tags: Array
 
 
 class Export:
-    """Merged points, and cells along the curve that are positive in the installed VTK."""
+    """Merged points, and right-handed cells along the curve in the corner order of Gmsh and VTK.
 
-    def __init__(self, grid: Forest, fields: Fields | None, as_simplices: bool = False) -> None:
-        given = checked_fields(fields, len(as_forest(grid)))
+    `for_vtk` turns prisms as the installed VTK wants them. If `joined`, the ranks' points are one
+    list, of which this rank has a part; that is collective, and so is `as_simplices`.
+    """
+
+    def __init__(
+        self,
+        grid: Forest,
+        fields: Fields | None,
+        *,
+        as_simplices: bool = False,
+        for_vtk: bool = True,
+        joined: bool = False,
+    ) -> None:
+        given = {n: _plain(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
         require_memory(len(grid), BYTES_PER_CELL * (4 if as_simplices else 1), "the output")
         _warn_of_inverted(grid)
-        self.ranks = grid.ranks
-        self.fields = _own_fields(grid) | given
+        self._grid, self.ranks, self.coarse = grid, grid.ranks, grid.coarse
+        self.fields, self.given = _own_fields(grid) | given, list(given)
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
+        self._nodes = numbered = nodes(grid) if joined or as_simplices else Nodes(grid)
+        self._sources: Array | None = None
+        self.regions = grid.batch().regions
         if as_simplices:
-            self.points, connectivity, cells = simplices(grid)
-            self.connectivity = connectivity.ravel()
-            shapes = np.full(len(cells), (LINE, TRI, TET)[grid.coarse.dim - 1].code)
+            self.points, connectivity, cells = cut_into_simplices(grid, numbered)
+            self._local, self._sources, self.regions = (
+                connectivity.ravel(),
+                cells,
+                self.regions[cells],
+            )
+            self.shapes = np.full(len(cells), (LINE, TRI, TET)[grid.coarse.dim - 1].code)
             self.fields = {name: values[cells] for name, values in self.fields.items()}
         else:
-            nodes = Nodes(grid)
-            has_wedges = (grid.batch().ask("element_shape") == PRISM.code).any()
+            has_wedges = for_vtk and PRISM in grid.layout.shapes
             flipped = (PRISM.name,) if has_wedges and not _wedges_follow_gmsh() else ()
-            shapes, self.connectivity = nodes.in_file_order(flipped)
-            self.points = nodes.points
-        self.offsets = starts_of(VERTEX_COUNTS.take(shapes))
-        self.types = np.array([VTK_TYPES[shape.name] for shape in SHAPES], np.uint8).take(shapes)
+            (self.shapes, self._local), self.points = (
+                numbered.in_file_order(flipped),
+                numbered.points,
+            )
+        self.connectivity = self._joined() if joined and self.ranks.size > 1 else self._local
+        self.offsets = starts_of(VERTEX_COUNTS.take(self.shapes))
+        self.types = VTK_TYPES.take(self.shapes)
 
-    def agree_on_fields(self) -> None:
-        """Give all ranks' fields one order and type. Collective."""
-        self.fields = agreed_fields(self.fields, self.ranks)
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def corners(self, cells: Array, shape: Shape, vertices: list[int] | None = None) -> Array:
+        """The points of cells of one shape in file order, or those at these of its vertices."""
+        columns = np.arange(len(shape.vertices))
+        columns = columns if vertices is None else np.argsort(shape.file_order)[vertices]
+        return self.connectivity[self.offsets[cells, None] + columns]
+
+    def by_shape(self, cells: Array) -> Iterator[tuple[Shape, Array]]:
+        """Each shape among some cells, with the positions of those that have it."""
+        codes = self.shapes[cells]
+        for code in np.flatnonzero(np.bincount(codes)):
+            yield SHAPES[code], np.flatnonzero(codes == code)
+
+    @cached_property
+    def tagged(self) -> TaggedFaces:
+        """The written faces that have a tag: those whose points are all in a tagged face."""
+        cells, faces, tags = tagged_faces(self._grid)
+        shapes = self._grid.pick(cells).ask("element_shape")
+        points = self._nodes.connectivity[cells[:, None], FACE_VERTICES[shapes, faces]]
+        if self._sources is not None:
+            first, end = (np.searchsorted(self._sources, cells, side) for side in ("left", "right"))
+            cells = runs_from(first, end - first)
+            points, tags = np.repeat(points, end - first, axis=0), np.repeat(tags, end - first)
+        found = [(cells[:0], cells[:0], tags[:0])]
+        for shape, at in self.by_shape(cells):
+            own = self._local[self.offsets[cells[at], None] + np.argsort(shape.file_order)]
+            is_on = (own[:, :, None] == points[at, None]).any(axis=2)
+            for face, vertices in enumerate(shape.faces):
+                rows = at[is_on[:, list(vertices)].all(axis=1)]
+                found.append((cells[rows], np.full(len(rows), face), tags[rows]))
+        return TaggedFaces(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _joined(self) -> Array:
+        """Keeps the owned points. Those that simplices add follow their rank's others."""
+        numbered, rank = self._nodes, self.ranks.rank
+        added = len(self.points) - len(numbered)
+        is_own = np.append(numbered.owners == rank, np.ones(added, bool))
+        counts, extras = np.array(self.ranks.gather((int(is_own.sum()), added))).T
+        numbers = numbered.global_numbers + starts_of(extras)[numbered.owners]
+        self.points = self.points[is_own]
+        return np.append(numbers, counts[: rank + 1].sum() - added + np.arange(added))[self._local]
 
 
-def agreed_fields(fields: dict[str, Array], ranks: Ranks) -> dict[str, Array]:
-    """The fields in one order and type on all ranks, also on those without cells."""
-    gathered = ranks.gather({name: (v.dtype.str, v.shape) for name, v in fields.items()})
-    if any(theirs.keys() != fields.keys() for theirs in gathered):
-        raise ForestError("all ranks must give fields of the same names")
-    agreed = {}
-    for name in gathered[0]:
-        types, shapes = zip(*(each[name] for each in gathered if each[name][1][0]), strict=True)
-        if len({shape[1:] for shape in shapes}) > 1:
-            raise ForestError(f"field {name!r} has other components on some ranks than on others")
-        values = fields[name].astype(np.result_type(*set(types)), copy=False)
-        agreed[name] = values.reshape(len(values), *shapes[0][1:])
-    return agreed
-
-
-def checked_fields(fields: Fields | None, count: int) -> dict[str, Array]:
-    """Fields as arrays of one value or one row for each cell, in types that files have."""
-    if not isinstance(fields, Mapping | None):
-        raise ForestError('fields must map names to arrays, as in {"pressure": values}')
-    checked = {}
-    for name, values in (fields or {}).items():
-        if not isinstance(name, str) or not name.strip() or not name.isprintable():
-            raise ForestError(f"a field's name must be printable text, not {name!r}")
-        array = per_cell(values, count, f"field {name!r}", flat=False)
-        if 0 in array.shape[1:]:
-            raise ForestError(f"field {name!r} has no components")
-        dtype = array.dtype.newbyteorder("=")
-        if dtype.kind == "f":
-            dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
-        array = np.ascontiguousarray(array, np.uint8 if dtype.kind == "b" else dtype)
-        checked[name] = array.reshape(count, prod(array.shape[1:])) if array.ndim > 2 else array
-    return checked
+def _plain(array: Array) -> Array:
+    """With one or two dimensions, in a type that files have."""
+    dtype = array.dtype.newbyteorder("=")
+    if dtype.kind == "f":
+        dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    array = np.ascontiguousarray(array, np.uint8 if dtype.kind == "b" else dtype)
+    return array.reshape(len(array), prod(array.shape[1:])) if array.ndim > 2 else array
 
 
 def _own_fields(grid: Forest) -> dict[str, Array]:
     cells = grid.batch()
     fields = {"level": cells.levels, "tree": cells.leaves.trees, "region": cells.regions}
     fields["rank"] = np.full(len(cells), grid.ranks.rank)
-    if grid.transition_mode:
-        fields |= {"transition_type": cells.transition_types, "subelement_id": cells.subelement_ids}
+    fields |= {"transition_type": cells.transition_types, "subelement_id": cells.subelement_ids}
     return {name: values.astype(np.int32) for name, values in fields.items()}
 
 
 def _warn_of_inverted(grid: Forest) -> None:
     """Renumbering would only hide these: they overlap their neighbours."""
-    if grid.coarse.dim < 3:
+    if grid.coarse.dim < 3 or grid.coarse.is_affine:
         return
     cells = grid.batch()
     trees = cells.leaves.trees[cells.volumes <= 0]
@@ -111,7 +155,7 @@ def _warn_of_inverted(grid: Forest) -> None:
             f"{len(trees):,} cells are inverted because their trees are tangled, "
             f"the first in tree {trees[0]}",
             ForestWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
@@ -120,5 +164,5 @@ def _wedges_follow_gmsh() -> bool:
     """VTK changed which way round a wedge is positive, so ask the one that is installed."""
     import pyvista
 
-    wedge = pyvista.UnstructuredGrid({VTK_TYPES[PRISM.name]: np.arange(6)[None]}, PRISM.coords)
+    wedge = pyvista.UnstructuredGrid({VTK_TYPES[PRISM.code]: np.arange(6)[None]}, PRISM.coords)
     return bool(wedge.compute_cell_sizes(length=False, area=False)["Volume"][0] > 0)

@@ -11,6 +11,7 @@ from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import Ghosts, ghosts
 from forest.core.interfaces import Interfaces, leaf_interfaces
 from forest.core.subelement_interfaces import subelement_interfaces
+from forest.mesh.tree_faces import tree_faces
 from forest.parallel import collective
 from forest.support.arguments import read_only
 from forest.support.memory import require_memory
@@ -131,11 +132,11 @@ class Faces:
         same_tree = trees == batch.leaves.trees.take(self.cells[:, 1])
         meets_itself = (connection.trees == np.arange(len(coarse))[:, None]).any(axis=1)
         rows = np.flatnonzero(self.boundary | ~same_tree | meets_itself.take(trees))
-        tree_faces = _tree_faces(batch[self.cells[rows, 0]], self.local_faces[rows, 0])
-        rows, tree_faces = rows[tree_faces >= 0], tree_faces[tree_faces >= 0]
+        within = tree_faces(batch[self.cells[rows, 0]], self.local_faces[rows, 0])
+        rows, within = rows[within >= 0], within[within >= 0]
         tags, periodic = np.zeros(len(self), np.int32), np.zeros(len(self), bool)
-        tags[rows] = by_tree_face[trees[rows], tree_faces]
-        periodic[rows] = connection.periodic[trees[rows], tree_faces]
+        tags[rows] = by_tree_face[trees[rows], within]
+        periodic[rows] = connection.periodic[trees[rows], within]
         return read_only(tags), read_only(periodic)
 
 
@@ -188,16 +189,3 @@ class _Joined(Cells):
             return Batch(self.layout, leaves)
         ids = np.append(own.subelement_ids, theirs.subelement_ids)
         return Batch(self.layout, leaves, np.append(own.types, theirs.types), ids)
-
-
-def _tree_faces(cells: Batch, faces: Array) -> Array:
-    """The face of its tree in which each cell's face lies, or -1."""
-    layout, result = cells.layout, np.full(len(cells), -1)
-    rows, elements = np.arange(len(cells)), cells.leaves
-    if cells.types is not None:
-        keys, faces, _ = cells.ask("element_outer_face", faces)
-        rows = np.flatnonzero(keys >= 0)
-        elements, faces = Elements(elements.trees, keys)[rows], faces[rows]
-    ends = layout.ask("element_face_neighbor", elements, faces)[0] < 0
-    result[rows[ends]] = layout.ask("element_to_tree_face", elements[ends], faces[ends])[0]
-    return result

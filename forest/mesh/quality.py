@@ -1,10 +1,71 @@
-"""The quality of a forest's cells."""
+"""The quality of a forest's cells, one by one and in summary."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from forest.core.cells import Cells
-from forest.core.forest import as_cells
-from forest.support.arguments import one_of
+from forest.core.forest import Forest, as_cells, as_forest
+from forest.parallel import Ranks, collective
+from forest.support.arguments import one_of, whole_number
+from schemes.batches import by_value
 from schemes.compiled import Array
 from schemes.quality import METRICS
+from schemes.shapes import SHAPES
+
+BINS = 10
+
+
+class ShapeQuality(NamedTuple):
+    """The figures for the cells of one shape."""
+
+    cells: int
+    minimum: float
+    mean: float
+    #: How many cells have a quality of at most 0, and how many one in each tenth up to 1.
+    inverted: int
+    histogram: list[int]
+
+
+class CellQuality(NamedTuple):
+    """One of the worst cells, by its index among those of all ranks."""
+
+    quality: float
+    cell: int
+    shape: str
+    center: list[float]
+
+
+@dataclass(frozen=True)
+class QualitySummary:
+    """Figures by the name of the shape, and the worst cells from the worst up."""
+
+    metric: str
+    shapes: dict[str, ShapeQuality]
+    worst: list[CellQuality]
+
+    @property
+    def minimum(self) -> float:
+        """The least quality of any cell."""
+        return min(own.minimum for own in self.shapes.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same in plain values, as for JSON."""
+        return {
+            "metric": self.metric,
+            "cells": sum(own.cells for own in self.shapes.values()),
+            "minimum": self.minimum,
+            "shapes": {name: own._asdict() for name, own in self.shapes.items()},
+            "worst": [cell._asdict() for cell in self.worst],
+        }
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{name}: {own.cells:,} cells, {self.metric} at least {own.minimum:.4f}, "
+            f"mean {own.mean:.4f}"
+            for name, own in self.shapes.items()
+        )
 
 
 def quality(grid: Cells, metric: str = "jacobian") -> Array:
@@ -19,5 +80,54 @@ def quality(grid: Cells, metric: str = "jacobian") -> Array:
     >>> sorted(set(forest.quality(grid).round(4).tolist()))
     [0.5303, 0.7071, 1.0]
     """
-    cells = as_cells(grid)
-    return cells.measure_quality(one_of(metric, METRICS, "metric"))
+    return as_cells(grid).measure_quality(one_of(metric, METRICS, "metric"))
+
+
+@collective("metric", "worst")
+def quality_summary(grid: Forest, metric: str = "jacobian", worst: int = 5) -> QualitySummary:
+    """Counts, minimum, mean and a histogram for each shape, and the `worst` cells. Collective.
+
+    >>> import forest
+    >>> print(forest.quality_summary(forest.new(forest.brick((2, 2), "tri"))))
+    tri: 8 cells, jacobian at least 0.8165, mean 0.8165
+    """
+    values, shapes = quality(as_forest(grid), metric), grid.batch().ask("element_shape")
+    cells = lowest(values, whole_number(worst, "worst"))
+    listed = cells, cells + grid.first_index, grid.pick(cells).centers
+    return summarised(metric, values, shapes, listed, worst, grid.ranks)
+
+
+def lowest(values: Array, count: int) -> Array:
+    """The indices of so many of the least values; of equal ones, the first."""
+    if not (count := min(count, len(values))):
+        return np.empty(0, np.int64)
+    candidates = np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
+    return candidates[np.argsort(values[candidates], kind="stable")[:count]]
+
+
+def summarised(
+    metric: str,
+    values: Array,
+    shapes: Array,
+    listed: tuple[Array, Array, Array],
+    worst: int,
+    ranks: Ranks,
+) -> QualitySummary:
+    """`listed` has this rank's worst cells: their rows, the numbers to give them, their centres."""
+    own = {}
+    for code, rows in by_value(shapes):
+        # Rounding keeps a value such as 0.5 in one bin, whatever its last digits are.
+        bins = np.ceil((values[rows] * BINS).round(9)).clip(0, BINS).astype(int)
+        own[code] = values[rows].min(), values[rows].sum(), np.bincount(bins, minlength=BINS + 1)
+    cells = [
+        CellQuality(float(values[row]), int(number), SHAPES[shapes[row]].name, centre.tolist())
+        for row, number, centre in zip(*listed, strict=True)
+    ]
+    gathered, figures = ranks.gather((own, cells)), {}
+    for code in sorted({code for theirs, _ in gathered for code in theirs}):
+        least, sums, bins = zip(*(each[code] for each, _ in gathered if code in each), strict=True)
+        inverted, *histogram = counts = np.sum(bins, axis=0).tolist()
+        figures[SHAPES[code].name] = ShapeQuality(
+            sum(counts), float(min(least)), float(sum(sums) / sum(counts)), inverted, histogram
+        )
+    return QualitySummary(metric, figures, sorted(c for _, each in gathered for c in each)[:worst])

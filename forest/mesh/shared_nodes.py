@@ -6,11 +6,10 @@ import numpy as np
 
 from forest.core.forest import Forest
 from forest.core.ghosts import ghosts
-from forest.core.separators import by_rank
 from forest.mesh.hanging import MOST_PARENTS, Hanging
 from forest.mesh.numbering import Nodes
 from forest.support.arguments import read_only
-from schemes.batches import starts_of
+from schemes.batches import by_value, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
 
@@ -121,7 +120,7 @@ class SharedNodes(Nodes):
             missing = np.setdiff1d(named, records["number"])
             if not ranks.any(len(missing)):
                 return records
-            asked = dict(by_rank(np.searchsorted(self._starts, missing, "right") - 1, missing))
+            asked = dict(by_value(np.searchsorted(self._starts, missing, "right") - 1, missing))
             answers = {
                 rank: owned[wanted - first] for rank, wanted in ranks.exchange(asked).items()
             }

@@ -4,7 +4,6 @@ A solid is joined from its least node to the faces that do not hold it, and a qu
 cut through its own least node, so the cells on both sides cut it alike.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +43,11 @@ def simplices(grid: Forest) -> Simplices:
     >>> connectivity.shape
     (6, 4)
     """
-    numbered = nodes(grid)
+    return cut_into_simplices(grid, nodes(grid))
+
+
+def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
+    """`simplices`, for those who have the nodes."""
     if as_forest(grid).ranks.any(len(numbered.hanging)):
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
     batch, points, ranks = grid.batch(), numbered.points, _ranks(numbered)
@@ -108,7 +111,7 @@ def _tetrahedra(
 
 def _cones(shape: Shape, solids: Array, apexes: Array, ranks: Array) -> tuple[Array, Array]:
     tetrahedra, sources = [], []
-    for loop in _inward_loops(shape):
+    for loop in (list(outward[::-1]) for outward in shape.outward_loops):
         rows = np.flatnonzero((solids[:, loop] != apexes[:, None]).all(axis=1))
         faces = solids[rows][:, loop]
         first = ranks[faces].argmin(axis=1)[:, None]
@@ -119,17 +122,6 @@ def _cones(shape: Shape, solids: Array, apexes: Array, ranks: Array) -> tuple[Ar
             tetrahedra.append(np.column_stack([base, apexes[rows]]))
             sources.append(rows)
     return np.concatenate(tetrahedra), np.concatenate(sources)
-
-
-@cache
-def _inward_loops(shape: Shape) -> list[list[int]]:
-    """Each face's vertices, counter-clockwise as seen from inside."""
-    loops = [[*face[:2], *face[:1:-1]] for face in shape.faces]
-    arms = [shape.coords[loop[:3]] - shape.coords.mean(axis=0) for loop in loops]
-    return [
-        loop if np.linalg.det(each) < 0 else loop[::-1]
-        for loop, each in zip(loops, arms, strict=True)
-    ]
 
 
 def _volumes(points: Array, tetrahedra: Array) -> Array:

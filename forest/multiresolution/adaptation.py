@@ -13,11 +13,12 @@ from forest.core.forest import Forest, as_forest
 from forest.core.inner import inner_set
 from forest.core.new import new
 from forest.core.partition import partition
-from forest.core.separators import by_rank
+from forest.mesh.overlap import transfer
 from forest.multiresolution.projection import Function, project
 from forest.multiresolution.scales import Scales
 from forest.parallel import collective
 from forest.support.arguments import non_negative, whole_number
+from schemes.batches import by_value
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
@@ -57,7 +58,12 @@ def adapt(
     scales = Scales(grid, values, moments, degree)
     ratios = scales.significance(tolerance, max_level, scale)
     result = _forest(scales, ratios, levels, reach, grading)
-    return result, scales._values_on(result, from_details=False)
+    carried = scales._values_on(result, from_details=False)
+    if grid.coarse.curving.is_curved and degree is None:
+        # Cells do not nest, so what that gains or loses is given back.
+        lost = scales._values_on(scales.grid, False) - transfer(carried, result, scales.grid)
+        carried += transfer(lost, scales.grid, result)
+    return result, carried
 
 
 @collective("coarse", "tolerance", "max_level", "min_level", "moments", "degree", "reach")
@@ -140,7 +146,7 @@ def _forest(
     wanted, ranks = Elements.join(inner), grid.ranks
     if ranks.size > 1:
         rows, owners = grid.separators.spans(wanted)
-        incoming = ranks.exchange({rank: wanted[at] for rank, at in by_rank(owners, rows)})
+        incoming = ranks.exchange({rank: wanted[at] for rank, at in by_value(owners, rows)})
         wanted = Elements.join(list(incoming.values()))
     return Forest(
         layout,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from forest.core.cells import Batch
 from forest.core.forest import Forest, as_forest
 from forest.core.layout import Layout
-from forest.mesh.export import agreed_fields
+from forest.mesh.fields import agreed_fields
 from forest.mesh.overlap import transfer
 from forest.multiresolution.families import Families
 from forest.multiresolution.lattice import LatticeWavelets, is_lattice

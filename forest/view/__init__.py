@@ -1,5 +1,6 @@
-"""Forests as pyvista datasets."""
+"""Forests as pyvista datasets and pictures."""
 
 from forest.view.dataset import to_pyvista
+from forest.view.plot import plot
 
-__all__ = ["to_pyvista"]
+__all__ = ["plot", "to_pyvista"]

@@ -2,8 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from forest.core.forest import Forest
-from forest.mesh.export import Export, Fields
+from forest.io.stored import StoredCells
+from forest.mesh.export import VTK_TYPES, Export
+from forest.mesh.fields import Fields
+from schemes.batches import starts_of
+from schemes.compiled import Array
+from schemes.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS
 
 if TYPE_CHECKING:
     import pyvista
@@ -13,25 +20,39 @@ def to_pyvista(grid: Forest, fields: Fields | None = None) -> "pyvista.Unstructu
     """The cells along the curve, with shared points merged and every cell right side out.
 
     `fields` maps names to (n,) or (n, components) arrays. The cell data also has "level",
-    "tree", "region" and "rank" and, on a transitioned forest, "transition_type" and
-    "subelement_id". Each rank gets its own cells.
+    "tree", "region", "rank", "transition_type" and "subelement_id". Each rank gets its own cells.
 
     >>> import forest
     >>> forest.to_pyvista(forest.new(forest.brick((1, 1, 1)), level=1)).n_points
     27
     """
     export = Export(grid, fields)
+    mesh = _dataset(export.points, export.offsets, export.connectivity, export.types, export.fields)
+    mesh.cell_data.active_scalars_name = export.shown
+    return mesh
+
+
+def stored_to_pyvista(cells: StoredCells) -> "pyvista.UnstructuredGrid":
+    """A file's cells with its fields."""
+    orders = np.array([np.resize(shape.file_order, MOST_VERTICES) for shape in SHAPES])
+    listed = np.take_along_axis(cells.vertices, orders[cells.shapes], 1)
+    counts, types = VERTEX_COUNTS[cells.shapes], VTK_TYPES[cells.shapes]
+    connectivity = listed[np.arange(MOST_VERTICES) < counts[:, None]]
+    return _dataset(cells.points, starts_of(counts), connectivity, types, cells.fields)
+
+
+def _dataset(
+    points: Array, offsets: Array, connectivity: Array, types: Array, fields: dict[str, Array]
+) -> "pyvista.UnstructuredGrid":
     import pyvista
     from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
     from vtkmodules.vtkCommonDataModel import vtkCellArray
 
     cells = vtkCellArray()
-    ids = export.offsets, export.connectivity
-    cells.SetData(*(numpy_to_vtkIdTypeArray(each, deep=True) for each in ids))
+    cells.SetData(*(numpy_to_vtkIdTypeArray(each, deep=True) for each in (offsets, connectivity)))
     mesh = pyvista.UnstructuredGrid()
-    mesh.points = export.points.copy()
-    mesh.SetCells(numpy_to_vtk(export.types, deep=True), cells)
-    for name, values in export.fields.items():
+    mesh.points = points.copy()
+    mesh.SetCells(numpy_to_vtk(types, deep=True), cells)
+    for name, values in fields.items():
         mesh.cell_data.set_array(values, name, deep_copy=True)
-    mesh.cell_data.active_scalars_name = export.shown
     return mesh

@@ -85,6 +85,14 @@ class Patterns:
         return table
 
     @cached_property
+    def is_hub(self) -> Array:
+        """[part, vertex] whether it is the point in the middle at which a cone's parts meet."""
+        table = np.zeros(self.corner_weights.shape[:2], bool)
+        for row, (rule, part) in zip(table, self.parts, strict=True):
+            row[: len(part.points)] = np.array(part.points) >= len(rule.points)
+        return table
+
+    @cached_property
     def center_weights(self) -> Array:
         """[part, 1, leaf's vertex]."""
         counts = np.array([len(part.points) for _, part in self.parts])

@@ -166,6 +166,12 @@ class TransitionScheme:
         """(n, 3) means of the corners in space."""
         return self._place(elements, tree_corners, trees, self.patterns.center_weights)[:, 0]
 
+    def element_hubs(self, elements: Subelements) -> tuple[Array, Array, Array]:
+        """The cell and vertex of each corner at a cone's hub, and its leaf's vertices' weights."""
+        parts = self.element_part(elements)
+        cells, vertices = np.nonzero(self.patterns.is_hub[parts])
+        return cells, vertices, np.nan_to_num(self.patterns.corner_weights[parts[cells], vertices])
+
     def element_is_mirrored(self, elements: Subelements) -> Array:
         """Whether a cell's vertices are numbered with the other hand than the root's."""
         own = self.patterns.mirrored.take(self.element_part(elements))

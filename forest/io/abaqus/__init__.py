@@ -5,5 +5,6 @@ meshio's reader is not used: it loses the rest of a block after a comment, keeps
 """
 
 from forest.io.abaqus.reader import read_abaqus
+from forest.io.abaqus.writer import write_abaqus
 
-__all__ = ["read_abaqus"]
+__all__ = ["read_abaqus", "write_abaqus"]

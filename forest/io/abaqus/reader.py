@@ -8,12 +8,13 @@ import numpy as np
 
 from forest.io.abaqus.elements import SIDES, UNMESHED, element_type
 from forest.io.abaqus.keywords import Keyword, read_keywords
+from forest.io.middles import VTK_MIDDLES
 from forest.io.raw import Numbering, RawBlock, RawMesh
 from forest.io.text import whole
 from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
-from schemes.shapes import LINE
+from schemes.shapes import LINE, QUAD, Shape
 
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _FIRST_LINE = re.compile(rb"\S.*")
@@ -76,9 +77,11 @@ class _Model:
         first_element, numbers = sum(len(block.nodes) for block in self.blocks), []
         for keyword in keywords:
             if keyword.name == "ELEMENT" and (block := _element_rows(keyword)):
-                shape, rows = block
+                shape, rows, _ = block
                 indices = nodes.of_elements(rows[:, 1:], rows[:, 0])
-                self.blocks.append(RawBlock(shape, first_node + indices))
+                self.blocks.append(
+                    RawBlock(shape, first_node + indices, _middles(shape, rows.shape[1] - 1))
+                )
                 numbers.append(rows[:, 0])
                 listed.append(("ELSET", keyword, rows[:, 0]))
         self._number("ELSET", instance, numbers, first_element)
@@ -181,6 +184,12 @@ class _Model:
             self.sides.append(
                 (keyword.option("NAME"), self._members("ELSET", instance, words), side)
             )
+
+
+def _middles(shape: Shape | None, count: int) -> str:
+    """Of a solid only the nodes on edges, as programs differ on the others."""
+    words = VTK_MIDDLES.get((shape, count), "").split()
+    return " ".join(word for word in words if len(word) == 2 or shape is QUAD)
 
 
 def _node_rows(keyword: Keyword) -> Array:

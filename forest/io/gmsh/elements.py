@@ -34,6 +34,8 @@ _NODES: dict[Shape | None, dict[int, int]] = {
 }  # fmt: skip
 
 TYPES = {kind: (shape, nodes) for shape, row in _NODES.items() for kind, nodes in row.items()}
+FIRST_ORDER = {shape: min(row) for shape, row in _NODES.items()}
+SECOND_ORDER = (8, 9, 10, 11, 12, 13, 14, 16, 17, 18, 19)
 
 
 def element_type(kind: int) -> tuple[Shape | None, int]:

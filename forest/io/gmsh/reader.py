@@ -6,8 +6,9 @@ import numpy as np
 
 from forest.coarse.labels import Label
 from forest.io.gmsh.cursor import BinaryCursor, Cursor, TextCursor
-from forest.io.gmsh.elements import TYPES
+from forest.io.gmsh.elements import SECOND_ORDER, TYPES
 from forest.io.gmsh.sections import Content, ElementBlock
+from forest.io.middles import GMSH_MIDDLES
 from forest.io.raw import Numbering, RawBlock, RawMesh
 from forest.io.text import decoded, without_mark
 from schemes.compiled import Array
@@ -99,6 +100,13 @@ class _File:
     def _end_of(self, name: str, start: int) -> tuple[int, int]:
         mark = f"$End{name}".encode()
         stop = self.data.find(mark, start)
+        # Users' names are in the other sections, and may hold the mark.
+        while (
+            name not in _NUMERIC
+            and stop >= 0
+            and b'"' in self.data[stop : self.data.find(b"\n", stop)]
+        ):
+            stop = self.data.find(mark, stop + 1)
         if stop < 0:
             raise ForestError(f"the file is truncated: ${name} has no $End{name}")
         return stop, stop + len(mark)
@@ -115,7 +123,8 @@ def _assemble(content: Content) -> RawMesh:
     for block in content.elements:
         kept, rows = _without_repeats(block)
         indices = nodes.of_elements(block.nodes[kept], block.numbers[kept])
-        mesh.blocks.append(RawBlock(TYPES[block.kind][0], indices))
+        middles = GMSH_MIDDLES[TYPES[block.kind]] if block.kind in SECOND_ORDER else ""
+        mesh.blocks.append(RawBlock(TYPES[block.kind][0], indices, middles))
         for group, members in _groups(content, block):
             name = content.names.get((mesh.blocks[-1].dim, group))
             label: Label = (group, name) if name else group

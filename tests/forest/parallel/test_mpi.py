@@ -87,3 +87,20 @@ def test_refuses_what_is_no_communicator():
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "comm must be an mpi4py communicator or None, not 4" in run.stderr
     assert forest.world() is None
+
+
+def test_files_do_not_depend_on_the_ranks(tmp_path):
+    run_on(1, SCRIPTS / "files.py", cwd=tmp_path)
+    run_on(3, SCRIPTS / "files.py", "1.forest", cwd=tmp_path)
+    run_on(2, SCRIPTS / "files.py", "3.forest", cwd=tmp_path)
+    assert len({(tmp_path / f"{ranks}.forest").read_bytes() for ranks in (1, 2, 3)}) == 1
+    for suffix in ".vtk", ".msh", ".xdmf", ".inp", "-simplices.msh":
+        alone, shared = (forest.new(forest.read_mesh(tmp_path / f"{n}{suffix}")) for n in (1, 3))
+        assert np.array_equal(alone.coarse.points, shared.coarse.points)
+        found = forest.locate(shared, alone.centroids)
+        assert np.array_equal(shared.corners[found], alone.corners, equal_nan=True)
+        assert np.array_equal(shared.regions[found], alone.regions)
+        assert np.array_equal(shared.coarse.face_tags[found], alone.coarse.face_tags)
+    assert pyvista.get_reader(tmp_path / "3.pvd").read()[0].n_cells == len(
+        forest.load(tmp_path / "3.forest")[0]
+    )

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.entities import least_linked
+from forest.io.labels import add_labels
+from forest.io.middles import VTK_MIDDLES
 from forest.io.raw import RawBlock, RawMesh
 from forest.io.text import without_mark
 from forest.support.arguments import finite
@@ -31,7 +33,8 @@ _TYPES: dict[Shape | None, tuple[int, ...]] = {
 _SHAPE_OF = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
 #: Pixels and voxels list their corners in z-order.
 _Z_ORDERED = (8, 11)
-_LABEL_ARRAYS = ("region", "gmsh:physical", "CellEntityIds", "attribute", "material", "mat_id")
+#: Cells whose second-order nodes are in the usual order.
+_SECOND_ORDER = (21, 22, 23, 24, 25, 26, 27, 28, 29, 32, 68, 69, 70, 71)
 #: Points closer than this share of the shortest distance between a cell's first corners are one.
 _SAME_POINT = 1e-5
 
@@ -103,19 +106,18 @@ def from_dataset(dataset: Any) -> RawMesh:
             )
         if shape:
             columns = np.array(shape.file_order) if kind in _Z_ORDERED else np.arange(size)
-            blocks.append(RawBlock(shape, nodes[offsets[cells, None] + columns]))
+            middles = VTK_MIDDLES.get((shape, size), "") if kind in _SECOND_ORDER else ""
+            blocks.append(RawBlock(shape, nodes[offsets[cells, None] + columns], middles))
             order.append(cells)
     if not blocks:
         raise ForestError("there are no cells, only points")
     same = _representatives(points, blocks)
-    mesh = RawMesh(points, [RawBlock(block.shape, same[block.nodes]) for block in blocks])
-    for name in _LABEL_ARRAYS:
-        labels = np.asarray(grid.cell_data.get(name, []))
-        if labels.shape == types.shape and labels.dtype.kind in "iu":
-            labels = labels[np.concatenate(order)]
-            found = np.unique(labels[labels > 0]).tolist()
-            mesh.element_sets = [(label, np.flatnonzero(labels == label)) for label in found]
-            break
+    mesh = RawMesh(points, [block._replace(nodes=same[block.nodes]) for block in blocks])
+    fields = {name: np.asarray(values) for name, values in grid.cell_data.items()}
+    kept = np.concatenate(order)
+    fields = {name: values[kept] for name, values in fields.items() if len(values) == len(types)}
+    mesh.cell_numbers, mesh.prisms_either_way = kept, True
+    add_labels(mesh, fields, dict(grid.field_data.items()))
     return mesh
 
 

@@ -16,6 +16,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from forest.io.atomic import replacing
+from forest.io.labels import fields_with_tags, name_arrays
 from forest.io.shared_file import shared_file
 from forest.mesh.export import Export
 from schemes.compiled import Array
@@ -31,7 +32,7 @@ _END = "</{0}>\n</VTKFile>\n"
 
 def write_vtu(mesh: Export, path: Path) -> None:
     """A piece for each rank in one file, in base64, so that the file is well-formed XML."""
-    start, end = (text.format("UnstructuredGrid").encode() for text in (_START, _END))
+    start, end = _frame(mesh)
     with shared_file(path, mesh.ranks) as file:
         file.once(start)
         file.in_turn(_piece(mesh) if len(mesh.types) else b"")
@@ -44,7 +45,7 @@ def write_pvtu(mesh: Export, path: Path) -> None:
     names = [f"{path.stem}_{rank}.vtu" for rank in range(ranks.size)]
     lines = [f"<PPoints>\n<PDataArray {_describe('Points', mesh.points)}/>\n</PPoints>"]
     lines.append(f"<PCellData Scalars={quoteattr(mesh.shown)}>")
-    lines += [f"<PDataArray {_describe(*field)}/>" for field in mesh.fields.items()]
+    lines += [f"<PDataArray {_describe(*field)}/>" for field in fields_with_tags(mesh).items()]
     lines.append("</PCellData>")
     lines += [f"<Piece Source={quoteattr(name)}/>" for name in compress(names, has_cells)]
     index = _START + "{1}\n" + _END
@@ -53,10 +54,18 @@ def write_pvtu(mesh: Export, path: Path) -> None:
             text = index.format("PUnstructuredGrid", "\n".join(lines))
             files.enter_context(replacing(path)).write_bytes(text.encode())
         if len(mesh.types):
-            start, end = (text.format("UnstructuredGrid").encode() for text in (_START, _END))
+            start, end = _frame(mesh)
             piece = files.enter_context(replacing(path.with_name(names[ranks.rank])))
             piece.write_bytes(b"".join([start, _piece(mesh), end]))
         ranks.gather(None)  # no old file is replaced before all new ones are whole
+
+
+def _frame(mesh: Export) -> tuple[bytes, bytes]:
+    file = BytesIO()
+    for name, numbers in name_arrays(mesh).items():
+        _write_array(file, name, numbers, f' NumberOfTuples="{len(numbers)}"')
+    start, end = (text.format("UnstructuredGrid").encode() for text in (_START, _END))
+    return start + b"<FieldData>\n" + file.getvalue() + b"</FieldData>\n", end
 
 
 def _piece(mesh: Export) -> bytes:
@@ -69,7 +78,7 @@ def _piece(mesh: Export) -> bytes:
     _write_array(file, "offsets", mesh.offsets[1:].astype(index))
     _write_array(file, "types", mesh.types)
     file.write(f"</Cells>\n<CellData Scalars={quoteattr(mesh.shown)}>\n".encode())
-    for name, values in mesh.fields.items():
+    for name, values in fields_with_tags(mesh).items():
         _write_array(file, name, values)
     file.write(b"</CellData>\n</Piece>\n")
     return file.getvalue()
@@ -81,8 +90,8 @@ def _describe(name: str, values: Array) -> str:
     return f'type="{kind}" Name={quoteattr(name)}{components}'
 
 
-def _write_array(file: BinaryIO, name: str, values: Array) -> None:
-    file.write(f'<DataArray {_describe(name, values)} format="binary">\n'.encode())
+def _write_array(file: BinaryIO, name: str, values: Array, more: str = "") -> None:
+    file.write(f'<DataArray {_describe(name, values)}{more} format="binary">\n'.encode())
     raw = (
         np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
     )

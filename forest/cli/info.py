@@ -1,0 +1,83 @@
+"""`forest info`: what a mesh file or a checkpoint holds."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forest.cli.report import new_table, say, working
+from forest.core.forest import Forest
+from forest.core.new import new
+from forest.io import load, read_mesh
+from forest.io.checkpoint import VERSION, is_checkpoint
+from forest.io.text import printable
+from schemes.compiled import Array
+
+_EXAMPLES = """\
+examples:
+  forest info part.msh
+  forest info state.forest
+"""
+
+
+def add_to(commands: Any) -> None:
+    """Declare the subcommand."""
+    parser = commands.add_parser(
+        "info",
+        help="describe a mesh file or a checkpoint",
+        description="Describe a mesh or a checkpoint: cells, extent, regions, tags and fields.",
+        epilog=_EXAMPLES,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
+
+
+def run(options: argparse.Namespace) -> None:
+    """One table."""
+    with working("reading"):
+        if is_checkpoint(options.file):
+            grid, fields = load(options.file, options.comm)
+            rows = [*_of_forest(grid, fields), *_of_roots(new(grid.coarse))]
+        else:
+            rows = list(_of_roots(new(read_mesh(options.file))))
+    table = new_table("file", printable(str(options.file)))
+    for row in rows:
+        table.add_row(*map(printable, row))
+    say(table)
+
+
+def _of_forest(grid: Forest, fields: dict[str, Array]) -> Iterator[tuple[str, str]]:
+    levels = np.concatenate(grid.ranks.gather(np.unique(grid.levels)))
+    yield "checkpoint", f"format version {VERSION}"
+    yield "cells", f"{grid.global_count:,} on levels {levels.min()} to {levels.max()}"
+    yield "schemes", ", ".join(scheme.name for scheme in grid.schemes.values())
+    yield "balance", grid.balanced or "not known"
+    yield "transition", grid.transition_mode or "none"
+    for name, values in fields.items():
+        yield "field", f"{name}: {values.dtype} {list(values.shape[1:]) or ''}"
+
+
+def _of_roots(roots: Forest) -> Iterator[tuple[str, str]]:
+    coarse, (trees, _, _, periodic) = roots.coarse, roots.coarse.connection
+    corners = roots.corners.reshape(-1, 3)
+    faces = sum(len(block.vertices) * len(block.shape.faces) for block in coarse.blocks)
+    yield "trees", ", ".join(f"{len(b.vertices):,} {b.shape.name}" for b in coarse.blocks)
+    yield "points", f"{len(coarse.points):,}"
+    extents = zip("xyz", np.nanmin(corners, axis=0), np.nanmax(corners, axis=0), strict=True)
+    yield "extent", ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extents)
+    curved = " between the corners; refining follows the curved shape" * coarse.curving.is_curved
+    yield ("length", "area", "volume")[coarse.dim - 1], f"{roots.volumes.sum():.6g}{curved}"
+    yield "boundary faces", f"{faces - (trees >= 0).sum():,}"
+    if periodic.any():
+        yield "periodic pairs", f"{periodic.sum() // 2:,}"
+    sides = np.where((trees >= 0) & ~periodic, 0.5, 1)
+    for kind, unit, numbers, shares, names in [
+        ("region", "trees", coarse.regions, np.ones(len(coarse)), coarse.region_names),
+        ("tag", "faces", coarse.face_tags.ravel(), sides.ravel(), coarse.tag_names),
+    ]:
+        found, inverse = np.unique(numbers, return_inverse=True)
+        for number, count in zip(found.tolist(), np.bincount(inverse, shares), strict=True):
+            if number:
+                yield f"{kind} {number}", f"{names.get(number, 'no name')}: {count:,.0f} {unit}"

@@ -1,0 +1,92 @@
+"""`forest quality`: how well shaped a file's cells are."""
+
+import argparse
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forest.cli.report import new_table, say, working
+from forest.io import load
+from forest.io.checkpoint import is_checkpoint
+from forest.io.stored import StoredCells
+from forest.mesh.quality import BINS, QualitySummary, quality_summary
+from forest.support.arguments import whole_number
+from schemes.errors import ForestError
+from schemes.quality import METRICS
+
+_EXAMPLES = """\
+examples:
+  forest quality part.msh
+  forest quality out.vtu --metric aspect --json
+  forest quality out.vtu --min 0.2 && ./solver out.vtu
+"""
+_BAR = 30
+
+
+def add_to(commands: Any) -> None:
+    """Declare the subcommand."""
+    parser = commands.add_parser(
+        "quality",
+        help="judge the cells of a mesh file or a checkpoint",
+        description="Judge a file's cells as they are stored: inverted ones are not turned round.",
+        epilog=_EXAMPLES,
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
+    add("--metric", choices=METRICS, default="jacobian", help="the measure (default: jacobian)")
+    add("--worst", type=int, default=5, metavar="N", help="list so many cells (default: 5)")
+    add("--min", type=float, metavar="Q", help="exit with status 1 if a cell is below Q")
+    add("--json", action="store_true", help="print JSON in place of tables")
+
+
+def run(options: argparse.Namespace) -> int:
+    """The report comes out whether the limit is met or not."""
+    if options.min is not None and not math.isfinite(options.min):
+        raise ForestError(f"--min must be a finite number, not {options.min}")
+    worst = whole_number(options.worst, "--worst")
+    with working("measuring"):
+        if is_checkpoint(options.file):
+            summary = quality_summary(load(options.file, options.comm)[0], options.metric, worst)
+        else:
+            summary = StoredCells(options.file).summary(options.metric, worst)
+    if options.json:
+        print(json.dumps(summary.to_dict()))
+    else:
+        _show(summary)
+    if options.min is None or summary.minimum >= options.min - 1e-12:
+        return 0
+    print(
+        f"forest: the least quality, {summary.minimum:.4g}, is below {options.min}", file=sys.stderr
+    )
+    return 1
+
+
+def _show(summary: QualitySummary) -> None:
+    table = new_table("shape", ">cells", ">inverted or flat", ">minimum", ">mean")
+    for name, own in summary.shapes.items():
+        table.add_row(
+            name, f"{own.cells:,}", f"{own.inverted:,}", f"{own.minimum:.4f}", f"{own.mean:.4f}"
+        )
+    say(table)
+    say("")
+
+    counts = np.array([[own.inverted, *own.histogram] for own in summary.shapes.values()]).T
+    labels = ["up to 0", *(f"{low / BINS:.1f} to {(low + 1) / BINS:.1f}" for low in range(BINS))]
+    table = new_table(summary.metric, *(f">{name}" for name in summary.shapes), "")
+    for label, row in zip(labels, counts, strict=True):
+        bar = "#" * math.ceil(_BAR * row.sum() / counts.sum(axis=1).max())
+        table.add_row(label, *(f"{count:,}" for count in row), bar)
+    say(table)
+
+    if summary.worst:
+        table = new_table(">worst cells", "shape", f">{summary.metric}", "centre")
+        for cell in summary.worst:
+            centre = ", ".join(f"{x:.6g}" for x in cell.center)
+            table.add_row(str(cell.cell), cell.shape, f"{cell.quality:.4f}", centre)
+        say("")
+        say(table)

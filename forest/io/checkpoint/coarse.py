@@ -1,0 +1,99 @@
+"""The coarse mesh and its schemes in a checkpoint."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import schemes
+from forest.coarse.curving import PointMap
+from forest.coarse.mesh import CoarseMesh
+from forest.coarse.spheres import onto_spheres
+from forest.core.layout import Layout
+from forest.io.checkpoint.container import Reader, Writer
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.face_split import whole_weights
+from schemes.hookspecs import AnyScheme
+
+_MOST_PROBES = 64
+
+
+def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
+    """Add the arrays, and give what belongs in the index."""
+    coarse, mapping = layout.coarse, layout.coarse.curving.mapping
+    arrays = {"points": coarse.points, "regions": coarse.regions, "face_tags": coarse.face_tags}
+    arrays |= {f"cells/{shape}": cells for shape, cells in coarse.cells.items()}
+    arrays |= {f"periodic/{number}": pairs for number, pairs in enumerate(coarse.periodic)}
+    arrays |= {f"midpoints/{number}": rows for number, rows in enumerate(coarse.curving.midpoints)}
+    for name, values in (arrays | ({"probes": _probes(coarse)} if mapping else {})).items():
+        file.whole(name, values)
+    trees = []
+    for group in layout.in_mode(None).groups:
+        usual = group.transition is group.scheme.transition_scheme()
+        name = (group.scheme if usual else group.transition).name
+        trees.append({"shape": group.scheme.shape, "scheme": name, "rules": _digest(group.scheme)})
+    return {
+        "trees": trees,
+        "region_names": list(coarse.region_names.items()),
+        "tag_names": list(coarse.tag_names.items()),
+        "mapping": "spheres" if mapping is onto_spheres else "user" if mapping else None,
+    }
+
+
+def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | None) -> Layout:
+    """Schemes are those `given`, or the registered ones, of the stored names."""
+    index = file.index
+    if index["mapping"] == "user" and mapping is None:
+        raise ForestError(
+            "its mesh has a mapping, which a file cannot hold: pass it to load as mapping"
+        )
+    if index["mapping"] != "user" and mapping is not None:
+        raise ForestError("a mapping was given, but the mesh was saved without one of yours")
+
+    def family(prefix: str) -> list[Array]:
+        return [file.rows(name) for name in index["arrays"] if name.startswith(prefix)]
+
+    coarse = CoarseMesh(
+        file.rows("points"),
+        {own["shape"]: file.rows(f"cells/{own['shape']}") for own in index["trees"]},
+        regions=file.rows("regions"),
+        periodic=family("periodic/"),
+        midpoints=family("midpoints/"),
+        mapping={"spheres": onto_spheres, "user": mapping, None: None}[index["mapping"]],
+    )
+    names = ({int(n): str(name) for n, name in index[key]} for key in ("region_names", "tag_names"))
+    coarse.relabel(file.rows("face_tags"), *names)
+    if mapping:
+        stored = file.rows("probes")
+        if not np.allclose(_probes(coarse), stored, 0, 1e-9 * np.ptp(stored, axis=0).max()):
+            raise ForestError("the mapping is not the one that it was saved with")
+
+    known = {name: schemes.get(name) for name in schemes.names()} | {s.name: s for s in given}
+    for name in (own["scheme"] for own in index["trees"] if own["scheme"] not in known):
+        raise ForestError(
+            f"it needs the scheme {name!r}: install its plugin, register it, or pass it as schemes"
+        )
+    layout = Layout(coarse, [known[own["scheme"]] for own in index["trees"]])
+    for group, own in zip(layout.groups, index["trees"], strict=True):
+        if _digest(group.scheme) != own["rules"]:
+            raise ForestError(f"scheme {own['scheme']!r} refines otherwise than when it was saved")
+    return layout
+
+
+def _probes(coarse: CoarseMesh) -> Array:
+    block = coarse.blocks[0]
+    step = 1 + len(block.vertices) // _MOST_PROBES
+    return coarse.curving.probes(block, np.arange(0, len(block.vertices), step)).reshape(-1, 3)
+
+
+def _digest(scheme: schemes.Scheme) -> int:
+    """Of where a few elements lie, which tells of the rules, the curve and the keys at once."""
+    keys, found = np.zeros(1, np.int64), []
+    for _ in range(min(scheme.max_level, 3)):
+        keys = scheme.element_children(keys[:: 1 + len(keys) // 8])
+        coords = np.nan_to_num(scheme.element_vertex_coords(keys))
+        found += [keys.tolist(), whole_weights(coords).tolist()]
+    return zlib.crc32(json.dumps(found).encode())

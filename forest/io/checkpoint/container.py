@@ -1,0 +1,128 @@
+"""Named arrays with checksums and a JSON index, of which each rank has its own rows."""
+
+import json
+import re
+import struct
+import zlib
+from math import prod
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from forest.io.shared_file import SharedFile
+from forest.parallel import Ranks
+from forest.support.hashing import scrambled
+from forest.support.memory import require_memory
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+VERSION = 1
+
+_MAGIC = b"\x89FOREST\n"
+_HEAD, _TAIL = struct.Struct("<8sQ"), struct.Struct("<QQ8s")
+_TYPE = re.compile(r"\|[biu]1|<[iuf][248]|<c(8|16)")
+_CHUNK = 1 << 16
+
+
+def is_checkpoint(path: Path) -> bool:
+    """Whether the file starts as one."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_MAGIC)) == _MAGIC
+    except OSError:
+        return False
+
+
+class Writer:
+    """All ranks make the same calls."""
+
+    def __init__(self, file: SharedFile) -> None:
+        self._file = file
+        self._arrays: dict[str, dict[str, Any]] = {}
+        file.once(_HEAD.pack(_MAGIC, VERSION))
+
+    def rows(self, name: str, own: Array) -> None:
+        """Add an array of which each rank has some rows."""
+        own, ranks = np.ascontiguousarray(own, own.dtype.newbyteorder("<")), self._file.ranks
+        if not _TYPE.fullmatch(own.dtype.str):
+            raise ForestError(f"{name} has the type {own.dtype}, which differs between machines")
+        counts = ranks.gather(len(own))
+        self._arrays[name] = {
+            "type": own.dtype.str,
+            "shape": [sum(counts), *own.shape[1:]],
+            "offset": self._file.size,
+            "checksum": _checksum(own, sum(counts[: ranks.rank]), ranks),
+        }
+        self._file.in_turn(own)
+
+    def whole(self, name: str, values: Array) -> None:
+        """Add an array that all ranks have."""
+        self.rows(name, values[:0] if self._file.ranks.rank else values)
+
+    def finish(self, index: dict[str, Any]) -> None:
+        """Add the index, with a list of the arrays."""
+        text = json.dumps(index | {"arrays": self._arrays}).encode()
+        self._file.once(text + _TAIL.pack(len(text), zlib.crc32(text), _MAGIC))
+
+
+class Reader:
+    """Nothing is allocated for more data than the file holds."""
+
+    def __init__(self, file: BinaryIO, ranks: Ranks) -> None:
+        self._file, self._ranks, head = file, ranks, file.read(_HEAD.size)
+        if not head or not _MAGIC.startswith(head[: len(_MAGIC)]):
+            raise ForestError("it is no checkpoint")
+        end = file.seek(0, 2) - _TAIL.size
+        if end < _HEAD.size:
+            raise ForestError("it is truncated")
+        if (version := _HEAD.unpack(head)[1]) != VERSION:
+            raise ForestError(
+                f"its format version is {version}, but this release reads up to {VERSION}: "
+                "it is damaged, or needs a newer amr-forest"
+            )
+        file.seek(end)
+        length, crc, magic = _TAIL.unpack(file.read(_TAIL.size))
+        if magic != _MAGIC or length > end - _HEAD.size:
+            raise ForestError("it is truncated or damaged at its end")
+        self._end = file.seek(end - length)
+        if zlib.crc32(text := file.read(length)) != crc:
+            raise ForestError("its index is corrupted")
+        self.index: dict[str, Any] = json.loads(text)
+
+    def length(self, name: str) -> int:
+        """How many rows an array has."""
+        return self._entry(name)[1][0]
+
+    def rows(self, name: str, own: range | None = None) -> Array:
+        """This rank's rows of an array that the ranks read between them, or else all of it."""
+        dtype, shape, entry = self._entry(name)
+        ranks, own = (Ranks(), range(shape[0])) if own is None else (self._ranks, own)
+        row_bytes = prod(shape[1:]) * dtype.itemsize
+        require_memory(len(own), row_bytes, f"reading {name}")
+        values = np.empty((len(own), *shape[1:]), dtype)
+        self._file.seek(entry["offset"] + own.start * row_bytes)
+        self._file.readinto(values.reshape(-1).view(np.uint8).data)  # type: ignore[attr-defined]
+        if _checksum(values, own.start, ranks) != entry["checksum"]:
+            raise ForestError(f"it is corrupted: the checksum of {name} does not match")
+        return values.astype(dtype.newbyteorder("="), copy=False)
+
+    def _entry(self, name: str) -> tuple[np.dtype[Any], list[int], dict[str, Any]]:
+        entry = self.index["arrays"][name]
+        shape, offset = entry["shape"], entry["offset"]
+        whole = shape and all(type(size) is int and size >= 0 for size in (*shape, offset))
+        if not whole or not _TYPE.fullmatch(entry["type"]) or 0 in shape[1:]:
+            raise ForestError(f"its index describes {name} wrongly")
+        if offset + prod(shape) * np.dtype(entry["type"]).itemsize > self._end:
+            raise ForestError(f"its index claims more data for {name} than the file holds")
+        return np.dtype(entry["type"]), shape, entry
+
+
+def _checksum(own: Array, first_row: int, ranks: Ranks) -> str:
+    words = own.reshape(-1).view(f"<u{min(own.itemsize, 8)}")
+    first, total = first_row * (len(words) // max(len(own), 1)), 0
+    for start in range(0, len(words), _CHUNK):
+        part = words[start : start + _CHUNK].astype(np.uint64)
+        places = np.arange(first + start, first + start + len(part), dtype=np.uint64)
+        total += int(scrambled(scrambled(places) ^ part).sum())
+    return f"{sum(ranks.gather(total)) % 2**64:016x}"

@@ -1,0 +1,112 @@
+"""Saving and loading."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from forest.coarse.curving import PointMap
+from forest.core.balance import ACROSS
+from forest.core.check import check
+from forest.core.elements import TREE, Elements, ElementSet
+from forest.core.forest import Forest, as_forest
+from forest.core.layout import Layout
+from forest.core.partition import partition
+from forest.io.atomic import PathLike, as_path
+from forest.io.checkpoint.coarse import read_layout, write_layout
+from forest.io.checkpoint.container import Reader, Writer
+from forest.io.shared_file import shared_file
+from forest.mesh.fields import Fields, agreed_fields, checked_fields
+from forest.parallel import Ranks, collective, ranks_of
+from schemes.compiled import Array
+from schemes.errors import ForestError
+from schemes.hookspecs import AnyScheme
+from schemes.registry import check_complete
+
+_TYPES = {"faces": np.uint8, "conforming": np.uint16}
+
+
+@collective("path")
+def save(grid: Forest, path: PathLike, fields: Fields | None = None) -> None:
+    """Store a forest and its (n, ...) fields in one file, by custom a .forest. Collective.
+
+    If anything fails, a file that was there before is left as it was.
+
+    >>> import forest, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "state.forest")
+    ...     forest.save(forest.new(forest.brick(2)), path, {"u": [4, 5]})
+    ...     forest.load(path)
+    (<Forest of 2 cells in 2 trees (line)>, {'u': array([4, 5])})
+    """
+    given = agreed_fields(checked_fields(fields, len(as_forest(grid)), "biufc"), grid.ranks)
+    with shared_file(as_path(path), grid.ranks) as shared:
+        file, leaves = Writer(shared), grid.leaves.elements()
+        index = write_layout(file, grid.layout)
+        file.rows("leaves/trees", leaves.trees)
+        file.rows("leaves/keys", leaves.keys)
+        if grid.leaf_types is not None:
+            file.rows("leaves/types", grid.leaf_types)
+        for name, values in given.items():
+            file.rows(f"fields/{name}", values)
+        file.finish(index | {"balanced": grid.balanced, "transition": grid.transition_mode})
+
+
+@collective("path")
+def load(
+    path: PathLike,
+    comm: Any = None,
+    *,
+    schemes: Sequence[AnyScheme] | AnyScheme = (),
+    mapping: PointMap | None = None,
+) -> tuple[Forest, dict[str, Array]]:
+    """The forest and the fields that `save` stored, in equal shares for the ranks of `comm`.
+
+    Collective. A file holds no code: pass `schemes` that are not registered, and the coarse mesh's
+    `mapping` if it had one of yours. See `save` for an example.
+    """
+    path, ranks = as_path(path), ranks_of(comm)
+    given = list(schemes) if isinstance(schemes, Sequence) else [schemes]
+    for scheme in given:
+        check_complete(scheme)
+    try:
+        with path.open("rb") as opened:
+            file = Reader(opened, ranks)
+            grid = _read_forest(file, read_layout(file, given, mapping), ranks)
+            own, fields = range(grid.first_index, grid.first_index + len(grid)), {}
+            for name in (name for name in file.index["arrays"] if name.startswith("fields/")):
+                if file.length(name) != grid.global_count:
+                    raise ForestError(f"{name} does not have a row for each cell")
+                fields[name.removeprefix("fields/")] = file.rows(name, own)
+            return grid, fields
+    except OSError as error:
+        raise ForestError(f"cannot read {path}: {error.strerror or error}") from error
+    except ForestError as error:
+        raise ForestError(f"cannot read {path}: {error}") from error
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise ForestError(f"cannot read {path}: its contents are damaged ({error!r})") from error
+
+
+def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:
+    mode, balanced, total = (
+        file.index["transition"],
+        file.index["balanced"],
+        file.length("leaves/keys"),
+    )
+    if mode not in (None, *_TYPES) or balanced not in (None, *ACROSS) or not total:
+        raise ForestError("its index is damaged")
+
+    def column(name: str, dtype: type) -> Array:
+        values = file.rows(f"leaves/{name}", ranks.share(total))
+        if file.length(f"leaves/{name}") != total or values.ndim > 1 or values.dtype != dtype:
+            raise ForestError(f"the leaves' {name} have the wrong shape or type")
+        return values
+
+    trees, keys = column("trees", TREE), column("keys", np.int64)
+    if (np.diff(trees, prepend=0, append=len(layout.coarse) - 1) < 0).any():
+        raise ForestError("the leaves' trees are out of order or out of range")
+    leaves = ElementSet.of(Elements(trees, keys), len(layout.coarse))
+    types = column("types", _TYPES[mode]) if mode else None
+    grid = Forest(layout.in_mode(mode), ranks, leaves, balanced, types)
+    check(grid)
+    return partition(grid)

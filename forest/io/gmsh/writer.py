@@ -1,0 +1,120 @@
+"""Writing version 4.1 in binary, with an entity for each region and each tag."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from forest.io.gmsh.elements import FIRST_ORDER
+from forest.io.shared_file import SharedFile, shared_file
+from forest.io.text import quoted
+from forest.mesh.export import Export
+from schemes.batches import by_value
+from schemes.compiled import Array
+from schemes.shapes import shape_with
+
+_LONGEST_NAME = 127
+
+#: The dimension, the group or 0, the element type, and rows of points.
+Block = tuple[int, int, int, Array]
+
+
+def write_gmsh(mesh: Export, path: Path) -> None:
+    """Cell i has the number i + 1, and the tagged faces follow the cells."""
+    ranks, dim = mesh.ranks, mesh.coarse.dim
+    faces = list(_face_blocks(mesh))
+    own = len(mesh.points), len(mesh), sum(len(block[3]) for block in faces)
+    counts = np.array(ranks.gather(own))
+    (points, cells, face_count), before = counts.sum(axis=0), counts[: ranks.rank].sum(axis=0)
+    numbered = list(_cell_blocks(mesh, before[1] + 1))
+    first = cells + before[2] + 1
+    for block in faces:
+        numbered.append((block, first + np.arange(len(block[3]))))
+        first += len(block[3])
+    listed = [each for theirs in ranks.gather([b[:2] for b, _ in numbered]) for each in theirs]
+    entities = {pair: number for number, pair in enumerate(sorted(set(listed)), 1)}
+    boxes = ranks.gather([mesh.points.min(0, initial=np.inf), -mesh.points.max(0, initial=-np.inf)])
+
+    with shared_file(path, ranks) as file:
+        file.once(b"$MeshFormat\n4.1 1 8\n" + _ints(1) + b"\n$EndMeshFormat\n")
+        file.once(_names(mesh, list(entities)))
+        file.once(_entities(entities, np.min(boxes, axis=0) * [[1], [-1]]))
+        file.once(b"$Nodes\n" + _sizes(1, points, 1, points))
+        file.once(_ints(dim, len(entities), 0) + _sizes(points))
+        file.in_turn((before[0] + 1 + np.arange(own[0])).astype("<u8"))
+        file.in_turn(mesh.points.astype("<f8"))
+        total = cells + face_count
+        file.once(b"\n$EndNodes\n$Elements\n" + _sizes(len(listed), total, 1, total))
+        file.in_turn(
+            b"".join(
+                _ints(own_dim, entities[own_dim, group], kind)
+                + _sizes(len(rows))
+                + np.column_stack([numbers, rows + 1]).astype("<u8").tobytes()
+                for (own_dim, group, kind, rows), numbers in numbered
+            )
+        )
+        file.once(b"\n$EndElements\n")
+        for name in dict.fromkeys([*mesh.given, "level"]):
+            _write_field(file, name, mesh.fields[name], before[1] + 1, cells)
+
+
+def _cell_blocks(mesh: Export, first: int) -> Iterator[tuple[Block, Array]]:
+    for shape, cells in mesh.by_shape(np.arange(len(mesh))):
+        for region, at in by_value(mesh.regions[cells], cells):
+            yield (shape.dim, region, FIRST_ORDER[shape], mesh.corners(at, shape)), first + at
+
+
+def _face_blocks(mesh: Export) -> Iterator[Block]:
+    cells, faces, tags = mesh.tagged
+    parts: dict[tuple[int, int], list[Array]] = {}
+    for shape, rows in mesh.by_shape(cells):
+        for face, own in by_value(faces[rows], rows):
+            loop = list(shape.outward_loops[face])
+            kind = FIRST_ORDER[shape_with(shape.dim - 1, len(loop))]
+            for tag, at in by_value(tags[own], own):
+                parts.setdefault((tag, kind), []).append(mesh.corners(cells[at], shape, loop))
+    for (tag, kind), each in sorted(parts.items()):
+        yield mesh.coarse.dim - 1, tag, kind, np.vstack(each)
+
+
+def _names(mesh: Export, groups: list[tuple[int, int]]) -> str:
+    names = {mesh.coarse.dim: mesh.coarse.region_names, mesh.coarse.dim - 1: mesh.coarse.tag_names}
+    lines = [
+        f"{dim} {group} {quoted(names[dim][group], _LONGEST_NAME)}\n"
+        for dim, group in groups
+        if group in names[dim]
+    ]
+    return f"$PhysicalNames\n{len(lines)}\n{''.join(lines)}$EndPhysicalNames\n" if lines else ""
+
+
+def _entities(entities: dict[tuple[int, int], int], box: Array) -> bytes:
+    parts = [b"$Entities\n", _sizes(*np.bincount([dim for dim, _ in entities], minlength=4))]
+    for (dim, group), number in entities.items():
+        parts += [_ints(number), box[: 1 + (dim > 0)].astype("<f8").tobytes()]
+        parts += [_sizes(1) + _ints(group) if group else _sizes(0), _sizes(0) if dim else b""]
+    return b"".join([*parts, b"\n$EndEntities\n"])
+
+
+def _write_field(file: SharedFile, name: str, values: Array, first: int, total: int) -> None:
+    """Gmsh has scalars, vectors and 3 x 3 tensors; other fields are split into scalars."""
+    columns = values.shape[1] if values.ndim > 1 else 1
+    if columns not in (1, 3, 9):
+        for column in range(columns):
+            _write_field(file, f"{name}[{column}]", values[:, column], first, total)
+        return
+    records = np.empty(len(values), [("number", "<i4"), ("values", "<f8", (columns,))])
+    records["number"], records["values"] = (
+        first + np.arange(len(values)),
+        values.reshape(-1, columns),
+    )
+    file.once(f"$ElementData\n1\n{quoted(name, _LONGEST_NAME)}\n1\n0\n3\n0\n{columns}\n{total}\n")
+    file.in_turn(records)
+    file.once("\n$EndElementData\n")
+
+
+def _ints(*values: int) -> bytes:
+    return np.array(values, "<i4").tobytes()
+
+
+def _sizes(*values: int) -> bytes:
+    return np.array(values, "<u8").tobytes()

@@ -1,0 +1,36 @@
+"""Where the nodes of second-order cells lie: each word lists the corners round one of them."""
+
+from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+
+Middles = dict[tuple[Shape | None, int], str]
+
+
+def _by_count(orders: dict[Shape, str]) -> Middles:
+    """Cells with all of their shape's nodes, and those with the ones on edges alone."""
+    return {
+        (shape, len(shape.vertices) + len(words)): " ".join(words)
+        for shape, text in orders.items()
+        for words in (text.split(), [word for word in text.split() if len(word) == 2])
+    }
+
+
+_SHARED = {LINE: "01", TRI: "01 12 20", QUAD: "01 12 23 30 0123"}
+GMSH_MIDDLES = _by_count(
+    _SHARED
+    | {
+        TET: "01 12 02 03 23 13",
+        HEX: "01 03 04 12 15 23 26 37 45 47 56 67 0123 0145 0347 1256 2367 4567 01234567",
+        PRISM: "01 02 03 12 14 25 34 35 45 0134 0235 1245",
+        PYRAMID: "01 03 04 12 14 23 24 34 0123",
+    }
+)
+#: Abaqus has the nodes on edges in this order too.
+VTK_MIDDLES = _by_count(
+    _SHARED
+    | {
+        TET: "01 12 02 03 13 23",
+        HEX: "01 12 23 03 45 56 67 47 04 15 26 37 0347 1256 0145 2367 0123 4567 01234567",
+        PRISM: "01 12 02 34 45 35 03 14 25 0134 1245 0235",
+        PYRAMID: "01 12 23 03 04 14 24 34 0123",
+    }
+)

@@ -1,0 +1,64 @@
+"""A mesh file's cells just as they are stored, for judging it: inverted, hanging or not."""
+
+import numpy as np
+
+from forest.io.atomic import PathLike, as_path
+from forest.io.read import reading
+from forest.mesh.quality import QualitySummary, lowest, summarised
+from forest.parallel.ranks import ALONE
+from forest.support.arguments import coordinates, finite
+from schemes.compiled import Array
+from schemes.measures import surface_normals, volumes_and_centroids
+from schemes.quality import cell_quality
+from schemes.shapes import MOST_VERTICES, PRISM
+
+
+class StoredCells:
+    """The cells of the highest dimension, by their corners."""
+
+    def __init__(self, path: PathLike) -> None:
+        with reading(as_path(path)) as raw:
+            self.dim = raw.dim
+            self.points = finite(
+                coordinates(raw.points, "the coordinates"), "the points' coordinates"
+            )
+        parts, kept = [], []
+        for block in raw.blocks:
+            kept.append(np.full(len(block.nodes), block.dim == self.dim))
+            if block.shape and block.dim == self.dim:
+                vertices = block.corners[
+                    :, np.resize(np.argsort(block.shape.file_order), MOST_VERTICES)
+                ]
+                parts.append((vertices, np.full(len(vertices), block.shape.code)))
+        #: Points in the schemes' vertex order, repeated to fill the rows; and shape codes.
+        self.vertices, self.shapes = map(np.concatenate, zip(*parts, strict=True))
+        rows = np.flatnonzero(np.concatenate(kept))
+        self.fields = {name: values[rows] for name, values in raw.fields.items()}
+        self._numbers = rows if raw.cell_numbers is None else raw.cell_numbers[rows]
+
+        # VTK has counted prisms of either hand as positive, so go by the majority.
+        prisms = np.flatnonzero(self.shapes == PRISM.code)
+        signs = np.sign(volumes_and_centroids(self.points[self.vertices[prisms]], PRISM.code)[0])
+        if raw.prisms_either_way and signs.sum() < 0:
+            self.vertices[prisms] = self.vertices[prisms][:, np.resize(PRISM.mirror, MOST_VERTICES)]
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def quality(self, metric: str) -> Array:
+        """Cells in the xy-plane should turn counter-clockwise; other surfaces may face any way."""
+        corners, ups = self.points[self.vertices], np.array([0.0, 0, 1])
+        if self.dim == 2 and np.ptp(corners[:, :, 2]) > 1e-12 * np.ptp(corners):
+            ups = surface_normals(corners, self.shapes)
+        return cell_quality(corners, self.shapes, metric, ups)
+
+    def summary(self, metric: str, worst: int) -> QualitySummary:
+        """Cells are counted from 0, in the order in which they were read."""
+        values = self.quality(metric)
+        rows = lowest(values, worst)
+        centres = np.array(
+            [self.points[np.unique(own)].mean(axis=0) for own in self.vertices[rows]]
+        )
+        return summarised(
+            metric, values, self.shapes, (rows, self._numbers[rows], centres), worst, ALONE
+        )

@@ -1,0 +1,58 @@
+"""Writing VTK's legacy format, in binary."""
+
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from forest.io.labels import fields_with_tags, name_arrays
+from forest.io.shared_file import SharedFile, shared_file
+from forest.mesh.export import Export
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+_TYPES = {"f4": "float", "f8": "double", "i1": "signed_char", "u1": "unsigned_char", "i2": "short"}
+_TYPES |= {"u2": "unsigned_short", "i4": "int", "u4": "unsigned_int"}
+_TYPES |= {"i8": "vtktypeint64", "u8": "vtktypeuint64"}
+#: VTK reads names into 256 bytes.
+_LONGEST_NAME = 255
+
+
+def write_legacy(mesh: Export, path: Path) -> None:
+    """Version 4.2, which old readers know too."""
+    listed = np.insert(mesh.connectivity, mesh.offsets[:-1], np.diff(mesh.offsets))
+    points, cells, size = np.sum(mesh.ranks.gather((len(mesh.points), len(mesh), len(listed))), 0)
+    if size >= 2**31:
+        raise ForestError(f"cannot write {path}: so many cells need .vtu")
+    fields, names = fields_with_tags(mesh), name_arrays(mesh)
+    with shared_file(path, mesh.ranks) as file:
+        file.once("# vtk DataFile Version 4.2\namr-forest\nBINARY\nDATASET UNSTRUCTURED_GRID\n")
+        file.once(f"FIELD FieldData {len(names)}\n" if names else "")
+        for name, numbers in names.items():
+            own = numbers[:0] if mesh.ranks.rank else numbers
+            _array(file, f"{_encoded(name)} 1 {len(numbers)} int", own)
+        _array(file, f"POINTS {points} double", mesh.points)
+        _array(file, f"CELLS {cells} {size}", listed.astype(np.int32))
+        _array(file, f"CELL_TYPES {cells}", mesh.types.astype(np.int32))
+        file.once(f"CELL_DATA {cells}\nFIELD FieldData {len(fields)}\n")
+        for name, values in fields.items():
+            columns, kind = values.shape[1] if values.ndim > 1 else 1, _TYPES[values.dtype.str[1:]]
+            _array(file, f"{_encoded(name)} {columns} {cells} {kind}", values)
+
+
+def _array(file: SharedFile, header: str, values: Array) -> None:
+    file.once(header + "\n")
+    file.in_turn(values.astype(values.dtype.newbyteorder(">")))
+    file.once("\n")
+
+
+def _encoded(name: str) -> str:
+    encoded = quote(name, safe=":")
+    if len(encoded) > _LONGEST_NAME:
+        raise ForestError(f"the name {name!r} is too long for a .vtk file: write a .vtu file")
+    # A name that VTK takes for one of its words is safe once a letter is encoded.
+    return (
+        f"%{ord(name[0]):02X}{encoded[1:]}"
+        if name.upper().startswith(("NULL_ARRAY", "METADATA"))
+        else encoded
+    )

@@ -1,0 +1,40 @@
+"""ParaView's time series: an index of .vtu files."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from forest.io.atomic import replacing
+from forest.io.vtk.xml import write_vtu
+from forest.mesh.export import Export
+from schemes.errors import ForestError
+
+
+def write_step(mesh: Export, path: Path, time: float | None) -> None:
+    """Add a step, in place of those from its time on, so that a restarted run carries on."""
+    steps = mesh.ranks.gather([] if mesh.ranks.rank else _steps(path))[0]
+    time = (steps[-1][0] + 1 if steps else 0) if time is None else time
+    steps = [step for step in steps if step[0] < time]
+    taken, number = {name for _, name in steps}, len(steps)
+    while (name := f"{path.stem}_{number:04}.vtu") in taken:
+        number += 1
+    write_vtu(mesh, path.with_name(name))
+    if mesh.ranks.rank == 0:
+        root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+        listed = ElementTree.SubElement(root, "Collection")
+        for own, file in [*steps, (time, name)]:
+            ElementTree.SubElement(
+                listed, "DataSet", timestep=repr(float(own)), part="0", file=file
+            )
+        ElementTree.indent(root)
+        with replacing(path) as temporary:
+            ElementTree.ElementTree(root).write(temporary, "utf-8", xml_declaration=True)
+
+
+def _steps(path: Path) -> list[tuple[float, str]]:
+    try:
+        if not path.exists() or not path.stat().st_size:
+            return []
+        (listed,) = ElementTree.parse(path).iter("Collection")
+        return sorted((float(step.attrib["timestep"]), step.attrib["file"]) for step in listed)
+    except (OSError, ElementTree.ParseError, KeyError, ValueError, LookupError) as error:
+        raise ForestError(f"cannot add a step to {path}: it is no readable time series") from error

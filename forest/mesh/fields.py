@@ -1,0 +1,42 @@
+"""Named per-cell arrays, checked."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.parallel import Ranks
+from forest.support.arguments import per_cell
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+Fields = Mapping[str, ArrayLike]
+
+
+def checked_fields(fields: Fields | None, count: int, kinds: str = "biuf") -> dict[str, Array]:
+    """Fields as arrays of numbers with a value or a row for each cell."""
+    if not isinstance(fields, Mapping | None):
+        raise ForestError('fields must map names to arrays, as in {"pressure": values}')
+    checked = {}
+    for name, values in (fields or {}).items():
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise ForestError(f"a field's name must be printable text, not {name!r}")
+        checked[name] = per_cell(values, count, f"field {name!r}", flat=False, kinds=kinds)
+        if 0 in checked[name].shape[1:]:
+            raise ForestError(f"field {name!r} has no components")
+    return checked
+
+
+def agreed_fields(fields: dict[str, Array], ranks: Ranks) -> dict[str, Array]:
+    """The fields in one order and type on all ranks, also on those without cells. Collective."""
+    gathered = ranks.gather({name: (v.dtype.str, v.shape) for name, v in fields.items()})
+    if any(theirs.keys() != fields.keys() for theirs in gathered):
+        raise ForestError("all ranks must give fields of the same names")
+    agreed = {}
+    for name in gathered[0]:
+        types, shapes = zip(*(each[name] for each in gathered if each[name][1][0]), strict=True)
+        if len({shape[1:] for shape in shapes}) > 1:
+            raise ForestError(f"field {name!r} has other components on some ranks than on others")
+        values = fields[name].astype(np.result_type(*set(types)), copy=False)
+        agreed[name] = values.reshape(len(values), *shapes[0][1:])
+    return agreed

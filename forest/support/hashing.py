@@ -1,0 +1,14 @@
+"""Digests that are sums, so that it does not matter who adds which terms in what order."""
+
+import numpy as np
+
+from schemes.compiled import Array
+
+
+def scrambled(words: Array) -> Array:
+    """The SplitMix64 mixing function of unsigned 64-bit words."""
+    words = words + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+        words ^= words >> np.uint64(shift)
+        words *= np.uint64(factor)
+    return words

@@ -1,0 +1,123 @@
+"""Pictures of a forest."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.forest import Forest, as_forest
+from forest.io.atomic import PathLike, replacing
+from forest.io.write import output_path
+from forest.mesh.fields import Fields, checked_fields
+from forest.mesh.nodes import nodes
+from forest.mesh.numbering import Nodes
+from forest.mesh.quality import quality
+from forest.support.arguments import finite, whole_number
+from forest.view.dataset import to_pyvista
+from forest.view.scene import PICTURES, Cut, Scene, save_picture
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+if TYPE_CHECKING:
+    import pyvista
+
+
+def plot(
+    grid: Forest,
+    color: str | ArrayLike = "level",
+    *,
+    fields: Fields | None = None,
+    cut: Cut = None,
+    transition_only: bool = False,
+    below: float | None = None,
+    metric: str = "jacobian",
+    hanging: bool = False,
+    curve: bool = False,
+    explode: int | bool = False,
+    screenshot: PathLike | None = None,
+) -> "pyvista.Plotter | None":
+    """A plotter with this rank's cells, to add to and `show()`; or save it as a `screenshot`.
+
+    color
+        an (n,) array, "quality", or the name of one of `fields` or of `to_pyvista`'s
+    cut
+        leaves out the cells whose centre is beyond a plane: an axis such as "x" or "-y", a normal,
+        or a normal and a point
+    transition_only, below
+        keep only subelements; only cells whose quality by `metric` is below this
+    hanging, curve
+        mark the hanging nodes, which is collective; draw the curve through the leaves
+    explode
+        shows one transition cell with its subelements apart: that of this cell, or True for the
+        one with the most
+
+    >>> import forest
+    >>> grid = forest.transition(forest.adapt(forest.new(forest.brick((2, 1, 1))), [1, 0]))
+    >>> forest.plot(grid, "quality", cut="y").show()  # doctest: +SKIP
+    """
+    path = None if screenshot is None else output_path(screenshot, PICTURES)
+    named = checked_fields(fields, len(as_forest(grid)))
+    if not isinstance(color, str):
+        named, color = named | checked_fields({"values": color}, len(grid)), "values"
+    if below is not None or color == "quality":
+        named.setdefault("quality", quality(grid, metric))
+    marked: Nodes | None = nodes(grid) if hanging else None
+    if not len(grid):
+        raise ForestError("this rank has no cells to plot")
+    mesh = to_pyvista(grid, named)
+    if explode is False:
+        scene = Scene(mesh, cut)
+        if transition_only:
+            scene.kept &= grid.transition_types > 0
+        if below is not None:
+            scene.kept &= quality(grid, metric) < finite(below, "below")
+    else:
+        scene = Scene(_exploded(grid, mesh, explode), cut)
+
+    see_through = grid.coarse.dim == 3 and (curve or hanging) and cut is None
+    plotter = scene.draw(color, path is not None, 0.25 if see_through else 1)
+    if explode is False:
+        _annotate(plotter, grid, scene, marked, curve)
+    if path is None:
+        return plotter
+    with replacing(path) as temporary:
+        save_picture(plotter, temporary)
+    return None
+
+
+def _annotate(
+    plotter: "pyvista.Plotter", grid: Forest, scene: Scene, marked: Nodes | None, curve: bool
+) -> None:
+    import pyvista
+
+    # In a plane, marks are lifted off the cells so that those do not hide them.
+    lift = np.array([0, 0, 1e-3 * scene.size * (grid.coarse.dim < 3)])
+    if marked is not None:
+        shown = np.intersect1d(marked.hanging, marked.connectivity[scene.kept])
+        if len(shown):
+            style = {"point_size": 9, "render_points_as_spheres": True}
+            plotter.add_points(marked.points[shown] + lift, color="red", name="hanging", **style)
+    if curve and len(grid.leaves) > 1:
+        firsts = grid.first_cells[:-1]
+        centres = np.add.reduceat(grid.centers, firsts) / np.diff(grid.first_cells)[:, None]
+        steps = np.flatnonzero(scene.kept[firsts[:-1]] & scene.kept[firsts[1:]])
+        if len(steps):
+            lines = np.column_stack([np.full(len(steps), 2), steps, steps + 1])
+            line = pyvista.PolyData(centres + lift, lines=lines)
+            plotter.add_mesh(line, color="darkred", line_width=3, name="curve")
+
+
+def _exploded(
+    grid: Forest, mesh: "pyvista.UnstructuredGrid", which: int
+) -> "pyvista.UnstructuredGrid":
+    sizes: Array = np.diff(grid.first_cells)
+    if which is True:
+        leaf = int(sizes.argmax())
+    elif whole_number(which, "explode") < len(grid):
+        leaf = int(np.searchsorted(grid.first_cells, which, "right")) - 1
+    else:
+        raise ForestError(f"there is no cell {which}: they run from 0 to {len(grid) - 1}")
+    if sizes[leaf] == 1:
+        found = "the forest has none" if which is True else f"cell {which} is a plain leaf"
+        raise ForestError(f"explode needs a transition cell, but {found}")
+    return mesh.extract_cells(np.arange(*grid.first_cells[leaf : leaf + 2])).explode(0.8)

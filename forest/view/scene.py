@@ -1,0 +1,99 @@
+"""Drawing a dataset's cells."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.support.arguments import finite, point_rows
+from forest.view.rendering import has_screen, require_rendering
+from schemes.compiled import Array
+from schemes.errors import ForestError
+
+if TYPE_CHECKING:
+    import pyvista
+
+PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
+#: An axis such as "x" or "-y", a normal, or a normal and a point.
+Cut = str | ArrayLike | None
+
+_MOST_COLOURS = 12
+
+
+class Scene:
+    """A plotter, with the cells of a dataset that pass the filters."""
+
+    def __init__(self, mesh: "pyvista.UnstructuredGrid", cut: Cut) -> None:
+        self.mesh, self.kept = mesh, np.ones(mesh.n_cells, bool)
+        self.size, self._normal = float(mesh.length), np.zeros(3)
+        if cut is not None:
+            self._normal, origin = _plane(cut, np.array(mesh.center))
+            heights = (mesh.cell_centers().points - origin) @ self._normal
+            self.kept = heights <= 1e-9 * self.size
+
+    def draw(self, color: str, off_screen: bool, opacity: float = 1) -> "pyvista.Plotter":
+        """Colour the cells by a field, seen from the side that is cut away."""
+        import pyvista
+
+        if color not in self.mesh.cell_data:
+            known = ", ".join(map(repr, self.mesh.cell_data))
+            raise ForestError(f"there is no field {color!r} to colour by, only {known}")
+        require_rendering()
+        with pyvista.vtk_verbosity("error"):
+            plotter = pyvista.Plotter(off_screen=off_screen or not has_screen() or None)
+        if self.kept.any():
+            shown = self.mesh if self.kept.all() else self.mesh.extract_cells(self.kept)
+            style = _colours(np.asarray(self.mesh.cell_data[color]), color)
+            plotter.add_mesh(
+                shown, scalars=color, preference="cell", show_edges=True, edge_color="#303030",
+                opacity=opacity, ambient=0.35, diffuse=0.7, name="cells", **style,
+            )  # fmt: skip
+        else:
+            plotter.add_text("no cell is selected", font_size=12)
+        if not self.kept.all():
+            plotter.add_mesh(self.mesh.outline(), color="gray", name="outline")
+        if np.ptp(self.mesh.points[:, 2]) <= 1e-9 * self.size:
+            plotter.view_xy()
+        else:
+            slant = np.array([0.55, 0.4, 0.35])
+            plotter.view_vector(self._normal + slant * (abs(self._normal) < 0.5), (0, 0, 1))
+        return plotter
+
+
+def save_picture(plotter: "pyvista.Plotter", path: Path) -> None:
+    """Render off-screen, and close the plotter."""
+    import pyvista
+
+    with pyvista.vtk_verbosity("error"):
+        plotter.screenshot(path)
+        plotter.close()
+
+
+def _plane(cut: Cut, centre: Array) -> tuple[Array, Array]:
+    if isinstance(cut, str):
+        if cut not in [sign + axis for sign in ("", "+", "-") for axis in "xyz"]:
+            raise ForestError(f'cut must be an axis such as "x" or "-y", or a normal, not {cut!r}')
+        return np.eye(3)["xyz".index(cut[-1])] * (-1 if cut[0] == "-" else 1), centre
+    rows = finite(point_rows(cut, "cut"), "cut")  # type: ignore[arg-type]
+    if len(rows) not in (1, 2) or not rows[0].any():
+        raise ForestError("cut must be a normal that is not zero, or that and a point")
+    return rows[0] / np.linalg.norm(rows[0]), rows[1] if len(rows) > 1 else centre
+
+
+def _colours(values: Array, title: str) -> dict[str, Any]:
+    """Light ones, on which edges show. A few whole numbers get a colour each."""
+    from matplotlib import colormaps, colors
+
+    # VTK would take what stands between dollar signs for a formula.
+    bar = {"title": title.replace("$", "\\$") + "\n", "vertical": True, "fmt": "%.3g"}
+    bar |= {"position_x": 0.88, "position_y": 0.2, "height": 0.6, "width": 0.06}
+    count, style = 256, {}
+    if values.dtype.kind in "iu" and values.ndim == 1:
+        low, high = int(values.min()), int(values.max())
+        if high - low < _MOST_COLOURS:
+            count, bar["n_labels"] = high - low + 1, 0
+            labels = {number: str(number) for number in range(low, high + 1)}
+            style = {"clim": (low - 0.5, high + 0.5), "annotations": labels}
+    shades = colors.ListedColormap(colormaps["Spectral_r"](np.linspace(0.1, 0.75, count)))
+    return {"cmap": shades, "n_colors": count, "scalar_bar_args": bar, **style}

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+import pyvista
+from gmsh_api import run_gmsh
+from reference import for_meshes, read
+from samples import hybrid_3d, refined_at_random
+
+import forest
+from forest import multiresolution
+
+
+def volume(coarse, level):
+    return forest.new(coarse, level).volumes.sum()
+
+
+def test_a_second_order_ball_converges_to_its_curved_cells(tmp_path):
+    script = """
+gmsh.model.occ.addSphere(0, 0, 0, 1)
+gmsh.model.occ.synchronize()
+gmsh.option.setNumber("Mesh.MeshSizeMin", 0.7)
+mesh = gmsh.model.mesh
+mesh.generate(3)
+mesh.setOrder(2)
+gmsh.write("ball.msh")
+points, weights = mesh.getIntegrationPoints(11, "Gauss4")
+result = (mesh.getJacobians(11, points)[1].reshape(-1, len(weights)) @ weights).sum()
+"""
+    exact, coarse = run_gmsh(script, tmp_path), forest.read_mesh(tmp_path / "ball.msh")
+    errors = np.array([exact - volume(coarse, level) for level in range(4)])
+    assert errors[:-1] / errors[1:] == pytest.approx(4, rel=0.05)
+
+
+@pytest.mark.parametrize("incomplete", [0, 1])
+@pytest.mark.parametrize("suffix", [".msh", ".vtk", ".inp"])
+def test_refined_nodes_lie_where_gmsh_puts_them(incomplete, suffix, tmp_path):
+    """Any second-order map of the whole mesh is one that each of its cells can follow."""
+    if suffix == ".inp" and not incomplete:
+        pytest.skip("Abaqus's complete cells are read by their edges")
+    box = hybrid_3d((2, 1, 2))
+    cells = {k: v for k, v in box.cells.items() if k != "pyramid" or suffix == ".msh"}
+    coarse = forest.CoarseMesh(box.points, cells)
+    forest.write(forest.new(coarse), tmp_path / "straight.msh")
+    script = f"""
+gmsh.open("straight.msh")
+gmsh.option.setNumber("Mesh.SecondOrderIncomplete", {incomplete})
+mesh = gmsh.model.mesh
+mesh.setOrder(2)
+tags, points, _ = mesh.getNodes()
+for tag, p in zip(tags, points.reshape(-1, 3)):
+    mesh.setNode(tag, p + 0.1 * p * np.roll(p, 1) + 0.1 * np.roll(p, 2) ** 2, [])
+gmsh.write("curved{suffix}")
+"""
+    run_gmsh(script, tmp_path)
+    curved = forest.nodes(forest.new(forest.read_mesh(tmp_path / f"curved{suffix}"), 2)).points
+    p = forest.nodes(forest.new(coarse, 2)).points
+    expected = p + 0.1 * p * np.roll(p, 1, 1) + 0.1 * np.roll(p, 2, 1) ** 2
+    assert len(curved) == len(expected)
+    assert np.linalg.norm(curved[:, None] - expected, axis=2).min(axis=1).max() < 1e-10
+
+
+@for_meshes(lambda entry: entry["order"] == 2)
+def test_neighbours_agree_on_curved_faces(entry):
+    grid = forest.transition(refined_at_random(forest.new(read(entry), 1), 0, 1), conforming=True)
+    nodes = forest.nodes(grid)
+    assert grid.coarse.curving.is_curved
+    assert np.nanmax(abs(nodes.points[nodes.connectivity] - grid.corners)) < 1e-13
+
+
+def test_higher_orders_are_read_by_their_corners():
+    cubic = pyvista.UnstructuredGrid(
+        [4, 0, 1, 2, 3], [35], [[0.0, 0, 0], [3, 0, 0], [1, 1, 0], [2, 1, 0]]
+    )
+    with pytest.warns(forest.ForestWarning, match="4 nodes are read by their corners"):
+        assert volume(forest.read_mesh(cubic), 2) == pytest.approx(3)
+
+
+def test_spheres():
+    for coarse, exact in (
+        (forest.cubed_sphere(2, 2), 16 * np.pi),
+        (forest.spherical_shell(1, 2, 1, 2), 28 * np.pi / 3),
+    ):
+        assert (exact - volume(coarse, 3)) / (exact - volume(coarse, 4)) == pytest.approx(
+            4, rel=0.02
+        )
+        grid = forest.transition(refined_at_random(forest.new(coarse, 2), 0), conforming=True)
+        assert forest.quality(grid).min() > 0
+        assert np.array_equal(forest.locate(grid, grid.select([3]).corners[0, :1]) >= 0, [True])
+    faces = forest.faces(grid)
+    for tag, radius in ("inner", 1), ("outer", 2):
+        points = grid.corners[faces.cells[faces.tagged(tag), 0]]
+        on_it = abs(np.linalg.norm(points, axis=2) - radius) < 1e-14
+        assert on_it.sum(axis=1).min() >= 3
+    surface = forest.new(forest.cubed_sphere(), 2)
+    assert (np.sum(surface.batch().upward() * surface.centers, axis=1) > 0).all()
+
+
+def test_a_leaf_that_is_thinner_than_its_bulge_is_refused():
+    grid = refined_at_random(forest.new(forest.spherical_shell(1, 1.1), 1), 0)
+    with pytest.raises(forest.ForestError, match="refine that tree further"):
+        forest.transition(grid, conforming=True)
+
+
+def test_values_are_conserved_on_curved_trees():
+    source = refined_at_random(forest.new(forest.spherical_shell(1, 2), 1), 0, 2)
+    values = 3 + np.tanh(5 * source.centers[:, 0])
+    uniform = forest.new(source.coarse, 2)
+    for target, carried in [
+        (uniform, forest.transfer(values, source, uniform)),
+        multiresolution.adapt(source, values, 0.5, max_level=3, moments=2),
+    ]:
+        assert target.volumes @ carried == pytest.approx(source.volumes @ values, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: forest.brick((1, 1, 1)).mapped(np.negative), "inside out"),
+        (lambda: forest.brick((1, 1)).mapped(lambda p: p[:1]), "gave 1 points for 4"),
+        (lambda: forest.brick(1).mapped(lambda p: p * np.nan), "must be finite"),
+        (lambda: forest.brick(1).mapped(3), "must be a function"),
+        (lambda: forest.CoarseMesh([[0], [1]], {"line": [[0, 1]]}, midpoints=[[0, 1]]), "columns"),
+        (lambda: forest.CoarseMesh([[0], [1]], {"line": [[0, 1]]}, midpoints=[[0, 1, 2]]), "range"),
+        (lambda: forest.spherical_shell(2, 1), "0 < inner < outer"),
+        (lambda: forest.cubed_sphere(0), "above 0"),
+    ],
+)
+def test_refuses_bad_input(make, cause):
+    with pytest.raises(forest.ForestError, match=cause):
+        make()
