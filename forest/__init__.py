@@ -11,7 +11,7 @@ from forest import criteria, multiresolution
 from forest.coarse import CoarseMesh, brick, cubed_sphere, spherical_shell
 from forest.core.adapt import adapt
 from forest.core.balance import balance
-from forest.core.cells import Cells
+from forest.core.cells import Batch, Cells
 from forest.core.check import check
 from forest.core.checksum import checksum
 from forest.core.forest import Forest
@@ -39,6 +39,7 @@ from schemes.errors import ForestError, ForestWarning
 __version__ = "0.1.0"
 
 __all__ = [
+    "Batch",
     "CellHierarchy",
     "CellMap",
     "Cells",

@@ -27,7 +27,12 @@ Marker = Callable[[Cells], Array]
 
 
 def inside_ball(center: ArrayLike, radius: float) -> Marker:
-    """Marks the cells whose centre lies within `radius` of `center`."""
+    """Marks the cells whose centre lies within `radius` of `center`.
+
+    >>> import forest
+    >>> inside_ball([0], 0.4)(forest.new(forest.brick(4))).tolist()
+    [True, True, False, False]
+    """
     middle, radius = _point(center, "center"), non_negative(radius, "radius")
     return lambda cells: _distances(cells, middle) <= radius
 
@@ -36,6 +41,10 @@ def inside_box(lower: ArrayLike, upper: ArrayLike) -> Marker:
     """Marks the cells whose centre lies between two corners.
 
     Bounds may be infinite. One number stands for all axes, and axes left out are not bounded.
+
+    >>> import forest
+    >>> inside_box(0, [0.2])(forest.new(forest.brick(4))).tolist()
+    [True, False, False, False]
     """
     low, high = _bounds(lower, "lower", -np.inf), _bounds(upper, "upper", np.inf)
     if not (low <= high).all():
@@ -44,14 +53,24 @@ def inside_box(lower: ArrayLike, upper: ArrayLike) -> Marker:
 
 
 def near_sphere(center: ArrayLike, radius: float, width: float = 0.5) -> Marker:
-    """Marks the cells whose centre is closer to a sphere's surface than `width` cell diameters."""
+    """Marks the cells whose centre is closer to a sphere's surface than `width` cell diameters.
+
+    >>> import forest
+    >>> near_sphere([0], 0.6)(forest.new(forest.brick(4))).tolist()
+    [False, False, True, False]
+    """
     middle, radius = _point(center, "center"), non_negative(radius, "radius")
     width = non_negative(width, "width")
     return lambda cells: abs(_distances(cells, middle) - radius) < width * cells.diameters
 
 
 def holding(points: ArrayLike) -> Marker:
-    """Marks the cells that hold any of the (n, 3) points. One on a face is in both its cells."""
+    """Marks the cells that hold any of the (n, 3) points. One on a face is in both its cells.
+
+    >>> import forest
+    >>> holding([[0.5]])(forest.new(forest.brick(4))).tolist()
+    [False, True, True, False]
+    """
     given = np.unique(finite(point_rows(points, "points"), "points"), axis=0)
 
     def mark(corners: Array, shapes: Array, cells: Array, found: Array, marks: Array) -> None:
@@ -65,6 +84,10 @@ def cut_by(surface: Any) -> Marker:
 
     `surface` is a pyvista dataset, or the path of a file that pyvista reads, such as an STL file.
     Its lines count too, and of its solids the boundary. A warped cell counts as its convex hull.
+
+    >>> import forest, pyvista
+    >>> cut_by(pyvista.Sphere(radius=0.6))(forest.new(forest.brick(4))).tolist()
+    [False, False, True, False]
     """
     triangles = finite(_triangles(surface), "the surface's points")
 

@@ -19,7 +19,11 @@ from schemes.shapes import shape_named
 
 
 def box_rule(shape: str, parts: int = 2) -> RefinementRule:
-    """The rule that cuts every axis into equal parts; children run in z-order, x fastest."""
+    """The rule that cuts every axis into equal parts; children run in z-order, x fastest.
+
+    >>> box_rule("quad", 3)
+    <RefinementRule: quad into 9>
+    """
     cell = shape_named(shape)
     corners = [vertex[: cell.dim] for vertex in cell.vertices]
 

@@ -17,6 +17,7 @@ from schemes.kernels.face_keys import SplitTables
 from schemes.kernels.keys import LEVEL, TOP, deepest_level
 from schemes.machine import Machine
 from schemes.places import Places
+from schemes.public import internal
 from schemes.rule import RefinementRule
 from schemes.shapes import FACE_COUNTS, SHAPES, VERTEX_COUNTS, shape_named
 from schemes.transition.conforming import ConformingScheme
@@ -25,6 +26,7 @@ from schemes.transition.scheme import TransitionScheme
 ROOT = 0
 
 
+@internal("machine", "places")
 class Scheme(ABC):
     """The elements of one kind of tree.
 

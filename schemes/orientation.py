@@ -25,7 +25,11 @@ _PERMUTATIONS: dict[int, tuple[tuple[int, ...], ...]] = {
 
 
 def permutations(corners: int) -> tuple[tuple[int, ...], ...]:
-    """The vertex permutation of each orientation of a face with so many corners."""
+    """The vertex permutation of each orientation of a face with so many corners.
+
+    >>> permutations(2)
+    ((0, 1), (1, 0))
+    """
     return _PERMUTATIONS[corners]
 
 

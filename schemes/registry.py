@@ -102,12 +102,19 @@ def registry() -> Registry:
 
 
 def register(scheme: AnyScheme) -> None:
-    """Make a scheme available by its name. Raises if it is incomplete or the name is taken."""
+    """Make a scheme available by its name. Raises if it is incomplete or the name is taken.
+
+    >>> register(RuleScheme("quad-nine", box_rule("quad", 3)))  # doctest: +SKIP
+    """
     registry().add([scheme], "registered by the program")
 
 
 def get(name: str) -> AnyScheme:
-    """The scheme called `name`."""
+    """The scheme called `name`.
+
+    >>> get("hex").max_level
+    19
+    """
     known = registry().schemes
     if isinstance(name, str) and name in known:
         return known[name]
@@ -117,5 +124,9 @@ def get(name: str) -> AnyScheme:
 
 
 def names() -> list[str]:
-    """The names of all schemes, sorted."""
+    """The names of all schemes, sorted.
+
+    >>> "tet" in names()
+    True
+    """
     return sorted(registry().schemes)

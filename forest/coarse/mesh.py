@@ -16,8 +16,20 @@ from forest.support.arguments import coordinates, finite, read_only
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.measures import AFFINE, distortions
+from schemes.public import internal
 
 
+@internal(
+    "blocks",
+    "connection",
+    "curving",
+    "distortions",
+    "entities",
+    "from_faces",
+    "is_affine",
+    "is_like",
+    "relabel",
+)
 class CoarseMesh:
     """Trees that meet face to face, in any orientation.
 

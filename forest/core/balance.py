@@ -66,7 +66,7 @@ def _balanced_leaves(grid: Forest, finest: int) -> ElementSet:
     """
     layout = grid.layout
     around = Surroundings.of(layout, grid.leaves) if grid.ranks.size > 1 else None
-    closure = _closed(grid.hierarchy(around), finest)
+    closure = _closed(grid.linked(around), finest)
     formerly = closure.former_leaves[closure.first_new : len(closure)]
     rows: Array = np.flatnonzero(formerly >= 0)
     rows = rows[np.argsort(formerly[rows])]

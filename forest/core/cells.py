@@ -15,6 +15,7 @@ from forest.support.arguments import numbers, per_cell, read_only
 from schemes import Subelements, measures
 from schemes.batches import as_indices, spell_out
 from schemes.compiled import Array
+from schemes.public import internal
 from schemes.quality import cell_quality
 from schemes.shapes import SHAPE_NAMES
 from schemes.transition.patterns import FALLBACK
@@ -23,6 +24,7 @@ from schemes.transition.patterns import FALLBACK
 _CHUNK = 8192
 
 
+@internal("batch", "for_corners", "layout", "measure_quality", "pick", "volumes_of")
 class Cells(ABC):
     """Cells along the curve, as read-only arrays that are computed on first use."""
 
@@ -162,9 +164,13 @@ class Cells(ABC):
         )
 
 
+@internal("ask", "call", "filling", "ids", "leaves", "place", "types", "upward")
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch(Cells):
-    """Any cells: each one's leaf and, if some are subelements, its transition type and id."""
+    """Any cells, with a forest's per-cell arrays: what a criterion gets, and `select` gives.
+
+    It holds each one's leaf and, if some are subelements, its transition type and id.
+    """
 
     layout: Layout
     leaves: Elements

@@ -21,6 +21,9 @@ def check(grid: Forest) -> None:
 
     The leaves are in order and fill each tree exactly once, a forest that counts as balanced is,
     and the transition types are those that its hanging faces call for.
+
+    >>> import forest
+    >>> forest.check(forest.new(forest.brick((2, 2)), level=1))
     """
     _check_order(as_forest(grid))
     _check_cover(grid)

@@ -15,6 +15,11 @@ def checksum(grid: Forest) -> str:
 
     It covers how the trees meet, the schemes, the leaves and their transition types. It ignores
     the partition, and the coordinates, whose last digits differ between machines. Collective.
+
+    >>> import forest
+    >>> grid = forest.new(forest.brick(2))
+    >>> forest.checksum(forest.adapt(grid, [1, 1])) == forest.checksum(forest.new(grid.coarse, 1))
+    True
     """
     leaves = as_forest(grid).leaves.elements()
     words = leaves.trees.astype(np.uint64) << np.uint64(32)

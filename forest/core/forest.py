@@ -20,8 +20,21 @@ from schemes import Scheme, Subelements
 from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
+from schemes.public import internal
 
 
+@internal(
+    "cells_of",
+    "first_cells",
+    "leaf_types",
+    "leaves",
+    "linked",
+    "rank_starts",
+    "ranks",
+    "separators",
+    "take",
+    "types_of",
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class Forest(Cells):
     """The leaves of all trees along the curve. Made by `new`; it never changes.
@@ -138,7 +151,7 @@ class Forest(Cells):
             return np.broadcast_to(np.uint8(0), len(self.leaves))[leaves]
         return self.leaf_types[leaves]
 
-    def hierarchy(self, around: Surroundings | None = None) -> Hierarchy:
+    def linked(self, around: Surroundings | None = None) -> Hierarchy:
         """The linked cells, with these or the fewest leaves standing in for other ranks'."""
         if self.ranks.size == 1:
             return Hierarchy(self.layout, self.leaves)

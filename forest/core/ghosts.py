@@ -18,10 +18,12 @@ from forest.support.arguments import per_cell, read_only
 from schemes.batches import by_value, runs_from, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
+from schemes.public import internal
 
 _layers: WeakKeyDictionary[Forest, dict[int, "Ghosts"]] = WeakKeyDictionary()
 
 
+@internal("first_cells", "halo", "leaf_types", "leaves", "ranks", "surroundings")
 class Ghosts(Cells):
     """Other ranks' cells along the curve, with a forest's per-cell arrays.
 

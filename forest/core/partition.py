@@ -18,6 +18,11 @@ def partition(grid: Forest, weights: ArrayLike | None = None) -> Forest:
 
     Cells go where `owners` assigns them, and only those that change owner are sent. `transfer`
     carries values along. If nothing moves, as on one rank, the forest comes back as it is.
+
+    >>> import forest
+    >>> grid = forest.new(forest.brick(4), comm=forest.world())
+    >>> forest.partition(grid, weights=grid.volumes).global_count
+    4
     """
     ranks, parts = as_forest(grid).ranks, np.arange(grid.ranks.size + 1)
     if _has_weights(grid, weights):

@@ -37,7 +37,7 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     across = "edge" if conforming else "face"
     grid = balance(grid, across)
     around = ghosts(grid, across).surroundings if grid.ranks.size > 1 else None
-    hierarchy, leaves = grid.hierarchy(around), grid.leaves
+    hierarchy, leaves = grid.linked(around), grid.leaves
     by_edges = conforming and layout.coarse.dim == 3
     hanging = (hanging_edges(hierarchy) if by_edges else Across(hierarchy).hanging)[hierarchy.own]
     del hierarchy

@@ -122,7 +122,7 @@ class Export:
         added = len(self.points) - len(numbered)
         is_own = np.append(numbered.owners == rank, np.ones(added, bool))
         counts, extras = np.array(self.ranks.gather((int(is_own.sum()), added))).T
-        numbers = numbered.global_numbers + starts_of(extras)[numbered.owners]
+        numbers = numbered.global_indices + starts_of(extras)[numbered.owners]
         self.points = self.points[is_own]
         return np.append(numbers, counts[: rank + 1].sum() - added + np.arange(added))[self._local]
 

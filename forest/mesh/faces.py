@@ -154,10 +154,8 @@ def faces(grid: Forest) -> Faces:
     """
     require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
     layer = ghosts(grid)
-    if grid.ranks.size == 1:
-        found = leaf_interfaces(grid.hierarchy())
-    else:
-        found = _own_interfaces(grid, layer)
+    alone = grid.ranks.size == 1
+    found = leaf_interfaces(grid.linked()) if alone else _own_interfaces(grid, layer)
     if grid.leaf_types is not None:
         found = subelement_interfaces(grid, layer, found)
     return Faces(_Joined(grid, layer) if len(layer) else grid, found)
@@ -165,7 +163,7 @@ def faces(grid: Forest) -> Faces:
 
 def _own_interfaces(grid: Forest, layer: Ghosts) -> Interfaces:
     around, own = layer.surroundings, len(grid.leaves)
-    found = leaf_interfaces(grid.hierarchy(around))
+    found = leaf_interfaces(grid.linked(around))
     others = np.full(len(around.leaves) + 1, -1)  # the last stands for the outside
     others[around.leaves.find(layer.leaves)] = own + np.arange(len(layer.leaves))
     found.cells[:] = around.around(np.arange(own), others).take(found.cells)

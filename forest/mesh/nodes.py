@@ -10,7 +10,7 @@ from forest.parallel import collective
 def nodes(grid: Forest) -> Nodes:
     """The cells' distinct vertices, with the connectivity and each hanging node's parents.
 
-    Collective. Indices are this rank's; `global_numbers` and `owners` relate them to the others'.
+    Collective. Indices are this rank's; `global_indices` and `owners` relate them to the others'.
 
     >>> import forest
     >>> found = forest.nodes(forest.adapt(forest.new(forest.brick((2, 1))), [1, 0]))

@@ -12,6 +12,7 @@ from forest.mesh.vertex_ids import VertexIds
 from forest.support.arguments import read_only
 from forest.support.memory import require_memory
 from schemes.compiled import Array, kernel
+from schemes.public import internal
 from schemes.shapes import SHAPES
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _BYTES_PER_CELL = 160
 
 
+@internal("in_file_order")
 class Nodes:
     """The distinct vertices of a forest's cells, numbered as the curve first meets them.
 
@@ -30,7 +32,7 @@ class Nodes:
     def __init__(self, grid: Forest) -> None:
         require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "numbering the nodes")
         self._grid = grid
-        ids = VertexIds(grid, grid.hierarchy(), glued=False)
+        ids = VertexIds(grid, grid.linked(), glued=False)
         connectivity = np.empty((len(grid), ids.width), np.int64)
         # Zero means unnumbered, so pages of ids that are no vertices' stay untouched.
         node_after = np.zeros(ids.topology.count, ids.topology.offspring.dtype)
@@ -54,7 +56,7 @@ class Nodes:
         return len(self)
 
     @cached_property
-    def global_numbers(self) -> Array:
+    def global_indices(self) -> Array:
         """(nodes,) numbers that all ranks agree on, and that do not depend on the partition."""
         return read_only(np.arange(len(self)))
 

@@ -18,8 +18,10 @@ from forest.support.arguments import expect, numbers, read_only
 from schemes.batches import runs_from, spell_out, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
+from schemes.public import internal
 
 
+@internal("ranks")
 class Overlap:
     """Pair i says that source cell `sources[i]` gives `volumes[i]` to target cell `targets[i]`.
 
@@ -46,16 +48,18 @@ class Overlap:
         self._elsewhere = self._volumes_elsewhere(heads)
 
     def __repr__(self) -> str:
-        return f"<overlap of {len(self.cells):,} source and {len(self._target):,} target cells>"
+        return (
+            f"<overlap of {len(self.source_cells):,} source and {len(self._target):,} target cells>"
+        )
 
     @property
-    def cells(self) -> Cells:
+    def source_cells(self) -> Cells:
         """What `sources` indexes: the source, or on several ranks its cells that lie here."""
         return self._delivery.cells
 
     @property
     def sources(self) -> Array:
-        """(pairs,) indices of `cells`."""
+        """(pairs,) indices of `source_cells`."""
         return self._pairs[0]
 
     @property
@@ -70,7 +74,7 @@ class Overlap:
 
     @collective()
     def fetch(self, values: ArrayLike) -> Array:
-        """The (n, ...) values of `cells`, from each rank's for its source cells. Collective."""
+        """The (n, ...) values of `source_cells`, from each rank's own. Collective."""
         return self._delivery.fetch(values)
 
     @collective()
@@ -87,7 +91,7 @@ class Overlap:
         cells = in_order(runs_from(self._starts[changed], sizes))
         own_cells = np.flatnonzero(~self._same[blocks])
         totals = _sums(self._target.volumes_of(own_cells), own_sizes) + self._elsewhere[changed]
-        shares = self.cells.volumes_of(cells) / np.repeat(totals, sizes)
+        shares = self.source_cells.volumes_of(cells) / np.repeat(totals, sizes)
         result[own_cells] = np.repeat(_sums((given[cells].T * shares).T, sizes), own_sizes, axis=0)
         return result
 
@@ -102,7 +106,7 @@ class Overlap:
         totals = _sums(own_volumes, np.diff(self._own_starts)) + self._elsewhere
         shares = np.where(same, 1, own_volumes / totals[blocks])
         return tuple(
-            map(read_only, (sources, targets, self.cells.volumes[sources] * shares[targets]))
+            map(read_only, (sources, targets, self.source_cells.volumes[sources] * shares[targets]))
         )
 
     def _volumes_elsewhere(self, heads: Elements) -> Array:

@@ -74,12 +74,12 @@ class SharedNodes(Nodes):
         return int(self._starts[-1])
 
     @cached_property
-    def global_numbers(self) -> Array:
+    def global_indices(self) -> Array:
         return read_only(self._records["number"].copy())
 
     @cached_property
     def owners(self) -> Array:
-        return read_only(np.searchsorted(self._starts, self.global_numbers, "right") - 1)
+        return read_only(np.searchsorted(self._starts, self.global_indices, "right") - 1)
 
     @cached_property
     def points(self) -> Array:
@@ -106,8 +106,8 @@ class SharedNodes(Nodes):
         return Hanging(*map(read_only, found))
 
     def _local(self, numbers: Array) -> Array:
-        order = np.argsort(self.global_numbers, kind="stable")
-        found = order[np.searchsorted(self.global_numbers, numbers, sorter=order)]
+        order = np.argsort(self.global_indices, kind="stable")
+        found = order[np.searchsorted(self.global_indices, numbers, sorter=order)]
         return np.where(numbers < 0, -1, found)
 
     def _with_relatives(self, records: Array, owned: Array) -> Array:

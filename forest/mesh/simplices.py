@@ -73,8 +73,8 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
 
 def _ranks(numbered: Nodes) -> Array:
     """An order of the nodes that both sides of a periodic seam agree on."""
-    numbers = numbered.global_numbers[numbered.periodic]
-    if (numbers == numbered.global_numbers).all():
+    numbers = numbered.global_indices[numbered.periodic]
+    if (numbers == numbered.global_indices).all():
         return numbers
     return np.argsort(np.lexsort((numbered.points @ _SLANT, numbers)))
 

@@ -22,8 +22,10 @@ from forest.parallel import collective
 from forest.support.arguments import expect, finite, non_negative, per_cell
 from schemes.compiled import Array
 from schemes.errors import ForestError
+from schemes.public import internal
 
 
+@internal("ranks")
 class Scales:
     """Values on a forest, as those of the roots and the details of every refined cell.
 

@@ -14,6 +14,9 @@ def world() -> Any:
     """MPI's world communicator if `mpiexec` started several ranks, and otherwise None.
 
     A script that passes `comm=forest.world()` to `new` runs with and without MPI.
+
+    >>> world() is None
+    True
     """
     several = any(os.environ.get(name, "1") not in ("", "1") for name in _SIZES)
     if not several:

@@ -18,6 +18,7 @@ from schemes.batches import (
 from schemes.compiled import Array
 from schemes.errors import SchemeError
 from schemes.kernels.placement import blend_points
+from schemes.public import internal
 from schemes.rule import RefinementRule
 from schemes.shapes import FACE_COUNTS, MOST_FACES, SHAPES, shape_named
 from schemes.transition.cones import face_patterns
@@ -33,6 +34,7 @@ _REVERSED = np.array(
 )
 
 
+@internal("contacts", "element_hubs", "element_part", "element_pattern", "patterns")
 class TransitionScheme:
     """The subelements that resolve the hanging faces of a scheme's elements.
 

@@ -63,7 +63,9 @@ def load(
     """The forest and the fields that `save` stored, in equal shares for the ranks of `comm`.
 
     Collective. A file holds no code: pass `schemes` that are not registered, and the coarse mesh's
-    `mapping` if it had one of yours. See `save` for an example.
+    `mapping` if it had one of yours.
+
+    >>> grid, fields = load("state.forest", comm=forest.world())  # doctest: +SKIP
     """
     path, ranks = as_path(path), ranks_of(comm)
     given = list(schemes) if isinstance(schemes, Sequence) else [schemes]

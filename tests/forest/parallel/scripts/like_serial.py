@@ -82,14 +82,14 @@ def compare_faces(grid, alone):
 
 def compare_nodes(grid, alone):
     own, every = forest.nodes(grid), forest.nodes(alone)
-    numbers = np.append(own.global_numbers, -1)
+    numbers = np.append(own.global_indices, -1)
     assert own.global_count == len(every)
     assert np.array_equal(numbers[own.connectivity], every.connectivity[mine(grid)])
-    assert np.allclose(own.points, every.points[own.global_numbers])
-    assert np.array_equal(numbers[own.periodic], every.periodic[own.global_numbers])
+    assert np.allclose(own.points, every.points[own.global_indices])
+    assert np.array_equal(numbers[own.periodic], every.periodic[own.global_indices])
     assert set(numbers[own.hanging]) == set(every.hanging) & set(numbers)
     _, uses = np.unique(np.append(-1, every.connectivity), return_index=True)
-    first_cells = (uses[1:] - 1)[own.global_numbers] // every.connectivity.shape[1]
+    first_cells = (uses[1:] - 1)[own.global_indices] // every.connectivity.shape[1]
     assert np.array_equal(own.owners, np.searchsorted(grid.rank_starts, first_cells, "right") - 1)
     if grid.balanced and len(own):
         values = np.random.default_rng(0).random(len(every))

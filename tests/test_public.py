@@ -1,0 +1,76 @@
+"""The public names and signatures. Lines may be added to public.txt, but never changed."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import forest
+import schemes
+from forest import criteria, multiresolution
+
+PINNED = Path(__file__).with_name("public.txt")
+MODULES = forest, criteria, multiresolution, schemes
+
+
+def signature(function):
+    plain = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(plain))
+
+
+def samples():
+    grid = forest.new(forest.brick((1, 1)), 1)
+    faces, scheme = forest.faces(grid), schemes.get("tri")
+    return [
+        *(grid, grid.coarse, grid.select([0]), faces, forest.face_quadrature(faces, 1)),
+        *(forest.quadrature(grid, 1), forest.face_neighbors(grid, 0, 0), forest.nodes(grid)),
+        *(forest.ghosts(grid), forest.overlap(grid, grid), forest.hierarchy(grid)),
+        *(forest.CellMap(grid), forest.quality_summary(grid), forest.simplices(grid)),
+        *(multiresolution.encode(grid, grid.volumes), scheme, scheme.rule),
+        *(scheme.transition_scheme(), schemes.verify(schemes.get("line"))),
+    ]
+
+
+def members():
+    """Each public name, with what it stands for."""
+    for module in MODULES:
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}", getattr(module, name)
+    for sample in samples():
+        for name in sorted(set(dir(sample)) - set(dir(tuple) if isinstance(sample, tuple) else ())):
+            if not name.startswith("_"):
+                member = inspect.getattr_static(type(sample), name, None)
+                is_method = inspect.isfunction(member) or isinstance(member, classmethod)
+                yield (
+                    f"{type(sample).__name__}.{name}",
+                    getattr(sample, name) if is_method else member,
+                )
+
+
+def lines():
+    built_by_users = "CoarseMesh", "CellMap", "RefinementRule", "RuleScheme", "Curve"
+    for name, member in members():
+        is_called = inspect.isroutine(member) and callable(member)
+        yield name + (signature(member) if is_called or name.endswith(built_by_users) else "")
+
+
+def test_names_and_signatures_are_those_that_are_pinned():
+    assert list(lines()) == PINNED.read_text().splitlines()
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_every_function_has_a_docstring_with_an_example(module):
+    for name in module.__all__:
+        member = getattr(module, name)
+        assert inspect.getdoc(member) or not callable(member), name
+        assert not inspect.isfunction(member) or ">>>" in member.__doc__, name
+
+
+def test_importing_loads_no_heavy_library():
+    heavy = {"pyvista", "vtkmodules", "meshio", "scipy.sparse", "mpi4py", "matplotlib", "rich"}
+    script = "import sys, forest; print(*sys.modules)"
+    assert not heavy & set(
+        subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    )
