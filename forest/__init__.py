@@ -33,6 +33,7 @@ from forest.mesh.quadrature import Quadrature, quadrature
 from forest.mesh.quality import QualitySummary, quality, quality_summary
 from forest.mesh.simplices import Simplices, simplices
 from forest.parallel import world
+from forest.parallel.threads import set_threads
 from forest.view import plot, to_pyvista
 from schemes.errors import ForestError, ForestWarning
 
@@ -82,6 +83,7 @@ __all__ = [
     "quality_summary",
     "read_mesh",
     "save",
+    "set_threads",
     "simplices",
     "spherical_shell",
     "to_pyvista",

@@ -17,13 +17,15 @@ from forest.core.cells import Batch, Cells
 from forest.support.arguments import coordinates, finite, non_negative, numbers, point_rows
 from forest.support.box_tree import BoxTree
 from schemes.compiled import Array
-from schemes.containment import bounding_boxes, reference_points
+from schemes.containment import OUTSIDE, bounding_boxes, reference_points
 from schemes.errors import ForestError
 from schemes.intersection import mark_cut_cells
 
 __all__ = ["cut_by", "holding", "inside_ball", "inside_box", "near_sphere"]
 
 Marker = Callable[[Cells], Array]
+#: Cells' corners, shapes and margins.
+_Described = tuple[Array, Array, Array]
 
 
 def inside_ball(center: ArrayLike, radius: float) -> Marker:
@@ -73,8 +75,8 @@ def holding(points: ArrayLike) -> Marker:
     """
     given = np.unique(finite(point_rows(points, "points"), "points"), axis=0)
 
-    def mark(corners: Array, shapes: Array, cells: Array, found: Array, marks: Array) -> None:
-        marks[cells[reference_points(corners, shapes, cells, given[found])[1]]] = True
+    def mark(described: _Described, cells: Array, found: Array, marks: Array) -> None:
+        marks[cells[reference_points(*described, cells, given[found])[1] < OUTSIDE]] = True
 
     return _where_boxes_meet(np.stack([given, given], axis=1), mark)
 
@@ -91,8 +93,8 @@ def cut_by(surface: Any) -> Marker:
     """
     triangles = finite(_triangles(surface), "the surface's points")
 
-    def mark(corners: Array, shapes: Array, cells: Array, found: Array, marks: Array) -> None:
-        mark_cut_cells(corners, shapes, cells, triangles[found], marks)
+    def mark(described: _Described, cells: Array, found: Array, marks: Array) -> None:
+        mark_cut_cells(*described, cells, triangles[found], marks)
 
     return _where_boxes_meet(np.stack([triangles.min(axis=1), triangles.max(axis=1)], axis=1), mark)
 
@@ -105,10 +107,10 @@ def _where_boxes_meet(boxes: Array, mark: Callable[..., None]) -> Marker:
         marks = np.zeros(len(cells), bool)
 
         def judge(at: slice, corners: Array, batch: Batch) -> None:
-            shapes = batch.ask("element_shape")
-            for rows, found in tree.pairs(bounding_boxes(corners, shapes)):
+            described = corners, batch.ask("element_shape"), batch.margins()
+            for rows, found in tree.pairs(bounding_boxes(*described)):
                 undecided = ~marks[at][rows]
-                mark(corners, shapes, rows[undecided], found[undecided], marks[at])
+                mark(described, rows[undecided], found[undecided], marks[at])
 
         cells.for_corners(judge)
         return marks

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from schemes.batches import Neighbors
-from schemes.compiled import Array, kernel
+from schemes.compiled import Array, inlined, kernel
 from schemes.curve import Curve
 from schemes.errors import SchemeError
 from schemes.kernels.keys import LEVEL, TOP
@@ -25,6 +25,8 @@ def box_rule(shape: str, parts: int = 2) -> RefinementRule:
     <RefinementRule: quad into 9>
     """
     cell = shape_named(shape)
+    if len(cell.vertices) != 2**cell.dim:
+        raise SchemeError(f"a {shape} is no box: the boxes are line, quad and hex")
     corners = [vertex[: cell.dim] for vertex in cell.vertices]
 
     def mean(point: list[int]) -> tuple[int, ...]:
@@ -111,6 +113,12 @@ class MortonScheme(RuleScheme):
         _step_along_axis(keys, faces, self._bits, self._x_bits, *found)
         return found
 
+    def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        keys, tree_corners, trees = self._placed(keys, tree_corners, trees)
+        centers, box = np.empty((len(keys), 3)), np.array(self.rule.cell.box)
+        _interpolate(keys, trees, tree_corners, box, self._bits, self.max_level, centers)
+        return centers
+
 
 @kernel
 def _step_along_axis(
@@ -126,3 +134,67 @@ def _step_along_axis(
         out_keys[i] = key ^ ((takers ^ (takers - 1)) & axis) | outside
         out_faces[i] = face ^ 1 | outside
         out_orientations[i] = outside
+
+
+@inlined
+def _coordinate(index: int, dim: int) -> int:
+    """Every `dim`-th bit of a Morton index."""
+    if dim == 3:
+        index &= 0x1249249249249249
+        index = (index | index >> 2) & 0x10C30C30C30C30C3
+        index = (index | index >> 4) & 0x100F00F00F00F00F
+        index = (index | index >> 8) & 0x1F0000FF0000FF
+        index = (index | index >> 16) & 0x1F00000000FFFF
+        return (index | index >> 32) & 0x1FFFFF
+    if dim == 2:
+        index &= 0x5555555555555555
+        index = (index | index >> 1) & 0x3333333333333333
+        index = (index | index >> 2) & 0x0F0F0F0F0F0F0F0F
+        index = (index | index >> 4) & 0x00FF00FF00FF00FF
+        index = (index | index >> 8) & 0x0000FFFF0000FFFF
+        return (index | index >> 16) & 0xFFFFFFFF
+    return index
+
+
+@inlined
+def _terms(corners: Array, tree: int, box: Array, axis: int) -> tuple[float, ...]:
+    """The factors of 1, x, y, xy, z, xz, yz and xyz in one coordinate of the trilinear map."""
+    c = corners[tree, :, axis]
+    o, z = c[0], c[box[4]] - c[0]
+    x, y, xz, yz = (
+        c[box[1]] - o,
+        c[box[2]] - o,
+        c[box[5]] - c[box[1]] - z,
+        c[box[6]] - c[box[2]] - z,
+    )
+    xy = c[box[3]] - c[box[2]] - x
+    return o, x, y, xy, z, xz, yz, c[box[7]] - c[box[3]] - z - xz - yz
+
+
+@inlined
+def _trilinear(t: tuple[float, ...], x: float, y: float, z: float) -> float:
+    return t[0] + (x * t[1] + y * (t[2] + x * t[3]) + z * (t[4] + x * t[5] + y * (t[6] + x * t[7])))
+
+
+@kernel
+def _interpolate(
+    keys: Array, trees: Array, corners: Array, box: Array, dim: int, deepest: int, out: Array
+) -> None:
+    scale, start = 0.5 ** (deepest + 1), 0
+    while start < len(keys):
+        tree, end = trees[start], start + 1
+        while end < len(keys) and trees[np.uint64(end)] == tree:
+            end += 1
+        xs, ys, zs = (
+            _terms(corners, tree, box, 0),
+            _terms(corners, tree, box, 1),
+            _terms(corners, tree, box, 2),
+        )
+        for i in range(np.uint64(start), np.uint64(end)):
+            index, half = keys[i] >> (TOP - dim * deepest), 1 << (deepest - (keys[i] & LEVEL))
+            x = (2 * _coordinate(index, dim) + half) * scale
+            y = (2 * _coordinate(index >> 1, dim) + half) * scale if dim > 1 else 0.0
+            z = (2 * _coordinate(index >> 2, dim) + half) * scale if dim > 2 else 0.0
+            out[i, 0], out[i, 1] = _trilinear(xs, x, y, z), _trilinear(ys, x, y, z)
+            out[i, 2] = _trilinear(zs, x, y, z)
+        start = end

@@ -12,6 +12,7 @@ TOLERANCE = 1e-9
 #: or this share of its coordinates, which is what rounding does to the corners of tiny cells.
 _ROUNDING = 16 * np.finfo(float).eps
 _STEPS = 30
+INSIDE, NEAR, OUTSIDE = range(3)
 _PYRAMID = PYRAMID.code
 
 # By shape. `_AT[x + 2 y + 4 z]` is the vertex with these coordinates, or -1.
@@ -23,23 +24,29 @@ for _shape in SHAPES:
     _PLANES[_shape.code, : len(_shape.faces)] = _shape.planes
 
 
-def bounding_boxes(corners: Array, shapes: Array) -> Array:
-    """(n, 2, 3) the lower and upper corners of boxes that hold each cell and its tolerance."""
+def bounding_boxes(corners: Array, shapes: Array, margins: Array) -> Array:
+    """(n, 2, 3) the lower and upper corners of boxes that hold each cell and its margin."""
     corners, shapes = checked_cells(corners, shapes)
     boxes = np.empty((len(corners), 2, 3))
     _bound(corners, shapes, VERTEX_COUNTS, boxes)
+    if margins.any():
+        boxes += margins[:, None, None] * [[-1], [1]]
     return boxes
 
 
 def reference_points(
-    corners: Array, shapes: Array, cells: Array, points: Array
+    corners: Array, shapes: Array, margins: Array, cells: Array, points: Array
 ) -> tuple[Array, Array]:
-    """Point i in the coordinates of cell `cells[i]`, and whether it is in that cell."""
+    """Point i in the coordinates of cell `cells[i]`, and `INSIDE`, `NEAR` or `OUTSIDE`.
+
+    Near is within the cell's margin, or off a warped surface cell by no more than its warp.
+    """
     corners, shapes = checked_cells(corners, shapes)
     cells = as_indices(cells, len(points), len(corners), "cell", np.int64)
-    found, inside = np.empty((len(points), 3)), np.empty(len(points), bool)
+    found, inside = np.empty((len(points), 3)), np.empty(len(points), np.int8)
     _invert(
-        corners, shapes, cells, np.ascontiguousarray(points, float).reshape(len(cells), 3),
+        corners, shapes, margins.reshape(len(corners)), cells,
+        np.ascontiguousarray(points, float).reshape(len(cells), 3),
         _AT, _MIDDLES, _PLANES, FACE_COUNTS, found, inside,
     )  # fmt: skip
     return found, inside
@@ -99,8 +106,8 @@ def _twist(corners: Array, cell: int, vertex: int, expected: Vector) -> Vector:
 
 @kernel
 def _invert(
-    corners: Array, shapes: Array, cells: Array, points: Array, at: Array, middles: Array,
-    planes: Array, face_counts: Array, found: Array, inside: Array,
+    corners: Array, shapes: Array, margins: Array, cells: Array, points: Array, at: Array,
+    middles: Array, planes: Array, face_counts: Array, found: Array, inside: Array,
 ) -> None:  # fmt: skip
     """Newton's method on x a + y b + z c + xy ab + xz ac + yz bc + xyz abc.
 
@@ -153,10 +160,13 @@ def _invert(
             x, y, z = min(max(x, -0.5), 1.5), min(max(y, -0.5), 1.5), min(max(z, -0.5), 1.5)
 
         slack = TOLERANCE + _ROUNDING * (_dot(origin, origin) * steepest) ** 0.5
-        holds = change <= slack * slack
-        holds &= (at[shape, 2] >= 0 or abs(y) <= slack) and (at[shape, 4] >= 0 or abs(z) <= slack)
+        off = 0.0 if at[shape, 4] >= 0 else abs(z) if at[shape, 2] >= 0 else max(abs(y), abs(z))
+        beyond = change**0.5 if change <= slack * slack else np.inf
         for face in range(face_counts[shape]):
             normal = planes[shape, face, 0], planes[shape, face, 1], planes[shape, face, 2]
-            holds &= _dot(normal, (x, y, z)) <= planes[shape, face, 3] + slack
-        inside[i] = holds
+            beyond = max(beyond, _dot(normal, (x, y, z)) - planes[shape, face, 3])
+        margin = slack + margins[cell] * steepest**0.5
+        is_near = beyond <= margin and off <= margin + abs(_dot(ab, c)) / _dot(c, c)
+        is_near &= abs(x + y + z) < np.inf
+        inside[i] = OUTSIDE - is_near - (is_near and max(beyond, off) <= slack)
         found[i, 0], found[i, 1], found[i, 2] = x, y * (at[shape, 2] >= 0), z * (at[shape, 4] >= 0)

@@ -13,17 +13,17 @@ _EDGE_COUNTS = np.array([len(shape.edges) or 1 for shape in SHAPES])
 
 
 def mark_cut_cells(
-    corners: Array, shapes: Array, cells: Array, triangles: Array, marks: Array
+    corners: Array, shapes: Array, margins: Array, cells: Array, triangles: Array, marks: Array
 ) -> None:
-    """Set `marks[cells[i]]` if that cell's convex hull meets the (3, 3) `triangles[i]`.
+    """Set `marks[cells[i]]` if that cell's hull, with its margin, meets the (3, 3) `triangles[i]`.
 
     A segment is a triangle with two equal corners.
     """
     corners, shapes = checked_cells(corners, shapes)
     cells = as_indices(cells, len(triangles), min(len(corners), len(marks)), "cell", np.int64)
     _mark(
-        corners, shapes, cells, triangles.reshape(len(cells), 3, 3), VERTEX_COUNTS, _EDGES,
-        _EDGE_COUNTS, np.empty((17, 3)), marks,
+        corners, shapes, margins.reshape(len(corners)), cells, triangles.reshape(len(cells), 3, 3),
+        VERTEX_COUNTS, _EDGES, _EDGE_COUNTS, np.empty((17, 3)), marks,
     )  # fmt: skip
 
 
@@ -51,8 +51,8 @@ def _extent(
 
 @kernel
 def _mark(
-    corners: Array, shapes: Array, cells: Array, triangles: Array, vertex_counts: Array,
-    edges: Array, edge_counts: Array, arms: Array, marks: Array,
+    corners: Array, shapes: Array, margins: Array, cells: Array, triangles: Array,
+    vertex_counts: Array, edges: Array, edge_counts: Array, arms: Array, marks: Array,
 ) -> None:  # fmt: skip
     """The planes to try are spanned by two edges, or by an edge and the normal of a flat body."""
     for i in range(len(cells)):
@@ -77,7 +77,8 @@ def _mark(
                 axis = _cross(arms, a, b)
                 low, high = _extent(corners, cell, vertex_counts[shape], corners, cell, axis)
                 least, most = _extent(triangles, i, 3, corners, cell, axis)
-                slack = TOLERANCE * reach * (abs(axis[0]) + abs(axis[1]) + abs(axis[2]))
+                length = (axis[0] ** 2 + axis[1] ** 2 + axis[2] ** 2) ** 0.5
+                slack = (TOLERANCE * reach + margins[cell]) * length
                 if least > high + slack or most < low - slack:
                     apart = True
                     break

@@ -2,10 +2,11 @@
 
 import difflib
 import warnings
+from collections.abc import Mapping, Set
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
-from numbers import Integral
+from numbers import Integral, Number
 
 import pluggy
 
@@ -13,6 +14,7 @@ from schemes import hookspecs
 from schemes.errors import ForestWarning, SchemeError
 from schemes.hookspecs import AnyScheme
 from schemes.interface import Scheme
+from schemes.rule import RefinementRule
 from schemes.shapes import shape_named
 
 
@@ -47,7 +49,10 @@ class Registry:
             check_complete(scheme)
             if taken.setdefault(scheme.name, scheme) is not scheme:
                 owner = self.origins.get(scheme.name, origin)
-                raise SchemeError(f"the scheme name {scheme.name!r} is already taken ({owner})")
+                raise SchemeError(
+                    f"the scheme name {scheme.name!r} is already taken ({owner}): choose another, "
+                    "or pass the scheme itself to new, which needs no registering"
+                )
         self.origins = dict.fromkeys(taken, origin) | self.origins
         self.schemes = taken
 
@@ -69,6 +74,10 @@ def check_complete(scheme: object) -> None:
     """Raise unless this is a scheme with all its functions and attributes."""
     if isinstance(scheme, type):
         raise SchemeError(f"register an instance of {scheme.__name__}, not the class")
+    if isinstance(scheme, RefinementRule):
+        raise SchemeError("a rule is no scheme yet: make one with RuleScheme(name, rule)")
+    if isinstance(scheme, Mapping | Set | Number | None):
+        raise SchemeError(f"expected a scheme or its name, not {type(scheme).__name__}")
     label = getattr(scheme, "name", type(scheme).__name__)
     if not isinstance(scheme, AnyScheme):
         lacking = sorted(name for name in Scheme.__abstractmethods__ if not hasattr(scheme, name))
@@ -77,6 +86,8 @@ def check_complete(scheme: object) -> None:
     for attribute, kind in ("name", str), ("shape", str), ("max_level", Integral):
         if not isinstance(getattr(scheme, attribute, None), kind):
             raise SchemeError(f"scheme {label!r} lacks the attribute {attribute}")
+    if not scheme.name.strip():
+        raise SchemeError("a scheme's name must not be empty")
     shape_named(scheme.shape)
 
 

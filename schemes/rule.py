@@ -155,7 +155,8 @@ def _spelled_out(cell: Shape, children: Sequence[Sequence[Sequence[int]]]) -> Ch
                 if not isinstance(named, Integral) or not 0 <= int(named) < len(cell.vertices):
                     raise SchemeError(
                         f"child {number} names the missing vertex {named!r}: "
-                        f"a {cell.name} has vertices 0 to {len(cell.vertices) - 1}"
+                        f"a {cell.name} has vertices 0 to {len(cell.vertices) - 1}, "
+                        "and a child's vertex is a tuple of those, such as (0, 1) for their mean"
                     )
     return tuple(tuple(tuple(map(int, mean)) for mean in child) for child in spelled)
 

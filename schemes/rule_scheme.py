@@ -42,9 +42,17 @@ class RuleScheme(Scheme):
         child_rules: Sequence[RefinementRule] = (),
         curve: Curve | None = None,
     ) -> None:
-        self.rules = (rule, *child_rules)
+        if not isinstance(name, str):
+            raise SchemeError("RuleScheme takes a name first, and then the rule")
+        self.rules = (
+            rule,
+            *(child_rules if isinstance(child_rules, list | tuple) else [child_rules]),
+        )
         if not all(isinstance(each, RefinementRule) for each in self.rules):
-            raise SchemeError(f"the rules of scheme {name!r} must be RefinementRule objects")
+            raise SchemeError(
+                f"the rules of scheme {name!r} must be RefinementRule objects, "
+                "such as schemes.get('tri').rule"
+            )
         if not isinstance(curve, Curve | None):
             raise SchemeError(f"the curve of scheme {name!r} must be a Curve object")
         self.name, self.shape, self.rule, self.curve = name, rule.shape, rule, curve
@@ -107,13 +115,7 @@ class RuleScheme(Scheme):
     def _place(
         self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, recipe: Recipe
     ) -> Array:
-        keys, machine = self._keys(keys), self.machine
-        tree_corners = np.ascontiguousarray(tree_corners, float)
-        if tree_corners.shape[1:] != self.rule.cell.coords.shape:
-            raise SchemeError(
-                f"a {self.shape} cannot have corners of shape {tree_corners.shape[1:]}"
-            )
-        trees = as_indices(trees, len(keys), len(tree_corners), "tree", np.int32)
+        (keys, tree_corners, trees), machine = self._placed(keys, tree_corners, trees), self.machine
         points = np.empty((len(keys), recipe.results.shape[1], 3))
         families = np.empty((LEVEL + 1, np.diff(recipe.points).max() + 1, 3))
         families[:, -1] = np.nan
@@ -122,6 +124,15 @@ class RuleScheme(Scheme):
             paths.per_level(), np.empty((MOST_VERTICES, 3)), families, points,
         )  # fmt: skip
         return points
+
+    def _placed(
+        self, keys: ArrayLike, corners: Array, trees: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        """Keys, trees' corners and trees that are safe to hand to a kernel."""
+        keys, corners = self._keys(keys), np.ascontiguousarray(corners, float)
+        if corners.shape[1:] != self.rule.cell.coords.shape:
+            raise SchemeError(f"a {self.shape} cannot have corners of shape {corners.shape[1:]}")
+        return keys, corners, as_indices(trees, len(keys), len(corners), "tree", np.int32)
 
     def _keys(self, keys: ArrayLike) -> Array:
         return paths.checked_keys(keys, self._bits, self.max_level)

@@ -47,7 +47,10 @@ def check_tiling(
     share = np.abs(signed_volumes(coords, shapes, cells)).sum() / whole
     if abs(share - 1) > _TINY:
         fault = "overlap" if share > 1 else "leave a gap"
-        raise SchemeError(f"the children {fault}: they fill {share:.4g} of the {parent.name}")
+        raise SchemeError(
+            f"the children {fault}: they fill {share:.4g} of the {parent.name}, "
+            f"whose vertices are {', '.join(str(v[: parent.dim]) for v in parent.vertices)} in turn"
+        )
     for owners in inner_faces.values():
         if len(owners) > 2:
             raise SchemeError(f"children {[child for child, _ in owners]} overlap at one face")

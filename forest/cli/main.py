@@ -27,8 +27,8 @@ examples:
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
-        # Before Python 3.13, argparse takes a coordinate such as -1e-3 for an option.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
+        # Otherwise argparse takes a coordinate such as -1e-3, or the axis -y, for an option.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|[xyz]$)")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"forest: error: {message} (see {self.prog} --help)\n")

@@ -23,7 +23,7 @@ _EXAMPLES = """\
 examples:
   forest view out.vtu --cut x
   forest view part.msh --below 0.3 --screenshot worst.png
-  forest view state.forest --color pressure --cut=-z
+  forest view state.forest --color pressure --cut -z
 """
 
 

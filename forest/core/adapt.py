@@ -12,7 +12,7 @@ from forest.core.forest import Forest, as_forest
 from forest.core.layout import Layout
 from forest.core.refinement import BYTES_PER_LEAF, refine
 from forest.parallel import Ranks, collective
-from forest.support.arguments import finite, one_of, per_cell
+from forest.support.arguments import finite, flag, numbers, one_of, per_cell
 from forest.support.memory import fits, require_memory
 from schemes.batches import runs_from
 from schemes.compiled import Array
@@ -25,6 +25,8 @@ _BYTES_PER_JUDGED_CELL = 100
 #: A recursion that gets this wide is tried on a sample before it goes on.
 _FORECAST_FROM = 500_000
 _SAMPLE = 2048
+#: A criterion's temporaries for so many new cells stay in the cache.
+_BATCH = 1 << 14
 
 
 @collective("recursive", "graded", "min_level", "max_level")
@@ -61,7 +63,7 @@ def adapt(
     )
     if min_level > max_level:
         raise ForestError(f"min_level {min_level} is above max_level {max_level}")
-    if recursive and not callable(marks):
+    if flag(recursive, "recursive") and not callable(marks):
         raise ForestError("recursive=True needs a function that can mark new cells, not an array")
     across = one_of(graded, list(ACROSS), "graded") if isinstance(graded, str) else "face"
 
@@ -69,6 +71,11 @@ def adapt(
     if callable(marks):
         require_memory(len(grid), _BYTES_PER_JUDGED_CELL, "the criterion")
         marks = marks(grid.batch()) if len(grid) else []
+    elif (listed := numbers(marks, "marks")).size < len(grid) and listed.max(initial=0) > 1:
+        raise ForestError(
+            f"marks must have length {len(grid)}, one for each cell: "
+            "to refine cells by their indices, pass np.isin(np.arange(len(grid)), indices)"
+        )
     marks = _checked(marks, len(grid))
     if grid.leaf_types is not None and len(marks):
         marks = np.maximum.reduceat(marks, grid.first_cells[:-1])
@@ -93,10 +100,11 @@ def _checked(marks: ArrayLike, count: int) -> Array:
 
 
 def _judge(layout: Layout, criterion: Criterion, elements: Elements) -> Array:
-    if not len(elements):
-        return np.empty(0, np.int8)
-    require_memory(len(elements), _BYTES_PER_JUDGED_CELL, "the criterion")
-    return _checked(criterion(Batch(layout, elements)), len(elements))
+    marks = np.empty(len(elements), np.int8)
+    for start in range(0, len(elements), _BATCH):
+        batch = Batch(layout, elements[start : start + _BATCH])
+        marks[start : start + _BATCH] = _checked(criterion(batch), len(batch))
+    return marks
 
 
 def _coarsen(
@@ -165,6 +173,8 @@ class _Recursion:
 
     def _wanted(self, elements: Elements) -> Array:
         shallow = self.layout.levels(elements) < self.max_level
+        if not shallow.any():
+            return np.empty(0, np.int64)
         if shallow.all():
             return np.flatnonzero(_judge(self.layout, self.criterion, elements) > 0)
         at = np.flatnonzero(shallow)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from forest.core.elements import Elements
 from forest.core.layout import Group, Layout, Selection
+from forest.parallel.threads import for_each
 from forest.support.arguments import numbers, per_cell, read_only
 from schemes import Subelements, measures
 from schemes.batches import as_indices, spell_out
@@ -138,12 +139,17 @@ class Cells(ABC):
         return result
 
     def for_corners(self, visit: Callable[[slice, Array, "Batch"], None]) -> None:
-        """Call `visit(rows, corners, cells)` on one stretch of cells after another."""
+        """Call `visit(rows, corners, cells)` on stretches of cells, in several threads."""
         batch = self.batch()
-        for start in range(0, len(batch), _CHUNK):
+
+        def on_stretch(start: int) -> None:
             at = slice(start, start + _CHUNK)
             cells = batch[at]
             visit(at, cells.place("element_corners"), cells)
+
+        # A user's mapping need not be safe in threads.
+        threaded = self.layout.coarse.curving.mapping is None
+        for_each(on_stretch, range(0, len(batch), _CHUNK), threaded)
 
     @cached_property
     def _volumes_and_centroids(self) -> tuple[Array, Array]:
@@ -164,7 +170,7 @@ class Cells(ABC):
         )
 
 
-@internal("ask", "call", "filling", "ids", "leaves", "place", "types", "upward")
+@internal("ask", "call", "filling", "ids", "leaves", "margins", "place", "types", "upward")
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch(Cells):
     """Any cells, with a forest's per-cell arrays: what a criterion gets, and `select` gives.
@@ -245,6 +251,26 @@ class Batch(Cells):
             return points
 
         return self.layout.gather(trees, in_group)
+
+    def margins(self) -> Array:
+        """(n,) how far the curved cell that each stands for may reach beyond it."""
+        curving = self.layout.coarse.curving
+        if not curving.is_curved:
+            return np.zeros(len(self))
+
+        def between(points: Array) -> Array:
+            first, second = np.triu_indices(points.shape[1], 1)
+            return (points[:, first] + points[:, second]) / 2
+
+        def in_group(group: Group, at: Selection) -> Array:
+            block, own = group.block, self.leaves.trees[at] - group.block.start
+            straight = self.call(group, at, "element_corners", block.corners, own)
+            coords = self.call(group, at, "element_vertex_coords")
+            chords = between(curving.moved(block, own, straight, lambda: coords))
+            arcs = curving.moved(block, own, between(straight), lambda: between(coords))
+            return np.nanmax(np.linalg.norm(arcs - chords, axis=2), axis=1)
+
+        return 1.5 * self.layout.gather(self.leaves.trees, in_group)
 
     def upward(self) -> Array:
         """(n, 3) the side from which each surface cell's tree turns counter-clockwise there."""

@@ -32,6 +32,7 @@ class Ghosts(Cells):
 
     def __init__(self, grid: Forest, finest: int) -> None:
         self.layout, self.ranks, self._local_count = grid.layout, grid.ranks, len(grid)
+        self._serial_name = f" of ghost layer {grid.ranks.new_serial_number()}"
         none = np.empty(0, np.int64)
         ranks, mirrors = touching_ranks(grid, finest) if grid.ranks.size > 1 else (none, none)
         #: The cells that each neighbouring rank has as ghosts.

@@ -245,6 +245,11 @@ class Layout:
         for tree, face in np.argwhere(differ)[:1]:
             other = connection.trees[tree, face]
             first, second = (next(self.each(np.array([t])))[0].scheme.name for t in (tree, other))
+            if first == second:
+                raise ForestError(
+                    f"scheme {first!r} splits some of its faces otherwise than others, "
+                    f"and trees {tree} and {other} meet with one of each"
+                )
             raise ForestError(
                 f"schemes {first!r} and {second!r} split their shared faces differently, "
                 f"as between trees {tree} and {other}"

@@ -1,5 +1,6 @@
 """Uniform forests."""
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,6 +39,8 @@ def new(
     expect(coarse, CoarseMesh, "coarse", ": make one with brick or read_mesh")
     layout = Layout(coarse, schemes if isinstance(schemes, list | tuple) else [schemes])  # type: ignore[list-item]
     level, ranks = layout.checked_level(level, "level"), ranks_of(comm)
+    if ranks.size > 1 and len(set(ranks.gather(_digest(layout)))) > 1:
+        raise ForestError("all ranks must pass the same coarse mesh and schemes")
     total = uniform_count(layout, level)
     require_memory(-(-total // ranks.size), _BYTES_PER_LEAF, f"level {level}")
 
@@ -53,6 +56,13 @@ def new(
         if depth:
             elements, _ = layout.children(elements)
     return Forest(layout, ranks, ElementSet.of(elements, len(coarse)), balanced="corner")
+
+
+def _digest(layout: Layout) -> int:
+    digest = zlib.crc32(repr([group.scheme.name for group in layout.groups]).encode())
+    for array in layout.coarse.points, *(block.vertices for block in layout.coarse.blocks):
+        digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
+    return digest
 
 
 def _outside(layout: Layout, elements: Elements, depth: int, count: int) -> tuple[int, int]:

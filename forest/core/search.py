@@ -12,7 +12,7 @@ from forest.support.arguments import point_rows
 from forest.support.box_tree import BoxTree
 from forest.support.memory import require_memory
 from schemes.compiled import Array
-from schemes.containment import bounding_boxes, reference_points
+from schemes.containment import OUTSIDE, bounding_boxes, reference_points
 
 _BYTES_PER_CELL = 120
 
@@ -42,20 +42,21 @@ def locate(
     points, count = point_rows(points, "points"), len(as_forest(grid))
     tree = _box_tree(grid)
     order, points = tree.in_order(points)
-    holders = np.full(len(points), count)
+    # The least of these wins: a cell's index, plus the count if the point is only near it.
+    holders = np.full(len(points), OUTSIDE * count)
     coords = np.full((len(points) * reference, 3), np.nan)
     for asked, candidates in tree.pairs(points[:, None]):
         # Points come in z-order, so those of one cell mostly follow each other.
         is_new = np.diff(candidates, prepend=-1) != 0
-        cells, _ = grid.take(candidates[is_new])
-        found, inside = reference_points(
-            cells.corners, cells.ask("element_shape"), np.cumsum(is_new) - 1, points.take(asked, 0)
-        )
-        np.minimum.at(holders, asked[inside], candidates[inside])
+        cells = grid.pick(candidates[is_new])
+        described = cells.corners, cells.ask("element_shape"), cells.margins()
+        found, verdicts = reference_points(*described, np.cumsum(is_new) - 1, points.take(asked, 0))
+        scores = candidates + verdicts * np.int64(count)
+        np.minimum.at(holders, asked, scores)
         if reference:
-            best = holders[asked] == candidates
+            best = (holders[asked] == scores) & (verdicts < OUTSIDE)
             coords[order[asked[best]]] = found[best]
-    holders[order] = np.where(holders == count, -1, holders)
+    holders[order] = np.where(holders == OUTSIDE * count, -1, holders - count * (holders >= count))
     return (holders, coords) if reference else holders
 
 
@@ -65,7 +66,7 @@ def _box_tree(grid: Forest) -> BoxTree:
         boxes = np.empty((len(grid), 2, 3))
 
         def bound(at: slice, corners: Array, cells: Batch) -> None:
-            boxes[at] = bounding_boxes(corners, cells.ask("element_shape"))
+            boxes[at] = bounding_boxes(corners, cells.ask("element_shape"), cells.margins())
 
         grid.for_corners(bound)
         _box_trees[grid] = BoxTree(boxes)

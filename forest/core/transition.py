@@ -12,6 +12,7 @@ from forest.core.layout import Layout
 from forest.core.refinement import refine
 from forest.core.topology import hanging_edges
 from forest.parallel import collective
+from forest.support.arguments import flag
 from schemes.compiled import Array
 
 
@@ -30,7 +31,7 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     >>> forest.transition(grid, conforming=True).shapes[8:].tolist().count("tet")
     4
     """
-    mode = "conforming" if conforming else "faces"
+    mode = "conforming" if flag(conforming, "conforming") else "faces"
     if as_forest(grid).transition_mode == mode:
         return grid
     layout = grid.layout.in_mode(mode)

@@ -1,5 +1,6 @@
 """Reading a coarse mesh, in the format that the suffix names."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,6 +35,10 @@ def read_mesh(source: Any) -> CoarseMesh:
     """
     if hasattr(source, "GetDataObjectType"):
         return from_dataset(source).to_coarse()
+    if not isinstance(source, str | os.PathLike):
+        raise ForestError(
+            f"source must be a path or a pyvista dataset, not {type(source).__name__}"
+        )
     with reading(as_path(source)) as raw:
         return raw.to_coarse()
 

@@ -48,6 +48,8 @@ def write(
     ...     forest.read_mesh(path)
     <CoarseMesh of 8 hex>
     """
+    if as_path(path).suffix.lower() == ".forest":
+        raise ForestError(f"cannot write {path}: a checkpoint is made by save")
     path = output_path(path)
     suffix = path.suffix.lower()
     if time is not None and (suffix != ".pvd" or finite(time, "time").ndim):

@@ -55,6 +55,7 @@ class Export:
         given = {n: _plain(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
         require_memory(len(grid), BYTES_PER_CELL * (4 if as_simplices else 1), "the output")
         _warn_of_inverted(grid)
+        _warn_of_hidden_labels(grid, given)
         self._grid, self.ranks, self.coarse = grid, grid.ranks, grid.coarse
         self.fields, self.given = _own_fields(grid) | given, list(given)
         #: The field that a viewer shows first.
@@ -142,6 +143,14 @@ def _own_fields(grid: Forest) -> dict[str, Array]:
     fields["rank"] = np.full(len(cells), grid.ranks.rank)
     fields |= {"transition_type": cells.transition_types, "subelement_id": cells.subelement_ids}
     return {name: values.astype(np.int32) for name, values in fields.items()}
+
+
+def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
+    for name, labels in ("region", "regions"), ("face_tags", "face_tags"):
+        is_hidden = name in given and getattr(grid.coarse, labels).any()
+        if is_hidden and not np.array_equal(given[name], grid.regions):
+            message = f"the field {name!r} takes the place of the mesh's {labels}: rename it"
+            warnings.warn(message, ForestWarning, stacklevel=5)
 
 
 def _warn_of_inverted(grid: Forest) -> None:

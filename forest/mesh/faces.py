@@ -1,6 +1,8 @@
 """The faces between cells and on the boundary, as arrays for a solver's assembly loop."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -87,15 +89,22 @@ class Faces:
         """(n,) whether each face lies on a periodic seam."""
         return self._labels[1]
 
-    def tagged(self, tag: int | str) -> Array:
-        """(n,) whether each face has the tag with this number or name."""
-        if not isinstance(tag, str):
-            return self.tags == tag
-        names = self.grid.layout.coarse.tag_names
-        if tag not in names.values():
-            known = ", ".join(map(repr, names.values())) or "none"
-            raise ForestError(f"no face tag is named {tag!r}: the mesh has {known}")
-        return np.isin(self.tags, [number for number, name in names.items() if name == tag])
+    def tagged(self, tags: int | str | Sequence[int | str]) -> Array:
+        """(n,) whether each face has one of these numbers or names. A seam has both sides'."""
+        coarse, wanted = self.grid.layout.coarse, []
+        names, numbers = (
+            coarse.tag_names,
+            {0, *np.unique(coarse.face_tags).tolist(), *coarse.tag_names},
+        )
+        for tag in np.atleast_1d(np.array(tags, object)):
+            found = [
+                n for n in numbers if isinstance(tag, str | Integral) and tag in (n, names.get(n))
+            ]
+            if not found:
+                known = ", ".join(repr(names.get(n, n)) for n in sorted(numbers - {0})) or "none"
+                raise ForestError(f"there is no face tag {tag!r}: the mesh has {known}")
+            wanted += found
+        return np.isin(self.tags, wanted) | np.isin(self._labels[2], wanted)
 
     @cached_property
     def adjacency(self) -> "csr_array":
@@ -122,11 +131,12 @@ class Faces:
         return tuple(map(read_only, out))
 
     @cached_property
-    def _labels(self) -> tuple[Array, Array]:
+    def _labels(self) -> tuple[Array, ...]:
         batch, coarse = self.grid.batch(), self.grid.layout.coarse
         connection, own = coarse.connection, coarse.face_tags
         beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
-        by_tree_face = np.where((beyond > 0) & ((beyond < own) | (own == 0)), beyond, own)
+        greater = np.maximum(own, beyond)
+        lesser = np.where((own > 0) & (beyond > 0), np.minimum(own, beyond), greater)
 
         trees = batch.leaves.trees.take(self.cells[:, 0])
         same_tree = trees == batch.leaves.trees.take(self.cells[:, 1])
@@ -134,10 +144,11 @@ class Faces:
         rows = np.flatnonzero(self.boundary | ~same_tree | meets_itself.take(trees))
         within = tree_faces(batch[self.cells[rows, 0]], self.local_faces[rows, 0])
         rows, within = rows[within >= 0], within[within >= 0]
-        tags, periodic = np.zeros(len(self), np.int32), np.zeros(len(self), bool)
-        tags[rows] = by_tree_face[trees[rows], within]
-        periodic[rows] = connection.periodic[trees[rows], within]
-        return read_only(tags), read_only(periodic)
+        results = []
+        for table in lesser, connection.periodic, greater:
+            results.append(np.zeros(len(self), table.dtype))
+            results[-1][rows] = table[trees[rows], within]
+        return tuple(map(read_only, results))
 
 
 @collective()

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from forest.core.cells import Batch
 from forest.core.forest import Forest, as_forest
@@ -11,9 +12,11 @@ from forest.mesh.hanging import Hanging, find_hanging
 from forest.mesh.vertex_ids import VertexIds
 from forest.support.arguments import read_only
 from forest.support.memory import require_memory
+from schemes.batches import as_indices
 from schemes.compiled import Array, kernel
+from schemes.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.public import internal
-from schemes.shapes import SHAPES
+from schemes.shapes import FACE_COUNTS, SHAPES
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -78,6 +81,15 @@ class Nodes:
 
         self._grid.for_corners(collect)
         return read_only(points)
+
+    def of_faces(self, cells: ArrayLike, faces: ArrayLike) -> Array:
+        """(n, corners) the nodes of a face of each of these cells; -1 where a face has fewer."""
+        batch = self._grid.select(cells)
+        shapes, most = batch.ask("element_shape"), 2 ** (self._grid.coarse.dim - 1)
+        at = shapes, as_indices(faces, len(batch), FACE_COUNTS.take(shapes), "face")
+        rows = self.connectivity[np.atleast_1d(cells)] if len(batch) else self.connectivity[:0]
+        found = np.take_along_axis(rows, FACE_VERTICES[at][:, :most].astype(int), axis=1)
+        return np.where(np.arange(most) < CORNER_COUNTS[at][:, None], found, -1)
 
     @property
     def hanging(self) -> Array:

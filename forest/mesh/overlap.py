@@ -32,6 +32,7 @@ class Overlap:
     def __init__(self, source: Forest, target: Forest) -> None:
         _check_alike(expect(source, Forest, "source"), expect(target, Forest, "target"))
         self._target, self.ranks = target, target.ranks
+        self._serial_name = f" of overlap {self.ranks.new_serial_number()}"
         self._delivery = delivery = Delivery(source, target)
         leaves, own_leaves = delivery.leaves, target.leaves.elements()
         firsts, own_firsts, heads = _blocks(target.layout, leaves, own_leaves)

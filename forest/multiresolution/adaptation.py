@@ -13,7 +13,7 @@ from forest.core.forest import Forest, as_forest
 from forest.core.inner import inner_set
 from forest.core.new import new
 from forest.core.partition import partition
-from forest.mesh.overlap import transfer
+from forest.multiresolution.conservation import conserve
 from forest.multiresolution.projection import Function, project
 from forest.multiresolution.scales import Scales
 from forest.parallel import collective
@@ -24,7 +24,7 @@ from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
 
 
-@collective("tolerance", "max_level", "min_level", "moments", "degree", "reach", "grading")
+@collective("tolerance", "max_level", "min_level", "moments", "degree", "reach", "grading", "scale")
 def adapt(
     grid: Forest,
     values: ArrayLike,
@@ -59,14 +59,22 @@ def adapt(
     ratios = scales.significance(tolerance, max_level, scale)
     result = _forest(scales, ratios, levels, reach, grading)
     carried = scales._values_on(result, from_details=False)
-    if grid.coarse.curving.is_curved and degree is None:
-        # Cells do not nest, so what that gains or loses is given back.
-        lost = scales._values_on(scales.grid, False) - transfer(carried, result, scales.grid)
-        carried += transfer(lost, scales.grid, result)
+    if grid.coarse.curving.is_curved or (degree is not None and not result.layout.is_affine):
+        conserve(scales._values_on(scales.grid, False), scales.grid, carried, result, degree)
     return result, carried
 
 
-@collective("coarse", "tolerance", "max_level", "min_level", "moments", "degree", "reach")
+@collective(
+    "coarse",
+    "tolerance",
+    "max_level",
+    "min_level",
+    "moments",
+    "start_level",
+    "degree",
+    "reach",
+    "scale",
+)
 def from_function(
     coarse: CoarseMesh,
     function: Function,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.cells import Batch, Cells
+from forest.core.elements import Elements
 from forest.core.forest import as_cells
 from forest.mesh.quadrature import Quadrature
 from forest.support.arguments import finite, numbers, whole_number
@@ -48,7 +49,11 @@ def project(grid: Cells, function: Function, degree: int | None = None) -> Array
     own_degree = 0 if degree is None else checked_degree(degree)
     if not callable(function):
         raise ForestError(f"function must be a function of points, not {type(function).__name__}")
-    parts = range(0, max(len(cells), 1), _CHUNK)
+    if not len(cells):  # one root tells the shape of the values
+        return project(
+            Batch(cells.layout.in_mode(None), Elements.roots(np.zeros(1))), function, degree
+        )[:0]
+    parts = range(0, len(cells), _CHUNK)
     result = np.concatenate(
         [_project(cells[at : at + _CHUNK], function, own_degree) for at in parts]
     )

@@ -19,7 +19,7 @@ from forest.multiresolution.projection import checked_degree
 from forest.multiresolution.sweep import leaf_values, residuals
 from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
-from forest.support.arguments import expect, finite, non_negative, per_cell
+from forest.support.arguments import expect, finite, non_negative, per_cell, whole_number
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.public import internal
@@ -166,6 +166,12 @@ def decode(scales: Scales) -> tuple[Forest, Array]:
     [2.0, 2.0, 4.0, 4.0]
     """
     expect(scales, Scales, "scales", ": make them with encode")
+    if finite(scales.root_values, "root_values").shape != (len(scales.roots), *scales._tail):
+        raise ForestError(f"root_values must have shape {(len(scales.roots), *scales._tail)}")
+    if len(scales.details) != len(scales.cells):
+        raise ForestError(
+            f"details must have {len(scales.cells)} levels: set one to zero to drop it"
+        )
     for level, (cells, own) in enumerate(zip(scales.cells, scales.details, strict=True)):
         expected = len(cells), scales._families.width - 1, *scales._tail
         if finite(own, f"the details of level {level}").shape != expected:
@@ -177,7 +183,7 @@ def _wavelets(layout: Layout, moments: int, degree: int | None) -> Wavelets:
     if degree is not None:
         return Multiwavelets(layout, checked_degree(degree))
     lattice = is_lattice(layout)
-    if isinstance(moments, bool) or moments not in ((1, 2, 3, 5) if lattice else (1, 2, 3)):
+    if whole_number(moments, "moments") not in ((1, 2, 3, 5) if lattice else (1, 2, 3)):
         raise ForestError(
             f"moments={moments!r} is not offered on this mesh: every mesh has 1, 2 and 3, "
             "and bricks of lines, quadrilaterals or hexahedra have 5 too"

@@ -13,7 +13,8 @@ from schemes.compiled import Function
 def collective(*options: str) -> Callable[[Function], Function]:
     """If the function raises on one rank it does on all, as it does if these options differ.
 
-    The ranks are those of its argument `comm`, or of an argument that has `ranks`.
+    The ranks are those of its argument `comm`, or of an argument that has `ranks`. For a
+    method, all must also call it on the object of the same `_serial_name`.
     """
 
     def decorate(function: Function) -> Function:
@@ -33,7 +34,8 @@ def collective(*options: str) -> Callable[[Function], Function]:
             given = {name: each.default for name, each in parameters.parameters.items()}
             given |= dict(zip(given, arguments, strict=False)) | keywords
             chosen = ", ".join(f"{name}={given[name]}" for name in options)
-            with ranks.together(f"{function.__name__}({chosen})"):
+            owner = getattr(given.get("self"), "_serial_name", "")
+            with ranks.together(f"{function.__name__}({chosen}){owner}"):
                 return function(*arguments, **keywords)
 
         return cast(Function, on_all_ranks)

@@ -18,8 +18,7 @@ def world() -> Any:
     >>> world() is None
     True
     """
-    several = any(os.environ.get(name, "1") not in ("", "1") for name in _SIZES)
-    if not several:
+    if not several_were_started():
         return None
     comm = _mpi().COMM_WORLD
     if comm.size == 1:
@@ -28,6 +27,11 @@ def world() -> Any:
             "use the mpiexec of the MPI library that mpi4py loads"
         )
     return comm
+
+
+def several_were_started() -> bool:
+    """Whether a launcher says that this process is one of several ranks."""
+    return any(os.environ.get(name, "1") not in ("", "1") for name in _SIZES)
 
 
 def ranks_of(comm: Any) -> Ranks:

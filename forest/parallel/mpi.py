@@ -21,7 +21,7 @@ from schemes.errors import ForestError
 
 Value = TypeVar("Value")
 
-_KEY = MPI.Comm.Create_keyval()
+_KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks.free())
 _SPIN_SECONDS = 1e-4
 
 
@@ -41,6 +41,10 @@ class MpiRanks(Ranks):
             comm.Set_attr(_KEY, MpiRanks(comm))
         found: Any = comm.Get_attr(_KEY)
         return found
+
+    def free(self) -> None:
+        """Called when the user's communicator is freed."""
+        self._own.Free()
 
     def gather(self, value: Value) -> list[Value]:
         message = pickle.dumps(value)
@@ -75,7 +79,7 @@ class MpiRanks(Ranks):
         try:
             yield
             self._handshake()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if not self._all_know:
                 cause = "" if isinstance(error, ForestError) else f"{type(error).__name__}: "
                 self._handshake(failure=f"{cause}{error}")

@@ -14,6 +14,7 @@ class Ranks:
     size = 1
     #: The communicator that the user gave.
     comm: Any = None
+    _made = 0
 
     def gather(self, value: Value) -> list[Value]:
         """Every rank's value, in rank order."""
@@ -32,6 +33,11 @@ class Ranks:
     def together(self, call: str) -> Iterator[None]:
         """A block that all ranks enter for the same `call`. If one raises in it, all do."""
         yield
+
+    def new_serial_number(self) -> int:
+        """Names an object that all ranks make together, so that they notice a mix-up."""
+        self._made = max(self.gather(self._made)) + 1
+        return self._made
 
     def any(self, flag: object) -> bool:
         """Whether the flag is true on any rank."""

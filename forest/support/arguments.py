@@ -27,6 +27,13 @@ def whole_number(value: object, name: str, least: int = 0) -> int:
     return int(value)
 
 
+def flag(value: object, name: str) -> bool:
+    """True or False. A word such as "no" would count as true."""
+    if not isinstance(value, Integral | np.bool_):
+        raise ForestError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def one_of(value: object, choices: Sequence[str], name: str) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:
@@ -35,14 +42,16 @@ def one_of(value: object, choices: Sequence[str], name: str) -> str:
 
 
 def numbers(values: ArrayLike, name: str, kinds: str | None = "biuf") -> Array:
-    """An array of booleans, integers or floats, or of these other `kinds`; None allows all."""
+    """An array of booleans, integers or floats, or of other `kinds`; None bars only objects."""
     try:
         array = np.asarray(values)
     except ValueError:
         raise ForestError(f"{name} must be an array of numbers with rows of one length") from None
-    if kinds and array.dtype.kind not in kinds:
+    if array.dtype.hasobject or (kinds and array.dtype.kind not in kinds):
         found = repr(values) if array.ndim == 0 else f"{array.dtype} values"
-        raise ForestError(f"{name} must be numbers, not {found}")
+        raise ForestError(
+            f"{name} must be {'real ' * (array.dtype.kind == 'c')}numbers, not {found}"
+        )
     return array
 
 

@@ -37,7 +37,7 @@ class Scene:
         import pyvista
 
         if color not in self.mesh.cell_data:
-            known = ", ".join(map(repr, self.mesh.cell_data))
+            known = ", ".join(map(repr, dict.fromkeys([*self.mesh.cell_data, "quality"])))
             raise ForestError(f"there is no field {color!r} to colour by, only {known}")
         require_rendering()
         with pyvista.vtk_verbosity("error"):
@@ -89,11 +89,19 @@ def _colours(values: Array, title: str) -> dict[str, Any]:
     bar = {"title": title.replace("$", "\\$") + "\n", "vertical": True, "fmt": "%.3g"}
     bar |= {"position_x": 0.88, "position_y": 0.2, "height": 0.6, "width": 0.06}
     count, style = 256, {}
+    is_quality = title == "quality" and abs(values).max() <= 1 + 1e-9
     if values.dtype.kind in "iu" and values.ndim == 1:
         low, high = int(values.min()), int(values.max())
         if high - low < _MOST_COLOURS:
             count, bar["n_labels"] = high - low + 1, 0
             labels = {number: str(number) for number in range(low, high + 1)}
             style = {"clim": (low - 0.5, high + 0.5), "annotations": labels}
-    shades = colors.ListedColormap(colormaps["Spectral_r"](np.linspace(0.1, 0.75, count)))
-    return {"cmap": shades, "n_colors": count, "scalar_bar_args": bar, **style}
+    shades = colormaps["Spectral_r"](np.linspace(0.1, 0.75, count))
+    if is_quality:  # on one scale in all pictures, with poor cells warm
+        shades, style = shades[::-1], {"clim": (min(values.min(), 0), 1)}
+    return {
+        "cmap": colors.ListedColormap(shades),
+        "n_colors": count,
+        "scalar_bar_args": bar,
+        **style,
+    }

@@ -1,39 +1,150 @@
-"""The shell workload here and on p4est, in one run: python tests/benchmarks/against_p4est.py"""
+"""This library and p4est in turn: python tests/benchmarks/against_p4est.py [NAME ...]
 
-from timing import best, p4est, show
+A NAME picks the workloads whose names hold it, or "scaling", "cycle", "threads" or "discretize".
+"""
 
+import json
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from timing import HERE, RUNS, best, p4est, show
+
+import numpy as np
 from samples import shell
+from workloads import WORKLOADS, mesh_file
 
 import forest
 
 
-def main():
-    peer = p4est(3, "unit", 3, 10, "face")
-    cube = forest.brick((1, 1, 1))
-    adapted, adapt = best(lambda: shell(cube, 3, 10))
-    balanced, balance = best(lambda: forest.balance(adapted))
-    cut, transition = best(lambda: forest.transition(balanced))
-    assert (len(adapted), len(balanced)) == (peer["adapted"], peer["balanced"])
-    steps = [
-        ("new + adapt", adapt, peer["adapt_s"]),
-        ("face balance", balance, peer["balance_s"]),
-        ("transition (p4est: its neighbour pass)", transition, peer["neighbors_s"]),
-    ]
-    for across in "edge", "corner":
-        peer = p4est(3, "unit", 3, 10, across)
-        finer, seconds = best(lambda: forest.balance(adapted, across))
-        assert len(finer) == peer["balanced"]
-        steps.append((f"{across} balance", seconds, peer["balance_s"]))
-    free, seconds = best(lambda: forest.nodes(finer).free)
-    assert len(free) == peer["independent_nodes"]
-    steps.append(("nodes, with the hanging ones' parents", seconds, peer["nodes_s"]))
-    show(
-        f"unit hex 3..10: {len(balanced):,} leaves",
-        ["step", "seconds", "p4est", "times as fast"],
-        [(name, own, theirs, theirs / own) for name, own, theirs in steps],
+def ours(workload, path, across, runs=RUNS):
+    command = [sys.executable, HERE / "workloads.py", json.dumps(workload), path, across, str(runs)]
+    return json.loads(subprocess.check_output(command))
+
+
+def compare(name, workload, path):
+    rows, own, peer = [], {}, {}
+    for across in ("face", "edge", "corner") if workload.dim == 3 else ("face", "corner"):
+        own[across] = ours(workload, path, across)
+        peer[across] = p4est(workload.dim, path, *workload.levels, across, *workload.sphere)
+        assert own[across]["adapted"] == peer[across]["adapted"]
+        # Round edges of five or more hexahedra, p4est refines a little more than is needed.
+        extra = peer[across]["balanced"] / own[across]["balanced"] - 1
+        assert extra == 0 or (name.startswith("hole") and across != "corner" and 0 < extra < 1e-3)
+    assert own["corner"]["independent_nodes"] == peer["corner"]["independent_nodes"]
+
+    for step, across, keys in [
+        ("new + adapt", "face", ["adapt_s"]),
+        *((f"{across} balance", across, ["balance_s"]) for across in own),
+        ("faces", "face", ["neighbors_s"]),
+        ("nodes, with the hanging ones' parents", "corner", ["nodes_s"]),
+        ("adapt + balance + faces", "face", ["adapt_s", "balance_s", "neighbors_s"]),
+    ]:
+        seconds, theirs = (sum(each[across][key] for key in keys) for each in (own, peer))
+        rows.append((step, seconds, theirs, theirs / seconds))
+    leaves = own["face"]["balanced"]
+    show(f"{name}: {leaves:,} leaves", ["step", "seconds", "p4est", "times as fast"], rows)
+    for across, figures in own.items():
+        if across != "corner":
+            print(
+                f"transition after {across} balance: {figures['transition_s']:.3f} s, "
+                f"{figures['transition_s'] / figures['balance_s']:.2f} times that balance; "
+                f"peak {figures['peak'] / figures['balanced']:.0f} bytes a leaf"
+            )
+    print(
+        f"p4est's peak, with its neighbour pass: {peer['face']['peak'] / leaves:.0f} bytes a leaf\n"
     )
-    print(f"a transitioned forest stores {cut.nbytes / len(cut.leaves):.1f} bytes a leaf")
+
+
+def scaling():
+    rows, cube = [], WORKLOADS["unit hex 3..10"]
+    wide = cube._replace(levels=(3, 12), sphere=(0.5, 0.5, 0.5, 0.49, 0.5))
+    for name, workload, runs in [
+        ("3..10", cube, RUNS),
+        ("3..12", cube._replace(levels=(3, 12)), 3),
+        ("3..12, radius 0.49", wide, 1),
+    ]:
+        own = ours(workload, "unit", "face", runs)
+        seconds, leaves = own["adapt_s"] + own["balance_s"] + own["transition_s"], own["balanced"]
+        rows.append((name, f"{leaves:,}", seconds, seconds / leaves * 1e9, own["peak"] / leaves))
+    show(
+        "adapt, balance, transition",
+        ["unit hex", "leaves", "seconds", "ns a leaf", "bytes a leaf"],
+        rows,
+    )
+
+
+def cycle():
+    grid = forest.balance(shell(forest.brick((1, 1, 1)), 2, 5))
+    near = forest.criteria.near_sphere((0.52, 0.5, 0.5), 0.3, width=0.3)
+
+    def moved():
+        marks = lambda cells: np.where(near(cells), 1, -1)  # noqa: E731
+        balanced = forest.balance(forest.adapt(replace(grid), marks, max_level=5))
+        return len(balanced), forest.faces(balanced)
+
+    (leaves, _), seconds = best(moved, 50)
+    print(
+        f"adapt, balance, faces from {len(grid):,} to {leaves:,} leaves: {seconds * 1e3:.2f} ms\n"
+    )
+
+
+def threads():
+    grid, rows = forest.balance(shell(forest.brick((1, 1, 1)), 3, 10)), []
+    faces = forest.faces(grid)
+    for name, work in {
+        "volumes": lambda: replace(grid).volumes,
+        "quality": lambda: forest.quality(grid),
+        "faces' normals": lambda: forest.faces(grid).normals,
+    }.items():
+        seconds = []
+        for count in 1, 2:
+            forest.set_threads(count)
+            seconds.append(best(work, 3)[1])
+        rows.append((name, *seconds, seconds[0] / seconds[1]))
+    forest.set_threads(1)
+    show(f"{len(grid):,} leaves, {len(faces):,} faces", ["", "1 thread", "2", "gain"], rows)
+
+
+def discretize():
+    try:
+        from discretize import TreeMesh
+    except ImportError:
+        print("pip install discretize for the comparison with its TreeMesh")
+        return
+
+    def level(cell):
+        own = 9 - round(np.log2(cell.h[0] * 512))
+        near = abs(np.linalg.norm(cell.center - 0.5) - 0.3) < 0.5 / 2**own
+        return max(3, min(own + near, 9))
+
+    def theirs():
+        mesh = TreeMesh([512] * 3, diagonal_balance=False)
+        mesh.refine(level)
+        return mesh
+
+    def own():
+        grid = forest.balance(shell(forest.brick((1, 1, 1)), 3, 9))
+        return len(grid), forest.faces(grid), forest.nodes(grid).hanging
+
+    (mesh, peer), ((leaves, *_), seconds) = best(theirs, 1), best(own)
+    print(
+        f"unit hex 3..9, balanced, with faces and nodes: {leaves:,} leaves in {seconds:.2f} s; "
+        f"discretize {mesh.n_cells:,} in {peer:.1f} s; {peer / seconds:.0f} times as fast"
+    )
+
+
+def main(chosen):
+    with tempfile.TemporaryDirectory() as folder:
+        for name, workload in WORKLOADS.items():
+            if not chosen or any(word in name for word in chosen):
+                compare(name, workload, mesh_file(name, Path(folder)))
+    for part in scaling, cycle, threads, discretize:
+        if not chosen or part.__name__ in chosen:
+            part()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

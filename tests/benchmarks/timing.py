@@ -17,6 +17,8 @@ from rich.table import Table
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent / "helpers"))
 
+os.environ["FOREST_THREADS"] = "1"
+
 RUNS = 5
 _SCRATCH = tempfile.TemporaryDirectory()
 
@@ -55,7 +57,11 @@ def p4est(dim, *arguments, runs=3, ranks=1):
     if ranks > 1:
         as_root = ["--allow-run-as-root"] * (os.geteuid() == 0)
         command = [system_tool("mpiexec"), *as_root, "--oversubscribe", "-n", str(ranks), *command]
-    reports = [json.loads(subprocess.check_output(command)) for _ in range(runs)]
+    reports = []
+    for _ in range(runs):
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+            report = json.loads(process.stdout.read())
+            reports.append(report | {"peak": os.wait4(process.pid, 0)[2].ru_maxrss * 1024})
     return {name: min(report[name] for report in reports) for name in reports[0]}
 
 

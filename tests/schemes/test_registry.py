@@ -78,3 +78,19 @@ def test_an_installed_plugin_runs_the_pipeline_beside_broken_ones(tmp_path):
     assert mesh.compute_cell_sizes()["Area"].min() == pytest.approx(1 / 8 / 9**3)
     outline = mesh.extract_feature_edges(feature_edges=False, manifold_edges=False)
     assert outline.compute_cell_sizes()["Length"].sum() == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [
+        (lambda rule: schemes.register(rule), r"RuleScheme\(name, rule\)"),
+        (lambda rule: schemes.register({"tri": rule}), "a scheme or its name, not dict"),
+        (lambda rule: schemes.register(schemes.RuleScheme(" ", rule)), "must not be empty"),
+        (lambda rule: schemes.RuleScheme(rule, "mine"), "a name first"),
+        (lambda rule: schemes.RuleScheme("mine", rule, child_rules="quad"), r"\.rule"),
+        (lambda rule: schemes.box_rule("tri"), "no box"),
+    ],
+)
+def test_a_newcomers_mistakes_get_advice(call, advice):
+    with pytest.raises(schemes.SchemeError, match=advice):
+        call(schemes.get("tri").rule)

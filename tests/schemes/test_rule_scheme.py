@@ -50,3 +50,21 @@ def test_compiled_functions_equal_the_interfaces_own(name):
 def test_bad_elements_never_reach_a_kernel(call, cause):
     with pytest.raises(SchemeError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("name", ["line", "quad", "hex"])
+def test_centres_from_the_keys_bits_equal_the_derived_ones(name):
+    scheme, random = schemes.get(name), np.random.default_rng(0)
+    keys, corners = Sample(scheme).keys, random.random((3, *scheme.rule.cell.coords.shape))
+    arguments = keys, corners, random.integers(3, size=len(keys))
+    expected = RuleScheme.element_centers(scheme, *arguments)
+    assert abs(scheme.element_centers(*arguments) - expected).max() < 1e-14
+
+
+@pytest.mark.parametrize("name", ["quad-peano", "pyramid"])
+def test_upper_bounds_lie_between_the_last_descendant_and_the_next_element(name):
+    scheme = schemes.get(name)
+    keys = scheme.element_children(scheme.element_children([0]))
+    bounds = scheme.element_upper_bound(keys)
+    assert (Scheme.element_upper_bound(scheme, keys) <= bounds).all()
+    assert (bounds[:-1] < keys[1:]).all()

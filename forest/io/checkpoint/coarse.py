@@ -74,7 +74,7 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
     known = {name: schemes.get(name) for name in schemes.names()} | {s.name: s for s in given}
     for name in (own["scheme"] for own in index["trees"] if own["scheme"] not in known):
         raise ForestError(
-            f"it needs the scheme {name!r}: install its plugin, register it, or pass it as schemes"
+            f"it needs the scheme {name!r}: install its plugin or, in a script, pass it to load"
         )
     layout = Layout(coarse, [known[own["scheme"]] for own in index["trees"]])
     for group, own in zip(layout.groups, index["trees"], strict=True):
@@ -84,9 +84,11 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
 
 
 def _probes(coarse: CoarseMesh) -> Array:
-    block = coarse.blocks[0]
-    step = 1 + len(block.vertices) // _MOST_PROBES
-    return coarse.curving.probes(block, np.arange(0, len(block.vertices), step)).reshape(-1, 3)
+    found = []
+    for block in coarse.blocks:
+        trees = np.arange(0, len(block.vertices), 1 + len(block.vertices) // _MOST_PROBES)
+        found.append(coarse.curving.probes(block, trees).reshape(-1, 3))
+    return np.vstack(found)
 
 
 def _digest(scheme: schemes.Scheme) -> int:

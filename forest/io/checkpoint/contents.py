@@ -21,7 +21,7 @@ from forest.parallel import Ranks, collective, ranks_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
-from schemes.registry import check_complete
+from schemes.registry import check_complete, get
 
 _TYPES = {"faces": np.uint8, "conforming": np.uint16}
 
@@ -57,7 +57,7 @@ def load(
     path: PathLike,
     comm: Any = None,
     *,
-    schemes: Sequence[AnyScheme] | AnyScheme = (),
+    schemes: Sequence[str | AnyScheme] | str | AnyScheme = (),
     mapping: PointMap | None = None,
 ) -> tuple[Forest, dict[str, Array]]:
     """The forest and the fields that `save` stored, in equal shares for the ranks of `comm`.
@@ -68,7 +68,8 @@ def load(
     >>> grid, fields = load("state.forest", comm=forest.world())  # doctest: +SKIP
     """
     path, ranks = as_path(path), ranks_of(comm)
-    given = list(schemes) if isinstance(schemes, Sequence) else [schemes]
+    listed: Any = schemes if isinstance(schemes, list | tuple) else [schemes]
+    given = [get(each) if isinstance(each, str) else each for each in listed]
     for scheme in given:
         check_complete(scheme)
     try:

@@ -1,6 +1,7 @@
 """Finding the sections of a .msh file, and putting together what they hold."""
 
 import re
+import warnings
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from forest.io.middles import GMSH_MIDDLES
 from forest.io.raw import Numbering, RawBlock, RawMesh
 from forest.io.text import decoded, without_mark
 from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.errors import ForestError, ForestWarning
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d+(?:\.\d+)?)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n")
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
@@ -131,6 +132,13 @@ def _assemble(content: Content) -> RawMesh:
             mesh.element_sets.append((label, first + rows[members]))
         first += len(indices)
     dim = max(block.dim for block in mesh.blocks)
+    if (highest := max((d for d, _ in content.groups), default=0)) > dim and mesh.element_sets:
+        warnings.warn(
+            f"only cells of dimension {dim} were saved: Gmsh leaves out what is in no physical "
+            f"group, so for the rest add a physical group of dimension {highest}",
+            ForestWarning,
+            stacklevel=2,
+        )
     for links in (nodes.find(links) for link_dim, links in content.images if link_dim == dim - 1):
         mesh.images.append(links[(links >= 0).all(axis=1)])
     return mesh

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,66 +16,66 @@ from schemes.shapes import shape_with
 
 _LONGEST_NAME = 127
 
-#: The dimension, the group or 0, the element type, and rows of points.
-Block = tuple[int, int, int, Array]
+
+class _Block(NamedTuple):
+    """Elements of one type in one group, which may be 0, and the cell that each is or bounds."""
+
+    dim: int
+    group: int
+    kind: int
+    points: Array
+    cells: Array
 
 
 def write_gmsh(mesh: Export, path: Path) -> None:
-    """Cell i has the number i + 1, and the tagged faces follow the cells."""
-    ranks, dim = mesh.ranks, mesh.coarse.dim
-    faces = list(_face_blocks(mesh))
-    own = len(mesh.points), len(mesh), sum(len(block[3]) for block in faces)
-    counts = np.array(ranks.gather(own))
-    (points, cells, face_count), before = counts.sum(axis=0), counts[: ranks.rank].sum(axis=0)
-    numbered = list(_cell_blocks(mesh, before[1] + 1))
-    first = cells + before[2] + 1
-    for block in faces:
-        numbered.append((block, first + np.arange(len(block[3]))))
-        first += len(block[3])
-    listed = [each for theirs in ranks.gather([b[:2] for b, _ in numbered]) for each in theirs]
+    """For meshio's sake, elements are numbered as they are listed, and all have groups and data."""
+    ranks, blocks = mesh.ranks, [*_cell_blocks(mesh), *_face_blocks(mesh)]
+    sources = np.concatenate([np.empty(0, np.int64), *(block.cells for block in blocks)])
+    counts = np.array(ranks.gather((len(mesh.points), len(sources))))
+    (points, total), firsts = counts.sum(axis=0), counts[: ranks.rank].sum(axis=0) + 1
+    listed = [each for theirs in ranks.gather([b[:2] for b in blocks]) for each in theirs]
     entities = {pair: number for number, pair in enumerate(sorted(set(listed)), 1)}
     boxes = ranks.gather([mesh.points.min(0, initial=np.inf), -mesh.points.max(0, initial=-np.inf)])
 
+    elements, first = [], firsts[1]
+    for dim, group, kind, rows, _ in blocks:
+        elements += [_ints(dim, entities[dim, group], kind), _sizes(len(rows))]
+        elements.append(
+            np.column_stack([first + np.arange(len(rows)), rows + 1]).astype("<u8").tobytes()
+        )
+        first += len(rows)
     with shared_file(path, ranks) as file:
         file.once(b"$MeshFormat\n4.1 1 8\n" + _ints(1) + b"\n$EndMeshFormat\n")
         file.once(_names(mesh, list(entities)))
         file.once(_entities(entities, np.min(boxes, axis=0) * [[1], [-1]]))
         file.once(b"$Nodes\n" + _sizes(1, points, 1, points))
-        file.once(_ints(dim, len(entities), 0) + _sizes(points))
-        file.in_turn((before[0] + 1 + np.arange(own[0])).astype("<u8"))
+        file.once(_ints(mesh.coarse.dim, len(entities), 0) + _sizes(points))
+        file.in_turn((firsts[0] + np.arange(len(mesh.points))).astype("<u8"))
         file.in_turn(mesh.points.astype("<f8"))
-        total = cells + face_count
         file.once(b"\n$EndNodes\n$Elements\n" + _sizes(len(listed), total, 1, total))
-        file.in_turn(
-            b"".join(
-                _ints(own_dim, entities[own_dim, group], kind)
-                + _sizes(len(rows))
-                + np.column_stack([numbers, rows + 1]).astype("<u8").tobytes()
-                for (own_dim, group, kind, rows), numbers in numbered
-            )
-        )
+        file.in_turn(b"".join(elements))
         file.once(b"\n$EndElements\n")
-        for name in dict.fromkeys([*mesh.given, "level"]):
-            _write_field(file, name, mesh.fields[name], before[1] + 1, cells)
+        for name in mesh.given:
+            _write_field(file, name, mesh.fields[name][sources], firsts[1], total)
 
 
-def _cell_blocks(mesh: Export, first: int) -> Iterator[tuple[Block, Array]]:
+def _cell_blocks(mesh: Export) -> Iterator[_Block]:
     for shape, cells in mesh.by_shape(np.arange(len(mesh))):
         for region, at in by_value(mesh.regions[cells], cells):
-            yield (shape.dim, region, FIRST_ORDER[shape], mesh.corners(at, shape)), first + at
+            yield _Block(shape.dim, region, FIRST_ORDER[shape], mesh.corners(at, shape), at)
 
 
-def _face_blocks(mesh: Export) -> Iterator[Block]:
+def _face_blocks(mesh: Export) -> Iterator[_Block]:
     cells, faces, tags = mesh.tagged
-    parts: dict[tuple[int, int], list[Array]] = {}
+    parts: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
     for shape, rows in mesh.by_shape(cells):
         for face, own in by_value(faces[rows], rows):
             loop = list(shape.outward_loops[face])
             kind = FIRST_ORDER[shape_with(shape.dim - 1, len(loop))]
-            for tag, at in by_value(tags[own], own):
-                parts.setdefault((tag, kind), []).append(mesh.corners(cells[at], shape, loop))
+            for tag, at in by_value(tags[own], cells[own]):
+                parts.setdefault((tag, kind), []).append((mesh.corners(at, shape, loop), at))
     for (tag, kind), each in sorted(parts.items()):
-        yield mesh.coarse.dim - 1, tag, kind, np.vstack(each)
+        yield _Block(mesh.coarse.dim - 1, tag, kind, *map(np.concatenate, zip(*each, strict=True)))
 
 
 def _names(mesh: Export, groups: list[tuple[int, int]]) -> str:
@@ -89,9 +90,10 @@ def _names(mesh: Export, groups: list[tuple[int, int]]) -> str:
 
 def _entities(entities: dict[tuple[int, int], int], box: Array) -> bytes:
     parts = [b"$Entities\n", _sizes(*np.bincount([dim for dim, _ in entities], minlength=4))]
+    has_groups = any(group for _, group in entities)
     for (dim, group), number in entities.items():
         parts += [_ints(number), box[: 1 + (dim > 0)].astype("<f8").tobytes()]
-        parts += [_sizes(1) + _ints(group) if group else _sizes(0), _sizes(0) if dim else b""]
+        parts += [_sizes(1) + _ints(group) if has_groups else _sizes(0), _sizes(0) if dim else b""]
     return b"".join([*parts, b"\n$EndEntities\n"])
 
 

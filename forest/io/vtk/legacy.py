@@ -27,13 +27,13 @@ def write_legacy(mesh: Export, path: Path) -> None:
     fields, names = fields_with_tags(mesh), name_arrays(mesh)
     with shared_file(path, mesh.ranks) as file:
         file.once("# vtk DataFile Version 4.2\namr-forest\nBINARY\nDATASET UNSTRUCTURED_GRID\n")
+        _array(file, f"POINTS {points} double", mesh.points)
+        _array(file, f"CELLS {cells} {size}", listed.astype(np.int32))
+        _array(file, f"CELL_TYPES {cells}", mesh.types.astype(np.int32))
         file.once(f"FIELD FieldData {len(names)}\n" if names else "")
         for name, numbers in names.items():
             own = numbers[:0] if mesh.ranks.rank else numbers
             _array(file, f"{_encoded(name)} 1 {len(numbers)} int", own)
-        _array(file, f"POINTS {points} double", mesh.points)
-        _array(file, f"CELLS {cells} {size}", listed.astype(np.int32))
-        _array(file, f"CELL_TYPES {cells}", mesh.types.astype(np.int32))
         file.once(f"CELL_DATA {cells}\nFIELD FieldData {len(fields)}\n")
         for name, values in fields.items():
             columns, kind = values.shape[1] if values.ndim > 1 else 1, _TYPES[values.dtype.str[1:]]

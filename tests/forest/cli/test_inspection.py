@@ -87,7 +87,7 @@ def test_quality_of_any_public_mesh(entry, capfd):
 @pytest.mark.parametrize(
     "words",
     [
-        ("a.forest", "--color", "heat", "--cut=-z"),
+        ("a.forest", "--color", "heat", "--cut", "-z"),
         ("a.vtu", "--transition-only"),
         (ROOT / "examples/ball.msh", "--below", 0.9),
     ],

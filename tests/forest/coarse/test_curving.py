@@ -127,3 +127,48 @@ def test_values_are_conserved_on_curved_trees():
 def test_refuses_bad_input(make, cause):
     with pytest.raises(forest.ForestError, match=cause):
         make()
+
+
+def test_adapting_a_steady_state_on_a_sphere_settles():
+    grid = forest.new(forest.cubed_sphere(), 4)
+    values, counts = 1.0 + (grid.centers[:, 2] > 0.8), []
+    for _ in range(4):
+        grid, values = multiresolution.adapt(grid, values, 1e-3, max_level=4, reach=0)
+        counts.append(len(grid))
+    assert max(counts) == counts[0] < 1000
+    assert np.ptp(values[grid.centers[:, 2] < 0]) < 1e-12
+
+
+@pytest.mark.parametrize("curved", [False, True])
+def test_coefficients_keep_their_integral(curved):
+    kite = forest.CoarseMesh([[0, 0], [1, 0], [1.5, 1.4], [0, 0.6]], {"quad": [[0, 1, 2, 3]]})
+    grid = forest.new(forest.cubed_sphere() if curved else kite, 3)
+
+    def integral(grid, coefficients):
+        rule = forest.quadrature(grid, 3)
+        table = multiresolution.basis("quad", 1, rule.reference_points[0])
+        return (rule.weights * (coefficients @ table.T)).sum()
+
+    values = multiresolution.project(grid, lambda points: np.exp(points[:, 0]), 1)
+    coarser = multiresolution.adapt(grid, values, 1e3, max_level=3, degree=1)
+    assert len(coarser[0]) == len(grid.coarse)
+    assert integral(*coarser) == pytest.approx(
+        integral(grid, values), rel=1e-6 if curved else 1e-13
+    )
+
+
+def test_points_in_the_bulge_of_a_cell_are_found():
+    directions = np.random.default_rng(0).normal(size=(300, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    surface = forest.new(forest.cubed_sphere(), 3)
+    cells = forest.locate(surface, directions)
+    assert np.linalg.norm(surface.centers[cells] - directions, axis=1).max() < 0.2
+    assert np.array_equal(forest.locate(surface, surface.centroids), np.arange(len(surface)))
+    assert (forest.locate(surface, 1.05 * directions) == -1).all()
+
+    roots, points = forest.new(forest.spherical_shell(0.5, 1)), 0.99 * directions[:10]
+    dots = pyvista.merge([pyvista.Sphere(radius=1e-3, center=point) for point in points])
+    for criterion in forest.criteria.holding(points), forest.criteria.cut_by(dots):
+        grid = forest.adapt(roots, criterion, recursive=True, max_level=5)
+        assert (grid.levels[forest.locate(grid, points)] == 5).all()
+        assert len(grid) < 3000

@@ -44,11 +44,7 @@ def test_reference_coordinates_in_warped_cells(kind, mode, seed):
 @for_meshes(lambda entry: sum(entry["cells"].values()) < 3000)
 def test_centroids_of_real_meshes(entry):
     grid = forest.transition(refined_at_random(forest.new(read(entry)), 0, 2))
-    if grid.coarse.dim == 2 and not grid.coarse.is_affine:
-        points = forest.quadrature(grid, 0).points[:, 0]  # a warped quad's centroid is off it
-        assert np.array_equal(forest.locate(grid, points), np.arange(len(grid)))
-    else:
-        assert_finds_centroids(grid)
+    assert_finds_centroids(grid)
 
 
 def test_boundaries_belong_to_the_first_cell_within_the_tolerance():

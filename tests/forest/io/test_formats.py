@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
+import skfem
 from gmsh_api import run_gmsh
 from reference import for_meshes, judge, read
 from samples import box_of, labelled, refined_at_random
@@ -104,7 +105,7 @@ model, mesh = gmsh.model, gmsh.model.mesh
 sizes = {}
 for dim, group in model.getPhysicalGroups():
     parts = [t for e in model.getEntitiesForPhysicalGroup(dim, group) for t in mesh.getElements(dim, e)[1]]
-    sizes[model.getPhysicalName(dim, group) + str(dim)] = sum(mesh.getElementQualities(np.concatenate(parts), "volume"))
+    if group: sizes[model.getPhysicalName(dim, group) + str(dim)] = sum(mesh.getElementQualities(np.concatenate(parts), "volume"))
 cells = np.sort(np.concatenate(mesh.getElements(3)[1]))
 views = [gmsh.option.getString(f"View[{gmsh.view.getIndex(v)}].Name") for v in gmsh.view.getTags()]
 first = np.array(gmsh.view.getModelData(gmsh.view.getTags()[0], 0)[2]).tolist()
@@ -112,15 +113,45 @@ result = sizes, min(mesh.getElementQualities(cells, "minDetJac")), mesh.getEleme
 """  # noqa: E501
     sizes, least, volumes, views, first = run_gmsh(script, tmp_path)
     assert least > 0
-    assert volumes == pytest.approx(grid.volumes)
+    cells = forest.locate(grid, first[: len(grid)])
+    assert sorted(cells) == list(range(len(grid)))
+    assert volumes == pytest.approx(grid.volumes[cells])
     expected = {
         f"{name}{2 + (kind == 'region')}": size
         for (kind, name), size in by_label(grid).items()
         if name
     }
     assert sizes == pytest.approx(expected)
-    assert views == [NAME, "pair[0]", "pair[1]", "level"]
-    assert np.array_equal(first, grid.centers)
+    assert views == [NAME, "pair[0]", "pair[1]"]
+
+
+@pytest.mark.parametrize("shape", ["tri", "tet"])
+def test_a_finite_element_library_gets_the_tags(shape, tmp_path):
+    coarse = forest.brick((1, 1, 1)[: 2 + (shape == "tet")], shape)
+    grid = forest.transition(refined_at_random(forest.new(coarse), 0, 2), conforming=True)
+    forest.write(grid, tmp_path / "m.msh", {"u": grid.volumes}, simplices=True)
+    mesh = skfem.Mesh.load(tmp_path / "m.msh")
+    assert np.array_equal(
+        np.sort(mesh.boundaries["xmax"]), mesh.facets_satisfying(lambda x: x[0] == 1)
+    )
+
+
+def test_a_field_that_hides_the_regions_is_warned_of(tmp_path):
+    with pytest.warns(forest.ForestWarning, match="takes the place of the mesh's regions"):
+        forest.write(grid := conforming("quad"), tmp_path / "m.vtu", {"region": grid.volumes})
+
+
+def test_gmsh_without_a_physical_volume_is_warned_of(tmp_path):
+    script = """
+gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+gmsh.model.occ.synchronize()
+gmsh.model.addPhysicalGroup(2, [1])
+gmsh.model.mesh.generate(3)
+gmsh.write("m.msh")
+"""
+    run_gmsh(script, tmp_path)
+    with pytest.warns(forest.ForestWarning, match="add a physical group of dimension 3"):
+        assert forest.read_mesh(tmp_path / "m.msh").dim == 2
 
 
 @pytest.mark.parametrize("suffix", [".msh", ".inp"])

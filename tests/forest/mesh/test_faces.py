@@ -47,6 +47,8 @@ def test_a_tree_that_is_its_own_neighbour(shape, level):
     assert_each_face_once(grid)
     faces = forest.faces(grid)
     assert faces.areas[faces.periodic].sum() == pytest.approx(len(counts))
+    assert np.array_equal(faces.tagged("xmax"), faces.tags == 1)
+    assert np.array_equal(faces.tagged(["xmin", *range(2, 2 * len(counts))]), faces.periodic)
     assert set(faces.tags[faces.periodic]) == set(range(1, 2 * len(counts), 2))
 
 
@@ -83,7 +85,7 @@ def test_each_side_of_a_box_keeps_its_tag(shape, mode):
             assert faces.areas[at].sum() == pytest.approx(1)
             assert faces.centers[at, axis] == pytest.approx(side)
             assert faces.normals[at, axis] == pytest.approx(2 * side - 1)
-    with pytest.raises(forest.ForestError, match="no face tag is named 'top': the mesh has 'xmin'"):
+    with pytest.raises(forest.ForestError, match="no face tag 'top': the mesh has 'xmin'"):
         faces.tagged("top")
 
 
@@ -96,7 +98,7 @@ def test_a_tag_inside_the_mesh_survives(mode):
     assert np.array_equal(faces.tagged(7), on_plane)
 
 
-@for_meshes(lambda entry: sum(entry["cells"].values()) < 3000)
+@for_meshes(lambda entry: entry["order"] != 2)
 @each_mode
 def test_vector_areas_of_tags_survive_on_real_meshes(entry, mode):
     def by_tag(grid):
@@ -131,3 +133,13 @@ def test_adjacency():
     pairs = {(a, b) for a, _, b, _ in touching_faces(grid)}
     assert set(zip(*matrix.nonzero(), strict=True)) == pairs
     assert matrix.sum() == len(pairs)
+
+
+def test_the_nodes_of_faces():
+    grid = forest.transition(random_forest("hybrid3", 2, steps=2))
+    faces, nodes = forest.faces(grid), forest.nodes(grid)
+    rows = nodes.of_faces(faces.cells[:, 0], faces.local_faces[:, 0])
+    points = np.where(rows[..., None] < 0, np.nan, nodes.points[rows])
+    assert np.nanmean(points, axis=1) == pytest.approx(faces.centers)
+    with pytest.raises(forest.ForestError, match="no face 6"):
+        nodes.of_faces([0], [6])

@@ -26,7 +26,7 @@ def test_every_step_is_as_on_one_rank(ranks):
 
 
 def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
-    assert run_on(3, SCRIPTS / "faults.py", cwd=tmp_path) == "19 faults\n"
+    assert run_on(3, SCRIPTS / "faults.py", cwd=tmp_path) == "24 faults\n"
 
 
 def test_the_finite_volume_example_gives_the_same_solution(tmp_path):

@@ -1,5 +1,6 @@
 """Run under mpiexec on three ranks: whatever goes wrong on rank 1, all raise and go on."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ ODD = COMM.rank == 1
 COARSE = forest.brick((2, 2))
 GRID = forest.new(COARSE, 2, comm=COMM)
 ONES = np.ones(len(GRID))
+LAYERS = forest.ghosts(GRID), forest.ghosts(GRID, "corner")
 
 
 def deep_failure(cells):
@@ -26,6 +28,11 @@ def coarse_failure(cells):
 
 
 FAULTS = [
+    (lambda: forest.new(COARSE, schemes=["quad", "quad-hilbert"][ODD], comm=COMM), "and schemes"),
+    (lambda: forest.new(forest.brick(2, upper=1 + ODD), comm=COMM), "the same coarse mesh"),
+    (lambda: LAYERS[ODD].exchange(ONES), "of ghost layer"),
+    (lambda: LAYERS[0].exchange([len] * len(GRID) if ODD else ONES), "must be numbers"),
+    (lambda: forest.adapt(GRID, lambda cells: sys.exit("bye") if ODD else ONES), "bye"),
     (lambda: forest.adapt(GRID, deep_failure, recursive=True, max_level=5), "in the criterion"),
     (lambda: forest.adapt(GRID, coarse_failure, recursive=True), "marks must have length"),
     (lambda: forest.adapt(GRID, ONES * (1 + ODD)), "marks must be -1, 0 or 1"),
@@ -50,7 +57,7 @@ FAULTS = [
 Path("b_1.vtu").mkdir(exist_ok=True)
 COMM.barrier()
 for fault, cause in FAULTS:
-    with pytest.raises(Exception if ODD else forest.ForestError, match=cause):
+    with pytest.raises(BaseException if ODD else forest.ForestError, match=cause):
         fault()
     assert forest.adapt(GRID, ONES).global_count == 256
 assert [path.name for path in Path().iterdir()] == ["b_1.vtu"]
@@ -67,5 +74,9 @@ with pytest.raises(forest.ForestError, match=r'balance\(grid, "edge"\) first'):
 
 half = COMM.Split(ODD)
 assert forest.new(COARSE, 1, comm=half).ranks.size == (1 if ODD else 2)
+copy = COMM.Dup()
+ours = forest.new(COARSE, comm=copy).ranks._own
+copy.Free()
+assert ours == MPI.COMM_NULL
 if COMM.rank == 0:
     print(len(FAULTS), "faults")

@@ -1,0 +1,54 @@
+"""Threads for work that falls into independent stretches of cells."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from forest.parallel.launch import several_were_started
+from forest.support.arguments import whole_number
+from schemes.errors import ForestError
+
+Part = TypeVar("Part")
+
+#: Beyond this, the Python between the kernels takes turns more than it works.
+_MOST_BY_DEFAULT = 4
+#: Starting threads for fewer stretches costs more than it gains.
+_FEWEST_PARTS = 4
+
+_chosen: int | None = None
+
+
+def set_threads(count: int | None) -> None:
+    """Use so many threads for per-cell geometry, or the default for None. Results are the same.
+
+    The default is the environment variable FOREST_THREADS; without it, one under MPI, and
+    otherwise the number of cores up to four.
+
+    >>> set_threads(None)
+    """
+    global _chosen
+    _chosen = None if count is None else whole_number(count, "count", 1)
+
+
+def thread_count() -> int:
+    """How many threads to use."""
+    if _chosen:
+        return _chosen
+    if text := os.environ.get("FOREST_THREADS"):
+        if not text.isdecimal() or not int(text):
+            raise ForestError(f"FOREST_THREADS must be a whole number of at least 1, not {text!r}")
+        return int(text)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return 1 if several_were_started() else min(cores or 1, _MOST_BY_DEFAULT)
+
+
+def for_each(work: Callable[[Part], None], parts: Sequence[Part], threaded: bool = True) -> None:
+    """Do the work on all parts. The first goes alone, as it fills tables and compiles kernels."""
+    count = thread_count() if threaded and len(parts) >= _FEWEST_PARTS else 1
+    for part in parts[: 1 if count > 1 else None]:
+        work(part)
+    if count > 1:
+        with ThreadPoolExecutor(count) as pool:
+            for _ in pool.map(work, parts[1:]):
+                pass
