@@ -154,7 +154,7 @@ def _invert(
             )
             x, y, z = x + step[0], y + step[1], z + step[2]
             change = _dot(step, step) if curved else 0.0
-            steepest = (_dot(by_x, by_x) + _dot(by_y, by_y) + _dot(by_z, by_z)) * scale * scale
+            steepest = max(_dot(by_x, by_x), _dot(by_y, by_y), _dot(by_z, by_z)) * scale * scale
             if not change > 1e-22:
                 break
             x, y, z = min(max(x, -0.5), 1.5), min(max(y, -0.5), 1.5), min(max(z, -0.5), 1.5)

@@ -14,6 +14,7 @@ from forest.parallel import collective, ranks_of
 from forest.support.arguments import expect
 from forest.support.memory import require_memory
 from schemes.batches import starts_of
+from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
 
 _BYTES_PER_LEAF = 16
