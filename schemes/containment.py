@@ -157,7 +157,9 @@ def _invert(
             steepest = max(_dot(by_x, by_x), _dot(by_y, by_y), _dot(by_z, by_z)) * scale * scale
             if not change > 1e-22:
                 break
-            x, y, z = min(max(x, -0.5), 1.5), min(max(y, -0.5), 1.5), min(max(z, -0.5), 1.5)
+            high = 1.5 + min(margins[cell] * steepest**0.5, 1e3)
+            low = 1 - high
+            x, y, z = min(max(x, low), high), min(max(y, low), high), min(max(z, low), high)
 
         slack = TOLERANCE + _ROUNDING * (_dot(origin, origin) * steepest) ** 0.5
         off = 0.0 if at[shape, 4] >= 0 else abs(z) if at[shape, 2] >= 0 else max(abs(y), abs(z))
