@@ -7,7 +7,7 @@ that share a carrier agree on them. Shared entities can thus be identified by co
 
 from collections.abc import Sequence
 from copy import copy
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -67,6 +67,14 @@ class EntityTables:
     def columns(self, kind: int) -> range:
         """The columns of one kind of entity."""
         return range(self.starts[kind], self.starts[kind + 1])
+
+    @cached_property
+    def carried(self) -> Array:
+        """[place, byte, its value]: which of a child's entities those of the parent carry."""
+        bits = 1 << np.arange(self.carriers.shape[1])
+        by_carrier = (self.carriers[:, None] == np.arange(32)[:, None]) @ bits
+        table = by_carrier.reshape(-1, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
+        return table.astype(np.uint32)
 
     def with_parts(self, parts: Sequence[tuple[RefinementRule, Part]]) -> "EntityTables":
         """These tables followed by a place for each part, as if it were a child of its leaf.

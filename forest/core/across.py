@@ -58,9 +58,9 @@ def _look_across(
                 if meeting < 0:
                     outer = np.uint64(~meeting)
                     holder, met = references[above, outer], meetings[above, outer]
-                    piece = np.uint16(onto[state, digit, face, met & 7])
+                    piece = np.uint16(onto[state, digit, face, np.uint8(met & 7)])
                     if holder >= 0:
-                        meeting = behind[states[np.uint64(holder)], met >> 3, piece]
+                        meeting = behind[states[np.uint64(holder)], np.uint8(met >> 3), piece]
                     elif holder != OUTSIDE:
                         meeting, balanced = np.int64(met & 56) | np.int64(piece) & 7, False
                         count = piece_counts[own, face]

@@ -34,7 +34,7 @@ class Closure:
         #: By row: the leaf that it was, or -1; and the mask of its required entities.
         self.former_leaves, self.required = np.empty(0, np.int32), np.empty(0, np.int32)
         self._pending, self._waiting = np.empty(0, np.int32), np.empty(0, np.int32)
-        self._across = np.empty((0, self.layout.tables.most_faces), np.int64)
+        self._across = np.empty((0, self.layout.tables.most_faces), np.int32)
         self._make_room(count)
 
     def __len__(self) -> int:
@@ -80,6 +80,8 @@ class Closure:
 
     def _make_room(self, more: int) -> None:
         size = len(self) + more + 2 * _MARGIN
+        if size >= 1 << 25:  # a row is stored above six other bits
+            self._across = self._across.astype(np.int64, copy=False)
         for name in _BY_ROW if size > len(self.required) else ():
             old = getattr(self, name)[: len(self)]
             setattr(self, name, np.zeros((size, *old.shape[1:]), old.dtype))

@@ -76,9 +76,10 @@ class ElementSet:
         return len(self.keys)
 
     def __getitem__(self, at: Array) -> Elements:
-        return Elements(
-            (np.searchsorted(self.offsets, at, "right") - 1).astype(TREE), self.keys[at]
-        )
+        if len(self.offsets) == 2:
+            return Elements(np.zeros(len(at), TREE), self.keys[at])
+        trees = np.searchsorted(self.offsets, at, "right") - 1
+        return Elements(trees.astype(TREE), self.keys[at])
 
     @staticmethod
     def of(ordered: Elements, tree_count: int) -> "ElementSet":

@@ -23,11 +23,10 @@ def fall_back_where_inverted(layout: Layout, leaves: ElementSet, types: Array) -
     if not distorted.any():
         return types
     cut = np.flatnonzero(np.repeat(distorted, np.diff(leaves.offsets)) & (types != 0))
+    if not layout.coarse.curving.is_curved:  # which moves the points inside a leaf too
+        cut = _distorted(layout, leaves, _distorted(layout, leaves, cut, above=2), above=0)
     for start in range(0, len(cut), _CHUNK):
         at = cut[start : start + _CHUNK]
-        plain = Batch(layout, leaves[at])
-        if not layout.coarse.curving.is_curved:  # which moves the points inside a leaf too
-            at = at[distortions(plain.corners, plain.ask("element_shape")) > _HARMLESS]
         usual = _soundness(layout, leaves[at], types[at])
         at, usual = at[usual < _POSITIVE_CORNERS], usual[usual < _POSITIVE_CORNERS]
         cone = _soundness(layout, leaves[at], types[at] | FALLBACK)
@@ -38,6 +37,25 @@ def fall_back_where_inverted(layout: Layout, leaves: ElementSet, types: Array) -
             )
         types[at[cone > usual]] |= FALLBACK
     return types
+
+
+def _distorted(layout: Layout, leaves: ElementSet, rows: Array, above: int) -> Array:
+    """Those leaves that may be harmed, judged by their ancestors so many levels above.
+
+    A small distortion halves with each level, or nearly so.
+    """
+    kept = [rows[:0]]
+    for start in range(0, len(rows), 8 * _CHUNK):
+        at = rows[start : start + 8 * _CHUNK]
+        cells = leaves[at]
+        depths = np.minimum(layout.levels(cells), above)
+        for _ in range(above):
+            cells = layout.parents(cells)
+        firsts = cells.run_starts()
+        plain = Batch(layout, cells[firsts])
+        sizes = distortions(plain.corners, plain.ask("element_shape"))
+        kept.append(at[np.repeat(sizes, np.diff(firsts, append=len(at))) > _HARMLESS * 1.8**depths])
+    return np.concatenate(kept)
 
 
 def _soundness(layout: Layout, leaves: Elements, types: Array) -> Array:

@@ -44,7 +44,7 @@ def leaf_interfaces(hierarchy: Hierarchy) -> Interfaces:
     count = _in_families(
         hierarchy.children, hierarchy.states, across.references, across.meetings, across.pieces,
         tables.face_counts, tables.piece_counts, tables.sibling_counts, tables.siblings,
-        tables.onto, tables.behind, *found,
+        tables.onto, tables.behind, across.balanced, *found,
     )  # fmt: skip
 
     trees, faces = np.nonzero(
@@ -77,7 +77,8 @@ def _put(
 def _in_families(
     children: Array, states: Array, references: Array, meetings: Array, outer_pieces: Array,
     face_counts: Array, piece_counts: Array, sibling_counts: Array, siblings: Array,
-    onto: Array, behind: Array, cells: Array, faces: Array, orientations: Array, pieces: Array,
+    onto: Array, behind: Array, balanced: bool,
+    cells: Array, faces: Array, orientations: Array, pieces: Array,
 ) -> int:  # fmt: skip
     """Every candidate is written, and counted only if it is real, which saves the branches.
 
@@ -88,27 +89,34 @@ def _in_families(
         state = states[row]
         for pair in range(sibling_counts[state]):
             own, meeting = siblings[state, pair, 0], siblings[state, pair, 1]
-            first, second = children[row, own >> 3], children[row, meeting >> 6]
+            first, second = children[row, np.uint8(own >> 3)], children[row, np.uint8(meeting >> 6)]
             _put(count, first, own & 7, second, meeting, 0, cells, faces, orientations, pieces)
             count += (first & second) < 0
         for outer in range(face_counts[state]):
             holder, met = references[row, outer], meetings[row, outer]
             if holder >= 0 and (holder < row or (holder == row and met >> 3 < outer)):
                 continue
-            size = piece_counts[state, outer]
+            size, dual, turn = piece_counts[state, outer], np.uint8(met >> 3), np.uint8(met & 7)
+            if holder >= 0:
+                theirs = np.uint64(holder)
+                their_state = states[theirs]
+                for number in range(size):
+                    own = np.uint16(behind[state, outer, np.uint64(8 * number)])
+                    digit, face = np.uint8(own >> 6), np.uint8(own >> 3 & 7)
+                    piece = np.uint16(onto[state, digit, face, turn])
+                    meeting = np.uint16(behind[their_state, dual, piece])
+                    first, second = children[row, digit], children[theirs, np.uint8(meeting >> 6)]
+                    _put(count, first, face, second, meeting, 0, cells, faces, orientations, pieces)
+                    count += (first & second) < 0
+                continue
+            # In a balanced forest, reading the pieces would only fetch pages of zeros.
+            above = 0 if balanced else outer_pieces[row, outer] * size
             for number in range(size):
                 own = np.uint16(behind[state, outer, np.uint64(8 * number)])
-                digit, face = np.uint64(own >> 6), np.uint64(own >> 3 & 7)
-                first, piece = children[row, digit], np.uint16(onto[state, digit, face, met & 7])
-                if holder >= 0:
-                    meeting = np.uint16(behind[states[np.uint64(holder)], met >> 3, piece])
-                    second = children[np.uint64(holder), np.uint64(meeting >> 6)]
-                    _put(count, first, own >> 3 & 7, second, meeting, 0,
-                         cells, faces, orientations, pieces)  # fmt: skip
-                    count += (first & second) < 0
-                    continue
-                part = (outer_pieces[row, outer] * size + 1 + (piece >> 3)) * (size > 1)
-                _put(count, first, own >> 3 & 7, holder, met & 56 | piece & 7, part,
+                digit, face = np.uint8(own >> 6), np.uint8(own >> 3 & 7)
+                first, piece = children[row, digit], np.uint16(onto[state, digit, face, turn])
+                part = (above + 1 + (piece >> 3)) * (size > 1)
+                _put(count, first, face, holder, met & 56 | piece & 7, part,
                      cells, faces, orientations, pieces)  # fmt: skip
                 if holder == OUTSIDE:
                     cells[count, 1] = faces[count, 1] = orientations[count] = -1

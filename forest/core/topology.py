@@ -11,9 +11,14 @@ import numpy as np
 
 from forest.core.hierarchy import Hierarchy, Links
 from forest.core.layout import Layout
-from schemes.compiled import Array, inlined, kernel
+from schemes.compiled import Array, Integer, inlined, kernel
 from schemes.entities import TURNS, EntityTables
 from schemes.shapes import EDGES, FACES, INTERIOR, VERTICES
+
+_TURN_BITS = TURNS.bit_length() - 1
+#: The powers of two below 2^32 leave different remainders of 37.
+_BIT_BY_REMAINDER = np.zeros(37, np.int64)
+_BIT_BY_REMAINDER[2 ** np.arange(32) % 37] = range(32)
 
 
 class Topology:
@@ -45,11 +50,13 @@ class Topology:
         has_split[split.parents.clip(-1)] = True
         early, late = np.flatnonzero(has_split[:-1]), np.flatnonzero(~has_split[:-1])
         self.first_offspring = np.zeros(root_count + per_row * len(early), dtype)
+        #: By the first id among an entity's offspring, whether any of those is split.
+        self._has_split = np.zeros(len(self.first_offspring) + 1, bool)
         counts = [root_count]
         for rows in early, late:
             count = _split_entities(
                 rows, split.parents, split.places, self.roots, tables.carriers, tables.steps,
-                tables.offspring, counts[-1], self.first_offspring, self.offspring,
+                tables.offspring, counts[-1], self.first_offspring, self._has_split, self.offspring,
             )  # fmt: skip
             counts.append(count)
         #: How many ids may have been split, and how many there are.
@@ -65,6 +72,12 @@ class Topology:
             self.offspring, ids,
         )  # fmt: skip
         return ids
+
+    def with_split_offspring(self, stop: int) -> Array:
+        """For each split cell, a mask of its columns before `stop` that have a split offspring."""
+        masks = np.empty(len(self.offspring), np.uint32)
+        _find_active(self.offspring, stop, self._has_split, masks)
+        return masks
 
     def carriers(self) -> Array:
         """By id, the face or edge within which each entity was made; -1 if there is none."""
@@ -83,12 +96,12 @@ class Topology:
         """
         tables, stop = self.tables, self.tables.starts[VERTICES]
         is_whole, masks = np.zeros(self.splittable + 1, bool), np.zeros(len(split), np.int32)
-        may_be_split = np.append(
-            (self.offspring[:, :stop] < self.splittable * TURNS).any(axis=1), True
-        )
         lineage = self.roots, tables.carriers, tables.steps, self.offspring
+        active = self.with_split_offspring(stop)
         for cells, own in whole:
-            _mark(cells.parents, cells.places, own, may_be_split, stop, *lineage, is_whole)
+            _mark(
+                cells.parents, cells.places, own, active, tables.carried, stop, *lineage, is_whole
+            )
         _inherit(split.parents, split.places, is_whole, stop, *lineage, masks)
         return masks
 
@@ -99,77 +112,108 @@ def hanging_edges(hierarchy: Hierarchy) -> Array:
     topology = Topology(layout, hierarchy.inner_links, EDGES, glued=True)
     tables, columns = topology.tables, topology.tables.columns(EDGES)
     masks = np.zeros(hierarchy.leaf_count, np.uint16)
-    is_split = np.append(topology.first_offspring[: topology.splittable] != 0, False)
     lone = np.flatnonzero(hierarchy.roots < 0)
     own = topology.roots[lone, columns.start :] // TURNS
-    masks[~hierarchy.roots[lone]] = is_split[own] @ (1 << np.arange(len(columns)))
+    masks[~hierarchy.roots[lone]] = ((own >= 0) & (topology.first_offspring[own] != 0)) @ (
+        1 << np.arange(len(columns))
+    )
     _find_hanging(
         hierarchy.children, hierarchy.states, layout.tables.counts, layout.tables.places,
-        columns.start, tables.carriers, tables.steps, topology.offspring, is_split, masks,
+        columns.start, topology.with_split_offspring(columns.stop), tables.carried,
+        tables.carriers, tables.steps, topology.offspring, topology.first_offspring, masks,
     )  # fmt: skip
     return masks
 
 
 @inlined
 def _entity(
-    parent: int,
-    place: int,
-    column: int,
-    roots: Array,
-    carriers: Array,
-    steps: Array,
-    offspring: Array,
-) -> int:
+    parent: int, place: Integer, column: int,
+    roots: Array, carriers: Array, steps: Array, offspring: Array,
+) -> int:  # fmt: skip
     if parent < 0:
         return roots[~parent, column] if column < roots.shape[1] else -1
-    if carriers[place, column] < 0:
+    if carriers[np.uint64(place), np.uint64(column)] < 0:
         return -1
-    carrier = offspring[parent, carriers[place, column]]
-    return (carrier & -TURNS) + steps[place, column, carrier & (TURNS - 1)]
+    return _carried_entity(parent, place, column, carriers, steps, offspring)
+
+
+@inlined
+def _carried_entity(
+    parent: int, place: Integer, column: int, carriers: Array, steps: Array, offspring: Array
+) -> int:
+    at, own = np.uint64(place), np.uint64(column)
+    carrier = offspring[np.uint64(parent), np.uint8(carriers[at, own])]
+    return (carrier & -TURNS) + steps[at, own, np.uint64(carrier & (TURNS - 1))]
+
+
+@inlined
+def _carried_by(carried: Array, place: int, mask: int) -> int:
+    at = np.uint64(place)
+    low, high = carried[at, 0, np.uint8(mask)], carried[at, 1, np.uint8(mask >> 8)]
+    return int(np.int64(low | high | carried[at, 2, np.uint8(mask >> 16)]))
+
+
+@inlined
+def _lowest_bit(mask: int) -> int:
+    return _BIT_BY_REMAINDER[np.uint32(mask & -mask) % np.uint32(37)]
+
+
+@kernel
+def _find_active(offspring: Array, stop: int, has_split: Array, masks: Array) -> None:
+    last = np.uint64(len(has_split) - 1)
+    for row in range(len(offspring)):
+        mask = np.int64(0)
+        for column in range(stop):
+            first = min(np.uint64(offspring[row, column] >> _TURN_BITS), last)
+            mask |= np.int64(has_split[first]) << column
+        masks[row] = mask
 
 
 @kernel
 def _split_entities(
     rows: Array, parents: Array, places: Array, roots: Array, carriers: Array, steps: Array,
-    sizes: Array, count: int, first_offspring: Array, offspring: Array,
+    sizes: Array, count: int, first_offspring: Array, has_split: Array, offspring: Array,
 ) -> int:  # fmt: skip
     for row in rows:
-        parent, place = parents[row], places[row]
+        parent, place = parents[row], np.uint16(places[row])
         offspring[row, INTERIOR] = count * TURNS
         count += sizes[INTERIOR]
         for column in range(1, len(sizes)):
             entity = _entity(parent, place, column, roots, carriers, steps, offspring)
             if entity >= 0 and sizes[column]:
-                first = first_offspring[entity // TURNS]
+                own = np.uint64(entity >> _TURN_BITS)
+                first = first_offspring[own]
                 is_new = first == 0
                 first = count if is_new else first
                 count += sizes[column] * is_new
-                first_offspring[entity // TURNS] = first
+                first_offspring[own] = first
                 entity = first * TURNS + (entity & (TURNS - 1))
-            offspring[row, column] = entity
+                if parent >= 0:
+                    carrier = offspring[np.uint64(parent), np.uint8(carriers[place, column])]
+                    has_split[np.uint64(carrier >> _TURN_BITS)] = True
+            offspring[np.uint64(row), np.uint64(column)] = entity
     return count
 
 
 @kernel
 def _find_hanging(
-    children: Array, states: Array, counts: Array, places: Array, start: int,
-    carriers: Array, steps: Array, offspring: Array, is_split: Array, masks: Array,
+    children: Array, states: Array, counts: Array, places: Array, start: int, active: Array,
+    carried: Array, carriers: Array, steps: Array, offspring: Array, first_offspring: Array,
+    masks: Array,
 ) -> None:  # fmt: skip
-    whole = len(is_split) - 1
     for row in range(len(children)):
-        may_hang = 0
-        for column in range(offspring.shape[1]):
-            may_hang |= int(0 <= offspring[row, column] < whole * TURNS) << column
-        for digit in range(counts[states[row]] if may_hang else 0):
+        state = states[row]
+        for digit in range(counts[state] if active[row] else 0):
             if children[row, digit] >= 0:
                 continue
-            place, mask = np.uint64(places[states[row], digit]), 0
-            for column in range(start, offspring.shape[1]):
-                if carriers[place, column] >= 0:
-                    carrier = offspring[row, np.uint8(carriers[place, column])]
-                    own = carrier // TURNS + steps[place, column, carrier & (TURNS - 1)] // TURNS
-                    mask |= int(is_split[np.uint64(min(own, whole))]) << (column - start)
-            masks[np.uint64(~children[row, digit])] = mask
+            place, mask = places[state, digit], np.int64(0)
+            columns = _carried_by(carried, place, active[row]) >> start << start
+            while columns:
+                column = _lowest_bit(columns)
+                own = _carried_entity(row, place, column, carriers, steps, offspring) >> _TURN_BITS
+                mask |= np.int64(first_offspring[np.uint64(own)] != 0) << column
+                columns &= columns - 1
+            masks[np.uint64(~children[row, digit])] = mask >> start
 
 
 @kernel
@@ -179,23 +223,31 @@ def _look_up(
 ) -> None:  # fmt: skip
     for cell in range(len(parents)):
         parent, place = parents[cell], places[cell]
+        if parent >= 0 and carriers[place, start + ids.shape[1] - 1] >= 0:  # as most cells are
+            for number in range(ids.shape[1]):
+                entity = _carried_entity(parent, place, start + number, carriers, steps, offspring)
+                ids[cell, number] = entity >> _TURN_BITS
+            continue
         for number in range(ids.shape[1]):
             entity = _entity(parent, place, start + number, roots, carriers, steps, offspring)
-            ids[cell, number] = entity // TURNS
+            ids[cell, number] = entity >> _TURN_BITS
 
 
 @kernel
 def _mark(
-    parents: Array, places: Array, masks: Array, may_be_split: Array, stop: int,
+    parents: Array, places: Array, masks: Array, active: Array, carried: Array, stop: int,
     roots: Array, carriers: Array, steps: Array, offspring: Array, marked: Array,
 ) -> None:  # fmt: skip
-    """Ids past the end all land on the last entry."""
+    """Only those entities matter that some other cell splits."""
     for cell in range(len(parents)):
         parent, place = parents[cell], places[cell]
-        for column in range(1, stop if may_be_split[max(parent, -1)] else 0):
-            entity = _entity(parent, place, column, roots, carriers, steps, offspring)
-            if entity >= 0 and masks[cell] >> column & 1:
-                marked[min(entity // TURNS, len(marked) - 1)] = True
+        columns = _carried_by(carried, place, active[np.uint64(parent)]) if parent >= 0 else -2
+        columns &= masks[cell] & ((1 << stop) - 1)
+        while columns:
+            entity = _entity(parent, place, _lowest_bit(columns), roots, carriers, steps, offspring)
+            if entity >= 0:
+                marked[np.uint64(entity >> _TURN_BITS)] = True
+            columns &= columns - 1
 
 
 @kernel
@@ -209,5 +261,5 @@ def _inherit(
             entity = _entity(parent, place, column, roots, carriers, steps, offspring)
             if entity >= 0:
                 inherited = masks[parent] >> carriers[place, column] & 1 if parent >= 0 else 0
-                mask |= (inherited | marked[entity // TURNS]) << column
+                mask |= (inherited | marked[np.uint64(entity >> _TURN_BITS)]) << column
         masks[row] = mask

@@ -83,10 +83,7 @@ def _rim(grid: Forest, finest: int) -> Array:
     at = np.flatnonzero(layout.levels(cells) > 0)
     masks[at] = _masks_of_blocks(grid, cells[at], finest)
 
-    # [place, byte, its value] has the child's entities that those of the parent carry.
-    carriers, rim = roots.tables.carriers, []
-    carried = (carriers[:, None] == np.arange(32)[:, None]) @ (1 << np.arange(carriers.shape[1]))
-    by_byte = carried.reshape(-1, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
+    by_byte, rim = roots.tables.carried, []
     while len(at := np.flatnonzero(masks)):
         cells, masks = cells[at], masks[at]
         found = leaves.find(cells)
@@ -94,7 +91,7 @@ def _rim(grid: Forest, finest: int) -> Array:
         cells, counts = layout.children(cells[found < 0])
         above, places = np.repeat(masks[found < 0], counts), layout.places(cells)
         masks = by_byte[places, 0, above & 255]
-        for byte in range(1, (carriers.shape[1] + 7) // 8):
+        for byte in range(1, (ids.shape[1] + 7) // 8):
             masks |= by_byte[places, byte, above >> 8 * byte & 255]
     return np.sort(np.concatenate([np.empty(0, np.int64), *rim]), kind="stable")
 

@@ -54,6 +54,18 @@ def _face_types(layout: Layout, leaves: ElementSet, types: Array) -> tuple[Eleme
     """Turn masks into types, in place, and refine the leaves whose faces all hang."""
     found = [np.empty(0, np.int64)]
     for group, at in layout.stretches(leaves):
+        if len(group.scheme.rules) == 1:  # then the root's answers hold for all
+            masks = np.arange(1 << len(group.scheme.rules[0].splits))
+            table = group.transition.element_transition_type(0 * masks, masks)
+            is_regular = group.transition.element_is_regular(0 * masks, table)
+            found.append(
+                at.start
+                + np.flatnonzero(
+                    np.isin(types[at], masks[is_regular].astype(np.uint8), kind="sort")
+                )
+            )
+            types[at] = table.take(types[at])
+            continue
         cut = at.start + np.flatnonzero(types[at] != 0)
         keys = leaves.keys.take(cut)
         types[cut] = own = group.transition.element_transition_type(keys, types.take(cut))

@@ -8,7 +8,8 @@ from forest.core.hierarchy import Links
 from forest.core.layout import Group, Selection
 from forest.core.topology import Topology
 from forest.mesh.vertex_ids import VertexIds
-from schemes.compiled import Array
+from schemes.batches import starts_of
+from schemes.compiled import Array, kernel
 from schemes.entities import TURNS
 from schemes.shapes import VERTICES
 
@@ -16,47 +17,75 @@ MOST_PARENTS = 4
 
 
 class Hanging(NamedTuple):
-    """Node `nodes[i]` lies at `weights[i]` times its `parents[i]`, which -1 pads."""
+    """Node `nodes[i]` lies at `weights[kinds[i]]` times its `parents[i]`, which -1 pads."""
 
     nodes: Array
     parents: Array
+    kinds: Array
     weights: Array
 
 
 def find_hanging(ids: VertexIds, glued: Topology, node_after: Array, count: int) -> Hanging:
     """`node_after[id]` is 1 + the node with that vertex id, or 0, and there are `count` nodes."""
-    grid, topology = ids.grid, ids.topology
-    tables, rules = topology.tables, grid.layout.rules
+    topology, rules = ids.topology, ids.grid.layout.rules
     masks = glued.covered(ids.split, _whole_entities(ids))
     rows = np.flatnonzero(masks)
-    masks, rule_numbers = masks[rows], ids.split_rules()[rows]
+
+    points = [(rule, point) for rule in rules for point in range(len(rule.points))]
+    at = tuple(np.transpose([topology.tables.point_at[each] for each in points]))
+    vertices, weights = (
+        np.full((len(points), MOST_PARENTS), -1),
+        np.zeros((len(points), MOST_PARENTS)),
+    )
+    for number, (rule, point) in enumerate(points):
+        support = np.flatnonzero(rule.points[point])[:MOST_PARENTS]
+        vertices[number, : len(support)] = support
+        weights[number, : len(support)] = rule.points[point, support]
 
     # Several split cells name the same node; any of them will do.
-    points = [
-        (index, point) for index, rule in enumerate(rules) for point in range(len(rule.points))
-    ]
-    row_of, point_of = np.full(count + 1, -1, np.int32), np.zeros(count + 1, np.int16)
-    for number, (index, point) in enumerate(points):
-        at = tables.point_at[rules[index], point]
-        carrier = int(tables.carriers[at])
-        own = np.flatnonzero((masks & 1 << carrier != 0) & (rule_numbers == index))
-        first = topology.offspring[rows[own], carrier]
-        found = node_after.take(first // TURNS + tables.steps[at].take(first % TURNS) // TURNS)
-        row_of[found], point_of[found] = own, number
+    row_after, kinds = np.zeros(count + 1, np.uint32), np.empty(count + 1, np.uint16)
+    _name_nodes(
+        rows, masks, ids.split_rules(), starts_of(np.array([len(rule.points) for rule in rules])),
+        topology.tables.carriers[at].view(np.uint8), topology.tables.steps[at], topology.offspring,
+        node_after, row_after, kinds,
+    )  # fmt: skip
+    nodes = np.flatnonzero(row_after[1:])
+    corners = node_after.take(topology.ids(ids.split[rows], VERTICES))
+    parents, own_kinds = (
+        np.empty((len(nodes), MOST_PARENTS), np.int64),
+        np.empty(len(nodes), np.uint16),
+    )
+    _list_parents(nodes, row_after, kinds, corners, vertices, parents, own_kinds)
+    return Hanging(nodes, parents, own_kinds, weights)
 
-    vertices = np.zeros((len(points), MOST_PARENTS), np.int64)
-    weights = np.zeros((len(points), MOST_PARENTS))
-    for number, (index, point) in enumerate(points):
-        support = np.flatnonzero(rules[index].points[point])[:MOST_PARENTS]
-        vertices[number, : len(support)] = support
-        weights[number, : len(support)] = rules[index].points[point, support]
-    nodes = np.flatnonzero(row_of[1:] >= 0)
-    corners = node_after.take(topology.ids(ids.split[rows], VERTICES)).astype(np.int64) - 1
-    point_of, starts = point_of[1:][nodes], row_of[1:][nodes] * np.int64(corners.shape[1])
-    weights = weights.take(point_of, axis=0)
-    parents = corners.take(vertices.take(point_of, axis=0) + starts[:, None])
-    parents[weights == 0] = -1
-    return Hanging(nodes, parents, weights)
+
+@kernel
+def _name_nodes(
+    rows: Array, masks: Array, rules: Array, starts: Array, carriers: Array, steps: Array,
+    offspring: Array, node_after: Array, row_after: Array, kinds: Array,
+) -> None:  # fmt: skip
+    for number, row in enumerate(rows):
+        for point in range(np.uint64(starts[rules[row]]), np.uint64(starts[rules[row] + 1])):
+            if masks[row] >> carriers[point] & 1:
+                first = np.uint64(offspring[row, carriers[point]])
+                turn = first % np.uint64(TURNS)
+                own = (first - turn + np.uint64(steps[point, turn])) // np.uint64(TURNS)
+                node = np.uint64(node_after[own])
+                row_after[node], kinds[node] = number + 1, point
+
+
+@kernel
+def _list_parents(
+    nodes: Array, row_after: Array, kinds: Array, corners: Array, vertices: Array,
+    parents: Array, own_kinds: Array,
+) -> None:  # fmt: skip
+    for i in range(len(nodes)):
+        at = np.uint64(nodes[i] + 1)
+        row, own_kinds[i] = np.uint64(row_after[at] - 1), kinds[at]
+        for slot in range(MOST_PARENTS):
+            vertex = vertices[kinds[at], slot]
+            parent = corners[row, np.uint64(max(vertex, 0))] - 1
+            parents[i, slot] = parent if vertex >= 0 else -1
 
 
 def _whole_entities(ids: VertexIds) -> list[tuple[Links, Array]]:

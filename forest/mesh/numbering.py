@@ -101,15 +101,17 @@ class Nodes:
         """(hanging, 4) the ends of the edge or corners of the face that each hangs on; -1 pads."""
         return self._hanging.parents
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         """(hanging, 4) each parent's share in a hanging node's position and value."""
-        return self._hanging.weights
+        return read_only(self._hanging.weights[self._hanging.kinds])
 
     @cached_property
     def free(self) -> Array:
         """(free,) the nodes that do not hang, in order."""
-        return read_only(np.delete(np.arange(len(self)), self.hanging))
+        is_free = np.ones(len(self), bool)
+        is_free[self.hanging] = False
+        return read_only(np.flatnonzero(is_free))
 
     @cached_property
     def constraints(self) -> "csr_array":
@@ -149,7 +151,9 @@ class Nodes:
     def _hanging(self) -> Hanging:
         mode = self._grid.transition_mode
         if mode == "conforming" or (mode and self._grid.coarse.dim < 3):
-            found = Hanging(np.empty(0, np.int64), np.empty((0, 4), np.int64), np.empty((0, 4)))
+            found = Hanging(
+                none := np.empty(0, np.int64), none.reshape(0, 4), none, np.empty((0, 4))
+            )
         else:
             found = find_hanging(self._ids, self._glued.topology, self._node_after, len(self))
         return Hanging(*map(read_only, found))
@@ -178,16 +182,17 @@ def _number(
 ) -> int:
     width = ids.shape[1]
     for cell in range(len(ids)):
+        row = np.uint64(start + cell)
         for vertex in range(width):
             own, after = ids[cell, vertex], 0
             if own >= 0:
-                after = node_after[own]
+                after = node_after[np.uint64(own)]
                 is_new = after == 0
-                first_uses[count] = (start + cell) * width + vertex
+                first_uses[np.uint64(count)] = (start + cell) * width + vertex
                 count += is_new
                 after = count if is_new else after
-                node_after[own] = after
-            connectivity[start + cell, vertex] = after - 1
+                node_after[np.uint64(own)] = after
+            connectivity[row, vertex] = after - 1
     return count
 
 

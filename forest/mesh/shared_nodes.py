@@ -102,7 +102,7 @@ class SharedNodes(Nodes):
     def _hanging(self) -> Hanging:
         nodes = np.flatnonzero(self._records["weights"][:, 0])
         records = self._records[nodes]
-        found = nodes, self._local(records["parents"]), records["weights"].copy()
+        found = nodes, self._local(records["parents"]), np.arange(len(nodes)), records["weights"]
         return Hanging(*map(read_only, found))
 
     def _local(self, numbers: Array) -> Array:

@@ -93,6 +93,10 @@ class TransitionScheme:
         else:
             types = as_integers(elements, "transition types")
             keys = np.zeros(len(types), np.int64)
+        if len(self.base.rules) == 1 and np.shape(types) == np.shape(keys):
+            sizes = self._sizes_by_type.take(as_integers(types, "transition types"), mode="clip")
+            if sizes.all() and np.min(types, initial=0) >= 0:
+                return sizes
         return self.patterns.sizes.take(self.element_pattern(keys, types))
 
     def element_subelements(self, keys: ArrayLike, types: ArrayLike) -> Subelements:
@@ -248,6 +252,12 @@ class TransitionScheme:
         found = listed[np.arange(len(listed)), matches.argmax(axis=1), 1:3]
         found[~matches.any(axis=1)] = -1
         return found[:, 0], found[:, 1].astype(np.int8)
+
+    @cached_property
+    def _sizes_by_type(self) -> Array:
+        """For the root's shape; 0 where there is no such type, as in the last entry."""
+        patterns = np.append(self.patterns.of_type[self.base.rules[0].cell.code], -1)
+        return np.append(self.patterns.sizes, np.int16(0))[patterns]
 
     @cached_property
     def _piece_turns(self) -> Array:

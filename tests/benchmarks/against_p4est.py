@@ -27,8 +27,18 @@ def ours(workload, path, across, runs=RUNS):
 def compare(name, workload, path):
     rows, own, peer = [], {}, {}
     for across in ("face", "edge", "corner") if workload.dim == 3 else ("face", "corner"):
-        own[across] = ours(workload, path, across)
-        peer[across] = p4est(workload.dim, path, *workload.levels, across, *workload.sphere)
+        # In turn, so that both meet the machine in the same moods.
+        turns = [
+            (
+                ours(workload, path, across, 3),
+                p4est(workload.dim, path, *workload.levels, across, *workload.sphere, runs=1),
+            )
+            for _ in range({"unit": 5, "hole": 2}.get(name[:4], 1))
+        ]
+        own[across], peer[across] = (
+            {key: min(report[key] for report in reports) for key in reports[0]}
+            for reports in zip(*turns, strict=True)
+        )
         assert own[across]["adapted"] == peer[across]["adapted"]
         # Round edges of five or more hexahedra, p4est refines a little more than is needed.
         extra = peer[across]["balanced"] / own[across]["balanced"] - 1

@@ -34,21 +34,26 @@ def pipeline(max_level, comm):
     return seconds | {"leaves": grid.global_count}
 
 
+def total(report):
+    return sum(report[name] for name in STEPS)
+
+
 def on_each_rank(max_level):
     comm = forest.world()
     pipeline(5, comm)
     idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     runs = [pipeline(max_level, comm) for _ in range(7)]
     megabytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - idle) / 1000
-    report = min(runs, key=lambda run: sum(run[name] for name in STEPS))
+    report = min(runs, key=total)
     report["MB"] = max(comm.allgather(megabytes)) if comm else megabytes
     if not comm or comm.rank == 0:
         print(json.dumps(report))
 
 
 def main():
-    reports = {ranks: json.loads(run_on(ranks, __file__, 11)) for ranks in (1, 2, 4)}
-    totals = {ranks: sum(report[name] for name in STEPS) for ranks, report in reports.items()}
+    turns = [{n: json.loads(run_on(n, __file__, 11)) for n in (1, 2, 4)} for _ in range(3)]
+    reports = {n: min((turn[n] for turn in turns), key=total) for n in (1, 2, 4)}
+    totals = {ranks: total(report) for ranks, report in reports.items()}
     show(
         f"unit hex 3..11: {reports[1]['leaves']:,} leaves",
         ["ranks", *STEPS, "speed-up", "peak MB a rank"],
@@ -62,7 +67,8 @@ def main():
     own = sum(reports[2][name] for name in ("balance", "partition", "ghosts"))
     theirs = sum(peer[name] for name in ("balance_s", "partition_s", "ghost_s"))
     print(f"balance + partition + ghosts on 2 ranks: {own:.3f} s, p4est {theirs:.3f} s")
-    print(f"{theirs / own:.1f} times as fast")
+    alone = p4est(3, "unit", 3, 11, "face", runs=1)["balance_s"]
+    print(f"{theirs / own:.1f} times as fast; p4est balances in {alone:.3f} s on one rank")
 
 
 if __name__ == "__main__":

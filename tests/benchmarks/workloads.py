@@ -45,6 +45,12 @@ def mesh_file(name, folder):
     return str(folder / "trees.inp")
 
 
+def free_nodes(grid):
+    nodes = forest.nodes(grid)
+    assert len(nodes.parents) == len(nodes.hanging)
+    return nodes.free
+
+
 def pipeline(coarse, workload, across):
     """From a new coarse mesh, so whatever a step finds cached was timed in an earlier one."""
     coarse, figures = forest.CoarseMesh(coarse.points, coarse.cells), {}
@@ -61,7 +67,7 @@ def pipeline(coarse, workload, across):
     grid = step("balance_s", lambda: forest.balance(grid, across))
     figures["balanced"] = len(grid)
     if across == "corner":
-        figures["independent_nodes"] = len(step("nodes_s", lambda: forest.nodes(grid).free))
+        figures["independent_nodes"] = len(step("nodes_s", lambda: free_nodes(grid)))
         return figures
     step("transition_s", lambda: forest.transition(grid, conforming=across == "edge"))
     figures["peak"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
