@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.coarse.blocks import Block
+from forest.coarse.face_table import FaceTable, permutation_codes
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.orientation import permutations
@@ -33,10 +34,13 @@ class TreeFaces:
             for face, vertices in enumerate(block.shape.faces):
                 rows[block.trees, face, : len(vertices)] = block.vertices[:, list(vertices)]
         self.rows = rows.reshape(-1, WIDEST_FACE)
-        real = np.flatnonzero(self.rows[:, 0] >= 0)
-        labels = _labels(self.rows[real])
-        order = np.argsort(labels, kind="stable")
-        self._order, self._labels = real[order], labels[order]
+        self._table = FaceTable(self.rows)
+        firsts = self._table.firsts
+        seconds = np.flatnonzero((firsts >= 0) & (firsts != np.arange(len(firsts))))
+        self._shared = firsts[seconds], seconds
+        #: The other face with each one's points, or -1. The last entry serves for face -1.
+        self._twins = np.full(len(firsts) + 1, -1)
+        self._twins[firsts[seconds]], self._twins[seconds] = seconds, firsts[seconds]
 
     def connect(self, periodic: Sequence[Array]) -> Connection:
         """Join the faces that have the same points, and then the `aligned` periodic pairs."""
@@ -46,11 +50,12 @@ class TreeFaces:
 
         def join(first: Array, second: Array, images: Array) -> None:
             across[first], across[second] = second, first
-            orientations[first] = self._orientations(images, self.rows[second], first, second)
-            orientations[second] = self._orientations(self.rows[second], images, second, first)
+            others = self.rows.take(second, axis=0)
+            orientations[first] = self._orientations(images, others, first, second)
+            orientations[second] = self._orientations(others, images, second, first)
 
-        first, second = self._shared()
-        join(first, second, self.rows[first])
+        self._refuse_crowded_faces()
+        join(*self._shared, self.rows.take(self._shared[0], axis=0))
         self._refuse_twins(across)
         for pairs in periodic:
             first, second = (self.find(pairs[:, side], "periodic face")[0] for side in (0, 1))
@@ -69,8 +74,7 @@ class TreeFaces:
 
     def boundary(self) -> list[Array]:
         """The points of the faces that only one tree has, in an array for each corner count."""
-        differs = np.concatenate([[True], self._labels[1:] != self._labels[:-1], [True]])
-        rows = self.rows[np.sort(self._order[differs[1:] & differs[:-1]])]
+        rows = self.rows[(self._twins[:-1] < 0) & (self._table.firsts >= 0)]
         corners = (rows >= 0).sum(axis=1)
         return [rows[corners == count, :count] for count in np.unique(corners)]
 
@@ -85,27 +89,20 @@ class TreeFaces:
 
         A face that no tree has is -1, or an error if the caller says `what` it is.
         """
-        labels = _labels(_padded(rows))
-        ends = [
-            np.searchsorted(self._labels, labels, "left").clip(max=len(self._labels) - 1),
-            np.searchsorted(self._labels, labels, "right") - 1,
-        ]
-        first, second = self._order[ends]
-        missing = self._labels[ends[0]] != labels
-        if what and missing.any():
-            raise ForestError(f"{what} {rows[missing][0].tolist()} is not a face of any cell")
-        return np.where(missing, -1, first), np.where(missing, -1, second)
+        first = self._table.find(_padded(rows))
+        if what and (first < 0).any():
+            raise ForestError(f"{what} {rows[first < 0][0].tolist()} is not a face of any cell")
+        return first, np.maximum(first, self._twins[first])
 
-    def _shared(self) -> tuple[Array, Array]:
-        same = self._labels[1:] == self._labels[:-1]
-        for at in np.flatnonzero(same[1:] & same[:-1]):
+    def _refuse_crowded_faces(self) -> None:
+        first, second = self._shared
+        for face in first[self._twins[first] != second][:1]:
             self._refuse_duplicates()
-            faces = self._order[self._labels == self._labels[at]]
+            faces = np.flatnonzero(self._table.firsts == face)
             raise ForestError(
-                f"the mesh is non-manifold: the face with points {self._points(faces[0])} is "
+                f"the mesh is non-manifold: the face with points {self._points(face)} is "
                 f"shared by {len(faces)} cells, {(faces // self.width).tolist()}"
             )
-        return self._order[:-1][same], self._order[1:][same]
 
     def _refuse_twins(self, across: Array) -> None:
         """Duplicates with no other neighbour, which meet each other at every face."""
@@ -122,12 +119,7 @@ class TreeFaces:
                 raise ForestError(f"cell {second} is a duplicate of cell {first}")
 
     def _orientations(self, own: Array, other: Array, faces: Array, other_faces: Array) -> Array:
-        code = np.zeros(len(own), np.int16)
-        for vertex in range(WIDEST_FACE):
-            for place in range(1, WIDEST_FACE):
-                hit = (own[:, vertex] == other[:, place]) & (own[:, vertex] >= 0)
-                code += hit * np.int16(place << 2 * vertex)
-        found = _ORIENTATION_OF_CODE[code]
+        found = _ORIENTATION_OF_CODE[permutation_codes(own, other)]
         for at in np.flatnonzero(found < 0):
             raise ForestError(
                 f"cells {faces[at] // self.width} and {other_faces[at] // self.width} meet at the "
@@ -141,12 +133,6 @@ class TreeFaces:
 
 def _padded(rows: Array) -> Array:
     return np.pad(rows, [(0, 0), (0, WIDEST_FACE - rows.shape[1])], constant_values=-1)
-
-
-def _labels(rows: Array) -> Array:
-    """A value that sorts and compares as the set of a row's points does."""
-    ordered = np.sort(rows + 1).astype(">u4", order="C")
-    return ordered.view(f"S{4 * WIDEST_FACE}").ravel()
 
 
 def _permutation_codes() -> Iterator[tuple[int, int]]:

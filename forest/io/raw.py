@@ -17,6 +17,9 @@ from schemes.compiled import Array
 from schemes.errors import ForestError, ForestWarning
 from schemes.shapes import Shape
 
+#: Numbers with wider gaps than this on average are searched for, not looked up in a table.
+_SPARSEST = 16
+
 
 class RawBlock(NamedTuple):
     """Elements of one type: rows of point indices that start with the corners. None is a point."""
@@ -158,16 +161,19 @@ class Numbering:
         self.numbers = numbers[self._order]
         for number in self.numbers[1:][self.numbers[1:] == self.numbers[:-1]][:1]:
             raise ForestError(f"{what} {number} is defined twice")
+        self._table: Array | None = None
+        first, last = self.numbers[[0, -1]].tolist() if len(numbers) else (0, 0)
+        if last - first < _SPARSEST * len(numbers) and abs(first) < 2**53:
+            self._table = np.full(last - first + 3, -1)  # each end stands for the numbers beyond
+            self._table[numbers - (first - 1)] = np.arange(len(numbers))
 
     def find(self, numbers: Array) -> Array:
         """The indices; -1 for numbers that the file does not define."""
         if not len(self.numbers):
             return np.full(numbers.shape, -1)
-        if int(self.numbers[-1]) - int(self.numbers[0]) == len(self.numbers) - 1:
-            at = numbers - self.numbers[0]
-        else:
-            at = np.searchsorted(self.numbers, numbers)
-        at = at.clip(0, len(self.numbers) - 1)
+        if self._table is not None:
+            return self._table.take(numbers - (self.numbers[0] - 1), mode="clip")
+        at = np.searchsorted(self.numbers, numbers).clip(max=len(self.numbers) - 1)
         return np.where(self.numbers[at] == numbers, self._order[at], -1)
 
     def of_elements(self, numbers: Array, elements: Array) -> Array:

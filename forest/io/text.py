@@ -39,7 +39,9 @@ def parse_numbers(text: bytes, first_line: int) -> Array:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # older NumPy only warns, and returns what it has
-            return np.fromstring(text, sep=" ")
+            # Integers are read three times as fast.
+            is_whole = not text.translate(None, b"0123456789 \t\r\n")
+            return np.fromstring(text, np.int64 if is_whole else float, sep=" ")
     except (ValueError, DeprecationWarning):
         word = next((w for w in re.finditer(rb"\S+", text) if not _NUMBER.fullmatch(w[0])), None)
         line = first_line + (text.count(b"\n", 0, word.start()) if word else 0)
@@ -49,6 +51,8 @@ def parse_numbers(text: bytes, first_line: int) -> Array:
 
 def whole(values: Array, what: str) -> Array:
     """Parsed numbers that have to be integers."""
+    if values.dtype.kind == "i" and values.max(initial=0) < 2**53:
+        return values
     valid = abs(values) < 2**53
     integers = np.where(valid, values, 0).astype(np.int64)
     for value in values[~valid | (integers != values)][:1]:

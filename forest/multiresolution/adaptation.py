@@ -58,9 +58,9 @@ def adapt(
     scales = Scales(grid, values, moments, degree)
     ratios = scales.significance(tolerance, max_level, scale)
     result = _forest(scales, ratios, levels, reach, grading)
-    carried = scales._values_on(result, from_details=False)
+    carried = scales.values_on(result, from_details=False)
     if grid.coarse.curving.is_curved or (degree is not None and not result.layout.is_affine):
-        conserve(scales._values_on(scales.grid, False), scales.grid, carried, result, degree)
+        conserve(scales.values_on(scales.grid, False), scales.grid, carried, result, degree)
     return result, carried
 
 
@@ -130,7 +130,7 @@ def _forest(
 
     If `eager`, every significant detail has its cell's children refined too.
     """
-    grid, wavelets, layout = scales.grid, scales._wavelets, scales.grid.layout
+    grid, wavelets, layout = scales.grid, scales.wavelets, scales.grid.layout
     grading = wavelets.grading if grading is None else grading
     further = 1 if eager else 2.0**wavelets.moments if reach else np.inf
     inner, finer = [], Elements.join([])

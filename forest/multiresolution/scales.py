@@ -25,7 +25,7 @@ from schemes.errors import ForestError
 from schemes.public import internal
 
 
-@internal("ranks")
+@internal("ranks", "values_on", "wavelets")
 class Scales:
     """Values on a forest, as those of the roots and the details of every refined cell.
 
@@ -34,7 +34,7 @@ class Scales:
 
     def __init__(self, grid: Forest, values: ArrayLike, moments: int, degree: int | None) -> None:
         layout, self.ranks = as_forest(grid).layout.in_mode(None), grid.ranks
-        self._wavelets = wavelets = _wavelets(layout, moments, degree)
+        self.wavelets = wavelets = _wavelets(layout, moments, degree)
         given = finite(per_cell(values, len(grid), "values", flat=False), "values").astype(float)
         given = agreed_fields({"values": given}, grid.ranks)["values"]
         if isinstance(wavelets, Multiwavelets):
@@ -70,7 +70,7 @@ class Scales:
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(cells):,}" for cells in self.cells)
-        return f"<scales with {self._wavelets.moments} moments; refined cells by level: {counts}>"
+        return f"<scales with {self.wavelets.moments} moments; refined cells by level: {counts}>"
 
     def significance(
         self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
@@ -117,17 +117,18 @@ class Scales:
     def _flat(self, table: Array) -> Array:
         return table.reshape(*table.shape[:2], len(self._magnitudes))
 
-    def _values_on(self, target: Forest, from_details: bool) -> Array:
+    def values_on(self, target: Forest, from_details: bool) -> Array:
+        """The values on another forest, from the details or from the values that were encoded."""
         tables = self._tables
         if from_details:
             pairs = zip(self.cells, self.details, strict=True)
             tables = [
-                self._wavelets.residuals(cells.leaves, self._flat(own)) for cells, own in pairs
+                self.wavelets.residuals(cells.leaves, self._flat(own)) for cells, own in pairs
             ]
         roots = self._flat(self.root_values[:, None])
         values = leaf_values(
             self._families,
-            self._wavelets,
+            self.wavelets,
             roots,
             tables,
             target,
@@ -176,7 +177,7 @@ def decode(scales: Scales) -> tuple[Forest, Array]:
         expected = len(cells), scales._families.width - 1, *scales._tail
         if finite(own, f"the details of level {level}").shape != expected:
             raise ForestError(f"the details of level {level} must have shape {expected}")
-    return scales.grid, scales._values_on(scales.grid, from_details=True)
+    return scales.grid, scales.values_on(scales.grid, from_details=True)
 
 
 def _wavelets(layout: Layout, moments: int, degree: int | None) -> Wavelets:

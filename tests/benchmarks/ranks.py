@@ -1,11 +1,10 @@
 """One rank against two, and two against p4est's two: python tests/benchmarks/ranks.py"""
 
 import json
-import resource
 import sys
 import time
 
-from timing import p4est, show
+from timing import memory, p4est, show
 
 from launch import run_on
 from samples import shell
@@ -41,9 +40,9 @@ def total(report):
 def on_each_rank(max_level):
     comm = forest.world()
     pipeline(5, comm)
-    idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    idle = memory("VmRSS")
     runs = [pipeline(max_level, comm) for _ in range(7)]
-    megabytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - idle) / 1000
+    megabytes = (memory("VmHWM") - idle) / 1e6
     report = min(runs, key=total)
     report["MB"] = max(comm.allgather(megabytes)) if comm else megabytes
     if not comm or comm.rank == 0:

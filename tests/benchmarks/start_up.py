@@ -12,6 +12,7 @@ from pathlib import Path
 from timing import HERE, show
 
 ROOT = HERE.parents[1]
+_IGNORED = "NUMBA_CACHE_DIR", "PYTHONDONTWRITEBYTECODE"
 
 
 def read_only_install(scratch):
@@ -36,13 +37,16 @@ def main():
                 if place == "usual"
                 else read_only_install(Path(scratch))
             )
-            environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | own
+            environment = {k: v for k, v in os.environ.items() if k not in _IGNORED} | own
+            environment["PYTHONPYCACHEPREFIX"] = f"{scratch}/bytecode"
 
             def seconds(*arguments):
                 start = time.perf_counter()
                 subprocess.check_output([sys.executable, *arguments], cwd=scratch, env=environment)
                 return time.perf_counter() - start
 
+            # pip compiles the bytecode when it installs.
+            seconds("-c", "import forest.cli, numba.np.arraymath, schemes.builtin")
             cold, *warm = (seconds("-m", "forest", *line.split()) for _ in range(4))
             rows.append(
                 (place, cold, min(warm), min(seconds("-c", "import forest") for _ in range(5)))

@@ -34,6 +34,11 @@ def best(work, runs=RUNS):
     return result, min(times)
 
 
+def memory(figure):
+    """Linux's "VmRSS" or "VmHWM" in bytes. getrusage would count the parent's peak too."""
+    return int(Path("/proc/self/status").read_text().partition(f"{figure}:")[2].split()[0]) * 1024
+
+
 def system_tool(name):
     """The system's MPI tool, which p4est was built with, and not one of this environment's."""
     found = shutil.which(name, path="/usr/bin") or shutil.which(name)
@@ -57,11 +62,7 @@ def p4est(dim, *arguments, runs=3, ranks=1):
     if ranks > 1:
         as_root = ["--allow-run-as-root"] * (os.geteuid() == 0)
         command = [system_tool("mpiexec"), *as_root, "--oversubscribe", "-n", str(ranks), *command]
-    reports = []
-    for _ in range(runs):
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-            report = json.loads(process.stdout.read())
-            reports.append(report | {"peak": os.wait4(process.pid, 0)[2].ru_maxrss * 1024})
+    reports = [json.loads(subprocess.check_output(command)) for _ in range(runs)]
     return {name: min(report[name] for report in reports) for name in reports[0]}
 
 

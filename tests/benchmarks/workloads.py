@@ -1,13 +1,11 @@
 """The meshes and criteria of the comparison with p4est, and one timed run through a pipeline."""
 
 import json
-import resource
 import sys
 import time
-from pathlib import Path
 from typing import NamedTuple
 
-from timing import RUNS
+from timing import RUNS, memory
 
 from reference import SHARED
 from samples import shell
@@ -70,7 +68,7 @@ def pipeline(coarse, workload, across):
         figures["independent_nodes"] = len(step("nodes_s", lambda: free_nodes(grid)))
         return figures
     step("transition_s", lambda: forest.transition(grid, conforming=across == "edge"))
-    figures["peak"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    figures["peak"] = memory("VmHWM")
     if across == "face" and len(grid) < 2e7:
         step("neighbors_s", lambda: forest.faces(grid))
     return figures
@@ -81,7 +79,7 @@ def main(workload, path, across, runs=RUNS):
     dim, levels, sphere = json.loads(workload)
     coarse = forest.brick((1,) * dim) if path == "unit" else forest.read_mesh(path)
     pipeline(forest.brick((2,) * dim), Workload(dim, (1, 4), (0.5, 0.5, 0.5, 0.6, 0.5)), across)
-    idle = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+    idle = memory("VmRSS")
     reports = [pipeline(coarse, Workload(dim, levels, sphere), across) for _ in range(int(runs))]
     least = {name: min(report[name] for report in reports) for name in reports[0]}
     print(json.dumps(least | {"peak": least.get("peak", idle) - idle}))

@@ -27,7 +27,7 @@ class Keyword(NamedTuple):
 
     def numbers(self) -> Array:
         """All the data, which must be numbers."""
-        return parse_numbers(self.data.translate(_COMMAS_AND_FORTRAN), self.line)
+        return parse_numbers(self.data.translate(_COMMAS_AND_FORTRAN), self.line).astype(float)
 
     def rows(self) -> list[list[str]]:
         """The words of each data line."""

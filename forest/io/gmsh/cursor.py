@@ -53,7 +53,7 @@ class TextCursor(Cursor):
         table, self._values = np.split(self._values, [count * sum(widths)])
         parts = np.split(table.reshape(count, sum(widths)), np.cumsum(widths)[:-1], axis=1)
         return [
-            part if kind == "float" else whole(part, f"${self.section}")
+            part.astype(float, copy=False) if kind == "float" else whole(part, f"${self.section}")
             for (kind, _), part in zip(columns, parts, strict=True)
         ]
 
