@@ -1,6 +1,7 @@
 """Choosing the subcommand, and turning errors into one line."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -36,6 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    gc.freeze()  # otherwise the collector goes through all that numba has imported, again and again
     parser = _Parser(
         prog="forest", description="Tree-based adaptive mesh refinement.", epilog=_EXAMPLES
     )
