@@ -87,8 +87,8 @@ def scaling():
 
 
 def cycle():
-    grid = forest.balance(shell(forest.brick((1, 1, 1)), 2, 5))
-    near = forest.criteria.near_sphere((0.52, 0.5, 0.5), 0.3, width=0.3)
+    grid = forest.balance(shell(forest.brick((1, 1, 1)), 2, 5, width=0.9))
+    near = forest.criteria.near_sphere((0.52, 0.5, 0.5), 0.3, width=0.5)
 
     def moved():
         marks = lambda cells: np.where(near(cells), 1, -1)  # noqa: E731
