@@ -16,7 +16,7 @@ import forest
 
 def run(name, folder, *arguments):
     command = [sys.executable, ROOT / "examples" / f"{name}.py", *map(str, arguments)]
-    return subprocess.check_output(command, cwd=folder, text=True)
+    return subprocess.check_output(command, cwd=folder, encoding="utf-8")
 
 
 def test_scheme_from_scratch(tmp_path):
@@ -98,3 +98,10 @@ def test_the_picture_of_the_readme(tmp_path):
         imread(path)[..., :3] for path in (tmp_path / "a.png", ROOT / "docs/transition.png")
     )
     assert abs(made - shown).mean() < 0.02
+
+
+def test_the_ball_of_the_readme_is_what_its_script_makes(tmp_path):
+    run("make_ball", tmp_path, "ball.msh")
+    made, kept = (forest.read_mesh(folder / "ball.msh") for folder in (tmp_path, ROOT / "examples"))
+    assert made.points == pytest.approx(kept.points, abs=1e-11)
+    assert np.array_equal(made.cells["hex"], kept.cells["hex"])

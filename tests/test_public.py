@@ -72,5 +72,5 @@ def test_importing_loads_no_heavy_library():
     heavy = {"pyvista", "vtkmodules", "meshio", "scipy.sparse", "mpi4py", "matplotlib", "rich"}
     script = "import sys, forest; print(*sys.modules)"
     assert not heavy & set(
-        subprocess.check_output([sys.executable, "-c", script], text=True).split()
+        subprocess.check_output([sys.executable, "-c", script], encoding="utf-8").split()
     )

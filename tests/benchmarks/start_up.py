@@ -27,7 +27,7 @@ def read_only_install(scratch):
 
 
 def main():
-    (line,) = re.findall(r"pip install \. && forest (.*)", (ROOT / "README.md").read_text())
+    (line,) = re.findall(r"pip install \. && forest (.*)", (ROOT / "README.md").read_text("utf-8"))
     rows = []
     for place in "usual", "read-only":
         with tempfile.TemporaryDirectory() as scratch:

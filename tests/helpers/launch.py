@@ -18,7 +18,7 @@ def mpiexec(ranks, *command, cwd=None, timeout=300, **environment):
     folders = os.pathsep.join(str(Path(__file__).parents[1] / f) for f in ("helpers", "benchmarks"))
     environment |= {"PYTHONPATH": folders, "OPENBLAS_NUM_THREADS": "1"}
     line = [MPIEXEC, "-n", str(ranks), *map(str, command)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(line, cwd=cwd, env=os.environ | environment, **pipes) as process:
         try:
             output = process.communicate(timeout=timeout)

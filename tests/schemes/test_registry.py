@@ -66,7 +66,7 @@ def test_an_installed_plugin_runs_the_pipeline_beside_broken_ones(tmp_path):
         return subprocess.run(
             [sys.executable, "-m", "forest", *arguments.split()],
             cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)},
-            capture_output=True, text=True, check=True,
+            capture_output=True, encoding="utf-8", check=True,
         )  # fmt: skip
 
     listed = command("schemes")

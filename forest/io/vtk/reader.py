@@ -44,10 +44,11 @@ def read_vtk(path: Path) -> RawMesh:
     import pyvista
 
     # VTK prints its errors and carries on with what it has read so far.
+    caught = pyvista.VtkErrorCatcher(send_to_logging=False)
     with (
         _plain_text(path) as path,
         pyvista.vtk_verbosity("off"),
-        pyvista.VtkErrorCatcher(send_to_logging=False) as caught,
+        caught,
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore")

@@ -13,7 +13,7 @@ BALL = str(ROOT / "examples/ball.msh")
 
 
 def test_the_command_of_the_readme(tmp_path):
-    (line,) = re.findall(r"pip install \. && forest (.*)", (ROOT / "README.md").read_text())
+    (line,) = re.findall(r"pip install \. && forest (.*)", (ROOT / "README.md").read_text("utf-8"))
     arguments = shlex.split(line.replace("examples/ball.msh", shlex.quote(BALL)))
     output = subprocess.check_output([sys.executable, "-m", "forest", *arguments], cwd=tmp_path)
     counts = dict(re.findall(r"(\w+) +([\d,]+) +\d+\.\d+", output.decode()))
@@ -53,7 +53,7 @@ def test_bad_input_gives_one_line_and_no_file(tmp_path, capfd, arguments, cause)
 def test_importing_loads_no_heavy_library():
     heavy = "{'pyvista', 'vtkmodules', 'meshio', 'scipy.sparse', 'mpi4py'}"
     code = f"import sys, forest; print(sorted({heavy} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+    assert subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").strip() == "[]"
 
 
 @pytest.mark.parametrize(

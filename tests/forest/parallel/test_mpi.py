@@ -77,14 +77,14 @@ def test_without_mpi4py_the_extra_is_named():
         "print(len(forest.faces(grid)), len(forest.ghosts(grid)))\n"
         "forest.new(forest.brick(2), comm='world')"
     )
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
     assert run.stdout == "5 0\n"
     assert 'ForestError: MPI needs mpi4py: install the extra "mpi"' in run.stderr
 
 
 def test_refuses_what_is_no_communicator():
     script = "import forest; forest.new(forest.brick(2), comm=4)"
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
     assert "comm must be an mpi4py communicator or None, not 4" in run.stderr
     assert forest.world() is None
 
