@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -14,18 +15,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.cells import Batch, Cells
+from forest.core.containing import in_curved_cells, in_straight_cells
+from forest.core.forest import as_cells
 from forest.support.arguments import coordinates, finite, non_negative, numbers, point_rows
 from forest.support.box_tree import BoxTree
+from schemes.bounds import bounding_boxes, turned_boxes
 from schemes.compiled import Array
-from schemes.containment import OUTSIDE, bounding_boxes, reference_points
 from schemes.errors import ForestError
 from schemes.intersection import mark_cut_cells
 
 __all__ = ["cut_by", "holding", "inside_ball", "inside_box", "near_sphere"]
 
 Marker = Callable[[Cells], Array]
-#: Cells' corners, shapes and margins.
-_Described = tuple[Array, Array, Array]
+#: Takes cells, their margins, pairs of a cell and a box, and the cells' marks, which it sets.
+_PairJudge = Callable[[Batch, Array, Array, Array, Array], None]
 
 
 def inside_ball(center: ArrayLike, radius: float) -> Marker:
@@ -36,7 +39,7 @@ def inside_ball(center: ArrayLike, radius: float) -> Marker:
     [True, True, False, False]
     """
     middle, radius = _point(center, "center"), non_negative(radius, "radius")
-    return lambda cells: _distances(cells, middle) <= radius
+    return partial(_inside_ball, middle, radius)
 
 
 def inside_box(lower: ArrayLike, upper: ArrayLike) -> Marker:
@@ -51,7 +54,7 @@ def inside_box(lower: ArrayLike, upper: ArrayLike) -> Marker:
     low, high = _bounds(lower, "lower", -np.inf), _bounds(upper, "upper", np.inf)
     if not (low <= high).all():
         raise ForestError(f"lower {lower!r} must not be above upper {upper!r}, nor NaN")
-    return lambda cells: np.asarray(((cells.centers >= low) & (cells.centers <= high)).all(axis=1))
+    return partial(_inside_box, low, high)
 
 
 def near_sphere(center: ArrayLike, radius: float, width: float = 0.5) -> Marker:
@@ -63,7 +66,7 @@ def near_sphere(center: ArrayLike, radius: float, width: float = 0.5) -> Marker:
     """
     middle, radius = _point(center, "center"), non_negative(radius, "radius")
     width = non_negative(width, "width")
-    return lambda cells: abs(_distances(cells, middle) - radius) < width * cells.diameters
+    return partial(_near_sphere, middle, radius, width)
 
 
 def holding(points: ArrayLike) -> Marker:
@@ -74,11 +77,8 @@ def holding(points: ArrayLike) -> Marker:
     [False, True, True, False]
     """
     given = np.unique(finite(point_rows(points, "points"), "points"), axis=0)
-
-    def mark(described: _Described, cells: Array, found: Array, marks: Array) -> None:
-        marks[cells[reference_points(*described, cells, given[found])[1] < OUTSIDE]] = True
-
-    return _where_boxes_meet(np.stack([given, given], axis=1), mark)
+    tree = BoxTree(np.stack([given, given], axis=1))
+    return partial(_where_boxes_meet, tree, partial(_mark_holders, given))
 
 
 def cut_by(surface: Any) -> Marker:
@@ -92,30 +92,59 @@ def cut_by(surface: Any) -> Marker:
     [False, False, True, False]
     """
     triangles = finite(_triangles(surface), "the surface's points")
-
-    def mark(described: _Described, cells: Array, found: Array, marks: Array) -> None:
-        mark_cut_cells(*described, cells, triangles[found], marks)
-
-    return _where_boxes_meet(np.stack([triangles.min(axis=1), triangles.max(axis=1)], axis=1), mark)
+    tree = BoxTree(np.stack([triangles.min(axis=1), triangles.max(axis=1)], axis=1))
+    return partial(_where_boxes_meet, tree, partial(_mark_cut, triangles))
 
 
-def _where_boxes_meet(boxes: Array, mark: Callable[..., None]) -> Marker:
-    """Has `mark` judge the pairs of a cell and a box that meets the cell's own."""
-    tree = BoxTree(boxes)
+# The criteria are no closures, so that they can be sent to other processes.
 
-    def marker(cells: Cells) -> Array:
-        marks = np.zeros(len(cells), bool)
 
-        def judge(at: slice, corners: Array, batch: Batch) -> None:
-            described = corners, batch.ask("element_shape"), batch.margins()
-            for rows, found in tree.pairs(bounding_boxes(*described)):
-                undecided = ~marks[at][rows]
-                mark(described, rows[undecided], found[undecided], marks[at])
+def _inside_ball(middle: Array, radius: float, cells: Cells) -> Array:
+    return _distances(cells, middle) <= radius
 
-        cells.for_corners(judge)
-        return marks
 
-    return marker
+def _inside_box(low: Array, high: Array, cells: Cells) -> Array:
+    centers = as_cells(cells, "cells").centers
+    return np.asarray(((centers >= low) & (centers <= high)).all(axis=1))
+
+
+def _near_sphere(middle: Array, radius: float, width: float, cells: Cells) -> Array:
+    return abs(_distances(cells, middle) - radius) < width * cells.diameters
+
+
+def _where_boxes_meet(tree: BoxTree, judge: _PairJudge, cells: Cells) -> Array:
+    """Has `judge` look at the pairs of a cell and a box of the tree that meets the cell's own."""
+    marks = np.zeros(len(as_cells(cells, "cells")), bool)
+    coarse = cells.layout.coarse
+
+    def on_stretch(at: slice, corners: Array, batch: Batch) -> None:
+        shapes, margins = batch.ask("element_shape"), np.zeros(len(batch))
+        if coarse.curving.is_curved:
+            curved, margins = batch.curved_extent()
+            margins += np.nanmax(np.linalg.norm(curved - corners, axis=2), axis=1)
+        turned = [turned_boxes(corners, shapes, margins)] if coarse.has_slanted_cells else []
+        for rows, found in tree.pairs(bounding_boxes(corners, shapes, margins), *turned):
+            undecided = ~marks[at][rows]
+            judge(batch, margins, rows[undecided], found[undecided], marks[at])
+
+    cells.for_corners(on_stretch)
+    return marks
+
+
+def _mark_holders(
+    points: Array, cells: Batch, margins: Array, rows: Array, found: Array, marks: Array
+) -> None:
+    marks[rows[in_straight_cells(cells, rows, points[found])[1] < np.inf]] = True
+    if cells.layout.coarse.curving.is_curved:
+        rows, found = rows[~marks[rows]], found[~marks[rows]]
+        marks[rows[in_curved_cells(cells, margins, rows, points[found])[1] < np.inf]] = True
+
+
+def _mark_cut(
+    triangles: Array, cells: Batch, margins: Array, rows: Array, found: Array, marks: Array
+) -> None:
+    shapes = cells.ask("element_shape")
+    mark_cut_cells(cells.corners, shapes, margins, rows, triangles[found], marks)
 
 
 def _triangles(surface: Any) -> Array:
@@ -145,7 +174,7 @@ def _triangles(surface: Any) -> Array:
 
 
 def _distances(cells: Cells, point: Array) -> Array:
-    arms = cells.centers - point
+    arms = as_cells(cells, "cells").centers - point
     return np.sqrt(np.einsum("ij,ij->i", arms, arms))
 
 

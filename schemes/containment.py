@@ -5,14 +5,13 @@ import numpy as np
 from schemes.batches import as_indices
 from schemes.compiled import Array, Vector, inlined, kernel
 from schemes.measures import checked_cells
-from schemes.shapes import FACE_COUNTS, MOST_FACES, PYRAMID, SHAPES, VERTEX_COUNTS
+from schemes.shapes import FACE_COUNTS, MOST_FACES, PYRAMID, SHAPES, Shape
 
 #: A point counts as in a cell if it is no more than this share of the cell's size outside it,
 TOLERANCE = 1e-9
 #: or this share of its coordinates, which is what rounding does to the corners of tiny cells.
-_ROUNDING = 16 * np.finfo(float).eps
-_STEPS = 30
-INSIDE, NEAR, OUTSIDE = range(3)
+ROUNDING = 16 * np.finfo(float).eps
+_STEPS = 50
 _PYRAMID = PYRAMID.code
 
 # By shape. `_AT[x + 2 y + 4 z]` is the vertex with these coordinates, or -1.
@@ -24,48 +23,37 @@ for _shape in SHAPES:
     _PLANES[_shape.code, : len(_shape.faces)] = _shape.planes
 
 
-def bounding_boxes(corners: Array, shapes: Array, margins: Array) -> Array:
-    """(n, 2, 3) the lower and upper corners of boxes that hold each cell and its margin."""
-    corners, shapes = checked_cells(corners, shapes)
-    boxes = np.empty((len(corners), 2, 3))
-    _bound(corners, shapes, VERTEX_COUNTS, boxes)
-    if margins.any():
-        boxes += margins[:, None, None] * [[-1], [1]]
-    return boxes
-
-
 def reference_points(
-    corners: Array, shapes: Array, margins: Array, cells: Array, points: Array
-) -> tuple[Array, Array]:
-    """Point i in the coordinates of cell `cells[i]`, and `INSIDE`, `NEAR` or `OUTSIDE`.
+    corners: Array, shapes: Array | int, cells: Array, points: Array, warps: float = 1.0
+) -> tuple[Array, Array, Array]:
+    """Find point i in the cell `cells[i]`. Return its coordinates there, its miss and its gap.
 
-    Near is within the cell's margin, or off a warped surface cell by no more than its warp.
+    The miss is -1 at the cell's middle and 0 on its boundary. For a point that is off a surface
+    cell by no more than `warps` times its warp, it is the distance, and for all others infinite.
+    The gap is about the distance from the cell, and 0 where that is not known.
     """
     corners, shapes = checked_cells(corners, shapes)
     cells = as_indices(cells, len(points), len(corners), "cell", np.int64)
-    found, inside = np.empty((len(points), 3)), np.empty(len(points), np.int8)
+    found, misses, gaps = np.empty((len(points), 3)), np.empty(len(points)), np.empty(len(points))
     _invert(
-        corners, shapes, margins.reshape(len(corners)), cells,
-        np.ascontiguousarray(points, float).reshape(len(cells), 3),
-        _AT, _MIDDLES, _PLANES, FACE_COUNTS, found, inside,
+        corners, shapes, cells, np.ascontiguousarray(points, float).reshape(len(cells), 3),
+        warps, _AT, _MIDDLES, _PLANES, FACE_COUNTS, found, misses, gaps,
     )  # fmt: skip
-    return found, inside
+    return found, misses, gaps
 
 
-@kernel
-def _bound(corners: Array, shapes: Array, counts: Array, boxes: Array) -> None:
-    for cell in range(len(corners)):
-        x0 = x1 = corners[cell, 0, 0]
-        y0 = y1 = corners[cell, 0, 1]
-        z0 = z1 = corners[cell, 0, 2]
-        for vertex in range(counts[shapes[cell]]):
-            x, y, z = corners[cell, vertex, 0], corners[cell, vertex, 1], corners[cell, vertex, 2]
-            x0, y0, z0 = x if x < x0 else x0, y if y < y0 else y0, z if z < z0 else z0
-            x1, y1, z1 = x if x > x1 else x1, y if y > y1 else y1, z if z > z1 else z1
-        slack = 2 * TOLERANCE * ((x1 - x0) + (y1 - y0) + (z1 - z0))
-        slack += _ROUNDING * (abs(x0) + abs(y0) + abs(z0))
-        boxes[cell, 0, 0], boxes[cell, 0, 1], boxes[cell, 0, 2] = x0 - slack, y0 - slack, z0 - slack
-        boxes[cell, 1, 0], boxes[cell, 1, 1], boxes[cell, 1, 2] = x1 + slack, y1 + slack, z1 + slack
+def step_within(shape: Shape, points: Array, axes: Array, steps: Array) -> tuple[Array, Array]:
+    """Move (n, 3) reference points by (n, 3) `steps` in space, as far as their cell allows.
+
+    `axes` are the (n, dim, 3) tangents at the points. Return the new points, which are in the
+    reference cell, and how far they have moved in space.
+    """
+    moved, lengths = np.empty((len(points), 3)), np.empty(len(points))
+    _step_within(
+        np.ascontiguousarray(points), np.ascontiguousarray(axes), np.ascontiguousarray(steps),
+        shape.planes, _MIDDLES[shape.code], moved, lengths,
+    )  # fmt: skip
+    return moved, lengths
 
 
 @kernel
@@ -105,70 +93,160 @@ def _twist(corners: Array, cell: int, vertex: int, expected: Vector) -> Vector:
 
 
 @kernel
+def _duals(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector]:
+    """The rows of the inverse of the matrix with these columns."""
+    scale, zero = 1 / _dot(a, _cross(b, c)), (0.0, 0.0, 0.0)
+    return (
+        _plus(zero, scale, _cross(b, c)),
+        _plus(zero, scale, _cross(c, a)),
+        _plus(zero, scale, _cross(a, b)),
+    )
+
+
+@inlined
+def _times(rows: tuple[Vector, Vector, Vector], vector: Vector) -> Vector:
+    return _dot(rows[0], vector), _dot(rows[1], vector), _dot(rows[2], vector)
+
+
+@kernel
+def _combined(vectors: tuple[Vector, Vector, Vector], factors: Vector) -> Vector:
+    first = _plus((0.0, 0.0, 0.0), factors[0], vectors[0])
+    return _plus(_plus(first, factors[1], vectors[1]), factors[2], vectors[2])
+
+
+@kernel
+def _holds(planes: Array, point: Vector) -> bool:
+    for face in range(len(planes)):
+        if (
+            _dot((planes[face, 0], planes[face, 1], planes[face, 2]), point)
+            > planes[face, 3] + 1e-6
+        ):
+            return False
+    return True
+
+
+@inlined
+def _any_normal(a: Vector) -> Vector:
+    return _across(a, (0.0, 1.0, 0.0) if abs(a[0]) > abs(a[1]) else (1.0, 0.0, 0.0))
+
+
+@kernel
 def _invert(
-    corners: Array, shapes: Array, margins: Array, cells: Array, points: Array, at: Array,
-    middles: Array, planes: Array, face_counts: Array, found: Array, inside: Array,
+    corners: Array, shapes: Array, cells: Array, points: Array, warps: float, at: Array,
+    middles: Array, planes: Array, face_counts: Array, found: Array, misses: Array, gaps: Array,
 ) -> None:  # fmt: skip
     """Newton's method on x a + y b + z c + xy ab + xz ac + yz bc + xyz abc.
 
     Lines and surfaces get the axes that they lack, along which a point in them has coordinate 0.
+    What is left of the distance is judged in the axes at the cell's middle, because the Jacobian
+    may be singular where the method ends.
     """
     for i in range(len(cells)):
         cell = cells[i]
         shape = shapes[cell]
         a = _arm(corners, cell, at[shape, 1])
-        if at[shape, 2] >= 0:
-            b = _arm(corners, cell, at[shape, 2])
-        else:
-            b = _across(a, (0.0, 1.0, 0.0) if abs(a[0]) > abs(a[1]) else (1.0, 0.0, 0.0))
-        c = _arm(corners, cell, at[shape, 4]) if at[shape, 4] >= 0 else _across(a, b)
+        b = _arm(corners, cell, at[shape, 2]) if at[shape, 2] >= 0 else _any_normal(a)
         ab = _twist(corners, cell, at[shape, 3], _plus(a, 1.0, b))
+        if at[shape, 4] >= 0:
+            c = _arm(corners, cell, at[shape, 4])
+        else:
+            c = _across(_plus(a, 0.5, ab), _plus(b, 0.5, ab))
         ac = _twist(corners, cell, at[shape, 5], _plus(a, 1.0, c))
         bc = _twist(corners, cell, at[shape, 6], _plus(b, 1.0, c))
         far = _plus(_plus(_plus(_plus(_plus(a, 1.0, b), 1.0, c), 1.0, ab), 1.0, ac), 1.0, bc)
         abc = _twist(corners, cell, at[shape, 7], far)
-        curved = _dot(ab, ab) + _dot(ac, ac) + _dot(bc, bc) + _dot(abc, abc) > 0
         origin = corners[cell, 0, 0], corners[cell, 0, 1], corners[cell, 0, 2]
         target = _plus((points[i, 0], points[i, 1], points[i, 2]), -1.0, origin)
 
-        x, y, z = middles[shape, 0], middles[shape, 1], middles[shape, 2]
-        change, steepest = 1.0, 0.0
-        for _ in range(_STEPS):
+        x, y, z = middle = middles[shape, 0], middles[shape, 1], middles[shape, 2]
+        central, slack, left, careful_until = (a, b, c), 0.0, np.inf, 0
+        for step in range(_STEPS):
             if shape == _PYRAMID:  # xy / (1 - z), kept bounded round the apex
-                u = min(max(x / (1 - z), -1.0), 2.0) if z != 1 else 0.5
-                v = min(max(y / (1 - z), -1.0), 2.0) if z != 1 else 0.5
+                u = min(max(x / (1 - z), 0.0), 1.0) if z < 1 else 0.5
+                v = min(max(y / (1 - z), 0.0), 1.0) if z < 1 else 0.5
                 dx, dy, dz = _plus(a, v, ab), _plus(b, u, ab), _plus(c, u * v, ab)
                 missed = _plus(_plus(_plus(target, -x, dx), -y, dy), -z, dz)
                 missed = _plus(missed, u * v, ab)
             else:
-                twist, side = _plus(ab, z, abc), _plus(b, z, bc)
-                dx, dy = _plus(_plus(a, z, ac), y, twist), _plus(side, x, twist)
-                dz = _plus(_plus(c, y, bc), x, _plus(ac, y, abc))
-                missed = _plus(_plus(_plus(target, -x, dx), -y, side), -z, c)
-            by_x, by_y, by_z = _cross(dy, dz), _cross(dz, dx), _cross(dx, dy)
-            scale = 1 / _dot(dx, by_x)
-            step = (
-                scale * _dot(missed, by_x),
-                scale * _dot(missed, by_y),
-                scale * _dot(missed, by_z),
-            )
-            x, y, z = x + step[0], y + step[1], z + step[2]
-            change = _dot(step, step) if curved else 0.0
-            steepest = max(_dot(by_x, by_x), _dot(by_y, by_y), _dot(by_z, by_z)) * scale * scale
-            if not change > 1e-22:
-                break
-            high = 1.5 + min(margins[cell] * steepest**0.5, 1e3)
-            low = 1 - high
-            x, y, z = min(max(x, low), high), min(max(y, low), high), min(max(z, low), high)
+                # Outside the cell the map goes on along its tangents, so it has no false roots.
+                u, v = min(max(x, 0.0), 1.0), min(max(y, 0.0), 1.0)
+                w = min(max(z, 0.0), 1.0)
+                if at[shape, 3] < 0 and u + v > 1:
+                    u, v = u / (u + v), v / (u + v)
+                twist, side = _plus(ab, w, abc), _plus(b, w, bc)
+                dx, dy = _plus(_plus(a, w, ac), v, twist), _plus(side, u, twist)
+                dz = _plus(_plus(c, v, bc), u, _plus(ac, v, abc))
+                missed = _plus(_plus(_plus(target, -x, dx), -v, side), -w, c)
+                missed = _plus(_plus(missed, v - y, dy), w - z, dz)
+            if step == 0:
+                duals = central = _duals(dx, dy, dz)
+                steepest = max(_dot(duals[0], duals[0]), _dot(duals[1], duals[1]))
+                steepest = max(steepest, _dot(duals[2], duals[2]))
+                reach = _dot(origin, origin) + _dot(target, target)
+                slack = TOLERANCE + ROUNDING * (reach * steepest) ** 0.5
+            else:
+                left = _dot(_times(central, missed), _times(central, missed))
+                if not left > 1e-6 * slack * slack:
+                    # Slow steps to a point outside may have overshot, so try short ones too.
+                    if step < 6 or careful_until or _holds(planes[shape], (x, y, z)):
+                        break
+                    x, y, z = middle
+                    careful_until, left = step + 12, np.inf
+                    continue
+                duals = _duals(dx, dy, dz)
+            change = _times(duals, missed)
+            x, y, z = _plus((x, y, z), 0.25 if step < careful_until else 1.0, change)
 
-        slack = TOLERANCE + _ROUNDING * (_dot(origin, origin) * steepest) ** 0.5
-        off = 0.0 if at[shape, 4] >= 0 else abs(z) if at[shape, 2] >= 0 else max(abs(y), abs(z))
-        beyond = change**0.5 if change <= slack * slack else np.inf
+        depth, beyond, gap = np.inf, -np.inf, 0.0
         for face in range(face_counts[shape]):
             normal = planes[shape, face, 0], planes[shape, face, 1], planes[shape, face, 2]
-            beyond = max(beyond, _dot(normal, (x, y, z)) - planes[shape, face, 3])
-        margin = slack + margins[cell] * steepest**0.5
-        is_near = beyond <= margin and off <= margin + abs(_dot(ab, c)) / _dot(c, c)
-        is_near &= abs(x + y + z) < np.inf
-        inside[i] = OUTSIDE - is_near - (is_near and max(beyond, off) <= slack)
-        found[i, 0], found[i, 1], found[i, 2] = x, y * (at[shape, 2] >= 0), z * (at[shape, 4] >= 0)
+            height = _dot(normal, (x, y, z)) - planes[shape, face, 3]
+            beyond = max(beyond, height)
+            depth = min(depth, height / (_dot(normal, middle) - planes[shape, face, 3]))
+            if height > 0:
+                slope = _combined(central, normal)
+                gap = max(gap, height / _dot(slope, slope) ** 0.5)
+        off = 0.0 if at[shape, 4] >= 0 else abs(z) if at[shape, 2] >= 0 else max(abs(y), abs(z))
+        has_converged = left <= slack * slack
+        misses[i], gaps[i] = np.inf, gap if has_converged else 0.0
+        if has_converged and beyond <= slack:
+            if off <= slack:
+                misses[i] = -depth if beyond < -slack else 0.0
+            elif off <= slack + warps * abs(_dot(ab, c)) / _dot(c, c):
+                misses[i] = off * _dot(c, c) ** 0.5
+        found[i, 0], found[i, 1] = x, y if at[shape, 2] >= 0 else 0.0
+        found[i, 2] = z if at[shape, 4] >= 0 else 0.0
+
+
+@kernel
+def _step_within(
+    points: Array, axes: Array, steps: Array, planes: Array, middles: Array,
+    moved: Array, lengths: Array,
+) -> None:  # fmt: skip
+    dim, middle = axes.shape[1], (middles[0], middles[1], middles[2])
+    for i in range(len(points)):
+        a = axes[i, 0, 0], axes[i, 0, 1], axes[i, 0, 2]
+        b = (axes[i, 1, 0], axes[i, 1, 1], axes[i, 1, 2]) if dim > 1 else _any_normal(a)
+        c = (axes[i, 2, 0], axes[i, 2, 1], axes[i, 2, 2]) if dim > 2 else _across(a, b)
+        duals, start = _duals(a, b, c), (points[i, 0], points[i, 1], points[i, 2])
+        point = _plus(start, 1.0, _times(duals, (steps[i, 0], steps[i, 1], steps[i, 2])))
+        point = point[0], point[1] * (dim > 1), point[2] * (dim > 2)
+        # Come back by the shortest way in space, which in a thin cell keeps the progress along it.
+        for _ in range(3):
+            for face in range(len(planes)):
+                normal = planes[face, 0], planes[face, 1], planes[face, 2]
+                height = _dot(normal, point) - planes[face, 3]
+                if height > 0:
+                    slope = _combined(duals, normal)
+                    point = _plus(point, -height / _dot(slope, slope), _times(duals, slope))
+        if not _dot(point, point) < np.inf:
+            point = _plus(start, 0.01, _plus(middle, -1.0, start))  # away from a singular corner
+        arm, share = _plus(point, -1.0, middle), 1.0
+        for face in range(len(planes)):
+            normal = planes[face, 0], planes[face, 1], planes[face, 2]
+            share = max(share, _dot(normal, arm) / (planes[face, 3] - _dot(normal, middle)))
+        point = _plus(middle, 1 / share, arm)
+        point = max(point[0], 0.0), max(point[1], 0.0) * (dim > 1), max(point[2], 0.0) * (dim > 2)
+        way = _combined((a, b, c), _plus(point, -1.0, start))
+        moved[i, 0], moved[i, 1], moved[i, 2] = point
+        lengths[i] = _dot(way, way) ** 0.5

@@ -44,12 +44,23 @@ def diameters(corners: Array, shapes: Array | int) -> Array:
     return np.sqrt(squares, out=squares)
 
 
-def distortions(corners: Array, shapes: Array | int) -> Array:
-    """How far each cell is from an affine image of its shape, in units of its own edges."""
+def distortions(corners: Array, shapes: Array | int, bulges: Array | float = 0.0) -> Array:
+    """How far each cell is from an affine image of its shape, in units of its own edges.
+
+    The warp of a surface cell, and the `bulges` of curved cells, count against its least width.
+    """
     corners, shapes = checked_cells(corners, shapes)
     result = np.empty(len(corners))
-    _distortions(corners, shapes, _AXES, _COORDS, VERTEX_COUNTS, _DIMS, result)
+    bulges = np.full(len(corners), bulges, float)
+    _distortions(corners, shapes, bulges, _AXES, _COORDS, VERTEX_COUNTS, _DIMS, result)
     return result
+
+
+def mean_axes(corners: Array, shapes: Array) -> Array:
+    """(n, 3, 3) the mean of each cell's edges along each axis; zero for axes that a shape lacks."""
+    signs = (np.arange(8) >> np.arange(3)[:, None] & 1) / 2 - 0.25
+    arms = corners[np.arange(len(corners))[:, None], _BOXES[shapes]] - corners[:, :1]
+    return signs @ arms * (np.arange(3) < _DIMS[shapes, None])[:, :, None]
 
 
 def surface_normals(corners: Array, shapes: Array) -> Array:
@@ -155,6 +166,7 @@ def _farthest_corners(corners: Array, shapes: Array, counts: Array, squares: Arr
 def _distortions(
     corners: Array,
     shapes: Array,
+    bulges: Array,
     axes: Array,
     coords: Array,
     counts: Array,
@@ -167,10 +179,16 @@ def _distortions(
         c = _arm(corners, cell, axes[shape, 2]) if dims[shape] == 3 else _cross(a, b)
         duals = _cross(b, c), _cross(c, a), _cross(a, b)
         volume, worst = _dot(c, duals[2]), 0.0
+        # A length times this, over the volume, is that length in units of the least width.
+        steepest = max(_dot(duals[0], duals[0]), _dot(duals[1], duals[1]))
+        steepest = max(steepest, _dot(duals[2], duals[2]) * (dims[shape] == 3)) ** 0.5
         for vertex in range(3, counts[shape]):
             arm = _arm(corners, cell, vertex)
+            if dims[shape] == 2 and volume:
+                worst = abs(_dot(arm, c)) / volume**0.5 * steepest
             for axis in range(2 + (dims[shape] == 3)):
                 worst = max(
                     worst, abs(_dot(arm, duals[axis]) - volume * coords[shape, vertex, axis])
                 )
+        worst += bulges[cell] * steepest
         out[cell] = worst / abs(volume) if volume else (np.inf if counts[shape] > 3 else 0.0)

@@ -33,8 +33,17 @@ class Block:
         """The trees' numbers."""
         return slice(self.start, self.start + len(self.vertices))
 
+    def mirrored(self, mask: Array) -> "Block":
+        """A copy in which the trees of this (trees,) mask are turned round."""
+        vertices, corners = self.vertices.copy(), self.corners.copy()
+        for array in vertices, corners:
+            array[mask] = array[mask][:, list(self.shape.mirror)]
+        return Block(self.shape, self.start, vertices, corners)
 
-def make_blocks(points: Array, cells: Mapping[str, ArrayLike]) -> tuple[Block, ...]:
+
+def make_blocks(
+    points: Array, cells: Mapping[str, ArrayLike], turn_round: bool = True
+) -> tuple[Block, ...]:
     """One block for each shape that has cells, in the order given."""
     if not isinstance(cells, Mapping):
         raise ForestError('cells must map each shape to an index array, as in {"hex": indices}')
@@ -55,7 +64,7 @@ def make_blocks(points: Array, cells: Mapping[str, ArrayLike]) -> tuple[Block, .
     unused = np.concatenate(
         [np.concatenate(b.corners.swapaxes(0, 1)[..., b.shape.dim :]) for b in blocks]
     )
-    for block in blocks:
+    for block in blocks if turn_round else ():
         flat = (np.ptp(unused, axis=0) <= _FLAT * np.abs(block.corners).max()).all()
         _turn_round(block, bool(flat))
     return tuple(blocks)

@@ -12,7 +12,7 @@ from forest.support.arguments import coordinates, finite, numbers
 from forest.support.hashing import scrambled
 from schemes.compiled import Array
 from schemes.errors import ForestError
-from schemes.measures import diameters, volumes_and_centroids
+from schemes.measures import diameters
 from schemes.second_order import middle_weights, middles, serendipity
 
 #: From (n, 3) points of the straight-sided mesh to their places in space.
@@ -21,6 +21,13 @@ Midpoints = ArrayLike | Sequence[ArrayLike] | None
 
 #: A node that is this share of its cell's size off the middle is there but for rounding.
 _STRAIGHT = 1e-11
+
+
+def onto_spheres(points: Array) -> Array:
+    """Takes each cube round the origin to the sphere inside it, equal steps to equal angles."""
+    radii = abs(points).max(axis=1, keepdims=True)
+    directions = np.tan(np.pi / 4 * points / radii)
+    return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
 class Curving:
@@ -39,8 +46,11 @@ class Curving:
         #: By block, (trees, middles, 3) how far each node is from the middle of its corners.
         self.shifts = {block.start: _shifts(points, block, self.midpoints) for block in blocks}
         self.is_curved = bool(mapping) or any(own is not None for own in self.shifts.values())
-        for block in blocks if mapping else ():
-            self._check_mapping(block)
+        #: Whether each tree is curved.
+        self.curved_trees = np.full(blocks[-1].trees.stop, bool(mapping))
+        for block in blocks:
+            if (shifts := self.shifts[block.start]) is not None:
+                self.curved_trees[block.trees] |= shifts.any(axis=(1, 2))
 
     def moved(
         self, block: Block, trees: Array, points: Array, coords: Callable[[], Array]
@@ -59,21 +69,24 @@ class Curving:
             points[real] = finite(mapped, "the mapping's result")
         return points
 
-    def probes(self, block: Block, trees: Array) -> Array:
-        """The corners of a small copy of each of these trees round its centre, in space."""
+    @property
+    def is_smooth(self) -> bool:
+        """Whether a few samples of an element bound its bulge. A user's mapping may hide a bump."""
+        return self.mapping is None or self.mapping is onto_spheres
+
+    def probes(self, block: Block, trees: Array, middles: Array | None = None) -> Array:
+        """The corners in space of a small copy of each of these trees.
+
+        The copies lie round the (n, 3) reference points `middles`, or round the trees' centres.
+        """
         shape = block.shape
-        coords = 0.99 * shape.coords.mean(axis=0) + 0.01 * shape.coords
+        if middles is None:
+            coords = 0.99 * shape.coords.mean(axis=0) + 0.01 * shape.coords
+        else:
+            coords = middles[:, None] + 1e-5 * (shape.coords - middles[:, None])
         return self.moved(
             block, trees, shape.weights(coords) @ block.corners[trees], lambda: coords
         )
-
-    def _check_mapping(self, block: Block) -> None:
-        probes = self.probes(block, np.arange(len(block.vertices)))
-        for tree in np.flatnonzero(volumes_and_centroids(probes, block.shape.code)[0] <= 0)[:1]:
-            raise ForestError(
-                f"the mapping flattens tree {block.start + tree} or turns it inside out: "
-                "it must keep right-handed axes right-handed"
-            )
 
 
 def _checked(midpoints: Midpoints, point_count: int) -> list[Array]:

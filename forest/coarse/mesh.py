@@ -11,8 +11,10 @@ from forest.coarse.blocks import make_blocks
 from forest.coarse.connection import Connection, TreeFaces
 from forest.coarse.curving import Curving, Midpoints, PointMap
 from forest.coarse.entities import TreeEntities
+from forest.coarse.handedness import inside_out
 from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
 from forest.support.arguments import coordinates, finite, read_only
+from schemes.bounds import any_slanted
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.measures import AFFINE, distortions
@@ -20,12 +22,14 @@ from schemes.public import internal
 
 
 @internal(
+    "as_stored",
     "blocks",
     "connection",
     "curving",
     "distortions",
     "entities",
     "from_faces",
+    "has_slanted_cells",
     "is_affine",
     "is_like",
     "relabel",
@@ -48,7 +52,8 @@ class CoarseMesh:
         for second-order cells: rows of the 2, 4 or 8 corners of an edge, quadrilateral or
         hexahedron, followed by the point at its middle
     mapping
-        a function that takes (n, 3) points of this mesh to their places in space
+        a function that takes (n, 3) points of this mesh to their places in space. If its axes
+        are left-handed, the trees are turned round
 
     A label is a positive number, a name, or a pair of both. Faces with different numbers of
     corners go in a list of arrays.
@@ -73,7 +78,7 @@ class CoarseMesh:
     ) -> None:
         points = finite(coordinates(points, "points"), "points")
         self._connect(points, TreeFaces(make_blocks(points, cells)), regions, face_tags, periodic)
-        self.curving = Curving(points, self.blocks, midpoints, mapping)
+        self._bend(midpoints, mapping)
 
     @classmethod
     def from_faces(
@@ -88,7 +93,24 @@ class CoarseMesh:
         """For readers, which have had to sort the faces already to find tags and seams."""
         mesh = cls.__new__(cls)
         mesh._connect(points, faces, regions, face_tags, periodic)
-        mesh.curving = Curving(points, mesh.blocks, midpoints, None)
+        mesh._bend(midpoints, None)
+        return mesh
+
+    @classmethod
+    def as_stored(
+        cls,
+        points: Array,
+        cells: Mapping[str, Array],
+        regions: Array,
+        periodic: list[Array],
+        midpoints: list[Array],
+        mapping: PointMap | None,
+    ) -> "CoarseMesh":
+        """For checkpoints. No curved tree is turned round, because the keys go by its numbering."""
+        mesh, points = cls.__new__(cls), finite(coordinates(points, "points"), "points")
+        blocks = make_blocks(points, cells, turn_round=not (midpoints or mapping))
+        mesh._connect(points, TreeFaces(blocks), regions, None, periodic)
+        mesh.curving = Curving(points, blocks, midpoints, mapping)
         return mesh
 
     def mapped(self, mapping: PointMap) -> "CoarseMesh":
@@ -100,8 +122,32 @@ class CoarseMesh:
         [0.25, 0.75]
         """
         mesh = copy(self)
-        mesh.curving = Curving(self.points, self.blocks, self.curving.midpoints, mapping)
+        mesh._bend(self.curving.midpoints, mapping, was_curved=self.curving.is_curved)
         return mesh
+
+    def _bend(
+        self, midpoints: Midpoints, mapping: PointMap | None, was_curved: bool = False
+    ) -> None:
+        """Set the curving, and turn round the trees that are inside out under it."""
+        curving = self.curving = Curving(self.points, self.blocks, midpoints, mapping)
+        if not (curving.is_curved or was_curved):
+            return
+        unmapped = (
+            Curving(self.points, self.blocks, curving.midpoints, None) if mapping else curving
+        )
+        if not (turned := inside_out(self.blocks, unmapped, curving)).any():
+            return
+        tags, names = self.face_tags.copy(), (self.region_names, self.tag_names)
+        for block in self.blocks:
+            faces = [set(face) for face in block.shape.faces]
+            former = [faces.index({block.shape.mirror[v] for v in face}) for face in faces]
+            trees = block.start + np.flatnonzero(turned[block.trees])
+            tags[trees, : len(faces)] = tags[trees][:, former]
+        blocks = tuple(block.mirrored(turned[block.trees]) for block in self.blocks)
+        self._connect(self.points, TreeFaces(blocks), self.regions, None, self.periodic)
+        self.relabel(tags, *names)
+        self.curving = Curving(self.points, blocks, curving.midpoints, mapping)
+        vars(self).pop("distortions", None)
 
     def relabel(self, tags: Array, region_names: dict[int, str], tag_names: dict[int, str]) -> None:
         """For readers, which have the tags by [tree, face] already."""
@@ -156,6 +202,15 @@ class CoarseMesh:
     def is_affine(self) -> bool:
         """Whether every tree is an affine image of its shape."""
         return not self.curving.is_curved and bool(self.distortions.max() < AFFINE)
+
+    @property
+    def has_slanted_cells(self) -> bool:
+        """Whether cells may be so thin and slanted that boxes along the axes fit them badly."""
+        return self.curving.is_curved or self._has_slanted_trees
+
+    @cached_property
+    def _has_slanted_trees(self) -> bool:
+        return any(any_slanted(block.corners, block.shape.code) for block in self.blocks)
 
     def is_like(self, other: "CoarseMesh") -> bool:
         """Whether both have the same trees in the same places."""

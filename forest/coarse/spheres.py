@@ -2,18 +2,12 @@
 
 import numpy as np
 
+from forest.coarse.curving import onto_spheres
 from forest.coarse.mesh import CoarseMesh
 from forest.support.arguments import non_negative, whole_number
 from forest.support.memory import require_memory
 from schemes.compiled import Array
 from schemes.errors import ForestError
-
-
-def onto_spheres(points: Array) -> Array:
-    """Takes each cube round the origin to the sphere inside it, equal steps to equal angles."""
-    radii = abs(points).max(axis=1, keepdims=True)
-    directions = np.tan(np.pi / 4 * points / radii)
-    return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
 def cubed_sphere(radius: float = 1, count: int = 1) -> CoarseMesh:

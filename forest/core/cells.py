@@ -14,8 +14,9 @@ from forest.core.layout import Group, Layout, Selection
 from forest.parallel.threads import for_each
 from forest.support.arguments import numbers, per_cell, read_only
 from schemes import Subelements, measures
-from schemes.batches import as_indices, spell_out
+from schemes.batches import as_indices, spell_out, starts_of
 from schemes.compiled import Array
+from schemes.positivity import analytic_centers, corner_jacobians
 from schemes.public import internal
 from schemes.quality import cell_quality
 from schemes.shapes import SHAPE_NAMES
@@ -66,12 +67,12 @@ class Cells(ABC):
     @cached_property
     def transition_types(self) -> Array:
         """(n,) the mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
-        return read_only(self._or_zeros(self.batch().types) & ~FALLBACK)
+        return read_only(self.layout.without_flags(self._or_zeros(self.batch().types)))
 
     @cached_property
     def fallbacks(self) -> Array:
         """(n,) whether a cell's leaf is too distorted for its usual pattern, and has the cone."""
-        return read_only(self._or_zeros(self.batch().types) >= FALLBACK)
+        return read_only(self._or_zeros(self.batch().types) & FALLBACK != 0)
 
     @cached_property
     def subelement_ids(self) -> Array:
@@ -128,12 +129,10 @@ class Cells(ABC):
 
     def measure_quality(self, metric: str) -> Array:
         """(n,) one of the metrics of `schemes.quality`."""
-        result, coarse = np.empty(len(self)), self.layout.coarse
+        result = np.empty(len(self))
 
         def measure(at: slice, corners: Array, cells: Batch) -> None:
-            ups = cells.upward() if coarse.dim == 2 else np.ones(3)
-            ups = np.where(cells.ask("element_is_mirrored")[:, None], -ups, ups)
-            result[at] = cell_quality(corners, cells.ask("element_shape"), metric, ups)
+            result[at] = cell_quality(corners, cells.ask("element_shape"), metric, cells.senses())
 
         self.for_corners(measure)
         return result
@@ -145,7 +144,7 @@ class Cells(ABC):
         def on_stretch(start: int) -> None:
             at = slice(start, start + _CHUNK)
             cells = batch[at]
-            visit(at, cells.place("element_corners"), cells)
+            visit(at, cells.corners, cells)
 
         # A user's mapping need not be safe in threads.
         threaded = self.layout.coarse.curving.mapping is None
@@ -170,7 +169,20 @@ class Cells(ABC):
         )
 
 
-@internal("ask", "call", "filling", "ids", "leaves", "margins", "place", "types", "upward")
+@internal(
+    "ask",
+    "call",
+    "corner_jacobians",
+    "filling",
+    "ids",
+    "leaves",
+    "curved_extent",
+    "of_leaves",
+    "place",
+    "senses",
+    "types",
+    "upward",
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch(Cells):
     """Any cells, with a forest's per-cell arrays: what a criterion gets, and `select` gives.
@@ -199,6 +211,13 @@ class Batch(Cells):
         """The `counts` subelements of each of these leaves."""
         owners, ids = spell_out(counts)
         return Batch(layout, leaves[owners], types[owners], ids)
+
+    @staticmethod
+    def of_leaves(layout: Layout, leaves: Elements, types: Array) -> tuple["Batch", Array]:
+        """All cells of leaves with these types, and the index of each leaf's first."""
+        firsts = Batch(layout, leaves, types, np.zeros(len(types), np.int8))
+        counts = firsts.ask("element_num_subelements")
+        return Batch.filling(layout, leaves, types, counts), starts_of(counts)[:-1]
 
     def batch(self) -> "Batch":
         return self
@@ -234,7 +253,10 @@ class Batch(Cells):
     def place(self, function: str) -> Array:
         """Call `element_corners` or `element_centers`, on curved trees too."""
         trees, curving = self.leaves.trees, self.layout.coarse.curving
-        if curving.is_curved and function == "element_centers":
+        recentred = np.flatnonzero(
+            0 if self.types is None else self.types & self.layout.recentred_flag
+        )
+        if (curving.is_curved or len(recentred)) and function == "element_centers":
             return np.nanmean(self.place("element_corners"), axis=1)
 
         def in_group(group: Group, at: Selection) -> Array:
@@ -250,42 +272,100 @@ class Batch(Cells):
                 points[cells, vertices] /= 2
             return points
 
-        return self.layout.gather(trees, in_group)
+        points = self.layout.gather(trees, in_group)
+        if len(recentred):
+            cells = self[recentred]
+            points[recentred, cells.ask("element_hub_vertex")] = cells._best_hubs()
+        return points
 
-    def margins(self) -> Array:
-        """(n,) how far the curved cell that each stands for may reach beyond it."""
+    def _best_hubs(self) -> Array:
+        """For subelements of cones, (n, 3) the hub that gives the greatest product of Jacobians."""
+        assert self.types is not None
+        layout, runs = self.layout, self.leaves.run_starts()
+        leaves = Batch(layout, self.leaves[runs])
+        cells, firsts = Batch.of_leaves(
+            layout, leaves.leaves, layout.scheme_types(self.types[runs])
+        )
+        counts, hubs = np.diff(firsts, append=len(cells)), cells.ask("element_hub_vertex")
+        axes = measures.mean_axes(leaves.corners, leaves.ask("element_shape"))
+
+        # Each corner Jacobian is linear in the hub, so one step along each axis gives its slope.
+        values = cells.corner_jacobians(cells.corners)
+        slopes = np.zeros((*values.shape, 3))
+        for axis in range(layout.coarse.dim):
+            moved = cells.corners.copy()
+            moved[np.arange(len(cells)), hubs] += np.repeat(axes[:, axis], counts, axis=0)
+            slopes[:, :, axis] = cells.corner_jacobians(moved) - values
+        sizes = np.maximum.reduceat(abs(slopes).max(axis=(1, 2)), firsts)
+        sizes = np.repeat(np.where(sizes > 0, sizes, 1), counts * values.shape[1])
+        steps = analytic_centers(
+            values.ravel() / sizes,
+            slopes.reshape(-1, 3) / sizes[:, None],
+            starts_of(counts * values.shape[1]),
+        )
+        best = cells.corners[firsts, hubs[firsts]] + (steps[:, None] @ axes)[:, 0]
+        return np.repeat(best, np.diff(runs, append=len(self)), axis=0)
+
+    def corner_jacobians(self, corners: Array) -> Array:
+        """(n, 8) for these cells with the given corners; positive unless a corner is inverted."""
+        return corner_jacobians(corners, self.ask("element_shape"), self.senses())
+
+    def senses(self) -> Array:
+        """(n, 3) which way round each cell is positive, as `cell_quality` takes it."""
+        ups = self.upward() if self.layout.coarse.dim == 2 else np.ones(3)
+        return np.where(self.ask("element_is_mirrored")[:, None], -ups, ups)
+
+    def curved_extent(self) -> tuple[Array, Array]:
+        """The corners of the curved cells, and (n,) how far those may reach beyond straight ones.
+
+        Only the hubs of cones differ from `corners`.
+        """
         curving = self.layout.coarse.curving
         if not curving.is_curved:
-            return np.zeros(len(self))
+            return self.corners, np.zeros(len(self))
 
         def between(points: Array) -> Array:
             first, second = np.triu_indices(points.shape[1], 1)
             return (points[:, first] + points[:, second]) / 2
 
-        def in_group(group: Group, at: Selection) -> Array:
+        def in_group(group: Group, at: Selection) -> tuple[Array, Array]:
             block, own = group.block, self.leaves.trees[at] - group.block.start
             straight = self.call(group, at, "element_corners", block.corners, own)
             coords = self.call(group, at, "element_vertex_coords")
-            chords = between(curving.moved(block, own, straight, lambda: coords))
+            corners = curving.moved(block, own, straight, lambda: coords)
             arcs = curving.moved(block, own, between(straight), lambda: between(coords))
-            return np.nanmax(np.linalg.norm(arcs - chords, axis=2), axis=1)
+            bulges = np.nanmax(np.linalg.norm(arcs - between(corners), axis=2), axis=1)
+            return corners, 1.5 * bulges
 
-        return 1.5 * self.layout.gather(self.leaves.trees, in_group)
+        return self.layout.gather(self.leaves.trees, in_group)
 
     def upward(self) -> Array:
         """(n, 3) the side from which each surface cell's tree turns counter-clockwise there."""
-        coarse = self.layout.coarse
-        cells = Batch(
-            self.layout,
-            self.leaves if coarse.curving.is_curved else Elements.roots(self.leaves.trees),
-        )
-        ups = measures.surface_normals(cells.corners, cells.ask("element_shape"))
-        return np.where(cells.ask("element_is_mirrored")[:, None], -ups, ups)
+        curving, runs = self.layout.coarse.curving, self.leaves.run_starts()
+        leaves = Batch(self.layout, self.leaves[runs])
+
+        def in_group(group: Group, at: Selection) -> Array:
+            block, trees = group.block, leaves.leaves.trees[at] - group.block.start
+            shapes = np.full(len(trees), block.shape.code)
+            if not curving.is_curved:
+                return measures.surface_normals(block.corners[trees], shapes)
+            # A thin leaf's chords may lie the other way round than its tree does there.
+            middles = np.nanmean(leaves.call(group, at, "element_vertex_coords"), axis=1)
+            here, centre = (curving.probes(block, trees, round_) for round_ in (middles, None))
+            local, central = (measures.surface_normals(each, shapes) for each in (here, centre))
+            # A flat tree has one upper side, so that a fold in it shows.
+            arms = here - centre[:, :1]
+            heights = abs(arms @ central[:, :, None])[:, :, 0].max(axis=1)
+            is_flat = heights <= 1e-7 * abs(arms).max(axis=(1, 2)) * abs(central).max(axis=1)
+            return np.where(is_flat[:, None], central, local)
+
+        ups = self.layout.gather(leaves.leaves.trees, in_group)
+        return np.repeat(ups, np.diff(runs, append=len(self)), axis=0)
 
     def call(self, group: Group, at: Selection, function: str, *arguments: Array) -> Any:
         """Call an `element_*` function on the cells `at`, which belong to one group."""
         keys = self.leaves.keys[at]
         if self.types is None or self.ids is None:
             return getattr(group.scheme, function)(keys, *arguments)
-        cells = Subelements(keys, self.types[at], self.ids[at])
+        cells = Subelements(keys, self.layout.scheme_types(self.types[at]), self.ids[at])
         return getattr(group.transition, function)(cells, *arguments)

@@ -8,11 +8,10 @@ from forest.core.balance import balance
 from forest.core.completion import completed
 from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
-from forest.core.transition import transition
+from forest.core.transition import cut_leaves
 from forest.parallel import collective
 from schemes.compiled import Array
 from schemes.errors import ForestError
-from schemes.transition.patterns import FALLBACK
 
 
 @collective()
@@ -33,11 +32,9 @@ def check(grid: Forest) -> None:
     if (grid.transition_mode is None) != (grid.leaf_types is None):
         raise ForestError("the forest's transition mode and types contradict each other")
     if grid.leaf_types is not None:
-        conforming = grid.transition_mode == "conforming"
-        expected = transition(replace(plain, balanced=grid.balanced), conforming=conforming)
-        # Whether a leaf falls back to the cone depends on rounding.
-        found, due = (each.types_of(slice(None)) % np.uint16(FALLBACK) for each in (grid, expected))
-        if not np.array_equal(found, due):
+        due = cut_leaves(replace(plain, balanced=grid.balanced), grid.layout).types
+        # Which variant of its pattern a leaf has depends on rounding.
+        if not np.array_equal(grid.layout.without_flags(grid.leaf_types), due):
             raise ForestError("the transition types do not match the hanging faces or edges")
 
 

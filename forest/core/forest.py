@@ -171,7 +171,8 @@ class Forest(Cells):
 
     def _sizes(self, types: Array) -> Iterator[tuple[slice, Array]]:
         for group, at in self.layout.stretches(self.leaves):
-            leaves = Subelements(self.leaves.keys[at], types[at], np.zeros(1, np.int8))
+            own = self.layout.scheme_types(types[at])
+            leaves = Subelements(self.leaves.keys[at], own, np.zeros(1, np.int8))
             yield at, group.transition.element_num_subelements(leaves)
 
 

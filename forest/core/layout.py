@@ -21,11 +21,14 @@ from schemes.hookspecs import AnyScheme
 from schemes.registry import check_complete
 from schemes.shapes import SHAPES, Shape
 from schemes.transition.joint_contacts import JointContacts, joint_contacts
+from schemes.transition.patterns import FALLBACK
 from schemes.tree_tables import tree_tables
 
 Selection = Array | slice
 
 _STRETCH = 1 << 16
+#: By mode, the bit of a leaf's type that says that its cone's hub is moved. Schemes never see it.
+_RECENTRED = {None: 0, "faces": 1 << 7, "conforming": 1 << 13}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,19 @@ class Layout:
         """Whether a tree and a key mean the same cell in both."""
         own, theirs = ([group.scheme for group in each.groups] for each in (self, other))
         return own == theirs and self.coarse.is_like(other.coarse)
+
+    @property
+    def recentred_flag(self) -> int:
+        """The bit that is added to a type whose cone has its hub moved to a better place."""
+        return _RECENTRED[self.mode]
+
+    def scheme_types(self, types: Array) -> Array:
+        """Leaves' types as the transition schemes take them."""
+        return types & ~types.dtype.type(self.recentred_flag)
+
+    def without_flags(self, types: Array) -> Array:
+        """Leaves' types as masks of what hangs, whichever variant of the pattern they have."""
+        return self.scheme_types(types) & ~np.array(FALLBACK).astype(types.dtype)
 
     @property
     def shapes(self) -> list[Shape]:

@@ -135,7 +135,7 @@ def _cells_at(
         climbing, elements = climbing[below], elements[below]
     if grid.leaf_types is None:
         return leaves, faces
-    columns = keys, grid.leaf_types[leaves], faces, pieces, turns
+    columns = keys, layout.scheme_types(grid.leaf_types[leaves]), faces, pieces, turns
     ids, faces = layout.gather(
         within.trees, lambda group, at: group.transition.element_at_face(*(c[at] for c in columns))
     )

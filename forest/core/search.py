@@ -7,16 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.cells import Batch
+from forest.core.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import Forest, as_forest
-from forest.support.arguments import point_rows
+from forest.support.arguments import flag, point_rows
 from forest.support.box_tree import BoxTree
 from forest.support.memory import require_memory
-from schemes.compiled import Array
-from schemes.containment import OUTSIDE, bounding_boxes, reference_points
+from schemes.bounds import bounding_boxes, turned_boxes
+from schemes.compiled import Array, kernel
 
 _BYTES_PER_CELL = 120
+_BYTES_PER_TURNED_CELL = 300
 
-_box_trees: WeakKeyDictionary[Forest, BoxTree] = WeakKeyDictionary()
+#: By forest, the searches in its straight-sided cells and in its curved ones.
+_searches: WeakKeyDictionary[Forest, dict[bool, "_Search"]] = WeakKeyDictionary()
 
 
 @overload
@@ -31,7 +34,8 @@ def locate(
     """(n,) the cell that holds each of (n, 3) points; -1 for those outside, and for NaN.
 
     With `reference`, also the points' (n, 3) coordinates in those cells, or NaN. A cell holds the
-    points within 1e-9 of its size, and a point that several hold goes to the first of them.
+    points within 1e-9 of its size, and a point on the boundary between cells goes to the first.
+    On a curved mesh, a point in no cell goes to the one whose true shape holds it.
     The first call on a forest builds its search tree. Each rank searches its own cells alone.
 
     >>> import forest
@@ -39,35 +43,75 @@ def locate(
     >>> forest.locate(grid, [[0.7, 0.2], [1.5, 0.2]]).tolist()
     [1, -1]
     """
-    points, count = point_rows(points, "points"), len(as_forest(grid))
-    tree = _box_tree(grid)
-    order, points = tree.in_order(points)
-    # The least of these wins: a cell's index, plus the count if the point is only near it.
-    holders = np.full(len(points), OUTSIDE * count)
-    coords = np.full((len(points) * reference, 3), np.nan)
-    for asked, candidates in tree.pairs(points[:, None]):
-        # Points come in z-order, so those of one cell mostly follow each other.
-        is_new = np.diff(candidates, prepend=-1) != 0
-        cells = grid.pick(candidates[is_new])
-        described = cells.corners, cells.ask("element_shape"), cells.margins()
-        found, verdicts = reference_points(*described, np.cumsum(is_new) - 1, points.take(asked, 0))
-        scores = candidates + verdicts * np.int64(count)
-        np.minimum.at(holders, asked, scores)
+    points, reference = point_rows(points, "points"), flag(reference, "reference")
+    holders, misses, coords = _search(as_forest(grid), curved=False).run(grid, points, reference)
+    if grid.coarse.curving.is_curved and len(rest := np.flatnonzero(misses > 0)):
+        found = _search(grid, curved=True).run(grid, points[rest], reference)
+        better = found[1] < misses[rest]
+        holders[rest[better]] = found[0][better]
         if reference:
-            best = (holders[asked] == scores) & (verdicts < OUTSIDE)
-            coords[order[asked[best]]] = found[best]
-    holders[order] = np.where(holders == OUTSIDE * count, -1, holders - count * (holders >= count))
+            coords[rest[better]] = found[2][better]
     return (holders, coords) if reference else holders
 
 
-def _box_tree(grid: Forest) -> BoxTree:
-    if grid not in _box_trees:
-        require_memory(len(grid), _BYTES_PER_CELL, "the search tree")
-        boxes = np.empty((len(grid), 2, 3))
+def _search(grid: Forest, curved: bool) -> "_Search":
+    known = _searches.setdefault(grid, {})
+    if curved not in known:
+        known[curved] = _Search(grid, curved)
+    return known[curved]
+
+
+class _Search:
+    """A tree of boxes round a forest's cells. It does not keep the forest alive."""
+
+    def __init__(self, grid: Forest, curved: bool) -> None:
+        self._curved, is_turned = curved, grid.coarse.has_slanted_cells
+        size = _BYTES_PER_TURNED_CELL if is_turned else _BYTES_PER_CELL
+        require_memory(len(grid), size, "the search tree")
+        boxes, turned = np.empty((len(grid), 2, 3)), np.empty((len(grid) * is_turned, 3, 5))
+        self._margins = np.zeros(len(grid))
 
         def bound(at: slice, corners: Array, cells: Batch) -> None:
-            boxes[at] = bounding_boxes(corners, cells.ask("element_shape"), cells.margins())
+            if curved:
+                corners, self._margins[at] = cells.curved_extent()
+            described = corners, cells.ask("element_shape"), self._margins[at]
+            boxes[at] = bounding_boxes(*described)
+            if is_turned:
+                turned[at] = turned_boxes(*described)
 
         grid.for_corners(bound)
-        _box_trees[grid] = BoxTree(boxes)
-    return _box_trees[grid]
+        self._tree = BoxTree(boxes, turned)
+
+    def run(self, grid: Forest, points: Array, reference: bool) -> tuple[Array, Array, Array]:
+        """Return each point's best cell, its miss and, if wanted, its reference coordinates."""
+        order, points = self._tree.in_order(points)
+        holders, misses = np.full(len(points), -1), np.full(len(points), np.inf)
+        coords = np.full((len(points) * reference, 3), np.nan)
+        for asked, candidates in self._tree.pairs(points[:, None]):
+            # Points come in z-order, so those of one cell mostly follow each other.
+            is_new = np.diff(candidates, prepend=-1) != 0
+            cells, pairs = (
+                grid.pick(candidates[is_new]),
+                (np.cumsum(is_new) - 1, points.take(asked, 0)),
+            )
+            if self._curved:
+                found = in_curved_cells(cells, self._margins[candidates[is_new]], *pairs)
+            else:
+                found = in_straight_cells(cells, *pairs)
+            _keep_best(asked, candidates, *found, holders, misses, coords)
+        for column in holders, misses, *[coords] * reference:
+            column[order] = column.copy()
+        return holders, misses, coords
+
+
+@kernel
+def _keep_best(
+    asked: Array, candidates: Array, found: Array, found_misses: Array,
+    holders: Array, misses: Array, coords: Array,
+) -> None:  # fmt: skip
+    for pair in range(len(asked)):
+        point, miss = asked[pair], found_misses[pair]
+        if miss < misses[point] or (miss == misses[point] and candidates[pair] < holders[point]):
+            holders[point], misses[point] = candidates[pair], miss
+            for axis in range(3 if len(coords) else 0):
+                coords[point, axis] = found[pair, axis]

@@ -25,7 +25,8 @@ def subelement_interfaces(grid: Forest, ghosts: Ghosts, between_leaves: Interfac
     ]:
         for group, at in layout.stretches(leaves):
             first = contacts.first_patterns[layout.groups.index(group)]
-            out[at] = group.transition.element_pattern(leaves.keys[at], types[at]) + first
+            own_types = layout.scheme_types(types[at])
+            out[at] = group.transition.element_pattern(leaves.keys[at], own_types) + first
     first_cells = grid.first_cells
     if len(ghosts):
         first_cells = np.append(first_cells, len(grid) + ghosts.first_cells[1:])

@@ -1,11 +1,14 @@
 """Resolving hanging faces and edges: those that a leaf shares with an inner cell."""
 
+import warnings
+from typing import NamedTuple
+
 import numpy as np
 
+from forest.core import inversions
 from forest.core.across import Across
 from forest.core.balance import balance
 from forest.core.elements import ElementSet
-from forest.core.fallback import fall_back_where_inverted
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import ghosts
 from forest.core.layout import Layout
@@ -14,6 +17,7 @@ from forest.core.topology import hanging_edges
 from forest.parallel import collective
 from forest.support.arguments import flag
 from schemes.compiled import Array
+from schemes.errors import ForestError, ForestWarning
 
 
 @collective("conforming")
@@ -23,6 +27,9 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     By default hanging faces are resolved: each is split as the finer side splits it, and all faces
     are joined to the leaf's centre. A leaf whose faces all hang is replaced by its children. With
     `conforming`, no node hangs on an edge either. Doing it twice changes nothing. Collective.
+
+    Leaves too thin, twisted or curved to have positive cells are refined, with a warning. A tree
+    that refining cannot mend is named in a warning or, with `conforming`, in an error.
 
     >>> import forest
     >>> grid = forest.adapt(forest.new(forest.brick((2, 1, 1))), [1, 0])
@@ -34,7 +41,30 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     mode = "conforming" if flag(conforming, "conforming") else "faces"
     if as_forest(grid).transition_mode == mode:
         return grid
-    layout = grid.layout.in_mode(mode)
+    layout, ranks = grid.layout.in_mode(mode), grid.ranks
+    cut = cut_leaves(grid, layout)
+    if layout.coarse.is_affine and all(rule.affine for rule in layout.rules):
+        return Forest(layout, ranks, cut.leaves, cut.balanced, cut.types)
+
+    first_count, mender = len(cut.leaves), _Mender(layout, grid)
+    while ranks.any(len(split := mender.leaves_to_refine(cut))):
+        finer = Forest(layout.in_mode(None), ranks, refine(layout, cut.leaves, split))
+        cut = cut_leaves(finer, layout)
+    mender.warn(len(cut.leaves) - first_count)
+    return Forest(layout, ranks, cut.leaves, cut.balanced, cut.types)
+
+
+class CutLeaves(NamedTuple):
+    """This rank's balanced leaves, and the transition types that their neighbours call for."""
+
+    leaves: ElementSet
+    types: Array
+    balanced: str | None
+
+
+def cut_leaves(grid: Forest, layout: Layout) -> CutLeaves:
+    """Balance `grid`, and find its types in the mode of `layout` by topology alone. Collective."""
+    conforming = layout.mode == "conforming"
     across = "edge" if conforming else "face"
     grid = balance(grid, across)
     around = ghosts(grid, across).surroundings if grid.ranks.size > 1 else None
@@ -43,11 +73,76 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     hanging = (hanging_edges(hierarchy) if by_edges else Across(hierarchy).hanging)[hierarchy.own]
     del hierarchy
     if conforming:
-        types = fall_back_where_inverted(layout, leaves, hanging.astype(np.uint16, copy=False))
-        return Forest(layout, grid.ranks, leaves, grid.balanced, types)
+        return CutLeaves(leaves, hanging.astype(np.uint16, copy=False), grid.balanced)
     leaves, types = _face_types(layout, leaves, hanging)
     balanced = "face" if grid.ranks.any(leaves is not grid.leaves) else grid.balanced
-    return Forest(layout, grid.ranks, leaves, balanced, types)
+    return CutLeaves(leaves, types, balanced)
+
+
+class _Mender:
+    """Makes the cells positive round by round, and judges each leaf and type only once."""
+
+    def __init__(self, layout: Layout, grid: Forest) -> None:
+        self._layout, self._ranks = layout, grid.ranks
+        finest = max(grid.ranks.gather(int(layout.leaf_levels(grid.leaves).max(initial=0))))
+        self._deepest = finest + inversions.MOST_LEVELS[layout.coarse.dim]
+        #: The leaves that the last round looked at, their mended types and their positivity.
+        self._known = ElementSet.of(grid.leaves.elements(0, 0), len(layout.coarse))
+        self._types, self._margins = np.empty(0, np.uint16), np.empty(0)
+        #: The sorted trees, on all ranks, with cells that stay inverted or flat.
+        self._tangled: list[int] = []
+
+    def leaves_to_refine(self, cut: CutLeaves) -> Array:
+        """Mend the types of `cut` in place, and return the leaves to refine. Collective."""
+        layout = self._layout
+        rows = inversions.suspects(layout, cut.leaves)
+        leaves, types = cut.leaves[rows], cut.types[rows]
+        margins, known = np.empty(len(rows)), self._known.find(leaves)
+        same = np.flatnonzero(known >= 0)
+        same = same[layout.without_flags(self._types[known[same]]) == types[same]]
+        types[same], margins[same] = self._types[known[same]], self._margins[known[same]]
+        fresh = np.delete(np.arange(len(rows)), same)
+        types[fresh], margins[fresh] = inversions.mended_types(layout, leaves[fresh], types[fresh])
+        cut.types[rows] = types
+        self._known = ElementSet.of(leaves, len(layout.coarse))
+        self._types, self._margins = types, margins
+
+        bad = np.flatnonzero(margins <= inversions.FLAT)
+        helps = inversions.refining_helps(layout, leaves[bad])
+        helps &= layout.levels(leaves[bad]) < self._deepest
+        hopeless = bad[~helps]
+        # A flat corner of a plain leaf is the coarse mesh's own, as on the axis of a polar mapping.
+        fatal = hopeless[(margins[hopeless] < -inversions.FLAT) | (types[hopeless] != 0)]
+        own = [np.unique(leaves.trees[at]).tolist() for at in (hopeless, fatal)]
+        self._tangled, fatal_trees = (
+            sorted(set().union(*each)) for each in zip(*self._ranks.gather(own), strict=True)
+        )
+        if fatal_trees and layout.mode == "conforming":
+            raise ForestError(_describe_tangled(fatal_trees))
+        return rows[bad[helps]]
+
+    def warn(self, added: int) -> None:
+        """Give one warning if any rank has `added` leaves or has a tangled tree. Collective."""
+        reports = []
+        if total := sum(self._ranks.gather(added)):
+            reports.append(
+                f"transition added {total:,} leaves, because some were too thin, twisted or curved "
+                "to have positive cells and were refined"
+            )
+        if self._tangled:
+            reports.append(f"some cells are inverted or flat: {_describe_tangled(self._tangled)}")
+        if reports:
+            warnings.warn("; ".join(reports), ForestWarning, stacklevel=4)
+
+
+def _describe_tangled(trees: list[int]) -> str:
+    others = ", ".join(map(str, trees[1:6])) + f" and {len(trees) - 6:,} more" * (len(trees) > 6)
+    return (
+        f"tree {trees[0]} is so distorted that some more levels would not make its cells "
+        "positive. It is tangled, or far thinner than its faces bulge: mend the coarse mesh there"
+        + f". The same holds for tree {others}"
+        * bool(others)
+    )
 
 
 def _face_types(layout: Layout, leaves: ElementSet, types: Array) -> tuple[ElementSet, Array]:

@@ -161,8 +161,8 @@ def _warn_of_inverted(grid: Forest) -> None:
     trees = cells.leaves.trees[cells.volumes <= 0]
     if len(trees):
         warnings.warn(
-            f"{len(trees):,} cells are inverted because their trees are tangled, "
-            f"the first in tree {trees[0]}",
+            f"{len(trees):,} cells are inverted because their trees are tangled or thinner than "
+            f"they bulge, the first in tree {trees[0]}",
             ForestWarning,
             stacklevel=5,
         )

@@ -98,7 +98,7 @@ def _whole_entities(ids: VertexIds) -> list[tuple[Links, Array]]:
         return found
     closures = grid.layout.tables.rims(VERTICES).closures
     cut, rules = grid.leaves[ids.cut], ids.split_rules()[len(ids.hierarchy) :]
-    types = grid.leaf_types[ids.cut]
+    types = grid.layout.scheme_types(grid.leaf_types[ids.cut])
 
     def split_faces(group: Group, at: Selection) -> Array:
         patterns = group.transition.element_pattern(cut.keys[at], types[at])

@@ -3,6 +3,7 @@
 Two forests of one coarse mesh fall into *blocks*: a leaf of either, with the other's leaves in it.
 """
 
+import warnings
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ from forest.parallel import collective
 from forest.support.arguments import expect, numbers, read_only
 from schemes.batches import runs_from, spell_out, starts_of
 from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.errors import ForestError, ForestWarning
 from schemes.public import internal
 
 
@@ -91,8 +92,10 @@ class Overlap:
         sizes, own_sizes = np.diff(self._starts)[changed], np.diff(self._own_starts)[changed]
         cells = in_order(runs_from(self._starts[changed], sizes))
         own_cells = np.flatnonzero(~self._same[blocks])
-        totals = _sums(self._target.volumes_of(own_cells), own_sizes) + self._elsewhere[changed]
-        shares = self.source_cells.volumes_of(cells) / np.repeat(totals, sizes)
+        volumes, own_volumes = _volumes(self.source_cells, cells), _volumes(self._target, own_cells)
+        shares = volumes / np.repeat(
+            _sums(own_volumes, own_sizes) + self._elsewhere[changed], sizes
+        )
         result[own_cells] = np.repeat(_sums((given[cells].T * shares).T, sizes), own_sizes, axis=0)
         return result
 
@@ -181,6 +184,19 @@ def _blocks(layout: Layout, first: Elements, second: Elements) -> tuple[Array, A
     blocks = ElementSet.of(heads[starts], len(layout.coarse)).floor(first)
     sizes = np.bincount(blocks, minlength=len(starts))
     return starts_of(sizes), np.append(starts, len(second)), heads[starts]
+
+
+def _volumes(grid: Cells, cells: Array) -> Array:
+    """The volumes of some cells, with a warning if they would give values the wrong sign."""
+    volumes = grid.volumes_of(cells)
+    for tree in grid.pick(cells[volumes <= 0][:1]).trees:
+        warnings.warn(
+            f"values pass through inverted cells, the first in tree {tree}, and are wrong there: "
+            "transition refines those that are only too thin for their curvature",
+            ForestWarning,
+            stacklevel=6,
+        )
+    return volumes
 
 
 def _sums(values: Array, sizes: Array) -> Array:

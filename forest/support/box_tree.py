@@ -10,12 +10,17 @@ from schemes.compiled import Array, Vector, inlined, kernel
 _BUCKET = 8
 #: This many pairs, and the corners of their cells, stay in the cache.
 _PAIRS = 1 << 14
+_NOT_TURNED = np.empty((0, 3, 5))
 
 
 class BoxTree:
-    """A bounding-volume hierarchy over (n, 2, 3) lower and upper corners, split in z-order."""
+    """A bounding-volume hierarchy over (n, 2, 3) lower and upper corners, split in z-order.
 
-    def __init__(self, boxes: Array) -> None:
+    Thin things at a slant have large boxes that overlap. For those, give `turned` boxes as well:
+    (n, 3, 5) rows of a unit vector, and the least and greatest height along it.
+    """
+
+    def __init__(self, boxes: Array, turned: Array = _NOT_TURNED) -> None:
         self._boxes, self._span = boxes, np.array([[np.inf] * 3, [-np.inf] * 3])
         _enclose(boxes, self._span)
         packed, bits = np.empty(len(boxes), np.int64), len(boxes).bit_length()
@@ -27,6 +32,10 @@ class BoxTree:
         self._order = np.bitwise_and(packed, (1 << bits) - 1, out=packed)
         self._bounds = np.empty((len(self._nodes), 2, 3))
         _bound(boxes, self._order, self._nodes, self._bounds)
+        self._turned = turned
+        self._turned_bounds = np.empty((len(self._nodes) * bool(len(turned)), 3, 5))
+        if len(turned):
+            _bound_turned(turned, self._order, self._nodes, self._turned_bounds)
 
     def in_order(self, points: Array) -> tuple[Array, Array]:
         """A rough z-order, in which searches hit the cache, and the points in that order."""
@@ -37,14 +46,18 @@ class BoxTree:
         _deal(points, piles, starts_of(np.bincount(piles)), order, dealt)
         return order, dealt
 
-    def pairs(self, queries: Array) -> Iterator[tuple[Array, Array]]:
-        """Batches of (query, box) that meet. Queries are boxes too, or (n, 1, 3) points."""
+    def pairs(self, queries: Array, turned: Array = _NOT_TURNED) -> Iterator[tuple[Array, Array]]:
+        """Batches of (query, box) that meet. Queries are boxes too, or (n, 1, 3) points.
+
+        The queries too may come with `turned` boxes.
+        """
         progress = np.zeros(2, np.int64)
         while progress[0] < len(queries):
             found = np.empty((2, _PAIRS), np.int64)
             count = _search(
-                queries, self._boxes, self._order, self._nodes, self._bounds, progress, found
-            )
+                queries, turned, self._boxes, self._turned, self._order, self._nodes,
+                self._bounds, self._turned_bounds, progress, found,
+            )  # fmt: skip
             yield found[0, :count], found[1, :count]
 
 
@@ -135,6 +148,44 @@ def _bound(boxes: Array, order: Array, nodes: Array, bounds: Array) -> None:
             bounds[node, 0, axis], bounds[node, 1, axis] = low, high
 
 
+@kernel
+def _bound_turned(turned: Array, order: Array, nodes: Array, bounds: Array) -> None:
+    """Give each node the axes of its middle box, and measure all its boxes along those.
+
+    Measuring the children's bounds instead would loosen them on every level.
+    """
+    for node in range(len(nodes)):
+        first, end = nodes[node, 0], nodes[node, 1]
+        model = turned[order[(first + end) >> 1]]
+        for row in range(3):
+            x, y, z = model[row, 0], model[row, 1], model[row, 2]
+            low, high = np.inf, -np.inf
+            for at in range(first, end):
+                box, least, greatest = np.uint64(order[np.uint64(at)]), 0.0, 0.0
+                for side in range(3):
+                    cosine = x * turned[box, side, 0] + y * turned[box, side, 1]
+                    cosine += z * turned[box, side, 2]
+                    ends = cosine * turned[box, side, 3], cosine * turned[box, side, 4]
+                    least, greatest = least + min(ends), greatest + max(ends)
+                low, high = min(low, least), max(high, greatest)
+            bounds[node, row, 0], bounds[node, row, 1], bounds[node, row, 2] = x, y, z
+            bounds[node, row, 3], bounds[node, row, 4] = low, high
+
+
+@kernel
+def _meets_turned(boxes: Array, box: int, turned: Array, other: int) -> bool:
+    """Whether no side of a turned box parts it from a box along the axes."""
+    for row in range(3):
+        low = high = 0.0
+        for axis in range(3):
+            along = turned[other, row, axis]
+            ends = along * boxes[box, 0, axis], along * boxes[box, -1, axis]
+            low, high = low + min(ends), high + max(ends)
+        if low > turned[other, row, 4] or high < turned[other, row, 3]:
+            return False
+    return True
+
+
 @inlined
 def _meet(low: Vector, high: Vector, boxes: Array, box: int) -> bool:
     at = np.uint64(box)
@@ -146,8 +197,8 @@ def _meet(low: Vector, high: Vector, boxes: Array, box: int) -> bool:
 
 @kernel
 def _search(
-    queries: Array, boxes: Array, order: Array, nodes: Array, bounds: Array,
-    progress: Array, found: Array,
+    queries: Array, turned_queries: Array, boxes: Array, turned: Array, order: Array,
+    nodes: Array, bounds: Array, turned_bounds: Array, progress: Array, found: Array,
 ) -> int:  # fmt: skip
     """Stops when `found` is full, and leaves the query and node to go on from in `progress`."""
     node, count = progress[1], 0
@@ -155,7 +206,12 @@ def _search(
         low = queries[query, 0, 0], queries[query, 0, 1], queries[query, 0, 2]
         high = queries[query, -1, 0], queries[query, -1, 1], queries[query, -1, 2]
         while node < len(nodes):
-            if not _meet(low, high, bounds, node):
+            meets = _meet(low, high, bounds, node)
+            if len(turned) and meets:
+                meets = _meets_turned(queries, query, turned_bounds, node)
+            if len(turned_queries) and meets:
+                meets = _meets_turned(bounds, node, turned_queries, query)
+            if not meets:
                 node = nodes[np.uint64(node), 2]
                 continue
             first, end = nodes[np.uint64(node), 0], nodes[np.uint64(node), 1]
@@ -166,7 +222,12 @@ def _search(
                 for at in range(first, end):
                     box = order[np.uint64(at)]
                     found[0, np.uint64(count)], found[1, np.uint64(count)] = query, box
-                    count += _meet(low, high, boxes, box)
+                    meets = _meet(low, high, boxes, box)
+                    if len(turned) and meets:
+                        meets = _meets_turned(queries, query, turned, box)
+                    if len(turned_queries) and meets:
+                        meets = _meets_turned(boxes, box, turned_queries, query)
+                    count += meets
             node += 1
         node = 0
     progress[0] = len(queries)

@@ -34,7 +34,9 @@ _REVERSED = np.array(
 )
 
 
-@internal("contacts", "element_hubs", "element_part", "element_pattern", "patterns")
+@internal(
+    "contacts", "element_hub_vertex", "element_hubs", "element_part", "element_pattern", "patterns"
+)
 class TransitionScheme:
     """The subelements that resolve the hanging faces of a scheme's elements.
 
@@ -177,6 +179,11 @@ class TransitionScheme:
         parts = self.element_part(elements)
         cells, vertices = np.nonzero(self.patterns.is_hub[parts])
         return cells, vertices, np.nan_to_num(self.patterns.corner_weights[parts[cells], vertices])
+
+    def element_hub_vertex(self, elements: Subelements) -> Array:
+        """Which vertex of each cell is a cone's hub, or -1."""
+        is_hub = self.patterns.is_hub
+        return np.where(is_hub.any(axis=1), is_hub.argmax(axis=1), -1)[self.element_part(elements)]
 
     def element_is_mirrored(self, elements: Subelements) -> Array:
         """Whether a cell's vertices are numbered with the other hand than the root's."""

@@ -26,6 +26,12 @@ def for_meshes(wanted=lambda entry: True):
     return pytest.mark.parametrize("entry", entries, ids=[entry["file"] for entry in entries])
 
 
+def for_parts():
+    """Run a test on the engineering meshes with curved walls and boundary layers."""
+    paths = sorted((SHARED / "parts").glob("*.msh"))
+    return pytest.mark.parametrize("path", paths, ids=[path.name for path in paths])
+
+
 def read(entry):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*by their corners")

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 import schemes
-from forest.coarse.curving import PointMap
+from forest.coarse.curving import PointMap, onto_spheres
 from forest.coarse.mesh import CoarseMesh
-from forest.coarse.spheres import onto_spheres
 from forest.core.layout import Layout
 from forest.io.checkpoint.container import Reader, Writer
 from schemes.compiled import Array
@@ -56,7 +55,7 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
     def family(prefix: str) -> list[Array]:
         return [file.rows(name) for name in index["arrays"] if name.startswith(prefix)]
 
-    coarse = CoarseMesh(
+    coarse = CoarseMesh.as_stored(
         file.rows("points"),
         {own["shape"]: file.rows(f"cells/{own['shape']}") for own in index["trees"]},
         regions=file.rows("regions"),

@@ -94,12 +94,6 @@ def test_spheres():
     assert (np.sum(surface.batch().upward() * surface.centers, axis=1) > 0).all()
 
 
-def test_a_leaf_that_is_thinner_than_its_bulge_is_refused():
-    grid = refined_at_random(forest.new(forest.spherical_shell(1, 1.1), 1), 0)
-    with pytest.raises(forest.ForestError, match="refine that tree further"):
-        forest.transition(grid, conforming=True)
-
-
 def test_values_are_conserved_on_curved_trees():
     source = refined_at_random(forest.new(forest.spherical_shell(1, 2), 1), 0, 2)
     values = 3 + np.tanh(5 * source.centers[:, 0])
@@ -114,7 +108,8 @@ def test_values_are_conserved_on_curved_trees():
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: forest.brick((1, 1, 1)).mapped(np.negative), "inside out"),
+        (lambda: forest.brick((2, 1, 1), lower=-1).mapped(lambda p: p * [1, 0, 1]), "flattens"),
+        (lambda: forest.brick((2, 1, 1), lower=(-1, 1, 1), upper=(1, 2, 2)).mapped(abs), "folds"),
         (lambda: forest.brick((1, 1)).mapped(lambda p: p[:1]), "gave 1 points for 4"),
         (lambda: forest.brick(1).mapped(lambda p: p * np.nan), "must be finite"),
         (lambda: forest.brick(1).mapped(3), "must be a function"),

@@ -1,0 +1,116 @@
+"""Finding the leaves whose cells are inverted, and what would mend them."""
+
+import numpy as np
+
+from forest.core.cells import Batch
+from forest.core.elements import Elements, ElementSet
+from forest.core.layout import Layout
+from schemes.batches import starts_of
+from schemes.compiled import Array
+from schemes.measures import distortions
+from schemes.transition.patterns import FALLBACK
+
+#: A leaf counts as positive if its least corner Jacobian is above this share of its greatest.
+FLAT = 1e-9
+#: By dimension: a leaf with inverted descendants so many levels down counts as tangled. Either way
+#: that is some tens of thousands of descendants.
+MOST_LEVELS = {1: 0, 2: 8, 3: 5}
+
+#: No pattern has a cell that a leaf this close to affine could invert.
+_HARMLESS = 0.02
+_CHUNK = 8192
+
+
+def suspects(layout: Layout, leaves: ElementSet) -> Array:
+    """Return the sorted indices of the leaves that are distorted enough to need a check.
+
+    The search goes down from the roots, and ends at the elements that are nearly affine: refining
+    those only makes them more so.
+    """
+    coarse = layout.coarse
+    none = np.empty(0, np.int64)
+    if coarse.dim < 2:
+        return none
+    if not coarse.curving.is_smooth or not all(rule.affine for rule in layout.rules):
+        return np.arange(len(leaves))
+    doubtful = (coarse.distortions > _HARMLESS) | coarse.curving.curved_trees
+    elements, found = Elements.roots(np.flatnonzero(doubtful)), [none]
+    while len(elements):
+        ends = Elements(elements.trees, layout.ask("element_upper_bound", elements))
+        lasts = leaves.floor(ends)
+        keys = np.where(lasts < 0, -1, leaves.keys[lasts] if len(leaves) else -1)
+        is_leaf, is_above_leaves = keys == elements.keys, keys > elements.keys
+        found.append(lasts[is_leaf])
+        inner = elements[is_above_leaves]
+        elements, _ = layout.children(inner[~_are_harmless(layout.in_mode(None), inner)])
+    return np.sort(np.concatenate(found))
+
+
+def mended_types(layout: Layout, leaves: Elements, types: Array) -> tuple[Array, Array]:
+    """Give each leaf the first variant of its transition type whose cells are positive.
+
+    The variants are the usual pattern, the cone, and the cone round a better-placed centre. Return
+    the types and their `positivity`. A leaf with no positive variant keeps its type.
+    """
+    types, margins = types.copy(), positivity(layout, leaves, types)
+    variants = [layout.recentred_flag]
+    if layout.mode == "conforming":
+        variants = [FALLBACK, FALLBACK | layout.recentred_flag]
+    for flags in variants:
+        at = np.flatnonzero((margins <= FLAT) & (types != 0))
+        tried = positivity(layout, leaves[at], types[at] | flags)
+        at = at[tried > FLAT]
+        types[at], margins[at] = types[at] | flags, tried[tried > FLAT]
+    return types, margins
+
+
+def refining_helps(layout: Layout, leaves: Elements) -> Array:
+    """Say for each leaf whether its descendants are positive within `MOST_LEVELS` levels.
+
+    Only the worst child of each generation is followed, so a tangled tree costs no refinement.
+    """
+    layout, helps = layout.in_mode(None), np.zeros(len(leaves), bool)
+    rows = np.arange(len(leaves))
+    for _ in range(MOST_LEVELS[layout.coarse.dim]):
+        has_children = layout.levels(leaves) < layout.max_level
+        rows, leaves = rows[has_children], leaves[has_children]
+        if not len(rows):
+            break
+        children, counts = layout.children(leaves)
+        margins, families = positivity(layout, children), np.repeat(rows, counts)
+        worst = np.lexsort((margins, families))[starts_of(counts)[:-1]]
+        helps[rows] = is_positive = margins[worst] > FLAT
+        rows, leaves = rows[~is_positive], children[worst[~is_positive]]
+    return helps
+
+
+def positivity(layout: Layout, leaves: Elements, types: Array | None = None) -> Array:
+    """Return each leaf's least corner Jacobian as a share of its greatest, over all its cells.
+
+    Unlike a scaled Jacobian, this does not fall as a leaf gets thinner.
+    """
+    margins = np.empty(len(leaves))
+    for start in range(0, len(leaves), _CHUNK):
+        at = slice(start, start + _CHUNK)
+        cells, firsts = Batch(layout, leaves[at]), np.arange(len(margins[at]))
+        if types is not None:
+            cells, firsts = Batch.of_leaves(layout, leaves[at], types[at])
+        jacobians = cells.corner_jacobians(cells.corners)
+        least, greatest = (
+            extreme.reduceat(jacobians.ravel(), firsts * jacobians.shape[1])
+            for extreme in (np.minimum, np.maximum)
+        )
+        margins[at] = least / np.maximum(np.maximum(greatest, -least), np.finfo(float).tiny)
+    return margins
+
+
+def _are_harmless(layout: Layout, elements: Elements) -> Array:
+    """Say which elements are positive, and so nearly affine that all within them is too."""
+    harmless = np.empty(len(elements), bool)
+    for start in range(0, len(elements), _CHUNK):
+        cells = Batch(layout, elements[start : start + _CHUNK])
+        corners, bulges = cells.curved_extent()
+        sizes = distortions(corners, cells.ask("element_shape"), bulges)
+        is_positive = cells.corner_jacobians(corners)[:, 0] > 0
+        harmless[start : start + _CHUNK] = (sizes <= _HARMLESS) & is_positive
+    return harmless
