@@ -155,6 +155,7 @@ def _invert(
         bc = _twist(corners, cell, at[shape, 6], _plus(b, 1.0, c))
         far = _plus(_plus(_plus(_plus(_plus(a, 1.0, b), 1.0, c), 1.0, ab), 1.0, ac), 1.0, bc)
         abc = _twist(corners, cell, at[shape, 7], far)
+        is_affine = _dot(ab, ab) + _dot(ac, ac) + _dot(bc, bc) + _dot(abc, abc) == 0
         origin = corners[cell, 0, 0], corners[cell, 0, 1], corners[cell, 0, 2]
         target = _plus((points[i, 0], points[i, 1], points[i, 2]), -1.0, origin)
 
@@ -196,6 +197,9 @@ def _invert(
                 duals = _duals(dx, dy, dz)
             change = _times(duals, missed)
             x, y, z = _plus((x, y, z), 0.25 if step < careful_until else 1.0, change)
+            if is_affine:
+                left = 0.0 if _dot(change, change) < np.inf else np.inf
+                break
 
         depth, beyond, gap = np.inf, -np.inf, 0.0
         for face in range(face_counts[shape]):

@@ -1,11 +1,13 @@
 """Whether cells are positive at their corners, and where to put a point so that they are."""
 
+from itertools import product
+
 import numpy as np
 
 from schemes.compiled import Array, Vector, inlined, kernel
 from schemes.measures import checked_cells
 from schemes.quality import corner_frames
-from schemes.shapes import MOST_VERTICES, SHAPES
+from schemes.shapes import MOST_VERTICES, SHAPES, Shape
 
 #: [shape, frame] is a vertex and three neighbours; -1 in 2D. Short lists are repeated.
 _FRAMES = np.array(
@@ -29,6 +31,27 @@ def corner_jacobians(corners: Array, shapes: Array, ups: Array) -> Array:
     jacobians = np.empty((len(corners), MOST_VERTICES))
     _span(corners, shapes, ups, _FRAMES, jacobians)
     return jacobians
+
+
+def tolerances(leaf: Shape, weights: Array, shapes: Array) -> Array:
+    """Return (n, 2) how far points may move along each axis before a cell in a leaf inverts.
+
+    `weights` gives the cells' corners as (n, corners, vertices) weights of the leaf's vertices. The
+    first column is for the vertices that do not span the leaf's axes, and the second for the cell's
+    own corners. Both hold to first order.
+    """
+    corners = weights @ leaf.coords
+    jacobians = corner_jacobians(corners, shapes, np.ones(3))
+    spanning = {0, *(leaf.box[2**axis] for axis in range(leaf.dim))}
+    twists = [weights[:, :, v] for v in range(len(leaf.vertices)) if v not in spanning]
+    columns = []
+    for moves in twists, np.eye(weights.shape[1]):
+        changes = np.full_like(jacobians, 1e-9)
+        for move, axis in product(moves, np.eye(3)[: leaf.dim]):
+            moved = corner_jacobians(corners + move[..., None] * axis, shapes, np.ones(3))
+            changes += abs(moved - jacobians)
+        columns.append((abs(jacobians) / changes).min(axis=1))
+    return np.column_stack(columns)
 
 
 def analytic_centers(values: Array, slopes: Array, starts: Array) -> Array:

@@ -16,12 +16,12 @@ FLAT = 1e-9
 #: that is some tens of thousands of descendants.
 MOST_LEVELS = {1: 0, 2: 8, 3: 5}
 
-#: No pattern has a cell that a leaf this close to affine could invert.
-_HARMLESS = 0.02
+#: The share of the first-order tolerances that is used, which leaves room for the higher orders.
+_SAFETY = 0.6
 _CHUNK = 8192
 
 
-def suspects(layout: Layout, leaves: ElementSet) -> Array:
+def suspects(layout: Layout, leaves: ElementSet, types: Array) -> Array:
     """Return the sorted indices of the leaves that are distorted enough to need a check.
 
     The search goes down from the roots, and ends at the elements that are nearly affine: refining
@@ -33,16 +33,19 @@ def suspects(layout: Layout, leaves: ElementSet) -> Array:
         return none
     if not coarse.curving.is_smooth or not all(rule.affine for rule in layout.rules):
         return np.arange(len(leaves))
-    doubtful = (coarse.distortions > _HARMLESS) | coarse.curving.curved_trees
+    # The rows are for plain leaves and for cut ones, and the columns for twists and bulges.
+    limits = _SAFETY * np.min([group.transition.patterns.tolerances for group in layout.groups], 0)
+    doubtful = (coarse.distortions > limits[1, 0]) | coarse.curving.curved_trees
     elements, found = Elements.roots(np.flatnonzero(doubtful)), [none]
-    while len(elements):
-        ends = Elements(elements.trees, layout.ask("element_upper_bound", elements))
-        lasts = leaves.floor(ends)
-        keys = np.where(lasts < 0, -1, leaves.keys[lasts] if len(leaves) else -1)
-        is_leaf, is_above_leaves = keys == elements.keys, keys > elements.keys
-        found.append(lasts[is_leaf])
-        inner = elements[is_above_leaves]
-        elements, _ = layout.children(inner[~_are_harmless(layout.in_mode(None), inner)])
+    plain_may_invert = np.ones(len(elements), bool)
+    while len(elements) and len(leaves):
+        lasts = leaves.floor(Elements(elements.trees, layout.ask("element_upper_bound", elements)))
+        keys = np.where(lasts < 0, -1, leaves.keys[lasts])
+        found.append(lasts[(keys == elements.keys) & (plain_may_invert | (types[lasts] != 0))])
+        inner = elements[keys > elements.keys]
+        plain_may_invert, cut_may_invert = _may_invert(layout.in_mode(None), inner, limits)
+        elements, counts = layout.children(inner[cut_may_invert])
+        plain_may_invert = np.repeat(plain_may_invert[cut_may_invert], counts)
     return np.sort(np.concatenate(found))
 
 
@@ -104,13 +107,16 @@ def positivity(layout: Layout, leaves: Elements, types: Array | None = None) -> 
     return margins
 
 
-def _are_harmless(layout: Layout, elements: Elements) -> Array:
-    """Say which elements are positive, and so nearly affine that all within them is too."""
-    harmless = np.empty(len(elements), bool)
+def _may_invert(layout: Layout, elements: Elements, limits: Array) -> Array:
+    """Say for each row of `limits` which elements are inverted, or twist and bulge beyond it."""
+    beyond = np.empty((len(limits), len(elements)), bool)
     for start in range(0, len(elements), _CHUNK):
         cells = Batch(layout, elements[start : start + _CHUNK])
-        corners, bulges = cells.curved_extent()
-        sizes = distortions(corners, cells.ask("element_shape"), bulges)
-        is_positive = cells.corner_jacobians(corners)[:, 0] > 0
-        harmless[start : start + _CHUNK] = (sizes <= _HARMLESS) & is_positive
-    return harmless
+        (corners, bulges), shapes = cells.curved_extent(), cells.ask("element_shape")
+        twists = distortions(corners, shapes)
+        if bulges.any():
+            bulges = distortions(corners, shapes, bulges) - np.minimum(twists, 1)
+        is_within = twists / limits[:, :1] + bulges / limits[:, 1:] <= 1
+        is_within &= cells.corner_jacobians(corners)[:, 0] > 0
+        beyond[:, start : start + _CHUNK] = ~is_within
+    return beyond

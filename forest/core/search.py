@@ -11,7 +11,7 @@ from forest.core.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import Forest, as_forest
 from forest.support.arguments import flag, point_rows
 from forest.support.box_tree import BoxTree
-from forest.support.memory import require_memory
+from forest.support.memory import names_memory_errors, require_memory
 from schemes.bounds import bounding_boxes, turned_boxes
 from schemes.compiled import Array, kernel
 
@@ -28,6 +28,7 @@ def locate(grid: Forest, points: ArrayLike, *, reference: Literal[False] = False
 def locate(grid: Forest, points: ArrayLike, *, reference: Literal[True]) -> tuple[Array, Array]: ...
 
 
+@names_memory_errors
 def locate(
     grid: Forest, points: ArrayLike, *, reference: bool = False
 ) -> Array | tuple[Array, Array]:
@@ -98,9 +99,7 @@ class _Search:
                 found = in_curved_cells(cells, self._margins[candidates[is_new]], *pairs)
             else:
                 found = in_straight_cells(cells, *pairs)
-            _keep_best(asked, candidates, *found, holders, misses, coords)
-        for column in holders, misses, *[coords] * reference:
-            column[order] = column.copy()
+            _keep_best(order.take(asked), candidates, *found, holders, misses, coords)
         return holders, misses, coords
 
 

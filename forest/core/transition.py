@@ -95,7 +95,7 @@ class _Mender:
     def leaves_to_refine(self, cut: CutLeaves) -> Array:
         """Mend the types of `cut` in place, and return the leaves to refine. Collective."""
         layout = self._layout
-        rows = inversions.suspects(layout, cut.leaves)
+        rows = inversions.suspects(layout, cut.leaves, cut.types)
         leaves, types = cut.leaves[rows], cut.types[rows]
         margins, known = np.empty(len(rows)), self._known.find(leaves)
         same = np.flatnonzero(known >= 0)
@@ -132,7 +132,7 @@ class _Mender:
         if self._tangled:
             reports.append(f"some cells are inverted or flat: {_describe_tangled(self._tangled)}")
         if reports:
-            warnings.warn("; ".join(reports), ForestWarning, stacklevel=4)
+            warnings.warn("; ".join(reports), ForestWarning, stacklevel=5)
 
 
 def _describe_tangled(trees: list[int]) -> str:

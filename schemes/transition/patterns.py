@@ -14,6 +14,7 @@ import numpy as np
 from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.measures import are_affine
+from schemes.positivity import tolerances
 from schemes.rule import RefinementRule
 from schemes.shapes import MOST_VERTICES, SHAPES, Shape
 from schemes.tiling import signed_volumes
@@ -108,11 +109,30 @@ class Patterns:
         )
 
     @cached_property
+    def tolerances(self) -> Array:
+        """(2, 2) how far a leaf may be from affine before a cell inverts, to first order.
+
+        The rows are for its children and for any pattern. The columns are for a twist, which moves
+        the leaf's vertices, and for a bulge, which may move each point on its own.
+        """
+        found = np.full((2, 2), np.inf)
+        for rule in (rule for rule in self.rules if rule.cell.dim > 1):
+            children = list(map(Part, rule.child_shapes, rule.child_points))
+            parts = [part for owner, part in self.parts if owner == rule]
+            for row, cells in enumerate((children, children + parts)):
+                weights = self._points[rule][
+                    [np.resize(cell.points, MOST_VERTICES) for cell in cells]
+                ]
+                own = tolerances(rule.cell, weights, np.array([cell.shape.code for cell in cells]))
+                found[row] = np.minimum(found[row], own.min(axis=0))
+        return found
+
+    @cached_property
     def mirrored(self) -> Array:
         """Whether each part is numbered with the other hand than its leaf."""
         mirrored = np.zeros(len(self.parts), bool)
         for rule in self.rules:
-            own = [(n, *part) for n, (owner, part) in enumerate(self.parts) if owner is rule]
+            own = [(n, *part) for n, (owner, part) in enumerate(self.parts) if owner == rule]
             numbers, shapes, cells = zip(*own, strict=True)
             coords = self._points[rule] @ rule.cell.coords
             mirrored[list(numbers)] = signed_volumes(coords, shapes, cells) < 0

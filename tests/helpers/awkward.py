@@ -32,10 +32,10 @@ def ring(shape, thickness=0.01):
     return forest.adapt(forest.new(box.mapped(polar)), np.arange(len(box)) % 6 == 0)
 
 
-def thin_arc(kind, seed):
+def thin_arc(kind, seed, thickening=1):
     """A layer of a cylinder that is about as thick as its trees' faces bulge."""
     box, random = unit_box(kind, seed), np.random.default_rng(seed)
-    sizes = random.uniform(0.02, 0.06), random.uniform(0.5, 0.9), 1
+    sizes = thickening * random.uniform(0.02, 0.06), random.uniform(0.5, 0.9), 1
     return forest.CoarseMesh(box.points * sizes + (1, 0, 0), box.cells, mapping=polar)
 
 
@@ -47,7 +47,10 @@ def skewed_arc():
 
 def second_order_arc(kind, seed):
     """The same layer in second-order cells."""
-    arc = thin_arc(kind, seed)
+    return second_order(thin_arc(kind, seed))
+
+
+def second_order(arc):
     straight = forest.CoarseMesh(arc.points, arc.cells)
     points, midpoints = [arc.points], []
     for block in straight.blocks:

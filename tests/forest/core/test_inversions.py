@@ -11,6 +11,7 @@ from samples import refined_at_random, scrambled, seeds
 
 import forest
 from forest.core import inversions
+from forest.core.transition import cut_leaves
 from schemes.positivity import analytic_centers
 
 each_mode = pytest.mark.parametrize("conforming", [False, True])
@@ -150,17 +151,18 @@ def test_affine_trees_are_not_measured(conforming, monkeypatch):
     assert cut.volumes.min() > 0
 
 
-@pytest.mark.parametrize("shape", ["quad", "hex", "prism", "pyramid"])
-def test_leaves_that_are_passed_over_have_a_wide_margin(shape):
-    coarse = scrambled(forest.brick((2, 2) if shape == "quad" else (2, 2, 2), shape), 0, 0.05)
-    grid = refined_at_random(forest.new(coarse, 2), 0, 4, each=200)
-    cut = forest.transition(grid, conforming=True)
-    passed_over = np.delete(np.arange(len(cut.leaves)), inversions.suspects(cut.layout, cut.leaves))
-    assert 1000 < len(passed_over) < len(cut.leaves)
-    margins = inversions.positivity(
-        cut.layout, cut.leaves[passed_over], cut.leaf_types[passed_over]
-    )
-    assert margins.min() > 0.05
+@each_mode
+@pytest.mark.parametrize("kind", ["quad", "hex", "prism", "pyramid", "tet+curved", "hex+curved"])
+def test_leaves_that_are_passed_over_have_a_wide_margin(kind, conforming):
+    shape, _, curved = kind.partition("+")
+    coarse = scrambled(forest.brick((2, 2) if shape == "quad" else (2, 2, 2), shape), 0, 0.12)
+    coarse = awkward.second_order(awkward.thin_arc(shape, 0, 10)) if curved else coarse
+    grid = refined_at_random(forest.new(coarse, 1), 0, 4, each=100)
+    layout = grid.layout.in_mode("conforming" if conforming else "faces")
+    leaves, types, _ = cut_leaves(grid, layout)
+    passed_over = np.delete(np.arange(len(leaves)), inversions.suspects(layout, leaves, types))
+    assert len(passed_over) > 500
+    assert inversions.positivity(layout, leaves[passed_over], types[passed_over]).min() > 0.03
 
 
 def test_a_checkpoint_with_inverted_cells_opens_as_it_was_saved():
