@@ -1,13 +1,18 @@
 """Writing a file whole or not at all."""
 
+import hashlib
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from schemes.errors import ForestError
+
+if sys.platform != "win32":
+    import fcntl
 
 PathLike = str | os.PathLike[str]
 
@@ -36,17 +41,54 @@ def replacing(path: Path) -> Iterator[Path]:
     """A temporary file beside `path` that takes its place if the block succeeds."""
     check_writable(path)
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".forest-{secrets.token_hex(6)}{path.suffix.lower()}")
     try:
-        temporary.touch(exist_ok=False)
-        try:
+        with _temporary_beside(target, path.suffix.lower()) as temporary:
             yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
             temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise ForestError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def _temporary_beside(target: Path, suffix: str) -> Iterator[Path]:
+    """Make a hidden file for this block, and clear those that killed writes to `target` left.
+
+    A writer keeps its file locked, and the system unlocks it however the writer ends.
+    """
+    prefix = f".forest-{hashlib.blake2b(os.fsencode(target.name), digest_size=6).hexdigest()}-"
+    with suppress(OSError):  # a folder may be writable, but not readable
+        for name in os.listdir(target.parent):  # noqa: PTH208 - a series has many files
+            if name.startswith(prefix):
+                with suppress(OSError), _locked(target.with_name(name)):
+                    target.with_name(name).unlink()
+    with ExitStack() as cleanup:
+        while True:
+            temporary = target.with_name(f"{prefix}{secrets.token_hex(6)}{suffix}")
+            temporary.touch(exist_ok=False)
+            cleanup.callback(temporary.unlink, missing_ok=True)
+            # Until it is locked, another writer may take it for a leftover.
+            with suppress(FileNotFoundError, BlockingIOError):
+                cleanup.enter_context(_locked(temporary))
+                if temporary.exists():
+                    break
+        yield temporary
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Lock a file for this block, or raise BlockingIOError if someone else has it locked."""
+    if sys.platform == "win32":  # where a file that is open cannot be removed anyway
+        yield
+        return
+    with path.open("rb+") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise
+        except OSError:  # some network file systems have no locks
+            pass
+        yield
