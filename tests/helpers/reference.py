@@ -17,19 +17,23 @@ _MANIFEST = SHARED / "meshes" / "manifest.json"
 ENTRIES = json.loads(_MANIFEST.read_text()) if _MANIFEST.exists() else []
 INVALID = {"arcane/order2_misc_types.msh": "duplicate", "geos/fracture.vtu": "non-manifold"}
 
-needs_shared = pytest.mark.skipif(not ENTRIES, reason="the reference meshes are not here")
+needs_shared = pytest.mark.skipif(not ENTRIES, reason="../shared has no reference meshes")
 
 
 def for_meshes(wanted=lambda entry: True):
     """Run a test on the valid meshes that are wanted; pytest skips it if there are none."""
     entries = [entry for entry in ENTRIES if entry["file"] not in INVALID and wanted(entry)]
-    return pytest.mark.parametrize("entry", entries, ids=[entry["file"] for entry in entries])
+    return _for_each("entry", entries, [entry["file"] for entry in entries])
 
 
 def for_parts():
     """Run a test on the engineering meshes with curved walls and boundary layers."""
     paths = sorted((SHARED / "parts").glob("*.msh"))
-    return pytest.mark.parametrize("path", paths, ids=[path.name for path in paths])
+    return _for_each("path", paths, [path.name for path in paths])
+
+
+def _for_each(name, values, ids):
+    return lambda test: pytest.mark.shared(pytest.mark.parametrize(name, values, ids=ids)(test))
 
 
 def read(entry):
@@ -54,5 +58,5 @@ def _checker():
 def judge(mesh):
     """The independent checker's report on a pyvista mesh."""
     if not ENTRIES:
-        pytest.skip("the mesh checker is not here")
+        pytest.skip("../shared has no mesh checker")
     return _checker().check(mesh)

@@ -75,3 +75,15 @@ def test_ripples_from_the_deepest_level():
 def test_refuses_an_unknown_kind():
     with pytest.raises(forest.ForestError, match="across must be one of 'face'"):
         forest.balance(forest.new(forest.brick((1, 1))), "vertex")
+
+
+def test_a_weaker_balance_does_not_count_as_a_stronger_one():
+    at_point = forest.criteria.holding([[0.49] * 3])
+    grid = forest.adapt(forest.new(forest.brick((1, 1, 1))), at_point, recursive=True, max_level=4)
+    stepped, counts = grid, []
+    for across in "face", "edge", "corner":
+        stepped = forest.balance(stepped, across)
+        assert forest.checksum(stepped) == forest.checksum(brute_force.balanced(grid, across))
+        counts.append(len(stepped))
+    assert counts[0] < counts[1] < counts[2]
+    assert forest.balance(stepped, "face") is stepped

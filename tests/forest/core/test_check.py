@@ -19,6 +19,8 @@ def with_keys(keys):
     [
         (GRID.keys[::-1].copy(), "out of order"),
         (np.delete(GRID.keys, 5), "gap in tree 0"),
+        (GRID.keys[1:].copy(), "gap in tree 0"),
+        (GRID.keys[:-1].copy(), "gap in tree 0"),
         (np.insert(GRID.keys, 0, 1), "overlaps"),
     ],
 )

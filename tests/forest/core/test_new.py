@@ -39,3 +39,12 @@ def test_says_how_to_get_from_a_mesh_to_a_forest():
         forest.new("mesh.msh")
     with pytest.raises(forest.ForestError, match=r"new\(coarse\)"):
         forest.balance(CUBE)
+
+
+def test_schemes_that_meet_only_along_an_edge_must_split_it_alike():
+    box = forest.brick((2, 2, 1))
+    first, last = box.cells["hex"][[0, 3]]
+    coarse = forest.CoarseMesh(box.points, {"hex": [first], "prism": [last[[0, 1, 2, 4, 5, 6]]]})
+    assert len(forest.new(coarse, 1)) == 16
+    with pytest.raises(forest.ForestError, match="split edges differently"):
+        forest.new(coarse, schemes=["hex-peano"])

@@ -98,7 +98,11 @@ def test_a_tag_inside_the_mesh_survives(mode):
     assert np.array_equal(faces.tagged(7), on_plane)
 
 
-@for_meshes(lambda entry: entry["order"] != 2)
+# The normals of a bent surface's edges turn as it is refined.
+BENT = "circlesquare_hybrid_hole.msh", "surfacesphere_bin.msh", "periodic_rotation_on_axis.msh"
+
+
+@for_meshes(lambda entry: entry["order"] != 2 and not entry["file"].endswith(BENT))
 @each_mode
 def test_vector_areas_of_tags_survive_on_real_meshes(entry, mode):
     def by_tag(grid):
@@ -108,8 +112,6 @@ def test_vector_areas_of_tags_survive_on_real_meshes(entry, mode):
         return np.array([vectors[tags == tag].sum(axis=0) for tag in np.unique(tags)]), faces
 
     roots = forest.new(read(entry))
-    if np.ptp(roots.coarse.points[:, roots.coarse.dim :], axis=0).any():
-        pytest.skip("the normals of a bent surface's edges turn as it is refined")
     (before, faces), (after, _) = (
         by_tag(roots),
         by_tag(in_mode(refined_at_random(roots, 0, 2), mode)),
