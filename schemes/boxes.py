@@ -13,7 +13,7 @@ from schemes.compiled import Array, inlined, kernel
 from schemes.curve import Curve
 from schemes.errors import SchemeError
 from schemes.kernels.keys import LEVEL, TOP
-from schemes.rule import RefinementRule
+from schemes.rule import MOST_CHILDREN, RefinementRule
 from schemes.rule_scheme import RuleScheme
 from schemes.shapes import shape_named
 
@@ -27,6 +27,14 @@ def box_rule(shape: str, parts: int = 2) -> RefinementRule:
     cell = shape_named(shape)
     if len(cell.vertices) != 2**cell.dim:
         raise SchemeError(f"a {shape} is no box: the boxes are line, quad and hex")
+    if (
+        not isinstance(parts, int | np.integer)
+        or parts < 2
+        or int(parts) ** cell.dim > MOST_CHILDREN
+    ):
+        raise SchemeError(
+            f"parts must be a whole number that gives 2 to {MOST_CHILDREN} children, not {parts!r}"
+        )
     corners = [vertex[: cell.dim] for vertex in cell.vertices]
 
     def mean(point: list[int]) -> tuple[int, ...]:
@@ -68,9 +76,14 @@ def box_curve(visits: Mapping[int, str]) -> Curve:
     >>> box_curve({0: "+y+x", 2: "+x+y", 3: "+x+y", 1: "-y-x"}).order.tolist()
     [[0, 2, 3, 1], [0, 1, 3, 2], [3, 2, 0, 1], [3, 1, 0, 2]]
     """
+    is_map = isinstance(visits, Mapping) and all(isinstance(each, str) for each in visits.values())
+    if not is_map:
+        raise SchemeError(
+            'visits must map each child to how the curve is turned, as in {0: "+y+x"}'
+        )
     dim = len(next(iter(visits.values()), "")) // 2
     parts = round(len(visits) ** (1 / max(dim, 1)))
-    if not dim or sorted(visits) != list(range(parts**dim)):
+    if not dim or set(visits) != set(range(parts**dim)):
         raise SchemeError("a curve must visit every child of the box once")
     turns = np.array([_turn_of_children(turn, dim, parts) for turn in visits.values()])
     # A state is a symmetry of the box, given by where it takes each child.

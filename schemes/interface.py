@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -22,12 +23,14 @@ from schemes.rule import RefinementRule
 from schemes.shapes import FACE_COUNTS, SHAPES, VERTEX_COUNTS, shape_named
 from schemes.transition.conforming import ConformingScheme
 from schemes.transition.scheme import TransitionScheme
+from schemes.values import NamedValue
 
 ROOT = 0
+_DEEPEST_COUNTED = 1000
 
 
 @internal("machine", "places")
-class Scheme(ABC):
+class Scheme(NamedValue, ABC):
     """The elements of one kind of tree.
 
     An element is a non-negative int64 key and the root is 0. Keys sort along the curve, an
@@ -54,6 +57,19 @@ class Scheme(ABC):
 
     def __repr__(self) -> str:
         return f"<scheme {self.name!r}>"
+
+    def _is_cache(self, name: str) -> bool:
+        return name != "rules" and super()._is_cache(name)  # a scheme may set its rules itself
+
+    def _is_like(self, other: "Scheme") -> bool:
+        """Whether a key means the same element in both, as it does in a copy."""
+        if self is other:
+            return True
+        own, theirs = ((type(each), each.name, each.rules) for each in (self, other))
+        return own == theirs and all(
+            np.array_equal(getattr(self.machine, table), getattr(other.machine, table))
+            for table in ("places", "next_states")
+        )
 
     @abstractmethod
     def element_level(self, keys: ArrayLike) -> Array:
@@ -236,7 +252,12 @@ class Scheme(ABC):
 
     def uniform_count(self, level: int, shape: str | None = None) -> int:
         """How many elements a tree, or an element of this shape, has so many levels down."""
-        counts = Counter({shape or self.shape: 1})
+        if not isinstance(level, Integral) or not 0 <= int(level) <= _DEEPEST_COUNTED:
+            raise SchemeError(f"level must be from 0 to {_DEEPEST_COUNTED}, not {level!r}")
+        shape = shape_named(self.shape if shape is None else shape).name
+        if shape not in self.places.rule_of:
+            raise SchemeError(f"scheme {self.name!r} has no {shape} elements")
+        counts = Counter({shape: 1})
         for _ in range(level):
             parents, counts = counts, Counter()
             for name, count in parents.items():
@@ -246,6 +267,8 @@ class Scheme(ABC):
 
     def transition_scheme(self, conforming: bool = False) -> TransitionScheme:
         """The scheme of the subelements that resolve hanging faces, or all hanging nodes."""
+        if not isinstance(conforming, Integral | np.bool_):
+            raise SchemeError(f"conforming must be True or False, not {conforming!r}")
         return self._conforming_transition if conforming else self._face_transition
 
     @cached_property

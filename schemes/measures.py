@@ -11,7 +11,7 @@ import numpy as np
 from schemes.batches import as_indices
 from schemes.compiled import Array, Vector, inlined, kernel
 from schemes.errors import SchemeError
-from schemes.shapes import SHAPES, VERTEX_COUNTS, Shape
+from schemes.shapes import QUAD, SHAPES, VERTEX_COUNTS, Shape
 
 #: A smaller distortion is rounding.
 AFFINE = 1e-11
@@ -54,6 +54,15 @@ def distortions(corners: Array, shapes: Array | int, bulges: Array | float = 0.0
     bulges = np.full(len(corners), bulges, float)
     _distortions(corners, shapes, bulges, _AXES, _COORDS, VERTEX_COUNTS, _DIMS, result)
     return result
+
+
+def warps(corners: Array, shape: int) -> Array:
+    """How far cells of one shape are from flat, over their width; 0 for all but quadrilaterals."""
+    if SHAPES[shape] is not QUAD:
+        return np.zeros(len(corners))
+    normals = surface_normals(corners, np.full(len(corners), shape))
+    heights = ((corners[:, 1] - corners[:, 0]) * normals).sum(axis=1)
+    return abs(heights) / (normals**2).sum(axis=1) ** 0.75
 
 
 def mean_axes(corners: Array, shapes: Array) -> Array:

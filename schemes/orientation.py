@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from schemes.compiled import Array
+from schemes.errors import SchemeError
 
 MOST_ORIENTATIONS = 8
 
@@ -30,7 +31,9 @@ def permutations(corners: int) -> tuple[tuple[int, ...], ...]:
     >>> permutations(2)
     ((0, 1), (1, 0))
     """
-    return _PERMUTATIONS[corners]
+    if not isinstance(corners, int | np.integer) or corners not in _PERMUTATIONS:
+        raise SchemeError(f"a face has 1 to 4 corners, not {corners!r}")
+    return _PERMUTATIONS[int(corners)]
 
 
 def orientation_between(first: Sequence[Hashable], second: Sequence[Hashable]) -> int:

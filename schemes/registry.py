@@ -1,9 +1,9 @@
 """Schemes by name: the built-in ones, those of installed plugins, and those registered by hand."""
 
 import difflib
+import threading
 import warnings
 from collections.abc import Mapping, Set
-from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 from numbers import Integral, Number
@@ -16,6 +16,7 @@ from schemes.hookspecs import AnyScheme
 from schemes.interface import Scheme
 from schemes.rule import RefinementRule
 from schemes.shapes import shape_named
+from schemes.values import pickle_by_name
 
 
 class Registry:
@@ -91,25 +92,25 @@ def check_complete(scheme: object) -> None:
     shape_named(scheme.shape)
 
 
-@cache
-def _builtin() -> Registry:
-    registry = Registry()
-    # Imported on first use: deriving the rules is most of the cost of importing this package.
-    registry.add_plugin(import_module("schemes.builtin"), "built in")
-    return registry
-
-
-_installed_are_added = False
+#: Held while the shared registry is made or changed. A loading plugin may take it again.
+_lock = threading.RLock()
+_shared: Registry | None = None
 
 
 def registry() -> Registry:
     """The registry that `get`, `names` and `register` share."""
-    global _installed_are_added
-    if not _installed_are_added:
-        # Set first, because a plugin may look up a built-in scheme while it loads.
-        _installed_are_added = True
-        _builtin().add_installed()
-    return _builtin()
+    global _shared
+    with _lock:
+        if _shared is None:
+            made = Registry()
+            # Imported on first use: deriving the rules is most of the cost of importing schemes.
+            made.add_plugin(import_module("schemes.builtin"), "built in")
+            for scheme in made.schemes.values():
+                pickle_by_name(scheme, get)
+            # Set first, because a plugin may look up a built-in scheme while it loads.
+            _shared = made
+            made.add_installed()
+        return _shared
 
 
 def register(scheme: AnyScheme) -> None:
@@ -117,7 +118,8 @@ def register(scheme: AnyScheme) -> None:
 
     >>> register(RuleScheme("quad-nine", box_rule("quad", 3)))  # doctest: +SKIP
     """
-    registry().add([scheme], "registered by the program")
+    with _lock:
+        registry().add([scheme], "registered by the program")
 
 
 def get(name: str) -> AnyScheme:

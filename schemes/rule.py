@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import cached_property
 from math import lcm
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,21 @@ class RefinementRule:
 
     def __repr__(self) -> str:
         return f"<RefinementRule: {self.shape} into {len(self.children)}>"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, RefinementRule):
+            return NotImplemented
+        return self.shape == other.shape and self.children == other.children
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RefinementRule, (self.shape, self.children)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.shape, self.children))
 
     @cached_property
     def fractions(self) -> Array:

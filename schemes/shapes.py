@@ -47,6 +47,9 @@ class Shape:
     def __repr__(self) -> str:
         return f"<shape {self.name}>"
 
+    def __reduce__(self) -> tuple[Callable[[str], "Shape"], tuple[str]]:
+        return shape_named, (self.name,)  # shapes are told apart by identity
+
     @cached_property
     def code(self) -> int:
         """The index in `SHAPES`, which is what `element_shape` returns."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from forest.coarse.labels import FaceList, Label
 from forest.coarse.mesh import CoarseMesh
 from forest.support.arguments import finite, numbers, whole_number
-from forest.support.memory import require_memory
+from forest.support.memory import names_memory_errors, require_memory
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.shapes import HEX, shape_named
@@ -31,6 +31,7 @@ _CUTS: dict[str, list[tuple[int, ...]]] = {
 }
 
 
+@names_memory_errors
 def brick(
     counts: int | Sequence[int],
     shape: str | None = None,

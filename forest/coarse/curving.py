@@ -1,6 +1,9 @@
 """Moving the points of straight-sided trees onto a curved shape."""
 
+import os
+import pickle
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -8,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.blocks import Block
 from forest.coarse.labels import checked_indices
-from forest.support.arguments import coordinates, finite, numbers
+from forest.support.arguments import check_takes_one, coordinates, finite, numbers
 from forest.support.hashing import scrambled
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.measures import diameters
 from schemes.second_order import middle_weights, middles, serendipity
+from schemes.values import Value
 
 #: From (n, 3) points of the straight-sided mesh to their places in space.
 PointMap = Callable[[Array], ArrayLike]
@@ -21,6 +25,8 @@ Midpoints = ArrayLike | Sequence[ArrayLike] | None
 
 #: A node that is this share of its cell's size off the middle is there but for rounding.
 _STRAIGHT = 1e-11
+#: The note on an exception that a user's mapping raised.
+FROM_MAPPING = "raised by the coarse mesh's mapping"
 
 
 def onto_spheres(points: Array) -> Array:
@@ -30,7 +36,7 @@ def onto_spheres(points: Array) -> Array:
     return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
-class Curving:
+class Curving(Value):
     """First the shifts that second-order nodes call for, then a user's mapping."""
 
     def __init__(
@@ -42,7 +48,11 @@ class Curving:
     ) -> None:
         if not (mapping is None or callable(mapping)):
             raise ForestError(f"mapping must be a function of points, not {type(mapping).__name__}")
+        if mapping is not None:
+            check_takes_one(mapping, "mapping", "an array of points")
         self.mapping, self.midpoints = mapping, _checked(midpoints, len(points))
+        # Copies of a function do not compare equal, but have this in common.
+        self._origin = os.urandom(16)
         #: By block, (trees, middles, 3) how far each node is from the middle of its corners.
         self.shifts = {block.start: _shifts(points, block, self.midpoints) for block in blocks}
         self.is_curved = bool(mapping) or any(own is not None for own in self.shifts.values())
@@ -51,6 +61,14 @@ class Curving:
         for block in blocks:
             if (shifts := self.shifts[block.start]) is not None:
                 self.curved_trees[block.trees] |= shifts.any(axis=(1, 2))
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[Any]]:
+        kept, read_only = super().__getstate__()
+        return kept | {"mapping": self.mapping and _Portable(self.mapping)}, read_only
+
+    def has_mapping_of(self, other: "Curving") -> bool:
+        """Whether both have the same mapping, or one is a copy of the other."""
+        return self.mapping == other.mapping or self._origin == other._origin
 
     def moved(
         self, block: Block, trees: Array, points: Array, coords: Callable[[], Array]
@@ -62,7 +80,12 @@ class Curving:
             points += middle_weights(block.shape, own) @ shifts[trees]
         if self.mapping and points.size:
             real = ~np.isnan(points[:, :, 0])
-            mapped = coordinates(self.mapping(points[real]), "the mapping's result")
+            try:
+                mapped = self.mapping(points[real])
+            except Exception as error:
+                error.add_note(FROM_MAPPING)
+                raise
+            mapped = coordinates(mapped, "the mapping's result")
             if len(mapped) != real.sum():
                 raise ForestError(f"the mapping gave {len(mapped)} points for {real.sum()}")
             points = points.copy()
@@ -87,6 +110,27 @@ class Curving:
         return self.moved(
             block, trees, shape.weights(coords) @ block.corners[trees], lambda: coords
         )
+
+
+class _Portable:
+    """Stands for a mapping in a pickle, from which the mapping itself comes back."""
+
+    def __init__(self, mapping: PointMap) -> None:
+        self._mapping = mapping
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> PointMap:
+        return deepcopy(self._mapping, memo)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            return pickle.loads, (pickle.dumps(self._mapping),)
+        except (pickle.PicklingError, AttributeError, TypeError):  # a lambda or a local function
+            import cloudpickle
+
+        try:
+            return pickle.loads, (cloudpickle.dumps(self._mapping),)
+        except (pickle.PicklingError, TypeError) as error:
+            raise ForestError(f"the coarse mesh's mapping cannot be pickled: {error}") from error
 
 
 def _checked(midpoints: Midpoints, point_count: int) -> list[Array]:

@@ -9,9 +9,10 @@ from forest.coarse.connection import Connection
 from schemes.compiled import Array, inlined, kernel
 from schemes.entities import TURNS, as_references
 from schemes.shapes import EDGES, FACES, MOST_FACES, QUAD, SHAPES, TRI, VERTICES
+from schemes.values import Value
 
 
-class TreeEntities:
+class TreeEntities(Value):
     """References `id * TURNS + orientation` by [tree, number]; -1 where a shape has fewer.
 
     With `glued`, the two sides of a periodic seam count as one. Each kind has its own ids.

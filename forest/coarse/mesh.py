@@ -17,8 +17,9 @@ from forest.support.arguments import coordinates, finite, read_only
 from schemes.bounds import any_slanted
 from schemes.compiled import Array
 from schemes.errors import ForestError
-from schemes.measures import AFFINE, distortions
+from schemes.measures import AFFINE, distortions, warps
 from schemes.public import internal
+from schemes.values import Value
 
 
 @internal(
@@ -33,8 +34,9 @@ from schemes.public import internal
     "is_affine",
     "is_like",
     "relabel",
+    "volumes_nest",
 )
-class CoarseMesh:
+class CoarseMesh(Value):
     """Trees that meet face to face, in any orientation.
 
     points
@@ -147,7 +149,6 @@ class CoarseMesh:
         self._connect(self.points, TreeFaces(blocks), self.regions, None, self.periodic)
         self.relabel(tags, *names)
         self.curving = Curving(self.points, blocks, curving.midpoints, mapping)
-        vars(self).pop("distortions", None)
 
     def relabel(self, tags: Array, region_names: dict[int, str], tag_names: dict[int, str]) -> None:
         """For readers, which have the tags by [tree, face] already."""
@@ -203,6 +204,13 @@ class CoarseMesh:
         """Whether every tree is an affine image of its shape."""
         return not self.curving.is_curved and bool(self.distortions.max() < AFFINE)
 
+    @cached_property
+    def volumes_nest(self) -> bool:
+        """Whether children's volumes add up to their parent's: not if curved, or warped in 2D."""
+        if self.curving.is_curved:
+            return False
+        return all(warps(block.corners, block.shape.code).max() < AFFINE for block in self.blocks)
+
     @property
     def has_slanted_cells(self) -> bool:
         """Whether cells may be so thin and slanted that boxes along the axes fit them badly."""
@@ -216,7 +224,7 @@ class CoarseMesh:
         """Whether both have the same trees in the same places."""
         return self is other or (
             [block.shape for block in self.blocks] == [block.shape for block in other.blocks]
-            and self.curving.mapping == other.curving.mapping
+            and self.curving.has_mapping_of(other.curving)
             and all(
                 np.array_equal(own.corners, theirs.corners)
                 and np.array_equal(self.curving.shifts[own.start], other.curving.shifts[own.start])  # type: ignore[arg-type]

@@ -12,7 +12,7 @@ from forest.core.forest import Forest, as_forest
 from forest.core.layout import Layout
 from forest.core.refinement import BYTES_PER_LEAF, refine
 from forest.parallel import Ranks, collective
-from forest.support.arguments import finite, flag, numbers, one_of, per_cell
+from forest.support.arguments import check_takes_one, finite, flag, numbers, one_of, per_cell
 from forest.support.memory import fits, require_memory
 from schemes.batches import runs_from
 from schemes.compiled import Array
@@ -66,9 +66,11 @@ def adapt(
     if flag(recursive, "recursive") and not callable(marks):
         raise ForestError("recursive=True needs a function that can mark new cells, not an array")
     across = one_of(graded, list(ACROSS), "graded") if isinstance(graded, str) else "face"
+    graded = isinstance(graded, str) or flag(graded, "graded")
 
     criterion = marks if recursive and callable(marks) else None
     if callable(marks):
+        _check_criterion(marks)
         require_memory(len(grid), _BYTES_PER_JUDGED_CELL, "the criterion")
         marks = marks(grid.batch()) if len(grid) else []
     elif (listed := numbers(marks, "marks")).size < len(grid) and listed.max(initial=0) > 1:
@@ -89,6 +91,13 @@ def adapt(
     grid = Forest(layout, grid.ranks, leaves, None if changed else grid.balanced)
     # Balance splits a merged family again exactly where merging it was not allowed.
     return balance(grid, across) if graded else grid
+
+
+def _check_criterion(criterion: Criterion) -> None:
+    if getattr(criterion, "__module__", None) == "forest.criteria":
+        name = criterion.__name__
+        raise ForestError(f"criteria.{name} makes a criterion, so call it: criteria.{name}(...)")
+    check_takes_one(criterion, "marks", "a batch of cells")
 
 
 def _checked(marks: ArrayLike, count: int) -> Array:

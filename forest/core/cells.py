@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from forest.core.elements import Elements
 from forest.core.layout import Group, Layout, Selection
 from forest.parallel.threads import for_each
 from forest.support.arguments import numbers, per_cell, read_only
+from forest.support.memory import cached_array, require_memory
 from schemes import Subelements, measures
 from schemes.batches import as_indices, spell_out, starts_of
 from schemes.compiled import Array
@@ -21,13 +22,14 @@ from schemes.public import internal
 from schemes.quality import cell_quality
 from schemes.shapes import SHAPE_NAMES
 from schemes.transition.patterns import FALLBACK
+from schemes.values import Value
 
 # Corners take up to 192 bytes a cell, so what is derived from them is done in cache-sized pieces.
 _CHUNK = 8192
 
 
 @internal("batch", "for_corners", "layout", "measure_quality", "pick", "volumes_of")
-class Cells(ABC):
+class Cells(Value, ABC):
     """Cells along the curve, as read-only arrays that are computed on first use."""
 
     layout: Layout
@@ -39,54 +41,57 @@ class Cells(ABC):
     def batch(self) -> "Batch":
         """The cells spelled out."""
 
-    @cached_property
+    @cached_array
     def trees(self) -> Array:
         """(n,) each cell's tree."""
         return read_only(self.batch().leaves.trees.astype(np.int64))
 
-    @cached_property
+    @cached_array
     def keys(self) -> Array:
         """(n,) the key of each cell's leaf in its tree's scheme."""
         return read_only(self.batch().leaves.keys)
 
-    @cached_property
+    @cached_array
     def levels(self) -> Array:
         """(n,) each cell's level; a subelement has that of its leaf."""
         return read_only(self.layout.levels(self.batch().leaves).astype(np.int64, copy=False))
 
-    @cached_property
+    @cached_array
     def regions(self) -> Array:
         """(n,) the region of each cell's tree; 0 for none."""
         return read_only(self.layout.coarse.regions.take(self.batch().leaves.trees))
 
-    @cached_property
+    @cached_array
     def shapes(self) -> Array:
         """(n,) the name of each cell's shape."""
         return read_only(SHAPE_NAMES.take(self.batch().ask("element_shape")))
 
-    @cached_property
+    @cached_array
     def transition_types(self) -> Array:
         """(n,) the mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
         return read_only(self.layout.without_flags(self._or_zeros(self.batch().types)))
 
-    @cached_property
+    @cached_array
     def fallbacks(self) -> Array:
         """(n,) whether a cell's leaf is too distorted for its usual pattern, and has the cone."""
         return read_only(self._or_zeros(self.batch().types) & FALLBACK != 0)
 
-    @cached_property
+    @cached_array
     def subelement_ids(self) -> Array:
         """(n,) each cell's number within its leaf."""
         return self._or_zeros(self.batch().ids)
 
-    @cached_property
+    @cached_array
     def corners(self) -> Array:
         """(n, vertices, 3) in the scheme's vertex order; NaN fills the rows that a shape lacks."""
+        widest = max(len(rule.cell.vertices) for rule in self.layout.rules)
+        require_memory(len(self), 24 * widest + 12, "listing the corners")
         return read_only(self.batch().place("element_corners"))
 
-    @cached_property
+    @cached_array
     def centers(self) -> Array:
         """(n, 3) the mean of each cell's corners."""
+        require_memory(len(self), 32, "listing the centres")
         return read_only(self.batch().place("element_centers"))
 
     @property
@@ -99,7 +104,7 @@ class Cells(ABC):
         """(n,) lengths, areas or volumes. A warped face counts as a bilinear patch."""
         return self._volumes_and_centroids[0]
 
-    @cached_property
+    @cached_array
     def diameters(self) -> Array:
         """(n,) the greatest distance between two corners of each cell."""
         result = np.empty(len(self))
@@ -150,8 +155,9 @@ class Cells(ABC):
         threaded = self.layout.coarse.curving.mapping is None
         for_each(on_stretch, range(0, len(batch), _CHUNK), threaded)
 
-    @cached_property
+    @cached_array
     def _volumes_and_centroids(self) -> tuple[Array, Array]:
+        require_memory(len(self), 36, "measuring the cells")
         volumes, centroids = np.empty(len(self)), np.empty((len(self), 3))
 
         def measure(at: slice, corners: Array, cells: Batch) -> None:
@@ -267,7 +273,10 @@ class Batch(Cells):
             if curving.is_curved and self.types is not None:
                 # Whole faces lie on chords and split ones on the curve, so a hub goes halfway.
                 cells, vertices, weights = self.call(group, at, "element_hubs")
-                corners = np.nan_to_num(Batch(self.layout, self.leaves[at][cells]).corners)
+                leaves = self.leaves[at][cells]
+                runs = leaves.run_starts()
+                corners = np.nan_to_num(Batch(self.layout, leaves[runs]).corners)
+                corners = np.repeat(corners, np.diff(runs, append=len(leaves)), axis=0)
                 points[cells, vertices] += (weights[:, None, : corners.shape[1]] @ corners)[:, 0]
                 points[cells, vertices] /= 2
             return points

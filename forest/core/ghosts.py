@@ -81,6 +81,7 @@ class Ghosts(Cells):
                 )
         return np.concatenate([given[:0], *incoming.values()])
 
+    @collective()
     def extend(self, values: ArrayLike) -> Array:
         """The values followed by the ghosts', which is what `faces` indexes. Collective."""
         theirs = self.exchange(values)

@@ -1,7 +1,6 @@
 """Which scheme each tree has, and `element_*` calls on batches that span many trees."""
 
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,6 +46,7 @@ class Layout:
     def __init__(self, coarse: CoarseMesh, chosen: Sequence[str | AnyScheme]) -> None:
         self.coarse = coarse
         by_shape = _by_shape(chosen, [block.shape.name for block in coarse.blocks])
+        self._chosen = list(by_shape.values())
         self.groups: list[Group] = []
         for block in coarse.blocks:
             named = by_shape[block.shape.name]
@@ -66,10 +66,16 @@ class Layout:
         self._check_shared_faces()
         self._check_edges()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.mode:
+            return Layout.in_mode, (self._modes[None], self.mode)
+        return Layout, (self.coarse, self._chosen)
+
     def in_mode(self, mode: str | None) -> "Layout":
         """The same layout for forests that are transitioned in this mode, or not at all."""
         if mode not in self._modes:
-            other = copy(self._modes[None])
+            other = Layout.__new__(Layout)
+            vars(other).update(vars(self._modes[None]))
             other.mode = mode
             if mode == "conforming":
                 other.groups = [
@@ -81,8 +87,10 @@ class Layout:
 
     def is_like(self, other: "Layout") -> bool:
         """Whether a tree and a key mean the same cell in both."""
-        own, theirs = ([group.scheme for group in each.groups] for each in (self, other))
-        return own == theirs and self.coarse.is_like(other.coarse)
+        if not self.coarse.is_like(other.coarse):
+            return False
+        pairs = zip(self.groups, other.groups, strict=True)
+        return all(own.scheme._is_like(theirs.scheme) for own, theirs in pairs)
 
     @property
     def recentred_flag(self) -> int:

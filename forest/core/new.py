@@ -30,8 +30,8 @@ def new(
 ) -> Forest:
     """A forest whose trees are all refined to `level`.
 
-    `schemes` names those to use in place of each shape's default. With an mpi4py `comm` the call
-    is collective: every rank passes the whole coarse mesh, and makes its own share of the leaves.
+    `schemes` names those to use in place of each shape's default. Collective with an mpi4py
+    `comm`: every rank passes the whole coarse mesh, and makes its own share of the leaves.
 
     >>> import forest
     >>> len(forest.new(forest.brick((2, 1, 1)), level=2))

@@ -15,6 +15,7 @@ from schemes.compiled import Array, Integer, inlined, kernel
 from schemes.entities import TURNS, EntityTables
 from schemes.shapes import EDGES, FACES, INTERIOR, VERTICES
 
+_MOST_INT32 = 2**31
 _TURN_BITS = TURNS.bit_length() - 1
 #: The powers of two below 2^32 leave different remainders of 37.
 _BIT_BY_REMAINDER = np.zeros(37, np.int64)
@@ -43,7 +44,7 @@ class Topology:
             self.root_starts.append(self.root_starts[-1] + int(own.max(initial=-1)) // TURNS + 1)
 
         per_row, root_count = int(tables.offspring.sum()), self.root_starts[-1]
-        dtype = np.int32 if (root_count + per_row * len(split)) * TURNS < 2**31 else np.int64
+        dtype = np.int32 if (root_count + per_row * len(split)) * TURNS < _MOST_INT32 else np.int64
         self.offspring: Array = np.empty((len(split), tables.starts[-1]), dtype)
         # The rows with split children go first, so that only the first ids can ever be split.
         has_split = np.zeros(len(split) + 1, bool)

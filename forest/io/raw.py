@@ -84,7 +84,7 @@ class RawMesh:
                 read = "corners and edges" if words else "corners"
                 higher.add(f"cells of {block.nodes.shape[1]} nodes are read by their {read}")
         for message in sorted(higher):
-            warnings.warn(message, ForestWarning, stacklevel=3)
+            warnings.warn(message, ForestWarning, stacklevel=4)
 
         points = finite(coordinates(self.points, "the coordinates"), "the points' coordinates")
         cells = {

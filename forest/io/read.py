@@ -14,6 +14,7 @@ from forest.io.gmsh import read_gmsh
 from forest.io.others import FORMATS, read_other
 from forest.io.raw import RawMesh
 from forest.io.vtk import from_dataset, read_vtk
+from forest.support.memory import names_memory_errors
 from schemes.errors import ForestError
 
 _READERS: dict[str, Callable[[Path], RawMesh]] = {
@@ -24,6 +25,7 @@ _READERS: dict[str, Callable[[Path], RawMesh]] = {
 }
 
 
+@names_memory_errors
 def read_mesh(source: Any) -> CoarseMesh:
     """The coarse mesh in a Gmsh, Abaqus, VTK, XDMF or other file, or in a pyvista dataset.
 

@@ -12,7 +12,7 @@ from forest.io.xdmf import write_xdmf
 from forest.mesh.export import Export
 from forest.mesh.fields import Fields, agreed_fields
 from forest.parallel import collective
-from forest.support.arguments import finite
+from forest.support.arguments import finite, flag
 from schemes.errors import ForestError
 
 _WRITERS: dict[str, Callable[[Export, Path], None]] = {
@@ -56,7 +56,13 @@ def write(
         raise ForestError("time must be one number, and is for a .pvd series")
     in_pieces = suffix in (".vtu", ".pvtu", ".pvd")
     for_vtk = in_pieces or suffix == ".vtk"
-    mesh = Export(grid, fields, as_simplices=simplices, for_vtk=for_vtk, joined=not in_pieces)
+    mesh = Export(
+        grid,
+        fields,
+        as_simplices=flag(simplices, "simplices"),
+        for_vtk=for_vtk,
+        joined=not in_pieces,
+    )
     mesh.fields = agreed_fields(mesh.fields, mesh.ranks)
     mesh.given = [name for name in mesh.fields if name in mesh.given]
     if suffix == ".pvd":

@@ -150,7 +150,7 @@ def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
         is_hidden = name in given and getattr(grid.coarse, labels).any()
         if is_hidden and not np.array_equal(given[name], grid.regions):
             message = f"the field {name!r} takes the place of the mesh's {labels}: rename it"
-            warnings.warn(message, ForestWarning, stacklevel=5)
+            warnings.warn(message, ForestWarning, stacklevel=6)
 
 
 def _warn_of_inverted(grid: Forest) -> None:
@@ -164,7 +164,7 @@ def _warn_of_inverted(grid: Forest) -> None:
             f"{len(trees):,} cells are inverted because their trees are tangled or thinner than "
             f"they bulge, the first in tree {trees[0]}",
             ForestWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 

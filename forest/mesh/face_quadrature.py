@@ -1,7 +1,5 @@
 """Quadrature on faces, with the points in the reference cells on both sides."""
 
-from functools import cached_property
-
 import numpy as np
 
 from forest.core.layout import Layout
@@ -9,14 +7,15 @@ from forest.mesh.faces import Faces
 from forest.mesh.quadrature import checked_degree
 from forest.mesh.subfaces import SubfaceTable
 from forest.support.arguments import expect, read_only
-from forest.support.memory import require_memory
+from forest.support.memory import cached_array, names_memory_errors, require_memory
 from schemes.compiled import Array
 from schemes.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.orientation import MOST_ORIENTATIONS
 from schemes.quadrature import face_rule
+from schemes.values import Value
 
 
-class FaceQuadrature:
+class FaceQuadrature(Value):
     """The integral of f over face i is `sum(weights[i] * f(points[i]))`.
 
     Point j is `table[subfaces[i, 0], j]` in the first cell's reference coordinates, and
@@ -46,13 +45,13 @@ class FaceQuadrature:
     def __repr__(self) -> str:
         return f"<quadrature of {self.table.shape[1]} points on {len(self._faces):,} faces>"
 
-    @cached_property
+    @cached_array
     def reference_points(self) -> Array:
         """(n, 2, q, 3) each point in both cells' reference coordinates."""
         second = self.table[self.subfaces[:, 1:], self.permutations[self.turns]]
         return read_only(np.stack([self.table[self.subfaces[:, 0]], second], axis=1))
 
-    @cached_property
+    @cached_array
     def points(self) -> Array:
         """(n, q, 3) the points in space, on the first cell's side of a seam."""
         return read_only(self._shares[self._kinds] @ self._corners)
@@ -67,13 +66,13 @@ class FaceQuadrature:
         """(n, q, 3) unit vectors out of the first cell, which vary over a warped face."""
         return self._weights_and_normals[1]
 
-    @cached_property
+    @cached_array
     def _corners(self) -> Array:
         faces = self._faces
         vertices = FACE_VERTICES[self._shapes[:, 0], faces.local_faces[:, 0]]
         return faces.grid.corners[faces.cells[:, :1], vertices]
 
-    @cached_property
+    @cached_array
     def _weights_and_normals(self) -> tuple[Array, Array]:
         faces, layout = self._faces, self._faces.grid.layout
         weights = self._weights[self._kinds] * faces.areas[:, None]
@@ -92,6 +91,7 @@ class FaceQuadrature:
         return read_only(weights), read_only(normals)
 
 
+@names_memory_errors
 def face_quadrature(faces: Faces, degree: int) -> FaceQuadrature:
     """Points and weights that integrate polynomials up to `degree` over each of `faces`.
 

@@ -1,7 +1,6 @@
 """The faces between cells and on the boundary, as arrays for a solver's assembly loop."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -16,11 +15,12 @@ from forest.core.subelement_interfaces import subelement_interfaces
 from forest.mesh.tree_faces import tree_faces
 from forest.parallel import collective
 from forest.support.arguments import read_only
-from forest.support.memory import require_memory
+from forest.support.memory import cached_array, require_memory
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.face_measures import measure_faces
 from schemes.shapes import MOST_FACES
+from schemes.values import Value
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _BYTES_PER_CELL = 90
 
 
-class Faces:
+class Faces(Value):
     """Each interface and boundary face once; a hanging face once for each fine piece.
 
     The first cell has all of the face. On the boundary the second cell, its local face and the
@@ -50,7 +50,7 @@ class Faces:
     def __repr__(self) -> str:
         return f"<{len(self):,} faces, {self.boundary.sum():,} on the boundary>"
 
-    @cached_property
+    @cached_array
     def pieces(self) -> Array:
         """(n,) which part of the second cell's face this is.
 
@@ -59,7 +59,7 @@ class Faces:
         """
         return read_only(self._pieces.astype(np.int64, copy=False))
 
-    @cached_property
+    @cached_array
     def boundary(self) -> Array:
         """(n,) whether there is no second cell."""
         return read_only(self.cells[:, 1] < 0)
@@ -106,7 +106,7 @@ class Faces:
             wanted += found
         return np.isin(self.tags, wanted) | np.isin(self._labels[2], wanted)
 
-    @cached_property
+    @cached_array
     def adjacency(self) -> "csr_array":
         """The symmetric sparse (cells, cells) matrix with a 1 wherever two cells share a face."""
         from scipy.sparse import csr_array
@@ -117,7 +117,7 @@ class Faces:
         matrix.data[:] = 1
         return matrix
 
-    @cached_property
+    @cached_array
     def _measures(self) -> tuple[Array, ...]:
         rows = np.full((len(self.grid), MOST_FACES), -1)
         rows[self.cells[:, 0], self.local_faces[:, 0]] = np.arange(len(self))
@@ -130,7 +130,7 @@ class Faces:
         self.grid.for_corners(measure)
         return tuple(map(read_only, out))
 
-    @cached_property
+    @cached_array
     def _labels(self) -> tuple[Array, ...]:
         batch, coarse = self.grid.batch(), self.grid.layout.coarse
         connection, own = coarse.connection, coarse.face_tags

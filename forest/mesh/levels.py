@@ -1,7 +1,5 @@
 """A forest's leaves and their ancestors, level by level."""
 
-from functools import cached_property
-
 import numpy as np
 
 from forest.core.cells import Batch
@@ -9,9 +7,11 @@ from forest.core.elements import Elements
 from forest.core.forest import Forest, as_forest
 from forest.core.inner import inner_by_level
 from forest.mesh.cell_map import CellMap
+from forest.support.memory import cached_array, names_memory_errors
+from schemes.values import Value
 
 
-class CellHierarchy:
+class CellHierarchy(Value):
     """`leaves[l]` and `antes[l]` are the batches of level l's cells that are whole, and split."""
 
     def __init__(self, grid: Forest) -> None:
@@ -30,7 +30,7 @@ class CellHierarchy:
         antes = sum(map(len, self.antes))
         return f"<{len(self)} levels of {len(self._grid.leaves):,} leaves and {antes:,} ante cells>"
 
-    @cached_property
+    @cached_array
     def leaf_map(self) -> CellMap:
         """Maps each leaf to its entry in `indices`."""
         found = CellMap(self._grid)
@@ -38,7 +38,7 @@ class CellHierarchy:
             found.insert(cells, rows)
         return found
 
-    @cached_property
+    @cached_array
     def ante_map(self) -> CellMap:
         """Maps each ante cell to its number, counting level after level from the roots."""
         found = CellMap(self._grid)
@@ -47,6 +47,7 @@ class CellHierarchy:
         return found
 
 
+@names_memory_errors
 def hierarchy(grid: Forest) -> CellHierarchy:
     """The leaves, and the ante cells that were refined to make them, by level.
 

@@ -1,6 +1,5 @@
 """The cells' shared vertices, numbered once each."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +10,13 @@ from forest.core.forest import Forest, as_forest
 from forest.mesh.hanging import Hanging, find_hanging
 from forest.mesh.vertex_ids import VertexIds
 from forest.support.arguments import read_only
-from forest.support.memory import require_memory
-from schemes.batches import as_indices
+from forest.support.memory import cached_array, require_memory
+from schemes.batches import as_indices, by_value
 from schemes.compiled import Array, kernel
 from schemes.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.public import internal
 from schemes.shapes import FACE_COUNTS, SHAPES
+from schemes.values import Value
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -25,7 +25,7 @@ _BYTES_PER_CELL = 160
 
 
 @internal("in_file_order")
-class Nodes:
+class Nodes(Value):
     """The distinct vertices of a forest's cells, numbered as the curve first meets them.
 
     Vertices are merged by topology, never by distance. The two sides of a periodic seam keep
@@ -45,6 +45,7 @@ class Nodes:
             count = _number(chunk, start, count, node_after, first_uses, connectivity)
         self._first_uses, self._ids, self._node_after = first_uses[:count], ids, node_after
         #: (cells, vertices) nodes in the scheme's vertex order; -1 where a shape has fewer.
+        #: Some cells are `mirrored`; `oriented_connectivity` has all right side out.
         self.connectivity = read_only(connectivity)
 
     def __len__(self) -> int:
@@ -58,19 +59,20 @@ class Nodes:
         """The number of distinct nodes on all ranks."""
         return len(self)
 
-    @cached_property
+    @cached_array
     def global_indices(self) -> Array:
         """(nodes,) numbers that all ranks agree on, and that do not depend on the partition."""
         return read_only(np.arange(len(self)))
 
-    @cached_property
+    @cached_array
     def owners(self) -> Array:
         """(nodes,) the first rank that has a cell at each node."""
         return read_only(np.zeros(len(self), np.int64))
 
-    @cached_property
+    @cached_array
     def points(self) -> Array:
         """(nodes, 3) coordinates."""
+        require_memory(len(self), 40, "placing the nodes")
         points = np.empty((len(self), 3))
         cells, vertices = np.divmod(self._first_uses, self.connectivity.shape[1])
 
@@ -81,6 +83,23 @@ class Nodes:
 
         self._grid.for_corners(collect)
         return read_only(points)
+
+    @cached_array
+    def mirrored(self) -> Array:
+        """(cells,) whether a row of `connectivity` is left-handed, or clockwise in its tree."""
+        return read_only(self._grid.batch().ask("element_is_mirrored"))
+
+    @cached_array
+    def oriented_connectivity(self) -> Array:
+        """(cells, vertices) `connectivity` with the mirrored cells turned right side out.
+
+        The vertex order is still the scheme's. Face numbers refer to `connectivity`.
+        """
+        oriented, rows = self.connectivity.copy(), np.flatnonzero(self.mirrored)
+        for code, cells in by_value(self._grid.pick(rows).ask("element_shape"), rows):
+            mirror = list(SHAPES[code].mirror)
+            oriented[cells, : len(mirror)] = oriented[cells][:, mirror]
+        return read_only(oriented)
 
     def of_faces(self, cells: ArrayLike, faces: ArrayLike) -> Array:
         """(n, corners) the nodes of a face of each of these cells; -1 where a face has fewer."""
@@ -101,19 +120,19 @@ class Nodes:
         """(hanging, 4) the ends of the edge or corners of the face that each hangs on; -1 pads."""
         return self._hanging.parents
 
-    @cached_property
+    @cached_array
     def weights(self) -> Array:
         """(hanging, 4) each parent's share in a hanging node's position and value."""
         return read_only(self._hanging.weights[self._hanging.kinds])
 
-    @cached_property
+    @cached_array
     def free(self) -> Array:
         """(free,) the nodes that do not hang, in order."""
         is_free = np.ones(len(self), bool)
         is_free[self.hanging] = False
         return read_only(np.flatnonzero(is_free))
 
-    @cached_property
+    @cached_array
     def constraints(self) -> "csr_array":
         """The sparse (nodes, free) matrix that gives all nodes' values from the free ones.
 
@@ -133,7 +152,7 @@ class Nodes:
             matrix = matrix @ matrix
         return matrix[:, self.free]
 
-    @cached_property
+    @cached_array
     def periodic(self) -> Array:
         """(nodes,) the first of each node's periodic images, which is mostly the node itself."""
         if not self._grid.coarse.periodic:
@@ -142,12 +161,12 @@ class Nodes:
         _, firsts, numbers = np.unique(ids, return_index=True, return_inverse=True)
         return read_only(firsts[numbers])
 
-    @cached_property
+    @cached_array
     def _glued(self) -> VertexIds:
         ids = self._ids
         return VertexIds(ids.grid, ids.hierarchy, glued=True) if ids.grid.coarse.periodic else ids
 
-    @cached_property
+    @cached_array
     def _hanging(self) -> Hanging:
         mode = self._grid.transition_mode
         if mode == "conforming" or (mode and self._grid.coarse.dim < 3):

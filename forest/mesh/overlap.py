@@ -4,7 +4,6 @@ Two forests of one coarse mesh fall into *blocks*: a leaf of either, with the ot
 """
 
 import warnings
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +15,16 @@ from forest.core.layout import Layout
 from forest.mesh.delivery import Delivery
 from forest.parallel import collective
 from forest.support.arguments import expect, numbers, read_only
+from forest.support.memory import cached_array
 from schemes.batches import runs_from, spell_out, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError, ForestWarning
 from schemes.public import internal
+from schemes.values import Value
 
 
 @internal("ranks")
-class Overlap:
+class Overlap(Value):
     """Pair i says that source cell `sources[i]` gives `volumes[i]` to target cell `targets[i]`.
 
     Each source cell gives away exactly its volume. Where a transition cell is not the same in
@@ -99,7 +100,7 @@ class Overlap:
         result[own_cells] = np.repeat(_sums((given[cells].T * shares).T, sizes), own_sizes, axis=0)
         return result
 
-    @cached_property
+    @cached_array
     def _pairs(self) -> tuple[Array, ...]:
         blocks, own_places = spell_out(np.diff(self._own_starts))
         same, own_volumes = self._same[blocks], self._target.volumes
@@ -194,7 +195,7 @@ def _volumes(grid: Cells, cells: Array) -> Array:
             f"values pass through inverted cells, the first in tree {tree}, and are wrong there: "
             "transition refines those that are only too thin for their curvature",
             ForestWarning,
-            stacklevel=6,
+            stacklevel=8,
         )
     return volumes
 

@@ -1,23 +1,23 @@
 """Quadrature on cells."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from forest.core.cells import Batch, Cells
 from forest.core.forest import as_cells
 from forest.support.arguments import read_only, whole_number
-from forest.support.memory import require_memory
+from forest.support.memory import cached_array, require_memory
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.quadrature import cell_rule
 from schemes.shapes import SHAPES, Shape
+from schemes.values import Value
 
 MOST_DEGREE = 40
 
 
-class Quadrature:
+class Quadrature(Value):
     """The integral of f over cell i is `sum(weights[i] * f(points[i]))`."""
 
     def __init__(self, cells: Cells, degree: int) -> None:
@@ -35,19 +35,19 @@ class Quadrature:
             f"<quadrature of {self.reference_points.shape[1]} points in {len(self._cells):,} cells>"
         )
 
-    @cached_property
+    @cached_array
     def kinds(self) -> Array:
         """(n,) each cell's index in `shapes`."""
         numbers = np.zeros(len(SHAPES), np.int64)
         numbers[[shape.code for shape in self._cells.layout.shapes]] = range(len(self.shapes))
         return read_only(numbers.take(self._cells.batch().ask("element_shape")))
 
-    @cached_property
+    @cached_array
     def points(self) -> Array:
         """(n, q, 3) the points in space."""
         return self._compute((3,), lambda shape, rule, corners, _: shape.weights(rule[0]) @ corners)
 
-    @cached_property
+    @cached_array
     def jacobians(self) -> Array:
         """(n, q, 3, dim) the derivatives of the position by the reference coordinates."""
         return self._compute(
@@ -55,7 +55,7 @@ class Quadrature:
             lambda shape, rule, corners, _: _jacobians(shape, rule[0], corners),
         )
 
-    @cached_property
+    @cached_array
     def weights(self) -> Array:
         """(n, q) the rule's weights times the volume element."""
 

@@ -9,6 +9,7 @@ from forest.core.cells import Cells
 from forest.core.forest import Forest, as_cells, as_forest
 from forest.parallel import Ranks, collective
 from forest.support.arguments import one_of, whole_number
+from forest.support.memory import names_memory_errors
 from schemes.batches import by_value
 from schemes.compiled import Array
 from schemes.quality import METRICS
@@ -68,6 +69,7 @@ class QualitySummary:
         )
 
 
+@names_memory_errors
 def quality(grid: Cells, metric: str = "jacobian") -> Array:
     """(n,) how well shaped each cell of a forest, or of a criterion's batch, is.
 

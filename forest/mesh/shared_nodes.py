@@ -1,7 +1,5 @@
 """The nodes of a forest that lies on several ranks."""
 
-from functools import cached_property
-
 import numpy as np
 
 from forest.core.forest import Forest
@@ -9,6 +7,7 @@ from forest.core.ghosts import ghosts
 from forest.mesh.hanging import MOST_PARENTS, Hanging
 from forest.mesh.numbering import Nodes
 from forest.support.arguments import read_only
+from forest.support.memory import cached_array
 from schemes.batches import by_value, starts_of
 from schemes.compiled import Array
 from schemes.errors import ForestError
@@ -73,19 +72,19 @@ class SharedNodes(Nodes):
     def global_count(self) -> int:
         return int(self._starts[-1])
 
-    @cached_property
+    @cached_array
     def global_indices(self) -> Array:
         return read_only(self._records["number"].copy())
 
-    @cached_property
+    @cached_array
     def owners(self) -> Array:
         return read_only(np.searchsorted(self._starts, self.global_indices, "right") - 1)
 
-    @cached_property
+    @cached_array
     def points(self) -> Array:
         return read_only(self._records["point"].copy())
 
-    @cached_property
+    @cached_array
     def periodic(self) -> Array:
         return read_only(self._local(self._records["image"]))
 
@@ -98,7 +97,7 @@ class SharedNodes(Nodes):
             )
         return self._hanging.parents
 
-    @cached_property
+    @cached_array
     def _hanging(self) -> Hanging:
         nodes = np.flatnonzero(self._records["weights"][:, 0])
         records = self._records[nodes]

@@ -12,10 +12,13 @@ from forest.core.forest import Forest, as_forest
 from forest.mesh.nodes import nodes
 from forest.mesh.numbering import Nodes
 from forest.parallel import collective
+from forest.support.memory import require_memory
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.shapes import SHAPES, Shape
 
+#: What cells take that are simplices already; hexahedra take ten times as much.
+_LEAST_BYTES_PER_CELL = 120
 #: No lattice has two points level in this direction.
 _SLANT = np.array([1.0, np.pi / 4, np.e / 5])
 
@@ -50,6 +53,7 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
     """`simplices`, for those who have the nodes."""
     if as_forest(grid).ranks.any(len(numbered.hanging)):
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
+    require_memory(len(grid), _LEAST_BYTES_PER_CELL, "cutting into simplices")
     batch, points, ranks = grid.batch(), numbered.points, _ranks(numbered)
     codes, mirrored = batch.ask("element_shape"), batch.ask("element_is_mirrored")
     found = [(np.empty((0, grid.coarse.dim + 1), np.int64), np.empty(0, np.int64))]

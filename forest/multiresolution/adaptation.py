@@ -16,12 +16,16 @@ from forest.core.partition import partition
 from forest.multiresolution.conservation import conserve
 from forest.multiresolution.projection import Function, project
 from forest.multiresolution.scales import Scales
+from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
 from forest.support.arguments import non_negative, whole_number
+from forest.support.memory import require_memory
 from schemes.batches import by_value
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
+
+_BYTES_PER_REFINED_CELL = 400
 
 
 @collective("tolerance", "max_level", "min_level", "moments", "degree", "reach", "grading", "scale")
@@ -59,7 +63,7 @@ def adapt(
     ratios = scales.significance(tolerance, max_level, scale)
     result = _forest(scales, ratios, levels, reach, grading)
     carried = scales.values_on(result, from_details=False)
-    if grid.coarse.curving.is_curved or (degree is not None and not result.layout.is_affine):
+    if not grid.coarse.volumes_nest or (degree is not None and not result.layout.is_affine):
         conserve(scales.values_on(scales.grid, False), scales.grid, carried, result, degree)
     return result, carried
 
@@ -141,11 +145,8 @@ def _forest(
         # Both kinds spread, and the last steps are the same for both.
         shared = min(grading, reach)
         for number, steps in enumerate((grading - shared, reach - shared)):
-            for _ in range(steps):
-                parts[number] = wavelets.around(parts[number])
-        finer = Elements.join(parts).sorted_unique()
-        for _ in range(shared):
-            finer = wavelets.around(finer)
+            parts[number] = _widened(wavelets, parts[number], steps)
+        finer = _widened(wavelets, Elements.join(parts).sorted_unique(), shared)
         if level:
             steep = scales.cells[level - 1].leaves[ratios[level - 1] > further]
             finer = Elements.join([finer, layout.children(steep)[0]]).sorted_unique()
@@ -162,6 +163,20 @@ def _forest(
         _own_leaves(grid, inner_set(layout, [wanted]), levels.start),
         "face" if grading else None,
     )
+
+
+def _widened(wavelets: Wavelets, cells: Elements, steps: int) -> Elements:
+    """Sorted cells of one level with all that lie within so many steps, found ring by ring."""
+    if steps < 2:
+        return wavelets.around(cells) if steps else cells
+    rings, count = [cells], len(cells)
+    while len(rings) <= steps and len(rings[-1]):
+        require_memory(count, _BYTES_PER_REFINED_CELL, f"refining within {steps:,} cells")
+        known = inner_set(wavelets.layout, rings[-2:])
+        reached = wavelets.around(rings[-1])
+        rings.append(reached[known.find(reached) < 0])
+        count += len(rings[-1])
+    return Elements.join(rings).sorted_unique()
 
 
 def _own_leaves(grid: Forest, inner: ElementSet, min_level: int) -> ElementSet:

@@ -12,7 +12,7 @@ from schemes.polynomials import polynomials
 def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int | None) -> None:
     """Change the means of the `new` values, in place, so that they have the old integral."""
     before, after = _means(old, source, degree), _means(new, target, degree)
-    if source.coarse.curving.is_curved:
+    if not source.coarse.volumes_nest:
         # The domain itself changes. Making up for that on the spot would look like a detail.
         parts = (source, before), (target, after), (target, abs(after))
         own = np.array([np.tensordot(grid.volumes, values, 1) for grid, values in parts])

@@ -9,7 +9,8 @@ from forest.core.cells import Batch, Cells
 from forest.core.elements import Elements
 from forest.core.forest import as_cells
 from forest.mesh.quadrature import Quadrature
-from forest.support.arguments import finite, numbers, whole_number
+from forest.support.arguments import check_takes_one, finite, numbers, whole_number
+from forest.support.memory import names_memory_errors
 from schemes.compiled import Array
 from schemes.errors import ForestError
 from schemes.polynomials import polynomials
@@ -36,6 +37,7 @@ def basis(shape: str, degree: int, points: ArrayLike) -> Array:
     return polynomials(cell, checked_degree(degree), given.astype(float))
 
 
+@names_memory_errors
 def project(grid: Cells, function: Function, degree: int | None = None) -> Array:
     """A function's (n, ...) cell averages or, with a degree, its (n, basis, ...) DG coefficients.
 
@@ -49,6 +51,7 @@ def project(grid: Cells, function: Function, degree: int | None = None) -> Array
     own_degree = 0 if degree is None else checked_degree(degree)
     if not callable(function):
         raise ForestError(f"function must be a function of points, not {type(function).__name__}")
+    check_takes_one(function, "function", "an array of points")
     if not len(cells):  # one root tells the shape of the values
         return project(
             Batch(cells.layout.in_mode(None), Elements.roots(np.zeros(1))), function, degree

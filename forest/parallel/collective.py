@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from forest.parallel.launch import ranks_of
 from forest.parallel.ranks import ALONE, Ranks
+from forest.support.memory import names_memory_errors
 from schemes.compiled import Function
 
 
@@ -18,7 +19,7 @@ def collective(*options: str) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
-        parameters = signature(function)
+        parameters, guarded = signature(function), names_memory_errors(function)
         comm_at = [*parameters.parameters, "comm"].index("comm")
 
         @wraps(function)
@@ -30,14 +31,15 @@ def collective(*options: str) -> Callable[[Function], Function]:
                 if isinstance(own := getattr(argument, "ranks", None), Ranks) and own.size > 1:
                     ranks = own
             if ranks.size == 1:
-                return function(*arguments, **keywords)
+                return guarded(*arguments, **keywords)
             given = {name: each.default for name, each in parameters.parameters.items()}
             given |= dict(zip(given, arguments, strict=False)) | keywords
             chosen = ", ".join(f"{name}={given[name]}" for name in options)
             owner = getattr(given.get("self"), "_serial_name", "")
             with ranks.together(f"{function.__name__}({chosen}){owner}"):
-                return function(*arguments, **keywords)
+                return guarded(*arguments, **keywords)
 
+        on_all_ranks.is_collective = True  # type: ignore[attr-defined]
         return cast(Function, on_all_ranks)
 
     return decorate

@@ -16,6 +16,7 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
+from forest.parallel.interrupts import Interrupts
 from forest.parallel.ranks import Ranks
 from schemes.errors import ForestError
 
@@ -23,6 +24,7 @@ Value = TypeVar("Value")
 
 _KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks.free())
 _SPIN_SECONDS = 1e-4
+_LONGEST_NAP = 1e-3
 
 
 class MpiRanks(Ranks):
@@ -33,6 +35,7 @@ class MpiRanks(Ranks):
         self._own = pkl5.Intracomm(comm.Dup())
         self._call: str | None = None
         self._all_know = False
+        self._interrupts = Interrupts()
 
     @staticmethod
     def of(comm: MPI.Intracomm) -> "MpiRanks":
@@ -48,10 +51,17 @@ class MpiRanks(Ranks):
 
     def gather(self, value: Value) -> list[Value]:
         message = pickle.dumps(value)
-        return self._gather(message, self._handshake(len(message)))
+        with self._interrupts.held():
+            return self._gather(message, self._handshake(len(message)))
 
     def exchange(
         self, outgoing: Mapping[int, Value], senders: Iterable[int] | None = None
+    ) -> dict[int, Value]:
+        with self._interrupts.held():
+            return self._exchange(outgoing, senders)
+
+    def _exchange(
+        self, outgoing: Mapping[int, Value], senders: Iterable[int] | None
     ) -> dict[int, Value]:
         self._handshake()
         if senders is None:
@@ -76,16 +86,23 @@ class MpiRanks(Ranks):
             yield
             return
         self._call, self._all_know = call, False
-        try:
-            yield
-            self._handshake()
-        except (Exception, SystemExit) as error:
-            if not self._all_know:
-                cause = "" if isinstance(error, ForestError) else f"{type(error).__name__}: "
-                self._handshake(failure=f"{cause}{error}")
-            raise
-        finally:
-            self._call = None
+        with self._interrupts.watched():
+            try:
+                yield
+                # An interrupt that comes while this rank waits here is told in the next handshake.
+                with self._interrupts.held():
+                    self._handshake()
+                with self._interrupts.held():
+                    self._handshake()
+                    self._all_know = True
+            except BaseException as error:
+                if not self._all_know:
+                    kind = [] if isinstance(error, ForestError) else [type(error).__name__]
+                    with self._interrupts.held():
+                        self._handshake(failure=": ".join(filter(None, [*kind, str(error)])))
+                raise
+            finally:
+                self._call = None
 
     def _handshake(self, size: int = 0, failure: str | None = None) -> int:
         """The largest size, unless a rank has failed or is in another call."""
@@ -118,5 +135,5 @@ def _wait(is_done: Callable[[], bool]) -> None:
     """MPI's own waiting spins, which starves the others if there are more ranks than cores."""
     start = time.perf_counter()
     while not is_done():
-        if time.perf_counter() - start > _SPIN_SECONDS:
-            time.sleep(_SPIN_SECONDS / 10)
+        if (waited := time.perf_counter() - start) > _SPIN_SECONDS:
+            time.sleep(min(waited / 10, _LONGEST_NAP))

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from schemes.errors import ForestError
+
 Value = TypeVar("Value")
 
 
@@ -15,6 +17,14 @@ class Ranks:
     #: The communicator that the user gave.
     comm: Any = None
     _made = 0
+
+    def __reduce__(self) -> str:
+        if self.size > 1:
+            raise ForestError(
+                "a forest on several ranks, and what is made from it, cannot be pickled or copied: "
+                "store it with forest.save, and get it back with forest.load"
+            )
+        return "ALONE"
 
     def gather(self, value: Value) -> list[Value]:
         """Every rank's value, in rank order."""

@@ -50,5 +50,9 @@ def for_each(work: Callable[[Part], None], parts: Sequence[Part], threaded: bool
         work(part)
     if count > 1:
         with ThreadPoolExecutor(count) as pool:
-            for _ in pool.map(work, parts[1:]):
+            try:
+                results = pool.map(work, parts[1:])
+            except RuntimeError as error:  # a thread's stack needs memory too
+                raise MemoryError(str(error)) from error
+            for _ in results:
                 pass

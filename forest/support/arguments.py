@@ -1,6 +1,7 @@
 """Turning what users pass into plain values, or into an error that names the argument."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import TypeVar
 
@@ -32,6 +33,18 @@ def flag(value: object, name: str) -> bool:
     if not isinstance(value, Integral | np.bool_):
         raise ForestError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def check_takes_one(function: Callable[..., object], name: str, what: str) -> None:
+    """Raise unless a user's function can be called with one argument, which is `what`."""
+    try:
+        parameters = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions may not say
+        return
+    try:
+        parameters.bind(None)
+    except TypeError as error:
+        raise ForestError(f"{name} must be a function of one argument, {what}: {error}") from None
 
 
 def one_of(value: object, choices: Sequence[str], name: str) -> str:

@@ -1,42 +1,101 @@
 """Refusing work that cannot fit, before the operating system ends the process for trying."""
 
 import os
+import re
 import sys
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cached_property, wraps
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
+from schemes.compiled import Function
 from schemes.errors import ForestError
 
 if sys.platform != "win32":
     import resource
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+Result = TypeVar("Result")
+
+#: Asking the system takes as long as filling this many bytes, so less is not asked about.
+_SMALL = 1 << 22
+#: A container's folder, the files with its limit and its use, and how its statistics' names start.
+_CONTAINERS = [
+    ("/sys/fs/cgroup", "memory.max", "memory.current", ""),
+    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+]  # fmt: skip
 
 
-@cache
-def memory_limit() -> int:
-    """The bytes that this process may use, by the machine's, container's and its own limit."""
-    limits = [2**46]
-    if sys.platform != "win32":
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limit for limit in limits if limit > 0)
+class OutOfMemoryError(ForestError, MemoryError):
+    """A call needs more memory than is left. Handlers for either base class catch it."""
+
+
+def memory_left() -> int:
+    """The bytes that the machine, the container and the process's own limits leave it."""
+    return max(min(_allowances()), 0)
 
 
 def fits(cells: float, bytes_each: int) -> bool:
-    """Whether memory holds so many cells."""
-    return cells * bytes_each <= memory_limit()
+    """Whether what is left of memory holds so many cells."""
+    return cells * bytes_each <= _SMALL or cells * bytes_each <= memory_left()
 
 
 def require_memory(cells: float, bytes_each: int, task: str) -> None:
-    """Raise unless memory holds so many cells. `task` completes "... needs"."""
+    """Raise unless what is left of memory holds so many cells. `task` completes "... needs"."""
     if not fits(cells, bytes_each):
         count = f"{cells:,}" if isinstance(cells, int) and cells < 10**15 else f"about {cells:.2g}"
-        raise ForestError(
+        raise OutOfMemoryError(
             f"{task} needs {cells * bytes_each / 1e9:.3g} GB for {count} cells, "
-            f"but memory holds {memory_limit() / 1e9:.3g} GB"
+            f"but memory holds only {memory_left() / 1e9:.3g} GB more"
         )
+
+
+def names_memory_errors(function: Function) -> Function:
+    """Make a function raise a ForestError where an estimate was too low and memory runs out."""
+
+    @wraps(function)
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return function(*arguments, **keywords)
+        except OutOfMemoryError:
+            raise
+        except MemoryError as error:
+            task = function.__name__.strip("_").replace("_and_", " and ")
+            raise OutOfMemoryError(f"memory ran out in {task}: {error}") from error
+
+    return cast(Function, guarded)
+
+
+class cached_array(cached_property[Result]):
+    """A cached property that is large enough for memory to run out in it."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        super().__init__(names_memory_errors(compute))
+
+
+def _allowances() -> Iterator[int]:
+    yield 2**46
+    if sys.platform == "win32":
+        return
+    yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if available := _entry("/proc/meminfo", "MemAvailable:"):
+        yield 1024 * (available + _entry("/proc/meminfo", "SwapFree:"))
+    for kind, used in (resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:"):
+        if (limit := resource.getrlimit(kind)[0]) > 0:
+            yield limit - 1024 * _entry("/proc/self/status", used)
+    for folder, limit_file, usage_file, prefix in _CONTAINERS:
+        with suppress(OSError, ValueError):
+            limit, usage = (
+                int(Path(folder, name).read_text()) for name in (limit_file, usage_file)
+            )
+            cached = (f"{prefix}{age}_file" for age in ("active", "inactive"))  # and can be dropped
+            yield limit - usage + sum(_entry(f"{folder}/memory.stat", name) for name in cached)
+
+
+def _entry(path: str, name: str) -> int:
+    """The number after a name in one of Linux's status files; 0 if there is none."""
+    try:
+        found = re.search(rf"^{name}\s+(\d+)", Path(path).read_text(), re.MULTILINE)
+    except OSError:
+        return 0
+    return int(found[1]) if found else 0

@@ -8,6 +8,7 @@ from forest.core.forest import Forest
 from forest.io.stored import StoredCells
 from forest.mesh.export import VTK_TYPES, Export
 from forest.mesh.fields import Fields
+from forest.support.memory import names_memory_errors
 from schemes.batches import starts_of
 from schemes.compiled import Array
 from schemes.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pyvista
 
 
+@names_memory_errors
 def to_pyvista(grid: Forest, fields: Fields | None = None) -> "pyvista.UnstructuredGrid":
     """The cells along the curve, with shared points merged and every cell right side out.
 

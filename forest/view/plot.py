@@ -12,7 +12,7 @@ from forest.mesh.fields import Fields, checked_fields
 from forest.mesh.nodes import nodes
 from forest.mesh.numbering import Nodes
 from forest.mesh.quality import quality
-from forest.support.arguments import finite, whole_number
+from forest.support.arguments import finite, flag, whole_number
 from forest.view.dataset import to_pyvista
 from forest.view.scene import PICTURES, Cut, Scene, save_picture
 from schemes.compiled import Array
@@ -56,6 +56,10 @@ def plot(
     >>> forest.plot(grid, "quality", cut="y").show()  # doctest: +SKIP
     """
     path = None if screenshot is None else output_path(screenshot, PICTURES)
+    transition_only, hanging = flag(transition_only, "transition_only"), flag(hanging, "hanging")
+    curve = flag(curve, "curve")
+    if below is not None and finite(below, "below").ndim:
+        raise ForestError(f"below must be one number, not {below!r}")
     named = checked_fields(fields, len(as_forest(grid)))
     if not isinstance(color, str):
         named, color = named | checked_fields({"values": color}, len(grid)), "values"
@@ -70,7 +74,7 @@ def plot(
         if transition_only:
             scene.kept &= grid.transition_types > 0
         if below is not None:
-            scene.kept &= quality(grid, metric) < finite(below, "below")
+            scene.kept &= quality(grid, metric) < below
     else:
         scene = Scene(_exploded(grid, mesh, explode), cut)
 

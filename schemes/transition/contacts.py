@@ -124,7 +124,7 @@ class Contacts:
                 large
                 for large in labels
                 if large != small
-                and self._listings[large][0] is self._listings[small][0]
+                and self._listings[large][0] == self._listings[small][0]
                 and _within(*self._listings[small], self._listings[large][1])
             ]
             for small in labels

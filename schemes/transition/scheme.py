@@ -25,6 +25,7 @@ from schemes.transition.cones import face_patterns
 from schemes.transition.contacts import Contacts
 from schemes.transition.face_cuts import pieces_of
 from schemes.transition.patterns import Patterns
+from schemes.values import NamedValue
 
 if TYPE_CHECKING:
     from schemes.interface import Scheme
@@ -37,7 +38,7 @@ _REVERSED = np.array(
 @internal(
     "contacts", "element_hub_vertex", "element_hubs", "element_part", "element_pattern", "patterns"
 )
-class TransitionScheme:
+class TransitionScheme(NamedValue):
     """The subelements that resolve the hanging faces of a scheme's elements.
 
     Functions take `Subelements(keys, types, ids)`, where type 0 is the plain element, and these
@@ -45,6 +46,8 @@ class TransitionScheme:
     """
 
     def __init__(self, name: str, base: "Scheme") -> None:
+        if not isinstance(name, str) or not hasattr(base, "transition_scheme"):
+            raise SchemeError("TransitionScheme takes a name, and a scheme such as get('tri')")
         self.name, self.base = name, base
         self.shape, self.max_level = base.shape, base.max_level
 

@@ -94,3 +94,20 @@ def test_an_installed_plugin_runs_the_pipeline_beside_broken_ones(tmp_path):
 def test_a_newcomers_mistakes_get_advice(call, advice):
     with pytest.raises(schemes.SchemeError, match=advice):
         call(schemes.get("tri").rule)
+
+
+def test_first_use_from_several_threads_loses_no_scheme():
+    script = """
+import sys, threading, schemes
+sys.setswitchinterval(1e-6)
+rule, gate = schemes.box_rule("quad"), threading.Barrier(4)
+own = [[schemes.RuleScheme(f"mine-{i}-{j}", rule) for j in range(50)] for i in range(4)]
+def work(listed):
+    gate.wait()
+    for scheme in listed:
+        schemes.register(scheme)
+threads = [threading.Thread(target=work, args=(listed,)) for listed in own]
+[thread.start() for thread in threads], [thread.join() for thread in threads]
+print(sum(name.startswith("mine") for name in schemes.names()))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"200"

@@ -12,6 +12,7 @@ import numpy as np
 
 from forest.io.shared_file import SharedFile
 from forest.parallel import Ranks
+from forest.parallel.ranks import ALONE
 from forest.support.hashing import scrambled
 from forest.support.memory import require_memory
 from schemes.compiled import Array
@@ -97,7 +98,7 @@ class Reader:
     def rows(self, name: str, own: range | None = None) -> Array:
         """This rank's rows of an array that the ranks read between them, or else all of it."""
         dtype, shape, entry = self._entry(name)
-        ranks, own = (Ranks(), range(shape[0])) if own is None else (self._ranks, own)
+        ranks, own = (ALONE, range(shape[0])) if own is None else (self._ranks, own)
         row_bytes = prod(shape[1:]) * dtype.itemsize
         require_memory(len(own), row_bytes, f"reading {name}")
         values = np.empty((len(own), *shape[1:]), dtype)

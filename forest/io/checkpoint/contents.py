@@ -1,11 +1,12 @@
 """Saving and loading."""
 
+import traceback
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from forest.coarse.curving import PointMap
+from forest.coarse.curving import FROM_MAPPING, PointMap
 from forest.core.balance import ACROSS
 from forest.core.check import check
 from forest.core.elements import TREE, Elements, ElementSet
@@ -82,12 +83,31 @@ def load(
                     raise ForestError(f"{name} does not have a row for each cell")
                 fields[name.removeprefix("fields/")] = file.rows(name, own)
             return grid, fields
-    except OSError as error:
-        raise ForestError(f"cannot read {path}: {error.strerror or error}") from error
-    except ForestError as error:
-        raise ForestError(f"cannot read {path}: {error}") from error
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise ForestError(f"cannot read {path}: its contents are damaged ({error!r})") from error
+    except Exception as error:
+        if culprit := _users_code_behind(error):
+            raise ForestError(f"{culprit} failed while loading {path}: {error!r}") from error
+        if isinstance(error, MemoryError):
+            raise
+        if isinstance(error, OSError):
+            raise ForestError(f"cannot read {path}: {error.strerror or error}") from error
+        if isinstance(error, ForestError):
+            raise ForestError(f"cannot read {path}: {error}") from error
+        if isinstance(error, LookupError | TypeError | ValueError | AttributeError | OverflowError):
+            raise ForestError(
+                f"cannot read {path}: its contents are damaged ({error!r})"
+            ) from error
+        raise
+
+
+def _users_code_behind(error: Exception) -> str | None:
+    """Name the mapping or the scheme's function that raised, so that the file is not blamed."""
+    if FROM_MAPPING in getattr(error, "__notes__", ()):
+        return "the mapping"
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        is_ours = frame.f_globals.get("__name__", "").startswith("schemes.")
+        if frame.f_code.co_name.startswith("element_") and not is_ours:
+            return f"the scheme's {frame.f_code.co_qualname}"
+    return None
 
 
 def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:

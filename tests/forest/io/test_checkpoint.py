@@ -179,3 +179,22 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
         with pytest.raises(forest.ForestError, match="u"):
             forest.save(grid, tmp_path / "a.forest", fields)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.forest": "old"}
+
+
+def test_an_error_in_the_users_code_is_not_blamed_on_the_file(tmp_path):
+    path = tmp_path / "a.forest"
+    own = schemes.RuleScheme("own", schemes.box_rule("quad"))
+    forest.save(forest.new(forest.brick((1, 1)).mapped(np.exp), schemes=own), path)
+    for mapping, cause in (
+        (lambda x: x.cpy(), "AttributeError"),
+        (lambda x: np.load("no"), "FileNot"),
+    ):
+        with pytest.raises(forest.ForestError, match=f"^the mapping failed .*{cause}"):
+            forest.load(path, mapping=mapping, schemes=own)
+
+    class Broken(schemes.RuleScheme):
+        def element_children(self, keys):
+            return keys.childs
+
+    with pytest.raises(forest.ForestError, match=r"^the scheme's .*element_children failed"):
+        forest.load(path, mapping=np.exp, schemes=Broken("own", own.rule))

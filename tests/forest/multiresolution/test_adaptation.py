@@ -126,3 +126,27 @@ def test_refuses_bad_input(options, cause):
     arguments = {"values": np.ones(4), "tolerance": 1e-3, "max_level": 2} | options
     with pytest.raises(forest.ForestError, match=cause):
         adapt(forest.new(forest.brick((1, 1)), 1), **arguments)
+
+
+@pytest.mark.parametrize("moments", [1, 3])
+def test_mass_is_conserved_on_warped_surfaces(moments):
+    box = forest.brick((2, 2))
+    points = box.points + np.outer(np.arange(9) % 2, (0, 0, 0.2))
+    grid = forest.new(forest.CoarseMesh(points, box.cells), 3)
+    values = 1 + (grid.centers[:, 0] > 0.8)
+    for tolerance, level in (100, 3), (0.01, 5):
+        other, carried = adapt(grid, values, tolerance, max_level=level, moments=moments)
+        assert len(other) != len(grid)
+        assert other.volumes @ carried == pytest.approx(grid.volumes @ values, rel=1e-13)
+
+
+@pytest.mark.parametrize("shape", ["quad", "tri"])
+@pytest.mark.parametrize("option", ["reach", "grading"])
+def test_a_huge_reach_ends_where_the_mesh_does(shape, option):
+    grid = forest.new(forest.brick((2, 2), shape), 3)
+    values = np.arange(len(grid)) == 0
+    wide, huge = (
+        adapt(grid, values, 0.1, max_level=3, **{option: steps})[0] for steps in (20, 10**12)
+    )
+    assert forest.checksum(huge) == forest.checksum(wide)
+    assert huge.levels.min() == (3 if option == "reach" else 2)

@@ -1,5 +1,6 @@
 """Real mpiexec runs of the scripts beside this file, of the command and of an example."""
 
+import inspect
 import re
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from launch import mpiexec, run_on
 from reference import ROOT
 
 import forest
+from forest import multiresolution
 
 SCRIPTS = Path(__file__).parent / "scripts"
 COMMAND = Path(sys.executable).with_name("forest")
@@ -26,7 +28,30 @@ def test_every_step_is_as_on_one_rank(ranks):
 
 
 def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
-    assert run_on(3, SCRIPTS / "faults.py", cwd=tmp_path) == "24 faults\n"
+    assert run_on(3, SCRIPTS / "faults.py", cwd=tmp_path) == "29 faults\n"
+
+
+@pytest.mark.parametrize("ranks", [2, 5])
+def test_mending_inverted_cells_is_as_on_one_rank(ranks):
+    assert run_on(ranks, SCRIPTS / "mending.py") == "8 alike\n"
+
+
+def test_the_manual_lists_the_collective_calls():
+    def collective_in(owner, names, prefix):
+        members = {name: getattr(owner, name) for name in names if name[0] != "_"}
+        for name, member in members.items():
+            if inspect.isclass(member):
+                yield from collective_in(member, vars(member), f"{name}.")
+            elif callable(member):
+                is_collective = getattr(member, "is_collective", False)
+                assert is_collective == ("Collective" in (member.__doc__ or "")), name
+                yield from [prefix + name] * is_collective
+
+    in_code = {*collective_in(forest, forest.__all__, "")}
+    in_code |= {*collective_in(multiresolution, multiresolution.__all__, "multiresolution.")}
+    table = (ROOT / "docs/mpi.md").read_text("utf-8").split("## What is collective")[1]
+    calls = re.findall(r"^\| (`.*?) \|", table.split("\n## ")[0], re.MULTILINE)
+    assert set(re.findall(r"`([\w.]+)", " ".join(calls))) == in_code
 
 
 def test_the_finite_volume_example_gives_the_same_solution(tmp_path):

@@ -1,6 +1,12 @@
 """Run under mpiexec on three ranks: whatever goes wrong on rank 1, all raise and go on."""
 
+import copy
+import os
+import pickle
+import signal
 import sys
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +33,28 @@ def coarse_failure(cells):
     return -np.ones(len(cells) + (ODD and cells.levels.min() == 1))
 
 
+def interrupted(cells):
+    if ODD:
+        signal.raise_signal(signal.SIGINT)
+    return ONES
+
+
+def interrupted_while_waiting(call):
+    """Rank 1 gets Ctrl-C in the message that it waits in for the slow others."""
+    if ODD:
+        threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        time.sleep(0.5)
+    call()
+
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
 FAULTS = [
+    (lambda: forest.adapt(GRID, interrupted), "^$|rank 1 failed: KeyboardInterrupt"),
+    (lambda: interrupted_while_waiting(lambda: forest.adapt(GRID, ONES)), "^$|KeyboardInterrupt"),
+    (lambda: interrupted_while_waiting(lambda: forest.balance(GRID)), "^$|KeyboardInterrupt"),
+    (lambda: pickle.dumps(GRID), "forest.save"),
+    (lambda: copy.deepcopy(forest.faces(GRID)), "forest.save"),
     (lambda: forest.new(COARSE, schemes=["quad", "quad-hilbert"][ODD], comm=COMM), "and schemes"),
     (lambda: forest.new(forest.brick(2, upper=1 + ODD), comm=COMM), "the same coarse mesh"),
     (lambda: LAYERS[ODD].exchange(ONES), "of ghost layer"),
@@ -74,9 +101,9 @@ with pytest.raises(forest.ForestError, match=r'balance\(grid, "edge"\) first'):
 
 half = COMM.Split(ODD)
 assert forest.new(COARSE, 1, comm=half).ranks.size == (1 if ODD else 2)
-copy = COMM.Dup()
-ours = forest.new(COARSE, comm=copy).ranks._own
-copy.Free()
+twin = COMM.Dup()
+ours = forest.new(COARSE, comm=twin).ranks._own
+twin.Free()
 assert ours == MPI.COMM_NULL
 if COMM.rank == 0:
     print(len(FAULTS), "faults")

@@ -1,0 +1,53 @@
+"""Pickling and copying objects that never change."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self, SupportsIndex
+
+import numpy as np
+
+
+class Value:
+    """A base class whose copies leave out what was cached, and keep read-only arrays read-only."""
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[Any]]:
+        kept = {name: value for name, value in vars(self).items() if not self._is_cache(name)}
+        return kept, _read_only_arrays(list(kept.values()))
+
+    def __setstate__(self, state: tuple[dict[str, Any], list[Any]]) -> None:
+        kept, read_only = state
+        vars(self).update(kept)
+        for array in read_only:
+            array.flags.writeable = False
+
+    def _is_cache(self, name: str) -> bool:
+        return isinstance(getattr(type(self), name, None), cached_property)
+
+
+def _read_only_arrays(value: object) -> list[Any]:
+    if isinstance(value, list | tuple):
+        return [array for item in value for array in _read_only_arrays(item)]
+    return [value] if isinstance(value, np.ndarray) and not value.flags.writeable else []
+
+
+#: The built-in schemes by their `id`, each with the call that looks it up in any process.
+_BY_NAME: dict[int, tuple[Callable[[str], Any], tuple[str]]] = {}
+
+
+class NamedValue(Value):
+    """A value that is pickled as its name if it is built in, and so comes back as itself."""
+
+    name: str
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return _BY_NAME.get(id(self)) or super().__reduce_ex__(max(int(protocol), 2))
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__setstate__(self.__getstate__())
+        return twin
+
+
+def pickle_by_name(value: NamedValue, look_up: Callable[[str], Any]) -> None:
+    """Have `look_up(value.name)` stand for a value that lives as long as the process."""
+    _BY_NAME[id(value)] = look_up, (value.name,)
