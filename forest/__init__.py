@@ -11,31 +11,32 @@ from forest import criteria, multiresolution
 from forest.coarse import CoarseMesh, brick, cubed_sphere, spherical_shell
 from forest.core.adapt import adapt
 from forest.core.balance import balance
-from forest.core.cells import Batch, Cells
+from forest.core.cells.cells import Batch, Cells
 from forest.core.check import check
 from forest.core.checksum import checksum
+from forest.core.face_neighbors import FaceNeighbors, face_neighbors
 from forest.core.forest import Forest
 from forest.core.ghosts import Ghosts, ghosts
-from forest.core.neighbors import FaceNeighbors, face_neighbors
+from forest.core.locate import locate
 from forest.core.new import new
-from forest.core.partition import owners, partition
-from forest.core.search import locate
+from forest.core.owners import owners
+from forest.core.partition import partition
 from forest.core.transition import transition
 from forest.io import load, read_mesh, save, write
 from forest.mesh.cell_map import CellMap
-from forest.mesh.face_quadrature import FaceQuadrature, face_quadrature
-from forest.mesh.faces import Faces, faces
-from forest.mesh.levels import CellHierarchy, hierarchy
-from forest.mesh.nodes import nodes
-from forest.mesh.numbering import Nodes
-from forest.mesh.overlap import Overlap, overlap, transfer
+from forest.mesh.faces.faces import Faces, faces
+from forest.mesh.faces.quadrature import FaceQuadrature, face_quadrature
+from forest.mesh.hierarchy import CellHierarchy, hierarchy
+from forest.mesh.nodes.nodes import nodes
+from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.quadrature import Quadrature, quadrature
 from forest.mesh.quality import QualitySummary, quality, quality_summary
 from forest.mesh.simplices import Simplices, simplices
+from forest.mesh.transfer.overlap import Overlap, overlap, transfer
 from forest.parallel import world
 from forest.parallel.threads import set_threads
 from forest.view import plot, to_pyvista
-from schemes.errors import ForestError, ForestWarning
+from schemes.support.errors import ForestError, ForestWarning
 
 __version__ = "0.1.0"
 

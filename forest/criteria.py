@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells import Batch, Cells
-from forest.core.containing import in_curved_cells, in_straight_cells
+from forest.core.cells.cells import Batch, Cells
+from forest.core.cells.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import as_cells
 from forest.support.arguments import coordinates, finite, non_negative, numbers, point_rows
 from forest.support.box_tree import BoxTree
-from schemes.bounds import bounding_boxes, turned_boxes
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.intersection import mark_cut_cells
+from schemes.geometry.bounds import bounding_boxes, turned_boxes
+from schemes.geometry.intersection import mark_cut_cells
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 __all__ = ["cut_by", "holding", "inside_ball", "inside_box", "near_sphere"]
 

@@ -1,16 +1,16 @@
 """Everything that depends on a cell's shape, as plugins of batch `element_*` functions."""
 
-from schemes.batches import FaceElements, Neighbors, SiblingNeighbors, Subelements
-from schemes.boxes import box_curve, box_rule
-from schemes.curve import Curve
-from schemes.errors import ForestError, ForestWarning, SchemeError
 from schemes.hookspecs import hookimpl
-from schemes.interface import Scheme
-from schemes.orientation import permutations
+from schemes.reference.orientation import permutations
+from schemes.reference.shapes import SHAPES
 from schemes.registry import get, names, register
-from schemes.rule import RefinementRule
 from schemes.rule_scheme import RuleScheme
-from schemes.shapes import SHAPES
+from schemes.rules.boxes import box_curve, box_rule
+from schemes.rules.curve import Curve
+from schemes.rules.rule import RefinementRule
+from schemes.scheme import Scheme
+from schemes.support.batches import FaceElements, Neighbors, SiblingNeighbors, Subelements
+from schemes.support.errors import ForestError, ForestWarning, SchemeError
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification import Verification, verify
 

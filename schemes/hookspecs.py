@@ -9,7 +9,7 @@ A package offers schemes by naming a module under the entry-point group `forest.
 
 import pluggy
 
-from schemes.interface import Scheme
+from schemes.scheme import Scheme
 from schemes.transition.scheme import TransitionScheme
 
 PROJECT = "forest"

@@ -11,12 +11,12 @@ from numbers import Integral, Number
 import pluggy
 
 from schemes import hookspecs
-from schemes.errors import ForestWarning, SchemeError
 from schemes.hookspecs import AnyScheme
-from schemes.interface import Scheme
-from schemes.rule import RefinementRule
-from schemes.shapes import shape_named
-from schemes.values import pickle_by_name
+from schemes.reference.shapes import shape_named
+from schemes.rules.rule import RefinementRule
+from schemes.scheme import Scheme
+from schemes.support.errors import ForestWarning, SchemeError
+from schemes.support.values import pickle_by_name
 
 
 class Registry:

@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemes.batches import FaceElements, Neighbors, as_indices
-from schemes.compiled import Array
-from schemes.curve import Curve
-from schemes.errors import SchemeError
-from schemes.face_walk import FaceWalk
-from schemes.interface import Scheme
-from schemes.kernels import keys as paths
-from schemes.kernels.bitwise import Bitwise
-from schemes.kernels.keys import LEVEL, TOP
-from schemes.kernels.placement import place_points
-from schemes.machine import Recipe
-from schemes.rule import RefinementRule
-from schemes.shapes import MOST_VERTICES
+from schemes.keys import paths
+from schemes.keys.neighbors_bitwise import Bitwise
+from schemes.keys.neighbors_walk import FaceWalk
+from schemes.keys.paths import LEVEL, TOP
+from schemes.keys.placement import Recipe, place_points, recipe_of
+from schemes.reference.shapes import MOST_VERTICES
+from schemes.rules.curve import Curve
+from schemes.rules.rule import RefinementRule
+from schemes.scheme import Scheme
+from schemes.support.batches import FaceElements, Neighbors
+from schemes.support.checks import as_indices
+from schemes.support.errors import SchemeError
+from schemes.support.types import Array
 
 
 class RuleScheme(Scheme):
@@ -107,10 +107,10 @@ class RuleScheme(Scheme):
         return self.element_corners(keys, self.rule.cell.coords[None], 0)
 
     def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self.machine.corner_recipe)
+        return self._place(keys, tree_corners, trees, self._corner_recipe)
 
     def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self.machine.center_recipe).reshape(-1, 3)
+        return self._place(keys, tree_corners, trees, self._center_recipe).reshape(-1, 3)
 
     def _place(
         self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, recipe: Recipe
@@ -142,6 +142,14 @@ class RuleScheme(Scheme):
         found = np.empty(len(keys), np.int16)
         paths.last_steps(keys, self._bits, self.machine.next_states, table, found)
         return found
+
+    @cached_property
+    def _corner_recipe(self) -> Recipe:
+        return recipe_of(self.machine, centers=False)
+
+    @cached_property
+    def _center_recipe(self) -> Recipe:
+        return recipe_of(self.machine, centers=True)
 
     @cached_property
     def _face_walk(self) -> FaceWalk:

@@ -13,7 +13,7 @@ from forest.core.new import new
 from forest.io import load, read_mesh
 from forest.io.checkpoint import VERSION, is_checkpoint
 from forest.io.text import printable
-from schemes.compiled import Array
+from schemes.support.types import Array
 
 _EXAMPLES = """\
 examples:

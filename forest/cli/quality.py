@@ -15,8 +15,8 @@ from forest.io.checkpoint import is_checkpoint
 from forest.io.stored import StoredCells
 from forest.mesh.quality import BINS, QualitySummary, quality_summary
 from forest.support.arguments import whole_number
-from schemes.errors import ForestError
-from schemes.quality import METRICS
+from schemes.geometry.quality import METRICS
+from schemes.support.errors import ForestError
 
 _EXAMPLES = """\
 examples:

@@ -10,7 +10,7 @@ from forest.cli.report import Report
 from forest.core.adapt import adapt
 from forest.core.balance import ACROSS, balance
 from forest.core.forest import Forest
-from forest.core.layout import Layout
+from forest.core.keyed.layout import Layout
 from forest.core.new import new, uniform_count
 from forest.core.partition import partition
 from forest.core.transition import transition
@@ -18,10 +18,10 @@ from forest.io.checkpoint import is_checkpoint, load, save
 from forest.io.read import read_mesh
 from forest.io.write import SUFFIXES, output_path, write
 from forest.mesh.export import BYTES_PER_CELL
-from forest.mesh.overlap import overlap
+from forest.mesh.transfer.overlap import overlap
 from forest.support.memory import require_memory
-from schemes.compiled import Array
-from schemes.errors import ForestError, ForestWarning
+from schemes.support.errors import ForestError, ForestWarning
+from schemes.support.types import Array
 
 _CHECKPOINT = ".forest"
 _EXAMPLES = """\

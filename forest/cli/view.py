@@ -16,8 +16,8 @@ from forest.mesh.quality import quality
 from forest.view.dataset import stored_to_pyvista, to_pyvista
 from forest.view.rendering import has_screen
 from forest.view.scene import PICTURES, Scene, save_picture
-from schemes.errors import ForestError
-from schemes.quality import METRICS
+from schemes.geometry.quality import METRICS
+from schemes.support.errors import ForestError
 
 _EXAMPLES = """\
 examples:

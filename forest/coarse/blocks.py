@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.support.arguments import numbers
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.measures import diameters, volumes_and_centroids
-from schemes.shapes import Shape, shape_named
+from schemes.geometry.cell_measures import diameters, volumes_and_centroids
+from schemes.reference.shapes import Shape, shape_named
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 _FLAT = 1e-14
 #: Sixth powers of lengths occur, and must not overflow.

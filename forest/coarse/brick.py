@@ -11,9 +11,9 @@ from forest.coarse.labels import FaceList, Label
 from forest.coarse.mesh import CoarseMesh
 from forest.support.arguments import finite, numbers, whole_number
 from forest.support.memory import names_memory_errors, require_memory
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.shapes import HEX, shape_named
+from schemes.reference.shapes import HEX, shape_named
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 _BYTES_PER_TREE = 1500
 _CENTRE = 8

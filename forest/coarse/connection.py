@@ -7,9 +7,9 @@ import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.face_table import FaceTable, permutation_codes
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.orientation import permutations
+from schemes.reference.orientation import permutations
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 WIDEST_FACE = 4
 

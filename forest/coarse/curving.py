@@ -13,11 +13,11 @@ from forest.coarse.blocks import Block
 from forest.coarse.labels import checked_indices
 from forest.support.arguments import check_takes_one, coordinates, finite, numbers
 from forest.support.hashing import scrambled
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.measures import diameters
-from schemes.second_order import middle_weights, middles, serendipity
-from schemes.values import Value
+from schemes.geometry.cell_measures import diameters
+from schemes.reference.second_order import middle_weights, middles, serendipity
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
+from schemes.support.values import Value
 
 #: From (n, 3) points of the straight-sided mesh to their places in space.
 PointMap = Callable[[Array], ArrayLike]

@@ -6,10 +6,11 @@ import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
-from schemes.compiled import Array, inlined, kernel
-from schemes.entities import TURNS, as_references
-from schemes.shapes import EDGES, FACES, MOST_FACES, QUAD, SHAPES, TRI, VERTICES
-from schemes.values import Value
+from schemes.reference.shapes import EDGES, FACES, MOST_FACES, QUAD, SHAPES, TRI, VERTICES
+from schemes.support.jit import inlined, kernel
+from schemes.support.types import Array
+from schemes.support.values import Value
+from schemes.tables.entities import TURNS, as_references
 
 
 class TreeEntities(Value):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from schemes.compiled import Array, inlined, kernel
+from schemes.support.jit import inlined, kernel
+from schemes.support.types import Array
 
 
 class FaceTable:

@@ -8,10 +8,10 @@ import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.curving import Curving
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.measures import surface_normals, volumes_and_centroids
-from schemes.shapes import SHAPES
+from schemes.geometry.cell_measures import surface_normals, volumes_and_centroids
+from schemes.reference.shapes import SHAPES
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 
 def inside_out(blocks: tuple[Block, ...], unmapped: Curving, curving: Curving) -> Array:

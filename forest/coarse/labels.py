@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.connection import WIDEST_FACE, TreeFaces
 from forest.support.arguments import numbers, per_cell
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 #: A number, a name, or both.
 Label = int | str | tuple[int, str]

@@ -14,12 +14,12 @@ from forest.coarse.entities import TreeEntities
 from forest.coarse.handedness import inside_out
 from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
 from forest.support.arguments import coordinates, finite, read_only
-from schemes.bounds import any_slanted
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.measures import AFFINE, distortions, warps
+from schemes.geometry.bounds import any_slanted
+from schemes.geometry.cell_measures import AFFINE, distortions, warps
 from schemes.public import internal
-from schemes.values import Value
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
+from schemes.support.values import Value
 
 
 @internal(

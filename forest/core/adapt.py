@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.balance import ACROSS, balance
-from forest.core.cells import Batch, Cells
-from forest.core.elements import Elements, ElementSet
+from forest.core.cells.cells import Batch, Cells
 from forest.core.forest import Forest, as_forest
-from forest.core.layout import Layout
-from forest.core.refinement import BYTES_PER_LEAF, refine
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.replace_leaves import BYTES_PER_LEAF, refine
 from forest.parallel import Ranks, collective
 from forest.support.arguments import check_takes_one, finite, flag, numbers, one_of, per_cell
 from forest.support.memory import fits, require_memory
-from schemes.batches import runs_from
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.runs import runs_from
+from schemes.support.types import Array
 
 Criterion = Callable[[Cells], ArrayLike]
 

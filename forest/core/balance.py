@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from forest.core.closure import Closure
-from forest.core.completion import Surroundings, refined_through
-from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
-from forest.core.hierarchy import Hierarchy, Links
-from forest.core.inner import inner_by_level, inner_set
-from forest.core.layout import Layout
-from forest.core.refinement import refine
-from forest.core.topology import Topology
+from forest.core.keyed.ancestors import inner_by_level, inner_set
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.fillers import Surroundings, refined_through
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.replace_leaves import refine
+from forest.core.linked.balance_closure import Closure
+from forest.core.linked.linked_forest import Hierarchy
+from forest.core.linked.pinches import split_beyond_pinches
 from forest.parallel import collective
 from forest.support.arguments import one_of
-from schemes.batches import by_value, spell_out
-from schemes.compiled import Array
-from schemes.shapes import EDGES, FACES, VERTICES
+from schemes.reference.shapes import EDGES, FACES, VERTICES
+from schemes.support.runs import group_by
+from schemes.support.types import Array
 
 #: The finest kind of entity across which cells count as neighbours. Each implies those before it.
 ACROSS = {"face": FACES, "edge": EDGES, "corner": VERTICES}
@@ -78,7 +78,7 @@ def _balanced_leaves(grid: Forest, finest: int) -> ElementSet:
     theirs = np.append(split[: own.start], split[own.stop :] - len(grid.leaves))
     foreign = _refined(closure, around.leaves, theirs, np.delete(rows, own))
     demands = Elements.join(inner_by_level(layout, foreign))
-    owners = by_value(grid.separators.owners(demands))
+    owners = group_by(grid.separators.owners(demands))
     incoming = grid.ranks.exchange({to: demands[at] for to, at in owners if to != grid.ranks.rank})
     leaves = _refined(closure, grid.leaves, split[own] - around.start, rows[own])
     return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))
@@ -88,7 +88,7 @@ def _closed(hierarchy: Hierarchy, finest: int) -> Closure:
     closure, layout = Closure(hierarchy, finest), hierarchy.layout
     closure.spread()
     pinched = layout.coarse.entities(glued=True).pinched_trees(finest)
-    while len(pinched) and _split_beyond_pinches(closure, pinched, finest):
+    while len(pinched) and split_beyond_pinches(closure, pinched, finest):
         closure.spread()
     return closure
 
@@ -107,36 +107,3 @@ def _refined(closure: Closure, leaves: ElementSet, split: Array, rows: Array) ->
         return at
 
     return refine(layout, leaves, split, split_further)
-
-
-def _split_beyond_pinches(closure: Closure, trees: Array, finest: int) -> bool:
-    """Split the leaves of these trees that have a required entity; say whether there were any.
-
-    Requirements travel across faces, so they miss trees that touch only at an edge or a corner.
-    """
-    tables, links = closure.layout.tables, closure.links
-    levels, tree_of = np.zeros(len(links), np.int64), links.parents.copy()
-    while (deeper := tree_of >= 0).any():
-        tree_of[deeper], levels = links.parents[tree_of[deeper]], levels + deeper
-    rows = np.flatnonzero(np.isin(~tree_of, trees))
-    families, digits = spell_out(tables.counts[closure.states[rows]])
-    is_leaf = closure.children[rows[families], digits] < 0
-    parents, digits = rows[families[is_leaf]].astype(np.int32), digits[is_leaf]
-    lone = trees[closure.roots[trees] < 0].astype(np.int32)
-    leaves = Links(parents, tables.places[closure.states[parents], digits])
-    leaves = leaves.then(Links(~lone, np.zeros(len(lone), np.int16)))
-    leaf_levels: Array = np.append(levels[parents] + 1, 0 * lone)
-
-    topology, wanted = (
-        Topology(closure.layout, links, finest, glued=True),
-        np.zeros(len(leaves), bool),
-    )
-    for kind in range(EDGES, finest + 1):
-        columns = np.array(topology.tables.columns(kind), np.int32)
-        # A vertex keeps its id on all levels.
-        own = topology.ids(links[rows], kind) * np.int64(32) + levels[rows, None]
-        required = own[closure.required[rows, None] >> columns & 1 == 1]
-        theirs = topology.ids(leaves, kind) * np.int64(32) + leaf_levels[:, None]
-        wanted |= np.isin(theirs, required).any(axis=1)
-    closure.split(leaves.parents[wanted], np.append(digits, 0 * lone)[wanted])
-    return bool(wanted.any())

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from forest.core.balance import balance
-from forest.core.completion import completed
-from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.fillers import completed
 from forest.core.transition import cut_leaves
 from forest.parallel import collective
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 
 @collective()

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
-from forest.core.cells import Batch, Cells
-from forest.core.completion import Surroundings
-from forest.core.elements import TREE, Elements, ElementSet
-from forest.core.hierarchy import Hierarchy
-from forest.core.layout import Layout
-from forest.core.separators import Separators
+from forest.core.cells.cells import Batch, Cells
+from forest.core.keyed.element_arrays import TREE, Elements, ElementSet
+from forest.core.keyed.fillers import Surroundings
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.rank_starts import Separators
+from forest.core.linked.linked_forest import Hierarchy
 from forest.parallel import Ranks
 from forest.support.arguments import expect, read_only
 from schemes import Scheme, Subelements
-from schemes.batches import starts_of
-from schemes.compiled import Array
-from schemes.errors import ForestError
 from schemes.public import internal
+from schemes.support.errors import ForestError
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
 
 
 @internal(
@@ -66,7 +66,7 @@ class Forest(Cells):
         if self.leaf_types is not None:
             count = sum(int(sizes.sum()) for _, sizes in self._sizes(self.leaf_types))
         counts, firsts = zip(*self.ranks.gather((count, first)), strict=True)
-        object.__setattr__(self, "rank_starts", read_only(starts_of(np.array(counts))))
+        object.__setattr__(self, "rank_starts", read_only(offsets_of(np.array(counts))))
         object.__setattr__(self, "_firsts", firsts)
 
     def __len__(self) -> int:

@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.balance import finest_kind
-from forest.core.cells import Batch, Cells
-from forest.core.completion import Surroundings
-from forest.core.elements import Elements
+from forest.core.cells.cells import Batch, Cells
 from forest.core.forest import Forest, as_forest
+from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.fillers import Surroundings
 from forest.core.touching import touching_ranks
 from forest.parallel import collective
 from forest.parallel.ranks import ALONE
 from forest.support.arguments import per_cell, read_only
-from schemes.batches import by_value, runs_from, starts_of
-from schemes.compiled import Array
-from schemes.errors import ForestError
 from schemes.public import internal
+from schemes.support.errors import ForestError
+from schemes.support.runs import group_by, offsets_of, runs_from
+from schemes.support.types import Array
 
 _layers: WeakKeyDictionary[Forest, dict[int, "Ghosts"]] = WeakKeyDictionary()
 
@@ -38,7 +38,7 @@ class Ghosts(Cells):
         #: The cells that each neighbouring rank has as ghosts.
         self._mirrors: dict[int, Array] = {}
         outgoing = {}
-        for rank, leaves in by_value(ranks, mirrors):
+        for rank, leaves in group_by(ranks, mirrors):
             firsts, sizes = grid.cells_of(leaves)
             self._mirrors[rank] = runs_from(firsts, sizes)
             own, types = grid.leaves[leaves], grid.types_of(leaves)
@@ -50,7 +50,7 @@ class Ghosts(Cells):
         trees, keys, self.leaf_types, firsts, self._sizes = map(np.concatenate, columns)
         self.leaves = Elements(trees, keys)
         #: The index among the ghosts of each leaf's first cell, followed by their number.
-        self.first_cells = starts_of(self._sizes)
+        self.first_cells = offsets_of(self._sizes)
         #: (n,) each ghost's index among all ranks' cells, and the rank that has it.
         self.global_indices = read_only(runs_from(firsts, self._sizes))
         self.owners = read_only(np.searchsorted(grid.rank_starts, self.global_indices, "right") - 1)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
-from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest
-from forest.core.layout import Layout
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.layout import Layout
 from forest.parallel import collective, ranks_of
 from forest.support.arguments import expect
 from forest.support.memory import require_memory
-from schemes.batches import starts_of
-from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
+from schemes.support.errors import ForestError
+from schemes.support.runs import offsets_of
 
 _BYTES_PER_LEAF = 16
 
@@ -74,7 +74,7 @@ def _outside(layout: Layout, elements: Elements, depth: int, count: int) -> tupl
         elements.trees,
         lambda group, at: group.scheme.element_num_descendants(elements.keys[at], depth),
     )
-    starts = starts_of(sizes)
+    starts = offsets_of(sizes)
     whole = int(np.searchsorted(starts, count, "right")) - 1
     return whole, count - int(starts[whole])
 

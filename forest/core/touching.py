@@ -6,15 +6,16 @@ on the rim of the share are looked at.
 
 import numpy as np
 
-from forest.core.completion import completed
-from forest.core.elements import Elements
 from forest.core.forest import Forest
-from forest.core.hierarchy import Hierarchy
-from forest.core.topology import Topology
-from schemes.batches import spell_out
-from schemes.compiled import Array
-from schemes.entities import TURNS
-from schemes.shapes import FACES
+from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.fillers import completed
+from forest.core.keyed.tree_crossing import same_level_neighbors
+from forest.core.linked.entity_ids import Topology
+from forest.core.linked.linked_forest import Hierarchy
+from schemes.reference.shapes import FACES
+from schemes.support.runs import expand_counts
+from schemes.support.types import Array
+from schemes.tables.entities import TURNS
 
 
 def touching_ranks(grid: Forest, finest: int) -> tuple[Array, Array]:
@@ -59,7 +60,7 @@ def _lying_within(parts: Array, wholes: Array, carriers: Array) -> tuple[Array, 
     holders = np.flatnonzero(is_whole.take(wholes))
     holders = holders[np.argsort(wholes.take(holders), kind="stable")]
     first, end = (np.searchsorted(wholes.take(holders), ids, side) for side in ("left", "right"))
-    rows, steps = spell_out(end - first)
+    rows, steps = expand_counts(end - first)
     return positions[rows] // parts.shape[1], holders[first[rows] + steps] // wholes.shape[1]
 
 
@@ -101,8 +102,8 @@ def _masks_of_blocks(grid: Forest, blocks: Elements, finest: int) -> Array:
     layout = grid.layout
     if finest > FACES:
         return np.full(len(blocks), -2)
-    cells, faces = spell_out(layout.ask("element_num_faces", blocks))
-    others, _, _ = layout.face_neighbors(blocks[cells], faces)
+    cells, faces = expand_counts(layout.ask("element_num_faces", blocks))
+    others, _, _ = same_level_neighbors(layout, blocks[cells], faces)
     inside = np.flatnonzero(others.trees >= 0)
     rows, ranks = grid.separators.spans(others[inside])
     shared, masks = inside[rows[ranks != grid.ranks.rank]], np.zeros(len(blocks), np.int64)

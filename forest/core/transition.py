@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core import inversions
-from forest.core.across import Across
 from forest.core.balance import balance
-from forest.core.elements import ElementSet
+from forest.core.cells import inversions
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import ghosts
-from forest.core.layout import Layout
-from forest.core.refinement import refine
-from forest.core.topology import hanging_edges
+from forest.core.keyed.element_arrays import ElementSet
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.replace_leaves import refine
+from forest.core.linked.entity_ids import hanging_edges
+from forest.core.linked.face_adjacency import Across
 from forest.parallel import collective
 from forest.support.arguments import flag
-from schemes.compiled import Array
-from schemes.errors import ForestError, ForestWarning
+from schemes.support.errors import ForestError, ForestWarning
+from schemes.support.types import Array
 
 
 @collective("conforming")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
 
 if sys.platform != "win32":
     import fcntl

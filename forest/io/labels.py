@@ -9,7 +9,7 @@ from forest.coarse.labels import Label
 from forest.io.raw import RawMesh
 from forest.io.text import printable
 from forest.mesh.export import Export
-from schemes.compiled import Array
+from schemes.support.types import Array
 
 TAGS = "face_tags"
 _REGION_ARRAYS = (

@@ -1,6 +1,6 @@
 """Where the nodes of second-order cells lie: each word lists the corners round one of them."""
 
-from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 
 Middles = dict[tuple[Shape | None, int], str]
 

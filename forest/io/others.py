@@ -11,8 +11,8 @@ import numpy as np
 from forest.io.labels import add_labels
 from forest.io.middles import VTK_MIDDLES
 from forest.io.raw import RawBlock, RawMesh
-from schemes.errors import ForestError
-from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
+from schemes.support.errors import ForestError
 
 #: meshio's module for each suffix. `meshio.read` itself prints, and may end the process.
 FORMATS = {

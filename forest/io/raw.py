@@ -12,10 +12,10 @@ from forest.coarse.connection import TreeFaces
 from forest.coarse.labels import Label, number_labels
 from forest.coarse.mesh import CoarseMesh
 from forest.support.arguments import coordinates, finite
-from schemes.batches import starts_of
-from schemes.compiled import Array
-from schemes.errors import ForestError, ForestWarning
-from schemes.shapes import Shape
+from schemes.reference.shapes import Shape
+from schemes.support.errors import ForestError, ForestWarning
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
 
 #: Numbers with wider gaps than this on average are searched for, not looked up in a table.
 _SPARSEST = 16
@@ -68,7 +68,7 @@ class RawMesh:
     def to_coarse(self) -> CoarseMesh:
         """The cells of the highest dimension, shape after shape in their order of appearance."""
         dim = self.dim
-        starts = starts_of(np.array([len(block.nodes) for block in self.blocks]))
+        starts = offsets_of(np.array([len(block.nodes) for block in self.blocks]))
         by_shape: dict[str, list[int]] = {}
         for number, block in enumerate(self.blocks):
             if block.shape and block.dim == dim:

@@ -15,7 +15,7 @@ from forest.io.others import FORMATS, read_other
 from forest.io.raw import RawMesh
 from forest.io.vtk import from_dataset, read_vtk
 from forest.support.memory import names_memory_errors
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
 
 _READERS: dict[str, Callable[[Path], RawMesh]] = {
     ".msh": lambda path: read_gmsh(path.read_bytes()),

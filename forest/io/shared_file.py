@@ -10,8 +10,8 @@ import numpy as np
 
 from forest.io.atomic import replacing
 from forest.parallel import Ranks
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 
 class SharedFile:

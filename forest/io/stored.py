@@ -7,10 +7,10 @@ from forest.io.read import reading
 from forest.mesh.quality import QualitySummary, lowest, summarised
 from forest.parallel.ranks import ALONE
 from forest.support.arguments import coordinates, finite
-from schemes.compiled import Array
-from schemes.measures import surface_normals, volumes_and_centroids
-from schemes.quality import cell_quality
-from schemes.shapes import MOST_VERTICES, PRISM
+from schemes.geometry.cell_measures import surface_normals, volumes_and_centroids
+from schemes.geometry.quality import cell_quality
+from schemes.reference.shapes import MOST_VERTICES, PRISM
+from schemes.support.types import Array
 
 
 class StoredCells:

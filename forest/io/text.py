@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from schemes.compiled import Array
-from schemes.errors import ForestError, ForestWarning
+from schemes.support.errors import ForestError, ForestWarning
+from schemes.support.types import Array
 
 _ROWS_AT_ONCE = 1 << 14
 _NUMBER = re.compile(rb"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)

@@ -13,7 +13,7 @@ from forest.mesh.export import Export
 from forest.mesh.fields import Fields, agreed_fields
 from forest.parallel import collective
 from forest.support.arguments import finite, flag
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
 
 _WRITERS: dict[str, Callable[[Export, Path], None]] = {
     ".vtu": write_vtu,

@@ -9,8 +9,8 @@ from forest.io.labels import fields_with_tags
 from forest.io.shared_file import SharedFile, shared_file
 from forest.io.text import formatted
 from forest.mesh.export import Export
-from schemes.compiled import Array
-from schemes.shapes import LINE, SHAPES
+from schemes.reference.shapes import LINE, SHAPES
+from schemes.support.types import Array
 
 _TYPES = {
     "line": (2, "Polyline"), "tri": (4, "Triangle"), "quad": (5, "Quadrilateral"),

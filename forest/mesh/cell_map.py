@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells import Batch, Cells
-from forest.core.elements import Elements
+from forest.core.cells.cells import Batch, Cells
 from forest.core.forest import Forest, as_cells, as_forest
-from forest.core.hash_table import HashTable
+from forest.core.keyed.element_arrays import Elements
+from forest.mesh.hash_table import HashTable
 from forest.support.arguments import per_cell
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 
 class CellMap:

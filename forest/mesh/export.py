@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.core.forest import Forest, as_forest
+from forest.mesh.faces.tree_faces import tagged_faces
 from forest.mesh.fields import Fields, checked_fields
-from forest.mesh.nodes import nodes
-from forest.mesh.numbering import Nodes
+from forest.mesh.nodes.nodes import nodes
+from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.simplices import cut_into_simplices
-from forest.mesh.tree_faces import tagged_faces
 from forest.support.memory import require_memory
-from schemes.batches import runs_from, starts_of
-from schemes.compiled import Array
-from schemes.errors import ForestWarning
-from schemes.face_measures import FACE_VERTICES
-from schemes.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS, Shape
+from schemes.geometry.face_measures import FACE_VERTICES
+from schemes.reference.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS, Shape
+from schemes.support.errors import ForestWarning
+from schemes.support.runs import offsets_of, runs_from
+from schemes.support.types import Array
 
 #: By shape code.
 VTK_TYPES = np.array([3, 5, 9, 10, 12, 13, 14], np.uint8)
@@ -80,7 +80,7 @@ class Export:
                 numbered.points,
             )
         self.connectivity = self._joined() if joined and self.ranks.size > 1 else self._local
-        self.offsets = starts_of(VERTEX_COUNTS.take(self.shapes))
+        self.offsets = offsets_of(VERTEX_COUNTS.take(self.shapes))
         self.types = VTK_TYPES.take(self.shapes)
 
     def __len__(self) -> int:
@@ -123,7 +123,7 @@ class Export:
         added = len(self.points) - len(numbered)
         is_own = np.append(numbered.owners == rank, np.ones(added, bool))
         counts, extras = np.array(self.ranks.gather((int(is_own.sum()), added))).T
-        numbers = numbered.global_indices + starts_of(extras)[numbered.owners]
+        numbers = numbered.global_indices + offsets_of(extras)[numbered.owners]
         self.points = self.points[is_own]
         return np.append(numbers, counts[: rank + 1].sum() - added + np.arange(added))[self._local]
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from forest.parallel import Ranks
 from forest.support.arguments import per_cell
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 Fields = Mapping[str, ArrayLike]
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forest.core.cells import Batch, Cells
+from forest.core.cells.cells import Batch, Cells
 from forest.core.forest import as_cells
 from forest.support.arguments import read_only, whole_number
 from forest.support.memory import cached_array, require_memory
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.quadrature import cell_rule
-from schemes.shapes import SHAPES, Shape
-from schemes.values import Value
+from schemes.reference.quadrature import cell_quadrature_rule
+from schemes.reference.shapes import SHAPES, Shape
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
+from schemes.support.values import Value
 
 MOST_DEGREE = 40
 
@@ -23,7 +23,10 @@ class Quadrature(Value):
     def __init__(self, cells: Cells, degree: int) -> None:
         layout = cells.layout
         degree = checked_degree(degree) + (layout.coarse.dim - 1) * (not layout.is_affine)
-        self._cells, self._rules = cells, [cell_rule(shape, degree) for shape in layout.shapes]
+        self._cells, self._rules = (
+            cells,
+            [cell_quadrature_rule(shape, degree) for shape in layout.shapes],
+        )
         #: The names of the shapes that the cells may have.
         self.shapes = [shape.name for shape in layout.shapes]
         #: (shapes, q, 3) the points in each of those reference cells.

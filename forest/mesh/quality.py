@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forest.core.cells import Cells
+from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_cells, as_forest
 from forest.parallel import Ranks, collective
 from forest.support.arguments import one_of, whole_number
 from forest.support.memory import names_memory_errors
-from schemes.batches import by_value
-from schemes.compiled import Array
-from schemes.quality import METRICS
-from schemes.shapes import SHAPES
+from schemes.geometry.quality import METRICS
+from schemes.reference.shapes import SHAPES
+from schemes.support.runs import group_by
+from schemes.support.types import Array
 
 BINS = 10
 
@@ -117,7 +117,7 @@ def summarised(
 ) -> QualitySummary:
     """`listed` has this rank's worst cells: their rows, the numbers to give them, their centres."""
     own = {}
-    for code, rows in by_value(shapes):
+    for code, rows in group_by(shapes):
         # Rounding keeps a value such as 0.5 in one bin, whatever its last digits are.
         bins = np.ceil((values[rows] * BINS).round(9)).clip(0, BINS).astype(int)
         own[code] = values[rows].min(), values[rows].sum(), np.bincount(bins, minlength=BINS + 1)

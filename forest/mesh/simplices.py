@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.core.forest import Forest, as_forest
-from forest.mesh.nodes import nodes
-from forest.mesh.numbering import Nodes
+from forest.mesh.nodes.nodes import nodes
+from forest.mesh.nodes.numbering import Nodes
 from forest.parallel import collective
 from forest.support.memory import require_memory
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.shapes import SHAPES, Shape
+from schemes.reference.shapes import SHAPES, Shape
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 #: What cells take that are simplices already; hexahedra take ten times as much.
 _LEAST_BYTES_PER_CELL = 120

@@ -7,23 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse import CoarseMesh
-from forest.core.completion import refined_through
-from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest, as_forest
-from forest.core.inner import inner_set
+from forest.core.keyed.ancestors import inner_set
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.fillers import refined_through
 from forest.core.new import new
 from forest.core.partition import partition
 from forest.multiresolution.conservation import conserve
-from forest.multiresolution.projection import Function, project
+from forest.multiresolution.projection import PointFunction, project
 from forest.multiresolution.scales import Scales
 from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
 from forest.support.arguments import non_negative, whole_number
 from forest.support.memory import require_memory
-from schemes.batches import by_value
-from schemes.compiled import Array
-from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
+from schemes.support.errors import ForestError
+from schemes.support.runs import group_by
+from schemes.support.types import Array
 
 _BYTES_PER_REFINED_CELL = 400
 
@@ -81,7 +81,7 @@ def adapt(
 )
 def from_function(
     coarse: CoarseMesh,
-    function: Function,
+    function: PointFunction,
     tolerance: float,
     *,
     max_level: int,
@@ -155,7 +155,7 @@ def _forest(
     wanted, ranks = Elements.join(inner), grid.ranks
     if ranks.size > 1:
         rows, owners = grid.separators.spans(wanted)
-        incoming = ranks.exchange({rank: wanted[at] for rank, at in by_value(owners, rows)})
+        incoming = ranks.exchange({rank: wanted[at] for rank, at in group_by(owners, rows)})
         wanted = Elements.join(list(incoming.values()))
     return Forest(
         layout,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from forest.core.forest import Forest
-from forest.mesh.overlap import transfer
 from forest.mesh.quadrature import Quadrature
-from schemes.compiled import Array
-from schemes.polynomials import polynomials
+from forest.mesh.transfer.overlap import transfer
+from schemes.reference.polynomials import polynomials
+from schemes.support.types import Array
 
 
 def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int | None) -> None:

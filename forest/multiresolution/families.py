@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest
-from forest.core.inner import inner_by_level
-from schemes.batches import by_value
-from schemes.compiled import Array
+from forest.core.keyed.ancestors import inner_by_level
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from schemes.support.runs import group_by
+from schemes.support.types import Array
 
 #: From the parents and their (n, width, components) children's values to the parents' own.
 Restriction = Callable[[Elements, Array], Array]
@@ -44,7 +44,7 @@ class Families:
             table = np.zeros((len(own) + 1, self.width, values.shape[1]))
             table[found, positions] = given
             away = np.flatnonzero(found < 0)
-            owners = by_value(self._owners(parents[away]), away)
+            owners = group_by(self._owners(parents[away]), away)
             outgoing = {rank: (parents[at], positions[at], given[at]) for rank, at in owners}
             for theirs, their_positions, their_values in ranks.exchange(outgoing).values():
                 table[own.find(theirs), their_positions] = their_values
@@ -58,7 +58,7 @@ class Families:
         real, rows = np.zeros(len(wanted), bool), np.zeros((len(wanted), *table.shape[1:]))
         ranks = self.grid.ranks
         if ranks.size > 1:
-            asked, answers = dict(by_value(self._owners(wanted))), {}
+            asked, answers = dict(group_by(self._owners(wanted))), {}
             for rank, theirs in ranks.exchange({r: wanted[at] for r, at in asked.items()}).items():
                 found = own.find(theirs)
                 answers[rank] = found >= 0, table[found[found >= 0]]

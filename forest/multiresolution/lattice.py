@@ -4,11 +4,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from forest.core.elements import Elements
-from forest.core.layout import Layout
+from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.multiresolution.wavelets import Stencils, Wavelets
-from schemes.boxes import box_parts
-from schemes.compiled import Array, kernel
+from schemes.rules.boxes import box_parts
+from schemes.support.jit import kernel
+from schemes.support.types import Array
 
 
 def is_lattice(layout: Layout) -> bool:
@@ -109,7 +111,7 @@ class LatticeWavelets(Wavelets):
         return trees, keys
 
     def _step(self, cells: Elements, face: int) -> Elements:
-        return self.layout.face_neighbors(cells, np.full(len(cells), face, np.int8))[0]
+        return same_level_neighbors(self.layout, cells, np.full(len(cells), face, np.int8))[0]
 
 
 @kernel

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from forest.core.cells import Batch
-from forest.core.elements import Elements, ElementSet
-from forest.core.layout import Layout
+from forest.core.cells.cells import Batch
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.mesh.quadrature import Quadrature
 from forest.multiresolution.wavelets import Stencils, Wavelets
-from schemes.batches import spell_out
-from schemes.compiled import Array
+from schemes.support.runs import expand_counts
+from schemes.support.types import Array
 
 _MOST_RINGS = 7
 #: A fit is well determined if its normal equations' eigenvalues are within this ratio.
@@ -50,7 +51,7 @@ class LiftedWavelets(Wavelets):
                 part = slice(start, start + _CHUNK)
                 own = rings[part]
                 weights, done[part] = self._fit(parents[waiting[part]], own, shapes, is_last[part])
-                rows, columns = spell_out(np.diff(own.indptr))
+                rows, columns = expand_counts(np.diff(own.indptr))
                 kept = done[part][rows]
                 weights = weights[rows[kept], columns[kept]]
                 found.append((waiting[part][rows[kept]], cells[own.indices[kept]], weights))
@@ -73,8 +74,10 @@ class LiftedWavelets(Wavelets):
         from scipy.sparse import csr_array
 
         used = np.flatnonzero(np.bincount(rings.indices))
-        rows, faces = spell_out(self.layout.ask("element_num_faces", cells[used]))
-        others, _, _ = self.layout.face_neighbors(cells[used[rows]], faces, across_seams=False)
+        rows, faces = expand_counts(self.layout.ask("element_num_faces", cells[used]))
+        others, _, _ = same_level_neighbors(
+            self.layout, cells[used[rows]], faces, across_seams=False
+        )
         reached = Elements.join([cells[used], others[others.trees >= 0]])
         wider = reached.sorted_unique()
         at = (
@@ -103,7 +106,8 @@ class LiftedWavelets(Wavelets):
             return table
 
         members = monomials(
-            *spell_out(np.diff(rings.indptr)), (shapes[0][rings.indices], shapes[1][rings.indices])
+            *expand_counts(np.diff(rings.indptr)),
+            (shapes[0][rings.indices], shapes[1][rings.indices]),
         )
         batch, rows, positions = self.children(parents)
         children = monomials(rows, positions, _shapes(batch))

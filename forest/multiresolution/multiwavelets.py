@@ -1,16 +1,19 @@
 """The wavelets of discontinuous polynomials."""
 
-from functools import partial
+from functools import cache, partial
 from math import comb
 
 import numpy as np
 
-from forest.core.elements import Elements
-from forest.core.layout import Layout
+from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.layout import Layout
 from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes import RefinementRule
-from schemes.compiled import Array
-from schemes.polynomials import multiwavelet_masks
+from schemes.reference.polynomials import polynomials
+from schemes.reference.quadrature import cell_quadrature_rule
+from schemes.rules.rule import RefinementRule
+from schemes.support.errors import SchemeError
+from schemes.support.types import Array
 
 
 class Multiwavelets(Wavelets):
@@ -53,3 +56,28 @@ class Multiwavelets(Wavelets):
             mask = self._mask(rule, which, inverse)
             result[at, : mask.shape[0]] = mask @ given[at, : mask.shape[1]]
         return result.reshape(count, width, table.shape[2])
+
+
+@cache
+def multiwavelet_masks(rule: RefinementRule, degree: int) -> tuple[Array, Array]:
+    """The masks g and h from all children's coefficients to their parent's, and to its details.
+
+    They are (basis, children * basis) and ((children - 1) * basis, children * basis). With each
+    column divided by the root of its child's share of the volume, they form an orthogonal matrix.
+    """
+    if not rule.affine:
+        raise SchemeError(
+            f"the children of this {rule.shape} are no affine images of their shapes, "
+            "so their polynomials do not nest"
+        )
+    blocks = []
+    for shape, own, fraction in zip(
+        rule.child_shapes, rule.child_points, rule.fractions, strict=True
+    ):
+        points, weights = cell_quadrature_rule(shape, 2 * degree)
+        in_parent = shape.weights(points) @ rule.points[list(own)] @ rule.cell.coords
+        tested = polynomials(rule.cell, degree, in_parent).T * weights / weights.sum()
+        blocks.append(fraction**0.5 * tested @ polynomials(shape, degree, points))
+    coarse, roots = np.hstack(blocks), np.repeat(rule.fractions**0.5, len(blocks[0]))
+    fine = np.linalg.qr(coarse.T, "complete")[0].T[len(coarse) :]
+    return coarse * roots, fine * roots

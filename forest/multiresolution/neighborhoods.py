@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from forest.core.elements import Elements, ElementSet
-from forest.core.layout import Layout
-from schemes.batches import spell_out
-from schemes.face_measures import CORNER_COUNTS, FACE_VERTICES
-from schemes.orientation import MOST_ORIENTATIONS, permutations
-from schemes.shapes import MOST_VERTICES, VERTEX_COUNTS
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.tree_crossing import same_level_neighbors
+from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
+from schemes.reference.shapes import MOST_VERTICES, VERTEX_COUNTS
+from schemes.support.runs import expand_counts
 
 _PERMUTATIONS = np.array(
     [
@@ -24,14 +25,14 @@ _PLACES = np.where(_IS_AT.any(axis=3), _IS_AT.argmax(axis=3), -1)
 
 def touching(layout: Layout, cells: Elements) -> Elements:
     """The cells and all that share a vertex with them, found by walking round each vertex."""
-    rows, vertices = spell_out(VERTEX_COUNTS.take(layout.ask("element_shape", cells)))
+    rows, vertices = expand_counts(VERTEX_COUNTS.take(layout.ask("element_shape", cells)))
     seen = fresh = _corners(cells[rows], vertices).sorted_unique()
     while len(fresh):
         own = Elements(fresh.trees // MOST_VERTICES, fresh.keys)
         shapes = layout.ask("element_shape", own)
         places = _PLACES[shapes, fresh.trees % MOST_VERTICES]
         rows, faces = np.nonzero(places >= 0)
-        others, duals, turns = layout.face_neighbors(own[rows], faces)
+        others, duals, turns = same_level_neighbors(layout, own[rows], faces)
         places = _PERMUTATIONS[CORNER_COUNTS[shapes[rows], faces], turns, places[rows, faces]]
         at = np.flatnonzero(others.trees >= 0)
         vertices = FACE_VERTICES[layout.ask("element_shape", others[at]), duals[at], places[at]]

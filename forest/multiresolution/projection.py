@@ -5,19 +5,19 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells import Batch, Cells
-from forest.core.elements import Elements
+from forest.core.cells.cells import Batch, Cells
 from forest.core.forest import as_cells
+from forest.core.keyed.element_arrays import Elements
 from forest.mesh.quadrature import Quadrature
 from forest.support.arguments import check_takes_one, finite, numbers, whole_number
 from forest.support.memory import names_memory_errors
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.polynomials import polynomials
-from schemes.shapes import shape_named
+from schemes.reference.polynomials import polynomials
+from schemes.reference.shapes import shape_named
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 #: From (n, 3) points to (n, ...) values.
-Function = Callable[[Array], ArrayLike]
+PointFunction = Callable[[Array], ArrayLike]
 
 MOST_DEGREE = 6
 _CHUNK = 1 << 13
@@ -38,7 +38,7 @@ def basis(shape: str, degree: int, points: ArrayLike) -> Array:
 
 
 @names_memory_errors
-def project(grid: Cells, function: Function, degree: int | None = None) -> Array:
+def project(grid: Cells, function: PointFunction, degree: int | None = None) -> Array:
     """A function's (n, ...) cell averages or, with a degree, its (n, basis, ...) DG coefficients.
 
     The function takes (m, 3) points and gives (m, ...) values.
@@ -70,7 +70,7 @@ def checked_degree(degree: object) -> int:
     return checked
 
 
-def _project(cells: Batch, function: Function, degree: int) -> Array:
+def _project(cells: Batch, function: PointFunction, degree: int) -> Array:
     rule = Quadrature(cells, max(2 * degree + 1, 5))
     points = rule.points.reshape(-1, 3)
     values = finite(function(points), "the function's values")

@@ -6,11 +6,11 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells import Batch
+from forest.core.cells.cells import Batch
 from forest.core.forest import Forest, as_forest
-from forest.core.layout import Layout
+from forest.core.keyed.layout import Layout
 from forest.mesh.fields import agreed_fields
-from forest.mesh.overlap import transfer
+from forest.mesh.transfer.overlap import transfer
 from forest.multiresolution.families import Families
 from forest.multiresolution.lattice import LatticeWavelets, is_lattice
 from forest.multiresolution.lifting import LiftedWavelets
@@ -20,9 +20,9 @@ from forest.multiresolution.sweep import leaf_values, residuals
 from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
 from forest.support.arguments import expect, finite, non_negative, per_cell, whole_number
-from schemes.compiled import Array
-from schemes.errors import ForestError
 from schemes.public import internal
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 
 @internal("ranks", "values_on", "wavelets")

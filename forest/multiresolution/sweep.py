@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from forest.core.elements import Elements, ElementSet
 from forest.core.forest import Forest
+from forest.core.keyed.element_arrays import Elements, ElementSet
 from forest.multiresolution.families import Families, leaves_by_level
 from forest.multiresolution.wavelets import Stencils, Wavelets
-from schemes.compiled import Array
+from schemes.support.types import Array
 
 #: Which families are predicted: only those that the forest lacks, this rank's too, or all.
 Scope = Literal["missing", "own", "all"]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.cells import Batch
-from forest.core.elements import Elements
-from forest.core.layout import Layout
+from forest.core.cells.cells import Batch
+from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.layout import Layout
 from forest.multiresolution.neighborhoods import touching
 from schemes import RefinementRule
-from schemes.compiled import Array
+from schemes.support.types import Array
 
 
 class Stencils(NamedTuple):

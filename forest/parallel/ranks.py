@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
 
 Value = TypeVar("Value")
 

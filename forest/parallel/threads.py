@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from forest.parallel.launch import several_were_started
 from forest.support.arguments import whole_number
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
 
 Part = TypeVar("Part")
 

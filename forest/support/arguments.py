@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 Kind = TypeVar("Kind")
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from schemes.batches import starts_of
-from schemes.compiled import Array, Vector, inlined, kernel
+from schemes.support.jit import inlined, kernel
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array, Vector
 
 _BUCKET = 8
 #: This many pairs, and the corners of their cells, stay in the cache.
@@ -43,7 +44,7 @@ class BoxTree:
         _encode(points[:, None], self._span, bits, piles)
         piles >>= 63 - min(bits, 15)
         order, dealt = np.empty_like(piles), np.empty_like(points)
-        _deal(points, piles, starts_of(np.bincount(piles)), order, dealt)
+        _deal(points, piles, offsets_of(np.bincount(piles)), order, dealt)
         return order, dealt
 
     def pairs(self, queries: Array, turned: Array = _NOT_TURNED) -> Iterator[tuple[Array, Array]]:

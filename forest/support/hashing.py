@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schemes.compiled import Array
+from schemes.support.types import Array
 
 
 def scrambled(words: Array) -> Array:

@@ -9,8 +9,8 @@ from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from schemes.compiled import Function
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Function
 
 if sys.platform != "win32":
     import resource

@@ -9,9 +9,9 @@ from forest.io.stored import StoredCells
 from forest.mesh.export import VTK_TYPES, Export
 from forest.mesh.fields import Fields
 from forest.support.memory import names_memory_errors
-from schemes.batches import starts_of
-from schemes.compiled import Array
-from schemes.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS
+from schemes.reference.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
 
 if TYPE_CHECKING:
     import pyvista
@@ -40,7 +40,7 @@ def stored_to_pyvista(cells: StoredCells) -> "pyvista.UnstructuredGrid":
     listed = np.take_along_axis(cells.vertices, orders[cells.shapes], 1)
     counts, types = VERTEX_COUNTS[cells.shapes], VTK_TYPES[cells.shapes]
     connectivity = listed[np.arange(MOST_VERTICES) < counts[:, None]]
-    return _dataset(cells.points, starts_of(counts), connectivity, types, cells.fields)
+    return _dataset(cells.points, offsets_of(counts), connectivity, types, cells.fields)
 
 
 def _dataset(

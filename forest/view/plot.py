@@ -9,14 +9,14 @@ from forest.core.forest import Forest, as_forest
 from forest.io.atomic import PathLike, replacing
 from forest.io.write import output_path
 from forest.mesh.fields import Fields, checked_fields
-from forest.mesh.nodes import nodes
-from forest.mesh.numbering import Nodes
+from forest.mesh.nodes.nodes import nodes
+from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.quality import quality
 from forest.support.arguments import finite, flag, whole_number
 from forest.view.dataset import to_pyvista
 from forest.view.scene import PICTURES, Cut, Scene, save_picture
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 if TYPE_CHECKING:
     import pyvista

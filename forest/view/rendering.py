@@ -5,7 +5,7 @@ import subprocess
 import sys
 from functools import cache
 
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
 
 _TRIAL = """
 import vtkmodules.vtkRenderingOpenGL2

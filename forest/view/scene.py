@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from forest.support.arguments import finite, point_rows
 from forest.view.rendering import has_screen, require_rendering
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 if TYPE_CHECKING:
     import pyvista

@@ -5,9 +5,10 @@ Vertex and child i lie at (i & 1, i >> 1 & 1, i >> 2), and the faces are -x, +x,
 
 from functools import cached_property
 
-from schemes.boxes import MortonScheme, box_curve, box_rule, peano_curve
+from schemes.box_scheme import MortonScheme
 from schemes.hookspecs import AnyScheme
 from schemes.rule_scheme import RuleScheme
+from schemes.rules.boxes import box_curve, box_rule, peano_curve
 from schemes.transition.scheme import TransitionScheme
 
 RULE = box_rule("hex")

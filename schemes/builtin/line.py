@@ -1,6 +1,7 @@
 """Line segments, halved. Face, vertex and child 0 are at the start."""
 
-from schemes.boxes import MortonScheme, box_rule
+from schemes.box_scheme import MortonScheme
+from schemes.rules.boxes import box_rule
 
 RULE = box_rule("line")
 SCHEMES = [MortonScheme("line", RULE)]

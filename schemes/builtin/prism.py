@@ -4,8 +4,8 @@ Vertices 3 to 5 lie over 0 to 2. Faces 0 to 2 stand on the triangle's, 3 is the 
 """
 
 from schemes.builtin import tri
-from schemes.rule import RefinementRule
 from schemes.rule_scheme import RuleScheme
+from schemes.rules.rule import RefinementRule
 
 # What to add to a triangle's vertices for the bottom, the middle and the top.
 _HEIGHTS = (0,), (0, 3), (3,)

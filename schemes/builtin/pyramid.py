@@ -4,8 +4,8 @@ Vertices 0 to 3 are the base, in z-order. Faces 0 to 3 stand on its edges, and 4
 """
 
 from schemes.builtin import tet
-from schemes.rule import RefinementRule
 from schemes.rule_scheme import RuleScheme
+from schemes.rules.rule import RefinementRule
 
 _BASE = (0, 1, 2, 3)
 

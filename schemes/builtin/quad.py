@@ -7,8 +7,9 @@ f0          f1
  0 -- f2 -- 1
 """
 
-from schemes.boxes import MortonScheme, box_curve, box_rule, peano_curve
+from schemes.box_scheme import MortonScheme
 from schemes.rule_scheme import RuleScheme
+from schemes.rules.boxes import box_curve, box_rule, peano_curve
 
 RULE = box_rule("quad")
 HILBERT = box_curve({0: "+y+x", 2: "+x+y", 3: "+x+y", 1: "-y-x"})

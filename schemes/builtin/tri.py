@@ -9,9 +9,9 @@ r"""Triangles, cut in four at their edges' midpoints. Face f lies opposite verte
 0-----+-----1
 """
 
-from schemes.curve import Curve
-from schemes.rule import RefinementRule
 from schemes.rule_scheme import RuleScheme
+from schemes.rules.curve import Curve
+from schemes.rules.rule import RefinementRule
 
 RULE = RefinementRule(
     "tri",

@@ -1,28 +1,25 @@
 """The subelements that leave no node hanging."""
 
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemes.batches import as_integers
-from schemes.compiled import Array
-from schemes.errors import SchemeError
-from schemes.rule import RefinementRule
-from schemes.transition.closures import edge_patterns
+from schemes.elements import ElementScheme
+from schemes.rules.rule import RefinementRule
+from schemes.support.checks import as_integers
+from schemes.support.errors import SchemeError
+from schemes.support.types import Array
+from schemes.transition.edge_patterns import edge_patterns
 from schemes.transition.face_cuts import pieces_of
 from schemes.transition.patterns import Patterns
 from schemes.transition.scheme import TransitionScheme
-
-if TYPE_CHECKING:
-    from schemes.interface import Scheme
 
 
 class ConformingScheme(TransitionScheme):
     """A type has bit e set if edge e hangs, and `FALLBACK` added where it stands for the cone."""
 
-    def __init__(self, name: str, base: "Scheme") -> None:
+    def __init__(self, name: str, base: ElementScheme) -> None:
         super().__init__(name, base)
         if not all(map(can_conform, base.rules)):
             raise SchemeError(
@@ -46,7 +43,7 @@ class ConformingScheme(TransitionScheme):
 
 def can_conform(rule: RefinementRule) -> bool:
     """Whether the face rule applies. Below three dimensions none is needed."""
-    return rule.cell.dim < 3 or all(pieces_of(split).follows_rule for split in rule.splits)
+    return rule.cell.dim < 3 or all(pieces_of(split).is_halved for split in rule.splits)
 
 
 @lru_cache(maxsize=64)

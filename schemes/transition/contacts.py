@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from schemes.batches import spell_out
-from schemes.compiled import Array
-from schemes.face_split import Piece, aligned, whole_weights
-from schemes.orientation import compositions, inverse, orientation_between
-from schemes.rule import RefinementRule
-from schemes.shapes import MOST_FACES
+from schemes.reference.orientation import compositions, inverse, orientation_between
+from schemes.reference.shapes import MOST_FACES
+from schemes.rules.face_split import Piece, aligned, whole_weights
+from schemes.rules.rule import RefinementRule
+from schemes.support.runs import expand_counts
+from schemes.support.types import Array
 from schemes.transition.face_cuts import pieces_of
 from schemes.transition.patterns import Patterns, leaf_points
 
@@ -62,7 +62,7 @@ class Contacts:
         counts = np.bincount(groups, minlength=len(self._patterns.sizes) * MOST_FACES)
         table = np.full((len(counts), counts.max(), 5), -1, np.int16)
         rows = np.column_stack([pieces, ids, faces, lying, self.corners[parts, faces]])
-        table[spell_out(counts)] = rows[order]
+        table[expand_counts(counts)] = rows[order]
         return table.reshape(-1, MOST_FACES, *table.shape[1:])
 
     @cached_property
@@ -113,7 +113,7 @@ class Contacts:
 
     def _members(self, wanted: Array) -> tuple[Array, Array, Array, Array]:
         """The pattern, id, part and face wherever a pattern has a [part, face] that is wanted."""
-        patterns, ids = spell_out(self._patterns.sizes)
+        patterns, ids = expand_counts(self._patterns.sizes)
         members, faces = np.nonzero(wanted[self._patterns.members])
         return patterns[members], ids[members], self._patterns.members[members], faces
 

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from schemes.face_split import WHOLE, FacePoint, FaceSplit, Piece, aligned
-from schemes.orientation import MOST_ORIENTATIONS, orientation_between, permutations
+from schemes.reference.orientation import MOST_ORIENTATIONS, orientation_between, permutations
+from schemes.rules.face_split import WHOLE, FacePoint, FaceSplit, Piece, aligned
 
 # One cut for each set of hanging edges, up to symmetry. "01" is the middle of the edge from vertex
 # 0 to vertex 1, and quadrilaterals are in z-order.
@@ -31,7 +31,7 @@ _RULE = {
 
 
 @cache
-def face_rule(corners: int) -> dict[frozenset[FacePoint], list[Piece]]:
+def face_cuts_by_hanging(corners: int) -> dict[frozenset[FacePoint], list[Piece]]:
     """A face's pieces, by the middles of its hanging edges."""
     cuts: dict[frozenset[FacePoint], list[Piece]] = {}
     for text in [" ".join("0123"[:corners]), *_RULE.get(corners, ())]:
@@ -55,10 +55,10 @@ class FacePieces:
     """All pieces that subelements may have on a face: the whole, the split's, the face rule's."""
 
     def __init__(self, split: FaceSplit) -> None:
-        cuts = list(face_rule(split.corners).values())
+        cuts = list(face_cuts_by_hanging(split.corners).values())
         #: Whether the face is split as the face rule splits it when all edges hang.
-        self.follows_rule = set(cuts[-1]) == set(split.pieces)
-        others = [piece for cut in cuts for piece in cut] if self.follows_rule else []
+        self.is_halved = set(cuts[-1]) == set(split.pieces)
+        others = [piece for cut in cuts for piece in cut] if self.is_halved else []
         self.pieces = list(dict.fromkeys([*cuts[0], *split.pieces, *others]))
         self.numbers = {frozenset(piece): number for number, piece in enumerate(self.pieces)}
         #: [o, p] is (piece, orientation): what piece p meets on a face met in orientation o.

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from schemes.batches import starts_of
-from schemes.face_split import Piece
-from schemes.orientation import MOST_ORIENTATIONS
-from schemes.shapes import MOST_FACES
+from schemes.reference.orientation import MOST_ORIENTATIONS
+from schemes.reference.shapes import MOST_FACES
+from schemes.rules.face_split import Piece
+from schemes.support.runs import offsets_of
 from schemes.transition.face_cuts import pieces_of
 from schemes.transition.scheme import TransitionScheme
 
@@ -25,7 +25,7 @@ class JointContacts:
     """
 
     def __init__(self, schemes: Sequence[TransitionScheme]) -> None:
-        self.first_patterns = starts_of(np.array([len(s.patterns.sizes) for s in schemes]))
+        self.first_patterns = offsets_of(np.array([len(s.patterns.sizes) for s in schemes]))
         widest = max(scheme.contacts.at_face.shape[2] for scheme in schemes)
         self.at_face = np.full((self.first_patterns[-1], MOST_FACES, widest, 5), -1, np.int16)
         self.splits = np.zeros(self.at_face.shape[:2], np.uint8)
@@ -44,7 +44,7 @@ class JointContacts:
             self.sibling_pieces += scheme.contacts.sibling_pieces
             sizes.append(np.diff(starts))
         self.counts = (self.at_face[..., 0] >= 0).sum(axis=2).astype(np.uint8)
-        self.inner, self.starts = np.vstack(tables), starts_of(np.concatenate(sizes))
+        self.inner, self.starts = np.vstack(tables), offsets_of(np.concatenate(sizes))
 
         turns = [pieces_of(split).turns for split in splits]
         most = max(each.shape[1] for each in turns)

@@ -5,19 +5,21 @@ a hexahedron are made of 30 pyramids.
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from schemes.batches import starts_of
-from schemes.compiled import Array
-from schemes.measures import are_affine
-from schemes.positivity import tolerances
-from schemes.rule import RefinementRule
-from schemes.shapes import MOST_VERTICES, SHAPES, Shape
-from schemes.tiling import signed_volumes
+from schemes.geometry.cell_measures import are_affine
+from schemes.geometry.positivity import tolerances
+from schemes.reference.shapes import INTERIOR, MOST_VERTICES, SHAPES, VERTICES, Shape
+from schemes.rules.rule import RefinementRule
+from schemes.rules.tiling import signed_volumes
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
+from schemes.tables.entities import EntityTables
 
 #: Added to a mask of hanging edges, this asks for the cone in place of the usual pattern.
 FALLBACK = 1 << 12
@@ -69,7 +71,7 @@ class Patterns:
             members += [[numbers[part] for part in pattern] for pattern in distinct.values()]
             self.parts += [(rule, part) for part in parts]
         self.sizes = np.array([len(parts) for parts in members], np.int16)
-        self.starts = starts_of(self.sizes)
+        self.starts = offsets_of(self.sizes)
         self.members = np.fromiter(chain.from_iterable(members), np.int64)
         self.shapes = np.array([part.shape.code for _, part in self.parts], np.int8)
         self.leaf_vertex_counts = np.array([len(rule.cell.vertices) for rule, _ in self.parts])
@@ -137,3 +139,23 @@ class Patterns:
             coords = self._points[rule] @ rule.cell.coords
             mirrored[list(numbers)] = signed_volumes(coords, shapes, cells) < 0
         return mirrored
+
+
+def with_parts(tables: EntityTables, parts: Sequence[tuple[RefinementRule, Part]]) -> EntityTables:
+    """The tables followed by a place for each part, as if it were a child of its leaf.
+
+    Only the vertices of those are filled in, and there may be more than the leaf has.
+    """
+    extended, most = copy(tables), max(len(part.points) for _, part in parts)
+    wider = max(0, most - len(tables.columns(VERTICES)))
+    extended.starts = np.append(tables.starts[:-1], tables.starts[-1] + wider)
+    more = [(0, len(parts)), (0, wider)]
+    extended.carriers = carriers = np.pad(tables.carriers, more, constant_values=-1)
+    extended.steps = steps = np.pad(tables.steps, [*more, (0, 0)])
+    for place, (rule, part) in enumerate(parts, len(tables.carriers)):
+        for column, point in enumerate(part.points, tables.starts[VERTICES]):
+            # The centre borrows the first id inside its leaf, which is never a vertex's.
+            at = tables.point_at.get((rule, point))
+            carriers[place, column] = tables.carriers[at] if at else INTERIOR
+            steps[place, column] = tables.steps[at] if at else 0
+    return extended

@@ -1,34 +1,25 @@
 """The `element_*` functions on subelements."""
 
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemes.batches import (
-    Neighbors,
-    SiblingNeighbors,
-    Subelements,
-    as_indices,
-    as_integers,
-    spell_out,
-    starts_of,
-)
-from schemes.compiled import Array
-from schemes.errors import SchemeError
-from schemes.kernels.placement import blend_points
+from schemes.elements import ElementScheme
+from schemes.keys.placement import blend_points
 from schemes.public import internal
-from schemes.rule import RefinementRule
-from schemes.shapes import FACE_COUNTS, MOST_FACES, SHAPES, shape_named
-from schemes.transition.cones import face_patterns
+from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, SHAPES, shape_named
+from schemes.rules.rule import RefinementRule
+from schemes.support.batches import Neighbors, SiblingNeighbors, Subelements
+from schemes.support.checks import as_indices, as_integers
+from schemes.support.errors import SchemeError
+from schemes.support.runs import expand_counts, offsets_of
+from schemes.support.types import Array
+from schemes.support.values import NamedValue
 from schemes.transition.contacts import Contacts
 from schemes.transition.face_cuts import pieces_of
+from schemes.transition.face_patterns import face_patterns
 from schemes.transition.patterns import Patterns
-from schemes.values import NamedValue
-
-if TYPE_CHECKING:
-    from schemes.interface import Scheme
 
 _REVERSED = np.array(
     [int(f"{mask:0{MOST_FACES}b}"[::-1], 2) for mask in range(2**MOST_FACES)], np.uint8
@@ -45,8 +36,8 @@ class TransitionScheme(NamedValue):
     sort by (key, id). A subelement has the key and level of its leaf, which counts as its parent.
     """
 
-    def __init__(self, name: str, base: "Scheme") -> None:
-        if not isinstance(name, str) or not hasattr(base, "transition_scheme"):
+    def __init__(self, name: str, base: ElementScheme) -> None:
+        if not isinstance(name, str) or not isinstance(base, ElementScheme):
             raise SchemeError("TransitionScheme takes a name, and a scheme such as get('tri')")
         self.name, self.base = name, base
         self.shape, self.max_level = base.shape, base.max_level
@@ -106,7 +97,7 @@ class TransitionScheme(NamedValue):
 
     def element_subelements(self, keys: ArrayLike, types: ArrayLike) -> Subelements:
         """All the cells that fill leaves of these types, leaf after leaf."""
-        leaves, ids = spell_out(self.patterns.sizes.take(self.element_pattern(keys, types)))
+        leaves, ids = expand_counts(self.patterns.sizes.take(self.element_pattern(keys, types)))
         keys = as_integers(keys, "keys")
         return Subelements(keys[leaves], np.broadcast_to(types, len(keys))[leaves], ids)
 
@@ -144,7 +135,7 @@ class TransitionScheme(NamedValue):
         elements, _ = self._checked(elements)
         keys, types, ids = elements
         same_leaf = (keys[1:] == keys[:-1]) & (ids[1:] == ids[:-1] + 1)
-        follows = starts_of((types[1:] == types[:-1]) & (same_leaf | (types[1:] == 0)))
+        follows = offsets_of((types[1:] == types[:-1]) & (same_leaf | (types[1:] == 0)))
         firsts = np.arange(len(keys))
         lasts = firsts + self.element_num_siblings(elements) - 1
         whole = follows[lasts.clip(max=len(keys) - 1)] - follows[firsts] == lasts - firsts
@@ -201,7 +192,7 @@ class TransitionScheme(NamedValue):
         members = self.patterns.starts.take(patterns) + elements.ids
         asked = members * MOST_FACES + self._faces(self.patterns.members.take(members), faces)
         rows, starts = self.contacts.siblings
-        sources, places = spell_out(starts[asked + 1] - starts[asked])
+        sources, places = expand_counts(starts[asked + 1] - starts[asked])
         ids, duals = rows[starts[asked][sources] + places].T
         return SiblingNeighbors(sources, ids, duals.astype(np.int8))
 

@@ -1,11 +1,13 @@
 """Checking a scheme against the laws that the forest relies on."""
 
 from dataclasses import dataclass
+from typing import cast
 
-from schemes.errors import SchemeError
 from schemes.hookspecs import AnyScheme
-from schemes.properties import MEANINGS, properties
 from schemes.registry import check_complete, get
+from schemes.rules.properties import MEANINGS, properties
+from schemes.scheme import Scheme
+from schemes.support.errors import SchemeError
 from schemes.transition.conforming import can_conform
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification import faces, family, subelements
@@ -51,7 +53,7 @@ def verify(scheme: AnyScheme | str) -> Verification:
     """
     scheme = get(scheme) if isinstance(scheme, str) else scheme
     check_complete(scheme)
-    base = scheme.base if isinstance(scheme, TransitionScheme) else scheme
+    base = cast(Scheme, scheme.base) if isinstance(scheme, TransitionScheme) else scheme
     law = "parent and children"
     try:
         sample = Sample(base)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from schemes.batches import FaceElements
-from schemes.compiled import Array
-from schemes.kernels.keys import LEVEL, TOP
-from schemes.orientation import permutations
-from schemes.shapes import FACE_COUNTS, shape_named
+from schemes.keys.paths import LEVEL, TOP
+from schemes.reference.orientation import permutations
+from schemes.reference.shapes import FACE_COUNTS, shape_named
+from schemes.support.batches import FaceElements
+from schemes.support.types import Array
 from schemes.verification.sample import Sample, close, face_coords, require
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schemes.shapes import SHAPES, shape_named
+from schemes.reference.shapes import SHAPES, shape_named
 from schemes.verification.sample import Sample, close, require
 
 

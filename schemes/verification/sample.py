@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from schemes.batches import spell_out
-from schemes.compiled import Array
-from schemes.errors import SchemeError
-from schemes.interface import ROOT, Scheme
-from schemes.shapes import SHAPES, shape_named
+from schemes.elements import ROOT
+from schemes.reference.shapes import SHAPES, shape_named
+from schemes.scheme import Scheme
+from schemes.support.errors import SchemeError
+from schemes.support.runs import expand_counts
+from schemes.support.types import Array
 
 #: On each level, so many elements have their children tried.
 _PARENTS = 64
@@ -33,7 +34,7 @@ class Sample:
             coords = self.ask("element_vertex_coords", keys[-1][chosen])
             if not len(chosen := chosen[self._thickness(coords) > _THINNEST]):
                 break
-            families, ids = spell_out(self.ask("element_num_children", keys[-1][chosen]))
+            families, ids = expand_counts(self.ask("element_num_children", keys[-1][chosen]))
             keys.append(self.ask("element_children", keys[-1][chosen], rows=len(ids)))
             parents.append(first + chosen[families])
             self.paths += [
@@ -63,7 +64,7 @@ class Sample:
     @cached_property
     def faces(self) -> tuple[Array, Array]:
         """The row and number of every face."""
-        return spell_out(np.array([len(shape.faces) for shape in SHAPES])[self.shapes])
+        return expand_counts(np.array([len(shape.faces) for shape in SHAPES])[self.shapes])
 
     def ask(self, function: str, keys: Array, *more: Array, rows: int | None = None) -> Any:
         """Call a function, and see that it gives arrays of the right length and kind."""

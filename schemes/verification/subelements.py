@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from schemes.batches import Subelements, spell_out
-from schemes.measures import volumes_and_centroids
-from schemes.shapes import FACE_COUNTS
+from schemes.geometry.cell_measures import volumes_and_centroids
+from schemes.reference.shapes import FACE_COUNTS
+from schemes.support.batches import Subelements
+from schemes.support.runs import expand_counts
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification.sample import Sample, close, face_coords, require
 
@@ -33,7 +34,7 @@ def fill_their_leaf(sample: Sample, cut: TransitionScheme) -> None:
         lambda _: "the parent of a subelement must be its leaf",
     )
 
-    asked, faces = spell_out(FACE_COUNTS[codes])
+    asked, faces = expand_counts(FACE_COUNTS[codes])
     each = Subelements(*(column[asked] for column in parts))
     keys, outer_faces, pieces = cut.element_outer_face(each, faces)
     sources, ids, duals = cut.element_sibling_neighbors(each, faces)

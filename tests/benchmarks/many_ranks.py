@@ -11,8 +11,8 @@ from launch import run_on
 from samples import shell
 
 import forest
-from forest.core.completion import completed
-from forest.core.separators import Separators
+from forest.core.keyed.fillers import completed
+from forest.core.keyed.rank_starts import Separators
 
 
 def shares(scheme):

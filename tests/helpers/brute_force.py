@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import forest
-from forest.core.cells import Batch
-from schemes.shapes import shape_named
+from forest.core.cells.cells import Batch
+from schemes.reference.shapes import shape_named
 
 CLOSE = 1e-9
 

@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import forest
-from schemes.shapes import HEX, shape_named
+from schemes.reference.shapes import HEX, shape_named
 
 seeds = st.integers(0, 2**32 - 1)
 

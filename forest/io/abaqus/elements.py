@@ -2,7 +2,7 @@
 
 import re
 
-from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 
 _SOLIDS = {4: TET, 10: TET, 5: PYRAMID, 13: PYRAMID, 6: PRISM, 15: PRISM, 18: PRISM}
 _SOLIDS |= {8: HEX, 20: HEX, 27: HEX}

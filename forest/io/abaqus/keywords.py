@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forest.io.text import decoded, parse_numbers, without_mark
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 _COMMENT = re.compile(rb"^[ \t]*\*\*.*", re.MULTILINE)
 # A trailing comma continues a keyword line, but only if options follow.

@@ -11,10 +11,10 @@ from forest.io.abaqus.keywords import Keyword, read_keywords
 from forest.io.middles import VTK_MIDDLES
 from forest.io.raw import Numbering, RawBlock, RawMesh
 from forest.io.text import whole
-from schemes.batches import starts_of
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.shapes import LINE, QUAD, Shape
+from schemes.reference.shapes import LINE, QUAD, Shape
+from schemes.support.errors import ForestError
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
 
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _FIRST_LINE = re.compile(rb"\S.*")
@@ -104,7 +104,7 @@ class _Model:
             if name not in self.internal:
                 sets = mesh.point_sets if kind == "NSET" else mesh.element_sets
                 sets.append((self.spellings[name], np.concatenate(parts)))
-        starts = starts_of(np.array([len(block.nodes) for block in self.blocks], np.int64))
+        starts = offsets_of(np.array([len(block.nodes) for block in self.blocks], np.int64))
         for name, elements, side in self.sides:
             for block, start in zip(self.blocks, starts, strict=False):
                 rows = elements[(elements >= start) & (elements < start + len(block.nodes))] - start

@@ -8,9 +8,9 @@ from forest.io.abaqus.elements import SIDES
 from forest.io.shared_file import shared_file
 from forest.io.text import formatted, quoted
 from forest.mesh.export import Export
-from schemes.batches import by_value
-from schemes.errors import ForestError
-from schemes.shapes import MOST_FACES, SHAPES
+from schemes.reference.shapes import MOST_FACES, SHAPES
+from schemes.support.errors import ForestError
+from schemes.support.runs import group_by
 
 _LONGEST_NAME = 80
 _TYPES = {"line": "T3D2", "tet": "C3D4", "hex": "C3D8", "prism": "C3D6", "pyramid": "C3D5"}
@@ -29,7 +29,7 @@ def write_abaqus(mesh: Export, path: Path) -> None:
 
     elements = []
     for shape, own in mesh.by_shape(np.arange(len(mesh))):
-        for region, at in by_value(mesh.regions[own], own):
+        for region, at in group_by(mesh.regions[own], own):
             name = _name(coarse.region_names, "region", region)
             elements.append(
                 f"*ELEMENT, TYPE={types[shape.name]}{f', ELSET={name}' * (region > 0)}\n"
@@ -43,7 +43,7 @@ def write_abaqus(mesh: Export, path: Path) -> None:
         row = "%d" + ", %.13e" * points.shape[1] + "\n"
         file.in_turn(formatted(row, first_point + np.arange(len(points)), points))
         file.in_turn("".join(elements))
-        rows = dict(by_value(tags))
+        rows = dict(group_by(tags))
         for tag in np.unique(coarse.face_tags[coarse.face_tags > 0]).tolist():
             at, name = rows.get(tag, cells[:0]), _name(coarse.tag_names, "tag", tag)
             if coarse.dim == 1:

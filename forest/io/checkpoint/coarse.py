@@ -10,12 +10,12 @@ import numpy as np
 import schemes
 from forest.coarse.curving import PointMap, onto_spheres
 from forest.coarse.mesh import CoarseMesh
-from forest.core.layout import Layout
+from forest.core.keyed.layout import Layout
 from forest.io.checkpoint.container import Reader, Writer
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.face_split import whole_weights
 from schemes.hookspecs import AnyScheme
+from schemes.rules.face_split import whole_weights
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 _MOST_PROBES = 64
 

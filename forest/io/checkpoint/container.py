@@ -15,8 +15,8 @@ from forest.parallel import Ranks
 from forest.parallel.ranks import ALONE
 from forest.support.hashing import scrambled
 from forest.support.memory import require_memory
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 VERSION = 1
 

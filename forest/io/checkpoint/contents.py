@@ -9,9 +9,9 @@ import numpy as np
 from forest.coarse.curving import FROM_MAPPING, PointMap
 from forest.core.balance import ACROSS
 from forest.core.check import check
-from forest.core.elements import TREE, Elements, ElementSet
 from forest.core.forest import Forest, as_forest
-from forest.core.layout import Layout
+from forest.core.keyed.element_arrays import TREE, Elements, ElementSet
+from forest.core.keyed.layout import Layout
 from forest.core.partition import partition
 from forest.io.atomic import PathLike, as_path
 from forest.io.checkpoint.coarse import read_layout, write_layout
@@ -19,10 +19,10 @@ from forest.io.checkpoint.container import Reader, Writer
 from forest.io.shared_file import shared_file
 from forest.mesh.fields import Fields, agreed_fields, checked_fields
 from forest.parallel import Ranks, collective, ranks_of
-from schemes.compiled import Array
-from schemes.errors import ForestError
 from schemes.hookspecs import AnyScheme
 from schemes.registry import check_complete, get
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 _TYPES = {"faces": np.uint8, "conforming": np.uint16}
 

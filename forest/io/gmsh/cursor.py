@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from forest.io.text import parse_numbers, whole
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 
 class Cursor(ABC):

@@ -1,7 +1,7 @@
 """Gmsh's element types. The corners always come first among an element's nodes."""
 
-from schemes.errors import ForestError
-from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.support.errors import ForestError
 
 # The number of nodes by type.
 _NODES: dict[Shape | None, dict[int, int]] = {

@@ -12,8 +12,8 @@ from forest.io.gmsh.sections import Content, ElementBlock
 from forest.io.middles import GMSH_MIDDLES
 from forest.io.raw import Numbering, RawBlock, RawMesh
 from forest.io.text import decoded, without_mark
-from schemes.compiled import Array
-from schemes.errors import ForestError, ForestWarning
+from schemes.support.errors import ForestError, ForestWarning
+from schemes.support.types import Array
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d+(?:\.\d+)?)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n")
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")

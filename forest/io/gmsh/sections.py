@@ -7,8 +7,9 @@ import numpy as np
 
 from forest.io.gmsh.cursor import Cursor
 from forest.io.gmsh.elements import TYPES, element_type
-from schemes.compiled import Array, kernel
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.jit import kernel
+from schemes.support.types import Array
 
 _NODE_COUNTS = np.array([TYPES.get(kind, (None, 0))[1] for kind in range(max(TYPES) + 1)])
 

@@ -10,9 +10,9 @@ from forest.io.gmsh.elements import FIRST_ORDER
 from forest.io.shared_file import SharedFile, shared_file
 from forest.io.text import quoted
 from forest.mesh.export import Export
-from schemes.batches import by_value
-from schemes.compiled import Array
-from schemes.shapes import shape_with
+from schemes.reference.shapes import shape_with
+from schemes.support.runs import group_by
+from schemes.support.types import Array
 
 _LONGEST_NAME = 127
 
@@ -61,7 +61,7 @@ def write_gmsh(mesh: Export, path: Path) -> None:
 
 def _cell_blocks(mesh: Export) -> Iterator[_Block]:
     for shape, cells in mesh.by_shape(np.arange(len(mesh))):
-        for region, at in by_value(mesh.regions[cells], cells):
+        for region, at in group_by(mesh.regions[cells], cells):
             yield _Block(shape.dim, region, FIRST_ORDER[shape], mesh.corners(at, shape), at)
 
 
@@ -69,10 +69,10 @@ def _face_blocks(mesh: Export) -> Iterator[_Block]:
     cells, faces, tags = mesh.tagged
     parts: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
     for shape, rows in mesh.by_shape(cells):
-        for face, own in by_value(faces[rows], rows):
+        for face, own in group_by(faces[rows], rows):
             loop = list(shape.outward_loops[face])
             kind = FIRST_ORDER[shape_with(shape.dim - 1, len(loop))]
-            for tag, at in by_value(tags[own], cells[own]):
+            for tag, at in group_by(tags[own], cells[own]):
                 parts.setdefault((tag, kind), []).append((mesh.corners(at, shape, loop), at))
     for (tag, kind), each in sorted(parts.items()):
         yield _Block(mesh.coarse.dim - 1, tag, kind, *map(np.concatenate, zip(*each, strict=True)))

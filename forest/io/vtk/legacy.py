@@ -8,8 +8,8 @@ import numpy as np
 from forest.io.labels import fields_with_tags, name_arrays
 from forest.io.shared_file import SharedFile, shared_file
 from forest.mesh.export import Export
-from schemes.compiled import Array
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 _TYPES = {"f4": "float", "f8": "double", "i1": "signed_char", "u1": "unsigned_char", "i2": "short"}
 _TYPES |= {"u2": "unsigned_short", "i4": "int", "u4": "unsigned_int"}

@@ -16,9 +16,9 @@ from forest.io.middles import VTK_MIDDLES
 from forest.io.raw import RawBlock, RawMesh
 from forest.io.text import without_mark
 from forest.support.arguments import finite
-from schemes.compiled import Array
-from schemes.errors import ForestError
-from schemes.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 _TYPES: dict[Shape | None, tuple[int, ...]] = {
     None: (0, 1, 2),

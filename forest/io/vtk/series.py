@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from forest.io.atomic import replacing
 from forest.io.vtk.xml import write_vtu
 from forest.mesh.export import Export
-from schemes.errors import ForestError
+from schemes.support.errors import ForestError
 
 
 def write_step(mesh: Export, path: Path, time: float | None) -> None:

@@ -19,7 +19,7 @@ from forest.io.atomic import replacing
 from forest.io.labels import fields_with_tags, name_arrays
 from forest.io.shared_file import shared_file
 from forest.mesh.export import Export
-from schemes.compiled import Array
+from schemes.support.types import Array
 
 _BLOCK = 1 << 20
 _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}

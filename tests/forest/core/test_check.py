@@ -5,7 +5,7 @@ import pytest
 from samples import random_forest
 
 import forest
-from forest.core.elements import ElementSet
+from forest.core.keyed.element_arrays import ElementSet
 
 GRID = forest.new(forest.brick((1, 1)), 2)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import forest
-from schemes.shapes import shape_named
+from schemes.reference.shapes import shape_named
 
 
 def test_tells_forests_apart():

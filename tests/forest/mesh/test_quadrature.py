@@ -9,7 +9,7 @@ from kinds import SHAPES, each_kind, each_mode, forest_of, in_mode, warped_fores
 from samples import seeds
 
 import forest
-from schemes.shapes import shape_named
+from schemes.reference.shapes import shape_named
 
 
 def powers(dim, degree):

@@ -8,7 +8,7 @@ from samples import box_of, refined_at_random, seeds
 
 import forest
 from forest.multiresolution import basis, decode, encode, project
-from schemes.shapes import shape_named
+from schemes.reference.shapes import shape_named
 
 
 def polynomial(degree, dim, seed=0):

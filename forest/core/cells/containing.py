@@ -1,0 +1,131 @@
+"""Which of some candidate cells hold points, on curved trees too.
+
+Each pair of a cell and a point gets a *miss*, and the least miss wins. It is minus the point's
+depth in a straight-sided cell that holds it, a distance for a point that only the cell's warp or
+bulge reaches, and infinite otherwise.
+"""
+
+import numpy as np
+
+from forest.core.cells.cells import Batch
+from forest.core.keyed.layout import Group
+from schemes.geometry.cell_measures import diameters, mean_axes
+from schemes.geometry.containment import ROUNDING, TOLERANCE, reference_points, step_within
+from schemes.reference.shapes import SHAPES, Shape
+from schemes.support.runs import group_by
+from schemes.support.types import Array
+
+_MOST_STEPS = 30
+#: The size of the copy of a cell from which its Jacobian is read.
+_SMALL = 1e-4
+#: The share of its bulge by which a point may miss a surface, or a second-order cell's boundary:
+#: the shape that such a cell stands for is about a hundredth of its bulge away.
+_LEEWAY = 0.02
+_CLOSE = np.finfo(float).tiny
+
+
+def in_straight_cells(cells: Batch, rows: Array, points: Array) -> tuple[Array, Array]:
+    """Return the reference coordinates and the miss of point i in the cell `rows[i]`."""
+    # A warp stands in for an unknown surface. Of a known one it need only reach the centroid.
+    warps = 0.05 if cells.layout.coarse.curving.is_curved else 1.0
+    return reference_points(cells.corners, cells.ask("element_shape"), rows, points, warps)[:2]
+
+
+def in_curved_cells(
+    cells: Batch, margins: Array, rows: Array, points: Array
+) -> tuple[Array, Array]:
+    """Do as `in_straight_cells`, but in the curved cells, which reach `margins` beyond those."""
+    layout, shapes = cells.layout, cells.ask("element_shape")
+    found, misses = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
+    for group, in_group in layout.each(cells.leaves.trees[rows]):
+        for code, pairs in group_by(shapes[rows[in_group]], np.arange(len(rows))[in_group]):
+            used, own_rows = np.unique(rows[pairs], return_inverse=True)
+            curved = _CurvedCells(cells[used], group, SHAPES[code], margins[used])
+            found[pairs], misses[pairs] = curved.find(own_rows, points[pairs])
+    return found, misses
+
+
+class _CurvedCells:
+    """Cells of one shape in one group's trees, as maps from their reference cell into space."""
+
+    def __init__(self, cells: Batch, group: Group, shape: Shape, margins: Array) -> None:
+        self._shape, self._block, self._margins = shape, group.block, margins
+        self._curving, every = cells.layout.coarse.curving, slice(None)
+        self._trees, count = cells.leaves.trees - group.block.start, len(shape.vertices)
+        self._coords = cells.call(group, every, "element_vertex_coords")[:, :count]
+        straight = cells.call(group, every, "element_corners", group.block.corners, self._trees)
+        self._straight = straight[:, :count]
+        self._corners = self._place(np.arange(len(cells)), shape.coords[None])
+
+    def find(self, rows: Array, points: Array) -> tuple[Array, Array]:
+        """Return the reference coordinates and the miss of point i in the cell `rows[i]`."""
+        shape, misses = self._shape, np.full(len(rows), np.inf)
+        found, _, gaps = reference_points(self._corners, shape.code, rows, points)
+        near = np.flatnonzero(gaps <= 2 * self._margins[rows])
+        rows, points = rows[near], points[near]
+        sizes = diameters(self._corners, shape.code)[rows]
+        slack = TOLERANCE * sizes + ROUNDING * abs(points).sum(axis=1)
+        found[near], missed, axes = self._nearest(rows, points, found[near], slack)
+
+        leeway = _LEEWAY * self._margins[rows]
+        off = _at_right_angles(missed, axes)
+        allowed = slack + _LEEWAY * _lengths(off) + leeway * (self._curving.mapping is None)
+        is_held = _lengths(missed - off) <= allowed
+        if shape.dim < 3:  # then all between the straight cell and the curved one counts
+            chords = (shape.weights(found[near])[:, None] @ self._corners[rows])[:, 0]
+            sag = 1.5 * _at_right_angles(chords - (points - missed), axes)
+            shares = (off * sag).sum(axis=1) / np.maximum((sag * sag).sum(axis=1), _CLOSE)
+            is_held &= _lengths(off - shares.clip(0, 1)[:, None] * sag) <= slack + leeway
+        distances = _lengths(missed)
+        misses[near[is_held]] = np.where(distances <= slack, _CLOSE, distances)[is_held]
+        return found, misses
+
+    def _nearest(
+        self, rows: Array, points: Array, guesses: Array, slack: Array
+    ) -> tuple[Array, Array, Array]:
+        """Run Newton's method, without ever asking a mapping about points outside the cells.
+
+        Return the reference points, what they miss `points` by, and the (n, dim, 3) tangents there.
+        """
+        shape = self._shape
+        ends = shape.coords[[0, *(shape.box[2**axis] for axis in range(shape.dim))]]
+        axes = mean_axes(self._corners[rows], np.full(len(rows), shape.code))[:, : shape.dim].copy()
+        missed, active = np.zeros_like(points), np.arange(len(rows))
+        found, _ = step_within(shape, np.nan_to_num(guesses), axes, missed)
+        for steps_left in reversed(range(_MOST_STEPS)):
+            here = found[active, None]
+            placed = self._place(rows[active], np.hstack([here, here + _SMALL * (ends - here)]))
+            missed[active] = points[active] - placed[:, 0]
+            axes[active] = (placed[:, 2:] - placed[:, 1:2]) / _SMALL
+            moved, lengths = step_within(shape, found[active], axes[active], missed[active])
+            # A point that the cell misses by far needs no more digits.
+            goes_on = lengths > slack[active] / 4 + 1e-4 * _lengths(missed[active])
+            active = active[goes_on]
+            if not len(active) or not steps_left:
+                break
+            found[active] = moved[goes_on]
+        return found, missed, axes
+
+    def _place(self, rows: Array, reference: Array) -> Array:
+        """Return where (n, m, 3) reference points of these cells lie in space."""
+        weights = self._shape.weights(reference)
+        return self._curving.moved(
+            self._block,
+            self._trees[rows],
+            weights @ self._straight[rows],
+            lambda: weights @ self._coords[rows],
+        )
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def _at_right_angles(vectors: Array, axes: Array) -> Array:
+    """Return the parts of (n, 3) vectors that are at right angles to their (n, dim, 3) axes."""
+    dim = axes.shape[1]
+    if dim == 3:
+        return np.zeros_like(vectors)
+    line = axes[:, 0] if dim == 1 else np.cross(axes[:, 0], axes[:, 1])
+    shares = (vectors * line).sum(axis=1) / np.maximum((line * line).sum(axis=1), _CLOSE)
+    return vectors - shares[:, None] * line if dim == 1 else shares[:, None] * line

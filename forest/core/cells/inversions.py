@@ -1,0 +1,122 @@
+"""Finding the leaves whose cells are inverted, and what would mend them."""
+
+import numpy as np
+
+from forest.core.cells.cells import Batch
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.layout import Layout
+from schemes.geometry.cell_measures import distortions
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
+from schemes.transition.patterns import FALLBACK
+
+#: A leaf counts as positive if its least corner Jacobian is above this share of its greatest.
+FLAT = 1e-9
+#: By dimension: a leaf with inverted descendants so many levels down counts as tangled. Either way
+#: that is some tens of thousands of descendants.
+MOST_LEVELS = {1: 0, 2: 8, 3: 5}
+
+#: The share of the first-order tolerances that is used, which leaves room for the higher orders.
+_SAFETY = 0.6
+_CHUNK = 8192
+
+
+def suspects(layout: Layout, leaves: ElementSet, types: Array) -> Array:
+    """Return the sorted indices of the leaves that are distorted enough to need a check.
+
+    The search goes down from the roots, and ends at the elements that are nearly affine: refining
+    those only makes them more so.
+    """
+    coarse = layout.coarse
+    none = np.empty(0, np.int64)
+    if coarse.dim < 2:
+        return none
+    if not coarse.curving.is_smooth or not all(rule.affine for rule in layout.rules):
+        return np.arange(len(leaves))
+    # The rows are for plain leaves and for cut ones, and the columns for twists and bulges.
+    limits = _SAFETY * np.min([group.transition.patterns.tolerances for group in layout.groups], 0)
+    doubtful = (coarse.distortions > limits[1, 0]) | coarse.curving.curved_trees
+    elements, found = Elements.roots(np.flatnonzero(doubtful)), [none]
+    plain_may_invert = np.ones(len(elements), bool)
+    while len(elements) and len(leaves):
+        lasts = leaves.floor(Elements(elements.trees, layout.ask("element_upper_bound", elements)))
+        keys = np.where(lasts < 0, -1, leaves.keys[lasts])
+        found.append(lasts[(keys == elements.keys) & (plain_may_invert | (types[lasts] != 0))])
+        inner = elements[keys > elements.keys]
+        plain_may_invert, cut_may_invert = _may_invert(layout.in_mode(None), inner, limits)
+        elements, counts = layout.children(inner[cut_may_invert])
+        plain_may_invert = np.repeat(plain_may_invert[cut_may_invert], counts)
+    return np.sort(np.concatenate(found))
+
+
+def mended_types(layout: Layout, leaves: Elements, types: Array) -> tuple[Array, Array]:
+    """Give each leaf the first variant of its transition type whose cells are positive.
+
+    The variants are the usual pattern, the cone, and the cone round a better-placed centre. Return
+    the types and their `positivity`. A leaf with no positive variant keeps its type.
+    """
+    types, margins = types.copy(), positivity(layout, leaves, types)
+    variants = [layout.recentred_flag]
+    if layout.mode == "conforming":
+        variants = [FALLBACK, FALLBACK | layout.recentred_flag]
+    for flags in variants:
+        at = np.flatnonzero((margins <= FLAT) & (types != 0))
+        tried = positivity(layout, leaves[at], types[at] | flags)
+        at = at[tried > FLAT]
+        types[at], margins[at] = types[at] | flags, tried[tried > FLAT]
+    return types, margins
+
+
+def refining_helps(layout: Layout, leaves: Elements) -> Array:
+    """Say for each leaf whether its descendants are positive within `MOST_LEVELS` levels.
+
+    Only the worst child of each generation is followed, so a tangled tree costs no refinement.
+    """
+    layout, helps = layout.in_mode(None), np.zeros(len(leaves), bool)
+    rows = np.arange(len(leaves))
+    for _ in range(MOST_LEVELS[layout.coarse.dim]):
+        has_children = layout.levels(leaves) < layout.max_level
+        rows, leaves = rows[has_children], leaves[has_children]
+        if not len(rows):
+            break
+        children, counts = layout.children(leaves)
+        margins, families = positivity(layout, children), np.repeat(rows, counts)
+        worst = np.lexsort((margins, families))[offsets_of(counts)[:-1]]
+        helps[rows] = is_positive = margins[worst] > FLAT
+        rows, leaves = rows[~is_positive], children[worst[~is_positive]]
+    return helps
+
+
+def positivity(layout: Layout, leaves: Elements, types: Array | None = None) -> Array:
+    """Return each leaf's least corner Jacobian as a share of its greatest, over all its cells.
+
+    Unlike a scaled Jacobian, this does not fall as a leaf gets thinner.
+    """
+    margins = np.empty(len(leaves))
+    for start in range(0, len(leaves), _CHUNK):
+        at = slice(start, start + _CHUNK)
+        cells, firsts = Batch(layout, leaves[at]), np.arange(len(margins[at]))
+        if types is not None:
+            cells, firsts = Batch.of_leaves(layout, leaves[at], types[at])
+        jacobians = cells.corner_jacobians(cells.corners)
+        least, greatest = (
+            extreme.reduceat(jacobians.ravel(), firsts * jacobians.shape[1])
+            for extreme in (np.minimum, np.maximum)
+        )
+        margins[at] = least / np.maximum(np.maximum(greatest, -least), np.finfo(float).tiny)
+    return margins
+
+
+def _may_invert(layout: Layout, elements: Elements, limits: Array) -> Array:
+    """Say for each row of `limits` which elements are inverted, or twist and bulge beyond it."""
+    beyond = np.empty((len(limits), len(elements)), bool)
+    for start in range(0, len(elements), _CHUNK):
+        cells = Batch(layout, elements[start : start + _CHUNK])
+        (corners, bulges), shapes = cells.curved_extent(), cells.ask("element_shape")
+        twists = distortions(corners, shapes)
+        if bulges.any():
+            bulges = distortions(corners, shapes, bulges) - np.minimum(twists, 1)
+        is_within = twists / limits[:, :1] + bulges / limits[:, 1:] <= 1
+        is_within &= cells.corner_jacobians(corners)[:, 0] > 0
+        beyond[:, start : start + _CHUNK] = ~is_within
+    return beyond

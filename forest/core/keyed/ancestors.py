@@ -1,0 +1,42 @@
+"""The inner cells: the ancestors of the leaves, which fix a forest and are far fewer."""
+
+import numpy as np
+
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.layout import Layout
+
+# Temporaries of this many leaves stay in the cache.
+CHUNK = 1 << 16
+
+
+def inner_by_level(layout: Layout, leaves: ElementSet) -> list[Elements]:
+    """The ancestors of any leaves, sorted, for each level."""
+    inner = _by_level(layout, _parents_of_leaves(layout, leaves))
+    for level in reversed(range(len(inner))):
+        inner[level] = inner[level].sorted_unique()
+        if level:
+            inner[level - 1] = Elements.join([inner[level - 1], layout.parents(inner[level])])
+    return inner
+
+
+def inner_set(layout: Layout, by_level: list[Elements]) -> ElementSet:
+    """The inner cells of all levels as one set."""
+    return ElementSet.of(Elements.join(by_level).sorted_unique(), len(layout.coarse))
+
+
+def _parents_of_leaves(layout: Layout, leaves: ElementSet) -> Elements:
+    found = []
+    for start in range(0, len(leaves), CHUNK):
+        chunk = leaves.elements(start, start + CHUNK)
+        parents = layout.parents(chunk)
+        # A root is its own parent, so it comes first in any run of its children.
+        lasts = np.append(parents.run_starts()[1:], len(parents)) - 1
+        found.append(parents[lasts[parents.keys[lasts] != chunk.keys[lasts]]])
+    return Elements.join(found)
+
+
+def _by_level(layout: Layout, elements: Elements) -> list[Elements]:
+    levels = layout.levels(elements).astype(np.int8)
+    return [
+        elements[np.flatnonzero(levels == level)] for level in range(levels.max(initial=-1) + 1)
+    ]

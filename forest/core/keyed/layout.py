@@ -1,0 +1,229 @@
+"""Which scheme each tree has, and `element_*` calls on batches that span many trees."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from forest.coarse.blocks import Block
+from forest.coarse.mesh import CoarseMesh
+from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.scheme_choice import check_shared_edges, check_shared_faces, schemes_by_shape
+from forest.support.arguments import whole_number
+from schemes import Scheme, TransitionScheme
+from schemes.hookspecs import AnyScheme
+from schemes.reference.shapes import SHAPES, Shape
+from schemes.support.errors import ForestError
+from schemes.support.runs import expand_counts, offsets_of
+from schemes.support.types import Array
+from schemes.tables.joint import tree_tables
+from schemes.transition.joint_contacts import JointContacts, joint_contacts
+from schemes.transition.patterns import FALLBACK
+
+Selection = Array | slice
+
+_STRETCH = 1 << 16
+#: By mode, the bit of a leaf's type that says that its cone's hub is moved. Schemes never see it.
+_RECENTRED = {None: 0, "faces": 1 << 7, "conforming": 1 << 13}
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The trees that share a scheme."""
+
+    block: Block
+    scheme: Scheme
+    #: The scheme of its subelements, in the layout's mode.
+    transition: TransitionScheme
+
+
+class Layout:
+    """A coarse mesh with a scheme for each of its shapes."""
+
+    def __init__(self, coarse: CoarseMesh, chosen: Sequence[str | AnyScheme]) -> None:
+        self.coarse = coarse
+        by_shape = schemes_by_shape(chosen, [block.shape.name for block in coarse.blocks])
+        self._chosen = list(by_shape.values())
+        self.groups: list[Group] = []
+        for block in coarse.blocks:
+            named = by_shape[block.shape.name]
+            if isinstance(named, TransitionScheme):
+                self.groups.append(Group(block, cast(Scheme, named.base), named))
+            else:
+                self.groups.append(Group(block, named, named.transition_scheme()))
+        self.tables = tree_tables(tuple(group.scheme for group in self.groups))
+        self.rules = self.tables.rules
+        sizes = [len(block.vertices) for block in coarse.blocks]
+        #: Each tree's state in `tables`.
+        self.root_states = np.repeat(self.tables.root_states.astype(np.uint16), sizes)
+        self.max_level = min(group.scheme.max_level for group in self.groups)
+        #: None, "faces" or "conforming": what the groups' subelements resolve.
+        self.mode: str | None = None
+        self._modes: dict[str | None, Layout] = {None: self}
+        check_shared_faces(coarse, [group.scheme for group in self.groups])
+        check_shared_edges(coarse, [group.scheme for group in self.groups])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.mode:
+            return Layout.in_mode, (self._modes[None], self.mode)
+        return Layout, (self.coarse, self._chosen)
+
+    def in_mode(self, mode: str | None) -> "Layout":
+        """The same layout for forests that are transitioned in this mode, or not at all."""
+        if mode not in self._modes:
+            other = Layout.__new__(Layout)
+            vars(other).update(vars(self._modes[None]))
+            other.mode = mode
+            if mode == "conforming":
+                other.groups = [
+                    replace(group, transition=group.scheme.transition_scheme(conforming=True))
+                    for group in other.groups
+                ]
+            self._modes[mode] = other
+        return self._modes[mode]
+
+    def is_like(self, other: "Layout") -> bool:
+        """Whether a tree and a key mean the same cell in both."""
+        if not self.coarse.is_like(other.coarse):
+            return False
+        pairs = zip(self.groups, other.groups, strict=True)
+        return all(own.scheme._is_like(theirs.scheme) for own, theirs in pairs)
+
+    @property
+    def recentred_flag(self) -> int:
+        """The bit that is added to a type whose cone has its hub moved to a better place."""
+        return _RECENTRED[self.mode]
+
+    def scheme_types(self, types: Array) -> Array:
+        """Leaves' types as the transition schemes take them."""
+        return types & ~types.dtype.type(self.recentred_flag)
+
+    def without_flags(self, types: Array) -> Array:
+        """Leaves' types as masks of what hangs, whichever variant of the pattern they have."""
+        return self.scheme_types(types) & ~np.array(FALLBACK).astype(types.dtype)
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """The shapes that cells may have."""
+        found = {rule.cell for rule in self.rules}
+        if self.mode:
+            found |= {p.shape for g in self.groups for _, p in g.transition.patterns.parts}
+        return [shape for shape in SHAPES if shape in found]
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether all cells are sure to be affine images of their shapes."""
+        parts = not self.mode or all(group.transition.patterns.affine for group in self.groups)
+        return parts and self.coarse.is_affine and all(rule.affine for rule in self.rules)
+
+    @property
+    def contacts(self) -> JointContacts:
+        """Where the faces of all groups' subelements lie."""
+        return joint_contacts(tuple(group.transition for group in self.groups))
+
+    def stretches(self, leaves: ElementSet) -> Iterator[tuple[Group, slice]]:
+        """The leaves in cache-sized stretches, each within one group."""
+        for group in self.groups:
+            first, end = leaves.offsets[[group.block.trees.start, group.block.trees.stop]].tolist()
+            for start in range(first, end, _STRETCH):
+                yield group, slice(start, min(start + _STRETCH, end))
+
+    def leaf_levels(self, leaves: ElementSet) -> Array:
+        """Each leaf's level, in a byte."""
+        levels = np.empty(len(leaves), np.int8)
+        for group, at in self.stretches(leaves):
+            levels[at] = group.scheme.element_level(leaves.keys[at])
+        return levels
+
+    def checked_level(self, level: object, name: str) -> int:
+        """A level that every scheme can reach."""
+        level = whole_number(level, name)
+        for group in self.groups:
+            if level > group.scheme.max_level == self.max_level:
+                raise ForestError(
+                    f"{name} {level} is past the limit: scheme {group.scheme.name!r} "
+                    f"reaches level {self.max_level}"
+                )
+        return level
+
+    def each(self, trees: Array) -> Iterator[tuple[Group, Selection]]:
+        """The groups with elements in a batch, and which those are."""
+        if len(self.groups) == 1 or not len(trees):
+            yield self.groups[0], slice(None)
+            return
+        for group in self.groups:
+            span = group.block.trees
+            at = np.flatnonzero((trees >= span.start) & (trees < span.stop))
+            if len(at):
+                yield group, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at
+
+    def gather(self, trees: Array, ask: Callable[[Group, Selection], Any]) -> Any:
+        """The array, or tuple of arrays, that results from asking each group about its part."""
+        answers = [(at, ask(group, at)) for group, at in self.each(trees)]
+        if len(answers) == 1:
+            return answers[0][1]
+        if not isinstance(answers[0][1], tuple):
+            return _interleave(len(trees), answers)
+        return tuple(
+            _interleave(len(trees), [(at, answer[column]) for at, answer in answers])
+            for column in range(len(answers[0][1]))
+        )
+
+    def ask(self, function: str, elements: Elements, *columns: Array) -> Any:
+        """Call the `element_*` function of this name, which gives one row for each element."""
+        return self.gather(
+            elements.trees,
+            lambda group, at: getattr(group.scheme, function)(
+                elements.keys[at], *(column[at] for column in columns)
+            ),
+        )
+
+    def levels(self, elements: Elements) -> Array:
+        """Each element's level."""
+        return self.ask("element_level", elements)
+
+    def places(self, elements: Elements) -> Array:
+        """Each element's place in `tables`. Roots have none."""
+        return self.gather(
+            elements.trees,
+            lambda group, at: (
+                group.scheme.element_place(elements.keys[at])
+                + self.tables.first_places[self.groups.index(group)]
+            ),
+        )
+
+    def parents(self, elements: Elements) -> Elements:
+        """Each element's parent."""
+        return Elements(elements.trees, self.ask("element_parent", elements))
+
+    def children(self, elements: Elements) -> tuple[Elements, Array]:
+        """All children, family after family, and the size of each family."""
+        counts = self.ask("element_num_children", elements)
+        trees = np.repeat(elements.trees, counts)
+        if len(self.groups) == 1:
+            return Elements(trees, self.groups[0].scheme.element_children(elements.keys)), counts
+        keys, starts = np.empty(len(trees), np.int64), offsets_of(counts)
+        for group, at in self.each(elements.trees):
+            if isinstance(at, slice):
+                rows: Selection = slice(starts[:-1][at][:1].sum(), starts[1:][at][-1:].sum())
+            else:
+                families, ids = expand_counts(counts[at])
+                rows = starts[at][families] + ids
+            keys[rows] = group.scheme.element_children(elements.keys[at])
+        return Elements(trees, keys), counts
+
+
+def _interleave(count: int, answers: list[tuple[Selection, Array]]) -> Array:
+    """Rows from several groups in one array; NaN pads the corners that a shape lacks."""
+    dtype = np.result_type(*(answer for _, answer in answers))
+    shapes = {answer.shape[1:] for _, answer in answers}
+    if len(shapes) == 1:
+        result = np.empty((count, *shapes.pop()), dtype)
+        for at, answer in answers:
+            result[at] = answer
+        return result
+    result = np.full((count, *max(shapes)), np.nan, dtype)
+    for at, answer in answers:
+        result[at, : answer.shape[1]] = answer
+    return result

@@ -1,0 +1,54 @@
+"""The neighbours of elements on their own level, across the faces of trees too."""
+
+import numpy as np
+
+from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.layout import Layout, Selection
+from schemes import FaceElements, Neighbors
+from schemes.support.types import Array
+
+
+def same_level_neighbors(
+    layout: Layout, elements: Elements, faces: Array, across_seams: bool = True
+) -> tuple[Elements, Array, Array]:
+    """The elements of the same level across faces, with dual faces and orientations.
+
+    On the domain's boundary all are -1, the tree too.
+    """
+    keys, duals, orientations = layout.ask("element_face_neighbor", elements, faces)
+    trees = elements.trees.copy()
+    leaving = np.flatnonzero(keys < 0)
+    if len(leaving):
+        trees[leaving] = -1
+        rows, next_trees, found = _cross(layout, elements[leaving], faces[leaving], across_seams)
+        rows = leaving[rows]
+        trees[rows] = next_trees
+        keys[rows], duals[rows], orientations[rows] = found
+    return Elements(trees, keys), duals, orientations
+
+
+def _cross(
+    layout: Layout, elements: Elements, faces: Array, seams: bool
+) -> tuple[Array, Array, Neighbors]:
+    """Onto the tree's face, turned, and into the next tree, for the rows that have one."""
+    connection = layout.coarse.connection
+    on_face = FaceElements(*layout.ask("element_to_tree_face", elements, faces))
+    links = elements.trees * np.int64(connection.trees.shape[1]) + on_face.tree_faces
+    rows = np.flatnonzero(
+        (connection.trees.take(links) >= 0) & (seams | ~connection.periodic.take(links))
+    )
+    links, on_face = links[rows], _part(on_face, rows)
+    turns, next_trees = connection.orientations.take(links), connection.trees.take(links)
+    _, keys, lying = layout.gather(
+        elements.trees[rows],
+        lambda group, at: group.scheme.element_turn_face(_part(on_face, at), turns[at]),
+    )
+    turned = FaceElements(connection.faces.take(links), keys, lying)
+    found = layout.gather(
+        next_trees, lambda group, at: group.scheme.element_from_tree_face(_part(turned, at))
+    )
+    return rows, next_trees, found
+
+
+def _part(elements: FaceElements, at: Selection) -> FaceElements:
+    return FaceElements(*(column[at] for column in elements))

@@ -1,0 +1,1 @@
+"""A forest as parent and child links, which algorithms build and discard. See docs/linked.md."""

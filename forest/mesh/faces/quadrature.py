@@ -1,0 +1,118 @@
+"""Quadrature on faces, with the points in the reference cells on both sides."""
+
+import numpy as np
+
+from forest.core.keyed.layout import Layout
+from forest.mesh.faces.faces import Faces
+from forest.mesh.faces.pieces import SubfaceTable
+from forest.mesh.quadrature import checked_degree
+from forest.support.arguments import expect, read_only
+from forest.support.memory import cached_array, names_memory_errors, require_memory
+from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.reference.orientation import MOST_ORIENTATIONS
+from schemes.reference.quadrature import face_quadrature_rule
+from schemes.support.types import Array
+from schemes.support.values import Value
+
+
+class FaceQuadrature(Value):
+    """The integral of f over face i is `sum(weights[i] * f(points[i]))`.
+
+    Point j is `table[subfaces[i, 0], j]` in the first cell's reference coordinates, and
+    `table[subfaces[i, 1], permutations[turns[i], j]]` in the second's. Where triangles and
+    quadrilaterals mix, the shorter rule is padded with points of weight 0.
+    """
+
+    def __init__(self, faces: Faces, degree: int) -> None:
+        self._faces, layout = faces, faces.grid.layout
+        degree = checked_degree(degree) + (layout.coarse.dim == 3 and not layout.is_affine)
+        kinds, self._shares, self._weights, permutations = _padded_rules(layout, degree)
+        require_memory(len(faces), 100 * self._weights.shape[1], f"degree {degree}")
+
+        self._shapes = faces.grid.batch().ask("element_shape").take(faces.cells)
+        self._kinds = kinds.take(CORNER_COUNTS[self._shapes[:, 0], faces.local_faces[:, 0]])
+        #: (turns, q) and (n,): the order in which the second cell has each face's points.
+        self.permutations = read_only(permutations.reshape(-1, permutations.shape[2]))
+        self.turns = read_only(self._kinds * MOST_ORIENTATIONS + faces.orientations.clip(0))
+
+        subfaces = SubfaceTable(faces, self._shapes)
+        #: (n, 2) rows of `table`; on the boundary the second repeats the first.
+        self.subfaces = read_only(subfaces.rows)
+        #: (subfaces, q, 3) reference points, and the name of the shape that each row is in.
+        self.table = read_only(self._shares[kinds.take(subfaces.corner_counts)] @ subfaces.coords)
+        self.table_shapes = read_only(subfaces.shapes)
+
+    def __repr__(self) -> str:
+        return f"<quadrature of {self.table.shape[1]} points on {len(self._faces):,} faces>"
+
+    @cached_array
+    def reference_points(self) -> Array:
+        """(n, 2, q, 3) each point in both cells' reference coordinates."""
+        second = self.table[self.subfaces[:, 1:], self.permutations[self.turns]]
+        return read_only(np.stack([self.table[self.subfaces[:, 0]], second], axis=1))
+
+    @cached_array
+    def points(self) -> Array:
+        """(n, q, 3) the points in space, on the first cell's side of a seam."""
+        return read_only(self._shares[self._kinds] @ self._corners)
+
+    @property
+    def weights(self) -> Array:
+        """(n, q) the rule's weights times the area element."""
+        return self._weights_and_normals[0]
+
+    @property
+    def normals(self) -> Array:
+        """(n, q, 3) unit vectors out of the first cell, which vary over a warped face."""
+        return self._weights_and_normals[1]
+
+    @cached_array
+    def _corners(self) -> Array:
+        faces = self._faces
+        vertices = FACE_VERTICES[self._shapes[:, 0], faces.local_faces[:, 0]]
+        return faces.grid.corners[faces.cells[:, :1], vertices]
+
+    @cached_array
+    def _weights_and_normals(self) -> tuple[Array, Array]:
+        faces, layout = self._faces, self._faces.grid.layout
+        weights = self._weights[self._kinds] * faces.areas[:, None]
+        normals = np.repeat(faces.normals[:, None], weights.shape[1], axis=1)
+        if layout.coarse.dim == 3 and not layout.is_affine:
+            counts = CORNER_COUNTS[self._shapes[:, 0], faces.local_faces[:, 0]]
+            rows = np.flatnonzero(counts == 4)
+            a, b, c, d = self._corners[rows].swapaxes(0, 1)
+            # The vector area element of a bilinear patch is bilinear itself.
+            sides = [(b - a, c - a), (b - a, d - b), (d - c, c - a), (d - c, d - b)]
+            at_corners = np.stack([np.cross(*pair) for pair in sides], axis=1)
+            outward = np.sign((at_corners.sum(axis=1) * faces.normals[rows]).sum(axis=1))
+            elements = self._shares[-1] @ at_corners * outward[:, None, None]
+            sizes = np.linalg.norm(elements, axis=2)
+            weights[rows], normals[rows] = self._weights[-1] * sizes, elements / sizes[..., None]
+        return read_only(weights), read_only(normals)
+
+
+@names_memory_errors
+def face_quadrature(faces: Faces, degree: int) -> FaceQuadrature:
+    """Points and weights that integrate polynomials up to `degree` over each of `faces`.
+
+    >>> import forest
+    >>> faces = forest.faces(forest.new(forest.brick((2, 1))))
+    >>> rule = forest.face_quadrature(faces, degree=1)
+    >>> rule.reference_points[~faces.boundary].tolist()
+    [[[[1.0, 0.5, 0.0]], [[0.0, 0.5, 0.0]]]]
+    """
+    return FaceQuadrature(expect(faces, Faces, "faces", ": make them with faces(grid)"), degree)
+
+
+def _padded_rules(layout: Layout, degree: int) -> tuple[Array, Array, Array, Array]:
+    """The kind of face with each number of corners, and by kind the parts of its `FaceQuadratureRule`."""
+    counts = sorted({len(face) for shape in layout.shapes for face in shape.faces})
+    rules = [face_quadrature_rule(count, degree) for count in counts]
+    size = len(rules), max(len(rule.weights) for rule in rules)
+    kinds, shares, weights = np.zeros(5, np.int64), np.zeros((*size, 4)), np.zeros(size)
+    permutations = np.tile(np.arange(size[1]), (len(rules), MOST_ORIENTATIONS, 1))
+    for kind, (count, rule) in enumerate(zip(counts, rules, strict=True)):
+        real = len(rule.weights)
+        kinds[count], shares[kind, :, :count] = kind, 1 / count
+        shares[kind, :real, :count], weights[kind, :real], permutations[kind, :, :real] = rule
+    return kinds, shares, weights, permutations

@@ -1,0 +1,61 @@
+"""A forest's leaves and their ancestors, level by level."""
+
+import numpy as np
+
+from forest.core.cells.cells import Batch
+from forest.core.forest import Forest, as_forest
+from forest.core.keyed.ancestors import inner_by_level
+from forest.core.keyed.element_arrays import Elements
+from forest.mesh.cell_map import CellMap
+from forest.support.memory import cached_array, names_memory_errors
+from schemes.support.values import Value
+
+
+class CellHierarchy(Value):
+    """`leaves[l]` and `antes[l]` are the batches of level l's cells that are whole, and split."""
+
+    def __init__(self, grid: Forest) -> None:
+        self._grid, layout = grid, as_forest(grid).layout.in_mode(None)
+        levels, inner = layout.leaf_levels(grid.leaves), inner_by_level(layout, grid.leaves)
+        self.antes = [Batch(layout, elements) for elements in (*inner, Elements.join([]))]
+        rows = [np.flatnonzero(levels == level) for level in range(len(self.antes))]
+        self.leaves = [Batch(layout, grid.leaves[own]) for own in rows]
+        #: For each level, the index in the forest of each leaf, or of its first subelement.
+        self.indices = [grid.first_cells[own] for own in rows]
+
+    def __len__(self) -> int:
+        return len(self.leaves)
+
+    def __repr__(self) -> str:
+        antes = sum(map(len, self.antes))
+        return f"<{len(self)} levels of {len(self._grid.leaves):,} leaves and {antes:,} ante cells>"
+
+    @cached_array
+    def leaf_map(self) -> CellMap:
+        """Maps each leaf to its entry in `indices`."""
+        found = CellMap(self._grid)
+        for cells, rows in zip(self.leaves, self.indices, strict=True):
+            found.insert(cells, rows)
+        return found
+
+    @cached_array
+    def ante_map(self) -> CellMap:
+        """Maps each ante cell to its number, counting level after level from the roots."""
+        found = CellMap(self._grid)
+        for cells in self.antes:
+            found.insert(cells, len(found) + np.arange(len(cells)))
+        return found
+
+
+@names_memory_errors
+def hierarchy(grid: Forest) -> CellHierarchy:
+    """The leaves, and the ante cells that were refined to make them, by level.
+
+    Each rank gets its own leaves and their ancestors.
+
+    >>> import forest
+    >>> found = forest.hierarchy(forest.adapt(forest.new(forest.brick((2, 1))), [0, 1]))
+    >>> [len(cells) for cells in found.leaves], [len(cells) for cells in found.antes]
+    ([1, 4], [1, 0])
+    """
+    return CellHierarchy(grid)

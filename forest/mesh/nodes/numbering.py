@@ -1,0 +1,231 @@
+"""The cells' shared vertices, numbered once each."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.cells.cells import Batch
+from forest.core.forest import Forest, as_forest
+from forest.mesh.nodes.hanging import Hanging, find_hanging
+from forest.mesh.nodes.vertex_ids import VertexIds
+from forest.support.arguments import read_only
+from forest.support.memory import cached_array, require_memory
+from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.public import internal
+from schemes.reference.shapes import FACE_COUNTS, SHAPES
+from schemes.support.checks import as_indices
+from schemes.support.jit import kernel
+from schemes.support.runs import group_by
+from schemes.support.types import Array
+from schemes.support.values import Value
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_BYTES_PER_CELL = 160
+
+
+@internal("in_file_order")
+class Nodes(Value):
+    """The distinct vertices of a forest's cells, numbered as the curve first meets them.
+
+    Vertices are merged by topology, never by distance. The two sides of a periodic seam keep
+    their own nodes.
+    """
+
+    def __init__(self, grid: Forest) -> None:
+        require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "numbering the nodes")
+        self._grid = grid
+        ids = VertexIds(grid, grid.linked(), glued=False)
+        connectivity = np.empty((len(grid), ids.width), np.int64)
+        # Zero means unnumbered, so pages of ids that are no vertices' stay untouched.
+        node_after = np.zeros(ids.topology.count, ids.topology.offspring.dtype)
+        first_uses = np.empty(min(connectivity.size, ids.topology.count) + 1, np.int64)
+        count = 0
+        for start, chunk in ids.chunks():
+            count = _number(chunk, start, count, node_after, first_uses, connectivity)
+        self._first_uses, self._ids, self._node_after = first_uses[:count], ids, node_after
+        #: (cells, vertices) nodes in the scheme's vertex order; -1 where a shape has fewer.
+        #: Some cells are `mirrored`; `oriented_connectivity` has all right side out.
+        self.connectivity = read_only(connectivity)
+
+    def __len__(self) -> int:
+        return len(self._first_uses)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} nodes of {len(self.connectivity):,} cells>"
+
+    @property
+    def global_count(self) -> int:
+        """The number of distinct nodes on all ranks."""
+        return len(self)
+
+    @cached_array
+    def global_indices(self) -> Array:
+        """(nodes,) numbers that all ranks agree on, and that do not depend on the partition."""
+        return read_only(np.arange(len(self)))
+
+    @cached_array
+    def owners(self) -> Array:
+        """(nodes,) the first rank that has a cell at each node."""
+        return read_only(np.zeros(len(self), np.int64))
+
+    @cached_array
+    def points(self) -> Array:
+        """(nodes, 3) coordinates."""
+        require_memory(len(self), 40, "placing the nodes")
+        points = np.empty((len(self), 3))
+        cells, vertices = np.divmod(self._first_uses, self.connectivity.shape[1])
+
+        def collect(at: slice, corners: Array, _: Batch) -> None:
+            new = slice(*np.searchsorted(cells, [at.start, at.stop]))
+            rows = (cells[new] - at.start) * corners.shape[1] + vertices[new]
+            corners.reshape(-1, 3).take(rows, axis=0, out=points[new])
+
+        self._grid.for_corners(collect)
+        return read_only(points)
+
+    @cached_array
+    def mirrored(self) -> Array:
+        """(cells,) whether a row of `connectivity` is left-handed, or clockwise in its tree."""
+        return read_only(self._grid.batch().ask("element_is_mirrored"))
+
+    @cached_array
+    def oriented_connectivity(self) -> Array:
+        """(cells, vertices) `connectivity` with the mirrored cells turned right side out.
+
+        The vertex order is still the scheme's. Face numbers refer to `connectivity`.
+        """
+        oriented, rows = self.connectivity.copy(), np.flatnonzero(self.mirrored)
+        for code, cells in group_by(self._grid.pick(rows).ask("element_shape"), rows):
+            mirror = list(SHAPES[code].mirror)
+            oriented[cells, : len(mirror)] = oriented[cells][:, mirror]
+        return read_only(oriented)
+
+    def of_faces(self, cells: ArrayLike, faces: ArrayLike) -> Array:
+        """(n, corners) the nodes of a face of each of these cells; -1 where a face has fewer."""
+        batch = self._grid.select(cells)
+        shapes, most = batch.ask("element_shape"), 2 ** (self._grid.coarse.dim - 1)
+        at = shapes, as_indices(faces, len(batch), FACE_COUNTS.take(shapes), "face")
+        rows = self.connectivity[np.atleast_1d(cells)] if len(batch) else self.connectivity[:0]
+        found = np.take_along_axis(rows, FACE_VERTICES[at][:, :most].astype(int), axis=1)
+        return np.where(np.arange(most) < CORNER_COUNTS[at][:, None], found, -1)
+
+    @property
+    def hanging(self) -> Array:
+        """(hanging,) the nodes that lie inside an edge or face of some cell, in order."""
+        return self._hanging.nodes
+
+    @property
+    def parents(self) -> Array:
+        """(hanging, 4) the ends of the edge or corners of the face that each hangs on; -1 pads."""
+        return self._hanging.parents
+
+    @cached_array
+    def weights(self) -> Array:
+        """(hanging, 4) each parent's share in a hanging node's position and value."""
+        return read_only(self._hanging.weights[self._hanging.kinds])
+
+    @cached_array
+    def free(self) -> Array:
+        """(free,) the nodes that do not hang, in order."""
+        is_free = np.ones(len(self), bool)
+        is_free[self.hanging] = False
+        return read_only(np.flatnonzero(is_free))
+
+    @cached_array
+    def constraints(self) -> "csr_array":
+        """The sparse (nodes, free) matrix that gives all nodes' values from the free ones.
+
+        Parents that hang themselves are resolved. Periodic images stay apart.
+        """
+        from scipy.sparse import csr_array
+
+        rows, columns = np.nonzero(self.parents >= 0)
+        at = (
+            np.append(self.hanging[rows], self.free),
+            np.append(self.parents[rows, columns], self.free),
+        )
+        values = np.append(self.weights[rows, columns], np.ones(len(self.free)))
+        matrix, hangs = csr_array((values, at), shape=(len(self),) * 2), np.ones(len(self), bool)
+        hangs[self.free] = False
+        while hangs[matrix.indices].any():
+            matrix = matrix @ matrix
+        return matrix[:, self.free]
+
+    @cached_array
+    def periodic(self) -> Array:
+        """(nodes,) the first of each node's periodic images, which is mostly the node itself."""
+        if not self._grid.coarse.periodic:
+            return read_only(np.arange(len(self)))
+        ids = np.concatenate([chunk for _, chunk in self._glued.chunks()]).take(self._first_uses)
+        _, firsts, numbers = np.unique(ids, return_index=True, return_inverse=True)
+        return read_only(firsts[numbers])
+
+    @cached_array
+    def _glued(self) -> VertexIds:
+        ids = self._ids
+        return VertexIds(ids.grid, ids.hierarchy, glued=True) if ids.grid.coarse.periodic else ids
+
+    @cached_array
+    def _hanging(self) -> Hanging:
+        mode = self._grid.transition_mode
+        if mode == "conforming" or (mode and self._grid.coarse.dim < 3):
+            found = Hanging(
+                none := np.empty(0, np.int64), none.reshape(0, 4), none, np.empty((0, 4))
+            )
+        else:
+            found = find_hanging(self._ids, self._glued.topology, self._node_after, len(self))
+        return Hanging(*map(read_only, found))
+
+    def in_file_order(self, flipped: tuple[str, ...] = ()) -> tuple[Array, Array]:
+        """Each cell's shape code, and all cells' nodes in a row, positive in Gmsh's corner order.
+
+        Cells of the `flipped` shapes are negative instead.
+        """
+        orders = np.full((len(SHAPES), 2, max(len(s.vertices) for s in SHAPES)), -1, np.int8)
+        for table, shape in zip(orders, SHAPES, strict=True):
+            both = [shape.file_order, [shape.mirror[vertex] for vertex in shape.file_order]]
+            table[:, : len(shape.vertices)] = both[::-1] if shape.name in flipped else both
+        cells = self._grid.batch()
+        shapes, mirrored = cells.ask("element_shape"), cells.ask("element_is_mirrored")
+        flat = np.empty(self.connectivity.size, np.int64)
+        size = _reorder(
+            self.connectivity, shapes.astype(np.int8), mirrored.astype(np.int8), orders, flat
+        )
+        return shapes, flat[:size]
+
+
+@kernel
+def _number(
+    ids: Array, start: int, count: int, node_after: Array, first_uses: Array, connectivity: Array
+) -> int:
+    width = ids.shape[1]
+    for cell in range(len(ids)):
+        row = np.uint64(start + cell)
+        for vertex in range(width):
+            own, after = ids[cell, vertex], 0
+            if own >= 0:
+                after = node_after[np.uint64(own)]
+                is_new = after == 0
+                first_uses[np.uint64(count)] = (start + cell) * width + vertex
+                count += is_new
+                after = count if is_new else after
+                node_after[np.uint64(own)] = after
+            connectivity[row, vertex] = after - 1
+    return count
+
+
+@kernel
+def _reorder(
+    connectivity: Array, shapes: Array, mirrored: Array, orders: Array, flat: Array
+) -> int:
+    size = 0
+    for cell in range(len(connectivity)):
+        for place in range(connectivity.shape[1]):
+            vertex = orders[shapes[cell], mirrored[cell], place]
+            if vertex >= 0:
+                flat[size] = connectivity[cell, vertex]
+                size += 1
+    return size

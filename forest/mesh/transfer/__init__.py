@@ -1,0 +1,1 @@
+"""Carrying values from one forest to another."""

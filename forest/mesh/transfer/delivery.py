@@ -1,0 +1,83 @@
+"""Bringing one forest's cells to the ranks, and into the order, that another has there."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forest.core.cells.cells import Batch, Cells
+from forest.core.forest import Forest
+from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.layout import Layout
+from forest.support.arguments import per_cell
+from schemes.support.errors import ForestError
+from schemes.support.runs import group_by, offsets_of, runs_from
+from schemes.support.types import Array
+
+
+class Delivery:
+    """The source's `cells` that overlap this rank's share of the target.
+
+    `leaves`, `types` and `first_cells` describe them along the target's curve, with its keys.
+    """
+
+    def __init__(self, source: Forest, target: Forest) -> None:
+        self._ranks, self._count = source.ranks, len(source)
+        self.cells: Cells = source
+        own = leaves = source.leaves.elements()
+        if other_curve := source.schemes != target.schemes:
+            leaves = _on_curve(target.layout, source.layout, leaves)
+        types, first_cells = source.types_of(slice(None)), source.first_cells
+        if source.ranks.size > 1:
+            rows, ranks = target.separators.spans(leaves)
+            sent = dict(group_by(ranks, rows))
+            self._sent = {rank: runs_from(*source.cells_of(at)) for rank, at in sent.items()}
+            columns = own.trees, own.keys, leaves.keys, types, np.diff(first_cells)
+            incoming = source.ranks.exchange(
+                {r: [c[at] for c in columns] for r, at in sent.items()}
+            )
+            self._senders = list(incoming)
+            parts = zip((column[:0] for column in columns), *incoming.values(), strict=True)
+            trees, own_keys, keys, types, sizes = map(np.concatenate, parts)
+            own, leaves, first_cells = (
+                Elements(trees, own_keys),
+                Elements(trees, keys),
+                offsets_of(sizes),
+            )
+            self.cells = Batch(source.layout, own)
+            if source.transition_mode:
+                self.cells = Batch.filling(source.layout, own, types, sizes)
+
+        self._order: Array | None = None
+        if other_curve:
+            order = np.lexsort((leaves.keys, leaves.trees))
+            leaves, types, sizes = leaves[order], types[order], np.diff(first_cells)[order]
+            self._order, first_cells = runs_from(first_cells[order], sizes), offsets_of(sizes)
+        self.leaves, self.types, self.first_cells = leaves, types, first_cells
+
+    def in_order(self, positions: Array) -> Array:
+        """The indices in `cells` of those at these positions along the target's curve."""
+        return positions if self._order is None else self._order[positions]
+
+    def fetch(self, values: ArrayLike) -> Array:
+        """The values of `cells`, from those of each rank's source cells."""
+        given = per_cell(values, self._count, "values", flat=False, kinds=None)
+        if self._ranks.size == 1:
+            return given
+        # A rank without cells cannot be expected to know what a row looks like.
+        gathered = self._ranks.gather(given[:0] if len(given) else None)
+        blanks = [blank for blank in gathered if blank is not None]
+        if len(shapes := {blank.shape[1:] for blank in blanks}) > 1:
+            raise ForestError(f"the ranks' values have rows of different shapes: {sorted(shapes)}")
+        outgoing = {rank: given.take(cells, axis=0) for rank, cells in self._sent.items()}
+        return np.concatenate([*blanks, *self._ranks.exchange(outgoing, self._senders).values()])
+
+
+def _on_curve(layout: Layout, former: Layout, elements: Elements) -> Elements:
+    """The same cells under schemes with the same rules."""
+    levels, result = former.levels(elements), Elements.roots(elements.trees)
+    for level in range(1, levels.max(initial=0) + 1):
+        at = np.flatnonzero(levels >= level)
+        own = elements[at]
+        ancestors = former.ask("element_ancestor", own, np.full(len(at), level))
+        positions = former.ask("element_position", Elements(own.trees, ancestors))
+        result.keys[at] = layout.ask("element_child_at", result[at], positions)
+    return result

@@ -1,0 +1,31 @@
+"""The scheme of boxes that are halved along each axis."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schemes.keys.morton import interpolate_centers, step_along_axis
+from schemes.keys.paths import TOP
+from schemes.rule_scheme import RuleScheme
+from schemes.rules.rule import RefinementRule
+from schemes.support.batches import Neighbors
+from schemes.support.types import Array
+
+
+class MortonScheme(RuleScheme):
+    """A box halved along each axis, in z-order. A key's bits interleave its coordinates."""
+
+    def __init__(self, name: str, rule: RefinementRule) -> None:
+        super().__init__(name, rule)
+        self._x_bits = sum(1 << (TOP - self._bits * up) for up in range(1, self.max_level + 1))
+
+    def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
+        keys, faces = self._keys(keys), self._faces(keys, faces)
+        found = Neighbors.empty(len(keys))
+        step_along_axis(keys, faces, self._bits, self._x_bits, *found)
+        return found
+
+    def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        keys, tree_corners, trees = self._placed(keys, tree_corners, trees)
+        centers, box = np.empty((len(keys), 3)), np.array(self.rule.cell.box)
+        interpolate_centers(keys, trees, tree_corners, box, self._bits, self.max_level, centers)
+        return centers

@@ -1,0 +1,279 @@
+"""The `element_*` functions: the six that a scheme must write, and those derived from them."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schemes.keys.face_keys import SplitTables
+from schemes.keys.neighbors_walk import FaceWalk
+from schemes.keys.paths import LEVEL, TOP, deepest_level
+from schemes.public import internal
+from schemes.reference.shapes import FACE_COUNTS, SHAPES, VERTEX_COUNTS, shape_named
+from schemes.rules.curve import Curve
+from schemes.rules.rule import RefinementRule
+from schemes.support.batches import FaceElements, Neighbors
+from schemes.support.checks import as_indices, as_integers
+from schemes.support.errors import IncompleteSchemeError, SchemeError
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
+from schemes.support.values import NamedValue
+from schemes.tables.child_slots import Places
+from schemes.tables.states import Machine
+
+ROOT = 0
+_DEEPEST_COUNTED = 1000
+
+
+@internal("machine", "places")
+class ElementScheme(NamedValue, ABC):
+    """A `Scheme` without its transition schemes, which are built on these functions."""
+
+    #: The name under which the scheme is registered.
+    name: str
+    #: The shape of the root.
+    shape: str
+    #: The deepest level that a key can hold.
+    max_level: int
+    #: The order of the children, if it is not the same in every family.
+    curve: Curve | None = None
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        if lacking := sorted(cls.__abstractmethods__):
+            raise IncompleteSchemeError(f"scheme {cls.__name__} lacks {', '.join(lacking)}")
+        return super().__new__(cls)
+
+    def __repr__(self) -> str:
+        return f"<scheme {self.name!r}>"
+
+    def _is_cache(self, name: str) -> bool:
+        return name != "rules" and super()._is_cache(name)  # a scheme may set its rules itself
+
+    def _is_like(self, other: "ElementScheme") -> bool:
+        """Whether a key means the same element in both, as it does in a copy."""
+        if self is other:
+            return True
+        own, theirs = ((type(each), each.name, each.rules) for each in (self, other))
+        return own == theirs and all(
+            np.array_equal(getattr(self.machine, table), getattr(other.machine, table))
+            for table in ("places", "next_states")
+        )
+
+    @abstractmethod
+    def element_level(self, keys: ArrayLike) -> Array:
+        """The number of refinements between the root and each element."""
+
+    @abstractmethod
+    def element_parent(self, keys: ArrayLike) -> Array:
+        """The parents' keys. The root is its own parent."""
+
+    @abstractmethod
+    def element_children(self, keys: ArrayLike) -> Array:
+        """All children in one flat array, family after family, each along the curve."""
+
+    @abstractmethod
+    def element_child_id(self, keys: ArrayLike) -> Array:
+        """Each element's number among its siblings, along the curve; 0 for the root."""
+
+    @abstractmethod
+    def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
+        """The element of the same level across each face, or -1 where the tree ends."""
+
+    @abstractmethod
+    def element_vertex_coords(self, keys: ArrayLike) -> Array:
+        """(n, vertices, 3) reference coordinates; NaN fills the rows that a shape lacks."""
+
+    @cached_property
+    def rules(self) -> tuple[RefinementRule, ...]:
+        """How each shape is refined, the root's first. By default, as the root is."""
+        coords = self.element_vertex_coords(self.element_children(np.array([ROOT])))
+        coords = coords[np.argsort(self.curve.order[0])] if self.curve else coords
+        children = [child[~np.isnan(child[:, 0])] for child in coords]
+        return (RefinementRule.from_coords(self.shape, children),)
+
+    @cached_property
+    def places(self) -> Places:
+        """The rules as tables by place."""
+        return Places(self.rules)
+
+    @cached_property
+    def machine(self) -> Machine:
+        """The rules and the curve as one state machine over child ids."""
+        return Machine(self.places, self.curve)
+
+    def element_place(self, keys: ArrayLike) -> Array:
+        """Which child of which rule each element is, counting through `rules`; -1 for the root."""
+        levels, machine = self.element_level(keys), self.machine
+        states = np.zeros(len(levels), np.int16)
+        for level in range(1, levels.max(initial=0) if len(machine.rules) > 1 else 0):
+            ids = self.element_child_id(self.element_ancestor(keys, level))
+            states = np.where(level < levels, machine.next_states[states, ids], states)
+        return np.where(levels > 0, machine.places[states, self.element_child_id(keys)], -1)
+
+    def element_position(self, keys: ArrayLike) -> Array:
+        """Where its parent's rule lists each element, wherever the curve puts it."""
+        return self.places.positions.take(self.element_place(keys))
+
+    def element_shape(self, keys: ArrayLike) -> Array:
+        """Each element's shape, as an index into `schemes.SHAPES`."""
+        if len(self.rules) > 1:
+            return self.places.shapes.take(self.element_place(keys))
+        return np.full(len(as_integers(keys, "keys")), self.rules[0].cell.code, np.int8)
+
+    def element_num_faces(self, keys: ArrayLike) -> Array:
+        """How many faces each element has."""
+        return FACE_COUNTS.take(self.element_shape(keys))
+
+    def element_num_children(self, keys: ArrayLike) -> Array:
+        """How many children refining each element gives."""
+        return self.places.num_children.take(self.element_shape(keys))
+
+    def element_num_siblings(self, keys: ArrayLike) -> Array:
+        """The size of each element's family, itself included; 1 for the root."""
+        return self.places.num_siblings.take(self.element_place(keys))
+
+    def element_is_family(self, keys: ArrayLike) -> Array:
+        """True at each index of `keys` at which a whole family starts, in order."""
+        keys = as_integers(keys, "keys")
+        ids, parents = self.element_child_id(keys), self.element_parent(keys)
+        follows = offsets_of((parents[1:] == parents[:-1]) & (ids[1:] == ids[:-1] + 1))
+        firsts = np.flatnonzero((ids == 0) & (keys != ROOT))
+        lasts = firsts + self.element_num_siblings(keys[firsts]) - 1
+        whole = follows[lasts.clip(max=len(keys) - 1)] - follows[firsts] == lasts - firsts
+        result = np.zeros(len(keys), bool)
+        result[firsts[whole]] = True
+        return result
+
+    def element_ancestor(self, keys: ArrayLike, levels: ArrayLike) -> Array:
+        """Each element's ancestor on a level; the element itself if it is no finer."""
+        keys = as_integers(keys, "keys").astype(np.int64)
+        levels = as_indices(levels, len(keys), self.max_level + 1, "level")
+        while (finer := self.element_level(keys) > levels).any():
+            keys[finer] = self.element_parent(keys[finer])
+        return keys
+
+    def element_upper_bound(self, keys: ArrayLike) -> Array:
+        """A number that no descendant's key is above, and every later element's is."""
+        keys = as_integers(keys, "keys").astype(np.int64)
+        while len(at := np.flatnonzero(self.element_level(keys) < self.max_level)):
+            lasts = np.cumsum(self.element_num_children(keys[at])) - 1
+            keys[at] = self.element_children(keys[at])[lasts]
+        return keys
+
+    def element_child_at(self, keys: ArrayLike, positions: ArrayLike) -> Array:
+        """The child that the rule lists at this position, wherever the curve puts it."""
+        counts = self.element_num_children(keys)
+        positions = as_indices(positions, len(counts), counts, "child position", np.int16)
+        children = self.element_children(keys)
+        return children[self.element_position(children) == np.repeat(positions, counts)]
+
+    def element_parent_face(self, keys: ArrayLike, faces: ArrayLike) -> Array:
+        """The parent's face in which each face lies, or -1 for a face inside the parent."""
+        return self.places.parent_faces[self.element_place(keys), self._faces(keys, faces)]
+
+    def element_face_piece(self, keys: ArrayLike, faces: ArrayLike) -> Array:
+        """Which piece of the parent's face each face is, or -1 for a face inside the parent."""
+        return self.places.pieces[self.element_place(keys), self._faces(keys, faces)]
+
+    def element_children_at_face(
+        self, keys: ArrayLike, faces: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        """The children along each face: their parent's index in `keys`, their keys and faces."""
+        faces, children = self._faces(keys, faces), self.element_children(keys)
+        parents = np.repeat(np.arange(len(faces)), self.element_num_children(keys))
+        lies_in = self.places.parent_faces[self.element_place(children)]
+        rows, child_faces = np.nonzero(lies_in == faces[parents, None])
+        return parents[rows], children[rows], child_faces.astype(np.int8)
+
+    def element_to_tree_face(self, keys: ArrayLike, faces: ArrayLike) -> FaceElements:
+        """Element faces that lie on the tree's boundary, as elements of the tree's faces."""
+        faces, walk = self._faces(keys, faces), self._face_walk
+        keys = as_integers(keys, "keys")
+        levels = self.element_level(keys).astype(np.int64)
+        paths = levels.copy()
+        for up in range(levels.max(initial=0)):
+            positions = self.element_position(keys).astype(np.int64)
+            paths |= positions << (TOP - walk.bits * (levels - up).clip(1))
+            keys = self.element_parent(keys)
+        return walk.to_tree_face(paths, faces)
+
+    def element_from_tree_face(self, elements: FaceElements) -> Neighbors:
+        """The elements behind face elements: the inverse of `element_to_tree_face`."""
+        found, bits = self._face_walk.from_tree_face(elements), self._face_walk.bits
+        keys, levels = np.full(len(found.keys), ROOT), found.keys & LEVEL
+        for level in range(1, levels.max(initial=0) + 1):
+            at = levels >= level
+            positions = found.keys[at] >> (TOP - bits * level) & (2**bits - 1)
+            keys[at] = self.element_child_at(keys[at], positions)
+        return found._replace(keys=keys)
+
+    def element_turn_face(self, elements: FaceElements, orientations: ArrayLike) -> FaceElements:
+        """Face elements as the next tree numbers them, given how this tree's faces meet it."""
+        return self._split_tables.turn(elements, orientations)
+
+    def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        """(n, vertices, 3) corners in space, where element i lies in `tree_corners[trees[i]]`."""
+        coords = self.element_vertex_coords(keys)
+        trees = as_indices(trees, len(coords), len(tree_corners), "tree", np.int32)
+        return shape_named(self.shape).weights(coords) @ tree_corners[trees]
+
+    def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        """(n, 3) means of the corners in space."""
+        sums = np.nansum(self.element_corners(keys, tree_corners, trees), axis=1)
+        return sums / VERTEX_COUNTS[self.element_shape(keys), None]
+
+    def element_is_mirrored(self, keys: ArrayLike) -> Array:
+        """Whether an element's vertices are numbered with the other hand than the root's."""
+        keys = as_integers(keys, "keys")
+        mirrored = np.zeros(len(keys), bool)
+        while self.places.mirrored.any() and (keys != ROOT).any():
+            mirrored ^= self.places.mirrored.take(self.element_place(keys))
+            keys = self.element_parent(keys)
+        return mirrored
+
+    def element_num_descendants(self, keys: ArrayLike, depth: int) -> Array:
+        """How many elements each has so many levels below it."""
+        counts = np.zeros(len(SHAPES), np.int64)
+        for rule in self.rules:
+            counts[rule.cell.code] = self.uniform_count(depth, rule.shape)
+        return counts.take(self.element_shape(keys))
+
+    def uniform_count(self, level: int, shape: str | None = None) -> int:
+        """How many elements a tree, or an element of this shape, has so many levels down."""
+        if not isinstance(level, Integral) or not 0 <= int(level) <= _DEEPEST_COUNTED:
+            raise SchemeError(f"level must be from 0 to {_DEEPEST_COUNTED}, not {level!r}")
+        shape = shape_named(self.shape if shape is None else shape).name
+        if shape not in self.places.rule_of:
+            raise SchemeError(f"scheme {self.name!r} has no {shape} elements")
+        counts = Counter({shape: 1})
+        for _ in range(level):
+            parents, counts = counts, Counter()
+            for name, count in parents.items():
+                for child in self.places.rule_of[name].child_shapes:
+                    counts[child.name] += count
+        return counts.total()
+
+    @cached_property
+    def _split_tables(self) -> SplitTables:
+        return SplitTables(self.rules, self.max_level)
+
+    @cached_property
+    def _face_walk(self) -> FaceWalk:
+        """Takes paths of positions in the rules, whatever this scheme's own keys are."""
+        machine = Machine(self.places, None)
+        if self.max_level > deepest_level(machine.bits):
+            raise SchemeError(
+                f"scheme {self.name!r} has max_level {self.max_level}, but with so many "
+                f"children trees can be joined to level {deepest_level(machine.bits)} only"
+            )
+        return FaceWalk(machine, self._split_tables)
+
+    def _faces(self, keys: ArrayLike, faces: ArrayLike) -> Array:
+        """One checked face for each element."""
+        one_shape = len(self.rules) == 1
+        limits = len(self.rules[0].cell.faces) if one_shape else self.element_num_faces(keys)
+        return as_indices(faces, len(as_integers(keys, "keys")), limits, "face")

@@ -1,0 +1,1 @@
+"""Measures of straight-sided cells in space, given their corners."""

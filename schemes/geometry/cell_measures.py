@@ -1,0 +1,204 @@
+"""Volumes, centroids and diameters of straight-sided cells of any shape.
+
+Every shape is a cube with some corners merged, so one trilinear map serves all, and two Gauss
+points along each axis integrate its volume and first moments exactly.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from schemes.reference.shapes import QUAD, SHAPES, VERTEX_COUNTS, Shape
+from schemes.support.checks import as_indices
+from schemes.support.errors import SchemeError
+from schemes.support.jit import inlined, kernel
+from schemes.support.types import Array, Vector
+
+#: A smaller distortion is rounding.
+AFFINE = 1e-11
+
+_BOXES = np.array([shape.box for shape in SHAPES], np.int8)
+_DIMS = np.array([shape.dim for shape in SHAPES], np.int8)
+#: The vertex at the end of each axis, or the first for the axes that a shape lacks.
+_AXES = np.array([[shape.box[2**axis] for axis in range(3)] for shape in SHAPES])
+_COORDS = np.array([np.resize(shape.coords, (8, 3)) for shape in SHAPES])
+_GAUSS = 0.5 / 3**0.5
+
+
+def volumes_and_centroids(corners: Array, shapes: Array | int) -> tuple[Array, Array]:
+    """Measure cells given as (n, vertices, 3) corners and shape codes.
+
+    A solid's volume is negative if its vertices are numbered left-handed; lengths and areas
+    have no sign.
+    """
+    corners, shapes = checked_cells(corners, shapes)
+    volumes, centroids = np.empty(len(corners)), np.empty((len(corners), 3))
+    _integrate(corners, shapes, _BOXES, _DIMS, volumes, centroids)
+    return volumes, centroids
+
+
+def diameters(corners: Array, shapes: Array | int) -> Array:
+    """The greatest distance between two corners of each cell."""
+    corners, shapes = checked_cells(corners, shapes)
+    squares = np.empty(len(corners))
+    _farthest_corners(corners, shapes, VERTEX_COUNTS, squares)
+    return np.sqrt(squares, out=squares)
+
+
+def distortions(corners: Array, shapes: Array | int, bulges: Array | float = 0.0) -> Array:
+    """How far each cell is from an affine image of its shape, in units of its own edges.
+
+    The warp of a surface cell, and the `bulges` of curved cells, count against its least width.
+    """
+    corners, shapes = checked_cells(corners, shapes)
+    result = np.empty(len(corners))
+    bulges = np.full(len(corners), bulges, float)
+    _distortions(corners, shapes, bulges, _AXES, _COORDS, VERTEX_COUNTS, _DIMS, result)
+    return result
+
+
+def warps(corners: Array, shape: int) -> Array:
+    """How far cells of one shape are from flat, over their width; 0 for all but quadrilaterals."""
+    if SHAPES[shape] is not QUAD:
+        return np.zeros(len(corners))
+    normals = surface_normals(corners, np.full(len(corners), shape))
+    heights = ((corners[:, 1] - corners[:, 0]) * normals).sum(axis=1)
+    return abs(heights) / (normals**2).sum(axis=1) ** 0.75
+
+
+def mean_axes(corners: Array, shapes: Array) -> Array:
+    """(n, 3, 3) the mean of each cell's edges along each axis; zero for axes that a shape lacks."""
+    signs = (np.arange(8) >> np.arange(3)[:, None] & 1) / 2 - 0.25
+    arms = corners[np.arange(len(corners))[:, None], _BOXES[shapes]] - corners[:, :1]
+    return signs @ arms * (np.arange(3) < _DIMS[shapes, None])[:, :, None]
+
+
+def surface_normals(corners: Array, shapes: Array) -> Array:
+    """Twice the vector area of each surface cell."""
+    origin, along_x, along_y, far = corners[np.arange(len(corners)), _BOXES[shapes, :4].T]
+    return np.cross(far - origin, along_y - along_x)
+
+
+def are_affine(points: Array, shapes: Sequence[Shape], cells: Sequence[Sequence[int]]) -> bool:
+    """Whether a few cells, given by their rows of `points`, are affine images of their shapes."""
+    corners = points[[np.resize(cell, 8) for cell in cells]]
+    return bool(distortions(corners, np.array([shape.code for shape in shapes])).max() < AFFINE)
+
+
+def checked_cells(corners: Array, shapes: Array | int) -> tuple[Array, Array]:
+    """Corners and one shape code for each cell, safe to hand to a kernel."""
+    codes = as_indices(shapes, len(corners), len(SHAPES), "shape")
+    needed = VERTEX_COUNTS[codes].max(initial=0)
+    if corners.ndim != 3 or corners.shape[2] != 3 or corners.shape[1] < needed:
+        raise SchemeError(f"corners must have shape (n, {needed}, 3), not {corners.shape}")
+    return np.ascontiguousarray(corners, float), codes
+
+
+@kernel
+def _arm(corners: Array, cell: int, vertex: int) -> Vector:
+    """From the first corner, so that small cells far from the origin keep their digits."""
+    return (
+        corners[cell, vertex, 0] - corners[cell, 0, 0],
+        corners[cell, vertex, 1] - corners[cell, 0, 1],
+        corners[cell, vertex, 2] - corners[cell, 0, 2],
+    )
+
+
+@kernel
+def _plus(a: Vector, factor: float, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def _integrate(
+    corners: Array, shapes: Array, boxes: Array, dims: Array, volumes: Array, centroids: Array
+) -> None:
+    for cell in range(len(corners)):
+        shape = shapes[cell]
+        dim = dims[shape]
+        # The map is u a + v b + w c + uv ab + uw ac + vw bc + uvw abc.
+        a = _arm(corners, cell, boxes[shape, 1])
+        b = _arm(corners, cell, boxes[shape, 2])
+        c = _arm(corners, cell, boxes[shape, 4])
+        ab = _plus(_plus(_arm(corners, cell, boxes[shape, 3]), -1.0, a), -1.0, b)
+        ac = _plus(_plus(_arm(corners, cell, boxes[shape, 5]), -1.0, a), -1.0, c)
+        back = _arm(corners, cell, boxes[shape, 6])
+        bc = _plus(_plus(back, -1.0, b), -1.0, c)
+        abc = _plus(_plus(_arm(corners, cell, boxes[shape, 7]), -1.0, back), -1.0, a)
+        abc = _plus(_plus(abc, -1.0, ab), -1.0, ac)
+        normal = _cross(_plus(a, 0.5, ab), _plus(b, 0.5, ab))
+        total, moment = 0.0, (0.0, 0.0, 0.0)
+        points = 1 << int(dim)
+        for point in range(points):
+            u = 0.5 + _GAUSS * (2 * (point & 1) - 1)
+            v = 0.5 + _GAUSS * ((point & 2) - 1)
+            w = 0.5 + _GAUSS * ((point >> 1 & 2) - 1)
+            twist, side = _plus(ab, w, abc), _plus(b, w, bc)
+            along_u = _plus(_plus(a, w, ac), v, twist)
+            area = _cross(along_u, _plus(side, u, twist))
+            if dim == 3:
+                size = _dot(area, _plus(_plus(c, v, bc), u, _plus(ac, v, abc)))
+            elif dim == 2:  # negative where a concave quadrilateral folds over
+                size = _dot(area, area) ** 0.5 * np.sign(_dot(area, normal))
+            else:
+                size = _dot(a, a) ** 0.5
+            total += size
+            moment = _plus(_plus(_plus(moment, size * u, along_u), size * v, side), size * w, c)
+        volumes[cell] = total / points
+        scale = 1 / total if total else 0.0
+        for axis in range(3):
+            centroids[cell, axis] = corners[cell, 0, axis] + scale * moment[axis]
+
+
+@kernel
+def _farthest_corners(corners: Array, shapes: Array, counts: Array, squares: Array) -> None:
+    for cell in range(len(corners)):
+        farthest = 0.0
+        for a in range(counts[shapes[cell]]):
+            x, y, z = corners[cell, a, 0], corners[cell, a, 1], corners[cell, a, 2]
+            for b in range(a):
+                arm = x - corners[cell, b, 0], y - corners[cell, b, 1], z - corners[cell, b, 2]
+                farthest = max(farthest, _dot(arm, arm))
+        squares[cell] = farthest
+
+
+@kernel
+def _distortions(
+    corners: Array,
+    shapes: Array,
+    bulges: Array,
+    axes: Array,
+    coords: Array,
+    counts: Array,
+    dims: Array,
+    out: Array,
+) -> None:
+    for cell in range(len(corners)):
+        shape = shapes[cell]
+        a, b = _arm(corners, cell, axes[shape, 0]), _arm(corners, cell, axes[shape, 1])
+        c = _arm(corners, cell, axes[shape, 2]) if dims[shape] == 3 else _cross(a, b)
+        duals = _cross(b, c), _cross(c, a), _cross(a, b)
+        volume, worst = _dot(c, duals[2]), 0.0
+        # A length times this, over the volume, is that length in units of the least width.
+        steepest = max(_dot(duals[0], duals[0]), _dot(duals[1], duals[1]))
+        steepest = max(steepest, _dot(duals[2], duals[2]) * (dims[shape] == 3)) ** 0.5
+        for vertex in range(3, counts[shape]):
+            arm = _arm(corners, cell, vertex)
+            if dims[shape] == 2 and volume:
+                worst = abs(_dot(arm, c)) / volume**0.5 * steepest
+            for axis in range(2 + (dims[shape] == 3)):
+                worst = max(
+                    worst, abs(_dot(arm, duals[axis]) - volume * coords[shape, vertex, axis])
+                )
+        worst += bulges[cell] * steepest
+        out[cell] = worst / abs(volume) if volume else (np.inf if counts[shape] > 3 else 0.0)

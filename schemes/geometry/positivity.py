@@ -1,0 +1,169 @@
+"""Whether cells are positive at their corners, and where to put a point so that they are."""
+
+from itertools import product
+
+import numpy as np
+
+from schemes.geometry.cell_measures import checked_cells
+from schemes.geometry.quality import corner_frames
+from schemes.reference.shapes import MOST_VERTICES, SHAPES, Shape
+from schemes.support.jit import inlined, kernel
+from schemes.support.types import Array, Vector
+
+#: [shape, frame] is a vertex and three neighbours; -1 in 2D. Short lists are repeated.
+_FRAMES = np.array(
+    [
+        np.resize([(*frame, -1)[:4] for frame in corner_frames(shape)], (MOST_VERTICES, 4))
+        for shape in SHAPES
+    ],
+    np.int64,
+)
+_MOST_STEPS = 400
+
+
+def corner_jacobians(corners: Array, shapes: Array, ups: Array) -> Array:
+    """Return the (n, 8) areas or volumes that each cell's edges span at its corners.
+
+    `corners` and `shapes` describe surface cells or solids. `ups` is (n, 3) and says which way
+    round is positive, as for `cell_quality`. A shape with fewer corners repeats some.
+    """
+    corners, shapes = checked_cells(corners, shapes)
+    ups = np.ascontiguousarray(np.broadcast_to(ups, (len(corners), 3)), float)
+    jacobians = np.empty((len(corners), MOST_VERTICES))
+    _span(corners, shapes, ups, _FRAMES, jacobians)
+    return jacobians
+
+
+def tolerances(leaf: Shape, weights: Array, shapes: Array) -> Array:
+    """Return (n, 2) how far points may move along each axis before a cell in a leaf inverts.
+
+    `weights` gives the cells' corners as (n, corners, vertices) weights of the leaf's vertices. The
+    first column is for the vertices that do not span the leaf's axes, and the second for the cell's
+    own corners. Both hold to first order.
+    """
+    corners = weights @ leaf.coords
+    jacobians = corner_jacobians(corners, shapes, np.ones(3))
+    spanning = {0, *(leaf.box[2**axis] for axis in range(leaf.dim))}
+    twists = [weights[:, :, v] for v in range(len(leaf.vertices)) if v not in spanning]
+    columns = []
+    for moves in twists, np.eye(weights.shape[1]):
+        changes = np.full_like(jacobians, 1e-9)
+        for move, axis in product(moves, np.eye(3)[: leaf.dim]):
+            moved = corner_jacobians(corners + move[..., None] * axis, shapes, np.ones(3))
+            changes += abs(moved - jacobians)
+        columns.append((abs(jacobians) / changes).min(axis=1))
+    return np.column_stack(columns)
+
+
+def analytic_centers(values: Array, slopes: Array, starts: Array) -> Array:
+    """Find, for each of some sets of linear functions, where their product is greatest.
+
+    Function i is `values[i] + slopes[i] @ point`, and set s has the functions from `starts[s]` to
+    `starts[s + 1]`. Only points at which all are positive count. Return (sets, 3) points, with the
+    origin for a set that has none. A coordinate on which no function depends stays 0.
+    """
+    points = np.empty((len(starts) - 1, 3))
+    _find_centers(np.ascontiguousarray(np.column_stack([slopes, values])), starts, points)
+    return points
+
+
+@inlined
+def _arm(corners: Array, cell: int, tail: int, head: int) -> Vector:
+    return (
+        corners[cell, head, 0] - corners[cell, tail, 0],
+        corners[cell, head, 1] - corners[cell, tail, 1],
+        corners[cell, head, 2] - corners[cell, tail, 2],
+    )
+
+
+@kernel
+def _plus(a: Vector, factor: float, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def _span(corners: Array, shapes: Array, ups: Array, frames: Array, out: Array) -> None:
+    for cell in range(len(corners)):
+        shape = shapes[cell]
+        for frame in range(out.shape[1]):
+            vertex, third = frames[shape, frame, 0], frames[shape, frame, 3]
+            area = _cross(
+                _arm(corners, cell, vertex, frames[shape, frame, 1]),
+                _arm(corners, cell, vertex, frames[shape, frame, 2]),
+            )
+            if third < 0:
+                out[cell, frame] = _dot(area, (ups[cell, 0], ups[cell, 1], ups[cell, 2]))
+            else:
+                out[cell, frame] = _dot(area, _arm(corners, cell, vertex, third)) * ups[cell, 2]
+
+
+@kernel
+def _newton_step(functions: Array, point: Vector, lift: float) -> tuple[Vector, float, float]:
+    """Take Newton's step towards the greatest sum of log(function + lift).
+
+    Return the step, the square of Newton's decrement, and the harmonic mean of the lifted values.
+    """
+    gradient = by_x = by_y = by_z = (0.0, 0.0, 0.0)
+    reciprocals = 0.0
+    for row in range(len(functions)):
+        slope = functions[row, 0], functions[row, 1], functions[row, 2]
+        reciprocal = 1 / (functions[row, 3] + _dot(slope, point) + lift)
+        reciprocals += reciprocal
+        gradient = _plus(gradient, reciprocal, slope)
+        by_x = _plus(by_x, slope[0] * reciprocal**2, slope)
+        by_y = _plus(by_y, slope[1] * reciprocal**2, slope)
+        by_z = _plus(by_z, slope[2] * reciprocal**2, slope)
+    if by_z[2] == 0:
+        by_z = (0.0, 0.0, 1.0)
+    scale = 1 / _dot(by_x, _cross(by_y, by_z))
+    step = (
+        scale * _dot(gradient, _cross(by_y, by_z)),
+        scale * _dot(gradient, _cross(by_z, by_x)),
+        scale * _dot(gradient, _cross(by_x, by_y)),
+    )
+    return step, _dot(step, gradient), len(functions) / reciprocals
+
+
+@kernel
+def _least_value(functions: Array, point: Vector) -> float:
+    least = np.inf
+    for row in range(len(functions)):
+        slope = functions[row, 0], functions[row, 1], functions[row, 2]
+        least = min(least, functions[row, 3] + _dot(slope, point))
+    return least
+
+
+@kernel
+def _find_centers(functions: Array, starts: Array, out: Array) -> None:
+    """Lift all functions until they are positive, and lower them again as the point improves."""
+    for number in range(len(out)):
+        own = functions[starts[number] : starts[number + 1]]
+        point = best = (0.0, 0.0, 0.0)
+        least = _least_value(own, point)
+        lift = 0.0 if least > 1e-3 else 0.1 - 2 * least
+        for _ in range(_MOST_STEPS):
+            step, decrement, mean = _newton_step(own, point, lift)
+            if not decrement < np.inf:
+                break
+            # A step that is damped like this never leaves the region where all are positive.
+            point = _plus(point, 1 / (1 + abs(decrement) ** 0.5), step)
+            if lift == 0:
+                best = point
+                if decrement < 1e-16:
+                    break
+            elif decrement < 1e-2:
+                # At the centre, no point has a least lifted value above the harmonic mean.
+                if 1.2 * mean < lift:
+                    break
+                lift = max(0.0, lift - 0.8 * (_least_value(own, point) + lift))
+        out[number, 0], out[number, 1], out[number, 2] = best

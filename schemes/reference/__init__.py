@@ -1,0 +1,1 @@
+"""The seven reference cells, and functions on them."""

@@ -1,0 +1,59 @@
+"""The ways in which two faces can lie on each other, numbered as in the hash paper.
+
+Face A meets face B in orientation o if vertex j of A is vertex `permutations(corners)[o][j]` of
+B. Quadrilateral faces list their vertices in z-order.
+"""
+
+from collections.abc import Hashable, Sequence
+from functools import cache
+
+import numpy as np
+
+from schemes.support.errors import SchemeError
+from schemes.support.types import Array
+
+MOST_ORIENTATIONS = 8
+
+_PERMUTATIONS: dict[int, tuple[tuple[int, ...], ...]] = {
+    1: ((0,),),
+    2: ((0, 1), (1, 0)),
+    3: ((0, 1, 2), (0, 2, 1), (1, 2, 0), (1, 0, 2), (2, 0, 1), (2, 1, 0)),
+    4: (
+        (0, 1, 2, 3), (2, 0, 3, 1), (3, 2, 1, 0), (1, 3, 0, 2),
+        (1, 0, 3, 2), (3, 1, 2, 0), (2, 3, 0, 1), (0, 2, 1, 3),
+    ),
+}  # fmt: skip
+
+
+def permutations(corners: int) -> tuple[tuple[int, ...], ...]:
+    """The vertex permutation of each orientation of a face with so many corners.
+
+    >>> permutations(2)
+    ((0, 1), (1, 0))
+    """
+    if not isinstance(corners, int | np.integer) or corners not in _PERMUTATIONS:
+        raise SchemeError(f"a face has 1 to 4 corners, not {corners!r}")
+    return _PERMUTATIONS[int(corners)]
+
+
+def orientation_between(first: Sequence[Hashable], second: Sequence[Hashable]) -> int:
+    """How two listings of one face's vertices meet; -1 if no motion takes one to the other."""
+    permutation = tuple(second.index(vertex) for vertex in first)
+    known = _PERMUTATIONS[len(first)]
+    return known.index(permutation) if permutation in known else -1
+
+
+@cache
+def compositions(corners: int) -> Array:
+    """Entry [a, b] is how A meets C, if A meets B in orientation a and B meets C in b."""
+    known = _PERMUTATIONS[corners]
+    table = np.zeros((MOST_ORIENTATIONS, MOST_ORIENTATIONS), np.int8)
+    for a, first in enumerate(known):
+        for b, second in enumerate(known):
+            table[a, b] = known.index(tuple(second[vertex] for vertex in first))
+    return table
+
+
+def inverse(corners: int, orientation: int) -> int:
+    """How B meets A, if A meets B in this orientation."""
+    return int(np.argmin(compositions(corners)[orientation]))

@@ -1,0 +1,1 @@
+"""What the author of a scheme writes: a refinement rule and a curve."""

@@ -1,0 +1,38 @@
+"""A space-filling curve as a state machine laid over a refinement rule."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from schemes.support.errors import SchemeError
+
+
+class Curve:
+    """The order in which children are visited.
+
+    An element in state s visits the rule's children `order[s][0]`, `order[s][1]`, ..., and the
+    i-th of those visited is in state `next_states[s][i]`. The root is in state 0.
+
+    >>> back_and_forth = Curve(order=[[0, 1], [1, 0]], next_states=[[0, 1], [1, 0]])
+    """
+
+    def __init__(
+        self, order: Sequence[Sequence[int]], next_states: Sequence[Sequence[int]]
+    ) -> None:
+        try:
+            self.order, self.next_states = np.array(order), np.array(next_states)
+        except ValueError:
+            raise SchemeError(
+                "every state of a curve must list the same number of children"
+            ) from None
+        for table in self.order, self.next_states:
+            if table.ndim != 2 or table.dtype.kind not in "iu" or table.shape != self.order.shape:
+                raise SchemeError(
+                    "a curve's order and next_states must both be integer tables of one row "
+                    "for each state and one column for each child"
+                )
+        states, children = self.order.shape
+        for state in np.flatnonzero((np.sort(self.order) != np.arange(children)).any(axis=1)):
+            raise SchemeError(f"state {state} of the curve does not visit every child once")
+        for state in self.next_states[(self.next_states < 0) | (self.next_states >= states)]:
+            raise SchemeError(f"the curve names state {state}, but has states 0 to {states - 1}")

@@ -1,0 +1,76 @@
+"""The four properties that Brix, Massjung and Voss ask of a rule, under their numbers there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from schemes.reference.orientation import permutations
+from schemes.rules.face_split import Piece, whole_weights
+from schemes.rules.rule import RefinementRule
+
+MEANINGS = {
+    "2.3": "faces inside the parent are shared whole by two children",
+    "2.6": "a child's face has the number of the parent's face in which it lies",
+    "2.8": "faces are cut in one pattern, vertex order included, however they are turned",
+    "2.12": "a child, its face and the dual face fix which child its neighbour is",
+}
+
+
+def properties(rules: Sequence[RefinementRule]) -> dict[str, bool]:
+    """Which properties hold. A rule without the first cannot be made."""
+    return {
+        "2.3": True,
+        "2.6": all(map(keeps_face_numbers, rules)),
+        "2.8": has_one_face_pattern(rules),
+        "2.12": _has_one_neighbor_table(rules),
+    }
+
+
+def keeps_face_numbers(rule: RefinementRule) -> bool:
+    """Property 2.6."""
+    children, faces = np.nonzero(rule.parent_face >= 0)
+    return bool((rule.parent_face[children, faces] == faces).all())
+
+
+def has_one_face_pattern(rules: Sequence[RefinementRule]) -> bool:
+    """Property 2.8."""
+    patterns: dict[int, set[frozenset[Piece]]] = {}
+    for rule in rules:
+        for face, vertices in enumerate(rule.cell.faces):
+            for turn in permutations(len(vertices)):
+                pieces = _pieces(rule, face, turn)
+                turned = frozenset(tuple(piece[j] for j in turn) for piece in pieces.values())
+                patterns.setdefault(len(vertices), set()).add(turned)
+    return all(len(found) == 1 for found in patterns.values())
+
+
+def children_across(
+    rule: RefinementRule, face: int, other: RefinementRule, dual: int, orientation: int
+) -> dict[tuple[int, int], tuple[int, int]]:
+    """Where two cells meet: each (child, face) of the first, and the second's that it meets."""
+    turns = permutations(len(rule.cell.faces[face]))
+    theirs = {
+        frozenset(piece): at for at, piece in _pieces(other, dual, turns[orientation]).items()
+    }
+    return {at: theirs[frozenset(piece)] for at, piece in _pieces(rule, face, turns[0]).items()}
+
+
+def _pieces(rule: RefinementRule, face: int, turn: Sequence[int]) -> dict[tuple[int, int], Piece]:
+    """The children's faces in a face, as weights of its vertices taken in the order `turn`."""
+    weights = whole_weights(rule.points)[:, [rule.cell.faces[face][j] for j in turn]].tolist()
+    return {
+        (child, own): tuple(tuple(weights[point]) for point in rule.face_points(child, own))
+        for child, own in np.argwhere(rule.parent_face == face).tolist()
+    }
+
+
+def _has_one_neighbor_table(rules: Sequence[RefinementRule]) -> bool:
+    rule_of = {rule.cell: rule for rule in rules}
+    table: dict[tuple[RefinementRule, int, int, int], set[tuple[RefinementRule, int]]] = {}
+    for rule in rules:
+        for at in map(tuple, np.argwhere(rule.neighbor_child >= 0)):
+            own, other = (rule_of[rule.child_shapes[c]] for c in (at[0], rule.neighbor_child[at]))
+            pairs = children_across(own, at[1], other, rule.dual_face[at], rule.orientation[at])
+            for (child, face), (neighbor, dual) in pairs.items():
+                table.setdefault((own, dual, face, child), set()).add((other, neighbor))
+    return all(len(found) == 1 for found in table.values())

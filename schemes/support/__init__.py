@@ -1,0 +1,1 @@
+"""What knows nothing of cells: errors, compilation, argument checks and array helpers."""

@@ -1,0 +1,69 @@
+"""A scheme's rules side by side, as tables that whole batches can index.
+
+A *place* is one child of one rule; the children of all rules are numbered in a row, and the root
+has place -1. What an element's surroundings in its parent look like depends on its place alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from schemes.reference.shapes import MOST_FACES, SHAPES
+from schemes.rules.rule import RefinementRule
+from schemes.support.errors import SchemeError
+from schemes.support.runs import offsets_of
+
+
+class Places:
+    """Tables by place and by shape code for rules that refine each other's children."""
+
+    def __init__(self, rules: Sequence[RefinementRule]) -> None:
+        self.rules = tuple(rules)
+        self.rule_of = {rule.shape: rule for rule in rules}
+        if len(self.rule_of) < len(rules):
+            raise SchemeError("a scheme takes one rule for each shape")
+        for rule in rules:
+            self._check_children(rule)
+
+        codes = [rule.cell.code for rule in rules]
+        counts = np.array([len(rule.children) for rule in rules])
+        #: By shape: its first child's place, and its child count.
+        self.first, self.num_children = np.zeros((2, len(SHAPES)), np.int16)
+        self.first[codes], self.num_children[codes] = offsets_of(counts)[:-1], counts
+
+        #: By place, with a last row for the root.
+        self.shapes = np.array(
+            [shape.code for rule in rules for shape in rule.child_shapes] + codes[:1], np.int8
+        )
+        self.positions = np.concatenate([*map(np.arange, counts), [0]]).astype(np.int16)
+        self.num_siblings = np.append(np.repeat(counts, counts), 1).astype(np.int16)
+        self.mirrored = np.concatenate([*(rule.mirrored for rule in rules), [False]])
+        none = np.full((1, MOST_FACES), -1, np.int16)
+        self.parent_faces = np.concatenate([*(rule.parent_face for rule in rules), none])
+        self.pieces = np.concatenate([*(rule.piece for rule in rules), none])
+
+    def _check_children(self, rule: RefinementRule) -> None:
+        """Faces that coincide now must still do so one level down."""
+        for child, shape in enumerate(rule.child_shapes):
+            if shape.name not in self.rule_of:
+                raise SchemeError(
+                    f"child {child} of the {rule.shape} is a {shape.name}: "
+                    "give that shape's rule in child_rules"
+                )
+        splits = [self.rule_of[shape.name].splits for shape in rule.child_shapes]
+        for child, own in enumerate(splits):
+            for face, split in enumerate(own):
+                sibling, parent_face = (
+                    rule.neighbor_child[child, face],
+                    rule.parent_face[child, face],
+                )
+                if sibling >= 0 and split != splits[sibling][rule.dual_face[child, face]]:
+                    raise SchemeError(
+                        f"children {child} and {sibling} of the {rule.shape} split their shared "
+                        "face differently"
+                    )
+                if parent_face >= 0 and split != rule.splits[parent_face]:
+                    raise SchemeError(
+                        f"child {child} of the {rule.shape} splits its face {face} differently "
+                        f"from the parent's face {parent_face}, in which it lies"
+                    )

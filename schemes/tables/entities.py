@@ -1,0 +1,136 @@
+"""How the faces, edges and vertices of children derive from those of their parent.
+
+Each entity of a child lies in one smallest entity of the parent, its *carrier*, and has a number
+among that carrier's offspring. The numbers go by geometry in the carrier's own frame, so all cells
+that share a carrier agree on them. Shared entities can thus be identified by counting alone.
+"""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from schemes.reference.orientation import MOST_ORIENTATIONS, orientation_between, permutations
+from schemes.reference.shapes import INTERIOR, VERTICES
+from schemes.rules.face_split import Piece, whole_weights
+from schemes.rules.rule import RefinementRule
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
+
+#: An entity is referred to as `id * TURNS + orientation`.
+TURNS = MOST_ORIENTATIONS
+
+#: A kind, and a number among the cell's entities of that kind.
+Entity = tuple[int, int]
+
+
+class EntityTables:
+    """For the places of some rules in a row, and the kinds of entity up to `finest`.
+
+    A cell has a column for each of its entities, kind after kind from `starts`.
+
+    carriers[place, column]
+        the parent's column that carries it, or -1 if this shape has no such entity
+    steps[place, column, the carrier's orientation]
+        its number among the carrier's offspring * TURNS + its own orientation
+    offspring[column]
+        how many ids a carrier's offspring take
+    """
+
+    def __init__(self, rules: Sequence[RefinementRule], finest: int) -> None:
+        kinds = range(finest + 1)
+        widths = np.array([max(len(rule.cell.entities(kind)) for rule in rules) for kind in kinds])
+        self.starts = offsets_of(widths)
+        shape = sum(len(rule.children) for rule in rules), self.starts[-1]
+        self.carriers = np.full(shape, -1, np.int8)
+        self.steps = np.zeros((*shape, TURNS), np.int32)
+        counts = np.zeros(len(kinds), np.int64)
+        #: The (place, column) of some child's vertex at each (rule, point).
+        self.point_at: dict[tuple[RefinementRule, int], tuple[int, int]] = {}
+        first = 0
+        for rule in rules:
+            for child, (kind, number), (carrier_kind, carrier), steps in _lineage(rule):
+                if kind <= finest:
+                    at = first + child, self.starts[kind] + number
+                    self.carriers[at] = self.starts[carrier_kind] + carrier
+                    self.steps[at][: len(steps)] = steps
+                    counts[carrier_kind] = max(counts[carrier_kind], max(steps) // TURNS + 1)
+                    if kind == VERTICES:
+                        self.point_at[rule, rule.child_points[child][number]] = at
+            first += len(rule.children)
+        # A vertex lives on in the children, under its own id.
+        counts[VERTICES:] = 0
+        self.offspring = np.repeat(counts, widths)
+
+    def columns(self, kind: int) -> range:
+        """The columns of one kind of entity."""
+        return range(self.starts[kind], self.starts[kind + 1])
+
+    @cached_property
+    def carried(self) -> Array:
+        """[place, byte, its value]: which of a child's entities those of the parent carry."""
+        bits = 1 << np.arange(self.carriers.shape[1])
+        by_carrier = (self.carriers[:, None] == np.arange(32)[:, None]) @ bits
+        table = by_carrier.reshape(-1, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
+        return table.astype(np.uint32)
+
+
+def carrier_of(rule: RefinementRule, kind: int, points: Sequence[int]) -> Entity:
+    """The parent's smallest entity, of this kind or a larger one, that holds these points."""
+    support = set(np.flatnonzero(rule.points[list(points)].any(axis=0)).tolist())
+    return next(
+        (larger, number)
+        for larger in range(kind, -1, -1)
+        for number, vertices in enumerate(rule.cell.entities(larger))
+        if support.issubset(vertices)
+    )
+
+
+@cache
+def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]]:
+    """(child, its entity, the carrier, the step for each orientation of the carrier)."""
+    weights = whole_weights(rule.points).tolist()
+    carried: dict[Entity, list[tuple[int, Entity, Piece]]] = {}
+    for child, (shape, points) in enumerate(zip(rule.child_shapes, rule.child_points, strict=True)):
+        for kind in range(INTERIOR + 1, VERTICES + 1):
+            for number, vertices in enumerate(shape.entities(kind)):
+                own = [points[vertex] for vertex in vertices]
+                carrier = carrier_of(rule, kind, own)
+                frame = rule.cell.entities(carrier[0])[carrier[1]]
+                piece = tuple(tuple(weights[point][vertex] for vertex in frame) for point in own)
+                carried.setdefault(carrier, []).append((child, (kind, number), piece))
+
+    lineage = []
+    for carrier, members in carried.items():
+        offspring = sorted({(kind, _standard(piece)) for _, (kind, _), piece in members})
+        numbers = {member: number for number, member in enumerate(offspring)}
+        corners = len(members[0][2][0])
+        turns = [range(corners)] if carrier[0] == INTERIOR else permutations(corners)
+        sources = [[turn.index(vertex) for vertex in range(corners)] for turn in turns]
+        for child, entity, piece in members:
+            turned = [
+                tuple(tuple(point[s] for s in source) for point in piece) for source in sources
+            ]
+            steps = [
+                numbers[entity[0], _standard(each)] * TURNS
+                + orientation_between(each, _standard(each))
+                for each in turned
+            ]
+            lineage.append((child, entity, carrier, steps))
+    return lineage
+
+
+@cache
+def _standard(piece: Piece) -> Piece:
+    return min(tuple(piece[vertex] for vertex in turn) for turn in permutations(len(piece)))
+
+
+def edge_cuts(rule: RefinementRule) -> frozenset[int]:
+    """Where the children's vertices lie along the parent's edges, as whole weights."""
+    weights = whole_weights(rule.points)
+    return frozenset(weights[np.count_nonzero(weights, axis=1) == 2].ravel().tolist()) - {0}
+
+
+def as_references(ids: Array, orientations: Array | int = 0) -> Array:
+    """Entities with their orientation in one integer each; -1 stays -1."""
+    return np.where(ids < 0, -1, ids * TURNS + orientations)

@@ -1,0 +1,198 @@
+"""Patterns for hanging edges, derived from the shape.
+
+The face rule cuts each face, and the cone joins the pieces to the centre. Cells A and B, bisected
+simplices and the regular children replace the cone wherever they have the same outer faces. Any
+other candidate replaces it if it is better shaped, or as good with fewer cells.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from schemes.geometry.quality import IDEAL, cell_quality
+from schemes.reference.shapes import FACES, MOST_VERTICES
+from schemes.rules.face_split import WHOLE, Piece, whole_weights
+from schemes.rules.rule import RefinementRule
+from schemes.rules.tiling import signed_volumes
+from schemes.transition.face_cuts import face_cuts_by_hanging, pieces_of
+from schemes.transition.face_patterns import Points, part_of, regular, whole_and_split
+from schemes.transition.patterns import FALLBACK, Part, Pattern, leaf_points, vertex_points
+
+
+def edge_patterns(rule: RefinementRule) -> dict[int, Pattern]:
+    """The pattern for each mask of hanging edges, and the cone for the mask plus `FALLBACK`."""
+    leaf = _Leaf(rule)
+    masks = range(1, 2 ** len(rule.cell.edges))
+    patterns: dict[int, Pattern] = {0: [Part(rule.cell, leaf.corners)]}
+    for mask in masks:
+        cuts = [leaf.cuts[face][mask & edges] for face, edges in enumerate(leaf.face_edges)]
+        patterns[mask | FALLBACK] = cone = leaf.cone(cuts, len(rule.points) + 1)
+        if mask == masks[-1]:
+            patterns[mask] = regular(rule)
+        elif preferred := leaf.preferred(mask, cuts):
+            patterns[mask] = preferred
+        else:
+            others = list(leaf.candidates(mask, cuts))
+            patterns[mask] = max([cone, *others], key=leaf.merit) if others else cone
+    return patterns
+
+
+class _Cut:
+    """A face's pieces, and the points of it from which they do not fan out."""
+
+    def __init__(self, pieces: list[Points], on_face: set[int], dim: int) -> None:
+        self.pieces, self.on_face = pieces, on_face
+        self.no_apex = {
+            point
+            for point in on_face
+            if any(len(piece) != dim or point not in piece for piece in pieces)
+        }
+        self.cones: dict[int, list[Part]] = {}
+
+
+class _Leaf:
+    def __init__(self, rule: RefinementRule) -> None:
+        self.rule, self.cell, self.corners = rule, rule.cell, vertex_points(rule)
+        self._weights = whole_weights(rule.points).tolist()
+        self._numbers = {tuple(row): point for point, row in enumerate(self._weights)}
+        self._ideal = leaf_points(rule) @ IDEAL[rule.shape]
+        self._halved = all(pieces_of(split).is_halved for split in rule.splits)
+        self._quality = cache(self._measure)
+        self.face_edges = [self._edges_within(face) for face in self.cell.faces]
+        #: By face and by the mask of its hanging edges.
+        self.cuts = [dict(self._cuts_of(face)) for face in range(len(self.cell.faces))]
+        self._boundary = set().union(*(cuts[0].on_face for cuts in self.cuts))
+
+    def cone(self, cuts: list[_Cut], apex: int) -> Pattern:
+        """The pieces of the faces that the apex is not on, joined to it."""
+        for cut in cuts:
+            if apex not in cut.cones:
+                bases = [] if apex in cut.on_face else cut.pieces
+                cut.cones[apex] = [part_of(self.cell, (*base, apex)) for base in bases]
+        return [part for cut in cuts for part in cut.cones[apex]]
+
+    def preferred(self, mask: int, cuts: list[_Cut]) -> Pattern | None:
+        """A bisected simplex; on a box, cell B for one edge and cell A for one face."""
+        if not self._halved:
+            return None
+        if len(self.corners) == self.cell.dim + 1:
+            edges = self._hanging(mask)
+            apart = len({vertex for edge in edges for vertex in edge}) == 2 * len(edges)
+            return self._bisected(edges) if apart or self.cell.dim == 2 else None
+        if len(self.corners) == MOST_VERTICES and mask.bit_count() == 1:
+            return self.cone(cuts, self._mean(*self._hanging(mask)[0]))
+        if len(self.corners) == MOST_VERTICES and mask in self.face_edges:
+            return self._from_one_face(self.face_edges.index(mask))
+        return None
+
+    def candidates(self, mask: int, cuts: list[_Cut]) -> Iterator[Pattern]:
+        """Other patterns with the same outer faces."""
+        for apex in sorted(self._boundary.difference(*(cut.no_apex for cut in cuts))):
+            yield self.cone(cuts, apex)
+        if self._halved and self.cell.dim == 2 and len(self.corners) == 4:
+            pieces = self._cut_face(tuple(range(4)), mask)
+            yield [part_of(self.cell, piece) for piece in pieces]
+        for face, edges in enumerate(self.face_edges if self.cell.dim == 3 else ()):
+            if mask == edges and len(self.cell.faces[face]) == 4:
+                yield self._from_one_face(face)
+            if extruded := self._extruded(face, mask, cuts[face].pieces):
+                yield extruded
+
+    def merit(self, pattern: Pattern) -> tuple[float, int]:
+        """The worst quality in the ideal leaf, and then the fewest cells."""
+        return min(map(self._quality, pattern)), -len(pattern)
+
+    def _measure(self, part: Part) -> float:
+        up = np.array([0, 0, signed_volumes(self._ideal, [part.shape], [part.points])[0]])
+        corners = self._ideal[None, list(part.points)]
+        return round(float(cell_quality(corners, part.shape.code, "jacobian", up)[0]), 9)
+
+    def _cuts_of(self, face: int) -> Iterator[tuple[int, _Cut]]:
+        whole, split = whole_and_split(self.rule, face)
+        on_face, edges = {point for piece in split for point in piece}, self.face_edges[face]
+        for mask in (mask for mask in range(edges + 1) if mask & edges == mask):
+            partly = 0 < mask < edges
+            pieces = self._cut_face(self.cell.faces[face], mask) if partly else whole
+            yield mask, _Cut(split if mask == edges else pieces, on_face, self.cell.dim)
+
+    def _cut_face(self, face: tuple[int, ...], mask: int) -> list[Points]:
+        middles = [tuple(WHOLE // 2 * (v in edge) for v in face) for edge in self._hanging(mask)]
+        return [
+            self._points(face, piece)
+            for piece in face_cuts_by_hanging(len(face))[frozenset(middles)]
+        ]
+
+    def _bisected(self, edges: list[tuple[int, ...]]) -> Pattern:
+        simplices = [self.corners]
+        for edge in edges:
+            ends, middle = [self.corners[vertex] for vertex in edge], self._mean(*edge)
+            simplices = [
+                tuple(middle if point == end else point for point in simplex)
+                for simplex in simplices
+                for end in (ends if set(ends) <= set(simplex) else [None])
+            ]
+        return [Part(self.cell, simplex) for simplex in simplices]
+
+    def _from_one_face(self, face: int) -> Pattern:
+        """Cell A: a pyramid on each quarter, tetrahedra between them, and a pyramid above."""
+        vertices, up = self.cell.faces[face], self._ups(face)
+        centre, tops = self._mean(*vertices), {v: self.corners[up[v]] for v in vertices}
+        cells = [(*tops.values(), centre)] if len(set(tops.values())) == 4 else []
+        for quarter in whole_and_split(self.rule, face)[1]:
+            cells += [(*quarter, tops[v]) for v in vertices if self.corners[v] in quarter]
+        for a, b in self._hanging(self.face_edges[face]):
+            cells += [(self._mean(a, b), centre, tops[a], tops[b])] * (tops[a] != tops[b])
+        return [part_of(self.cell, points) for points in cells]
+
+    def _extruded(self, face: int, mask: int, pieces: list[Points]) -> Pattern | None:
+        """A face's pieces, drawn out to the opposite face if that is cut alike."""
+        pairs, uprights = self._extrusion(face)
+        if not uprights or mask & uprights not in (0, uprights):
+            return None
+        if any((mask >> low ^ mask >> high) & 1 for low, high in pairs):
+            return None
+        layers = [(0, 1), (1, 2)] if mask & uprights else [(0, 2)]
+        return [
+            part_of(self.cell, tuple(self._raised(face, p, h) for h in layer for p in piece))
+            for layer in layers
+            for piece in pieces
+        ]
+
+    @cache  # noqa: B019 - a leaf is made once for each rule
+    def _extrusion(self, face: int) -> tuple[list[tuple[int, int]], int]:
+        """The face's edges paired with those opposite, and the mask of the edges between."""
+        up, edges = self._ups(face), list(map(set, self.cell.edges))
+        if len(set(up.values())) != len(up):
+            return [], 0
+        own = [number for kind, number in self.cell.closure(FACES, face) if kind == FACES + 1]
+        pairs = [(edge, edges.index({up[v] for v in edges[edge]})) for edge in own]
+        return pairs, sum(1 << edges.index({v, up[v]}) for v in up)
+
+    def _raised(self, face: int, point: int, halves: int) -> int:
+        weights = [0] * len(self.corners)
+        for vertex, above in self._ups(face).items():
+            weights[above] = self._weights[point][vertex] * halves // 2
+            weights[vertex] = self._weights[point][vertex] - weights[above]
+        # The rule may lack a point at the centre.
+        return self._numbers.get(tuple(weights), len(self._weights))
+
+    def _ups(self, face: int) -> dict[int, int]:
+        """For each vertex of a face, the far end of an edge that leaves the face there."""
+        vertices = self.cell.faces[face]
+        arrows = [arrow for edge in self.cell.edges for arrow in (edge, edge[::-1])]
+        return {v: next(b for a, b in arrows if a == v and b not in vertices) for v in vertices}
+
+    def _hanging(self, mask: int) -> list[tuple[int, ...]]:
+        return [edge for number, edge in enumerate(self.cell.edges) if mask >> number & 1]
+
+    def _edges_within(self, face: tuple[int, ...]) -> int:
+        return sum(1 << e for e, edge in enumerate(self.cell.edges) if set(edge) <= set(face))
+
+    def _mean(self, *vertices: int) -> int:
+        return self._points(vertices, ((WHOLE // len(vertices),) * len(vertices),))[0]
+
+    def _points(self, face: tuple[int, ...], piece: Piece) -> Points:
+        rows = [dict(zip(face, point, strict=True)) for point in piece]
+        every = range(len(self.corners))
+        return tuple(self._numbers[tuple(row.get(v, 0) for v in every)] for row in rows)
