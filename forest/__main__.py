@@ -1,5 +1,7 @@
 """`python -m forest`."""
 
+from __future__ import annotations
+
 import sys
 
 from forest.cli import main

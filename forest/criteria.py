@@ -6,6 +6,8 @@
 736
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
@@ -14,9 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch, Cells
+from forest.core.cells import geometry
+from forest.core.cells.cells import Cells
 from forest.core.cells.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import as_cells
+from forest.core.keyed.cell_list import CellList
 from forest.support.arguments import coordinates, finite, non_negative, numbers, point_rows
 from forest.support.box_tree import BoxTree
 from schemes.geometry.bounds import bounding_boxes, turned_boxes
@@ -27,8 +31,8 @@ from schemes.support.types import Array
 __all__ = ["cut_by", "holding", "inside_ball", "inside_box", "near_sphere"]
 
 Marker = Callable[[Cells], Array]
-#: Takes cells, their margins, pairs of a cell and a box, and the cells' marks, which it sets.
-_PairJudge = Callable[[Batch, Array, Array, Array, Array], None]
+#: Takes cells, their corners and margins, pairs of a cell and a box, and the cells' marks, which it sets.
+_PairJudge = Callable[[CellList, Array, Array, Array, Array, Array], None]
 
 
 def inside_ball(center: ArrayLike, radius: float) -> Marker:
@@ -115,36 +119,48 @@ def _near_sphere(middle: Array, radius: float, width: float, cells: Cells) -> Ar
 def _where_boxes_meet(tree: BoxTree, judge: _PairJudge, cells: Cells) -> Array:
     """Has `judge` look at the pairs of a cell and a box of the tree that meets the cell's own."""
     marks = np.zeros(len(as_cells(cells, "cells")), bool)
-    coarse = cells.layout.coarse
+    coarse = cells._layout.coarse
 
-    def on_stretch(at: slice, corners: Array, batch: Batch) -> None:
-        shapes, margins = batch.ask("element_shape"), np.zeros(len(batch))
-        if coarse.curving.is_curved:
-            curved, margins = batch.curved_extent()
+    def on_stretch(at: slice, corners: Array, batch: CellList) -> None:
+        shapes, margins = batch.shapes(), np.zeros(len(batch))
+        if coarse._curving.is_curved:
+            curved, margins = geometry.curved_extent(batch)
             margins += np.nanmax(np.linalg.norm(curved - corners, axis=2), axis=1)
-        turned = [turned_boxes(corners, shapes, margins)] if coarse.has_slanted_cells else []
+        turned = [turned_boxes(corners, shapes, margins)] if coarse._has_slanted_cells else []
         for rows, found in tree.pairs(bounding_boxes(corners, shapes, margins), *turned):
             undecided = ~marks[at][rows]
-            judge(batch, margins, rows[undecided], found[undecided], marks[at])
+            judge(batch, corners, margins, rows[undecided], found[undecided], marks[at])
 
-    cells.for_corners(on_stretch)
+    geometry.for_corners(cells._listed(), on_stretch)
     return marks
 
 
 def _mark_holders(
-    points: Array, cells: Batch, margins: Array, rows: Array, found: Array, marks: Array
+    points: Array,
+    cells: CellList,
+    corners: Array,
+    margins: Array,
+    rows: Array,
+    found: Array,
+    marks: Array,
 ) -> None:
-    marks[rows[in_straight_cells(cells, rows, points[found])[1] < np.inf]] = True
-    if cells.layout.coarse.curving.is_curved:
+    marks[rows[in_straight_cells(cells, corners, rows, points[found])[1] < np.inf]] = True
+    if cells.layout.curving.is_curved:
         rows, found = rows[~marks[rows]], found[~marks[rows]]
         marks[rows[in_curved_cells(cells, margins, rows, points[found])[1] < np.inf]] = True
 
 
 def _mark_cut(
-    triangles: Array, cells: Batch, margins: Array, rows: Array, found: Array, marks: Array
+    triangles: Array,
+    cells: CellList,
+    corners: Array,
+    margins: Array,
+    rows: Array,
+    found: Array,
+    marks: Array,
 ) -> None:
-    shapes = cells.ask("element_shape")
-    mark_cut_cells(cells.corners, shapes, margins, rows, triangles[found], marks)
+    shapes = cells.shapes()
+    mark_cut_cells(corners, shapes, margins, rows, triangles[found], marks)
 
 
 def _triangles(surface: Any) -> Array:

@@ -1,5 +1,7 @@
 """The scheme of boxes that are halved along each axis."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

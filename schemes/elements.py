@@ -1,5 +1,7 @@
 """The `element_*` functions: the six that a scheme must write, and those derived from them."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections import Counter
 from functools import cached_property
@@ -12,7 +14,6 @@ from numpy.typing import ArrayLike
 from schemes.keys.face_keys import SplitTables
 from schemes.keys.neighbors_walk import FaceWalk
 from schemes.keys.paths import LEVEL, TOP, deepest_level
-from schemes.public import internal
 from schemes.reference.shapes import FACE_COUNTS, SHAPES, VERTEX_COUNTS, shape_named
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule
@@ -22,14 +23,13 @@ from schemes.support.errors import IncompleteSchemeError, SchemeError
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
 from schemes.support.values import NamedValue
-from schemes.tables.child_slots import Places
-from schemes.tables.states import Machine
+from schemes.tables.child_slots import ChildSlots
+from schemes.tables.states import StateTable
 
 ROOT = 0
 _DEEPEST_COUNTED = 1000
 
 
-@internal("machine", "places")
 class ElementScheme(NamedValue, ABC):
     """A `Scheme` without its transition schemes, which are built on these functions."""
 
@@ -53,14 +53,14 @@ class ElementScheme(NamedValue, ABC):
     def _is_cache(self, name: str) -> bool:
         return name != "rules" and super()._is_cache(name)  # a scheme may set its rules itself
 
-    def _is_like(self, other: "ElementScheme") -> bool:
+    def _is_like(self, other: ElementScheme) -> bool:
         """Whether a key means the same element in both, as it does in a copy."""
         if self is other:
             return True
         own, theirs = ((type(each), each.name, each.rules) for each in (self, other))
         return own == theirs and all(
-            np.array_equal(getattr(self.machine, table), getattr(other.machine, table))
-            for table in ("places", "next_states")
+            np.array_equal(getattr(self._state_table, table), getattr(other._state_table, table))
+            for table in ("slots", "next_states")
         )
 
     @abstractmethod
@@ -96,32 +96,32 @@ class ElementScheme(NamedValue, ABC):
         return (RefinementRule.from_coords(self.shape, children),)
 
     @cached_property
-    def places(self) -> Places:
+    def _child_slots(self) -> ChildSlots:
         """The rules as tables by place."""
-        return Places(self.rules)
+        return ChildSlots(self.rules)
 
     @cached_property
-    def machine(self) -> Machine:
-        """The rules and the curve as one state machine over child ids."""
-        return Machine(self.places, self.curve)
+    def _state_table(self) -> StateTable:
+        """The rules and the curve as one state state_table over child ids."""
+        return StateTable(self._child_slots, self.curve)
 
     def element_place(self, keys: ArrayLike) -> Array:
         """Which child of which rule each element is, counting through `rules`; -1 for the root."""
-        levels, machine = self.element_level(keys), self.machine
+        levels, state_table = self.element_level(keys), self._state_table
         states = np.zeros(len(levels), np.int16)
-        for level in range(1, levels.max(initial=0) if len(machine.rules) > 1 else 0):
+        for level in range(1, levels.max(initial=0) if len(state_table.rules) > 1 else 0):
             ids = self.element_child_id(self.element_ancestor(keys, level))
-            states = np.where(level < levels, machine.next_states[states, ids], states)
-        return np.where(levels > 0, machine.places[states, self.element_child_id(keys)], -1)
+            states = np.where(level < levels, state_table.next_states[states, ids], states)
+        return np.where(levels > 0, state_table.slots[states, self.element_child_id(keys)], -1)
 
     def element_position(self, keys: ArrayLike) -> Array:
         """Where its parent's rule lists each element, wherever the curve puts it."""
-        return self.places.positions.take(self.element_place(keys))
+        return self._child_slots.positions.take(self.element_place(keys))
 
     def element_shape(self, keys: ArrayLike) -> Array:
         """Each element's shape, as an index into `schemes.SHAPES`."""
         if len(self.rules) > 1:
-            return self.places.shapes.take(self.element_place(keys))
+            return self._child_slots.shapes.take(self.element_place(keys))
         return np.full(len(as_integers(keys, "keys")), self.rules[0].cell.code, np.int8)
 
     def element_num_faces(self, keys: ArrayLike) -> Array:
@@ -130,11 +130,11 @@ class ElementScheme(NamedValue, ABC):
 
     def element_num_children(self, keys: ArrayLike) -> Array:
         """How many children refining each element gives."""
-        return self.places.num_children.take(self.element_shape(keys))
+        return self._child_slots.num_children.take(self.element_shape(keys))
 
     def element_num_siblings(self, keys: ArrayLike) -> Array:
         """The size of each element's family, itself included; 1 for the root."""
-        return self.places.num_siblings.take(self.element_place(keys))
+        return self._child_slots.num_siblings.take(self.element_place(keys))
 
     def element_is_family(self, keys: ArrayLike) -> Array:
         """True at each index of `keys` at which a whole family starts, in order."""
@@ -173,11 +173,11 @@ class ElementScheme(NamedValue, ABC):
 
     def element_parent_face(self, keys: ArrayLike, faces: ArrayLike) -> Array:
         """The parent's face in which each face lies, or -1 for a face inside the parent."""
-        return self.places.parent_faces[self.element_place(keys), self._faces(keys, faces)]
+        return self._child_slots.parent_faces[self.element_place(keys), self._faces(keys, faces)]
 
     def element_face_piece(self, keys: ArrayLike, faces: ArrayLike) -> Array:
         """Which piece of the parent's face each face is, or -1 for a face inside the parent."""
-        return self.places.pieces[self.element_place(keys), self._faces(keys, faces)]
+        return self._child_slots.pieces[self.element_place(keys), self._faces(keys, faces)]
 
     def element_children_at_face(
         self, keys: ArrayLike, faces: ArrayLike
@@ -185,7 +185,7 @@ class ElementScheme(NamedValue, ABC):
         """The children along each face: their parent's index in `keys`, their keys and faces."""
         faces, children = self._faces(keys, faces), self.element_children(keys)
         parents = np.repeat(np.arange(len(faces)), self.element_num_children(keys))
-        lies_in = self.places.parent_faces[self.element_place(children)]
+        lies_in = self._child_slots.parent_faces[self.element_place(children)]
         rows, child_faces = np.nonzero(lies_in == faces[parents, None])
         return parents[rows], children[rows], child_faces.astype(np.int8)
 
@@ -230,8 +230,8 @@ class ElementScheme(NamedValue, ABC):
         """Whether an element's vertices are numbered with the other hand than the root's."""
         keys = as_integers(keys, "keys")
         mirrored = np.zeros(len(keys), bool)
-        while self.places.mirrored.any() and (keys != ROOT).any():
-            mirrored ^= self.places.mirrored.take(self.element_place(keys))
+        while self._child_slots.mirrored.any() and (keys != ROOT).any():
+            mirrored ^= self._child_slots.mirrored.take(self.element_place(keys))
             keys = self.element_parent(keys)
         return mirrored
 
@@ -247,13 +247,13 @@ class ElementScheme(NamedValue, ABC):
         if not isinstance(level, Integral) or not 0 <= int(level) <= _DEEPEST_COUNTED:
             raise SchemeError(f"level must be from 0 to {_DEEPEST_COUNTED}, not {level!r}")
         shape = shape_named(self.shape if shape is None else shape).name
-        if shape not in self.places.rule_of:
+        if shape not in self._child_slots.rule_of:
             raise SchemeError(f"scheme {self.name!r} has no {shape} elements")
         counts = Counter({shape: 1})
         for _ in range(level):
             parents, counts = counts, Counter()
             for name, count in parents.items():
-                for child in self.places.rule_of[name].child_shapes:
+                for child in self._child_slots.rule_of[name].child_shapes:
                     counts[child.name] += count
         return counts.total()
 
@@ -264,13 +264,13 @@ class ElementScheme(NamedValue, ABC):
     @cached_property
     def _face_walk(self) -> FaceWalk:
         """Takes paths of positions in the rules, whatever this scheme's own keys are."""
-        machine = Machine(self.places, None)
-        if self.max_level > deepest_level(machine.bits):
+        state_table = StateTable(self._child_slots, None)
+        if self.max_level > deepest_level(state_table.bits):
             raise SchemeError(
                 f"scheme {self.name!r} has max_level {self.max_level}, but with so many "
-                f"children trees can be joined to level {deepest_level(machine.bits)} only"
+                f"children trees can be joined to level {deepest_level(state_table.bits)} only"
             )
-        return FaceWalk(machine, self._split_tables)
+        return FaceWalk(state_table, self._split_tables)
 
     def _faces(self, keys: ArrayLike, faces: ArrayLike) -> Array:
         """One checked face for each element."""

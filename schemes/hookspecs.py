@@ -7,6 +7,8 @@ A package offers schemes by naming a module under the entry-point group `forest.
         return [schemes.RuleScheme("my-scheme", my_rule)]
 """
 
+from __future__ import annotations
+
 import pluggy
 
 from schemes.scheme import Scheme

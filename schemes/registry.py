@@ -1,5 +1,7 @@
 """Schemes by name: the built-in ones, those of installed plugins, and those registered by hand."""
 
+from __future__ import annotations
+
 import difflib
 import threading
 import warnings

@@ -1,5 +1,7 @@
 """A scheme derived from its refinement rule."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -56,7 +58,7 @@ class RuleScheme(Scheme):
         if not isinstance(curve, Curve | None):
             raise SchemeError(f"the curve of scheme {name!r} must be a Curve object")
         self.name, self.shape, self.rule, self.curve = name, rule.shape, rule, curve
-        self._bits = self.machine.bits
+        self._bits = self._state_table.bits
         self.max_level = paths.deepest_level(self._bits)
 
     def element_level(self, keys: ArrayLike) -> Array:
@@ -88,10 +90,10 @@ class RuleScheme(Scheme):
         return children
 
     def element_child_id(self, keys: ArrayLike) -> Array:
-        return self._last_steps(keys, self.machine.digits).clip(0)
+        return self._last_steps(keys, self._state_table.digits).clip(0)
 
     def element_place(self, keys: ArrayLike) -> Array:
-        return self._last_steps(keys, self.machine.places)
+        return self._last_steps(keys, self._state_table.slots)
 
     def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
         method = self._bitwise or self._face_walk
@@ -115,12 +117,15 @@ class RuleScheme(Scheme):
     def _place(
         self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, recipe: Recipe
     ) -> Array:
-        (keys, tree_corners, trees), machine = self._placed(keys, tree_corners, trees), self.machine
+        (keys, tree_corners, trees), state_table = (
+            self._placed(keys, tree_corners, trees),
+            self._state_table,
+        )
         points = np.empty((len(keys), recipe.results.shape[1], 3))
         families = np.empty((LEVEL + 1, np.diff(recipe.points).max() + 1, 3))
         families[:, -1] = np.nan
         place_points(
-            keys, trees, tree_corners, self._bits, machine.next_states, machine.places, *recipe,
+            keys, trees, tree_corners, self._bits, state_table.next_states, state_table.slots, *recipe,
             paths.per_level(), np.empty((MOST_VERTICES, 3)), families, points,
         )  # fmt: skip
         return points
@@ -140,20 +145,20 @@ class RuleScheme(Scheme):
     def _last_steps(self, keys: ArrayLike, table: Array) -> Array:
         keys = self._keys(keys)
         found = np.empty(len(keys), np.int16)
-        paths.last_steps(keys, self._bits, self.machine.next_states, table, found)
+        paths.last_steps(keys, self._bits, self._state_table.next_states, table, found)
         return found
 
     @cached_property
     def _corner_recipe(self) -> Recipe:
-        return recipe_of(self.machine, centers=False)
+        return recipe_of(self._state_table, centers=False)
 
     @cached_property
     def _center_recipe(self) -> Recipe:
-        return recipe_of(self.machine, centers=True)
+        return recipe_of(self._state_table, centers=True)
 
     @cached_property
     def _face_walk(self) -> FaceWalk:
-        return FaceWalk(self.machine, self._split_tables)
+        return FaceWalk(self._state_table, self._split_tables)
 
     @cached_property
     def _bitwise(self) -> Bitwise | None:

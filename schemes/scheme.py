@@ -1,5 +1,7 @@
 """What the forest asks of a cell type: its elements, and their transition schemes."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from numbers import Integral
 

@@ -1,5 +1,7 @@
 """`forest info`: what a mesh file or a checkpoint holds."""
 
+from __future__ import annotations
+
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
@@ -49,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _of_forest(grid: Forest, fields: dict[str, Array]) -> Iterator[tuple[str, str]]:
-    levels = np.concatenate(grid.ranks.gather(np.unique(grid.levels)))
+    levels = np.concatenate(grid._ranks.gather(np.unique(grid.levels)))
     yield "checkpoint", f"format version {VERSION}"
     yield "cells", f"{grid.global_count:,} on levels {levels.min()} to {levels.max()}"
     yield "schemes", ", ".join(scheme.name for scheme in grid.schemes.values())
@@ -60,14 +62,14 @@ def _of_forest(grid: Forest, fields: dict[str, Array]) -> Iterator[tuple[str, st
 
 
 def _of_roots(roots: Forest) -> Iterator[tuple[str, str]]:
-    coarse, (trees, _, _, periodic) = roots.coarse, roots.coarse.connection
+    coarse, (trees, _, _, periodic) = roots.coarse, roots.coarse._connection
     corners = roots.corners.reshape(-1, 3)
-    faces = sum(len(block.vertices) * len(block.shape.faces) for block in coarse.blocks)
-    yield "trees", ", ".join(f"{len(b.vertices):,} {b.shape.name}" for b in coarse.blocks)
+    faces = sum(len(block.vertices) * len(block.shape.faces) for block in coarse._blocks)
+    yield "trees", ", ".join(f"{len(b.vertices):,} {b.shape.name}" for b in coarse._blocks)
     yield "points", f"{len(coarse.points):,}"
     extents = zip("xyz", np.nanmin(corners, axis=0), np.nanmax(corners, axis=0), strict=True)
     yield "extent", ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extents)
-    curved = " between the corners; refining follows the curved shape" * coarse.curving.is_curved
+    curved = " between the corners; refining follows the curved shape" * coarse._curving.is_curved
     yield ("length", "area", "volume")[coarse.dim - 1], f"{roots.volumes.sum():.6g}{curved}"
     yield "boundary faces", f"{faces - (trees >= 0).sum():,}"
     if periodic.any():

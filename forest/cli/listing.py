@@ -1,5 +1,7 @@
 """`forest schemes`: what is installed."""
 
+from __future__ import annotations
+
 import argparse
 from typing import Any
 

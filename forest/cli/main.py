@@ -1,5 +1,7 @@
 """Choosing the subcommand, and turning errors into one line."""
 
+from __future__ import annotations
+
 import argparse
 import gc
 import os

@@ -1,5 +1,7 @@
 """`forest quality`: how well shaped a file's cells are."""
 
+from __future__ import annotations
+
 import argparse
 import json
 import math

@@ -1,5 +1,7 @@
 """`forest refine`: the whole pipeline on a mesh file."""
 
+from __future__ import annotations
+
 import argparse
 import warnings
 from pathlib import Path
@@ -72,11 +74,11 @@ def run(options: argparse.Namespace) -> None:
     if output and output.exists() and output.samefile(options.mesh):
         raise ForestError(f"the output would overwrite the mesh {options.mesh}")
     conforming = options.conforming or options.simplices
-    layout = start.layout.in_mode("conforming" if conforming else None)
+    layout = start._layout.in_mode("conforming" if conforming else None)
     level = layout.checked_level(options.level, "--level")
     max_level = _max_level(layout, level, options)
     if output:
-        share = uniform_count(layout, level) // start.ranks.size
+        share = uniform_count(layout, level) // start._ranks.size
         require_memory(share, BYTES_PER_CELL, f"writing level {level}")
 
     grid = report.step("new", lambda: _at_least(start, level, options))
@@ -107,7 +109,7 @@ def _read(options: argparse.Namespace, fields: dict[str, Array]) -> Forest:
 def _at_least(grid: Forest, level: int, options: argparse.Namespace) -> Forest:
     if not is_checkpoint(Path(options.mesh)):
         return new(grid.coarse, level, schemes=options.scheme, comm=options.comm)
-    if not grid.ranks.any((grid.levels < level).any()):
+    if not grid._ranks.any((grid.levels < level).any()):
         return grid
     return adapt(grid, lambda cells: cells.levels < level, recursive=True, max_level=level)
 

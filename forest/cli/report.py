@@ -1,5 +1,7 @@
 """What commands print: tables, and the counts and times of their steps."""
 
+from __future__ import annotations
+
 import sys
 import time
 from collections.abc import Callable, Sized

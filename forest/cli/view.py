@@ -1,5 +1,7 @@
 """`forest view`: a picture of a mesh file or a checkpoint."""
 
+from __future__ import annotations
+
 import argparse
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,7 @@
 """The trees of each shape, checked and turned right side out."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -33,7 +35,7 @@ class Block:
         """The trees' numbers."""
         return slice(self.start, self.start + len(self.vertices))
 
-    def mirrored(self, mask: Array) -> "Block":
+    def mirrored(self, mask: Array) -> Block:
         """A copy in which the trees of this (trees,) mask are turned round."""
         vertices, corners = self.vertices.copy(), self.corners.copy()
         for array in vertices, corners:

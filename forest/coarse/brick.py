@@ -1,5 +1,7 @@
 """Boxes of trees."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import permutations
 from math import prod

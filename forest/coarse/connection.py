@@ -1,5 +1,7 @@
 """Which tree lies across each face, found from shared points."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 

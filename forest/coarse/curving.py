@@ -1,5 +1,7 @@
 """Moving the points of straight-sided trees onto a curved shape."""
 
+from __future__ import annotations
+
 import os
 import pickle
 from collections.abc import Callable, Sequence
@@ -66,9 +68,14 @@ class Curving(Value):
         kept, read_only = super().__getstate__()
         return kept | {"mapping": self.mapping and _Portable(self.mapping)}, read_only
 
-    def has_mapping_of(self, other: "Curving") -> bool:
+    def has_mapping_of(self, other: Curving) -> bool:
         """Whether both have the same mapping, or one is a copy of the other."""
         return self.mapping == other.mapping or self._origin == other._origin
+
+    def has_shifts_of(self, other: Curving, block: Block) -> bool:
+        """Whether the second-order nodes of a block's trees lie alike in both."""
+        own, theirs = self.shifts[block.start], other.shifts[block.start]
+        return own is theirs if own is None or theirs is None else np.array_equal(own, theirs)
 
     def moved(
         self, block: Block, trees: Array, points: Array, coords: Callable[[], Array]

@@ -1,5 +1,7 @@
 """One id for each face, edge and vertex of the coarse mesh, whichever trees share it."""
 
+from __future__ import annotations
+
 from functools import cache, cached_property
 
 import numpy as np
@@ -7,14 +9,15 @@ import numpy as np
 from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
 from schemes.reference.shapes import EDGES, FACES, MOST_FACES, QUAD, SHAPES, TRI, VERTICES
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array
 from schemes.support.values import Value
-from schemes.tables.entities import TURNS, as_references
+from schemes.tables.codes import id_of
+from schemes.tables.entities import entity_codes
 
 
 class TreeEntities(Value):
-    """References `id * TURNS + orientation` by [tree, number]; -1 where a shape has fewer.
+    """Entity codes by [tree, number]; -1 where a shape has fewer.
 
     With `glued`, the two sides of a periodic seam count as one. Each kind has its own ids.
     """
@@ -39,14 +42,14 @@ class TreeEntities(Value):
         borrowed = (trees >= 0) & (other < own) & (self._glued | ~periodic)
         for block in self._blocks:
             own[block.trees, len(block.shape.faces) :] = -1
-        return as_references(np.where(borrowed, other, own), orientations * borrowed)
+        return entity_codes(np.where(borrowed, other, own), orientations * borrowed)
 
     @cached_property
     def vertices(self) -> Array:
         """A vertex has the index of its point, or the least among its periodic images."""
         points = self._ends(VERTICES)[:, :, 0]
         images = [pairs.transpose(0, 2, 1).reshape(-1, 2) for pairs in self._seams]
-        return as_references(
+        return entity_codes(
             np.where(points < 0, -1, least_linked(points.max() + 1, images)[points])
         )
 
@@ -68,7 +71,7 @@ class TreeEntities(Value):
                 )
                 images += [2 * edges + (tails > heads), 2 * edges + (tails < heads)]
         least = least_linked(2 * len(known), images)[arrows]
-        return as_references(np.where(ends[:, :, 0] < 0, -1, least >> 1), least & 1)
+        return entity_codes(np.where(ends[:, :, 0] < 0, -1, least >> 1), least & 1)
 
     def pinched_trees(self, finest: int) -> Array:
         """The trees round an entity, up to this kind, whose trees are not joined by faces."""
@@ -77,7 +80,7 @@ class TreeEntities(Value):
 
     def _pinched(self, kind: int) -> Array:
         if kind not in self._pinches:
-            ids = self.of_kind(kind) // TURNS
+            ids = id_of(self.of_kind(kind))
             shapes = np.concatenate([np.full(len(b.vertices), b.shape.code) for b in self._blocks])
             fans = np.arange(ids.size)
             _join_fans(ids, shapes, _on_faces(kind), *self._connection[:2], fans)
@@ -108,7 +111,7 @@ def _on_faces(kind: int) -> Array:
     return table
 
 
-@inlined
+@helper
 def _first_of_fan(fans: Array, at: int) -> int:
     while fans[at] != at:
         fans[at] = fans[fans[at]]

@@ -1,8 +1,10 @@
 """Finding faces by their points, in whatever order those are listed."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array
 
 
@@ -31,7 +33,7 @@ def permutation_codes(own: Array, other: Array) -> Array:
     return codes
 
 
-@inlined
+@helper
 def _in_order(rows: Array, row: int) -> tuple[int, int, int, int]:
     a, b = min(rows[row, 0], rows[row, 1]), max(rows[row, 0], rows[row, 1])
     c, d = min(rows[row, 2], rows[row, 3]), max(rows[row, 2], rows[row, 3])

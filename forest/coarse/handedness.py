@@ -4,6 +4,8 @@ Their corners do not tell: a thin tree's chords may lie the other way round than
 a mapping may have left-handed axes.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from forest.coarse.blocks import Block

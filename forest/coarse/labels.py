@@ -1,5 +1,7 @@
 """Regions and face tags: numbers on trees and their faces, some of which have names."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from numbers import Integral

@@ -1,5 +1,7 @@
 """The conforming mesh whose cells are the roots of a forest's trees."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
@@ -16,26 +18,11 @@ from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_f
 from forest.support.arguments import coordinates, finite, read_only
 from schemes.geometry.bounds import any_slanted
 from schemes.geometry.cell_measures import AFFINE, distortions, warps
-from schemes.public import internal
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 from schemes.support.values import Value
 
 
-@internal(
-    "as_stored",
-    "blocks",
-    "connection",
-    "curving",
-    "distortions",
-    "entities",
-    "from_faces",
-    "has_slanted_cells",
-    "is_affine",
-    "is_like",
-    "relabel",
-    "volumes_nest",
-)
 class CoarseMesh(Value):
     """Trees that meet face to face, in any orientation.
 
@@ -83,7 +70,7 @@ class CoarseMesh(Value):
         self._bend(midpoints, mapping)
 
     @classmethod
-    def from_faces(
+    def _from_faces(
         cls,
         points: Array,
         faces: TreeFaces,
@@ -91,7 +78,7 @@ class CoarseMesh(Value):
         face_tags: FaceTags,
         periodic: FaceList,
         midpoints: Midpoints,
-    ) -> "CoarseMesh":
+    ) -> CoarseMesh:
         """For readers, which have had to sort the faces already to find tags and seams."""
         mesh = cls.__new__(cls)
         mesh._connect(points, faces, regions, face_tags, periodic)
@@ -99,7 +86,7 @@ class CoarseMesh(Value):
         return mesh
 
     @classmethod
-    def as_stored(
+    def _as_stored(
         cls,
         points: Array,
         cells: Mapping[str, Array],
@@ -107,15 +94,15 @@ class CoarseMesh(Value):
         periodic: list[Array],
         midpoints: list[Array],
         mapping: PointMap | None,
-    ) -> "CoarseMesh":
+    ) -> CoarseMesh:
         """For checkpoints. No curved tree is turned round, because the keys go by its numbering."""
         mesh, points = cls.__new__(cls), finite(coordinates(points, "points"), "points")
         blocks = make_blocks(points, cells, turn_round=not (midpoints or mapping))
         mesh._connect(points, TreeFaces(blocks), regions, None, periodic)
-        mesh.curving = Curving(points, blocks, midpoints, mapping)
+        mesh._curving = Curving(points, blocks, midpoints, mapping)
         return mesh
 
-    def mapped(self, mapping: PointMap) -> "CoarseMesh":
+    def mapped(self, mapping: PointMap) -> CoarseMesh:
         """The same mesh with this `mapping` from its (n, 3) points to their places in space.
 
         >>> import forest
@@ -124,33 +111,35 @@ class CoarseMesh(Value):
         [0.25, 0.75]
         """
         mesh = copy(self)
-        mesh._bend(self.curving.midpoints, mapping, was_curved=self.curving.is_curved)
+        mesh._bend(self._curving.midpoints, mapping, was_curved=self._curving.is_curved)
         return mesh
 
     def _bend(
         self, midpoints: Midpoints, mapping: PointMap | None, was_curved: bool = False
     ) -> None:
         """Set the curving, and turn round the trees that are inside out under it."""
-        curving = self.curving = Curving(self.points, self.blocks, midpoints, mapping)
+        curving = self._curving = Curving(self.points, self._blocks, midpoints, mapping)
         if not (curving.is_curved or was_curved):
             return
         unmapped = (
-            Curving(self.points, self.blocks, curving.midpoints, None) if mapping else curving
+            Curving(self.points, self._blocks, curving.midpoints, None) if mapping else curving
         )
-        if not (turned := inside_out(self.blocks, unmapped, curving)).any():
+        if not (turned := inside_out(self._blocks, unmapped, curving)).any():
             return
         tags, names = self.face_tags.copy(), (self.region_names, self.tag_names)
-        for block in self.blocks:
+        for block in self._blocks:
             faces = [set(face) for face in block.shape.faces]
             former = [faces.index({block.shape.mirror[v] for v in face}) for face in faces]
             trees = block.start + np.flatnonzero(turned[block.trees])
             tags[trees, : len(faces)] = tags[trees][:, former]
-        blocks = tuple(block.mirrored(turned[block.trees]) for block in self.blocks)
+        blocks = tuple(block.mirrored(turned[block.trees]) for block in self._blocks)
         self._connect(self.points, TreeFaces(blocks), self.regions, None, self.periodic)
-        self.relabel(tags, *names)
-        self.curving = Curving(self.points, blocks, curving.midpoints, mapping)
+        self._relabel(tags, *names)
+        self._curving = Curving(self.points, blocks, curving.midpoints, mapping)
 
-    def relabel(self, tags: Array, region_names: dict[int, str], tag_names: dict[int, str]) -> None:
+    def _relabel(
+        self, tags: Array, region_names: dict[int, str], tag_names: dict[int, str]
+    ) -> None:
         """For readers, which have the tags by [tree, face] already."""
         if (
             tags.shape != self.face_tags.shape
@@ -168,70 +157,70 @@ class CoarseMesh(Value):
         face_tags: FaceTags,
         periodic: FaceList | None,
     ) -> None:
-        self.points, self.blocks, point_count = read_only(points), faces.blocks, len(points)
-        self.dim = self.blocks[0].shape.dim
+        self.points, self._blocks, point_count = read_only(points), faces.blocks, len(points)
+        self.dim = self._blocks[0].shape.dim
         pairs = face_arrays([] if periodic is None else periodic, 3, point_count, "periodic")
         #: The periodic pairs, in one array for each number of corners.
         self.periodic = [read_only(faces.aligned(each)) for each in pairs]
-        self.connection = Connection(*map(read_only, faces.connect(self.periodic)))
+        self._connection = Connection(*map(read_only, faces.connect(self.periodic)))
         tags, self.tag_names = tag_faces(face_tags, faces, point_count)
         numbers, self.region_names = tree_regions(regions, len(self))
         #: Numbers by [tree, face] and by tree; 0 means none.
         self.face_tags, self.regions = read_only(tags), read_only(numbers)
-        self._glued = TreeEntities(self.blocks, self.connection, self.periodic, glued=True)
-        self._apart = TreeEntities(self.blocks, self.connection, self.periodic, glued=False)
+        self._glued = TreeEntities(self._blocks, self._connection, self.periodic, glued=True)
+        self._apart = TreeEntities(self._blocks, self._connection, self.periodic, glued=False)
 
     def __len__(self) -> int:
-        return self.blocks[-1].trees.stop
+        return self._blocks[-1].trees.stop
 
     def __repr__(self) -> str:
-        shapes = ", ".join(f"{len(block.vertices):,} {block.shape.name}" for block in self.blocks)
-        traits = ", periodic" * bool(self.periodic) + ", curved" * self.curving.is_curved
+        shapes = ", ".join(f"{len(block.vertices):,} {block.shape.name}" for block in self._blocks)
+        traits = ", periodic" * bool(self.periodic) + ", curved" * self._curving.is_curved
         return f"<CoarseMesh of {shapes}{traits}>"
 
     @property
     def cells(self) -> dict[str, Array]:
         """Each shape's index array in Gmsh and VTK corner order, inverted cells turned round."""
-        return {b.shape.name: b.vertices[:, list(b.shape.file_order)] for b in self.blocks}
+        return {b.shape.name: b.vertices[:, list(b.shape.file_order)] for b in self._blocks}
 
     @cached_property
-    def distortions(self) -> Array:
+    def _distortions(self) -> Array:
         """How far each straight-sided tree is from an affine image of its shape."""
-        return np.concatenate([distortions(b.corners, b.shape.code) for b in self.blocks])
+        return np.concatenate([distortions(b.corners, b.shape.code) for b in self._blocks])
 
     @property
-    def is_affine(self) -> bool:
+    def _is_affine(self) -> bool:
         """Whether every tree is an affine image of its shape."""
-        return not self.curving.is_curved and bool(self.distortions.max() < AFFINE)
+        return not self._curving.is_curved and bool(self._distortions.max() < AFFINE)
 
     @cached_property
-    def volumes_nest(self) -> bool:
+    def _volumes_nest(self) -> bool:
         """Whether children's volumes add up to their parent's: not if curved, or warped in 2D."""
-        if self.curving.is_curved:
+        if self._curving.is_curved:
             return False
-        return all(warps(block.corners, block.shape.code).max() < AFFINE for block in self.blocks)
+        return all(warps(block.corners, block.shape.code).max() < AFFINE for block in self._blocks)
 
     @property
-    def has_slanted_cells(self) -> bool:
+    def _has_slanted_cells(self) -> bool:
         """Whether cells may be so thin and slanted that boxes along the axes fit them badly."""
-        return self.curving.is_curved or self._has_slanted_trees
+        return self._curving.is_curved or self._has_slanted_trees
 
     @cached_property
     def _has_slanted_trees(self) -> bool:
-        return any(any_slanted(block.corners, block.shape.code) for block in self.blocks)
+        return any(any_slanted(block.corners, block.shape.code) for block in self._blocks)
 
-    def is_like(self, other: "CoarseMesh") -> bool:
+    def _is_like(self, other: CoarseMesh) -> bool:
         """Whether both have the same trees in the same places."""
         return self is other or (
-            [block.shape for block in self.blocks] == [block.shape for block in other.blocks]
-            and self.curving.has_mapping_of(other.curving)
+            [block.shape for block in self._blocks] == [block.shape for block in other._blocks]
+            and self._curving.has_mapping_of(other._curving)
             and all(
                 np.array_equal(own.corners, theirs.corners)
-                and np.array_equal(self.curving.shifts[own.start], other.curving.shifts[own.start])  # type: ignore[arg-type]
-                for own, theirs in zip(self.blocks, other.blocks, strict=True)
+                and self._curving.has_shifts_of(other._curving, own)
+                for own, theirs in zip(self._blocks, other._blocks, strict=True)
             )
         )
 
-    def entities(self, glued: bool) -> TreeEntities:
+    def _entities(self, glued: bool) -> TreeEntities:
         """Ids for the trees' faces, edges and vertices, with periodic images as one or apart."""
         return self._glued if glued or not self.periodic else self._apart

@@ -1,5 +1,7 @@
 """Spheres and spherical shells, as cubes that a mapping rounds."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from forest.coarse.curving import onto_spheres

@@ -1,14 +1,16 @@
 """Refining and coarsening by marks."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.balance import ACROSS, balance
-from forest.core.cells.cells import Batch, Cells
+from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.forest import Forest, as_forest
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import BYTES_PER_LEAF, refine
 from forest.parallel import Ranks, collective
@@ -56,7 +58,7 @@ def adapt(
     >>> len(forest.adapt(grid, lambda cells: cells.centers[:, 0] < 0.5))
     10
     """
-    layout = as_forest(grid).layout.in_mode(None)
+    layout = as_forest(grid)._layout.in_mode(None)
     min_level = layout.checked_level(min_level, "min_level")
     max_level = layout.checked_level(
         layout.max_level if max_level is None else max_level, "max_level"
@@ -72,23 +74,23 @@ def adapt(
     if callable(marks):
         _check_criterion(marks)
         require_memory(len(grid), _BYTES_PER_JUDGED_CELL, "the criterion")
-        marks = marks(grid.batch()) if len(grid) else []
+        marks = marks(Batch(grid._listed())) if len(grid) else []
     elif (listed := numbers(marks, "marks")).size < len(grid) and listed.max(initial=0) > 1:
         raise ForestError(
             f"marks must have length {len(grid)}, one for each cell: "
             "to refine cells by their indices, pass np.isin(np.arange(len(grid)), indices)"
         )
     marks = _checked(marks, len(grid))
-    if grid.leaf_types is not None and len(marks):
-        marks = np.maximum.reduceat(marks, grid.first_cells[:-1])
+    if grid._leaf_types is not None and len(marks):
+        marks = np.maximum.reduceat(marks, grid._first_cells[:-1])
 
-    leaves, marks = _coarsen(layout, grid.ranks, grid.leaves, marks, min_level, criterion)
+    leaves, marks = _coarsen(layout, grid._ranks, grid._leaves, marks, min_level, criterion)
     split = np.flatnonzero(marks > 0)
     split = split[layout.levels(leaves[split]) < max_level]
     recursion = _Recursion(layout, criterion, max_level) if criterion else None
     leaves = refine(layout, leaves, split, recursion)
-    changed = grid.ranks.any(leaves is not grid.leaves)
-    grid = Forest(layout, grid.ranks, leaves, None if changed else grid.balanced)
+    changed = grid._ranks.any(leaves is not grid._leaves)
+    grid = Forest(layout, grid._ranks, leaves, None if changed else grid.balanced)
     # Balance splits a merged family again exactly where merging it was not allowed.
     return balance(grid, across) if graded else grid
 
@@ -108,10 +110,10 @@ def _checked(marks: ArrayLike, count: int) -> Array:
     return array.astype(np.int8)
 
 
-def _judge(layout: Layout, criterion: Criterion, elements: Elements) -> Array:
+def _judge(layout: Layout, criterion: Criterion, elements: ElementList) -> Array:
     marks = np.empty(len(elements), np.int8)
     for start in range(0, len(elements), _BATCH):
-        batch = Batch(layout, elements[start : start + _BATCH])
+        batch = batch_of(layout, elements[start : start + _BATCH])
         marks[start : start + _BATCH] = _checked(criterion(batch), len(batch))
     return marks
 
@@ -119,16 +121,16 @@ def _judge(layout: Layout, criterion: Criterion, elements: Elements) -> Array:
 def _coarsen(
     layout: Layout,
     ranks: Ranks,
-    leaves: ElementSet,
+    leaves: SortedElements,
     marks: Array,
     min_level: int,
     criterion: Criterion | None,
-) -> tuple[ElementSet, Array]:
+) -> tuple[SortedElements, Array]:
     """Merge the willing families. A parent takes its first child's place, and keeps its mark."""
     willing = np.flatnonzero(marks < 0)
     if not ranks.any(len(willing)):
         return leaves, marks
-    current = Elements(leaves.elements().trees, leaves.keys.copy())
+    current = ElementList(leaves.elements().trees, leaves.keys.copy())
     kept, changed = np.ones(len(leaves), bool), False
     while True:
         willing = willing[layout.levels(current[willing]) > min_level]
@@ -143,22 +145,22 @@ def _coarsen(
         willing = willing[stays]
     if not changed:
         return leaves, marks
-    return ElementSet.of(current[kept], len(layout.coarse)), marks[kept]
+    return SortedElements.of(current[kept], len(layout.coarse)), marks[kept]
 
 
-def _shared_families(layout: Layout, ranks: Ranks, own: Elements) -> tuple[Array, Array]:
+def _shared_families(layout: Layout, ranks: Ranks, own: ElementList) -> tuple[Array, Array]:
     """The first and the other members among these elements of families that all ranks' complete."""
     reach = layout.tables.width - 1
     heads, tails = zip(*ranks.gather((own[:reach], own[-reach:])), strict=True)
-    before = Elements.join(tails[: ranks.rank])[-reach:]
-    after = Elements.join(heads[ranks.rank + 1 :])[:reach]
-    firsts, sizes = _families(layout, Elements.join([before, own, after]))
+    before = ElementList.join(tails[: ranks.rank])[-reach:]
+    after = ElementList.join(heads[ranks.rank + 1 :])[:reach]
+    firsts, sizes = _families(layout, ElementList.join([before, own, after]))
     members = firsts - len(before), runs_from(firsts + 1 - len(before), sizes - 1)
     firsts, siblings = (at[(at >= 0) & (at < len(own))] for at in members)
     return firsts, siblings
 
 
-def _families(layout: Layout, elements: Elements) -> tuple[Array, Array]:
+def _families(layout: Layout, elements: ElementList) -> tuple[Array, Array]:
     """Where whole families start among sorted elements, and their sizes."""
     firsts = np.flatnonzero(layout.ask("element_is_family", elements))
     sizes = layout.ask("element_num_siblings", elements[firsts])
@@ -173,14 +175,14 @@ class _Recursion:
         self.layout, self.criterion, self.max_level = layout, criterion, max_level
         self.forecast_made = False
 
-    def __call__(self, children: Elements) -> Array:
+    def __call__(self, children: ElementList) -> Array:
         split = self._wanted(children)
         if len(split) * self.layout.tables.width > _FORECAST_FROM and not self.forecast_made:
             self.forecast_made = True
             self._forecast(children[split])
         return split
 
-    def _wanted(self, elements: Elements) -> Array:
+    def _wanted(self, elements: ElementList) -> Array:
         shallow = self.layout.levels(elements) < self.max_level
         if not shallow.any():
             return np.empty(0, np.int64)
@@ -189,7 +191,7 @@ class _Recursion:
         at = np.flatnonzero(shallow)
         return at[_judge(self.layout, self.criterion, elements[at]) > 0]
 
-    def _forecast(self, parents: Elements) -> None:
+    def _forecast(self, parents: ElementList) -> None:
         """Follow a sample all the way down, so that a runaway is refused while it is small."""
         depth = self.max_level - int(self.layout.levels(parents).min())
         if fits(len(parents) * self.layout.tables.width**depth, _BYTES_PER_JUDGED_CELL):

@@ -1,17 +1,19 @@
 """2:1 balance."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
 
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.ancestors import inner_by_level, inner_set
-from forest.core.keyed.element_arrays import Elements, ElementSet
-from forest.core.keyed.fillers import Surroundings, refined_through
+from forest.core.keyed.element_arrays import ElementList, SortedElements
+from forest.core.keyed.fillers import Fillers, refined_through
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
-from forest.core.linked.balance_closure import Closure
-from forest.core.linked.linked_forest import Hierarchy
+from forest.core.linked.balance_closure import BalanceClosure
+from forest.core.linked.linked_forest import LinkedForest
 from forest.core.linked.pinches import split_beyond_pinches
 from forest.parallel import collective
 from forest.support.arguments import one_of
@@ -37,13 +39,13 @@ def balance(grid: Forest, across: str = "face") -> Forest:
     >>> len(grid), len(forest.balance(grid)), len(forest.balance(grid, "corner"))
     (10, 16, 19)
     """
-    layout = as_forest(grid).layout.in_mode(None)
+    layout = as_forest(grid)._layout.in_mode(None)
     if is_balanced(grid, across):
         return grid
     leaves = _balanced_leaves(grid, finest_kind(layout, across))
-    if not grid.ranks.any(leaves is not grid.leaves):
+    if not grid._ranks.any(leaves is not grid._leaves):
         return replace(grid, balanced=across)
-    return Forest(layout, grid.ranks, leaves, across)
+    return Forest(layout, grid._ranks, leaves, across)
 
 
 def finest_kind(layout: Layout, across: str) -> int:
@@ -54,54 +56,58 @@ def finest_kind(layout: Layout, across: str) -> int:
 
 def is_balanced(grid: Forest, across: str) -> bool:
     """Whether the forest is known to have this balance."""
-    wanted = finest_kind(grid.layout, across)
+    wanted = finest_kind(grid._layout, across)
     return grid.balanced is not None and ACROSS[grid.balanced] >= wanted
 
 
-def _balanced_leaves(grid: Forest, finest: int) -> ElementSet:
+def _balanced_leaves(grid: Forest, finest: int) -> SortedElements:
     """This rank's balanced leaves; the same object if it has them already.
 
     Each inner cell makes its demands on its own. So every rank can follow those of its cells all
     the way, through other ranks' shares too, and one exchange tells the owners.
     """
-    layout = grid.layout
-    around = Surroundings.of(layout, grid.leaves) if grid.ranks.size > 1 else None
-    closure = _closed(grid.linked(around), finest)
-    formerly = closure.former_leaves[closure.first_new : len(closure)]
+    layout = grid._layout
+    around = Fillers.of(layout, grid._leaves) if grid._ranks.size > 1 else None
+    closure = _closed(grid._linked(around), finest)
+    formerly = closure.work.former_leaves[closure.first_new : len(closure)]
     rows: Array = np.flatnonzero(formerly >= 0)
     rows = rows[np.argsort(formerly[rows])]
     split, rows = formerly[rows].astype(np.int64), rows + closure.first_new
     if around is None:
-        return _refined(closure, grid.leaves, split, rows)
+        return _refined(closure, grid._leaves, split, rows)
 
-    own = slice(*np.searchsorted(split, [around.start, around.start + len(grid.leaves)]))
-    theirs = np.append(split[: own.start], split[own.stop :] - len(grid.leaves))
+    own = slice(*np.searchsorted(split, [around.start, around.start + len(grid._leaves)]))
+    theirs = np.append(split[: own.start], split[own.stop :] - len(grid._leaves))
     foreign = _refined(closure, around.leaves, theirs, np.delete(rows, own))
-    demands = Elements.join(inner_by_level(layout, foreign))
-    owners = group_by(grid.separators.owners(demands))
-    incoming = grid.ranks.exchange({to: demands[at] for to, at in owners if to != grid.ranks.rank})
-    leaves = _refined(closure, grid.leaves, split[own] - around.start, rows[own])
+    demands = ElementList.join(inner_by_level(layout, foreign))
+    owners = group_by(grid._rank_starts.owners(demands))
+    incoming = grid._ranks.exchange(
+        {to: demands[at] for to, at in owners if to != grid._ranks.rank}
+    )
+    leaves = _refined(closure, grid._leaves, split[own] - around.start, rows[own])
     return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))
 
 
-def _closed(hierarchy: Hierarchy, finest: int) -> Closure:
-    closure, layout = Closure(hierarchy, finest), hierarchy.layout
+def _closed(linked: LinkedForest, finest: int) -> BalanceClosure:
+    closure, layout = BalanceClosure(linked, finest), linked.layout
     closure.spread()
-    pinched = layout.coarse.entities(glued=True).pinched_trees(finest)
+    pinched = layout.coarse._entities(glued=True).pinched_trees(finest)
     while len(pinched) and split_beyond_pinches(closure, pinched, finest):
         closure.spread()
     return closure
 
 
-def _refined(closure: Closure, leaves: ElementSet, split: Array, rows: Array) -> ElementSet:
+def _refined(
+    closure: BalanceClosure, leaves: SortedElements, split: Array, rows: Array
+) -> SortedElements:
     """Replace the leaves `split`, which have become these rows, by all that is below those."""
     layout = closure.layout
 
-    def split_further(_: Elements) -> Array:
+    def split_further(_: ElementList) -> Array:
         nonlocal rows
-        children, counts = closure.children.take(rows, axis=0), layout.tables.counts
+        children, counts = closure.inner.children.take(rows, axis=0), layout.tables.families.sizes
         if counts.min() < counts.max():
-            children = children[np.arange(counts.max()) < counts[closure.states[rows], None]]
+            children = children[np.arange(counts.max()) < counts[closure.inner.states[rows], None]]
         at = np.flatnonzero(children >= 0)
         rows = children.ravel()[at]
         return at

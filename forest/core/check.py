@@ -1,12 +1,14 @@
 """A forest's invariants, as code."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
 
 from forest.core.balance import balance
 from forest.core.forest import Forest, as_forest
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import completed
 from forest.core.transition import cut_leaves
 from forest.parallel import collective
@@ -26,35 +28,35 @@ def check(grid: Forest) -> None:
     """
     _check_order(as_forest(grid))
     _check_cover(grid)
-    plain = Forest(grid.layout.in_mode(None), grid.ranks, grid.leaves)
+    plain = Forest(grid._layout.in_mode(None), grid._ranks, grid._leaves)
     if grid.balanced and balance(plain, grid.balanced).global_count != plain.global_count:
         raise ForestError(f"the forest counts as {grid.balanced}-balanced, but is not")
-    if (grid.transition_mode is None) != (grid.leaf_types is None):
+    if (grid.transition_mode is None) != (grid._leaf_types is None):
         raise ForestError("the forest's transition mode and types contradict each other")
-    if grid.leaf_types is not None:
-        due = cut_leaves(replace(plain, balanced=grid.balanced), grid.layout).types
+    if grid._leaf_types is not None:
+        due = cut_leaves(replace(plain, balanced=grid.balanced), grid._layout).types
         # Which variant of its pattern a leaf has depends on rounding.
-        if not np.array_equal(grid.layout.without_flags(grid.leaf_types), due):
+        if not np.array_equal(grid._layout.without_flags(grid._leaf_types), due):
             raise ForestError("the transition types do not match the hanging faces or edges")
 
 
 def _check_order(grid: Forest) -> None:
-    offsets = grid.leaves.offsets
+    offsets = grid._leaves.offsets
     bounded = len(offsets) == len(grid.coarse) + 1 and offsets[0] == 0
-    if not bounded or offsets[-1] != len(grid.leaves) or (np.diff(offsets) < 0).any():
+    if not bounded or offsets[-1] != len(grid._leaves) or (np.diff(offsets) < 0).any():
         raise ForestError("the leaves are not grouped by tree")
-    leaves = grid.leaves.elements()
+    leaves = grid._leaves.elements()
     backwards = (np.diff(leaves.keys) <= 0) & (np.diff(leaves.trees) == 0)
     for leaf in np.flatnonzero(backwards)[:1]:
         raise ForestError(f"leaves {leaf} and {leaf + 1} are out of order")
-    if grid.layout.levels(leaves).max(initial=0) > grid.layout.max_level:
-        raise ForestError(f"a leaf is past the limit of level {grid.layout.max_level}")
+    if grid._layout.levels(leaves).max(initial=0) > grid._layout.max_level:
+        raise ForestError(f"a leaf is past the limit of level {grid._layout.max_level}")
 
 
 def _check_cover(grid: Forest) -> None:
     """Completing the leaves must add none between them, and the shares must join up."""
-    leaves = grid.leaves.elements()
-    whole = completed(grid.layout, leaves)
+    leaves = grid._leaves.elements()
+    whole = completed(grid._layout, leaves)
     found = whole.find(leaves)
     for leaf in np.flatnonzero(found < 0)[:1]:
         raise ForestError(
@@ -62,14 +64,16 @@ def _check_cover(grid: Forest) -> None:
         )
     _refuse_gaps(whole, found[:-1], found[1:])
 
-    ends = Elements.join(grid.ranks.gather(leaves[np.array([0, -1])] if len(leaves) else leaves))
-    whole = completed(grid.layout, ends)
+    ends = ElementList.join(
+        grid._ranks.gather(leaves[np.array([0, -1])] if len(leaves) else leaves)
+    )
+    whole = completed(grid._layout, ends)
     found = np.concatenate([[-1], whole.find(ends), [len(whole)]])
     if (found[1:] < 0).any() or (found[1::2] <= found[::2]).any():
         raise ForestError("the ranks' shares overlap")
     _refuse_gaps(whole, found[::2], found[1::2])
 
 
-def _refuse_gaps(whole: ElementSet, before: Array, after: Array) -> None:
+def _refuse_gaps(whole: SortedElements, before: Array, after: Array) -> None:
     for tree in whole[before[after > before + 1][:1] + 1].trees:
         raise ForestError(f"the leaves leave a gap in tree {tree}")

@@ -1,5 +1,7 @@
 """A digest of a forest."""
 
+from __future__ import annotations
+
 import hashlib
 
 import numpy as np
@@ -21,17 +23,17 @@ def checksum(grid: Forest) -> str:
     >>> forest.checksum(forest.adapt(grid, [1, 1])) == forest.checksum(forest.new(grid.coarse, 1))
     True
     """
-    leaves = as_forest(grid).leaves.elements()
+    leaves = as_forest(grid)._leaves.elements()
     words = leaves.trees.astype(np.uint64) << np.uint64(32)
-    if grid.leaf_types is not None:
-        words |= grid.leaf_types
+    if grid._leaf_types is not None:
+        words |= grid._leaf_types
     # A sum, because it does not care who adds which leaves.
     total = scrambled(scrambled(words) ^ leaves.keys.view(np.uint64)).sum()
     digest = hashlib.blake2b(digest_size=8)
     names = [scheme.name for scheme in grid.schemes.values()]
     digest.update(
-        repr((names, grid.transition_mode, sum(grid.ranks.gather(int(total))) % 2**64)).encode()
+        repr((names, grid.transition_mode, sum(grid._ranks.gather(int(total))) % 2**64)).encode()
     )
-    for table in grid.coarse.connection[:3]:
+    for table in grid.coarse._connection[:3]:
         digest.update(table.astype("<i4").tobytes())
     return digest.hexdigest()

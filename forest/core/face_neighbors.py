@@ -1,14 +1,16 @@
 """The cells across a face, in any forest."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import ghosts
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.parallel import collective
@@ -56,25 +58,25 @@ def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeigh
     """
     cells = as_integers(cells, "cells")
     cells = as_indices(cells, len(cells), len(as_forest(grid)), "cell", np.int64)
-    if grid.ranks.size > 1:
+    if grid._ranks.size > 1:
         layer = ghosts(grid)
-        whole, indices = layer.halo
-        found = _neighbors(whole, cells + whole.first_cells[layer.surroundings.start], face)
+        whole, indices = layer._halo
+        found = _neighbors(whole, cells + whole._first_cells[layer._fillers.start], face)
         return replace(found, cells=indices[found.cells])
     return _neighbors(grid, cells, face)
 
 
 def _neighbors(grid: Forest, cells: Array, face: ArrayLike) -> FaceNeighbors:
-    batch, leaves = grid.take(cells)
-    faces = as_indices(face, len(cells), FACE_COUNTS.take(batch.ask("element_shape")), "face")
+    batch, leaves = grid._take(cells)
+    faces = as_indices(face, len(cells), FACE_COUNTS.take(batch.shapes()), "face")
     questions, elements = np.arange(len(cells)), batch.leaves
     found, pieces = [], np.zeros(len(cells), np.int64)
-    if grid.leaf_types is not None:
+    if grid._leaf_types is not None:
         keys, outer_faces, pieces = batch.ask("element_outer_face", faces)
         inside, questions = np.flatnonzero(keys < 0), np.flatnonzero(keys >= 0)
         for sources, ids, duals in _siblings(batch[inside], faces[inside]):
-            found.append((inside[sources], grid.first_cells[leaves[inside[sources]]] + ids, duals))
-        elements, faces = Elements(elements.trees, keys)[questions], outer_faces[questions]
+            found.append((inside[sources], grid._first_cells[leaves[inside[sources]]] + ids, duals))
+        elements, faces = ElementList(elements.trees, keys)[questions], outer_faces[questions]
     found += _across(grid, questions, elements, faces, pieces)
 
     sources, neighbors, duals = (np.concatenate(column) for column in zip(*found, strict=True))
@@ -89,7 +91,7 @@ def _order(sources: Array, neighbors: Array, cell_count: int) -> Array:
     return np.argsort(sources * cell_count + neighbors, kind="stable")
 
 
-def _siblings(cells: Batch, faces: Array) -> list[Rows]:
+def _siblings(cells: CellList, faces: Array) -> list[Rows]:
     found = []
     for group, at in cells.layout.each(cells.leaves.trees):
         sources, ids, duals = cells.call(group, at, "element_sibling_neighbors", faces[at])
@@ -98,19 +100,19 @@ def _siblings(cells: Batch, faces: Array) -> list[Rows]:
 
 
 def _across(
-    grid: Forest, questions: Array, elements: Elements, faces: Array, pieces: Array
+    grid: Forest, questions: Array, elements: ElementList, faces: Array, pieces: Array
 ) -> list[Rows]:
     """Step to the element of the same level, then up to its leaf or down to its leaves."""
-    layout = grid.layout
+    layout = grid._layout
     others, duals, orientations = same_level_neighbors(layout, elements, faces)
     turns, inside = np.zeros(len(pieces), np.int8), others.trees >= 0
     turns[questions] = orientations
     questions, others, duals = questions[inside], others[inside], duals[inside]
     found: list[Rows] = []
     while not found or len(others):
-        leaves = grid.leaves.floor(others)
-        holders = Elements(others.trees, grid.leaves.keys[leaves])
-        levels = layout.levels(Elements(others.trees, np.where(leaves < 0, 0, holders.keys)))
+        leaves = grid._leaves.floor(others)
+        holders = ElementList(others.trees, grid._leaves.keys[leaves])
+        levels = layout.levels(ElementList(others.trees, np.where(leaves < 0, 0, holders.keys)))
         held = (leaves >= 0) & (layout.ask("element_ancestor", others, levels) == holders.keys)
         asked = questions[held]
         cells = _cells_at(
@@ -123,10 +125,10 @@ def _across(
 
 
 def _cells_at(
-    grid: Forest, leaves: Array, within: Elements, faces: Array, pieces: Array, turns: Array
+    grid: Forest, leaves: Array, within: ElementList, faces: Array, pieces: Array, turns: Array
 ) -> tuple[Array, Array]:
     """The cell and face that cover a piece of a face of an element `within` each leaf."""
-    layout, keys = grid.layout, grid.leaves.keys[leaves]
+    layout, keys = grid._layout, grid._leaves.keys[leaves]
     climbing = np.flatnonzero(within.keys != keys)
     elements, turns[climbing] = within[climbing], 0
     while len(climbing):
@@ -135,19 +137,21 @@ def _cells_at(
         elements = layout.parents(elements)
         below = elements.keys != keys[climbing]
         climbing, elements = climbing[below], elements[below]
-    if grid.leaf_types is None:
+    if grid._leaf_types is None:
         return leaves, faces
-    columns = keys, layout.scheme_types(grid.leaf_types[leaves]), faces, pieces, turns
+    columns = keys, layout.scheme_types(grid._leaf_types[leaves]), faces, pieces, turns
     ids, faces = layout.gather(
         within.trees, lambda group, at: group.transition.element_at_face(*(c[at] for c in columns))
     )
-    return grid.first_cells[leaves] + ids, faces
+    return grid._first_cells[leaves] + ids, faces
 
 
-def _children_at(layout: Layout, elements: Elements, faces: Array) -> tuple[Array, Elements, Array]:
+def _children_at(
+    layout: Layout, elements: ElementList, faces: Array
+) -> tuple[Array, ElementList, Array]:
     columns = []
     for group, at in layout.each(elements.trees):
         parents, keys, duals = group.scheme.element_children_at_face(elements.keys[at], faces[at])
         columns.append((np.arange(len(elements))[at][parents], keys, duals))
     parents, keys, duals = (np.concatenate(column) for column in zip(*columns, strict=True))
-    return parents, Elements(elements.trees[parents], keys), duals
+    return parents, ElementList(elements.trees[parents], keys), duals

@@ -1,5 +1,7 @@
 """The value that all algorithms take and return."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,33 +10,21 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
-from forest.core.cells.cells import Batch, Cells
-from forest.core.keyed.element_arrays import TREE, Elements, ElementSet
-from forest.core.keyed.fillers import Surroundings
+from forest.core.cells.cells import Cells
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
+from forest.core.keyed.fillers import Fillers
 from forest.core.keyed.layout import Layout
-from forest.core.keyed.rank_starts import Separators
-from forest.core.linked.linked_forest import Hierarchy
+from forest.core.keyed.rank_starts import RankStarts
+from forest.core.linked.linked_forest import LinkedForest
 from forest.parallel import Ranks
 from forest.support.arguments import expect, read_only
 from schemes import Scheme, Subelements
-from schemes.public import internal
 from schemes.support.errors import ForestError
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
 
 
-@internal(
-    "cells_of",
-    "first_cells",
-    "leaf_types",
-    "leaves",
-    "linked",
-    "rank_starts",
-    "ranks",
-    "separators",
-    "take",
-    "types_of",
-)
 @dataclass(frozen=True, eq=False, repr=False)
 class Forest(Cells):
     """The leaves of all trees along the curve. Made by `new`; it never changes.
@@ -42,137 +32,137 @@ class Forest(Cells):
     A cell is a leaf or, in a transitioned forest, a subelement. `len()` counts this rank's cells.
     """
 
-    layout: Layout
-    ranks: Ranks
+    _layout: Layout
+    _ranks: Ranks
     #: This rank's stretch of the curve.
-    leaves: ElementSet
+    _leaves: SortedElements
     #: The strongest 2:1 balance that is known to hold.
     balanced: str | None = None
     #: One transition type for each leaf, in a transitioned forest.
-    leaf_types: Array | None = None
+    _leaf_types: Array | None = None
     #: The index among all cells of each rank's first, followed by their number.
-    rank_starts: Array = field(init=False)
+    _rank_offsets: Array = field(init=False)
     #: The tree and key of each rank's first leaf, or None.
     _firsts: tuple[tuple[int, int] | None, ...] = field(init=False)
 
     def __post_init__(self) -> None:
         """Collective, so that nothing that is computed later has to be."""
-        count, first = len(self.leaves), None
+        count, first = len(self._leaves), None
         if count:
             first = (
-                int(np.searchsorted(self.leaves.offsets, 0, "right")) - 1,
-                int(self.leaves.keys[0]),
+                int(np.searchsorted(self._leaves.offsets, 0, "right")) - 1,
+                int(self._leaves.keys[0]),
             )
-        if self.leaf_types is not None:
-            count = sum(int(sizes.sum()) for _, sizes in self._sizes(self.leaf_types))
-        counts, firsts = zip(*self.ranks.gather((count, first)), strict=True)
-        object.__setattr__(self, "rank_starts", read_only(offsets_of(np.array(counts))))
+        if self._leaf_types is not None:
+            count = sum(int(sizes.sum()) for _, sizes in self._sizes(self._leaf_types))
+        counts, firsts = zip(*self._ranks.gather((count, first)), strict=True)
+        object.__setattr__(self, "_rank_offsets", read_only(offsets_of(np.array(counts))))
         object.__setattr__(self, "_firsts", firsts)
 
     def __len__(self) -> int:
-        return int(self.rank_starts[self.ranks.rank + 1]) - self.first_index
+        return int(self._rank_offsets[self._ranks.rank + 1]) - self.first_index
 
     def __repr__(self) -> str:
         names = ", ".join(scheme.name for scheme in self.schemes.values())
         state = f", transitioned ({self.transition_mode})" if self.transition_mode else ""
         trees = f"{len(self.coarse):,} tree{'s' * (len(self.coarse) > 1)}"
-        if self.ranks.size > 1:
-            state += f", {len(self):,} on rank {self.ranks.rank} of {self.ranks.size}"
+        if self._ranks.size > 1:
+            state += f", {len(self):,} on rank {self._ranks.rank} of {self._ranks.size}"
         return f"<Forest of {self.global_count:,} cells in {trees} ({names}){state}>"
 
     @property
     def global_count(self) -> int:
         """The number of cells on all ranks."""
-        return int(self.rank_starts[-1])
+        return int(self._rank_offsets[-1])
 
     @property
     def first_index(self) -> int:
         """The index of this rank's first cell among those of all ranks."""
-        return int(self.rank_starts[self.ranks.rank])
+        return int(self._rank_offsets[self._ranks.rank])
 
     @property
     def comm(self) -> Any:
         """The communicator of the ranks that share the forest, or None if it has one."""
-        return self.ranks.comm
+        return self._ranks.comm
 
     @cached_property
-    def separators(self) -> Separators:
+    def _rank_starts(self) -> RankStarts:
         """Where each rank's share starts."""
         ranks, trees, keys = np.array([(r, *at) for r, at in enumerate(self._firsts) if at]).T
-        return Separators.of(self.layout, ranks, Elements(trees.astype(TREE), keys.copy()))
+        return RankStarts.of(self._layout, ranks, ElementList(trees.astype(TREE), keys.copy()))
 
     @property
     def transition_mode(self) -> str | None:
         """None or, after `transition`, "faces" or "conforming"."""
-        return self.layout.mode
+        return self._layout.mode
 
     @property
     def coarse(self) -> CoarseMesh:
         """The mesh of the trees' roots."""
-        return self.layout.coarse
+        return self._layout.coarse
 
     @property
     def schemes(self) -> dict[str, Scheme]:
         """The scheme of each shape of tree."""
-        return {group.scheme.shape: group.scheme for group in self.layout.groups}
+        return {group.scheme.shape: group.scheme for group in self._layout.groups}
 
     @property
     def nbytes(self) -> int:
         """The size of what the forest stores, without its coarse mesh and computed arrays."""
-        types = 0 if self.leaf_types is None else self.leaf_types.nbytes
-        return self.leaves.keys.nbytes + self.leaves.offsets.nbytes + types
+        types = 0 if self._leaf_types is None else self._leaf_types.nbytes
+        return self._leaves.keys.nbytes + self._leaves.offsets.nbytes + types
 
-    def batch(self) -> Batch:
-        leaves = self.leaves.elements()
-        if self.leaf_types is None:
-            return Batch(self.layout, leaves)
-        return Batch.filling(self.layout, leaves, self.leaf_types, np.diff(self.first_cells))
+    def _listed(self) -> CellList:
+        leaves = self._leaves.elements()
+        if self._leaf_types is None:
+            return CellList(self._layout, leaves)
+        return CellList.filling(self._layout, leaves, self._leaf_types, np.diff(self._first_cells))
 
-    def pick(self, cells: Array) -> Batch:
-        return self.take(cells)[0]
+    def _pick(self, cells: Array) -> CellList:
+        return self._take(cells)[0]
 
-    def take(self, cells: Array) -> tuple[Batch, Array]:
+    def _take(self, cells: Array) -> tuple[CellList, Array]:
         """The cells with these indices, and the index of each one's leaf."""
-        if self.leaf_types is None:
-            return Batch(self.layout, self.leaves[cells]), cells
-        leaves = np.searchsorted(self.first_cells, cells, "right") - 1
-        ids = cells - self.first_cells[leaves]
-        return Batch(self.layout, self.leaves[leaves], self.leaf_types[leaves], ids), leaves
+        if self._leaf_types is None:
+            return CellList(self._layout, self._leaves[cells]), cells
+        leaves = np.searchsorted(self._first_cells, cells, "right") - 1
+        ids = cells - self._first_cells[leaves]
+        return CellList(self._layout, self._leaves[leaves], self._leaf_types[leaves], ids), leaves
 
-    def cells_of(self, leaves: Array) -> tuple[Array, Array]:
+    def _cells_of(self, leaves: Array) -> tuple[Array, Array]:
         """The index of each of these leaves' first cell, and how many it has."""
-        if self.leaf_types is None:
+        if self._leaf_types is None:
             return leaves, np.ones(len(leaves), np.int64)
-        return self.first_cells[leaves], self.first_cells[leaves + 1] - self.first_cells[leaves]
+        return self._first_cells[leaves], self._first_cells[leaves + 1] - self._first_cells[leaves]
 
-    def types_of(self, leaves: Array | slice) -> Array:
+    def _types_of(self, leaves: Array | slice) -> Array:
         """These leaves' transition types, which are 0 in a plain forest."""
-        if self.leaf_types is None:
-            return np.broadcast_to(np.uint8(0), len(self.leaves))[leaves]
-        return self.leaf_types[leaves]
+        if self._leaf_types is None:
+            return np.broadcast_to(np.uint8(0), len(self._leaves))[leaves]
+        return self._leaf_types[leaves]
 
-    def linked(self, around: Surroundings | None = None) -> Hierarchy:
+    def _linked(self, around: Fillers | None = None) -> LinkedForest:
         """The linked cells, with these or the fewest leaves standing in for other ranks'."""
-        if self.ranks.size == 1:
-            return Hierarchy(self.layout, self.leaves)
-        return Hierarchy(
-            self.layout, self.leaves, around or Surroundings.of(self.layout, self.leaves)
+        if self._ranks.size == 1:
+            return LinkedForest(self._layout, self._leaves)
+        return LinkedForest(
+            self._layout, self._leaves, around or Fillers.of(self._layout, self._leaves)
         )
 
     @cached_property
-    def first_cells(self) -> Array:
+    def _first_cells(self) -> Array:
         """The index of each leaf's first cell, followed by the number of cells."""
-        if self.leaf_types is None:
-            return np.arange(len(self.leaves) + 1)
-        starts = np.zeros(len(self.leaves) + 1, np.int64)
-        for at, sizes in self._sizes(self.leaf_types):
+        if self._leaf_types is None:
+            return np.arange(len(self._leaves) + 1)
+        starts = np.zeros(len(self._leaves) + 1, np.int64)
+        for at, sizes in self._sizes(self._leaf_types):
             starts[1:][at] = sizes
         return np.cumsum(starts, out=starts)
 
     def _sizes(self, types: Array) -> Iterator[tuple[slice, Array]]:
-        for group, at in self.layout.stretches(self.leaves):
-            own = self.layout.scheme_types(types[at])
-            leaves = Subelements(self.leaves.keys[at], own, np.zeros(1, np.int8))
+        for group, at in self._layout.stretches(self._leaves):
+            own = self._layout.scheme_types(types[at])
+            leaves = Subelements(self._leaves.keys[at], own, np.zeros(1, np.int8))
             yield at, group.transition.element_num_subelements(leaves)
 
 

@@ -1,14 +1,17 @@
 """Finding the cells that hold points."""
 
+from __future__ import annotations
+
 from typing import Literal, overload
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch
+from forest.core.cells import geometry
 from forest.core.cells.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import Forest, as_forest
+from forest.core.keyed.cell_list import CellList
 from forest.support.arguments import flag, point_rows
 from forest.support.box_tree import BoxTree
 from forest.support.memory import names_memory_errors, require_memory
@@ -20,7 +23,7 @@ _BYTES_PER_CELL = 120
 _BYTES_PER_TURNED_CELL = 300
 
 #: By forest, the searches in its straight-sided cells and in its curved ones.
-_searches: WeakKeyDictionary[Forest, dict[bool, "_Search"]] = WeakKeyDictionary()
+_searches: WeakKeyDictionary[Forest, dict[bool, _Search]] = WeakKeyDictionary()
 
 
 @overload
@@ -47,7 +50,7 @@ def locate(
     """
     points, reference = point_rows(points, "points"), flag(reference, "reference")
     holders, misses, coords = _search(as_forest(grid), curved=False).run(grid, points, reference)
-    if grid.coarse.curving.is_curved and len(rest := np.flatnonzero(misses > 0)):
+    if grid.coarse._curving.is_curved and len(rest := np.flatnonzero(misses > 0)):
         found = _search(grid, curved=True).run(grid, points[rest], reference)
         better = found[1] < misses[rest]
         holders[rest[better]] = found[0][better]
@@ -56,7 +59,7 @@ def locate(
     return (holders, coords) if reference else holders
 
 
-def _search(grid: Forest, curved: bool) -> "_Search":
+def _search(grid: Forest, curved: bool) -> _Search:
     known = _searches.setdefault(grid, {})
     if curved not in known:
         known[curved] = _Search(grid, curved)
@@ -67,21 +70,21 @@ class _Search:
     """A tree of boxes round a forest's cells. It does not keep the forest alive."""
 
     def __init__(self, grid: Forest, curved: bool) -> None:
-        self._curved, is_turned = curved, grid.coarse.has_slanted_cells
+        self._curved, is_turned = curved, grid.coarse._has_slanted_cells
         size = _BYTES_PER_TURNED_CELL if is_turned else _BYTES_PER_CELL
         require_memory(len(grid), size, "the search tree")
         boxes, turned = np.empty((len(grid), 2, 3)), np.empty((len(grid) * is_turned, 3, 5))
         self._margins = np.zeros(len(grid))
 
-        def bound(at: slice, corners: Array, cells: Batch) -> None:
+        def bound(at: slice, corners: Array, cells: CellList) -> None:
             if curved:
-                corners, self._margins[at] = cells.curved_extent()
-            described = corners, cells.ask("element_shape"), self._margins[at]
+                corners, self._margins[at] = geometry.curved_extent(cells)
+            described = corners, cells.shapes(), self._margins[at]
             boxes[at] = bounding_boxes(*described)
             if is_turned:
                 turned[at] = turned_boxes(*described)
 
-        grid.for_corners(bound)
+        geometry.for_corners(grid._listed(), bound)
         self._tree = BoxTree(boxes, turned)
 
     def run(self, grid: Forest, points: Array, reference: bool) -> tuple[Array, Array, Array]:
@@ -93,13 +96,13 @@ class _Search:
             # Points come in z-order, so those of one cell mostly follow each other.
             is_new = np.diff(candidates, prepend=-1) != 0
             cells, pairs = (
-                grid.pick(candidates[is_new]),
+                grid._pick(candidates[is_new]),
                 (np.cumsum(is_new) - 1, points.take(asked, 0)),
             )
             if self._curved:
                 found = in_curved_cells(cells, self._margins[candidates[is_new]], *pairs)
             else:
-                found = in_straight_cells(cells, *pairs)
+                found = in_straight_cells(cells, geometry.corners(cells), *pairs)
             _keep_best(order.take(asked), candidates, *found, holders, misses, coords)
         return holders, misses, coords
 

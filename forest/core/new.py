@@ -1,5 +1,7 @@
 """Uniform forests."""
 
+from __future__ import annotations
+
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
 from forest.core.forest import Forest
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.parallel import collective, ranks_of
 from forest.support.arguments import expect
@@ -45,7 +47,7 @@ def new(
     total = uniform_count(layout, level)
     require_memory(-(-total // ranks.size), _BYTES_PER_LEAF, f"level {level}")
 
-    elements = Elements.roots(np.arange(len(coarse)))
+    elements = ElementList.roots(np.arange(len(coarse)))
     share = ranks.share(total)
     before, after = share.start, total - share.stop
     for depth in range(level, -1, -1):
@@ -56,17 +58,17 @@ def new(
         elements = elements[: len(elements) - skipped]
         if depth:
             elements, _ = layout.children(elements)
-    return Forest(layout, ranks, ElementSet.of(elements, len(coarse)), balanced="corner")
+    return Forest(layout, ranks, SortedElements.of(elements, len(coarse)), balanced="corner")
 
 
 def _digest(layout: Layout) -> int:
     digest = zlib.crc32(repr([group.scheme.name for group in layout.groups]).encode())
-    for array in layout.coarse.points, *(block.vertices for block in layout.coarse.blocks):
+    for array in layout.coarse.points, *(block.vertices for block in layout.coarse._blocks):
         digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
     return digest
 
 
-def _outside(layout: Layout, elements: Elements, depth: int, count: int) -> tuple[int, int]:
+def _outside(layout: Layout, elements: ElementList, depth: int, count: int) -> tuple[int, int]:
     """How many of the first elements `count` of their descendants use up, and what is left."""
     if not count:
         return 0, 0

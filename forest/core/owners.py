@@ -1,5 +1,7 @@
 """Which share of the curve each cell belongs to."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ from schemes.support.types import Array
 
 
 def has_weights(grid: Forest, weights: ArrayLike | None) -> bool:
-    if len(set(grid.ranks.gather(weights is None))) > 1:
+    if len(set(grid._ranks.gather(weights is None))) > 1:
         raise ForestError("weights must be given on all ranks or on none")
     return weights is not None
 
@@ -37,21 +39,21 @@ def owners(grid: Forest, parts: int, weights: ArrayLike | None = None) -> Array:
         result = (ends * parts - 1) // grid.global_count
     else:
         result = _by_weight(grid, parts, _checked(weights, count))
-    if grid.leaf_types is None:
+    if grid._leaf_types is None:
         return result
-    return np.repeat(result[grid.first_cells[:-1]], np.diff(grid.first_cells))
+    return np.repeat(result[grid._first_cells[:-1]], np.diff(grid._first_cells))
 
 
 def _by_weight(grid: Forest, parts: int, weights: Array) -> Array:
-    largest = max(grid.ranks.gather(float(weights.max(initial=0))))
+    largest = max(grid._ranks.gather(float(weights.max(initial=0))))
     if not largest:
         raise ForestError("weights must not all be zero")
     # Whole numbers add up exactly, so the result cannot depend on where the ranks' shares end.
     # Scaling by a power of two keeps weights that are whole numbers already in proportion.
     bits = 62 - (parts * grid.global_count).bit_length()
     ends = np.cumsum(np.rint(np.ldexp(weights, bits - np.frexp(largest)[1])).astype(np.int64))
-    sums = grid.ranks.gather(int(ends[-1:].sum()))
-    return (((ends + sum(sums[: grid.ranks.rank])) * parts - 1) // max(sum(sums), 1)).clip(0)
+    sums = grid._ranks.gather(int(ends[-1:].sum()))
+    return (((ends + sum(sums[: grid._ranks.rank])) * parts - 1) // max(sum(sums), 1)).clip(0)
 
 
 def _checked(weights: ArrayLike, count: int) -> Array:

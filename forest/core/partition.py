@@ -1,10 +1,12 @@
 """Moving cells between ranks so that each has an equal share of the curve."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.forest import Forest, as_forest
-from forest.core.keyed.element_arrays import ElementSet
+from forest.core.keyed.element_arrays import SortedElements
 from forest.core.owners import has_weights, owners
 from forest.parallel import collective
 from schemes.support.runs import offsets_of
@@ -23,15 +25,15 @@ def partition(grid: Forest, weights: ArrayLike | None = None) -> Forest:
     >>> forest.partition(grid, weights=grid.volumes).global_count
     4
     """
-    ranks, parts = as_forest(grid).ranks, np.arange(grid.ranks.size + 1)
+    ranks, parts = as_forest(grid)._ranks, np.arange(grid._ranks.size + 1)
     if has_weights(grid, weights):
         cuts = np.searchsorted(owners(grid, ranks.size, weights), parts)
     else:
         cuts = (grid.global_count * parts // ranks.size - grid.first_index).clip(0, len(grid))
     if not ranks.any(cuts[ranks.rank + 1] - cuts[ranks.rank] < len(grid)):
         return grid
-    if grid.leaf_types is not None:
-        cuts = np.searchsorted(grid.first_cells, cuts)
+    if grid._leaf_types is not None:
+        cuts = np.searchsorted(grid._first_cells, cuts)
 
     outgoing = {
         rank: _stretch(grid, cuts[rank], cuts[rank + 1])
@@ -42,13 +44,13 @@ def partition(grid: Forest, weights: ArrayLike | None = None) -> Forest:
     )
     sizes = np.zeros(len(grid.coarse), np.int64)
     np.add.at(sizes, np.concatenate(trees), np.concatenate(counts))
-    leaves = ElementSet(offsets_of(sizes), np.concatenate(keys))
-    own_types = None if grid.leaf_types is None else np.concatenate(types)
-    return Forest(grid.layout, ranks, leaves, grid.balanced, own_types)
+    leaves = SortedElements(offsets_of(sizes), np.concatenate(keys))
+    own_types = None if grid._leaf_types is None else np.concatenate(types)
+    return Forest(grid._layout, ranks, leaves, grid.balanced, own_types)
 
 
 def _stretch(grid: Forest, start: int, stop: int) -> tuple[Array, Array, Array, Array | None]:
     """Some leaves as their trees, how many each of those has, their keys and their types."""
-    counts = np.diff(grid.leaves.offsets.clip(start, stop))
-    types = None if grid.leaf_types is None else grid.leaf_types[start:stop]
-    return np.flatnonzero(counts), counts[counts > 0], grid.leaves.keys[start:stop], types
+    counts = np.diff(grid._leaves.offsets.clip(start, stop))
+    types = None if grid._leaf_types is None else grid._leaf_types[start:stop]
+    return np.flatnonzero(counts), counts[counts > 0], grid._leaves.keys[start:stop], types

@@ -1,5 +1,7 @@
 """Resolving hanging faces and edges: those that a leaf shares with an inner cell."""
 
+from __future__ import annotations
+
 import warnings
 from typing import NamedTuple
 
@@ -9,11 +11,11 @@ from forest.core.balance import balance
 from forest.core.cells import inversions
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import ghosts
-from forest.core.keyed.element_arrays import ElementSet
+from forest.core.keyed.element_arrays import SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
-from forest.core.linked.entity_ids import hanging_edges
-from forest.core.linked.face_adjacency import Across
+from forest.core.linked.face_adjacency import face_adjacency
+from forest.core.linked.hanging_entities import hanging_edges
 from forest.parallel import collective
 from forest.support.arguments import flag
 from schemes.support.errors import ForestError, ForestWarning
@@ -41,9 +43,9 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     mode = "conforming" if flag(conforming, "conforming") else "faces"
     if as_forest(grid).transition_mode == mode:
         return grid
-    layout, ranks = grid.layout.in_mode(mode), grid.ranks
+    layout, ranks = grid._layout.in_mode(mode), grid._ranks
     cut = cut_leaves(grid, layout)
-    if layout.coarse.is_affine and all(rule.affine for rule in layout.rules):
+    if layout.coarse._is_affine and all(rule.affine for rule in layout.rules):
         return Forest(layout, ranks, cut.leaves, cut.balanced, cut.types)
 
     first_count, mender = len(cut.leaves), _Mender(layout, grid)
@@ -57,7 +59,7 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
 class CutLeaves(NamedTuple):
     """This rank's balanced leaves, and the transition types that their neighbours call for."""
 
-    leaves: ElementSet
+    leaves: SortedElements
     types: Array
     balanced: str | None
 
@@ -67,15 +69,15 @@ def cut_leaves(grid: Forest, layout: Layout) -> CutLeaves:
     conforming = layout.mode == "conforming"
     across = "edge" if conforming else "face"
     grid = balance(grid, across)
-    around = ghosts(grid, across).surroundings if grid.ranks.size > 1 else None
-    hierarchy, leaves = grid.linked(around), grid.leaves
+    around = ghosts(grid, across)._fillers if grid._ranks.size > 1 else None
+    linked, leaves = grid._linked(around), grid._leaves
     by_edges = conforming and layout.coarse.dim == 3
-    hanging = (hanging_edges(hierarchy) if by_edges else Across(hierarchy).hanging)[hierarchy.own]
-    del hierarchy
+    hanging = (hanging_edges(linked) if by_edges else face_adjacency(linked)[0].hanging)[linked.own]
+    del linked
     if conforming:
         return CutLeaves(leaves, hanging.astype(np.uint16, copy=False), grid.balanced)
     leaves, types = _face_types(layout, leaves, hanging)
-    balanced = "face" if grid.ranks.any(leaves is not grid.leaves) else grid.balanced
+    balanced = "face" if grid._ranks.any(leaves is not grid._leaves) else grid.balanced
     return CutLeaves(leaves, types, balanced)
 
 
@@ -83,11 +85,11 @@ class _Mender:
     """Makes the cells positive round by round, and judges each leaf and type only once."""
 
     def __init__(self, layout: Layout, grid: Forest) -> None:
-        self._layout, self._ranks = layout, grid.ranks
-        finest = max(grid.ranks.gather(int(layout.leaf_levels(grid.leaves).max(initial=0))))
+        self._layout, self._ranks = layout, grid._ranks
+        finest = max(grid._ranks.gather(int(layout.leaf_levels(grid._leaves).max(initial=0))))
         self._deepest = finest + inversions.MOST_LEVELS[layout.coarse.dim]
         #: The leaves that the last round looked at, their mended types and their positivity.
-        self._known = ElementSet.of(grid.leaves.elements(0, 0), len(layout.coarse))
+        self._known = SortedElements.of(grid._leaves.elements(0, 0), len(layout.coarse))
         self._types, self._margins = np.empty(0, np.uint16), np.empty(0)
         #: The sorted trees, on all ranks, with cells that stay inverted or flat.
         self._tangled: list[int] = []
@@ -104,7 +106,7 @@ class _Mender:
         fresh = np.delete(np.arange(len(rows)), same)
         types[fresh], margins[fresh] = inversions.mended_types(layout, leaves[fresh], types[fresh])
         cut.types[rows] = types
-        self._known = ElementSet.of(leaves, len(layout.coarse))
+        self._known = SortedElements.of(leaves, len(layout.coarse))
         self._types, self._margins = types, margins
 
         bad = np.flatnonzero(margins <= inversions.FLAT)
@@ -145,7 +147,9 @@ def _describe_tangled(trees: list[int]) -> str:
     )
 
 
-def _face_types(layout: Layout, leaves: ElementSet, types: Array) -> tuple[ElementSet, Array]:
+def _face_types(
+    layout: Layout, leaves: SortedElements, types: Array
+) -> tuple[SortedElements, Array]:
     """Turn masks into types, in place, and refine the leaves whose faces all hang."""
     found = [np.empty(0, np.int64)]
     for group, at in layout.stretches(leaves):

@@ -1,5 +1,7 @@
 """Regions and tags in formats that have only arrays."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 

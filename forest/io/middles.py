@@ -1,5 +1,7 @@
 """Where the nodes of second-order cells lie: each word lists the corners round one of them."""
 
+from __future__ import annotations
+
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 
 Middles = dict[tuple[Shape | None, int], str]

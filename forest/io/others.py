@@ -1,5 +1,7 @@
 """The long tail of formats, through meshio's reader for each."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from contextlib import redirect_stderr, redirect_stdout

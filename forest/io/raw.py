@@ -1,5 +1,7 @@
 """What a reader finds in a file, and the coarse mesh that follows from it."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -102,7 +104,7 @@ class RawMesh:
             for label, rows in self._tagged_faces(dim, starts, faces)
         )
         trees = {label: np.concatenate(parts) for label, parts in regions.items()}
-        return CoarseMesh.from_faces(points, faces, trees, tags, self._seams(faces), midpoints)
+        return CoarseMesh._from_faces(points, faces, trees, tags, self._seams(faces), midpoints)
 
     def _tagged_faces(
         self, dim: int, starts: Array, faces: TreeFaces

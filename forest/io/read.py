@@ -1,5 +1,7 @@
 """Reading a coarse mesh, in the format that the suffix names."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,5 +1,7 @@
 """One file that all ranks write their parts of, whole or not at all."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

@@ -1,5 +1,7 @@
 """A mesh file's cells just as they are stored, for judging it: inverted, hanging or not."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from forest.io.atomic import PathLike, as_path

@@ -1,5 +1,7 @@
 """Text files as editors and other systems save them."""
 
+from __future__ import annotations
+
 import codecs
 import re
 import warnings

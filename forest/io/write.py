@@ -1,5 +1,7 @@
 """Writing a forest's cells, in the format that the suffix names."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from pathlib import Path
 

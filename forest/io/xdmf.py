@@ -1,5 +1,7 @@
 """Writing XDMF with the numbers as text, so that it is one file and needs no HDF5."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 

@@ -1,13 +1,15 @@
 """A hash map from cells to the rows of a user's arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch, Cells
+from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.forest import Forest, as_cells, as_forest
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.element_arrays import ElementList
 from forest.mesh.hash_table import HashTable
 from forest.support.arguments import per_cell
 from schemes.support.errors import ForestError
@@ -28,7 +30,7 @@ class CellMap:
     """
 
     def __init__(self, grid: Forest) -> None:
-        self._layout = as_forest(grid).layout.in_mode(None)
+        self._layout = as_forest(grid)._layout.in_mode(None)
         self._tables = [HashTable() for _ in range(self._layout.max_level + 1)]
 
     def __len__(self) -> int:
@@ -71,12 +73,12 @@ class CellMap:
         """The cells of one level along the curve, and their rows."""
         table = self._tables[self._layout.checked_level(level, "level")]
         elements = table.items()[0].sorted_unique()
-        return Batch(self._layout, elements), table.find(elements)
+        return batch_of(self._layout, elements), table.find(elements)
 
-    def _by_level(self, cells: Cells) -> Iterator[tuple[HashTable, Array, Elements]]:
-        if not as_cells(cells, "cells").layout.is_like(self._layout):
+    def _by_level(self, cells: Cells) -> Iterator[tuple[HashTable, Array, ElementList]]:
+        if not as_cells(cells, "cells")._layout.is_like(self._layout):
             raise ForestError("the cells belong to another coarse mesh or scheme than the map")
-        elements = cells.batch().leaves
+        elements = cells._listed().leaves
         levels = self._layout.levels(elements).astype(np.int8)
         for level in np.flatnonzero(np.bincount(levels)):
             at = np.flatnonzero(levels == level)

@@ -1,5 +1,7 @@
 """A forest as the flat arrays that files and viewers take."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from functools import cache, cached_property
@@ -8,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forest.core.cells.cells import Batch
 from forest.core.forest import Forest, as_forest
 from forest.mesh.faces.tree_faces import tagged_faces
 from forest.mesh.fields import Fields, checked_fields
@@ -56,13 +59,13 @@ class Export:
         require_memory(len(grid), BYTES_PER_CELL * (4 if as_simplices else 1), "the output")
         _warn_of_inverted(grid)
         _warn_of_hidden_labels(grid, given)
-        self._grid, self.ranks, self.coarse = grid, grid.ranks, grid.coarse
+        self._grid, self.ranks, self.coarse = grid, grid._ranks, grid.coarse
         self.fields, self.given = _own_fields(grid) | given, list(given)
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
         self._nodes = numbered = nodes(grid) if joined or as_simplices else Nodes(grid)
         self._sources: Array | None = None
-        self.regions = grid.batch().regions
+        self.regions = Batch(grid._listed()).regions
         if as_simplices:
             self.points, connectivity, cells = cut_into_simplices(grid, numbered)
             self._local, self._sources, self.regions = (
@@ -73,10 +76,10 @@ class Export:
             self.shapes = np.full(len(cells), (LINE, TRI, TET)[grid.coarse.dim - 1].code)
             self.fields = {name: values[cells] for name, values in self.fields.items()}
         else:
-            has_wedges = for_vtk and PRISM in grid.layout.shapes
+            has_wedges = for_vtk and PRISM in grid._layout.shapes
             flipped = (PRISM.name,) if has_wedges and not _wedges_follow_gmsh() else ()
             (self.shapes, self._local), self.points = (
-                numbered.in_file_order(flipped),
+                numbered._in_file_order(flipped),
                 numbered.points,
             )
         self.connectivity = self._joined() if joined and self.ranks.size > 1 else self._local
@@ -102,7 +105,7 @@ class Export:
     def tagged(self) -> TaggedFaces:
         """The written faces that have a tag: those whose points are all in a tagged face."""
         cells, faces, tags = tagged_faces(self._grid)
-        shapes = self._grid.pick(cells).ask("element_shape")
+        shapes = self._grid._pick(cells).shapes()
         points = self._nodes.connectivity[cells[:, None], FACE_VERTICES[shapes, faces]]
         if self._sources is not None:
             first, end = (np.searchsorted(self._sources, cells, side) for side in ("left", "right"))
@@ -138,9 +141,9 @@ def _plain(array: Array) -> Array:
 
 
 def _own_fields(grid: Forest) -> dict[str, Array]:
-    cells = grid.batch()
-    fields = {"level": cells.levels, "tree": cells.leaves.trees, "region": cells.regions}
-    fields["rank"] = np.full(len(cells), grid.ranks.rank)
+    cells = Batch(grid._listed())  # so that the forest does not keep these arrays
+    fields = {"level": cells.levels, "tree": cells.trees, "region": cells.regions}
+    fields["rank"] = np.full(len(cells), grid._ranks.rank)
     fields |= {"transition_type": cells.transition_types, "subelement_id": cells.subelement_ids}
     return {name: values.astype(np.int32) for name, values in fields.items()}
 
@@ -155,10 +158,10 @@ def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
 
 def _warn_of_inverted(grid: Forest) -> None:
     """Renumbering would only hide these: they overlap their neighbours."""
-    if grid.coarse.dim < 3 or grid.coarse.is_affine:
+    if grid.coarse.dim < 3 or grid.coarse._is_affine:
         return
-    cells = grid.batch()
-    trees = cells.leaves.trees[cells.volumes <= 0]
+    cells = grid._listed()
+    trees = cells.leaves.trees[Batch(cells).volumes <= 0]
     if len(trees):
         warnings.warn(
             f"{len(trees):,} cells are inverted because their trees are tangled or thinner than "

@@ -1,5 +1,7 @@
 """Named per-cell arrays, checked."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,9 +1,11 @@
 """A compiled hash table from elements to rows, with open addressing."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from forest.core.keyed.element_arrays import TREE, Elements
-from schemes.support.jit import inlined, kernel
+from forest.core.keyed.element_arrays import TREE, ElementList
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array
 
 _EMPTY = -1
@@ -18,7 +20,7 @@ class HashTable:
     def __len__(self) -> int:
         return self._count
 
-    def insert(self, elements: Elements, rows: Array) -> None:
+    def insert(self, elements: ElementList, rows: Array) -> None:
         """Add the elements; those that are there already get the new row."""
         if 2 * (self._count + len(elements)) > len(self._slots):
             (old, old_rows), size = self.items(), 2 * (self._count + len(elements))
@@ -26,23 +28,23 @@ class HashTable:
             _insert(self._slots, old.trees, old.keys, old_rows)
         self._count += _insert(self._slots, elements.trees, elements.keys, rows)
 
-    def remove(self, elements: Elements) -> None:
+    def remove(self, elements: ElementList) -> None:
         """Take out those of the elements that are there."""
         self._count -= _remove(self._slots, elements.trees, elements.keys)
 
-    def find(self, elements: Elements) -> Array:
+    def find(self, elements: ElementList) -> Array:
         """Each element's row, or -1."""
         rows = np.empty(len(elements), np.int64)
         _find(self._slots, elements.trees, elements.keys, rows)
         return rows
 
-    def items(self) -> tuple[Elements, Array]:
+    def items(self) -> tuple[ElementList, Array]:
         """The elements, in no order, and their rows."""
         keys, trees, rows = self._slots[self._slots[:, 2] != _EMPTY].T.copy()
-        return Elements(trees.astype(TREE), keys), rows
+        return ElementList(trees.astype(TREE), keys), rows
 
 
-@inlined
+@helper
 def _home(slots: Array, tree: int, key: int) -> int:
     """Keys differ in their high bits, so those are folded down before each multiplication."""
     word = np.uint64(key) + np.uint64(tree) * np.uint64(0x9E3779B97F4A7C15)
@@ -51,7 +53,7 @@ def _home(slots: Array, tree: int, key: int) -> int:
     return int(np.int64(word >> np.uint64(24))) & (len(slots) - 1)
 
 
-@inlined
+@helper
 def _slot(slots: Array, tree: int, key: int) -> int:
     """Where the element is, or the empty slot where it would go."""
     at = _home(slots, tree, key)

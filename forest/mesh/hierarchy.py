@@ -1,11 +1,13 @@
 """A forest's leaves and their ancestors, level by level."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from forest.core.cells.cells import Batch
+from forest.core.cells.cells import batch_of
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.ancestors import inner_by_level
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.element_arrays import ElementList
 from forest.mesh.cell_map import CellMap
 from forest.support.memory import cached_array, names_memory_errors
 from schemes.support.values import Value
@@ -15,20 +17,22 @@ class CellHierarchy(Value):
     """`leaves[l]` and `antes[l]` are the batches of level l's cells that are whole, and split."""
 
     def __init__(self, grid: Forest) -> None:
-        self._grid, layout = grid, as_forest(grid).layout.in_mode(None)
-        levels, inner = layout.leaf_levels(grid.leaves), inner_by_level(layout, grid.leaves)
-        self.antes = [Batch(layout, elements) for elements in (*inner, Elements.join([]))]
+        self._grid, layout = grid, as_forest(grid)._layout.in_mode(None)
+        levels, inner = layout.leaf_levels(grid._leaves), inner_by_level(layout, grid._leaves)
+        self.antes = [batch_of(layout, elements) for elements in (*inner, ElementList.join([]))]
         rows = [np.flatnonzero(levels == level) for level in range(len(self.antes))]
-        self.leaves = [Batch(layout, grid.leaves[own]) for own in rows]
+        self.leaves = [batch_of(layout, grid._leaves[own]) for own in rows]
         #: For each level, the index in the forest of each leaf, or of its first subelement.
-        self.indices = [grid.first_cells[own] for own in rows]
+        self.indices = [grid._first_cells[own] for own in rows]
 
     def __len__(self) -> int:
         return len(self.leaves)
 
     def __repr__(self) -> str:
         antes = sum(map(len, self.antes))
-        return f"<{len(self)} levels of {len(self._grid.leaves):,} leaves and {antes:,} ante cells>"
+        return (
+            f"<{len(self)} levels of {len(self._grid._leaves):,} leaves and {antes:,} ante cells>"
+        )
 
     @cached_array
     def leaf_map(self) -> CellMap:

@@ -1,11 +1,15 @@
 """Quadrature on cells."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 
-from forest.core.cells.cells import Batch, Cells
+from forest.core.cells import geometry
+from forest.core.cells.cells import Cells
 from forest.core.forest import as_cells
+from forest.core.keyed.cell_list import CellList
 from forest.support.arguments import read_only, whole_number
 from forest.support.memory import cached_array, require_memory
 from schemes.reference.quadrature import cell_quadrature_rule
@@ -21,7 +25,7 @@ class Quadrature(Value):
     """The integral of f over cell i is `sum(weights[i] * f(points[i]))`."""
 
     def __init__(self, cells: Cells, degree: int) -> None:
-        layout = cells.layout
+        layout = cells._layout
         degree = checked_degree(degree) + (layout.coarse.dim - 1) * (not layout.is_affine)
         self._cells, self._rules = (
             cells,
@@ -42,8 +46,8 @@ class Quadrature(Value):
     def kinds(self) -> Array:
         """(n,) each cell's index in `shapes`."""
         numbers = np.zeros(len(SHAPES), np.int64)
-        numbers[[shape.code for shape in self._cells.layout.shapes]] = range(len(self.shapes))
-        return read_only(numbers.take(self._cells.batch().ask("element_shape")))
+        numbers[[shape.code for shape in self._cells._layout.shapes]] = range(len(self.shapes))
+        return read_only(numbers.take(self._cells._listed().shapes()))
 
     @cached_array
     def points(self) -> Array:
@@ -54,7 +58,7 @@ class Quadrature(Value):
     def jacobians(self) -> Array:
         """(n, q, 3, dim) the derivatives of the position by the reference coordinates."""
         return self._compute(
-            (3, self._cells.layout.coarse.dim),
+            (3, self._cells._layout.coarse.dim),
             lambda shape, rule, corners, _: _jacobians(shape, rule[0], corners),
         )
 
@@ -78,14 +82,14 @@ class Quadrature(Value):
     ) -> Array:
         result = np.empty((len(self._cells), self.reference_points.shape[1], *tail))
 
-        def fill(at: slice, corners: Array, cells: Batch) -> None:
-            codes, mirrored = cells.ask("element_shape"), cells.ask("element_is_mirrored")
+        def fill(at: slice, corners: Array, cells: CellList) -> None:
+            codes, mirrored = cells.shapes(), cells.mirrored()
             for shape, rule in zip(cells.layout.shapes, self._rules, strict=True):
                 if len(rows := np.flatnonzero(codes == shape.code)):
                     own = corners[rows, : len(shape.vertices)]
                     result[at][rows] = formula(shape, rule, own, mirrored[rows])
 
-        self._cells.for_corners(fill)
+        geometry.for_corners(self._cells._listed(), fill)
         return read_only(result)
 
 

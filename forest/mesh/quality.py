@@ -1,16 +1,20 @@
 """The quality of a forest's cells, one by one and in summary."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from forest.core.cells import geometry
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_cells, as_forest
+from forest.core.keyed.cell_list import CellList
 from forest.parallel import Ranks, collective
 from forest.support.arguments import one_of, whole_number
 from forest.support.memory import names_memory_errors
-from schemes.geometry.quality import METRICS
+from schemes.geometry.quality import METRICS, cell_quality
 from schemes.reference.shapes import SHAPES
 from schemes.support.runs import group_by
 from schemes.support.types import Array
@@ -82,7 +86,13 @@ def quality(grid: Cells, metric: str = "jacobian") -> Array:
     >>> sorted(set(forest.quality(grid).round(4).tolist()))
     [0.5303, 0.7071, 1.0]
     """
-    return as_cells(grid).measure_quality(one_of(metric, METRICS, "metric"))
+    result, metric = np.empty(len(as_cells(grid))), one_of(metric, METRICS, "metric")
+
+    def measure(at: slice, corners: Array, cells: CellList) -> None:
+        result[at] = cell_quality(corners, cells.shapes(), metric, geometry.senses(cells))
+
+    geometry.for_corners(grid._listed(), measure)
+    return result
 
 
 @collective("metric", "worst")
@@ -93,10 +103,10 @@ def quality_summary(grid: Forest, metric: str = "jacobian", worst: int = 5) -> Q
     >>> print(forest.quality_summary(forest.new(forest.brick((2, 2), "tri"))))
     tri: 8 cells, jacobian at least 0.8165, mean 0.8165
     """
-    values, shapes = quality(as_forest(grid), metric), grid.batch().ask("element_shape")
+    values, shapes = quality(as_forest(grid), metric), grid._listed().shapes()
     cells = lowest(values, whole_number(worst, "worst"))
-    listed = cells, cells + grid.first_index, grid.pick(cells).centers
-    return summarised(metric, values, shapes, listed, worst, grid.ranks)
+    listed = cells, cells + grid.first_index, grid.select(cells).centers
+    return summarised(metric, values, shapes, listed, worst, grid._ranks)
 
 
 def lowest(values: Array, count: int) -> Array:

@@ -4,6 +4,8 @@ A solid is joined from its least node to the faces that do not hold it, and a qu
 cut through its own least node, so the cells on both sides cut it alike.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -51,11 +53,11 @@ def simplices(grid: Forest) -> Simplices:
 
 def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
     """`simplices`, for those who have the nodes."""
-    if as_forest(grid).ranks.any(len(numbered.hanging)):
+    if as_forest(grid)._ranks.any(len(numbered.hanging)):
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
     require_memory(len(grid), _LEAST_BYTES_PER_CELL, "cutting into simplices")
-    batch, points, ranks = grid.batch(), numbered.points, _ranks(numbered)
-    codes, mirrored = batch.ask("element_shape"), batch.ask("element_is_mirrored")
+    batch, points, ranks = grid._listed(), numbered.points, _ranks(numbered)
+    codes, mirrored = batch.shapes(), batch.mirrored()
     found = [(np.empty((0, grid.coarse.dim + 1), np.int64), np.empty(0, np.int64))]
     for shape in (SHAPES[code] for code in np.unique(codes)):
         cells = np.flatnonzero(codes == shape.code)

@@ -1,5 +1,7 @@
 """The mesh that the significant details call for."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 from forest.coarse import CoarseMesh
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.ancestors import inner_set
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import refined_through
 from forest.core.new import new
 from forest.core.partition import partition
@@ -62,9 +64,9 @@ def adapt(
     scales = Scales(grid, values, moments, degree)
     ratios = scales.significance(tolerance, max_level, scale)
     result = _forest(scales, ratios, levels, reach, grading)
-    carried = scales.values_on(result, from_details=False)
-    if not grid.coarse.volumes_nest or (degree is not None and not result.layout.is_affine):
-        conserve(scales.values_on(scales.grid, False), scales.grid, carried, result, degree)
+    carried = scales._values_on(result, from_details=False)
+    if not grid.coarse._volumes_nest or (degree is not None and not result._layout.is_affine):
+        conserve(scales._values_on(scales.grid, False), scales.grid, carried, result, degree)
     return result, carried
 
 
@@ -116,8 +118,8 @@ def from_function(
 
 
 def _checked_levels(grid: Forest, min_level: int, max_level: int) -> range:
-    least = grid.layout.checked_level(min_level, "min_level")
-    if least > grid.layout.checked_level(max_level, "max_level"):
+    least = grid._layout.checked_level(min_level, "min_level")
+    if least > grid._layout.checked_level(max_level, "max_level"):
         raise ForestError(f"min_level {min_level} is above max_level {max_level}")
     return range(least, max_level)
 
@@ -134,29 +136,29 @@ def _forest(
 
     If `eager`, every significant detail has its cell's children refined too.
     """
-    grid, wavelets, layout = scales.grid, scales.wavelets, scales.grid.layout
+    grid, wavelets, layout = scales.grid, scales._wavelets, scales.grid._layout
     grading = wavelets.grading if grading is None else grading
     further = 1 if eager else 2.0**wavelets.moments if reach else np.inf
-    inner, finer = [], Elements.join([])
+    inner, finer = [], ElementList.join([])
     for level in reversed(range(min(len(ratios) + 1, levels.stop))):
-        parts = [layout.parents(finer).sorted_unique(), Elements.join([])]
+        parts = [layout.parents(finer).sorted_unique(), ElementList.join([])]
         if level < len(ratios):
-            parts[1] = scales.cells[level].leaves[ratios[level] > 1]
+            parts[1] = scales.cells[level]._listed().leaves[ratios[level] > 1]
         # Both kinds spread, and the last steps are the same for both.
         shared = min(grading, reach)
         for number, steps in enumerate((grading - shared, reach - shared)):
             parts[number] = _widened(wavelets, parts[number], steps)
-        finer = _widened(wavelets, Elements.join(parts).sorted_unique(), shared)
+        finer = _widened(wavelets, ElementList.join(parts).sorted_unique(), shared)
         if level:
-            steep = scales.cells[level - 1].leaves[ratios[level - 1] > further]
-            finer = Elements.join([finer, layout.children(steep)[0]]).sorted_unique()
+            steep = scales.cells[level - 1]._listed().leaves[ratios[level - 1] > further]
+            finer = ElementList.join([finer, layout.children(steep)[0]]).sorted_unique()
         inner.append(finer)
 
-    wanted, ranks = Elements.join(inner), grid.ranks
+    wanted, ranks = ElementList.join(inner), grid._ranks
     if ranks.size > 1:
-        rows, owners = grid.separators.spans(wanted)
+        rows, owners = grid._rank_starts.spans(wanted)
         incoming = ranks.exchange({rank: wanted[at] for rank, at in group_by(owners, rows)})
-        wanted = Elements.join(list(incoming.values()))
+        wanted = ElementList.join(list(incoming.values()))
     return Forest(
         layout,
         ranks,
@@ -165,7 +167,7 @@ def _forest(
     )
 
 
-def _widened(wavelets: Wavelets, cells: Elements, steps: int) -> Elements:
+def _widened(wavelets: Wavelets, cells: ElementList, steps: int) -> ElementList:
     """Sorted cells of one level with all that lie within so many steps, found ring by ring."""
     if steps < 2:
         return wavelets.around(cells) if steps else cells
@@ -176,20 +178,20 @@ def _widened(wavelets: Wavelets, cells: Elements, steps: int) -> Elements:
         reached = wavelets.around(rings[-1])
         rings.append(reached[known.find(reached) < 0])
         count += len(rings[-1])
-    return Elements.join(rings).sorted_unique()
+    return ElementList.join(rings).sorted_unique()
 
 
-def _own_leaves(grid: Forest, inner: ElementSet, min_level: int) -> ElementSet:
+def _own_leaves(grid: Forest, inner: SortedElements, min_level: int) -> SortedElements:
     """The leaves of the forest with these inner cells that start in this rank's share."""
-    layout, rank = grid.layout, grid.ranks.rank
-    cells = Elements.roots(np.flatnonzero(np.diff(grid.leaves.offsets)))
+    layout, rank = grid._layout, grid._ranks.rank
+    cells = ElementList.roots(np.flatnonzero(np.diff(grid._leaves.offsets)))
     for _ in range(min_level):
         cells, _ = layout.children(cells)
-        if grid.ranks.size > 1:
-            rows, owners = grid.separators.spans(cells)
+        if grid._ranks.size > 1:
+            rows, owners = grid._rank_starts.spans(cells)
             cells = cells[rows[owners == rank]]
-    leaves = refined_through(layout, ElementSet.of(cells, len(layout.coarse)), inner)
-    if grid.ranks.size == 1:
+    leaves = refined_through(layout, SortedElements.of(cells, len(layout.coarse)), inner)
+    if grid._ranks.size == 1:
         return leaves
     cells = leaves.elements()
-    return ElementSet.of(cells[grid.separators.owners(cells) == rank], len(layout.coarse))
+    return SortedElements.of(cells[grid._rank_starts.owners(cells) == rank], len(layout.coarse))

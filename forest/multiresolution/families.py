@@ -1,17 +1,19 @@
 """A forest's families level by level, each kept whole by the rank on which it starts."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 
 from forest.core.forest import Forest
 from forest.core.keyed.ancestors import inner_by_level
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from schemes.support.runs import group_by
 from schemes.support.types import Array
 
 #: From the parents and their (n, width, components) children's values to the parents' own.
-Restriction = Callable[[Elements, Array], Array]
+Restriction = Callable[[ElementList, Array], Array]
 
 
 class Families:
@@ -22,21 +24,24 @@ class Families:
     """
 
     def __init__(self, grid: Forest) -> None:
-        self.grid, self.layout, self.width = grid, grid.layout, grid.layout.tables.width
-        inner = inner_by_level(grid.layout, grid.leaves)
-        self.depth = max(grid.ranks.gather(len(inner)))
-        inner += [Elements.join([])] * (self.depth - len(inner))
+        self.grid, self.layout, self.width = grid, grid._layout, grid._layout.tables.width
+        inner = inner_by_level(grid._layout, grid._leaves)
+        self.depth = max(grid._ranks.gather(len(inner)))
+        inner += [ElementList.join([])] * (self.depth - len(inner))
         self.parents = [self._own(cells) for cells in inner]
-        self.roots = self._own(Elements.roots(np.flatnonzero(np.diff(grid.leaves.offsets))))
+        self.roots = self._own(ElementList.roots(np.flatnonzero(np.diff(grid._leaves.offsets))))
 
     def tables(self, values: Array, restrict: Restriction) -> tuple[Array, list[Array]]:
         """The roots' table and each level's, from the leaves' (n, components) values."""
-        layout, ranks, tables = self.layout, self.grid.ranks, []
+        layout, ranks, tables = self.layout, self.grid._ranks, []
         by_level = leaves_by_level(self.grid, self.depth)
-        inner, means = Elements.join([]), values[:0]
+        inner, means = ElementList.join([]), values[:0]
         for level in range(self.depth, -1, -1):
             rows, leaves = by_level[level]
-            cells, given = Elements.join([leaves, inner]), np.vstack([values.take(rows, 0), means])
+            cells, given = (
+                ElementList.join([leaves, inner]),
+                np.vstack([values.take(rows, 0), means]),
+            )
             if not level:
                 break
             own, parents = self.parents[level - 1], layout.parents(cells)
@@ -53,10 +58,10 @@ class Families:
             tables.append(table[:-1])
         return given[np.argsort(cells.trees), None], tables[::-1]
 
-    def fetch(self, own: ElementSet, table: Array, wanted: Elements) -> tuple[Array, Array]:
+    def fetch(self, own: SortedElements, table: Array, wanted: ElementList) -> tuple[Array, Array]:
         """Which of the cells another rank has a row for, and those rows or zeros. Collective."""
         real, rows = np.zeros(len(wanted), bool), np.zeros((len(wanted), *table.shape[1:]))
-        ranks = self.grid.ranks
+        ranks = self.grid._ranks
         if ranks.size > 1:
             asked, answers = dict(group_by(self._owners(wanted))), {}
             for rank, theirs in ranks.exchange({r: wanted[at] for r, at in asked.items()}).items():
@@ -66,17 +71,17 @@ class Families:
                 real[asked[rank]], rows[asked[rank][has]] = has, their_rows
         return real, rows
 
-    def _owners(self, cells: Elements) -> Array:
-        return self.grid.separators.owners(cells) if len(cells) else np.empty(0, np.int64)
+    def _owners(self, cells: ElementList) -> Array:
+        return self.grid._rank_starts.owners(cells) if len(cells) else np.empty(0, np.int64)
 
-    def _own(self, cells: Elements) -> ElementSet:
-        if self.grid.ranks.size > 1:
-            cells = cells[self._owners(cells) == self.grid.ranks.rank]
-        return ElementSet.of(cells, len(self.layout.coarse))
+    def _own(self, cells: ElementList) -> SortedElements:
+        if self.grid._ranks.size > 1:
+            cells = cells[self._owners(cells) == self.grid._ranks.rank]
+        return SortedElements.of(cells, len(self.layout.coarse))
 
 
-def leaves_by_level(grid: Forest, depth: int) -> list[tuple[Array, Elements]]:
+def leaves_by_level(grid: Forest, depth: int) -> list[tuple[Array, ElementList]]:
     """For each level up to `depth`, its leaves' indices and those leaves."""
-    levels, leaves = grid.layout.leaf_levels(grid.leaves), grid.leaves.elements()
+    levels, leaves = grid._layout.leaf_levels(grid._leaves), grid._leaves.elements()
     rows = (np.flatnonzero(levels == level) for level in range(depth + 1))
     return [(at, leaves[at]) for at in rows]

@@ -1,10 +1,12 @@
 """Modified wavelets on bricks, as products of those on a line."""
 
+from __future__ import annotations
+
 from functools import cache, partial
 
 import numpy as np
 
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.multiresolution.wavelets import Stencils, Wavelets
@@ -15,7 +17,7 @@ from schemes.support.types import Array
 
 def is_lattice(layout: Layout) -> bool:
     """Whether the trees are equal boxes, turned alike, in full rows."""
-    group, connection = layout.groups[0], layout.coarse.connection
+    group, connection = layout.groups[0], layout.connection
     if len(layout.rules) > 1 or not box_parts(layout.rules[0]) or not layout.is_affine:
         return False
     arms = group.block.corners - group.block.corners[:, :1]
@@ -59,13 +61,15 @@ class LatticeWavelets(Wavelets):
         self.moments, self.grading = moments, moments // 2
         self._weights = line_weights(box_parts(layout.rules[0]), moments)
 
-    def around(self, cells: Elements) -> Elements:
+    def around(self, cells: ElementList) -> ElementList:
         for axis in range(self.layout.coarse.dim):
             steps = (self._step(cells, 2 * axis + side) for side in (0, 1))
-            cells = Elements.join([cells, *(own[own.trees >= 0] for own in steps)]).sorted_unique()
+            cells = ElementList.join(
+                [cells, *(own[own.trees >= 0] for own in steps)]
+            ).sorted_unique()
         return cells
 
-    def stencils(self, parents: Elements) -> Stencils:
+    def stencils(self, parents: ElementList) -> Stencils:
         cells, windows = parents, []
         for axis in range(self.layout.coarse.dim):
             cells, sizes, befores = self._rows(cells, axis)
@@ -82,7 +86,7 @@ class LatticeWavelets(Wavelets):
             done *= parts
         return values.reshape(done, count, components).swapaxes(0, 1)
 
-    def _rows(self, cells: Elements, axis: int) -> tuple[Elements, Array, Array]:
+    def _rows(self, cells: ElementList, axis: int) -> tuple[ElementList, Array, Array]:
         """The first cells of all rows, then the second, and so on; and each row's window."""
         half, count = self.moments // 2, len(cells)
         trees, keys = self._walk(cells, axis, half)
@@ -97,20 +101,20 @@ class LatticeWavelets(Wavelets):
             trees[:, at], keys[:, at] = (
                 np.take_along_axis(a, picks, 0) for a in (far_trees, far_keys)
             )
-        return Elements(trees.ravel(), keys.ravel()), sizes, befores
+        return ElementList(trees.ravel(), keys.ravel()), sizes, befores
 
-    def _walk(self, cells: Elements, axis: int, reach: int) -> tuple[Array, Array]:
+    def _walk(self, cells: ElementList, axis: int, reach: int) -> tuple[Array, Array]:
         """(2 reach + 1, n) trees and keys along an axis; the tree is -1 beyond a wall."""
         trees, keys = (np.tile(column, (2 * reach + 1, 1)) for column in (cells.trees, cells.keys))
         for side, sign in enumerate((-1, 1)):
             for last in range(reach, reach + sign * reach, sign):
                 at = slice(None) if last == reach else np.flatnonzero(trees[last] >= 0)
-                found = self._step(Elements(trees[last], keys[last])[at], 2 * axis + side)
+                found = self._step(ElementList(trees[last], keys[last])[at], 2 * axis + side)
                 trees[last + sign] = -1
                 trees[last + sign, at], keys[last + sign, at] = found.trees, found.keys
         return trees, keys
 
-    def _step(self, cells: Elements, face: int) -> Elements:
+    def _step(self, cells: ElementList, face: int) -> ElementList:
         return same_level_neighbors(self.layout, cells, np.full(len(cells), face, np.int8))[0]
 
 

@@ -4,13 +4,15 @@ The lifting coefficients are the least ones, weighted by distance, under which p
 details. A cell's neighbourhood grows ring by ring across faces until they are well determined.
 """
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from forest.core.cells.cells import Batch
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.cells.cells import Batch, batch_of
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.mesh.quadrature import Quadrature
@@ -31,12 +33,12 @@ class LiftedWavelets(Wavelets):
         super().__init__(layout)
         self.moments = moments
 
-    def stencils(self, parents: Elements) -> Stencils:
+    def stencils(self, parents: ElementList) -> Stencils:
         from scipy.sparse import csr_array
 
         count, trees = len(parents), len(self.layout.coarse)
         cells, waiting = parents.sorted_unique(), np.arange(count)
-        at = ElementSet.of(cells, trees).find(parents)
+        at = SortedElements.of(cells, trees).find(parents)
         rings = csr_array((np.ones(count, bool), (waiting, at)), shape=(count, len(cells)))
         found = [(waiting[:0], parents[:0], np.empty((0, self.width)))]
         for ring in range(1, _MOST_RINGS + 1):
@@ -46,7 +48,7 @@ class LiftedWavelets(Wavelets):
             is_last = (np.diff(rings.indptr) == sizes) | (ring == _MOST_RINGS)
             if ring < self.moments - 1:
                 continue
-            shapes, done = _shapes(Batch(self.layout, cells)), np.zeros(len(waiting), bool)
+            shapes, done = _shapes(batch_of(self.layout, cells)), np.zeros(len(waiting), bool)
             for start in range(0, len(waiting), _CHUNK):
                 part = slice(start, start + _CHUNK)
                 own = rings[part]
@@ -58,9 +60,9 @@ class LiftedWavelets(Wavelets):
             waiting, rings = waiting[~done], rings[~done]
 
         owners, members, parts = zip(*found, strict=True)
-        everyone = Elements.join([parents, *members])
+        everyone = ElementList.join([parents, *members])
         cells = everyone.sorted_unique()
-        columns, rows = ElementSet.of(cells, trees).find(everyone), np.concatenate(owners)
+        columns, rows = SortedElements.of(cells, trees).find(everyone), np.concatenate(owners)
         is_child = self.fractions(parents) > 0
         terms = np.vstack([is_child, *parts])
         np.subtract.at(terms, rows, terms[count:].copy())
@@ -69,7 +71,7 @@ class LiftedWavelets(Wavelets):
         matrix = csr_array(entries, shape=(count * self.width, len(cells)))
         return Stencils(cells, partial(_apply, matrix, self.width))
 
-    def _widened(self, cells: Elements, rings: Any) -> tuple[Elements, Any]:
+    def _widened(self, cells: ElementList, rings: Any) -> tuple[ElementList, Any]:
         """The cells and the sparse (parents, cells) matrix of neighbourhoods, one ring further."""
         from scipy.sparse import csr_array
 
@@ -78,20 +80,20 @@ class LiftedWavelets(Wavelets):
         others, _, _ = same_level_neighbors(
             self.layout, cells[used[rows]], faces, across_seams=False
         )
-        reached = Elements.join([cells[used], others[others.trees >= 0]])
+        reached = ElementList.join([cells[used], others[others.trees >= 0]])
         wider = reached.sorted_unique()
         at = (
             np.append(used, used[rows[others.trees >= 0]]),
-            ElementSet.of(wider, len(self.layout.coarse)).find(reached),
+            SortedElements.of(wider, len(self.layout.coarse)).find(reached),
         )
         steps = csr_array((np.ones(len(reached), bool), at), shape=(len(cells), len(wider)))
         return wider, (rings @ steps).sorted_indices()
 
     def _fit(
-        self, parents: Elements, rings: Any, shapes: tuple[Array, Array], is_last: Array
+        self, parents: ElementList, rings: Any, shapes: tuple[Array, Array], is_last: Array
     ) -> tuple[Array, Array]:
         """(n, members, width) weights of differences from the parent, and which fits will do."""
-        dim, (centres, spreads) = self.layout.coarse.dim, _shapes(Batch(self.layout, parents))
+        dim, (centres, spreads) = self.layout.coarse.dim, _shapes(batch_of(self.layout, parents))
         # In these axes the parent is round and of size 1, and a surface has no third.
         sizes, axes = np.linalg.eigh(spreads)
         axes = axes[:, :, -dim:] / np.sqrt(12 * sizes[:, None, -dim:])

@@ -1,14 +1,15 @@
 """The wavelets of discontinuous polynomials."""
 
+from __future__ import annotations
+
 from functools import cache, partial
 from math import comb
 
 import numpy as np
 
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
 from forest.multiresolution.wavelets import Stencils, Wavelets
-from schemes import RefinementRule
 from schemes.reference.polynomials import polynomials
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.rules.rule import RefinementRule
@@ -24,22 +25,22 @@ class Multiwavelets(Wavelets):
         self.moments, self.size = degree + 1, comb(degree + layout.coarse.dim, degree)
         self._by_rule = {rule: multiwavelet_masks(rule, degree) for rule in layout.rules}
 
-    def stencils(self, parents: Elements) -> Stencils:
+    def stencils(self, parents: ElementList) -> Stencils:
         return Stencils(parents, partial(self._predict, parents))
 
-    def restrict(self, parents: Elements, table: Array) -> Array:
+    def restrict(self, parents: ElementList, table: Array) -> Array:
         return self._apply(parents, table, 0, 1)[:, 0]
 
-    def details(self, parents: Elements, residuals: Array) -> Array:
+    def details(self, parents: ElementList, residuals: Array) -> Array:
         return self._apply(parents, residuals, 1, self.width - 1)
 
-    def residuals(self, parents: Elements, details: Array) -> Array:
+    def residuals(self, parents: ElementList, details: Array) -> Array:
         return self._apply(parents, details, 1, self.width, inverse=True)
 
     def magnitudes(self, values: Array) -> Array:
         return np.tile(super().magnitudes(values[:, : values.shape[1] // self.size]), self.size)
 
-    def _predict(self, parents: Elements, values: Array) -> Array:
+    def _predict(self, parents: ElementList, values: Array) -> Array:
         return self._apply(parents, values[:, None], 0, self.width, inverse=True)
 
     def _mask(self, rule: RefinementRule, which: int, inverse: bool) -> Array:
@@ -47,7 +48,7 @@ class Multiwavelets(Wavelets):
         return (mask / np.repeat(rule.fractions, self.size)).T if inverse else mask
 
     def _apply(
-        self, parents: Elements, table: Array, which: int, width: int, inverse: bool = False
+        self, parents: ElementList, table: Array, which: int, width: int, inverse: bool = False
     ) -> Array:
         count, components = len(table), table.shape[2] // self.size
         given = table.reshape(count, table.shape[1] * self.size, components)

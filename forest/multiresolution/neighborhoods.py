@@ -1,8 +1,10 @@
 """The cells of one level that touch given ones, whether the forest has them or not."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
@@ -23,12 +25,12 @@ _IS_AT = (FACE_VERTICES[:, None] == np.arange(MOST_VERTICES)[:, None, None]) & (
 _PLACES = np.where(_IS_AT.any(axis=3), _IS_AT.argmax(axis=3), -1)
 
 
-def touching(layout: Layout, cells: Elements) -> Elements:
+def touching(layout: Layout, cells: ElementList) -> ElementList:
     """The cells and all that share a vertex with them, found by walking round each vertex."""
     rows, vertices = expand_counts(VERTEX_COUNTS.take(layout.ask("element_shape", cells)))
     seen = fresh = _corners(cells[rows], vertices).sorted_unique()
     while len(fresh):
-        own = Elements(fresh.trees // MOST_VERTICES, fresh.keys)
+        own = ElementList(fresh.trees // MOST_VERTICES, fresh.keys)
         shapes = layout.ask("element_shape", own)
         places = _PLACES[shapes, fresh.trees % MOST_VERTICES]
         rows, faces = np.nonzero(places >= 0)
@@ -37,12 +39,14 @@ def touching(layout: Layout, cells: Elements) -> Elements:
         at = np.flatnonzero(others.trees >= 0)
         vertices = FACE_VERTICES[layout.ask("element_shape", others[at]), duals[at], places[at]]
         reached = _corners(others[at], vertices)
-        known = ElementSet.of(seen, MOST_VERTICES * len(layout.coarse))
+        known = SortedElements.of(seen, MOST_VERTICES * len(layout.coarse))
         fresh = reached[known.find(reached) < 0].sorted_unique()
-        seen = Elements.join([seen, fresh]).sorted_unique()
-    return Elements(seen.trees // MOST_VERTICES, seen.keys).sorted_unique()
+        seen = ElementList.join([seen, fresh]).sorted_unique()
+    return ElementList(seen.trees // MOST_VERTICES, seen.keys).sorted_unique()
 
 
-def _corners(cells: Elements, vertices: np.ndarray) -> Elements:
+def _corners(cells: ElementList, vertices: np.ndarray) -> ElementList:
     """A vertex of each cell, kept in its tree's number so that the pairs sort as elements do."""
-    return Elements((cells.trees * MOST_VERTICES + vertices).astype(cells.trees.dtype), cells.keys)
+    return ElementList(
+        (cells.trees * MOST_VERTICES + vertices).astype(cells.trees.dtype), cells.keys
+    )

@@ -1,13 +1,15 @@
 """From functions to cell averages or DG coefficients."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch, Cells
+from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.forest import as_cells
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.element_arrays import ElementList
 from forest.mesh.quadrature import Quadrature
 from forest.support.arguments import check_takes_one, finite, numbers, whole_number
 from forest.support.memory import names_memory_errors
@@ -47,14 +49,14 @@ def project(grid: Cells, function: PointFunction, degree: int | None = None) -> 
     >>> project(forest.new(forest.brick(2)), lambda points: points[:, 0]).round(9).tolist()
     [0.25, 0.75]
     """
-    cells = as_cells(grid).batch()
+    cells = Batch(as_cells(grid)._listed())
     own_degree = 0 if degree is None else checked_degree(degree)
     if not callable(function):
         raise ForestError(f"function must be a function of points, not {type(function).__name__}")
     check_takes_one(function, "function", "an array of points")
     if not len(cells):  # one root tells the shape of the values
         return project(
-            Batch(cells.layout.in_mode(None), Elements.roots(np.zeros(1))), function, degree
+            batch_of(cells._layout.in_mode(None), ElementList.roots(np.zeros(1))), function, degree
         )[:0]
     parts = range(0, len(cells), _CHUNK)
     result = np.concatenate(
@@ -76,7 +78,7 @@ def _project(cells: Batch, function: PointFunction, degree: int) -> Array:
     values = finite(function(points), "the function's values")
     if values.shape[:1] != (len(points),):
         raise ForestError(f"the function gave shape {values.shape} for {len(points)} points")
-    tables = zip(cells.layout.shapes, rule.reference_points, strict=True)
+    tables = zip(cells._layout.shapes, rule.reference_points, strict=True)
     table = np.array([polynomials(shape, degree, own) for shape, own in tables])[rule.kinds]
     tested = (table * rule.weights[:, :, None]).mT
     moments = tested @ values.reshape(*rule.weights.shape, int(np.prod(values.shape[1:])))

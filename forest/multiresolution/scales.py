@@ -1,12 +1,14 @@
 """The wavelet transform and its inverse."""
 
+from __future__ import annotations
+
 from copy import copy
 from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch
+from forest.core.cells.cells import batch_of
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.layout import Layout
 from forest.mesh.fields import agreed_fields
@@ -20,12 +22,10 @@ from forest.multiresolution.sweep import leaf_values, residuals
 from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
 from forest.support.arguments import expect, finite, non_negative, per_cell, whole_number
-from schemes.public import internal
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 
-@internal("ranks", "values_on", "wavelets")
 class Scales:
     """Values on a forest, as those of the roots and the details of every refined cell.
 
@@ -33,10 +33,10 @@ class Scales:
     """
 
     def __init__(self, grid: Forest, values: ArrayLike, moments: int, degree: int | None) -> None:
-        layout, self.ranks = as_forest(grid).layout.in_mode(None), grid.ranks
-        self.wavelets = wavelets = _wavelets(layout, moments, degree)
+        layout, self._ranks = as_forest(grid)._layout.in_mode(None), grid._ranks
+        self._wavelets = wavelets = _wavelets(layout, moments, degree)
         given = finite(per_cell(values, len(grid), "values", flat=False), "values").astype(float)
-        given = agreed_fields({"values": given}, grid.ranks)["values"]
+        given = agreed_fields({"values": given}, grid._ranks)["values"]
         if isinstance(wavelets, Multiwavelets):
             if grid.transition_mode:
                 raise ForestError("DG coefficients must be on a forest without transition cells")
@@ -49,28 +49,32 @@ class Scales:
             raise ForestError("values have no components")
         #: The forest, without transition cells.
         self.grid = (
-            Forest(layout, grid.ranks, grid.leaves, grid.balanced) if grid.transition_mode else grid
+            Forest(layout, grid._ranks, grid._leaves, grid.balanced)
+            if grid.transition_mode
+            else grid
         )
         given = transfer(given, grid, self.grid) if grid.transition_mode else given
         self._tail, flat = given.shape[1:], given.reshape(len(given), components)
-        self._magnitudes = np.max(grid.ranks.gather(wavelets.magnitudes(flat)), axis=0)
+        self._magnitudes = np.max(grid._ranks.gather(wavelets.magnitudes(flat)), axis=0)
 
         self._families = families = Families(self.grid)
         roots, self._tables = families.tables(flat, wavelets.restrict)
         #: This rank's roots, and their (n, ...) values.
-        self.roots = Batch(layout, families.roots.elements())
+        self.roots = batch_of(layout, families.roots.elements())
         self.root_values = roots.reshape(len(roots), *self._tail)
         #: For each level, its refined cells and their (n, children - 1, ...) details.
-        self.cells = [Batch(layout, parents.elements()) for parents in families.parents]
+        self.cells = [batch_of(layout, parents.elements()) for parents in families.parents]
         missed = residuals(families, wavelets, roots, self._tables)
         self.details = [
-            wavelets.details(cells.leaves, own).reshape(len(own), families.width - 1, *self._tail)
+            wavelets.details(cells._listed().leaves, own).reshape(
+                len(own), families.width - 1, *self._tail
+            )
             for cells, own in zip(self.cells, missed, strict=True)
         ]
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(cells):,}" for cells in self.cells)
-        return f"<scales with {self.wavelets.moments} moments; refined cells by level: {counts}>"
+        return f"<scales with {self._wavelets.moments} moments; refined cells by level: {counts}>"
 
     def significance(
         self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
@@ -84,7 +88,7 @@ class Scales:
 
     def thresholded(
         self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
-    ) -> "Scales":
+    ) -> Scales:
         """A copy in which the details up to their thresholds are zero."""
         result, ratios = copy(self), self._ratios(tolerance, max_level, scale)
         pairs = zip(self.details, ratios, strict=True)
@@ -94,7 +98,7 @@ class Scales:
     def _ratios(
         self, tolerance: float, max_level: int | None, scale: ArrayLike | None
     ) -> list[Array]:
-        layout, scales = self.grid.layout, self._magnitudes
+        layout, scales = self.grid._layout, self._magnitudes
         finest = (
             len(self.cells) if max_level is None else layout.checked_level(max_level, "max_level")
         )
@@ -106,7 +110,7 @@ class Scales:
             if (scales <= 0).any():
                 raise ForestError("scale must be a positive number, or one for each component")
         limits = non_negative(tolerance, "tolerance") * scales
-        children = float(layout.tables.counts.min())
+        children = float(layout.tables.families.sizes.min())
         return [
             # Details of the order of rounding never count.
             abs(self._flat(own))
@@ -117,18 +121,19 @@ class Scales:
     def _flat(self, table: Array) -> Array:
         return table.reshape(*table.shape[:2], len(self._magnitudes))
 
-    def values_on(self, target: Forest, from_details: bool) -> Array:
+    def _values_on(self, target: Forest, from_details: bool) -> Array:
         """The values on another forest, from the details or from the values that were encoded."""
         tables = self._tables
         if from_details:
             pairs = zip(self.cells, self.details, strict=True)
             tables = [
-                self.wavelets.residuals(cells.leaves, self._flat(own)) for cells, own in pairs
+                self._wavelets.residuals(cells._listed().leaves, self._flat(own))
+                for cells, own in pairs
             ]
         roots = self._flat(self.root_values[:, None])
         values = leaf_values(
             self._families,
-            self.wavelets,
+            self._wavelets,
             roots,
             tables,
             target,
@@ -177,7 +182,7 @@ def decode(scales: Scales) -> tuple[Forest, Array]:
         expected = len(cells), scales._families.width - 1, *scales._tail
         if finite(own, f"the details of level {level}").shape != expected:
             raise ForestError(f"the details of level {level} must have shape {expected}")
-    return scales.grid, scales.values_on(scales.grid, from_details=True)
+    return scales.grid, scales._values_on(scales.grid, from_details=True)
 
 
 def _wavelets(layout: Layout, moments: int, degree: int | None) -> Wavelets:

@@ -1,13 +1,15 @@
 """Box wavelets, which all others build on."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.cells.cells import Batch
-from forest.core.keyed.element_arrays import Elements
+from forest.core.cells.cells import Batch, batch_of
+from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
 from forest.multiresolution.neighborhoods import touching
 from schemes import RefinementRule
@@ -17,7 +19,7 @@ from schemes.support.types import Array
 class Stencils(NamedTuple):
     """What predicts the children of some cells."""
 
-    cells: Elements
+    cells: ElementList
     #: From those cells' (n, components) values to a table of the children's.
     predict: Callable[[Array], Array]
 
@@ -35,16 +37,16 @@ class Wavelets:
     def __init__(self, layout: Layout) -> None:
         self.layout, self.width = layout, layout.tables.width
 
-    def stencils(self, parents: Elements) -> Stencils:
+    def stencils(self, parents: ElementList) -> Stencils:
         """For these cells of one level."""
         is_child = self.fractions(parents)[:, :, None] > 0
         return Stencils(parents, lambda values: values[:, None] * is_child)
 
-    def around(self, cells: Elements) -> Elements:
+    def around(self, cells: ElementList) -> ElementList:
         """Sorted cells of one level, with those that touch them."""
         return touching(self.layout, cells)
 
-    def restrict(self, parents: Elements, table: Array) -> Array:
+    def restrict(self, parents: ElementList, table: Array) -> Array:
         """The parents' values."""
         fractions, result = self.fractions(parents), np.zeros((len(table), table.shape[2]))
         # Summed child by child, so that the result does not depend on the batch.
@@ -52,7 +54,7 @@ class Wavelets:
             result += fractions[:, position, None] * table[:, position]
         return result
 
-    def details(self, parents: Elements, residuals: Array) -> Array:
+    def details(self, parents: ElementList, residuals: Array) -> Array:
         """The (n, width - 1, components) wavelet coefficients of what prediction misses."""
         result = np.zeros((len(parents), self.width - 1, residuals.shape[2]))
         for rule, at in self.by_rule(parents):
@@ -60,7 +62,7 @@ class Wavelets:
             result[at, : count - 1] = self._masks(rule, parents[at])[0] @ residuals[at, :count]
         return result
 
-    def residuals(self, parents: Elements, details: Array) -> Array:
+    def residuals(self, parents: ElementList, details: Array) -> Array:
         """The inverse of `details`."""
         result = np.zeros((len(parents), self.width, details.shape[2]))
         for rule, at in self.by_rule(parents):
@@ -72,7 +74,7 @@ class Wavelets:
         """For each component, what its details are measured against."""
         return np.array([abs(column).max(initial=0) for column in values.T])
 
-    def fractions(self, parents: Elements) -> Array:
+    def fractions(self, parents: ElementList) -> Array:
         """(n, width) each child's share of its family's volume."""
         result = np.zeros((len(parents), self.width))
         if self.layout.is_affine:
@@ -83,12 +85,12 @@ class Wavelets:
         result[rows, positions] = children.volumes
         return result / result.sum(axis=1, keepdims=True)
 
-    def children(self, parents: Elements) -> tuple[Batch, Array, Array]:
+    def children(self, parents: ElementList) -> tuple[Batch, Array, Array]:
         """All children, with each one's row and column in a table."""
-        children, rows = Batch(self.layout, parents).children()
-        return children, rows, children.ask("element_position")
+        children, rows = batch_of(self.layout, parents).children()
+        return children, rows, children._listed().ask("element_position")
 
-    def by_rule(self, parents: Elements) -> Iterator[tuple[RefinementRule, Array | slice]]:
+    def by_rule(self, parents: ElementList) -> Iterator[tuple[RefinementRule, Array | slice]]:
         """Each rule, with the cells that it refines."""
         for group, at in self.layout.each(parents.trees):
             if len(group.scheme.rules) == 1:
@@ -98,7 +100,7 @@ class Wavelets:
             for rule in group.scheme.rules:
                 yield rule, rows[shapes == rule.cell.code]
 
-    def _masks(self, rule: RefinementRule, parents: Elements) -> tuple[Array, Array]:
+    def _masks(self, rule: RefinementRule, parents: ElementList) -> tuple[Array, Array]:
         """The matrices to and from the details: equations (13) and (14)."""
         count = len(rule.children)
         fractions = rule.fractions if self.layout.is_affine else self.fractions(parents)[:, :count]

@@ -1,5 +1,7 @@
 """Marking the functions that all ranks call together."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import wraps
 from inspect import signature
@@ -14,7 +16,7 @@ from schemes.support.types import Function
 def collective(*options: str) -> Callable[[Function], Function]:
     """If the function raises on one rank it does on all, as it does if these options differ.
 
-    The ranks are those of its argument `comm`, or of an argument that has `ranks`. For a
+    The ranks are those of its argument `comm`, or of an argument that has `_ranks`. For a
     method, all must also call it on the object of the same `_serial_name`.
     """
 
@@ -28,7 +30,7 @@ def collective(*options: str) -> Callable[[Function], Function]:
             if "comm" in parameters.parameters:
                 ranks = ranks_of(keywords.get("comm", (*arguments[comm_at:], None)[0]))
             for argument in *arguments, *keywords.values():
-                if isinstance(own := getattr(argument, "ranks", None), Ranks) and own.size > 1:
+                if isinstance(own := getattr(argument, "_ranks", None), Ranks) and own.size > 1:
                     ranks = own
             if ranks.size == 1:
                 return guarded(*arguments, **keywords)

@@ -1,5 +1,7 @@
 """Holding Ctrl-C back while a message is under way, so that the ranks stay in step."""
 
+from __future__ import annotations
+
 import signal
 import threading
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """Finding out whether there are several ranks, without loading MPI for one."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

@@ -4,6 +4,8 @@ Each starts with the same handshake. A rank that fails makes just that handshake
 the others are in, so they learn of it and none waits for ever.
 """
 
+from __future__ import annotations
+
 import pickle
 import time
 import zlib
@@ -38,7 +40,7 @@ class MpiRanks(Ranks):
         self._interrupts = Interrupts()
 
     @staticmethod
-    def of(comm: MPI.Intracomm) -> "MpiRanks":
+    def of(comm: MPI.Intracomm) -> MpiRanks:
         """The one object for this communicator."""
         if comm.Get_attr(_KEY) is None:
             comm.Set_attr(_KEY, MpiRanks(comm))

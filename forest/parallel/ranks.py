@@ -1,5 +1,7 @@
 """The collective calls that the algorithms make."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar

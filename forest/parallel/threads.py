@@ -1,5 +1,7 @@
 """Threads for work that falls into independent stretches of cells."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor

@@ -1,5 +1,7 @@
 """Turning what users pass into plain values, or into an error that names the argument."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Sequence
 from numbers import Integral

@@ -1,10 +1,12 @@
 """Finding which of many axis-parallel boxes meet others."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
 
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array, Vector
 
@@ -70,7 +72,7 @@ def _enclose(boxes: Array, span: Array) -> None:
             span[1, axis] = max(span[1, axis], boxes[box, 1, axis])
 
 
-@inlined
+@helper
 def _spread(value: int) -> int:
     """Move each of 21 bits to three times its place."""
     value = (value | value << 32) & 0x1F00000000FFFF
@@ -173,7 +175,7 @@ def _bound_turned(turned: Array, order: Array, nodes: Array, bounds: Array) -> N
             bounds[node, row, 3], bounds[node, row, 4] = low, high
 
 
-@kernel
+@helper
 def _meets_turned(boxes: Array, box: int, turned: Array, other: int) -> bool:
     """Whether no side of a turned box parts it from a box along the axes."""
     for row in range(3):
@@ -187,7 +189,7 @@ def _meets_turned(boxes: Array, box: int, turned: Array, other: int) -> bool:
     return True
 
 
-@inlined
+@helper
 def _meet(low: Vector, high: Vector, boxes: Array, box: int) -> bool:
     at = np.uint64(box)
     return (

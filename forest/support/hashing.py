@@ -1,5 +1,7 @@
 """Digests that are sums, so that it does not matter who adds which terms in what order."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.support.types import Array

@@ -1,5 +1,7 @@
 """Refusing work that cannot fit, before the operating system ends the process for trying."""
 
+from __future__ import annotations
+
 import os
 import re
 import sys

@@ -1,5 +1,7 @@
 """A forest as a VTK unstructured grid."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @names_memory_errors
-def to_pyvista(grid: Forest, fields: Fields | None = None) -> "pyvista.UnstructuredGrid":
+def to_pyvista(grid: Forest, fields: Fields | None = None) -> pyvista.UnstructuredGrid:
     """The cells along the curve, with shared points merged and every cell right side out.
 
     `fields` maps names to (n,) or (n, components) arrays. The cell data also has "level",
@@ -34,7 +36,7 @@ def to_pyvista(grid: Forest, fields: Fields | None = None) -> "pyvista.Unstructu
     return mesh
 
 
-def stored_to_pyvista(cells: StoredCells) -> "pyvista.UnstructuredGrid":
+def stored_to_pyvista(cells: StoredCells) -> pyvista.UnstructuredGrid:
     """A file's cells with its fields."""
     orders = np.array([np.resize(shape.file_order, MOST_VERTICES) for shape in SHAPES])
     listed = np.take_along_axis(cells.vertices, orders[cells.shapes], 1)
@@ -45,7 +47,7 @@ def stored_to_pyvista(cells: StoredCells) -> "pyvista.UnstructuredGrid":
 
 def _dataset(
     points: Array, offsets: Array, connectivity: Array, types: Array, fields: dict[str, Array]
-) -> "pyvista.UnstructuredGrid":
+) -> pyvista.UnstructuredGrid:
     import pyvista
     from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
     from vtkmodules.vtkCommonDataModel import vtkCellArray

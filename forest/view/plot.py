@@ -1,5 +1,7 @@
 """Pictures of a forest."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +37,7 @@ def plot(
     curve: bool = False,
     explode: int | bool = False,
     screenshot: PathLike | None = None,
-) -> "pyvista.Plotter | None":
+) -> pyvista.Plotter | None:
     """A plotter with this rank's cells, to add to and `show()`; or save it as a `screenshot`.
 
     color
@@ -90,7 +92,7 @@ def plot(
 
 
 def _annotate(
-    plotter: "pyvista.Plotter", grid: Forest, scene: Scene, marked: Nodes | None, curve: bool
+    plotter: pyvista.Plotter, grid: Forest, scene: Scene, marked: Nodes | None, curve: bool
 ) -> None:
     import pyvista
 
@@ -101,9 +103,9 @@ def _annotate(
         if len(shown):
             style = {"point_size": 9, "render_points_as_spheres": True}
             plotter.add_points(marked.points[shown] + lift, color="red", name="hanging", **style)
-    if curve and len(grid.leaves) > 1:
-        firsts = grid.first_cells[:-1]
-        centres = np.add.reduceat(grid.centers, firsts) / np.diff(grid.first_cells)[:, None]
+    if curve and len(grid._leaves) > 1:
+        firsts = grid._first_cells[:-1]
+        centres = np.add.reduceat(grid.centers, firsts) / np.diff(grid._first_cells)[:, None]
         steps = np.flatnonzero(scene.kept[firsts[:-1]] & scene.kept[firsts[1:]])
         if len(steps):
             lines = np.column_stack([np.full(len(steps), 2), steps, steps + 1])
@@ -111,17 +113,15 @@ def _annotate(
             plotter.add_mesh(line, color="darkred", line_width=3, name="curve")
 
 
-def _exploded(
-    grid: Forest, mesh: "pyvista.UnstructuredGrid", which: int
-) -> "pyvista.UnstructuredGrid":
-    sizes: Array = np.diff(grid.first_cells)
+def _exploded(grid: Forest, mesh: pyvista.UnstructuredGrid, which: int) -> pyvista.UnstructuredGrid:
+    sizes: Array = np.diff(grid._first_cells)
     if which is True:
         leaf = int(sizes.argmax())
     elif whole_number(which, "explode") < len(grid):
-        leaf = int(np.searchsorted(grid.first_cells, which, "right")) - 1
+        leaf = int(np.searchsorted(grid._first_cells, which, "right")) - 1
     else:
         raise ForestError(f"there is no cell {which}: they run from 0 to {len(grid) - 1}")
     if sizes[leaf] == 1:
         found = "the forest has none" if which is True else f"cell {which} is a plain leaf"
         raise ForestError(f"explode needs a transition cell, but {found}")
-    return mesh.extract_cells(np.arange(*grid.first_cells[leaf : leaf + 2])).explode(0.8)
+    return mesh.extract_cells(np.arange(*grid._first_cells[leaf : leaf + 2])).explode(0.8)

@@ -1,5 +1,7 @@
 """Finding out whether VTK can render, since it ends the process if it cannot."""
 
+from __future__ import annotations
+
 import os
 import subprocess
 import sys

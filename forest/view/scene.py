@@ -1,5 +1,7 @@
 """Drawing a dataset's cells."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +26,7 @@ _MOST_COLOURS = 12
 class Scene:
     """A plotter, with the cells of a dataset that pass the filters."""
 
-    def __init__(self, mesh: "pyvista.UnstructuredGrid", cut: Cut) -> None:
+    def __init__(self, mesh: pyvista.UnstructuredGrid, cut: Cut) -> None:
         self.mesh, self.kept = mesh, np.ones(mesh.n_cells, bool)
         self.size, self._normal = float(mesh.length), np.zeros(3)
         if cut is not None:
@@ -32,7 +34,7 @@ class Scene:
             heights = (mesh.cell_centers().points - origin) @ self._normal
             self.kept = heights <= 1e-9 * self.size
 
-    def draw(self, color: str, off_screen: bool, opacity: float = 1) -> "pyvista.Plotter":
+    def draw(self, color: str, off_screen: bool, opacity: float = 1) -> pyvista.Plotter:
         """Colour the cells by a field, seen from the side that is cut away."""
         import pyvista
 
@@ -61,7 +63,7 @@ class Scene:
         return plotter
 
 
-def save_picture(plotter: "pyvista.Plotter", path: Path) -> None:
+def save_picture(plotter: pyvista.Plotter, path: Path) -> None:
     """Render off-screen, and close the plotter."""
     import pyvista
 

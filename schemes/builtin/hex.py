@@ -3,6 +3,8 @@
 Vertex and child i lie at (i & 1, i >> 1 & 1, i >> 2), and the faces are -x, +x, -y, +y, -z, +z.
 """
 
+from __future__ import annotations
+
 from functools import cached_property
 
 from schemes.box_scheme import MortonScheme

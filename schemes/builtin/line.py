@@ -1,5 +1,7 @@
 """Line segments, halved. Face, vertex and child 0 are at the start."""
 
+from __future__ import annotations
+
 from schemes.box_scheme import MortonScheme
 from schemes.rules.boxes import box_rule
 

@@ -3,6 +3,8 @@
 Vertices 3 to 5 lie over 0 to 2. Faces 0 to 2 stand on the triangle's, 3 is the bottom, 4 the top.
 """
 
+from __future__ import annotations
+
 from schemes.builtin import tri
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule

@@ -3,6 +3,8 @@
 Vertices 0 to 3 are the base, in z-order. Faces 0 to 3 stand on its edges, and 4 is the base.
 """
 
+from __future__ import annotations
+
 from schemes.builtin import tet
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule

@@ -7,6 +7,8 @@ f0          f1
  0 -- f2 -- 1
 """
 
+from __future__ import annotations
+
 from schemes.box_scheme import MortonScheme
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.boxes import box_curve, box_rule, peano_curve

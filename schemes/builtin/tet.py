@@ -4,6 +4,8 @@ In this numbering a child's face has the number of the parent's face in which it
 mirrored, and all descendants fall into three congruence classes.
 """
 
+from __future__ import annotations
+
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule
 

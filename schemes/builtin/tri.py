@@ -9,6 +9,8 @@ r"""Triangles, cut in four at their edges' midpoints. Face f lies opposite verte
 0-----+-----1
 """
 
+from __future__ import annotations
+
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule

@@ -1,11 +1,14 @@
 """Boxes round cells: along the axes, or turned to fit thin cells that lie at a slant."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.geometry.cell_measures import checked_cells
 from schemes.geometry.containment import ROUNDING, TOLERANCE
+from schemes.geometry.vectors import dot
 from schemes.reference.shapes import SHAPES, VERTEX_COUNTS
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array, Vector
 
 _EDGES = np.array([np.resize(shape.edges or [(0, 1)], (12, 2)) for shape in SHAPES])
@@ -58,34 +61,29 @@ def _bound(corners: Array, shapes: Array, counts: Array, boxes: Array) -> None:
         boxes[cell, 1, 0], boxes[cell, 1, 1], boxes[cell, 1, 2] = x1 + slack, y1 + slack, z1 + slack
 
 
-@inlined
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@kernel
+@helper
 def _unit_across(vector: Vector, unit: Vector) -> Vector:
     """The unit vector along the part of `vector` that is at right angles to `unit`."""
-    along = _dot(vector, unit)
+    along = dot(vector, unit)
     rest = vector[0] - along * unit[0], vector[1] - along * unit[1], vector[2] - along * unit[2]
-    scale = _dot(rest, rest) ** -0.5
+    scale = dot(rest, rest) ** -0.5
     return rest[0] * scale, rest[1] * scale, rest[2] * scale
 
 
-@kernel
+@helper
 def _longest_edge_across(corners: Array, edges: Array, unit: Vector) -> Vector:
     """The direction in which an edge reaches farthest at right angles to `unit`, or else any."""
     best, reach = (0.0, 1.0, 0.0) if abs(unit[0]) > 0.5 else (1.0, 0.0, 0.0), 0.0
     for edge in range(len(edges)):
         tail, head = edges[edge, 0], edges[edge, 1]
-        arm = (
+        spoke = (
             corners[head, 0] - corners[tail, 0],
             corners[head, 1] - corners[tail, 1],
             corners[head, 2] - corners[tail, 2],
         )
-        square = (1 - 1e-14) * _dot(arm, arm) - _dot(arm, unit) ** 2
+        square = (1 - 1e-14) * dot(spoke, spoke) - dot(spoke, unit) ** 2
         if square > reach:
-            best, reach = arm, square
+            best, reach = spoke, square
     # Twice, because the first time leaves rounding that a needle magnifies.
     return _unit_across(_unit_across(best, unit), unit)
 
@@ -103,7 +101,7 @@ def _bound_turned(
         for row, unit in enumerate((u, v, w)):
             low, high = np.inf, -np.inf
             for vertex in range(counts[shape]):
-                height = _dot(unit, (own[vertex, 0], own[vertex, 1], own[vertex, 2]))
+                height = dot(unit, (own[vertex, 0], own[vertex, 1], own[vertex, 2]))
                 low, high = min(low, height), max(high, height)
             slack += 6 * TOLERANCE * (high - low)
             boxes[cell, row, 0], boxes[cell, row, 1], boxes[cell, row, 2] = unit

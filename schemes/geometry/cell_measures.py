@@ -4,15 +4,18 @@ Every shape is a cube with some corners merged, so one trilinear map serves all,
 points along each axis integrate its volume and first moments exactly.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 
+from schemes.geometry.vectors import arm, cross, dot, plus
 from schemes.reference.shapes import QUAD, SHAPES, VERTEX_COUNTS, Shape
 from schemes.support.checks import as_indices
 from schemes.support.errors import SchemeError
-from schemes.support.jit import inlined, kernel
-from schemes.support.types import Array, Vector
+from schemes.support.jit import kernel
+from schemes.support.types import Array
 
 #: A smaller distortion is rounding.
 AFFINE = 1e-11
@@ -95,31 +98,6 @@ def checked_cells(corners: Array, shapes: Array | int) -> tuple[Array, Array]:
 
 
 @kernel
-def _arm(corners: Array, cell: int, vertex: int) -> Vector:
-    """From the first corner, so that small cells far from the origin keep their digits."""
-    return (
-        corners[cell, vertex, 0] - corners[cell, 0, 0],
-        corners[cell, vertex, 1] - corners[cell, 0, 1],
-        corners[cell, vertex, 2] - corners[cell, 0, 2],
-    )
-
-
-@kernel
-def _plus(a: Vector, factor: float, b: Vector) -> Vector:
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
-
-
-@kernel
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@kernel
 def _integrate(
     corners: Array, shapes: Array, boxes: Array, dims: Array, volumes: Array, centroids: Array
 ) -> None:
@@ -127,33 +105,33 @@ def _integrate(
         shape = shapes[cell]
         dim = dims[shape]
         # The map is u a + v b + w c + uv ab + uw ac + vw bc + uvw abc.
-        a = _arm(corners, cell, boxes[shape, 1])
-        b = _arm(corners, cell, boxes[shape, 2])
-        c = _arm(corners, cell, boxes[shape, 4])
-        ab = _plus(_plus(_arm(corners, cell, boxes[shape, 3]), -1.0, a), -1.0, b)
-        ac = _plus(_plus(_arm(corners, cell, boxes[shape, 5]), -1.0, a), -1.0, c)
-        back = _arm(corners, cell, boxes[shape, 6])
-        bc = _plus(_plus(back, -1.0, b), -1.0, c)
-        abc = _plus(_plus(_arm(corners, cell, boxes[shape, 7]), -1.0, back), -1.0, a)
-        abc = _plus(_plus(abc, -1.0, ab), -1.0, ac)
-        normal = _cross(_plus(a, 0.5, ab), _plus(b, 0.5, ab))
+        a = arm(corners, cell, 0, boxes[shape, 1])
+        b = arm(corners, cell, 0, boxes[shape, 2])
+        c = arm(corners, cell, 0, boxes[shape, 4])
+        ab = plus(plus(arm(corners, cell, 0, boxes[shape, 3]), -1.0, a), -1.0, b)
+        ac = plus(plus(arm(corners, cell, 0, boxes[shape, 5]), -1.0, a), -1.0, c)
+        back = arm(corners, cell, 0, boxes[shape, 6])
+        bc = plus(plus(back, -1.0, b), -1.0, c)
+        abc = plus(plus(arm(corners, cell, 0, boxes[shape, 7]), -1.0, back), -1.0, a)
+        abc = plus(plus(abc, -1.0, ab), -1.0, ac)
+        normal = cross(plus(a, 0.5, ab), plus(b, 0.5, ab))
         total, moment = 0.0, (0.0, 0.0, 0.0)
         points = 1 << int(dim)
         for point in range(points):
             u = 0.5 + _GAUSS * (2 * (point & 1) - 1)
             v = 0.5 + _GAUSS * ((point & 2) - 1)
             w = 0.5 + _GAUSS * ((point >> 1 & 2) - 1)
-            twist, side = _plus(ab, w, abc), _plus(b, w, bc)
-            along_u = _plus(_plus(a, w, ac), v, twist)
-            area = _cross(along_u, _plus(side, u, twist))
+            twist, side = plus(ab, w, abc), plus(b, w, bc)
+            along_u = plus(plus(a, w, ac), v, twist)
+            area = cross(along_u, plus(side, u, twist))
             if dim == 3:
-                size = _dot(area, _plus(_plus(c, v, bc), u, _plus(ac, v, abc)))
+                size = dot(area, plus(plus(c, v, bc), u, plus(ac, v, abc)))
             elif dim == 2:  # negative where a concave quadrilateral folds over
-                size = _dot(area, area) ** 0.5 * np.sign(_dot(area, normal))
+                size = dot(area, area) ** 0.5 * np.sign(dot(area, normal))
             else:
-                size = _dot(a, a) ** 0.5
+                size = dot(a, a) ** 0.5
             total += size
-            moment = _plus(_plus(_plus(moment, size * u, along_u), size * v, side), size * w, c)
+            moment = plus(plus(plus(moment, size * u, along_u), size * v, side), size * w, c)
         volumes[cell] = total / points
         scale = 1 / total if total else 0.0
         for axis in range(3):
@@ -167,8 +145,8 @@ def _farthest_corners(corners: Array, shapes: Array, counts: Array, squares: Arr
         for a in range(counts[shapes[cell]]):
             x, y, z = corners[cell, a, 0], corners[cell, a, 1], corners[cell, a, 2]
             for b in range(a):
-                arm = x - corners[cell, b, 0], y - corners[cell, b, 1], z - corners[cell, b, 2]
-                farthest = max(farthest, _dot(arm, arm))
+                spoke = x - corners[cell, b, 0], y - corners[cell, b, 1], z - corners[cell, b, 2]
+                farthest = max(farthest, dot(spoke, spoke))
         squares[cell] = farthest
 
 
@@ -185,20 +163,20 @@ def _distortions(
 ) -> None:
     for cell in range(len(corners)):
         shape = shapes[cell]
-        a, b = _arm(corners, cell, axes[shape, 0]), _arm(corners, cell, axes[shape, 1])
-        c = _arm(corners, cell, axes[shape, 2]) if dims[shape] == 3 else _cross(a, b)
-        duals = _cross(b, c), _cross(c, a), _cross(a, b)
-        volume, worst = _dot(c, duals[2]), 0.0
+        a, b = arm(corners, cell, 0, axes[shape, 0]), arm(corners, cell, 0, axes[shape, 1])
+        c = arm(corners, cell, 0, axes[shape, 2]) if dims[shape] == 3 else cross(a, b)
+        duals = cross(b, c), cross(c, a), cross(a, b)
+        volume, worst = dot(c, duals[2]), 0.0
         # A length times this, over the volume, is that length in units of the least width.
-        steepest = max(_dot(duals[0], duals[0]), _dot(duals[1], duals[1]))
-        steepest = max(steepest, _dot(duals[2], duals[2]) * (dims[shape] == 3)) ** 0.5
+        steepest = max(dot(duals[0], duals[0]), dot(duals[1], duals[1]))
+        steepest = max(steepest, dot(duals[2], duals[2]) * (dims[shape] == 3)) ** 0.5
         for vertex in range(3, counts[shape]):
-            arm = _arm(corners, cell, vertex)
+            spoke = arm(corners, cell, 0, vertex)
             if dims[shape] == 2 and volume:
-                worst = abs(_dot(arm, c)) / volume**0.5 * steepest
+                worst = abs(dot(spoke, c)) / volume**0.5 * steepest
             for axis in range(2 + (dims[shape] == 3)):
                 worst = max(
-                    worst, abs(_dot(arm, duals[axis]) - volume * coords[shape, vertex, axis])
+                    worst, abs(dot(spoke, duals[axis]) - volume * coords[shape, vertex, axis])
                 )
         worst += bulges[cell] * steepest
         out[cell] = worst / abs(volume) if volume else (np.inf if counts[shape] > 3 else 0.0)

@@ -1,10 +1,13 @@
 """Areas, outward normals and centres of the faces of straight-sided cells."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.geometry.cell_measures import checked_cells
+from schemes.geometry.vectors import arm, cross
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, SHAPES
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array, Vector
 
 #: [shape, face] lists the face's vertices, the last repeated to make four.
@@ -43,21 +46,7 @@ def measure_faces(
     )  # fmt: skip
 
 
-@inlined
-def _arm(corners: Array, cell: int, tail: int, head: int) -> Vector:
-    return (
-        corners[cell, head, 0] - corners[cell, tail, 0],
-        corners[cell, head, 1] - corners[cell, tail, 1],
-        corners[cell, head, 2] - corners[cell, tail, 2],
-    )
-
-
-@inlined
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
+@helper
 def _length(a: Vector) -> float:
     return (a[0] * a[0] + a[1] * a[1] + a[2] * a[2]) ** 0.5
 
@@ -77,17 +66,17 @@ def _measure(
             a, b = vertices[shape, face, 0], vertices[shape, face, 1]
             if dims[shape] == 3:
                 c, d = vertices[shape, face, 2], vertices[shape, face, 3]
-                normal = _cross(_arm(corners, cell, a, d), _arm(corners, cell, b, c))
+                normal = cross(arm(corners, cell, a, d), arm(corners, cell, b, c))
                 area, sign = _length(normal) / 2, sign * hands[cell]
             elif dims[shape] == 2:
-                up = _cross(
-                    _arm(corners, cell, 0, boxes[shape, 3]),
-                    _arm(corners, cell, boxes[shape, 1], boxes[shape, 2]),
+                up = cross(
+                    arm(corners, cell, 0, boxes[shape, 3]),
+                    arm(corners, cell, boxes[shape, 1], boxes[shape, 2]),
                 )
-                along = _arm(corners, cell, a, b)
-                area, normal = _length(along), _cross(along, up)
+                along = arm(corners, cell, a, b)
+                area, normal = _length(along), cross(along, up)
             else:
-                area, normal = 1.0, _arm(corners, cell, 0, 1)
+                area, normal = 1.0, arm(corners, cell, 0, 1)
             length, count = _length(normal), corner_counts[shape, face]
             areas[row] = area
             for axis in range(3):

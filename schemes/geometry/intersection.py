@@ -1,12 +1,14 @@
 """Whether triangles meet cells, by looking for a plane between them."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.geometry.cell_measures import checked_cells
 from schemes.geometry.containment import TOLERANCE
 from schemes.reference.shapes import SHAPES, VERTEX_COUNTS
 from schemes.support.checks import as_indices
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array
 
 _EDGES = np.array([np.resize(shape.edges or [(0, 1)], (12, 2)) for shape in SHAPES])
@@ -28,7 +30,7 @@ def mark_cut_cells(
     )  # fmt: skip
 
 
-@inlined
+@helper
 def _cross(arms: Array, a: int, b: int) -> tuple[float, float, float]:
     return (
         arms[a, 1] * arms[b, 2] - arms[a, 2] * arms[b, 1],
@@ -37,7 +39,7 @@ def _cross(arms: Array, a: int, b: int) -> tuple[float, float, float]:
     )
 
 
-@inlined
+@helper
 def _extent(
     points: Array, row: int, count: int, corners: Array, cell: int, axis: tuple[float, float, float]
 ) -> tuple[float, float]:

@@ -1,13 +1,16 @@
 """Whether cells are positive at their corners, and where to put a point so that they are."""
 
+from __future__ import annotations
+
 from itertools import product
 
 import numpy as np
 
 from schemes.geometry.cell_measures import checked_cells
 from schemes.geometry.quality import corner_frames
+from schemes.geometry.vectors import arm, cross, dot, plus
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, Shape
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array, Vector
 
 #: [shape, frame] is a vertex and three neighbours; -1 in 2D. Short lists are repeated.
@@ -67,47 +70,23 @@ def analytic_centers(values: Array, slopes: Array, starts: Array) -> Array:
     return points
 
 
-@inlined
-def _arm(corners: Array, cell: int, tail: int, head: int) -> Vector:
-    return (
-        corners[cell, head, 0] - corners[cell, tail, 0],
-        corners[cell, head, 1] - corners[cell, tail, 1],
-        corners[cell, head, 2] - corners[cell, tail, 2],
-    )
-
-
-@kernel
-def _plus(a: Vector, factor: float, b: Vector) -> Vector:
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
-
-
-@kernel
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
 @kernel
 def _span(corners: Array, shapes: Array, ups: Array, frames: Array, out: Array) -> None:
     for cell in range(len(corners)):
         shape = shapes[cell]
         for frame in range(out.shape[1]):
             vertex, third = frames[shape, frame, 0], frames[shape, frame, 3]
-            area = _cross(
-                _arm(corners, cell, vertex, frames[shape, frame, 1]),
-                _arm(corners, cell, vertex, frames[shape, frame, 2]),
+            area = cross(
+                arm(corners, cell, vertex, frames[shape, frame, 1]),
+                arm(corners, cell, vertex, frames[shape, frame, 2]),
             )
             if third < 0:
-                out[cell, frame] = _dot(area, (ups[cell, 0], ups[cell, 1], ups[cell, 2]))
+                out[cell, frame] = dot(area, (ups[cell, 0], ups[cell, 1], ups[cell, 2]))
             else:
-                out[cell, frame] = _dot(area, _arm(corners, cell, vertex, third)) * ups[cell, 2]
+                out[cell, frame] = dot(area, arm(corners, cell, vertex, third)) * ups[cell, 2]
 
 
-@kernel
+@helper
 def _newton_step(functions: Array, point: Vector, lift: float) -> tuple[Vector, float, float]:
     """Take Newton's step towards the greatest sum of log(function + lift).
 
@@ -117,29 +96,29 @@ def _newton_step(functions: Array, point: Vector, lift: float) -> tuple[Vector, 
     reciprocals = 0.0
     for row in range(len(functions)):
         slope = functions[row, 0], functions[row, 1], functions[row, 2]
-        reciprocal = 1 / (functions[row, 3] + _dot(slope, point) + lift)
+        reciprocal = 1 / (functions[row, 3] + dot(slope, point) + lift)
         reciprocals += reciprocal
-        gradient = _plus(gradient, reciprocal, slope)
-        by_x = _plus(by_x, slope[0] * reciprocal**2, slope)
-        by_y = _plus(by_y, slope[1] * reciprocal**2, slope)
-        by_z = _plus(by_z, slope[2] * reciprocal**2, slope)
+        gradient = plus(gradient, reciprocal, slope)
+        by_x = plus(by_x, slope[0] * reciprocal**2, slope)
+        by_y = plus(by_y, slope[1] * reciprocal**2, slope)
+        by_z = plus(by_z, slope[2] * reciprocal**2, slope)
     if by_z[2] == 0:
         by_z = (0.0, 0.0, 1.0)
-    scale = 1 / _dot(by_x, _cross(by_y, by_z))
+    scale = 1 / dot(by_x, cross(by_y, by_z))
     step = (
-        scale * _dot(gradient, _cross(by_y, by_z)),
-        scale * _dot(gradient, _cross(by_z, by_x)),
-        scale * _dot(gradient, _cross(by_x, by_y)),
+        scale * dot(gradient, cross(by_y, by_z)),
+        scale * dot(gradient, cross(by_z, by_x)),
+        scale * dot(gradient, cross(by_x, by_y)),
     )
-    return step, _dot(step, gradient), len(functions) / reciprocals
+    return step, dot(step, gradient), len(functions) / reciprocals
 
 
-@kernel
+@helper
 def _least_value(functions: Array, point: Vector) -> float:
     least = np.inf
     for row in range(len(functions)):
         slope = functions[row, 0], functions[row, 1], functions[row, 2]
-        least = min(least, functions[row, 3] + _dot(slope, point))
+        least = min(least, functions[row, 3] + dot(slope, point))
     return least
 
 
@@ -156,7 +135,7 @@ def _find_centers(functions: Array, starts: Array, out: Array) -> None:
             if not decrement < np.inf:
                 break
             # A step that is damped like this never leaves the region where all are positive.
-            point = _plus(point, 1 / (1 + abs(decrement) ** 0.5), step)
+            point = plus(point, 1 / (1 + abs(decrement) ** 0.5), step)
             if lift == 0:
                 best = point
                 if decrement < 1e-16:

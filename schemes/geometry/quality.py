@@ -6,14 +6,17 @@ Lobos's element-normalised forms fold these round the value k that the ideal ele
 to k, and 1 + k - x beyond.
 """
 
+from __future__ import annotations
+
 from functools import cache
 from itertools import combinations
 
 import numpy as np
 
 from schemes.geometry.cell_measures import checked_cells
+from schemes.geometry.vectors import arm
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, Shape
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import kernel
 from schemes.support.types import Array
 
 METRICS = ("jacobian", "aspect", "scaled_jacobian", "edge_ratio")
@@ -95,21 +98,12 @@ def _tables() -> tuple[Array, ...]:
     return edges, edge_counts, frames, frame_counts, ideal_jacobians, ideal_ratios
 
 
-@inlined
-def _edge(corners: Array, cell: int, tail: int, head: int) -> tuple[float, float, float]:
-    return (
-        corners[cell, head, 0] - corners[cell, tail, 0],
-        corners[cell, head, 1] - corners[cell, tail, 1],
-        corners[cell, head, 2] - corners[cell, tail, 2],
-    )
-
-
 @kernel
 def _edge_ratios(corners: Array, shapes: Array, edges: Array, counts: Array, out: Array) -> None:
     for cell in range(len(corners)):
         shape, least, most = shapes[cell], np.inf, 0.0
         for edge in range(counts[shape]):
-            x, y, z = _edge(corners, cell, edges[shape, edge, 0], edges[shape, edge, 1])
+            x, y, z = arm(corners, cell, edges[shape, edge, 0], edges[shape, edge, 1])
             square = x * x + y * y + z * z
             least, most = min(least, square), max(most, square)
         out[cell] = (least / most) ** 0.5 if most > 0 else 0.0
@@ -124,7 +118,7 @@ def _jacobians(
     for cell in range(len(corners)):
         shape = shapes[cell]
         for edge in range(edge_counts[shape]):
-            x, y, z = _edge(corners, cell, edges[shape, edge, 0], edges[shape, edge, 1])
+            x, y, z = arm(corners, cell, edges[shape, edge, 0], edges[shape, edge, 1])
             arms[edge, 0], arms[edge, 1], arms[edge, 2] = x, y, z
             lengths[edge] = (x * x + y * y + z * z) ** 0.5
         worst, mildest_inverted, at_vertex = np.sign(lengths[0]), -2.0, 1.0

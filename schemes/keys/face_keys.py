@@ -1,5 +1,7 @@
 """Face keys: elements of a tree's face, whose digits are pieces of its `FaceSplit`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

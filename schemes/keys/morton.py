@@ -1,9 +1,11 @@
 """Kernels for Morton keys, whose bits interleave an element's coordinates."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.keys.paths import LEVEL, TOP
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array
 
 
@@ -23,7 +25,7 @@ def step_along_axis(
         out_orientations[i] = outside
 
 
-@inlined
+@helper
 def _coordinate(index: int, dim: int) -> int:
     """Every `dim`-th bit of a Morton index."""
     if dim == 3:
@@ -43,7 +45,7 @@ def _coordinate(index: int, dim: int) -> int:
     return index
 
 
-@inlined
+@helper
 def _terms(corners: Array, tree: int, box: Array, axis: int) -> tuple[float, ...]:
     """The factors of 1, x, y, xy, z, xz, yz and xyz in one coordinate of the trilinear map."""
     c = corners[tree, :, axis]
@@ -58,7 +60,7 @@ def _terms(corners: Array, tree: int, box: Array, axis: int) -> tuple[float, ...
     return o, x, y, xy, z, xz, yz, c[box[7]] - c[box[3]] - z - xz - yz
 
 
-@inlined
+@helper
 def _trilinear(t: tuple[float, ...], x: float, y: float, z: float) -> float:
     return t[0] + (x * t[1] + y * (t[2] + x * t[3]) + z * (t[4] + x * t[5] + y * (t[6] + x * t[7])))
 

@@ -5,13 +5,15 @@ this: find the finest digit whose face lies between siblings, and from there on 
 by a table. Both are done on all digits at once, one digit value at a time.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.keys.paths import LEVEL, TOP, deepest_level
 from schemes.rules.properties import children_across, has_one_face_pattern, keeps_face_numbers
 from schemes.rules.rule import RefinementRule
 from schemes.support.batches import Neighbors
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array
 
 
@@ -56,7 +58,7 @@ class Bitwise:
         return found
 
 
-@inlined
+@helper
 def _digits_equal(key: int, value: int, bits: int, ones: int) -> int:
     """The lowest bit of each digit that has this value."""
     differences = key ^ value * ones

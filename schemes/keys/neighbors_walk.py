@@ -4,6 +4,8 @@ Climb until the face lies between two siblings, step across, and descend along t
 turning each piece by the orientation so far.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.keys.face_keys import SplitTables
@@ -12,13 +14,13 @@ from schemes.reference.orientation import inverse
 from schemes.reference.shapes import MOST_FACES
 from schemes.support.batches import FaceElements, Neighbors
 from schemes.support.errors import SchemeError
-from schemes.support.jit import inlined, kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array
-from schemes.tables.states import Machine
+from schemes.tables.states import StateTable
 
 
 class FaceWalk:
-    """A machine's tables for the kernels below. Keys and faces must have been checked.
+    """A state_table's tables for the kernels below. Keys and faces must have been checked.
 
     links[state, digit, face]
         (the sibling's digit, its face, the orientation, 0), or on the parent's boundary
@@ -27,13 +29,19 @@ class FaceWalk:
         (the child's digit, its face, how the piece meets it)
     """
 
-    def __init__(self, machine: Machine, splits: SplitTables) -> None:
-        self.bits, self._next_states, self._splits = machine.bits, machine.next_states, splits
-        states = len(machine.rules)
+    def __init__(self, state_table: StateTable, splits: SplitTables) -> None:
+        self.bits, self._next_states, self._splits = (
+            state_table.bits,
+            state_table.next_states,
+            splits,
+        )
+        states = len(state_table.rules)
         self._links = np.zeros((states, 1 << self.bits, MOST_FACES, 4), np.int16)
         self._behind = np.zeros((states, MOST_FACES, splits.turns.shape[2], 3), np.int16)
         self._split_of = np.zeros((states, MOST_FACES), np.int16)
-        for state, (rule, order) in enumerate(zip(machine.rules, machine.orders, strict=True)):
+        for state, (rule, order) in enumerate(
+            zip(state_table.rules, state_table.orders, strict=True)
+        ):
             self._split_of[state, : len(rule.splits)] = [*map(splits.splits.index, rule.splits)]
             digit_of, links = np.argsort(order), self._links[state]
             for child, face in np.argwhere(rule.neighbor_child >= 0):
@@ -80,12 +88,12 @@ class FaceWalk:
 DIGIT, FACE, ORIENTATION, PIECE = range(4)
 
 
-@inlined
+@helper
 def _digit(key: int, bits: int, level: int) -> int:
     return key >> (TOP - bits * level) & ((1 << bits) - 1)
 
 
-@inlined
+@helper
 def _climb(
     key: int, face: int, bits: int, next_states: Array, links: Array, states: Array, faces: Array
 ) -> int:

@@ -6,6 +6,8 @@
 Sorting keys therefore gives the order along the curve, an ancestor just before its descendants.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

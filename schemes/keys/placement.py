@@ -1,5 +1,7 @@
 """Where elements lie in space: a child's vertices are means of its parent's, recursively."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ from schemes.keys.paths import LEVEL, TOP
 from schemes.support.jit import kernel
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
-from schemes.tables.states import Machine
+from schemes.tables.states import StateTable
 
 
 class Recipe(NamedTuple):
@@ -20,18 +22,20 @@ class Recipe(NamedTuple):
     starts: Array
     vertices: Array
     weights: Array
-    #: By place, the family's points that are its corners, and those to give out; -1 pads.
+    #: By slot, the family's points that are its corners, and those to give out; -1 pads.
     corners: Array
     results: Array
 
 
-def recipe_of(machine: Machine, centers: bool) -> Recipe:
+def recipe_of(state_table: StateTable, centers: bool) -> Recipe:
     """Make the recipe that gives each element's corners or, with `centers`, their mean."""
     # The root is the only child of a rule that changes nothing, which comes last.
-    count = machine.vertex_counts[0]
-    families = [(rule.points, rule.child_points) for rule in machine.child_slots.rules]
+    count = state_table.vertex_counts[0]
+    families = [(rule.points, rule.child_points) for rule in state_table.child_slots.rules]
     families.append((np.eye(count), (tuple(range(count)),)))
-    corners = np.full((len(machine.child_slots.shapes), machine.vertex_counts.max()), -1, np.int16)
+    corners = np.full(
+        (len(state_table.child_slots.shapes), state_table.vertex_counts.max()), -1, np.int16
+    )
     middles: list[list[int]] = []
     rows, sizes = [], []
     for points, children in families:
@@ -42,7 +46,7 @@ def recipe_of(machine: Machine, centers: bool) -> Recipe:
         rows += [*points, *means]
         sizes.append(len(points) + len(means))
     terms = [np.flatnonzero(row) for row in rows]
-    own = [machine.child_slots.rules.index(rule) for rule in machine.rules]
+    own = [state_table.child_slots.rules.index(rule) for rule in state_table.rules]
     starts = offsets_of(np.array(sizes))
     return Recipe(
         np.column_stack([starts[:-1], starts[1:]])[[*own, -1]].astype(np.uint32),
@@ -56,7 +60,7 @@ def recipe_of(machine: Machine, centers: bool) -> Recipe:
 
 @kernel
 def place_points(
-    keys: Array, trees: Array, tree_corners: Array, bits: int, next_states: Array, places: Array,
+    keys: Array, trees: Array, tree_corners: Array, bits: int, next_states: Array, slots: Array,
     points: Array, starts: Array, vertices: Array, weights: Array, corners: Array, results: Array,
     states: Array, parent: Array, families: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -75,16 +79,16 @@ def place_points(
         while known > 1 and (key ^ last) >> (TOP - bits * (known - 1)):
             known -= 1
         while known < level:
-            state, place = -1, -1
+            state, slot = -1, -1
             if known > 0:
                 digit = key >> (TOP - bits * known) & digits
-                state, place = next_states[states[known], digit], places[states[known], digit]
+                state, slot = next_states[states[known], digit], slots[states[known], digit]
             for vertex in range(corners.shape[1] if known >= 0 else tree_corners.shape[1]):
                 for axis in range(3):
                     if known < 0:
                         parent[vertex, axis] = tree_corners[tree, vertex, axis]
                     else:
-                        parent[vertex, axis] = families[known, corners[place, vertex], axis]
+                        parent[vertex, axis] = families[known, corners[slot, vertex], axis]
             known += 1
             states[known] = state = 0 if known == 1 else state
             at, first = np.uint64(known), np.uint64(points[state, 0])
@@ -96,9 +100,9 @@ def place_points(
                     z += weights[term] * parent[vertices[term], 2]
                 row = point - first
                 families[at, row, 0], families[at, row, 1], families[at, row, 2] = x, y, z
-        place = places[states[level], key >> (TOP - bits * level) & digits] if level else -1
+        slot = slots[states[level], key >> (TOP - bits * level) & digits] if level else -1
         for number in range(results.shape[1]):
-            result = results[place, number]
+            result = results[slot, number]
             for axis in range(3):
                 out[i, number, axis] = families[np.uint64(level), result, axis]
         last = key

@@ -4,6 +4,8 @@ Face A meets face B in orientation o if vertex j of A is vertex `permutations(co
 B. Quadrilateral faces list their vertices in z-order.
 """
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from functools import cache
 

@@ -1,5 +1,7 @@
 """Orthonormal polynomials on the reference cells, and how refinement relates them."""
 
+from __future__ import annotations
+
 from functools import cache
 from itertools import product
 

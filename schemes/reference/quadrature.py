@@ -1,5 +1,7 @@
 """Quadrature rules on the reference cells, and symmetric ones on their faces."""
 
+from __future__ import annotations
+
 from functools import cache
 from typing import NamedTuple
 

@@ -4,6 +4,8 @@ Those are the middles of all pairs of vertices, and the products of the pairs' w
 second-order functions.
 """
 
+from __future__ import annotations
+
 from functools import cache
 from itertools import combinations
 

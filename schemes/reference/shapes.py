@@ -10,6 +10,8 @@ Quadrilaterals, hexahedra and the pyramid's base number their vertices in z-orde
       0------1
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,7 +49,7 @@ class Shape:
     def __repr__(self) -> str:
         return f"<shape {self.name}>"
 
-    def __reduce__(self) -> tuple[Callable[[str], "Shape"], tuple[str]]:
+    def __reduce__(self) -> tuple[Callable[[str], Shape], tuple[str]]:
         return shape_named, (self.name,)  # shapes are told apart by identity
 
     @cached_property

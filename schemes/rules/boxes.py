@@ -1,5 +1,7 @@
 """Lines, quadrilaterals and hexahedra: cells that are cut evenly along each axis."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import product

@@ -1,5 +1,7 @@
 """A space-filling curve as a state machine laid over a refinement rule."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

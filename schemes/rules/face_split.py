@@ -4,6 +4,8 @@ The pieces are numbered, and their vertices ordered, by geometry alone. Two sche
 alike therefore agree on its face keys, whatever their own numbering.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -33,7 +35,7 @@ class FaceSplit:
     pieces: tuple[Piece, ...]
 
     @staticmethod
-    def of(pieces: Iterable[Piece]) -> "FaceSplit":
+    def of(pieces: Iterable[Piece]) -> FaceSplit:
         """The split into these pieces, given in any order and orientation."""
         return _shared(tuple(sorted(map(aligned, pieces), key=_row_and_column)))
 

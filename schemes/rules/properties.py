@@ -1,5 +1,7 @@
 """The four properties that Brix, Massjung and Voss ask of a rule, under their numbers there."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

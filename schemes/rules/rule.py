@@ -1,5 +1,7 @@
 """A refinement rule, and the tables that follow from it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -98,7 +100,7 @@ class RefinementRule:
         return are_affine(self.points @ self.cell.coords, self.child_shapes, self.child_points)
 
     @classmethod
-    def from_coords(cls, shape: str, children: Sequence[Array]) -> "RefinementRule":
+    def from_coords(cls, shape: str, children: Sequence[Array]) -> RefinementRule:
         """The rule whose children have these (vertices, 3) reference coordinates."""
         cell = shape_named(shape)
         return cls(shape, [[_as_mean(row) for row in cell.weights(child)] for child in children])

@@ -4,6 +4,8 @@ They do if each is convex, every inner face is shared by two cells on opposite s
 volumes add up. Plain NumPy does it here, so that defining a rule compiles nothing.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cache
 

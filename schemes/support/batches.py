@@ -1,5 +1,7 @@
 """The batches that `element_*` functions take and return."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,7 @@ class Neighbors(NamedTuple):
     orientations: Array
 
     @staticmethod
-    def empty(count: int) -> "Neighbors":
+    def empty(count: int) -> Neighbors:
         """Arrays for a kernel to fill."""
         return Neighbors(np.empty(count, np.int64), *np.empty((2, count), np.int8))
 

@@ -1,5 +1,7 @@
 """Checks on the arrays that go into `element_*` functions and kernels."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 

@@ -1,5 +1,7 @@
 """The errors and warnings of both packages; they live on the lowest floor so all can raise them."""
 
+from __future__ import annotations
+
 
 class ForestError(Exception):
     """The base of the errors that bad input raises."""

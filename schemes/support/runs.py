@@ -1,5 +1,7 @@
 """Runs of items that lie end to end in one flat array."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np

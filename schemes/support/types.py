@@ -1,5 +1,7 @@
 """The type aliases that both packages share."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, TypeVar
 

@@ -1,5 +1,7 @@
 """Pickling and copying objects that never change."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self, SupportsIndex

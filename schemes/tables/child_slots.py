@@ -4,6 +4,8 @@ A *place* is one child of one rule; the children of all rules are numbered in a 
 has place -1. What an element's surroundings in its parent look like depends on its place alone.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +16,7 @@ from schemes.support.errors import SchemeError
 from schemes.support.runs import offsets_of
 
 
-class Places:
+class ChildSlots:
     """Tables by place and by shape code for rules that refine each other's children."""
 
     def __init__(self, rules: Sequence[RefinementRule]) -> None:

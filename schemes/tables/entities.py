@@ -1,40 +1,40 @@
 """How the faces, edges and vertices of children derive from those of their parent.
 
 Each entity of a child lies in one smallest entity of the parent, its *carrier*, and has a number
-among that carrier's offspring. The numbers go by geometry in the carrier's own frame, so all cells
+among that carrier's sub_entities. The numbers go by geometry in the carrier's own frame, so all cells
 that share a carrier agree on them. Shared entities can thus be identified by counting alone.
 """
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache, cached_property
 
 import numpy as np
 
-from schemes.reference.orientation import MOST_ORIENTATIONS, orientation_between, permutations
+from schemes.reference.orientation import orientation_between, permutations
 from schemes.reference.shapes import INTERIOR, VERTICES
 from schemes.rules.face_split import Piece, whole_weights
 from schemes.rules.rule import RefinementRule
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
-
-#: An entity is referred to as `id * TURNS + orientation`.
-TURNS = MOST_ORIENTATIONS
+from schemes.tables.codes import ORIENTATIONS, entity_code, id_of
 
 #: A kind, and a number among the cell's entities of that kind.
 Entity = tuple[int, int]
 
 
 class EntityTables:
-    """For the places of some rules in a row, and the kinds of entity up to `finest`.
+    """For the slots of some rules in a row, and the kinds of entity up to `finest`.
 
     A cell has a column for each of its entities, kind after kind from `starts`.
 
-    carriers[place, column]
+    carriers[slot, column]
         the parent's column that carries it, or -1 if this shape has no such entity
-    steps[place, column, the carrier's orientation]
-        its number among the carrier's offspring * TURNS + its own orientation
-    offspring[column]
-        how many ids a carrier's offspring take
+    steps[slot, column, the carrier's orientation]
+        its number among the carrier's sub_entities * ORIENTATIONS + its own orientation
+    sub_entities[column]
+        how many ids a carrier's sub_entities take
     """
 
     def __init__(self, rules: Sequence[RefinementRule], finest: int) -> None:
@@ -43,9 +43,9 @@ class EntityTables:
         self.starts = offsets_of(widths)
         shape = sum(len(rule.children) for rule in rules), self.starts[-1]
         self.carriers = np.full(shape, -1, np.int8)
-        self.steps = np.zeros((*shape, TURNS), np.int32)
+        self.steps = np.zeros((*shape, ORIENTATIONS), np.int32)
         counts = np.zeros(len(kinds), np.int64)
-        #: The (place, column) of some child's vertex at each (rule, point).
+        #: The (slot, column) of some child's vertex at each (rule, point).
         self.point_at: dict[tuple[RefinementRule, int], tuple[int, int]] = {}
         first = 0
         for rule in rules:
@@ -54,13 +54,13 @@ class EntityTables:
                     at = first + child, self.starts[kind] + number
                     self.carriers[at] = self.starts[carrier_kind] + carrier
                     self.steps[at][: len(steps)] = steps
-                    counts[carrier_kind] = max(counts[carrier_kind], max(steps) // TURNS + 1)
+                    counts[carrier_kind] = max(counts[carrier_kind], id_of(max(steps)) + 1)
                     if kind == VERTICES:
                         self.point_at[rule, rule.child_points[child][number]] = at
             first += len(rule.children)
         # A vertex lives on in the children, under its own id.
         counts[VERTICES:] = 0
-        self.offspring = np.repeat(counts, widths)
+        self.sub_entity_counts = np.repeat(counts, widths)
 
     def columns(self, kind: int) -> range:
         """The columns of one kind of entity."""
@@ -68,7 +68,7 @@ class EntityTables:
 
     @cached_property
     def carried(self) -> Array:
-        """[place, byte, its value]: which of a child's entities those of the parent carry."""
+        """[slot, byte, its value]: which of a child's entities those of the parent carry."""
         bits = 1 << np.arange(self.carriers.shape[1])
         by_carrier = (self.carriers[:, None] == np.arange(32)[:, None]) @ bits
         table = by_carrier.reshape(-1, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
@@ -102,8 +102,8 @@ def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]
 
     lineage = []
     for carrier, members in carried.items():
-        offspring = sorted({(kind, _standard(piece)) for _, (kind, _), piece in members})
-        numbers = {member: number for number, member in enumerate(offspring)}
+        sub_entities = sorted({(kind, _standard(piece)) for _, (kind, _), piece in members})
+        numbers = {member: number for number, member in enumerate(sub_entities)}
         corners = len(members[0][2][0])
         turns = [range(corners)] if carrier[0] == INTERIOR else permutations(corners)
         sources = [[turn.index(vertex) for vertex in range(corners)] for turn in turns]
@@ -112,8 +112,9 @@ def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]
                 tuple(tuple(point[s] for s in source) for point in piece) for source in sources
             ]
             steps = [
-                numbers[entity[0], _standard(each)] * TURNS
-                + orientation_between(each, _standard(each))
+                entity_code(
+                    numbers[entity[0], _standard(each)], orientation_between(each, _standard(each))
+                )
                 for each in turned
             ]
             lineage.append((child, entity, carrier, steps))
@@ -131,6 +132,6 @@ def edge_cuts(rule: RefinementRule) -> frozenset[int]:
     return frozenset(weights[np.count_nonzero(weights, axis=1) == 2].ravel().tolist()) - {0}
 
 
-def as_references(ids: Array, orientations: Array | int = 0) -> Array:
+def entity_codes(ids: Array, orientations: Array | int = 0) -> Array:
     """Entities with their orientation in one integer each; -1 stays -1."""
-    return np.where(ids < 0, -1, ids * TURNS + orientations)
+    return np.where(ids < 0, -1, entity_code(ids, orientations))

@@ -1,23 +1,25 @@
-"""Rules and a curve as one state machine, which the kernels run over a key's digits.
+"""Rules and a curve as one state state_table, which the kernels run over a key's digits.
 
 An element's state says which rule refines it and in which order its children follow. Tables have
 a column for every digit that fits the width, so no key can index outside them.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.rules.curve import Curve
 from schemes.support.errors import SchemeError
-from schemes.tables.child_slots import Places
+from schemes.tables.child_slots import ChildSlots
 
 
-class Machine:
+class StateTable:
     """Tables by [state, digit]."""
 
-    def __init__(self, places: Places, curve: Curve | None) -> None:
-        self.child_slots = places
-        rules = places.rules
-        self.bits = (int(places.num_children.max()) - 1).bit_length()
+    def __init__(self, child_slots: ChildSlots, curve: Curve | None) -> None:
+        self.child_slots = child_slots
+        rules = child_slots.rules
+        self.bits = (int(child_slots.num_children.max()) - 1).bit_length()
         if curve is None:
             shapes = [rule.shape for rule in rules]
             self.rules = rules
@@ -34,9 +36,9 @@ class Machine:
             self.rules = rules * len(curve.order)
             self.orders, targets = list(curve.order), curve.next_states.tolist()
 
-        self.next_states, self.places = np.zeros((2, len(self.rules), 1 << self.bits), np.int16)
+        self.next_states, self.slots = np.zeros((2, len(self.rules), 1 << self.bits), np.int16)
         for state, (rule, order) in enumerate(zip(self.rules, self.orders, strict=True)):
             self.next_states[state, : len(order)] = targets[state]
-            self.places[state, : len(order)] = places.first[rule.cell.code] + order
+            self.slots[state, : len(order)] = child_slots.first[rule.cell.code] + order
         self.digits = np.tile(np.arange(1 << self.bits, dtype=np.int16), (len(self.rules), 1))
         self.vertex_counts = np.array([len(rule.cell.vertices) for rule in self.rules])

@@ -1,5 +1,7 @@
 """The subelements that leave no node hanging."""
 
+from __future__ import annotations
+
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -28,17 +30,17 @@ class ConformingScheme(TransitionScheme):
             )
 
     @cached_property
-    def patterns(self) -> Patterns:
+    def _patterns(self) -> Patterns:
         return _edge_patterns(self.base.rules)
 
     def element_transition_type(self, keys: ArrayLike, hanging: ArrayLike) -> Array:
         """The types of leaves whose edge e hangs where bit e of `hanging` is set."""
-        self.element_pattern(keys, hanging)
+        self._element_pattern(keys, hanging)
         return np.broadcast_to(hanging, len(as_integers(keys, "keys"))).astype(np.uint16)
 
     def element_is_regular(self, keys: ArrayLike, types: ArrayLike) -> Array:
         """False: regular children are subelements here, so that the tree stays as it is."""
-        return np.zeros(len(self.element_pattern(keys, types)), bool)
+        return np.zeros(len(self._element_pattern(keys, types)), bool)
 
 
 def can_conform(rule: RefinementRule) -> bool:

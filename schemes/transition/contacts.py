@@ -1,5 +1,7 @@
 """Where the faces of subelements lie: on the leaf's boundary, or against a sibling."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np

@@ -5,6 +5,8 @@ simplices and the regular children replace the cone wherever they have the same 
 other candidate replaces it if it is better shaped, or as good with fewer cells.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cache
 

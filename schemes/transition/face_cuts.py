@@ -4,6 +4,8 @@ In a conforming forest the cut depends only on which of the face's edges hang, a
 symmetry, so that both sides agree on it without talking.
 """
 
+from __future__ import annotations
+
 from functools import cache
 
 import numpy as np

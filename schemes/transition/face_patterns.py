@@ -5,6 +5,8 @@ on a split face, piece by piece. A cone's first vertices are those of its base, 
 leaf's or the child's face, and its last is the centre.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.reference.shapes import Shape, shape_with

@@ -1,5 +1,7 @@
 """The contacts of several transition schemes as one set of tables, for a hybrid forest."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -25,23 +27,23 @@ class JointContacts:
     """
 
     def __init__(self, schemes: Sequence[TransitionScheme]) -> None:
-        self.first_patterns = offsets_of(np.array([len(s.patterns.sizes) for s in schemes]))
-        widest = max(scheme.contacts.at_face.shape[2] for scheme in schemes)
+        self.first_patterns = offsets_of(np.array([len(s._patterns.sizes) for s in schemes]))
+        widest = max(scheme._contacts.at_face.shape[2] for scheme in schemes)
         self.at_face = np.full((self.first_patterns[-1], MOST_FACES, widest, 5), -1, np.int16)
         self.splits = np.zeros(self.at_face.shape[:2], np.uint8)
         splits = list({split: 0 for s in schemes for r in s.base.rules for split in r.splits})
         self.sibling_pieces: list[Piece] = []
         tables, sizes = [], []
         for scheme, first in zip(schemes, self.first_patterns, strict=False):
-            own, (inner, starts) = scheme.contacts.at_face, scheme.contacts.inner
+            own, (inner, starts) = scheme._contacts.at_face, scheme._contacts.inner
             self.at_face[first : first + len(own), :, : own.shape[2]] = own
             for rule in scheme.base.rules:
-                patterns = scheme.patterns.of_type[rule.cell.code]
+                patterns = scheme._patterns.of_type[rule.cell.code]
                 rows = first + patterns[patterns >= 0]
                 self.splits[rows, : len(rule.splits)] = [splits.index(s) for s in rule.splits]
             tables.append(inner.copy())
             tables[-1][inner[:, 5] < 0, 5] -= len(self.sibling_pieces)
-            self.sibling_pieces += scheme.contacts.sibling_pieces
+            self.sibling_pieces += scheme._contacts.sibling_pieces
             sizes.append(np.diff(starts))
         self.counts = (self.at_face[..., 0] >= 0).sum(axis=2).astype(np.uint8)
         self.inner, self.starts = np.vstack(tables), offsets_of(np.concatenate(sizes))

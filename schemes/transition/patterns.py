@@ -4,6 +4,8 @@ A *part* is a cell inside the reference leaf. Patterns share their parts: the 62
 a hexahedron are made of 30 pyramids.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property

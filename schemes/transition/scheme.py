@@ -1,5 +1,7 @@
 """The `element_*` functions on subelements."""
 
+from __future__ import annotations
+
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -7,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from schemes.elements import ElementScheme
 from schemes.keys.placement import blend_points
-from schemes.public import internal
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, SHAPES, shape_named
 from schemes.rules.rule import RefinementRule
 from schemes.support.batches import Neighbors, SiblingNeighbors, Subelements
@@ -26,9 +27,6 @@ _REVERSED = np.array(
 )
 
 
-@internal(
-    "contacts", "element_hub_vertex", "element_hubs", "element_part", "element_pattern", "patterns"
-)
 class TransitionScheme(NamedValue):
     """The subelements that resolve the hanging faces of a scheme's elements.
 
@@ -46,18 +44,18 @@ class TransitionScheme(NamedValue):
         return f"<transition scheme {self.name!r}>"
 
     @cached_property
-    def patterns(self) -> Patterns:
+    def _patterns(self) -> Patterns:
         """The parts that fill a leaf of each shape and type."""
         return _face_patterns(self.base.rules)
 
     @property
-    def contacts(self) -> Contacts:
+    def _contacts(self) -> Contacts:
         """Where the parts' faces lie."""
-        return _contacts(self.patterns)
+        return _contacts(self._patterns)
 
     def element_transition_type(self, keys: ArrayLike, hanging: ArrayLike) -> Array:
         """The types of leaves whose face f hangs where bit f of `hanging` is set."""
-        self.element_pattern(keys, hanging)
+        self._element_pattern(keys, hanging)
         unused = (MOST_FACES - self.base.element_num_faces(keys)).view(np.uint8)
         return _REVERSED.take(np.asarray(hanging)) >> unused
 
@@ -65,9 +63,9 @@ class TransitionScheme(NamedValue):
         """Whether all of a leaf's faces hang, so that its children take its place."""
         return np.equal(types, (1 << self.base.element_num_faces(keys)) - 1)
 
-    def element_pattern(self, keys: ArrayLike, types: ArrayLike) -> Array:
+    def _element_pattern(self, keys: ArrayLike, types: ArrayLike) -> Array:
         """Each leaf's row in `patterns`."""
-        table, count = self.patterns.of_type, len(as_integers(keys, "keys"))
+        table, count = self._patterns.of_type, len(as_integers(keys, "keys"))
         types = as_indices(types, count, table.shape[1], "transition type", np.intp)
         if len(self.base.rules) == 1:
             patterns = table[self.base.rules[0].cell.code].take(types)
@@ -77,10 +75,10 @@ class TransitionScheme(NamedValue):
             raise SchemeError(f"there is no transition type {types[patterns.argmin()]}")
         return patterns
 
-    def element_part(self, elements: Subelements) -> Array:
+    def _element_part(self, elements: Subelements) -> Array:
         """Each cell's index in `patterns.parts`."""
         elements, patterns = self._checked(elements)
-        return self.patterns.members.take(self.patterns.starts.take(patterns) + elements.ids)
+        return self._patterns.members.take(self._patterns.starts.take(patterns) + elements.ids)
 
     def element_num_subelements(self, elements: Subelements | ArrayLike) -> Array:
         """How many cells fill each leaf; 1 for type 0. Bare types stand for the root's shape."""
@@ -93,11 +91,11 @@ class TransitionScheme(NamedValue):
             sizes = self._sizes_by_type.take(as_integers(types, "transition types"), mode="clip")
             if sizes.all() and np.min(types, initial=0) >= 0:
                 return sizes
-        return self.patterns.sizes.take(self.element_pattern(keys, types))
+        return self._patterns.sizes.take(self._element_pattern(keys, types))
 
     def element_subelements(self, keys: ArrayLike, types: ArrayLike) -> Subelements:
         """All the cells that fill leaves of these types, leaf after leaf."""
-        leaves, ids = expand_counts(self.patterns.sizes.take(self.element_pattern(keys, types)))
+        leaves, ids = expand_counts(self._patterns.sizes.take(self._element_pattern(keys, types)))
         keys = as_integers(keys, "keys")
         return Subelements(keys[leaves], np.broadcast_to(types, len(keys))[leaves], ids)
 
@@ -107,7 +105,7 @@ class TransitionScheme(NamedValue):
 
     def element_shape(self, elements: Subelements) -> Array:
         """Each cell's shape, as an index into `schemes.SHAPES`."""
-        return self.patterns.shapes.take(self.element_part(elements))
+        return self._patterns.shapes.take(self._element_part(elements))
 
     def element_parent(self, elements: Subelements) -> Subelements:
         """The leaf of a subelement, and the parent of a plain element."""
@@ -127,7 +125,7 @@ class TransitionScheme(NamedValue):
         """The size of a subelement's transition cell, or of a plain element's family."""
         (keys, types, _), patterns = self._checked(elements)
         return np.where(
-            types > 0, self.patterns.sizes[patterns], self.base.element_num_siblings(keys)
+            types > 0, self._patterns.sizes[patterns], self.base.element_num_siblings(keys)
         )
 
     def element_is_family(self, elements: Subelements) -> Array:
@@ -146,7 +144,7 @@ class TransitionScheme(NamedValue):
 
         Cells that are no cones give (-1, 0, 0).
         """
-        return self._locations[self.element_part(elements)]
+        return self._locations[self._element_part(elements)]
 
     def element_id_type(self, elements: Subelements) -> Array:
         """Where on its split face each cone stands; 0 on a face that is not split."""
@@ -160,28 +158,28 @@ class TransitionScheme(NamedValue):
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike
     ) -> Array:
         """(n, vertices, 3) corners in space, where cell i lies in `tree_corners[trees[i]]`."""
-        return self._place(elements, tree_corners, trees, self.patterns.corner_weights)
+        return self._place(elements, tree_corners, trees, self._patterns.corner_weights)
 
     def element_centers(
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike
     ) -> Array:
         """(n, 3) means of the corners in space."""
-        return self._place(elements, tree_corners, trees, self.patterns.center_weights)[:, 0]
+        return self._place(elements, tree_corners, trees, self._patterns.center_weights)[:, 0]
 
-    def element_hubs(self, elements: Subelements) -> tuple[Array, Array, Array]:
+    def _element_hubs(self, elements: Subelements) -> tuple[Array, Array, Array]:
         """The cell and vertex of each corner at a cone's hub, and its leaf's vertices' weights."""
-        parts = self.element_part(elements)
-        cells, vertices = np.nonzero(self.patterns.is_hub[parts])
-        return cells, vertices, np.nan_to_num(self.patterns.corner_weights[parts[cells], vertices])
+        parts = self._element_part(elements)
+        cells, vertices = np.nonzero(self._patterns.is_hub[parts])
+        return cells, vertices, np.nan_to_num(self._patterns.corner_weights[parts[cells], vertices])
 
-    def element_hub_vertex(self, elements: Subelements) -> Array:
+    def _element_hub_vertex(self, elements: Subelements) -> Array:
         """Which vertex of each cell is a cone's hub, or -1."""
-        is_hub = self.patterns.is_hub
-        return np.where(is_hub.any(axis=1), is_hub.argmax(axis=1), -1)[self.element_part(elements)]
+        is_hub = self._patterns.is_hub
+        return np.where(is_hub.any(axis=1), is_hub.argmax(axis=1), -1)[self._element_part(elements)]
 
     def element_is_mirrored(self, elements: Subelements) -> Array:
         """Whether a cell's vertices are numbered with the other hand than the root's."""
-        own = self.patterns.mirrored.take(self.element_part(elements))
+        own = self._patterns.mirrored.take(self._element_part(elements))
         return own ^ self.base.element_is_mirrored(elements.keys)
 
     def element_sibling_neighbors(
@@ -189,9 +187,9 @@ class TransitionScheme(NamedValue):
     ) -> SiblingNeighbors:
         """The neighbours inside the same transition cell: none, one, or all along a split edge."""
         elements, patterns = self._checked(elements)
-        members = self.patterns.starts.take(patterns) + elements.ids
-        asked = members * MOST_FACES + self._faces(self.patterns.members.take(members), faces)
-        rows, starts = self.contacts.siblings
+        members = self._patterns.starts.take(patterns) + elements.ids
+        asked = members * MOST_FACES + self._faces(self._patterns.members.take(members), faces)
+        rows, starts = self._contacts.siblings
         sources, places = expand_counts(starts[asked + 1] - starts[asked])
         ids, duals = rows[starts[asked][sources] + places].T
         return SiblingNeighbors(sources, ids, duals.astype(np.int8))
@@ -204,10 +202,10 @@ class TransitionScheme(NamedValue):
         That is the leaf's child if it has this very face, and otherwise the leaf. Piece 0 is the
         whole face. All three are -1 inside a transition cell.
         """
-        parts = self.element_part(elements)
+        parts = self._element_part(elements)
         faces = self._faces(parts, faces)
-        leaf_faces, pieces, _ = self.contacts.outer[parts, faces].T
-        positions, child_faces = self.contacts.children[parts, faces].T
+        leaf_faces, pieces, _ = self._contacts.outer[parts, faces].T
+        positions, child_faces = self._contacts.children[parts, faces].T
         keys = np.where(leaf_faces < 0, -1, as_integers(elements.keys, "keys"))
         split = positions >= 0
         keys[split] = self.base.element_child_at(keys[split], positions[split])
@@ -240,14 +238,14 @@ class TransitionScheme(NamedValue):
         The pieces are numbered from a face that meets the leaf's in these orientations. Piece 0 is
         the whole face, and 1 + p is piece p of the rule's split.
         """
-        patterns, shapes = self.element_pattern(keys, types), self.base.element_shape(keys)
+        patterns, shapes = self._element_pattern(keys, types), self.base.element_shape(keys)
         faces = as_indices(faces, len(shapes), FACE_COUNTS.take(shapes), "face")
         turns = self._piece_turns
         pieces = as_indices(pieces, len(shapes), turns.shape[3], "piece", np.intp)
         wanted = turns[
             shapes, faces, as_indices(orientations, len(shapes), 8, "orientation"), pieces
         ]
-        listed = self.contacts.at_face[patterns, faces]
+        listed = self._contacts.at_face[patterns, faces]
         # A face that is not cut holds every piece.
         matches = (listed[:, :, 0] == wanted[:, None]) | (listed[:, :, 0] == 0)
         found = listed[np.arange(len(listed)), matches.argmax(axis=1), 1:3]
@@ -257,8 +255,8 @@ class TransitionScheme(NamedValue):
     @cached_property
     def _sizes_by_type(self) -> Array:
         """For the root's shape; 0 where there is no such type, as in the last entry."""
-        patterns = np.append(self.patterns.of_type[self.base.rules[0].cell.code], -1)
-        return np.append(self.patterns.sizes, np.int16(0))[patterns]
+        patterns = np.append(self._patterns.of_type[self.base.rules[0].cell.code], -1)
+        return np.append(self._patterns.sizes, np.int16(0))[patterns]
 
     @cached_property
     def _piece_turns(self) -> Array:
@@ -280,10 +278,10 @@ class TransitionScheme(NamedValue):
 
     @cached_property
     def _locations(self) -> Array:
-        table = np.tile([-1, 0, 0], (len(self.patterns.parts), 1))
-        for number, (rule, part) in enumerate(self.patterns.parts):
+        table = np.tile([-1, 0, 0], (len(self._patterns.parts), 1))
+        for number, (rule, part) in enumerate(self._patterns.parts):
             if part.points[-1] >= len(rule.points):
-                for face, piece, _ in self.contacts.outer[number].tolist():
+                for face, piece, _ in self._contacts.outer[number].tolist():
                     if face >= 0:
                         split = 0 < piece <= len(rule.splits[face].pieces)
                         table[number] = face, piece > 0, split and self._id_type(face, piece - 1)
@@ -292,18 +290,18 @@ class TransitionScheme(NamedValue):
     def _checked(self, elements: Subelements) -> tuple[Subelements, Array]:
         """Arrays of one length, and each cell's pattern."""
         keys = as_integers(elements.keys, "keys")
-        patterns = self.element_pattern(keys, elements.types)
-        sizes = self.patterns.sizes.take(patterns)
+        patterns = self._element_pattern(keys, elements.types)
+        sizes = self._patterns.sizes.take(patterns)
         ids = as_indices(elements.ids, len(keys), sizes, "subelement id", np.int64)
         return Subelements(keys, np.broadcast_to(elements.types, len(keys)), ids), patterns
 
     def _faces(self, parts: Array, faces: ArrayLike) -> Array:
-        return as_indices(faces, len(parts), FACE_COUNTS[self.patterns.shapes[parts]], "face")
+        return as_indices(faces, len(parts), FACE_COUNTS[self._patterns.shapes[parts]], "face")
 
     def _place(
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike, weights: Array
     ) -> Array:
-        parts, keys = self.element_part(elements), as_integers(elements.keys, "keys")
+        parts, keys = self._element_part(elements), as_integers(elements.keys, "keys")
         trees = as_indices(trees, len(keys), len(tree_corners), "tree", np.int32)
         new_leaf = np.ones(len(keys), bool)
         new_leaf[1:] = (keys[1:] != keys[:-1]) | (trees[1:] != trees[:-1])
@@ -311,7 +309,7 @@ class TransitionScheme(NamedValue):
         points = np.empty((len(keys), weights.shape[1], 3))
         blend_points(
             weights, parts, np.ascontiguousarray(corners), np.cumsum(new_leaf) - 1,
-            self.patterns.leaf_vertex_counts, points,
+            self._patterns.leaf_vertex_counts, points,
         )  # fmt: skip
         return points
 

@@ -1,5 +1,7 @@
 """The laws of faces."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.keys.paths import LEVEL, TOP

@@ -1,5 +1,7 @@
 """The laws of parents and children."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.reference.shapes import SHAPES, shape_named
@@ -50,7 +52,7 @@ def tiling(sample: Sample) -> None:
         np.isin(np.arange(len(places)), firsts),
         lambda row: f"{sample.name(row)} overlaps a sibling",
     )
-    sample.require_equal("element_shape", scheme.places.shapes[places])
+    sample.require_equal("element_shape", scheme._child_slots.shapes[places])
 
 
 def derived_functions(sample: Sample) -> None:

@@ -1,5 +1,7 @@
 """The elements that a scheme is tried on, and counter-examples in words."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any

@@ -1,5 +1,7 @@
 """The laws of transition cells."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from schemes.geometry.cell_measures import volumes_and_centroids
@@ -13,7 +15,7 @@ from schemes.verification.sample import Sample, close, face_coords, require
 def fill_their_leaf(sample: Sample, cut: TransitionScheme) -> None:
     """For every type on a leaf of each shape: the parts add up, and no face is left open."""
     shapes, firsts = np.unique(sample.shapes, return_index=True)
-    leaves, types = np.nonzero(cut.patterns.of_type[shapes] >= 0)
+    leaves, types = np.nonzero(cut._patterns.of_type[shapes] >= 0)
     rows = firsts[leaves]
     parts = cut.element_subelements(sample.keys[rows], types)
     owners = np.cumsum(parts.ids == 0) - 1

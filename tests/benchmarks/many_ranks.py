@@ -12,7 +12,7 @@ from samples import shell
 
 import forest
 from forest.core.keyed.fillers import completed
-from forest.core.keyed.rank_starts import Separators
+from forest.core.keyed.rank_starts import RankStarts
 
 
 def shares(scheme):
@@ -25,9 +25,9 @@ def shares(scheme):
         ranks, ghosts = np.divmod(np.unique(owners[cut] * len(grid) + cut[:, ::-1]), len(grid))
         share = np.bincount(ranks) / np.bincount(owners)
         neighbours = np.bincount(np.unique(ranks * parts + owners[ghosts]) // parts)
-        firsts = grid.leaves[np.searchsorted(owners, np.arange(parts))]
-        starts = Separators.of(grid.layout, np.arange(parts), firsts).starts.elements()
-        outline, seconds = best(lambda: completed(grid.layout, starts), 2)
+        firsts = grid._leaves[np.searchsorted(owners, np.arange(parts))]
+        starts = RankStarts.of(grid._layout, np.arange(parts), firsts).starts.elements()
+        outline, seconds = best(lambda: completed(grid._layout, starts), 2)
         yield (
             *(scheme, parts, len(grid) // parts, f"{share.mean():.0%} / {share.max():.0%}"),
             *(f"{neighbours.mean():.1f} / {neighbours.max()}", len(outline), seconds * 1000),
@@ -43,11 +43,11 @@ def count_calls():
     kinds = "_handshake", "gather", "exchange"
     for name in kinds:
 
-        def counted(*arguments, name=name, call=getattr(grid.ranks, name)):  # noqa: B008
+        def counted(*arguments, name=name, call=getattr(grid._ranks, name)):  # noqa: B008
             counts[name] += 1
             return call(*arguments)
 
-        setattr(grid.ranks, name, counted)
+        setattr(grid._ranks, name, counted)
     ones = np.ones(len(balanced))
     for name, call in {
         "adapt, refining": lambda grid: forest.adapt(grid, ones),

@@ -1,1 +1,1 @@
-"""The cells in space: their per-cell arrays, which points they hold, and whether they are positive."""
+"""The cells in space: their arrays, which points they hold, and whether they are positive."""

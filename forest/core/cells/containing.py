@@ -5,9 +5,11 @@ depth in a straight-sided cell that holds it, a distance for a point that only t
 bulge reaches, and infinite otherwise.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
-from forest.core.cells.cells import Batch
+from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.layout import Group
 from schemes.geometry.cell_measures import diameters, mean_axes
 from schemes.geometry.containment import ROUNDING, TOLERANCE, reference_points, step_within
@@ -24,18 +26,20 @@ _LEEWAY = 0.02
 _CLOSE = np.finfo(float).tiny
 
 
-def in_straight_cells(cells: Batch, rows: Array, points: Array) -> tuple[Array, Array]:
+def in_straight_cells(
+    cells: CellList, corners: Array, rows: Array, points: Array
+) -> tuple[Array, Array]:
     """Return the reference coordinates and the miss of point i in the cell `rows[i]`."""
     # A warp stands in for an unknown surface. Of a known one it need only reach the centroid.
-    warps = 0.05 if cells.layout.coarse.curving.is_curved else 1.0
-    return reference_points(cells.corners, cells.ask("element_shape"), rows, points, warps)[:2]
+    warps = 0.05 if cells.layout.curving.is_curved else 1.0
+    return reference_points(corners, cells.shapes(), rows, points, warps)[:2]
 
 
 def in_curved_cells(
-    cells: Batch, margins: Array, rows: Array, points: Array
+    cells: CellList, margins: Array, rows: Array, points: Array
 ) -> tuple[Array, Array]:
     """Do as `in_straight_cells`, but in the curved cells, which reach `margins` beyond those."""
-    layout, shapes = cells.layout, cells.ask("element_shape")
+    layout, shapes = cells.layout, cells.shapes()
     found, misses = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
     for group, in_group in layout.each(cells.leaves.trees[rows]):
         for code, pairs in group_by(shapes[rows[in_group]], np.arange(len(rows))[in_group]):
@@ -48,9 +52,9 @@ def in_curved_cells(
 class _CurvedCells:
     """Cells of one shape in one group's trees, as maps from their reference cell into space."""
 
-    def __init__(self, cells: Batch, group: Group, shape: Shape, margins: Array) -> None:
+    def __init__(self, cells: CellList, group: Group, shape: Shape, margins: Array) -> None:
         self._shape, self._block, self._margins = shape, group.block, margins
-        self._curving, every = cells.layout.coarse.curving, slice(None)
+        self._curving, every = cells.layout.curving, slice(None)
         self._trees, count = cells.leaves.trees - group.block.start, len(shape.vertices)
         self._coords = cells.call(group, every, "element_vertex_coords")[:, :count]
         straight = cells.call(group, every, "element_corners", group.block.corners, self._trees)

@@ -1,9 +1,12 @@
 """Finding the leaves whose cells are inverted, and what would mend them."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from forest.core.cells.cells import Batch
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.cells import geometry
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from schemes.geometry.cell_measures import distortions
 from schemes.support.runs import offsets_of
@@ -21,7 +24,7 @@ _SAFETY = 0.6
 _CHUNK = 8192
 
 
-def suspects(layout: Layout, leaves: ElementSet, types: Array) -> Array:
+def suspects(layout: Layout, leaves: SortedElements, types: Array) -> Array:
     """Return the sorted indices of the leaves that are distorted enough to need a check.
 
     The search goes down from the roots, and ends at the elements that are nearly affine: refining
@@ -31,15 +34,17 @@ def suspects(layout: Layout, leaves: ElementSet, types: Array) -> Array:
     none = np.empty(0, np.int64)
     if coarse.dim < 2:
         return none
-    if not coarse.curving.is_smooth or not all(rule.affine for rule in layout.rules):
+    if not coarse._curving.is_smooth or not all(rule.affine for rule in layout.rules):
         return np.arange(len(leaves))
     # The rows are for plain leaves and for cut ones, and the columns for twists and bulges.
-    limits = _SAFETY * np.min([group.transition.patterns.tolerances for group in layout.groups], 0)
-    doubtful = (coarse.distortions > limits[1, 0]) | coarse.curving.curved_trees
-    elements, found = Elements.roots(np.flatnonzero(doubtful)), [none]
+    limits = _SAFETY * np.min([group.transition._patterns.tolerances for group in layout.groups], 0)
+    doubtful = (coarse._distortions > limits[1, 0]) | coarse._curving.curved_trees
+    elements, found = ElementList.roots(np.flatnonzero(doubtful)), [none]
     plain_may_invert = np.ones(len(elements), bool)
     while len(elements) and len(leaves):
-        lasts = leaves.floor(Elements(elements.trees, layout.ask("element_upper_bound", elements)))
+        lasts = leaves.floor(
+            ElementList(elements.trees, layout.ask("element_upper_bound", elements))
+        )
         keys = np.where(lasts < 0, -1, leaves.keys[lasts])
         found.append(lasts[(keys == elements.keys) & (plain_may_invert | (types[lasts] != 0))])
         inner = elements[keys > elements.keys]
@@ -49,7 +54,7 @@ def suspects(layout: Layout, leaves: ElementSet, types: Array) -> Array:
     return np.sort(np.concatenate(found))
 
 
-def mended_types(layout: Layout, leaves: Elements, types: Array) -> tuple[Array, Array]:
+def mended_types(layout: Layout, leaves: ElementList, types: Array) -> tuple[Array, Array]:
     """Give each leaf the first variant of its transition type whose cells are positive.
 
     The variants are the usual pattern, the cone, and the cone round a better-placed centre. Return
@@ -67,7 +72,7 @@ def mended_types(layout: Layout, leaves: Elements, types: Array) -> tuple[Array,
     return types, margins
 
 
-def refining_helps(layout: Layout, leaves: Elements) -> Array:
+def refining_helps(layout: Layout, leaves: ElementList) -> Array:
     """Say for each leaf whether its descendants are positive within `MOST_LEVELS` levels.
 
     Only the worst child of each generation is followed, so a tangled tree costs no refinement.
@@ -87,7 +92,7 @@ def refining_helps(layout: Layout, leaves: Elements) -> Array:
     return helps
 
 
-def positivity(layout: Layout, leaves: Elements, types: Array | None = None) -> Array:
+def positivity(layout: Layout, leaves: ElementList, types: Array | None = None) -> Array:
     """Return each leaf's least corner Jacobian as a share of its greatest, over all its cells.
 
     Unlike a scaled Jacobian, this does not fall as a leaf gets thinner.
@@ -95,10 +100,10 @@ def positivity(layout: Layout, leaves: Elements, types: Array | None = None) -> 
     margins = np.empty(len(leaves))
     for start in range(0, len(leaves), _CHUNK):
         at = slice(start, start + _CHUNK)
-        cells, firsts = Batch(layout, leaves[at]), np.arange(len(margins[at]))
+        cells, firsts = CellList(layout, leaves[at]), np.arange(len(margins[at]))
         if types is not None:
-            cells, firsts = Batch.of_leaves(layout, leaves[at], types[at])
-        jacobians = cells.corner_jacobians(cells.corners)
+            cells, firsts = CellList.of_leaves(layout, leaves[at], types[at])
+        jacobians = geometry.jacobians(cells, geometry.corners(cells))
         least, greatest = (
             extreme.reduceat(jacobians.ravel(), firsts * jacobians.shape[1])
             for extreme in (np.minimum, np.maximum)
@@ -107,16 +112,16 @@ def positivity(layout: Layout, leaves: Elements, types: Array | None = None) -> 
     return margins
 
 
-def _may_invert(layout: Layout, elements: Elements, limits: Array) -> Array:
+def _may_invert(layout: Layout, elements: ElementList, limits: Array) -> Array:
     """Say for each row of `limits` which elements are inverted, or twist and bulge beyond it."""
     beyond = np.empty((len(limits), len(elements)), bool)
     for start in range(0, len(elements), _CHUNK):
-        cells = Batch(layout, elements[start : start + _CHUNK])
-        (corners, bulges), shapes = cells.curved_extent(), cells.ask("element_shape")
+        cells = CellList(layout, elements[start : start + _CHUNK])
+        (corners, bulges), shapes = geometry.curved_extent(cells), cells.shapes()
         twists = distortions(corners, shapes)
         if bulges.any():
             bulges = distortions(corners, shapes, bulges) - np.minimum(twists, 1)
         is_within = twists / limits[:, :1] + bulges / limits[:, 1:] <= 1
-        is_within &= cells.corner_jacobians(corners)[:, 0] > 0
+        is_within &= geometry.jacobians(cells, corners)[:, 0] > 0
         beyond[:, start : start + _CHUNK] = ~is_within
     return beyond

@@ -1,30 +1,32 @@
 """The inner cells: the ancestors of the leaves, which fix a forest and are far fewer."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 
 # Temporaries of this many leaves stay in the cache.
 CHUNK = 1 << 16
 
 
-def inner_by_level(layout: Layout, leaves: ElementSet) -> list[Elements]:
+def inner_by_level(layout: Layout, leaves: SortedElements) -> list[ElementList]:
     """The ancestors of any leaves, sorted, for each level."""
     inner = _by_level(layout, _parents_of_leaves(layout, leaves))
     for level in reversed(range(len(inner))):
         inner[level] = inner[level].sorted_unique()
         if level:
-            inner[level - 1] = Elements.join([inner[level - 1], layout.parents(inner[level])])
+            inner[level - 1] = ElementList.join([inner[level - 1], layout.parents(inner[level])])
     return inner
 
 
-def inner_set(layout: Layout, by_level: list[Elements]) -> ElementSet:
+def inner_set(layout: Layout, by_level: list[ElementList]) -> SortedElements:
     """The inner cells of all levels as one set."""
-    return ElementSet.of(Elements.join(by_level).sorted_unique(), len(layout.coarse))
+    return SortedElements.of(ElementList.join(by_level).sorted_unique(), len(layout.coarse))
 
 
-def _parents_of_leaves(layout: Layout, leaves: ElementSet) -> Elements:
+def _parents_of_leaves(layout: Layout, leaves: SortedElements) -> ElementList:
     found = []
     for start in range(0, len(leaves), CHUNK):
         chunk = leaves.elements(start, start + CHUNK)
@@ -32,10 +34,10 @@ def _parents_of_leaves(layout: Layout, leaves: ElementSet) -> Elements:
         # A root is its own parent, so it comes first in any run of its children.
         lasts = np.append(parents.run_starts()[1:], len(parents)) - 1
         found.append(parents[lasts[parents.keys[lasts] != chunk.keys[lasts]]])
-    return Elements.join(found)
+    return ElementList.join(found)
 
 
-def _by_level(layout: Layout, elements: Elements) -> list[Elements]:
+def _by_level(layout: Layout, elements: ElementList) -> list[ElementList]:
     levels = layout.levels(elements).astype(np.int8)
     return [
         elements[np.flatnonzero(levels == level)] for level in range(levels.max(initial=-1) + 1)

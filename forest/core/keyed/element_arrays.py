@@ -1,4 +1,6 @@
-"""Elements of many trees, in batches and in sorted sets."""
+"""ElementList of many trees, in batches and in sorted sets."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ TREE = np.int32
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Elements:
+class ElementList:
     """Element i is `keys[i]` in tree `trees[i]`. They order by tree, then by key."""
 
     trees: Array
@@ -21,18 +23,18 @@ class Elements:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, at: Array | slice) -> "Elements":
-        return Elements(self.trees[at], self.keys[at])
+    def __getitem__(self, at: Array | slice) -> ElementList:
+        return ElementList(self.trees[at], self.keys[at])
 
     @staticmethod
-    def roots(trees: Array) -> "Elements":
+    def roots(trees: Array) -> ElementList:
         """The roots of these trees."""
-        return Elements(trees.astype(TREE), np.zeros(len(trees), np.int64))
+        return ElementList(trees.astype(TREE), np.zeros(len(trees), np.int64))
 
     @staticmethod
-    def join(batches: Sequence["Elements"]) -> "Elements":
+    def join(batches: Sequence[ElementList]) -> ElementList:
         """One batch after the other."""
-        return Elements(
+        return ElementList(
             np.concatenate([np.empty(0, TREE), *(batch.trees for batch in batches)]),
             np.concatenate([np.empty(0, np.int64), *(batch.keys for batch in batches)]),
         )
@@ -44,7 +46,7 @@ class Elements:
         differs[1:] |= self.trees[1:] != self.trees[:-1]
         return np.flatnonzero(differs)
 
-    def sorted_unique(self) -> "Elements":
+    def sorted_unique(self) -> ElementList:
         """Each element once, in order."""
         if not len(self):
             return self
@@ -61,13 +63,13 @@ class Elements:
         packed = np.empty(len(self), np.int64)
         _pack(self.trees, self.keys, first_tree, varying, unused, width, packed)
         packed.sort(kind="stable")  # merges the sorted runs that batches mostly consist of
-        result = Elements(np.empty_like(self.trees), packed)
+        result = ElementList(np.empty_like(self.trees), packed)
         count = _unpack_unique(packed, first_tree, common, unused, width, result.trees)
         return result[:count]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class ElementSet:
+class SortedElements:
     """Sorted keys, grouped by tree: tree t has `keys[offsets[t]:offsets[t + 1]]`."""
 
     offsets: Array
@@ -76,35 +78,35 @@ class ElementSet:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, at: Array) -> Elements:
+    def __getitem__(self, at: Array) -> ElementList:
         if len(self.offsets) == 2:
-            return Elements(np.zeros(len(at), TREE), self.keys[at])
+            return ElementList(np.zeros(len(at), TREE), self.keys[at])
         trees = np.searchsorted(self.offsets, at, "right") - 1
-        return Elements(trees.astype(TREE), self.keys[at])
+        return ElementList(trees.astype(TREE), self.keys[at])
 
     @staticmethod
-    def of(ordered: Elements, tree_count: int) -> "ElementSet":
+    def of(ordered: ElementList, tree_count: int) -> SortedElements:
         """The set of elements that are in order already."""
         trees = np.arange(tree_count + 1, dtype=TREE)
-        return ElementSet(np.searchsorted(ordered.trees, trees), ordered.keys)
+        return SortedElements(np.searchsorted(ordered.trees, trees), ordered.keys)
 
-    def elements(self, start: int = 0, stop: int | None = None) -> Elements:
+    def elements(self, start: int = 0, stop: int | None = None) -> ElementList:
         """A stretch of the set as a batch."""
         stop = len(self) if stop is None else min(stop, len(self))
         first, last = np.searchsorted(self.offsets, [start, stop], "right")
         counts = np.diff(self.offsets[first - 1 : last + 1].clip(start, stop))
         trees = np.arange(first - 1, first - 1 + len(counts), dtype=TREE)
-        return Elements(np.repeat(trees, counts), self.keys[start:stop])
+        return ElementList(np.repeat(trees, counts), self.keys[start:stop])
 
-    def find(self, wanted: Elements) -> Array:
+    def find(self, wanted: ElementList) -> Array:
         """Each element's index in the set, or -1."""
         return self._search(wanted, exact=True)
 
-    def floor(self, wanted: Elements) -> Array:
+    def floor(self, wanted: ElementList) -> Array:
         """The index of the last element of the same tree that is not after each, or -1."""
         return self._search(wanted, exact=False)
 
-    def _search(self, wanted: Elements, exact: bool) -> Array:
+    def _search(self, wanted: ElementList, exact: bool) -> Array:
         found = np.empty(len(wanted), np.int64)
         _gallop(self.offsets, self.keys, wanted.trees, wanted.keys, exact, found)
         return found

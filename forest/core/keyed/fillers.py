@@ -3,26 +3,30 @@
 The *fillers* are as few and coarse as can be. Each is a leaf or an inner cell of the real forest.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from forest.core.keyed.ancestors import inner_by_level, inner_set
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
 from schemes.support.types import Array
 
 
-def completed(layout: Layout, elements: Elements) -> ElementSet:
+def completed(layout: Layout, elements: ElementList) -> SortedElements:
     """The coarsest forest in which these elements, in any order, are leaves or inner cells."""
     count = len(layout.coarse)
-    given = ElementSet.of(elements.sorted_unique(), count)
-    roots = ElementSet(np.arange(count + 1), np.zeros(count, np.int64))
+    given = SortedElements.of(elements.sorted_unique(), count)
+    roots = SortedElements(np.arange(count + 1), np.zeros(count, np.int64))
     return refined_through(layout, roots, inner_set(layout, inner_by_level(layout, given)))
 
 
-def refined_through(layout: Layout, leaves: ElementSet, inner: ElementSet) -> ElementSet:
+def refined_through(
+    layout: Layout, leaves: SortedElements, inner: SortedElements
+) -> SortedElements:
     """Split the leaves that are among the `inner` cells, and their children likewise."""
     split = leaves.find(inner.elements())
     return refine(
@@ -34,30 +38,30 @@ def refined_through(layout: Layout, leaves: ElementSet, inner: ElementSet) -> El
 
 
 @dataclass(frozen=True, eq=False)
-class Surroundings:
+class Fillers:
     """The leaves that complete a stretch of the curve: the first `start` of them come before it."""
 
-    leaves: ElementSet
+    leaves: SortedElements
     start: int
 
     @staticmethod
-    def of(layout: Layout, own: ElementSet, known: Elements | None = None) -> "Surroundings":
+    def of(layout: Layout, own: SortedElements, known: ElementList | None = None) -> Fillers:
         """Fillers round the `own` leaves, and round other ranks' that are `known`."""
         ends = own[np.array([0, len(own) - 1] if len(own) else [], np.int64)]
-        whole = completed(layout, ends if known is None else Elements.join([ends, known]))
+        whole = completed(layout, ends if known is None else ElementList.join([ends, known]))
         if not len(own):
-            return Surroundings(whole, 0)
+            return Fillers(whole, 0)
         first, last = whole.find(ends).tolist()
         offsets = whole.offsets - (whole.offsets - first).clip(0, last + 1 - first)
         keys = np.append(whole.keys[:first], whole.keys[last + 1 :])
-        return Surroundings(ElementSet(offsets, keys), first)
+        return Fillers(SortedElements(offsets, keys), first)
 
     def around(self, own: Array, others: Array) -> Array:
         """An array for the whole forest, from one for the stretch and one for these leaves."""
         return np.concatenate([others[: self.start], own, others[self.start :]], dtype=own.dtype)
 
-    def whole(self, own: ElementSet) -> ElementSet:
+    def whole(self, own: SortedElements) -> SortedElements:
         """All leaves."""
-        return ElementSet(
+        return SortedElements(
             own.offsets + self.leaves.offsets, self.around(own.keys, self.leaves.keys)
         )

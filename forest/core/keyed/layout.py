@@ -1,5 +1,7 @@
 """Which scheme each tree has, and `element_*` calls on batches that span many trees."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -8,7 +10,7 @@ import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.mesh import CoarseMesh
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.scheme_choice import check_shared_edges, check_shared_faces, schemes_by_shape
 from forest.support.arguments import whole_number
 from schemes import Scheme, TransitionScheme
@@ -17,7 +19,7 @@ from schemes.reference.shapes import SHAPES, Shape
 from schemes.support.errors import ForestError
 from schemes.support.runs import expand_counts, offsets_of
 from schemes.support.types import Array
-from schemes.tables.joint import tree_tables
+from schemes.tables.joint import joint_tables
 from schemes.transition.joint_contacts import JointContacts, joint_contacts
 from schemes.transition.patterns import FALLBACK
 
@@ -42,19 +44,19 @@ class Layout:
     """A coarse mesh with a scheme for each of its shapes."""
 
     def __init__(self, coarse: CoarseMesh, chosen: Sequence[str | AnyScheme]) -> None:
-        self.coarse = coarse
-        by_shape = schemes_by_shape(chosen, [block.shape.name for block in coarse.blocks])
+        self.coarse, self.connection, self.curving = coarse, coarse._connection, coarse._curving
+        by_shape = schemes_by_shape(chosen, [block.shape.name for block in coarse._blocks])
         self._chosen = list(by_shape.values())
         self.groups: list[Group] = []
-        for block in coarse.blocks:
+        for block in coarse._blocks:
             named = by_shape[block.shape.name]
             if isinstance(named, TransitionScheme):
                 self.groups.append(Group(block, cast(Scheme, named.base), named))
             else:
                 self.groups.append(Group(block, named, named.transition_scheme()))
-        self.tables = tree_tables(tuple(group.scheme for group in self.groups))
+        self.tables = joint_tables(tuple(group.scheme._state_table for group in self.groups))
         self.rules = self.tables.rules
-        sizes = [len(block.vertices) for block in coarse.blocks]
+        sizes = [len(block.vertices) for block in coarse._blocks]
         #: Each tree's state in `tables`.
         self.root_states = np.repeat(self.tables.root_states.astype(np.uint16), sizes)
         self.max_level = min(group.scheme.max_level for group in self.groups)
@@ -69,7 +71,7 @@ class Layout:
             return Layout.in_mode, (self._modes[None], self.mode)
         return Layout, (self.coarse, self._chosen)
 
-    def in_mode(self, mode: str | None) -> "Layout":
+    def in_mode(self, mode: str | None) -> Layout:
         """The same layout for forests that are transitioned in this mode, or not at all."""
         if mode not in self._modes:
             other = Layout.__new__(Layout)
@@ -83,9 +85,9 @@ class Layout:
             self._modes[mode] = other
         return self._modes[mode]
 
-    def is_like(self, other: "Layout") -> bool:
+    def is_like(self, other: Layout) -> bool:
         """Whether a tree and a key mean the same cell in both."""
-        if not self.coarse.is_like(other.coarse):
+        if not self.coarse._is_like(other.coarse):
             return False
         pairs = zip(self.groups, other.groups, strict=True)
         return all(own.scheme._is_like(theirs.scheme) for own, theirs in pairs)
@@ -108,28 +110,28 @@ class Layout:
         """The shapes that cells may have."""
         found = {rule.cell for rule in self.rules}
         if self.mode:
-            found |= {p.shape for g in self.groups for _, p in g.transition.patterns.parts}
+            found |= {p.shape for g in self.groups for _, p in g.transition._patterns.parts}
         return [shape for shape in SHAPES if shape in found]
 
     @property
     def is_affine(self) -> bool:
         """Whether all cells are sure to be affine images of their shapes."""
-        parts = not self.mode or all(group.transition.patterns.affine for group in self.groups)
-        return parts and self.coarse.is_affine and all(rule.affine for rule in self.rules)
+        parts = not self.mode or all(group.transition._patterns.affine for group in self.groups)
+        return parts and self.coarse._is_affine and all(rule.affine for rule in self.rules)
 
     @property
     def contacts(self) -> JointContacts:
         """Where the faces of all groups' subelements lie."""
         return joint_contacts(tuple(group.transition for group in self.groups))
 
-    def stretches(self, leaves: ElementSet) -> Iterator[tuple[Group, slice]]:
+    def stretches(self, leaves: SortedElements) -> Iterator[tuple[Group, slice]]:
         """The leaves in cache-sized stretches, each within one group."""
         for group in self.groups:
             first, end = leaves.offsets[[group.block.trees.start, group.block.trees.stop]].tolist()
             for start in range(first, end, _STRETCH):
                 yield group, slice(start, min(start + _STRETCH, end))
 
-    def leaf_levels(self, leaves: ElementSet) -> Array:
+    def leaf_levels(self, leaves: SortedElements) -> Array:
         """Each leaf's level, in a byte."""
         levels = np.empty(len(leaves), np.int8)
         for group, at in self.stretches(leaves):
@@ -170,7 +172,7 @@ class Layout:
             for column in range(len(answers[0][1]))
         )
 
-    def ask(self, function: str, elements: Elements, *columns: Array) -> Any:
+    def ask(self, function: str, elements: ElementList, *columns: Array) -> Any:
         """Call the `element_*` function of this name, which gives one row for each element."""
         return self.gather(
             elements.trees,
@@ -179,30 +181,30 @@ class Layout:
             ),
         )
 
-    def levels(self, elements: Elements) -> Array:
+    def levels(self, elements: ElementList) -> Array:
         """Each element's level."""
         return self.ask("element_level", elements)
 
-    def places(self, elements: Elements) -> Array:
+    def slots(self, elements: ElementList) -> Array:
         """Each element's place in `tables`. Roots have none."""
         return self.gather(
             elements.trees,
             lambda group, at: (
                 group.scheme.element_place(elements.keys[at])
-                + self.tables.first_places[self.groups.index(group)]
+                + self.tables.first_slots[self.groups.index(group)]
             ),
         )
 
-    def parents(self, elements: Elements) -> Elements:
+    def parents(self, elements: ElementList) -> ElementList:
         """Each element's parent."""
-        return Elements(elements.trees, self.ask("element_parent", elements))
+        return ElementList(elements.trees, self.ask("element_parent", elements))
 
-    def children(self, elements: Elements) -> tuple[Elements, Array]:
+    def children(self, elements: ElementList) -> tuple[ElementList, Array]:
         """All children, family after family, and the size of each family."""
         counts = self.ask("element_num_children", elements)
         trees = np.repeat(elements.trees, counts)
         if len(self.groups) == 1:
-            return Elements(trees, self.groups[0].scheme.element_children(elements.keys)), counts
+            return ElementList(trees, self.groups[0].scheme.element_children(elements.keys)), counts
         keys, starts = np.empty(len(trees), np.int64), offsets_of(counts)
         for group, at in self.each(elements.trees):
             if isinstance(at, slice):
@@ -211,7 +213,7 @@ class Layout:
                 families, ids = expand_counts(counts[at])
                 rows = starts[at][families] + ids
             keys[rows] = group.scheme.element_children(elements.keys[at])
-        return Elements(trees, keys), counts
+        return ElementList(trees, keys), counts
 
 
 def _interleave(count: int, answers: list[tuple[Selection, Array]]) -> Array:

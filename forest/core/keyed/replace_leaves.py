@@ -1,11 +1,13 @@
 """Replacing leaves by their descendants, one generation at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.support.memory import require_memory
 from schemes.support.jit import kernel
@@ -25,10 +27,10 @@ class _Generation(NamedTuple):
 
 def refine(
     layout: Layout,
-    leaves: ElementSet,
+    leaves: SortedElements,
     split: Array,
-    split_further: Callable[[Elements], Array] | None = None,
-) -> ElementSet:
+    split_further: Callable[[ElementList], Array] | None = None,
+) -> SortedElements:
     """Replace the leaves with the sorted indices `split` by their children.
 
     `split_further` gives the sorted indices of those in a batch of children to replace likewise.
@@ -47,7 +49,7 @@ def refine(
     return _flatten(generations, leaves.offsets)
 
 
-def _flatten(generations: list[_Generation], offsets: Array) -> ElementSet:
+def _flatten(generations: list[_Generation], offsets: Array) -> SortedElements:
     """Count each family's leaves from the finest up, then give out places from the top down."""
     totals = [np.empty(0, np.int64)]
     for _, family_sizes, split in reversed(generations):
@@ -60,7 +62,7 @@ def _flatten(generations: list[_Generation], offsets: Array) -> ElementSet:
         family_starts, starts = starts, np.empty_like(below)
         _place_leaves(*generation, family_starts, below, starts, keys)
     gained = offsets_of(totals[1] - 1)
-    return ElementSet(offsets + gained[np.searchsorted(generations[0].split, offsets)], keys)
+    return SortedElements(offsets + gained[np.searchsorted(generations[0].split, offsets)], keys)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Choosing a scheme for each shape of tree, and refusing those that do not fit together."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -38,15 +40,15 @@ def check_shared_faces(coarse: CoarseMesh, chosen: Sequence[Scheme]) -> None:
     splits = list({split: 0 for scheme in chosen for split in scheme.rules[0].splits})
     if len({split.corners for split in splits}) == len(splits):
         return
-    connection = coarse.connection
+    connection = coarse._connection
     kinds = np.full(connection.trees.shape, -1)
-    for block, scheme in zip(coarse.blocks, chosen, strict=True):
+    for block, scheme in zip(coarse._blocks, chosen, strict=True):
         own = [splits.index(split) for split in scheme.rules[0].splits]
         kinds[block.trees, : len(own)] = own
     differ = (connection.trees >= 0) & (kinds != kinds[connection.trees, connection.faces])
     for tree, face in np.argwhere(differ)[:1]:
         other = connection.trees[tree, face]
-        starts = [block.start for block in coarse.blocks]
+        starts = [block.start for block in coarse._blocks]
         first, second = (
             chosen[n - 1].name for n in np.searchsorted(starts, [tree, other], "right")
         )

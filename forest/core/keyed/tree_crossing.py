@@ -1,16 +1,18 @@
 """The neighbours of elements on their own level, across the faces of trees too."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout, Selection
 from schemes import FaceElements, Neighbors
 from schemes.support.types import Array
 
 
 def same_level_neighbors(
-    layout: Layout, elements: Elements, faces: Array, across_seams: bool = True
-) -> tuple[Elements, Array, Array]:
+    layout: Layout, elements: ElementList, faces: Array, across_seams: bool = True
+) -> tuple[ElementList, Array, Array]:
     """The elements of the same level across faces, with dual faces and orientations.
 
     On the domain's boundary all are -1, the tree too.
@@ -24,14 +26,14 @@ def same_level_neighbors(
         rows = leaving[rows]
         trees[rows] = next_trees
         keys[rows], duals[rows], orientations[rows] = found
-    return Elements(trees, keys), duals, orientations
+    return ElementList(trees, keys), duals, orientations
 
 
 def _cross(
-    layout: Layout, elements: Elements, faces: Array, seams: bool
+    layout: Layout, elements: ElementList, faces: Array, seams: bool
 ) -> tuple[Array, Array, Neighbors]:
     """Onto the tree's face, turned, and into the next tree, for the rows that have one."""
-    connection = layout.coarse.connection
+    connection = layout.connection
     on_face = FaceElements(*layout.ask("element_to_tree_face", elements, faces))
     links = elements.trees * np.int64(connection.trees.shape[1]) + on_face.tree_faces
     rows = np.flatnonzero(

@@ -1,180 +1,333 @@
-"""The cells that must be split as well, for a forest to be balanced.
+"""The leaves that must be split as well, for a forest to be balanced.
 
-An inner cell needs all cells of its own level that touch it to exist. So each face, edge or vertex
-of its parent that it touches is *required*: every cell round it must be split. A requirement is
-passed on from neighbour to neighbour across the faces that hold the entity, and cells that are
-missing on the way are made.
+A forest is balanced if every element that touches an inner element, on its level, exists. Those
+elements are children of the elements round its parent. So each face, edge or vertex of the parent
+that an inner element touches is *required*: every element round that entity, on the parent's level,
+must be split.
+
+A requirement is met by passing it from neighbour to neighbour, across the faces that hold the
+entity. A neighbour that is a leaf is split, and one that does not exist is made by splitting its
+ancestors. Each new inner element makes requirements in turn. docs/linked.md follows an example, and
+says why the result is the smallest.
+
+Neighbours are remembered in a *neighbour code*, which is a face code with another first field:
+
+    | 1 + the neighbour's row | its face: 3 bits | orientation: 3 bits |
+
+So a fresh array of zeros means `_UNKNOWN`.
 """
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.linked.linked_forest import OUTSIDE, Hierarchy, Links
+from forest.coarse.connection import Connection
+from forest.core.linked.linked_forest import InnerElements, LinkedForest
 from schemes.reference.shapes import FACES, MOST_FACES
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support.jit import helper, kernel
+from schemes.support.types import Array, Integer
+from schemes.tables.codes import (
+    FACE_CODES,
+    child_id_of,
+    face_code,
+    face_of,
+    orientation_of,
+    without_child,
+)
+from schemes.tables.face_entities import RIM_SIZE, FaceEntities
+from schemes.tables.face_links import FaceLinks
+from schemes.tables.joint import Families
 
-#: Following one requirement makes at most a cell on each level for each face.
-_MARGIN = 32 * MOST_FACES
-# Entries of `_counters`.
-_ROWS, _SEEN, _WAITING, _FIRST_NEW = range(4)
-_BY_ROW = (
-    "parents", "digits", "states", "children", "former_leaves", "required",
-    "_pending", "_waiting", "_across",
-)  # fmt: skip
+_UNKNOWN, _BOUNDARY = 0, -1
+#: Passing on one element's requirements makes at most one row on each level for each face.
+_MOST_NEW_ROWS = 32 * MOST_FACES
+#: From this many rows on, neighbour codes need 64 bits.
+_MOST_NARROW_ROWS = 2**31 // FACE_CODES
 
 
-class Closure:
-    """Takes over a hierarchy and adds rows to it. A new row's leaves have the reference -1."""
+class Work(NamedTuple):
+    """What the closure knows of each row. Masks have a bit for each column of `EntityTables`."""
 
-    def __init__(self, hierarchy: Hierarchy, finest: int) -> None:
-        self.layout, self.roots, self._finest = hierarchy.layout, hierarchy.roots, finest
-        self.first_new = count = len(hierarchy)
-        self._counters = np.array([count, 0, 0, count])
-        self.parents, self.digits = hierarchy.parents, hierarchy.digits
-        self.states, self.children = hierarchy.states, hierarchy.children
-        #: By row: the leaf that it was, or -1; and the mask of its required entities.
-        self.former_leaves, self.required = np.empty(0, np.int32), np.empty(0, np.int32)
-        self._pending, self._waiting = np.empty(0, np.int32), np.empty(0, np.int32)
-        self._across = np.empty((0, self.layout.tables.most_faces), np.int32)
-        self._make_room(count)
+    #: [row] the mask of the element's entities that are required.
+    required: Array
+    #: [row] the mask of those among them that it has not yet passed on.
+    pending: Array
+    #: A stack of the rows that have something pending, each once.
+    stack: Array
+    #: [row, face] the neighbour code of the inner element beyond, `_UNKNOWN` or `_BOUNDARY`.
+    neighbors: Array
+    #: [row] for a new row, the index of the given leaf that it was, or -1 if it lies below one.
+    former_leaves: Array
+
+
+class _Counts(NamedTuple):
+    """How far the work has got, so that the kernel can stop for more room and go on."""
+
+    #: The rows in use, those that have made their requirements, and those on the stack.
+    rows: int
+    asked: int
+    stacked: int
+
+
+class _Tables(NamedTuple):
+    """What the kernel reads and never changes."""
+
+    trees: Connection
+    root_states: Array
+    families: Families
+    links: FaceLinks
+    entities: FaceEntities
+    #: How many entries of a face's rim count: none for balance across faces alone.
+    rim_size: int
+    #: The first row that the closure added.
+    first_new: int
+
+
+class BalanceClosure:
+    """Adds rows to `linked` until it is balanced across entities up to the kind `finest`.
+
+    It takes over the arrays of `linked`. A new row's leaves have no index yet, and are marked -1.
+    """
+
+    def __init__(self, linked: LinkedForest, finest: int) -> None:
+        self.layout, self.inner, self.first_new = linked.layout, linked.inner, len(linked)
+        layout, tables = linked.layout, linked.layout.tables
+        self._tables = _Tables(
+            layout.connection, layout.root_states, tables.families, tables.faces,
+            tables.face_entities(finest), RIM_SIZE if finest > FACES else 0, self.first_new,
+        )  # fmt: skip
+        self._counts = _Counts(rows=len(linked), asked=0, stacked=0)
+        none = np.empty(0, np.int32)
+        self.work = Work(none, none, none, np.empty((0, tables.most_faces), np.int32), none)
+        self._make_room(len(linked))
 
     def __len__(self) -> int:
-        return int(self._counters[_ROWS])
-
-    @property
-    def links(self) -> Links:
-        """The links of all rows."""
-        parents, digits = self.parents[: len(self)], self.digits[: len(self)]
-        states = self.states.take(parents, mode="clip")
-        return Links(parents, self.layout.tables.places[states, digits])
+        return self._counts.rows
 
     def spread(self) -> None:
-        """Split cells until every requirement is met."""
-        tables, connection = self.layout.tables, self.layout.coarse.connection
-        rims = tables.rims(self._finest)
-        while not _spread(
-            self._counters, self.roots, self.parents, self.digits, self.states, self.children,
-            self.former_leaves, self.required, self._pending, self._waiting, self._across,
-            self.layout.root_states, connection.trees, connection.faces, connection.orientations,
-            tables.shapes, tables.face_counts, tables.next_states, tables.places,
-            tables.links, tables.onto, tables.behind,
-            rims.touched, rims.closures, rims.columns, rims.turned, 8 * (self._finest > FACES),
-            np.empty((_MARGIN, 2), np.int64),
-        ):  # fmt: skip
+        """Split leaves until every requirement is met."""
+        path = np.empty((_MOST_NEW_ROWS, 2), np.int64)
+        while True:
+            self._counts = _Counts(
+                *_spread(self.inner, self.work, self._counts, self._tables, path)
+            )
+            if self._counts.asked == len(self) and not self._counts.stacked:
+                return
             self._make_room(len(self))
 
-    def split(self, parents: Array, digits: Array) -> None:
-        """Split the leaves that are these children of these rows, or the roots for ~tree."""
+    def split(self, parents: Array, child_ids: Array) -> None:
+        """Split the leaves that are these children of these rows. The parent ~tree means a root.
+
+        Their requirements are met by the next `spread`.
+        """
         self._make_room(len(parents))
-        rows, is_root = len(self) + np.arange(len(parents)), parents < 0
-        trees, within = ~parents[is_root], (parents[~is_root], digits[~is_root])
-        self.parents[rows], self.digits[rows], self.children[rows] = parents, digits, -1
-        self.states[rows[is_root]] = self.layout.root_states[trees]
-        self.states[rows[~is_root]] = self.layout.tables.next_states[
-            self.states[within[0]], within[1]
-        ]
-        self.former_leaves[rows[is_root]] = ~self.roots[trees]
-        was_there = within[0] < self.first_new
-        self.former_leaves[rows[~is_root]] = np.where(was_there, ~self.children[within], -1)
-        self.roots[trees], self.children[within] = rows[is_root], rows[~is_root]
-        self._counters[_ROWS] += len(rows)
+        rows = _split_leaves(self.inner, self.work, self._tables, len(self), parents, child_ids)
+        self._counts = self._counts._replace(rows=rows)
 
     def _make_room(self, more: int) -> None:
-        size = len(self) + more + 2 * _MARGIN
-        if size >= 1 << 25:  # a row is stored above six other bits
-            self._across = self._across.astype(np.int64, copy=False)
-        for name in _BY_ROW if size > len(self.required) else ():
-            old = getattr(self, name)[: len(self)]
-            setattr(self, name, np.zeros((size, *old.shape[1:]), old.dtype))
-            getattr(self, name)[: len(old)] = old
+        """Grow the arrays so that `more` rows can be added."""
+        size = len(self) + more + 2 * _MOST_NEW_ROWS
+        if size <= len(self.work.required):
+            return
+        if size >= _MOST_NARROW_ROWS:
+            self.work = self.work._replace(
+                neighbors=self.work.neighbors.astype(np.int64, copy=False)
+            )
+
+        def grown(by_row: Array) -> Array:
+            kept, larger = by_row[: len(self)], np.zeros((size, *by_row.shape[1:]), by_row.dtype)
+            larger[: len(kept)] = kept
+            return larger
+
+        self.inner = InnerElements(self.inner.roots, *map(grown, self.inner[1:]))
+        self.work = Work(*map(grown, self.work))
 
 
 @kernel
 def _spread(
-    counters: Array, roots: Array, parents: Array, digits: Array, states: Array, children: Array,
-    former_leaves: Array, required: Array, pending: Array, waiting: Array, across: Array,
-    root_states: Array, next_trees: Array, next_faces: Array, turns: Array,
-    shapes: Array, face_counts: Array, next_states: Array, places: Array,
-    links: Array, onto: Array, behind: Array,
-    touched: Array, closures: Array, columns: Array, turned: Array, slots: int, path: Array,
-) -> bool:  # fmt: skip
-    """Returns False if it needs more room, and goes on from there when called again.
+    inner: InnerElements, work: Work, counts: _Counts, tables: _Tables, path: Array
+) -> tuple[int, int, int]:
+    """Meet requirements until none is left or the room runs out, and return the new `counts`.
 
-    `across[row, face]` is 0 until known, then (1 + the neighbour's row) * 64 + the meeting, or
-    negative on the boundary.
+    `path` is scratch space. These invariants hold at the top of the loop:
+
+    - Each row below `asked` has added the entities that it touches to its parent's `required`.
+    - `pending` is a subset of `required`, and a row is on the stack exactly if it has any pending.
+    - If an entity is required and not pending, then beyond each face that holds it lies the
+      boundary or an inner element. If it is an edge or a vertex, it is required there too.
+
+    So when all rows have asked and the stack is empty, all elements round each required entity are
+    split. The loop ends because `required` only grows, and no new row is on a deeper level than
+    the row that calls for it.
     """
-    rows, seen, top = counters[_ROWS], counters[_SEEN], counters[_WAITING]
-    first_new = counters[_FIRST_NEW]
-    while rows + _MARGIN <= len(parents) and (seen < rows or top):
-        if seen < rows:
-            parent = parents[seen]
+    row_count, asked, stacked = counts
+    families, entities = tables.families, tables.entities
+    while row_count + _MOST_NEW_ROWS <= len(inner.parents) and (asked < row_count or stacked):
+        # First, each inner element requires the entities of its parent that it touches.
+        if asked < row_count:
+            parent = np.int64(inner.parents[asked])
             if parent >= 0:
-                fresh = touched[places[states[parent], digits[seen]]] & ~required[parent]
-                waiting[top] = parent
-                top += fresh != 0 and pending[parent] == 0
-                required[parent] |= fresh
-                pending[parent] |= fresh
-            seen += 1
+                slot = families.slots[inner.states[parent], inner.child_ids[asked]]
+                stacked = _require(work, stacked, parent, np.int64(entities.touched[slot]))
+            asked += 1
             continue
-        top -= 1
-        row = waiting[top]
-        shape, wanted = shapes[states[row]], pending[row]
-        pending[row] = 0
-        for face in range(face_counts[states[row]]):
-            if not wanted & closures[shape, face]:
+
+        # Then an element passes on what is pending, through each face that holds some of it.
+        stacked -= 1
+        row = np.int64(work.stack[stacked])
+        state, pending = inner.states[row], np.int64(work.pending[row])
+        work.pending[row] = 0
+        for face in range(tables.links.face_counts[state]):
+            if not pending & entities.masks[families.shapes[state], face]:
                 continue
-            # Climb until the way across is known, then descend on the other side.
-            depth, at, side = 0, np.int64(row), face
-            while across[at, side] == 0:
-                path[depth, 0], path[depth, 1], depth = at, side, depth + 1
-                if parents[at] < 0 or links[states[parents[at]], digits[at], side] >= 0:
-                    break
-                at, side = parents[at], ~links[states[parents[at]], digits[at], side]
-            while depth:
-                depth -= 1
-                at, side = path[depth, 0], path[depth, 1]
-                holder = np.int64(parents[at])
-                if holder < 0:
-                    meeting = np.int64(next_faces[~holder, side]) * 8 + turns[~holder, side]
-                    beyond, holder = next_trees[~holder, side] < 0, ~next_trees[~holder, side]
-                else:
-                    state, beyond = states[holder], False
-                    meeting = links[state, digits[at], side]
-                    if meeting < 0:
-                        above = across[holder, ~meeting]
-                        beyond, holder = above < 0, (above >> 6) - 1
-                        if not beyond:
-                            piece = onto[state, digits[at], side, above & 7]
-                            meeting = behind[states[holder], above >> 3 & 7, piece]
-                if beyond:
-                    across[at, side] = OUTSIDE
-                    continue
-                digit = meeting >> 6
-                other = roots[~holder] if holder < 0 else children[holder, digit]
-                if other < 0:
-                    former_leaves[rows] = ~other if holder < first_new else -1
-                    other, rows = rows, rows + 1
-                    parents[other], digits[other] = holder, digit
-                    for child in range(children.shape[1]):
-                        children[other, child] = -1
-                    if holder < 0:
-                        roots[~holder], states[other] = other, root_states[~holder]
-                    else:
-                        children[holder, digit] = other
-                        states[other] = next_states[states[holder], digit]
-                across[at, side] = (other + 1) << 6 | meeting & 63
-            meeting = across[row, face]
-            if meeting < 0 or not slots:
-                continue
-            other, fresh = (meeting >> 6) - 1, 0
-            other_shape, dual = shapes[states[other]], meeting >> 3 & 7
-            for slot in range(slots):
-                image = columns[other_shape, dual, turned[shape, face, meeting & 7, slot]]
-                fresh |= (wanted >> columns[shape, face, slot] & 1) << image
-            fresh &= ~required[other]
-            waiting[top] = other
-            top += fresh != 0 and pending[other] == 0
-            required[other] |= fresh
-            pending[other] |= fresh
-    counters[_ROWS], counters[_SEEN], counters[_WAITING] = rows, seen, top
-    return seen == rows and top == 0
+            row_count = _make_neighbor(inner, work, tables, path, row_count, row, face)
+            code = np.int64(work.neighbors[row, face])
+            # A face has no third element round it, so only edges and vertices travel on.
+            if code != _BOUNDARY and tables.rim_size:
+                theirs = _as_neighbor_sees(inner, tables, row, face, code, pending)
+                stacked = _require(work, stacked, _row_of(code), theirs)
+    return row_count, asked, stacked
+
+
+@kernel
+def _split_leaves(
+    inner: InnerElements,
+    work: Work,
+    tables: _Tables,
+    row_count: int,
+    parents: Array,
+    child_ids: Array,
+) -> int:
+    """Split child `child_ids[i]` of each of `parents`, and return the new number of rows."""
+    for i in range(len(parents)):
+        _, row_count = _split(inner, work, tables, row_count, np.int64(parents[i]), child_ids[i])
+    return row_count
+
+
+@helper
+def _require(work: Work, stacked: int, row: Integer, mask: Integer) -> int:
+    """Add the entities in `mask` to those required of `row`, and return the stack's new height."""
+    fresh = mask & ~work.required[row]
+    # The row is always written, and kept only if it must be, which saves a branch.
+    work.stack[stacked] = row
+    stacked += fresh != 0 and work.pending[row] == 0
+    work.required[row] |= fresh
+    work.pending[row] |= fresh
+    return stacked
+
+
+@helper
+def _make_neighbor(
+    inner: InnerElements, work: Work, tables: _Tables, path: Array, row_count: int,
+    row: Integer, face: Integer,
+) -> int:  # fmt: skip
+    """See that an inner element of the same level lies beyond `face` of `row`, unless none can.
+
+    Afterwards `work.neighbors[row, face]` is known. Return the new number of rows.
+    """
+    # Climb while the face lies in the parent's, and that one's neighbour is unknown too.
+    depth = 0
+    while work.neighbors[row, face] == _UNKNOWN:
+        path[depth, 0], path[depth, 1] = row, face
+        depth += 1
+        parent = np.int64(inner.parents[row])
+        if parent < 0:
+            break
+        within = np.int64(tables.links.within[inner.states[parent], inner.child_ids[row], face])
+        if within >= 0:
+            break
+        row, face = parent, ~within
+
+    # Descend, and on each level split the element on the other side.
+    while depth:
+        depth -= 1
+        row, face = path[depth, 0], path[depth, 1]
+        holder, code = _beyond(inner, work, tables, row, face)
+        if code == _BOUNDARY:
+            work.neighbors[row, face] = _BOUNDARY
+        else:
+            neighbor, row_count = _split(inner, work, tables, row_count, holder, child_id_of(code))
+            work.neighbors[row, face] = _neighbor_code(neighbor, code)
+    return row_count
+
+
+@helper
+def _beyond(
+    inner: InnerElements, work: Work, tables: _Tables, row: Integer, face: Integer
+) -> tuple[Integer, Integer]:
+    """Name the element beyond `face` of `row`, by its parent's row and a face code.
+
+    A root has the parent ~tree, and the code is `_BOUNDARY` where the domain ends. If the face lies
+    in the parent's, the parent's neighbour there must be known.
+    """
+    trees, links, parent = tables.trees, tables.links, np.int64(inner.parents[row])
+    if parent < 0:
+        tree = np.int64(trees.trees[~parent, face])
+        code = face_code(0, trees.faces[~parent, face], trees.orientations[~parent, face])
+        return ~tree, code if tree >= 0 else _BOUNDARY
+    state, child_id = inner.states[parent], inner.child_ids[row]
+    within = np.int64(links.within[state, child_id, face])
+    if within >= 0:  # a sibling
+        return parent, within
+    outer = np.int64(work.neighbors[parent, ~within])
+    if outer == _BOUNDARY:
+        return parent, _BOUNDARY
+    holder, piece = _row_of(outer), links.onto[state, child_id, face, orientation_of(outer)]
+    return holder, np.int64(links.behind[inner.states[holder], face_of(outer), piece])
+
+
+@helper
+def _split(
+    inner: InnerElements, work: Work, tables: _Tables, row_count: int,
+    parent: Integer, child_id: Integer,
+) -> tuple[Integer, int]:  # fmt: skip
+    """Split a child of the row `parent`, or the root for ~tree, unless it is split already.
+
+    Return its row, and the new number of rows.
+    """
+    index = np.int64(inner.roots[~parent] if parent < 0 else inner.children[parent, child_id])
+    if index >= 0:
+        return index, row_count
+    row = row_count
+    work.former_leaves[row] = ~index if parent < tables.first_new else -1
+    inner.parents[row], inner.child_ids[row] = parent, child_id
+    for child in range(inner.children.shape[1]):
+        inner.children[row, child] = -1
+    if parent < 0:
+        inner.roots[~parent], inner.states[row] = row, tables.root_states[~parent]
+    else:
+        inner.children[parent, child_id] = row
+        inner.states[row] = tables.families.next_states[inner.states[parent], child_id]
+    return row, row_count + 1
+
+
+@helper
+def _as_neighbor_sees(
+    inner: InnerElements, tables: _Tables, row: Integer, face: int, code: Integer, mask: Integer
+) -> Integer:
+    """Take those entities in `mask` that lie round `face` of `row`, and renumber them.
+
+    The result is a mask for the neighbour, whose neighbour code is `code`.
+    """
+    shapes, entities = tables.families.shapes, tables.entities
+    shape, their_shape = shapes[inner.states[row]], shapes[inner.states[_row_of(code)]]
+    theirs = np.int64(0)
+    for entry in range(tables.rim_size):
+        image = entities.rim_images[shape, face, orientation_of(code), entry]
+        is_set = mask >> entities.rim_columns[shape, face, entry] & 1
+        theirs |= is_set << entities.rim_columns[their_shape, face_of(code), image]
+    return theirs
+
+
+@helper
+def _neighbor_code(row: Integer, code: Integer) -> Integer:
+    """Pack a neighbour's `row` with the face and orientation in the face code `code`."""
+    return (row + 1) * FACE_CODES + without_child(code)
+
+
+@helper
+def _row_of(code: Integer) -> Integer:
+    """Return the row in a neighbour code."""
+    return child_id_of(code) - 1

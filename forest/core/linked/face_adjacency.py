@@ -1,76 +1,118 @@
-"""What lies across each face of the inner cells, from the roots down."""
+"""What lies beyond each face of the inner elements, found from the roots down."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.linked.linked_forest import OUTSIDE, Hierarchy
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from forest.coarse.connection import Connection
+from forest.core.linked.linked_forest import NO_ELEMENT, InnerElements, LinkedForest
+from schemes.support.jit import helper, kernel
+from schemes.support.types import Array, Integer
+from schemes.tables.codes import (
+    child_id_of,
+    face_code,
+    face_of,
+    orientation_of,
+    piece_of,
+    without_child,
+)
+from schemes.tables.face_links import FaceLinks
 
 
-class Across:
-    """By [row, face]: the cell of the same level or, if there is none, the leaf that holds it.
+class FaceAdjacency(NamedTuple):
+    """The neighbours of inner elements, by [row, face].
 
-    references
-        that cell, or `OUTSIDE`
-    meetings
-        its face * 8 + the orientation
-    pieces
-        which part of that face this is: 0 for all of it, and n p + 1 + i for piece i of the n
-        into which part p is split
+    The neighbour is the element of the same level or, if there is none, the coarser leaf there.
     """
 
-    def __init__(self, hierarchy: Hierarchy) -> None:
-        layout, tables = hierarchy.layout, hierarchy.layout.tables
-        shape, connection = (len(hierarchy), tables.most_faces), layout.coarse.connection
-        self.references, self.meetings = np.empty(shape, np.int32), np.empty(shape, np.uint8)
-        # In a balanced forest this stays zero, and so takes no memory.
-        self.pieces = np.zeros(shape, np.int64)
-        #: For each leaf, a mask of its faces that an inner cell of its own level cuts.
-        self.hanging = np.zeros(hierarchy.leaf_count, np.uint8)
-        #: Whether no leaf is coarser than an inner cell across its face.
-        self.balanced = _look_across(
-            hierarchy.roots, hierarchy.parents, hierarchy.digits, hierarchy.states,
-            hierarchy.children, connection.trees, connection.faces, connection.orientations,
-            tables.face_counts, tables.piece_counts, tables.links, tables.onto, tables.behind,
-            self.references, self.meetings, self.pieces, self.hanging,
-        )  # fmt: skip
+    #: Its element index, or `NO_ELEMENT`.
+    neighbors: Array
+    #: The face code of its face, without a child id.
+    codes: Array
+    #: Which part of that face this one is: 0 for all of it, and n p + 1 + i for piece i of the n
+    #: into which part p is split.
+    pieces: Array
+    #: [leaf] the mask of its faces that hang: those that an inner element of its own level splits.
+    hanging: Array
+
+
+def face_adjacency(linked: LinkedForest) -> tuple[FaceAdjacency, bool]:
+    """Find the neighbours in `linked`, and say whether it is balanced across faces."""
+    layout = linked.layout
+    shape = len(linked), layout.tables.most_faces
+    found = FaceAdjacency(
+        neighbors=np.empty(shape, np.int32),
+        codes=np.empty(shape, np.uint8),
+        pieces=np.zeros(
+            shape, np.int64
+        ),  # in a balanced forest this stays zero, and takes no memory
+        hanging=np.zeros(linked.leaf_count, np.uint8),
+    )
+    return found, _find_neighbors(linked.inner, layout.connection, layout.tables.faces, found)
 
 
 @kernel
-def _look_across(
-    roots: Array, parents: Array, digits: Array, states: Array, children: Array,
-    next_trees: Array, next_faces: Array, turns: Array,
-    face_counts: Array, piece_counts: Array, links: Array, onto: Array, behind: Array,
-    references: Array, meetings: Array, pieces: Array, hanging: Array,
-) -> bool:  # fmt: skip
-    balanced = True
-    for row in range(len(parents)):
-        parent, digit, own = parents[row], digits[row], states[row]
-        for face in range(face_counts[own]):
-            level_with = True
+def _find_neighbors(
+    inner: InnerElements, trees: Connection, links: FaceLinks, found: FaceAdjacency
+) -> bool:
+    """Fill `found`, and return whether no inner element has a coarser leaf for a neighbour.
+
+    Invariant: rows are taken in order, so a parent's neighbours are known before its children's.
+    """
+    is_balanced = True
+    for row in range(len(inner.parents)):
+        parent, state = np.int64(inner.parents[row]), inner.states[row]
+        for face in range(links.face_counts[state]):
             if parent < 0:
-                tree = next_trees[~parent, face]
-                other = roots[tree] if tree >= 0 else OUTSIDE
-                meeting = np.int64(next_faces[~parent, face]) * 8 + turns[~parent, face]
+                neighbor, code, is_coarser = _beyond_root(inner, trees, ~parent, face)
             else:
-                above = np.uint64(parent)
-                state = states[above]
-                meeting, holder = np.int64(links[state, digit, face]), np.int64(parent)
-                if meeting < 0:
-                    outer = np.uint64(~meeting)
-                    holder, met = references[above, outer], meetings[above, outer]
-                    piece = np.uint16(onto[state, digit, face, np.uint8(met & 7)])
-                    if holder >= 0:
-                        meeting = behind[states[np.uint64(holder)], np.uint8(met >> 3), piece]
-                    elif holder != OUTSIDE:
-                        meeting, balanced = np.int64(met & 56) | np.int64(piece) & 7, False
-                        count = piece_counts[own, face]
-                        if count > 1:
-                            pieces[row, face] = pieces[above, outer] * count + 1 + (piece >> 3)
-                level_with, other = bool(holder >= 0), holder
-                if level_with:
-                    other = children[np.uint64(holder), np.uint64(meeting >> 6)]
-            references[row, face], meetings[row, face] = other, meeting & 63
-            if level_with and OUTSIDE < other < 0 and piece_counts[own, face] > 1:
-                hanging[np.uint64(~other)] |= 1 << (meeting >> 3 & 7)
-    return balanced
+                neighbor, code, is_coarser = _beyond_child(inner, links, found, row, face)
+            found.neighbors[row, face], found.codes[row, face] = neighbor, without_child(code)
+            if is_coarser:
+                is_balanced = False
+            elif NO_ELEMENT < neighbor < 0 and links.piece_counts[state, face] > 1:
+                found.hanging[np.uint64(~neighbor)] |= 1 << face_of(code)
+    return is_balanced
+
+
+@helper
+def _beyond_root(
+    inner: InnerElements, trees: Connection, tree: Integer, face: int
+) -> tuple[Integer, Integer, bool]:
+    """Return the neighbour of the root of `tree`, its face code, and that it is not coarser."""
+    other = trees.trees[tree, face]
+    code = face_code(0, trees.faces[tree, face], trees.orientations[tree, face])
+    return np.int64(inner.roots[other] if other >= 0 else NO_ELEMENT), code, False
+
+
+@helper
+def _beyond_child(
+    inner: InnerElements, links: FaceLinks, found: FaceAdjacency, row: int, face: int
+) -> tuple[Integer, Integer, bool]:
+    """Return the neighbour of a `row` that is no root, its face code, and whether it is coarser.
+
+    If it is, also write the piece of its face into `found`.
+    """
+    parent, child_id = np.uint64(inner.parents[row]), inner.child_ids[row]
+    code = np.int64(links.within[inner.states[parent], child_id, face])
+    if code >= 0:  # a sibling
+        return np.int64(inner.children[parent, child_id_of(code)]), code, False
+
+    # The face lies in the parent's, so the neighbour lies in the parent's neighbour there.
+    parent_face = np.uint64(~code)
+    holder, outer = (
+        np.int64(found.neighbors[parent, parent_face]),
+        np.int64(found.codes[parent, parent_face]),
+    )
+    if holder == NO_ELEMENT:
+        return holder, code, False
+    piece = np.int64(links.onto[inner.states[parent], child_id, face, orientation_of(outer)])
+    if holder >= 0:
+        code = np.int64(links.behind[inner.states[holder], face_of(outer), piece])
+        return np.int64(inner.children[holder, child_id_of(code)]), code, False
+    count = links.piece_counts[inner.states[row], face]
+    if count > 1:
+        found.pieces[row, face] = found.pieces[parent, parent_face] * count + 1 + piece_of(piece)
+    return holder, face_code(0, face_of(outer), orientation_of(piece)), True

@@ -1,126 +1,177 @@
 """Each face between two leaves once, family by family."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from forest.core.linked.face_adjacency import Across
-from forest.core.linked.linked_forest import OUTSIDE, Hierarchy
-from schemes.support.jit import inlined, kernel
+from forest.core.linked.face_adjacency import FaceAdjacency, face_adjacency
+from forest.core.linked.linked_forest import NO_ELEMENT, InnerElements, LinkedForest
+from schemes.support.jit import helper, kernel
 from schemes.support.types import Array, Integer
+from schemes.tables.codes import (
+    child_id_of,
+    face_code,
+    face_of,
+    orientation_of,
+    piece_code,
+    piece_of,
+)
+from schemes.tables.face_links import FaceLinks, SiblingFaces
 
 
-class Interfaces(NamedTuple):
-    """The first cell's whole face lies on a piece of the second's, numbered as in `Across`."""
+class FaceRows(NamedTuple):
+    """A row for each face. The first cell's whole face lies on a piece of the second's."""
 
+    #: (n, 2) the two cells, and which of its faces each has here. On the boundary the second is -1.
     cells: Array
     faces: Array
+    #: (n,) how the first face lies on its piece, and that piece, numbered as in `FaceAdjacency`.
     orientations: Array
     pieces: Array
 
     @staticmethod
-    def empty(room: int, piece_type: DTypeLike) -> "Interfaces":
-        """Arrays for a kernel to fill. Room that stays unused takes no memory."""
-        return Interfaces(
+    def empty(room: int, piece_type: DTypeLike) -> FaceRows:
+        """Make `room` rows for a kernel to fill. Rows that stay unused take no memory."""
+        return FaceRows(
             np.empty((room, 2), np.int64),
             np.empty((room, 2), np.int8),
             np.empty(room, np.int8),
             np.empty(room, piece_type),
         )
 
-    def part(self, at: Array | slice) -> "Interfaces":
-        """Some of the rows."""
-        return Interfaces(*(column[at] for column in self))
+    def select(self, at: Array | slice) -> FaceRows:
+        """Return the rows `at`."""
+        return FaceRows(*(column[at] for column in self))
 
 
-def leaf_interfaces(hierarchy: Hierarchy) -> Interfaces:
-    """The faces between leaves, and those on the boundary, where the second side is -1."""
-    layout, across = hierarchy.layout, Across(hierarchy)
-    tables, connection = layout.tables, layout.coarse.connection
-    narrow = across.balanced and tables.piece_counts.max() < 127
-    found = Interfaces.empty(
-        hierarchy.leaf_count * tables.most_faces, np.int8 if narrow else np.int64
+def leaf_faces(linked: LinkedForest) -> FaceRows:
+    """List the faces between the leaves of `linked`, and those on the boundary."""
+    layout, (adjacency, is_balanced) = linked.layout, face_adjacency(linked)
+    tables, roots = layout.tables, linked.inner.roots
+    is_narrow = is_balanced and tables.faces.piece_counts.max() < np.iinfo(np.int8).max
+    found = FaceRows.empty(
+        linked.leaf_count * tables.most_faces, np.int8 if is_narrow else np.int64
     )
-    count = _in_families(
-        hierarchy.children, hierarchy.states, across.references, across.meetings, across.pieces,
-        tables.face_counts, tables.piece_counts, tables.sibling_counts, tables.siblings,
-        tables.onto, tables.behind, across.balanced, *found,
-    )  # fmt: skip
-
-    trees, faces = np.nonzero(
-        (hierarchy.roots < 0)[:, None]
-        & (np.arange(connection.trees.shape[1]) < tables.face_counts[layout.root_states, None])
+    count = _list_families(
+        linked.inner, adjacency, is_balanced, tables.faces, tables.siblings, found
     )
-    others, duals, turns = (table[trees, faces] for table in connection[:3])
+
+    # What is left are the faces of unrefined trees, against each other and on the boundary.
+    connection, face_counts = layout.connection, tables.faces.face_counts[layout.root_states]
+    is_face = np.arange(connection.trees.shape[1]) < face_counts[:, None]
+    trees, faces = np.nonzero((roots < 0)[:, None] & is_face)
+    others, duals, orientations = (table[trees, faces] for table in connection[:3])
     is_first = (trees < others) | (trees == others) & (faces < duals)
-    kept = (others < 0) | is_first & (hierarchy.roots[others] < 0)
+    kept = (others < 0) | is_first & (roots[others] < 0)
     rows = slice(count, count + int(kept.sum()))
-    beyond = np.where(others < 0, -1, ~hierarchy.roots[others])
-    found.cells[rows] = np.column_stack([~hierarchy.roots[trees], beyond])[kept]
+    beyond = np.where(others < 0, -1, ~roots[others])
+    found.cells[rows] = np.column_stack([~roots[trees], beyond])[kept]
     found.faces[rows] = np.column_stack([faces, duals])[kept]
-    found.orientations[rows], found.pieces[rows] = turns[kept], 0
-    return found.part(slice(rows.stop))
-
-
-@inlined
-def _put(
-    at: int, first: int, face: Integer, second: int, meeting: Integer, piece: int,
-    cells: Array, faces: Array, orientations: Array, pieces: Array,
-) -> None:  # fmt: skip
-    row = np.uint64(at)
-    cells[row, 0], cells[row, 1] = ~first, ~second
-    faces[row, 0], faces[row, 1] = face, meeting >> 3 & 7
-    orientations[row], pieces[row] = meeting & 7, piece
+    found.orientations[rows], found.pieces[rows] = orientations[kept], 0
+    return found.select(slice(rows.stop))
 
 
 @kernel
-def _in_families(
-    children: Array, states: Array, references: Array, meetings: Array, outer_pieces: Array,
-    face_counts: Array, piece_counts: Array, sibling_counts: Array, siblings: Array,
-    onto: Array, behind: Array, balanced: bool,
-    cells: Array, faces: Array, orientations: Array, pieces: Array,
+def _list_families(
+    inner: InnerElements, adjacency: FaceAdjacency, is_balanced: bool,
+    links: FaceLinks, siblings: SiblingFaces, found: FaceRows,
 ) -> int:  # fmt: skip
-    """Every candidate is written, and counted only if it is real, which saves the branches.
+    """Fill `found` with the faces of the leaves that have a parent, and return their number.
 
-    A leaf that meets an inner cell is skipped: that cell's children report it.
+    A leaf that meets an inner element is skipped, because that element's children list the face.
+    Every candidate is written to the next free row, and counted only if it is real. That saves
+    branches, and is safe because each face between siblings leaves one row of the room spare.
     """
     count = 0
-    for row in range(len(children)):
-        state = states[row]
-        for pair in range(sibling_counts[state]):
-            own, meeting = siblings[state, pair, 0], siblings[state, pair, 1]
-            first, second = children[row, np.uint8(own >> 3)], children[row, np.uint8(meeting >> 6)]
-            _put(count, first, own & 7, second, meeting, 0, cells, faces, orientations, pieces)
-            count += (first & second) < 0
-        for outer in range(face_counts[state]):
-            holder, met = references[row, outer], meetings[row, outer]
-            if holder >= 0 and (holder < row or (holder == row and met >> 3 < outer)):
-                continue
-            size, dual, turn = piece_counts[state, outer], np.uint8(met >> 3), np.uint8(met & 7)
-            if holder >= 0:
-                theirs = np.uint64(holder)
-                their_state = states[theirs]
-                for number in range(size):
-                    own = np.uint16(behind[state, outer, np.uint64(8 * number)])
-                    digit, face = np.uint8(own >> 6), np.uint8(own >> 3 & 7)
-                    piece = np.uint16(onto[state, digit, face, turn])
-                    meeting = np.uint16(behind[their_state, dual, piece])
-                    first, second = children[row, digit], children[theirs, np.uint8(meeting >> 6)]
-                    _put(count, first, face, second, meeting, 0, cells, faces, orientations, pieces)
-                    count += (first & second) < 0
-                continue
-            # In a balanced forest, reading the pieces would only fetch pages of zeros.
-            above = 0 if balanced else outer_pieces[row, outer] * size
-            for number in range(size):
-                own = np.uint16(behind[state, outer, np.uint64(8 * number)])
-                digit, face = np.uint8(own >> 6), np.uint8(own >> 3 & 7)
-                first, piece = children[row, digit], np.uint16(onto[state, digit, face, turn])
-                part = (above + 1 + (piece >> 3)) * (size > 1)
-                _put(count, first, face, holder, met & 56 | piece & 7, part,
-                     cells, faces, orientations, pieces)  # fmt: skip
-                if holder == OUTSIDE:
-                    cells[count, 1] = faces[count, 1] = orientations[count] = -1
-                    pieces[count] = 0
-                count += first < 0
+    for row in range(len(inner.children)):
+        count = _between_siblings(inner, siblings, found, count, row)
+        for face in range(links.face_counts[inner.states[row]]):
+            neighbor, code = adjacency.neighbors[row, face], np.int64(adjacency.codes[row, face])
+            if neighbor < 0:
+                # In a balanced forest, reading the pieces would only fetch pages of zeros.
+                part = 0 if is_balanced else adjacency.pieces[row, face]
+                count = _against_leaf(inner, links, found, count, row, face, neighbor, code, part)
+            elif neighbor > row or (
+                neighbor == row and face_of(code) >= face
+            ):  # from one side only
+                count = _against_family(inner, links, found, count, row, face, neighbor, code)
     return count
+
+
+@helper
+def _between_siblings(
+    inner: InnerElements, siblings: SiblingFaces, found: FaceRows, count: int, row: int
+) -> int:
+    """List the faces between two children of `row` that are leaves, and return the new `count`."""
+    state = inner.states[row]
+    for number in range(siblings.counts[state]):
+        own, code = (
+            np.int64(siblings.codes[state, number, 0]),
+            np.int64(siblings.codes[state, number, 1]),
+        )
+        first, second = (
+            inner.children[row, child_id_of(own)],
+            inner.children[row, child_id_of(code)],
+        )
+        _write(found, count, first, face_of(own), second, code, 0)
+        count += (first & second) < 0  # both are leaves
+    return count
+
+
+@helper
+def _against_family(
+    inner: InnerElements, links: FaceLinks, found: FaceRows, count: int,
+    row: int, face: int, neighbor: int, code: Integer,
+) -> int:  # fmt: skip
+    """List the faces between children of `row` and of the inner element beyond its `face`."""
+    state, theirs = inner.states[row], np.uint64(neighbor)
+    their_state = inner.states[theirs]
+    for number in range(links.piece_counts[state, face]):
+        own = np.int64(links.behind[state, face, np.uint64(piece_code(number, 0))])
+        piece = links.onto[state, child_id_of(own), face_of(own), orientation_of(code)]
+        other = np.int64(links.behind[their_state, face_of(code), piece])
+        first, second = (
+            inner.children[row, child_id_of(own)],
+            inner.children[theirs, child_id_of(other)],
+        )
+        _write(found, count, first, face_of(own), second, other, 0)
+        count += (first & second) < 0
+    return count
+
+
+@helper
+def _against_leaf(
+    inner: InnerElements, links: FaceLinks, found: FaceRows, count: int,
+    row: int, face: int, neighbor: int, code: Integer, part: int,
+) -> int:  # fmt: skip
+    """List the faces of children of `row` on the boundary, or on `part` of a leaf's face."""
+    state = inner.states[row]
+    size = links.piece_counts[state, face]
+    for number in range(size):
+        own = np.int64(links.behind[state, face, np.uint64(piece_code(number, 0))])
+        piece = np.int64(links.onto[state, child_id_of(own), face_of(own), orientation_of(code)])
+        first, other = (
+            inner.children[row, child_id_of(own)],
+            face_code(0, face_of(code), orientation_of(piece)),
+        )
+        smaller_part = (part * size + 1 + piece_of(piece)) * (size > 1)
+        _write(found, count, first, face_of(own), neighbor, other, smaller_part)
+        if neighbor == NO_ELEMENT:
+            found.cells[count, 1] = found.faces[count, 1] = found.orientations[count] = -1
+            found.pieces[count] = 0
+        count += first < 0
+    return count
+
+
+@helper
+def _write(
+    found: FaceRows, at: int, first: int, face: Integer, second: int, code: Integer, piece: int
+) -> None:
+    """Write the row `at`: `face` of the leaf `first` meets `second` as the face `code` says."""
+    row = np.uint64(at)
+    found.cells[row, 0], found.cells[row, 1] = ~first, ~second
+    found.faces[row, 0], found.faces[row, 1] = face, face_of(code)
+    found.orientations[row], found.pieces[row] = orientation_of(code), piece

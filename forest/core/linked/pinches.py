@@ -1,43 +1,57 @@
-"""Balance between trees that touch only along an edge or at a corner."""
+"""Balance between trees that touch only along an edge or at a corner.
+
+Requirements travel across faces, so they never reach such a tree. Here they are matched by entity
+ids instead, which is slower and so is done for those trees alone.
+"""
+
+from __future__ import annotations
 
 import numpy as np
 
-from forest.core.linked.balance_closure import Closure
-from forest.core.linked.entity_ids import Topology
-from forest.core.linked.linked_forest import Links
+from forest.core.linked.balance_closure import BalanceClosure
+from forest.core.linked.entity_ids import EntityIds
+from forest.core.linked.linked_forest import ParentLinks
 from schemes.reference.shapes import EDGES
 from schemes.support.runs import expand_counts
 from schemes.support.types import Array
 
+_LEVELS = 32
 
-def split_beyond_pinches(closure: Closure, trees: Array, finest: int) -> bool:
-    """Split the leaves of these trees that have a required entity; say whether there were any.
 
-    Requirements travel across faces, so they miss trees that touch only at an edge or a corner.
+def split_beyond_pinches(closure: BalanceClosure, trees: Array, finest: int) -> bool:
+    """Split the leaves of `trees` that have a required edge or vertex, up to the kind `finest`.
+
+    Return whether there were any. Then the closure has to spread again.
     """
-    tables, links = closure.layout.tables, closure.links
+    inner, families = closure.inner, closure.layout.tables.families
+    links = ParentLinks.of_rows(inner, families, len(closure))
     levels, tree_of = np.zeros(len(links), np.int64), links.parents.copy()
     while (deeper := tree_of >= 0).any():
         tree_of[deeper], levels = links.parents[tree_of[deeper]], levels + deeper
     rows = np.flatnonzero(np.isin(~tree_of, trees))
-    families, digits = expand_counts(tables.counts[closure.states[rows]])
-    is_leaf = closure.children[rows[families], digits] < 0
-    parents, digits = rows[families[is_leaf]].astype(np.int32), digits[is_leaf]
-    lone = trees[closure.roots[trees] < 0].astype(np.int32)
-    leaves = Links(parents, tables.places[closure.states[parents], digits])
-    leaves = leaves.then(Links(~lone, np.zeros(len(lone), np.int16)))
-    leaf_levels: Array = np.append(levels[parents] + 1, 0 * lone)
 
-    topology, wanted = (
-        Topology(closure.layout, links, finest, glued=True),
+    # The leaves of these trees: children of their rows, and roots that are not refined.
+    owners, child_ids = expand_counts(families.sizes[inner.states[rows]])
+    is_leaf = inner.children[rows[owners], child_ids] < 0
+    parents, child_ids = rows[owners[is_leaf]].astype(np.int32), child_ids[is_leaf]
+    unrefined = trees[inner.roots[trees] < 0].astype(np.int32)
+    leaves = ParentLinks(parents, families.slots[inner.states[parents], child_ids])
+    leaves = leaves.then(ParentLinks(~unrefined, np.zeros(len(unrefined), np.int16)))
+    leaf_levels: Array = np.append(levels[parents] + 1, np.zeros_like(unrefined))
+
+    entities, wanted = (
+        EntityIds(closure.layout, links, finest, glued=True),
         np.zeros(len(leaves), bool),
     )
     for kind in range(EDGES, finest + 1):
-        columns = np.array(topology.tables.columns(kind), np.int32)
-        # A vertex keeps its id on all levels.
-        own = topology.ids(links[rows], kind) * np.int64(32) + levels[rows, None]
-        required = own[closure.required[rows, None] >> columns & 1 == 1]
-        theirs = topology.ids(leaves, kind) * np.int64(32) + leaf_levels[:, None]
+        # A vertex keeps its id on all levels, so the level is compared too.
+        own = entities.ids(links[rows], kind) * np.int64(_LEVELS) + levels[rows, None]
+        theirs = entities.ids(leaves, kind) * np.int64(_LEVELS) + leaf_levels[:, None]
+        columns = np.array(entities.tables.columns(kind), np.int32)
+        required = own[closure.work.required[rows, None] >> columns & 1 == 1]
         wanted |= np.isin(theirs, required).any(axis=1)
-    closure.split(leaves.parents[wanted], np.append(digits, 0 * lone)[wanted])
+    if wanted.any():
+        closure.split(
+            leaves.parents[wanted], np.append(child_ids, np.zeros_like(unrefined))[wanted]
+        )
     return bool(wanted.any())

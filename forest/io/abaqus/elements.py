@@ -1,5 +1,7 @@
 """Abaqus element types. Their corners come first, in Gmsh's order."""
 
+from __future__ import annotations
+
 import re
 
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape

@@ -1,5 +1,7 @@
 """An input file as keywords with their options and data."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,5 +1,7 @@
 """Nodes, elements, sets and surfaces, part by part."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from pathlib import Path

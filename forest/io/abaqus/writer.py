@@ -1,5 +1,7 @@
 """Writing nodes, elements, an element set for each region and a surface for each tag."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np

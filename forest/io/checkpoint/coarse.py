@@ -1,5 +1,7 @@
 """The coarse mesh and its schemes in a checkpoint."""
 
+from __future__ import annotations
+
 import json
 import zlib
 from collections.abc import Sequence
@@ -22,11 +24,11 @@ _MOST_PROBES = 64
 
 def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
     """Add the arrays, and give what belongs in the index."""
-    coarse, mapping = layout.coarse, layout.coarse.curving.mapping
+    coarse, mapping = layout.coarse, layout.curving.mapping
     arrays = {"points": coarse.points, "regions": coarse.regions, "face_tags": coarse.face_tags}
     arrays |= {f"cells/{shape}": cells for shape, cells in coarse.cells.items()}
     arrays |= {f"periodic/{number}": pairs for number, pairs in enumerate(coarse.periodic)}
-    arrays |= {f"midpoints/{number}": rows for number, rows in enumerate(coarse.curving.midpoints)}
+    arrays |= {f"midpoints/{number}": rows for number, rows in enumerate(coarse._curving.midpoints)}
     for name, values in (arrays | ({"probes": _probes(coarse)} if mapping else {})).items():
         file.whole(name, values)
     trees = []
@@ -55,7 +57,7 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
     def family(prefix: str) -> list[Array]:
         return [file.rows(name) for name in index["arrays"] if name.startswith(prefix)]
 
-    coarse = CoarseMesh.as_stored(
+    coarse = CoarseMesh._as_stored(
         file.rows("points"),
         {own["shape"]: file.rows(f"cells/{own['shape']}") for own in index["trees"]},
         regions=file.rows("regions"),
@@ -64,7 +66,7 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
         mapping={"spheres": onto_spheres, "user": mapping, None: None}[index["mapping"]],
     )
     names = ({int(n): str(name) for n, name in index[key]} for key in ("region_names", "tag_names"))
-    coarse.relabel(file.rows("face_tags"), *names)
+    coarse._relabel(file.rows("face_tags"), *names)
     if mapping:
         stored = file.rows("probes")
         if not np.allclose(_probes(coarse), stored, 0, 1e-9 * np.ptp(stored, axis=0).max()):
@@ -84,9 +86,9 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
 
 def _probes(coarse: CoarseMesh) -> Array:
     found = []
-    for block in coarse.blocks:
+    for block in coarse._blocks:
         trees = np.arange(0, len(block.vertices), 1 + len(block.vertices) // _MOST_PROBES)
-        found.append(coarse.curving.probes(block, trees).reshape(-1, 3))
+        found.append(coarse._curving.probes(block, trees).reshape(-1, 3))
     return np.vstack(found)
 
 

@@ -1,5 +1,7 @@
 """Named arrays with checksums and a JSON index, of which each rank has its own rows."""
 
+from __future__ import annotations
+
 import json
 import re
 import struct

@@ -1,5 +1,7 @@
 """Saving and loading."""
 
+from __future__ import annotations
+
 import traceback
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +12,7 @@ from forest.coarse.curving import FROM_MAPPING, PointMap
 from forest.core.balance import ACROSS
 from forest.core.check import check
 from forest.core.forest import Forest, as_forest
-from forest.core.keyed.element_arrays import TREE, Elements, ElementSet
+from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.partition import partition
 from forest.io.atomic import PathLike, as_path
@@ -40,14 +42,14 @@ def save(grid: Forest, path: PathLike, fields: Fields | None = None) -> None:
     ...     forest.load(path)
     (<Forest of 2 cells in 2 trees (line)>, {'u': array([4, 5])})
     """
-    given = agreed_fields(checked_fields(fields, len(as_forest(grid)), "biufc"), grid.ranks)
-    with shared_file(as_path(path), grid.ranks) as shared:
-        file, leaves = Writer(shared), grid.leaves.elements()
-        index = write_layout(file, grid.layout)
+    given = agreed_fields(checked_fields(fields, len(as_forest(grid)), "biufc"), grid._ranks)
+    with shared_file(as_path(path), grid._ranks) as shared:
+        file, leaves = Writer(shared), grid._leaves.elements()
+        index = write_layout(file, grid._layout)
         file.rows("leaves/trees", leaves.trees)
         file.rows("leaves/keys", leaves.keys)
-        if grid.leaf_types is not None:
-            file.rows("leaves/types", grid.leaf_types)
+        if grid._leaf_types is not None:
+            file.rows("leaves/types", grid._leaf_types)
         for name, values in given.items():
             file.rows(f"fields/{name}", values)
         file.finish(index | {"balanced": grid.balanced, "transition": grid.transition_mode})
@@ -128,7 +130,7 @@ def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:
     trees, keys = column("trees", TREE), column("keys", np.int64)
     if (np.diff(trees, prepend=0, append=len(layout.coarse) - 1) < 0).any():
         raise ForestError("the leaves' trees are out of order or out of range")
-    leaves = ElementSet.of(Elements(trees, keys), len(layout.coarse))
+    leaves = SortedElements.of(ElementList(trees, keys), len(layout.coarse))
     types = column("types", _TYPES[mode]) if mode else None
     grid = Forest(layout.in_mode(mode), ranks, leaves, balanced, types)
     check(grid)

@@ -1,5 +1,7 @@
 """Reading a section's numbers in order, whether they are stored as text or as bytes."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Gmsh's element types. The corners always come first among an element's nodes."""
 
+from __future__ import annotations
+
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 

@@ -1,5 +1,7 @@
 """Finding the sections of a .msh file, and putting together what they hold."""
 
+from __future__ import annotations
+
 import re
 import warnings
 

@@ -1,5 +1,7 @@
 """The numeric sections of a .msh file, in each version's layout."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import NamedTuple
 

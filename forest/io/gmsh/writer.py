@@ -1,5 +1,7 @@
 """Writing version 4.1 in binary, with an entity for each region and each tag."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple

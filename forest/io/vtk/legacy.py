@@ -1,5 +1,7 @@
 """Writing VTK's legacy format, in binary."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from urllib.parse import quote
 

@@ -1,5 +1,7 @@
 """Reading VTK's formats and pyvista's datasets."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Iterator

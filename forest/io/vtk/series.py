@@ -1,5 +1,7 @@
 """ParaView's time series: an index of .vtu files."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from xml.etree import ElementTree
 

@@ -4,6 +4,8 @@ VTK's own writer does not escape the names of arrays, so a field called "p < 0" 
 unreadable.
 """
 
+from __future__ import annotations
+
 import base64
 import zlib
 from contextlib import ExitStack

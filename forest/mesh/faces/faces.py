@@ -1,17 +1,21 @@
 """The faces between cells and on the boundary, as arrays for a solver's assembly loop."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forest.core.cells.cells import Batch, Cells
+from forest.core.cells import geometry
+from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import Ghosts, ghosts
-from forest.core.keyed.element_arrays import Elements
-from forest.core.linked.leaf_faces import Interfaces, leaf_interfaces
-from forest.mesh.faces.subelement_faces import subelement_interfaces
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.element_arrays import ElementList
+from forest.core.linked.leaf_faces import FaceRows, leaf_faces
+from forest.mesh.faces.subelement_faces import subelement_faces
 from forest.mesh.faces.tree_faces import tree_faces
 from forest.parallel import collective
 from forest.support.arguments import read_only
@@ -35,7 +39,7 @@ class Faces(Value):
     orientation are -1.
     """
 
-    def __init__(self, grid: Cells, interfaces: Interfaces) -> None:
+    def __init__(self, grid: Cells, interfaces: FaceRows) -> None:
         #: What `cells` indexes: the forest's cells, and after them its ghosts.
         self.grid = grid
         #: (n, 2) the cells on both sides, and which of its faces each has here.
@@ -91,7 +95,7 @@ class Faces(Value):
 
     def tagged(self, tags: int | str | Sequence[int | str]) -> Array:
         """(n,) whether each face has one of these numbers or names. A seam has both sides'."""
-        coarse, wanted = self.grid.layout.coarse, []
+        coarse, wanted = self.grid._layout.coarse, []
         names, numbers = (
             coarse.tag_names,
             {0, *np.unique(coarse.face_tags).tolist(), *coarse.tag_names},
@@ -107,7 +111,7 @@ class Faces(Value):
         return np.isin(self.tags, wanted) | np.isin(self._labels[2], wanted)
 
     @cached_array
-    def adjacency(self) -> "csr_array":
+    def adjacency(self) -> csr_array:
         """The symmetric sparse (cells, cells) matrix with a 1 wherever two cells share a face."""
         from scipy.sparse import csr_array
 
@@ -123,17 +127,17 @@ class Faces(Value):
         rows[self.cells[:, 0], self.local_faces[:, 0]] = np.arange(len(self))
         out = np.empty(len(self)), np.empty((len(self), 3)), np.empty((len(self), 3))
 
-        def measure(at: slice, corners: Array, cells: Batch) -> None:
-            shapes, mirrored = cells.ask("element_shape"), cells.ask("element_is_mirrored")
+        def measure(at: slice, corners: Array, cells: CellList) -> None:
+            shapes, mirrored = cells.shapes(), cells.mirrored()
             measure_faces(corners, shapes, mirrored, rows[at], out)
 
-        self.grid.for_corners(measure)
+        geometry.for_corners(self.grid._listed(), measure)
         return tuple(map(read_only, out))
 
     @cached_array
     def _labels(self) -> tuple[Array, ...]:
-        batch, coarse = self.grid.batch(), self.grid.layout.coarse
-        connection, own = coarse.connection, coarse.face_tags
+        batch, coarse = self.grid._listed(), self.grid._layout.coarse
+        connection, own = coarse._connection, coarse.face_tags
         beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
         greater = np.maximum(own, beyond)
         lesser = np.where((own > 0) & (beyond > 0), np.minimum(own, beyond), greater)
@@ -165,36 +169,36 @@ def faces(grid: Forest) -> Faces:
     """
     require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
     layer = ghosts(grid)
-    alone = grid.ranks.size == 1
-    found = leaf_interfaces(grid.linked()) if alone else _own_interfaces(grid, layer)
-    if grid.leaf_types is not None:
-        found = subelement_interfaces(grid, layer, found)
+    alone = grid._ranks.size == 1
+    found = leaf_faces(grid._linked()) if alone else _own_interfaces(grid, layer)
+    if grid._leaf_types is not None:
+        found = subelement_faces(grid, layer, found)
     return Faces(_Joined(grid, layer) if len(layer) else grid, found)
 
 
-def _own_interfaces(grid: Forest, layer: Ghosts) -> Interfaces:
-    around, own = layer.surroundings, len(grid.leaves)
-    found = leaf_interfaces(grid.linked(around))
+def _own_interfaces(grid: Forest, layer: Ghosts) -> FaceRows:
+    around, own = layer._fillers, len(grid._leaves)
+    found = leaf_faces(grid._linked(around))
     others = np.full(len(around.leaves) + 1, -1)  # the last stands for the outside
-    others[around.leaves.find(layer.leaves)] = own + np.arange(len(layer.leaves))
+    others[around.leaves.find(layer._leaves)] = own + np.arange(len(layer._leaves))
     found.cells[:] = around.around(np.arange(own), others).take(found.cells)
     is_own = found.cells.view(np.uint64) < own
-    return found.part(np.flatnonzero(is_own[:, 0] | is_own[:, 1]))
+    return found.select(np.flatnonzero(is_own[:, 0] | is_own[:, 1]))
 
 
 class _Joined(Cells):
     """A forest's cells followed by its ghosts."""
 
     def __init__(self, grid: Forest, layer: Ghosts) -> None:
-        self.layout, self._parts = grid.layout, (grid, layer)
+        self._layout, self._parts = grid._layout, (grid, layer)
 
     def __len__(self) -> int:
         return sum(map(len, self._parts))
 
-    def batch(self) -> Batch:
-        own, theirs = (part.batch() for part in self._parts)
-        leaves = Elements.join([own.leaves, theirs.leaves])
-        if own.types is None or theirs.types is None:
-            return Batch(self.layout, leaves)
-        ids = np.append(own.subelement_ids, theirs.subelement_ids)
-        return Batch(self.layout, leaves, np.append(own.types, theirs.types), ids)
+    def _listed(self) -> CellList:
+        own, theirs = (part._listed() for part in self._parts)
+        leaves = ElementList.join([own.leaves, theirs.leaves])
+        if own.types is None or theirs.types is None or own.ids is None or theirs.ids is None:
+            return CellList(self._layout, leaves)
+        ids = np.append(own.ids, theirs.ids)
+        return CellList(self._layout, leaves, np.append(own.types, theirs.types), ids)

@@ -1,5 +1,7 @@
 """Numbers for the faces of the reference cells, and for the pieces of those that cells meet."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from forest.mesh.faces.faces import Faces
@@ -11,14 +13,14 @@ from schemes.support.types import Array
 _COORDS = np.array([np.resize(shape.coords, (8, 3)) for shape in SHAPES])
 
 
-class SubfaceTable:
+class PieceTable:
     """Whole faces come first, then their pieces one level down, and last any deeper ones.
 
     Only those last rows depend on the forest; the others are fixed by its schemes and mode.
     """
 
     def __init__(self, faces: Faces, shapes: Array) -> None:
-        layout = faces.grid.layout
+        layout = faces.grid._layout
         self._blocks: list[tuple[Array, Array, Array]] = []
         whole = np.zeros((len(SHAPES), MOST_FACES), np.int64)
         for shape in layout.shapes:
@@ -38,7 +40,7 @@ class SubfaceTable:
                         row = self._add(shape.code, face, _shares([piece]))
                         self.rows[cut[at & (own_faces == face)], 1] = row
 
-        trees, deeper = faces.grid.batch().leaves.trees[faces.cells[cut, 1]], []
+        trees, deeper = faces.grid._listed().leaves.trees[faces.cells[cut, 1]], []
         for group in () if layout.mode else layout.groups:
             in_group = (trees >= group.block.trees.start) & (trees < group.block.trees.stop)
             for rule in group.scheme.rules:

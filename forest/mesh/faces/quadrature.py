@@ -1,10 +1,12 @@
 """Quadrature on faces, with the points in the reference cells on both sides."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from forest.core.keyed.layout import Layout
 from forest.mesh.faces.faces import Faces
-from forest.mesh.faces.pieces import SubfaceTable
+from forest.mesh.faces.pieces import PieceTable
 from forest.mesh.quadrature import checked_degree
 from forest.support.arguments import expect, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
@@ -24,18 +26,18 @@ class FaceQuadrature(Value):
     """
 
     def __init__(self, faces: Faces, degree: int) -> None:
-        self._faces, layout = faces, faces.grid.layout
+        self._faces, layout = faces, faces.grid._layout
         degree = checked_degree(degree) + (layout.coarse.dim == 3 and not layout.is_affine)
         kinds, self._shares, self._weights, permutations = _padded_rules(layout, degree)
         require_memory(len(faces), 100 * self._weights.shape[1], f"degree {degree}")
 
-        self._shapes = faces.grid.batch().ask("element_shape").take(faces.cells)
+        self._shapes = faces.grid._listed().shapes().take(faces.cells)
         self._kinds = kinds.take(CORNER_COUNTS[self._shapes[:, 0], faces.local_faces[:, 0]])
         #: (turns, q) and (n,): the order in which the second cell has each face's points.
         self.permutations = read_only(permutations.reshape(-1, permutations.shape[2]))
         self.turns = read_only(self._kinds * MOST_ORIENTATIONS + faces.orientations.clip(0))
 
-        subfaces = SubfaceTable(faces, self._shapes)
+        subfaces = PieceTable(faces, self._shapes)
         #: (n, 2) rows of `table`; on the boundary the second repeats the first.
         self.subfaces = read_only(subfaces.rows)
         #: (subfaces, q, 3) reference points, and the name of the shape that each row is in.
@@ -74,7 +76,7 @@ class FaceQuadrature(Value):
 
     @cached_array
     def _weights_and_normals(self) -> tuple[Array, Array]:
-        faces, layout = self._faces, self._faces.grid.layout
+        faces, layout = self._faces, self._faces.grid._layout
         weights = self._weights[self._kinds] * faces.areas[:, None]
         normals = np.repeat(faces.normals[:, None], weights.shape[1], axis=1)
         if layout.coarse.dim == 3 and not layout.is_affine:

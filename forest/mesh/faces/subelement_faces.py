@@ -1,43 +1,45 @@
 """The faces of a transitioned forest's cells, from those of its leaves."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from forest.core.forest import Forest
 from forest.core.ghosts import Ghosts
-from forest.core.keyed.element_arrays import ElementSet
-from forest.core.linked.leaf_faces import Interfaces
+from forest.core.keyed.element_arrays import SortedElements
+from forest.core.linked.leaf_faces import FaceRows
 from schemes.reference.shapes import MOST_FACES
 from schemes.support.jit import kernel
 from schemes.support.types import Array
 from schemes.transition.contacts import COMPOSE, INVERSE
 
 
-def subelement_interfaces(grid: Forest, ghosts: Ghosts, between_leaves: Interfaces) -> Interfaces:
+def subelement_faces(grid: Forest, ghosts: Ghosts, between_leaves: FaceRows) -> FaceRows:
     """Cut each face between leaves as its transition cells do, and add the faces inside those.
 
     Ghost leaves follow the forest's own, and so do their cells.
     """
-    layout, contacts, own = grid.layout, grid.layout.contacts, len(grid.leaves)
-    patterns = np.empty(own + len(ghosts.leaves), np.uint16)
-    ghost_leaves = ElementSet.of(ghosts.leaves, len(layout.coarse))
+    layout, contacts, own = grid._layout, grid._layout.contacts, len(grid._leaves)
+    patterns = np.empty(own + len(ghosts._leaves), np.uint16)
+    ghost_leaves = SortedElements.of(ghosts._leaves, len(layout.coarse))
     for leaves, types, out in [
-        (grid.leaves, grid.types_of(slice(None)), patterns[:own]),
-        (ghost_leaves, ghosts.leaf_types, patterns[own:]),
+        (grid._leaves, grid._types_of(slice(None)), patterns[:own]),
+        (ghost_leaves, ghosts._leaf_types, patterns[own:]),
     ]:
         for group, at in layout.stretches(leaves):
             first = contacts.first_patterns[layout.groups.index(group)]
             own_types = layout.scheme_types(types[at])
-            out[at] = group.transition.element_pattern(leaves.keys[at], own_types) + first
-    first_cells = grid.first_cells
+            out[at] = group.transition._element_pattern(leaves.keys[at], own_types) + first
+    first_cells = grid._first_cells
     if len(ghosts):
-        first_cells = np.append(first_cells, len(grid) + ghosts.first_cells[1:])
-    found = Interfaces.empty(first_cells[-1] * MOST_FACES, between_leaves.pieces.dtype)
+        first_cells = np.append(first_cells, len(grid) + ghosts._first_cells[1:])
+    found = FaceRows.empty(first_cells[-1] * MOST_FACES, between_leaves.pieces.dtype)
     count = _cut(
         *between_leaves, patterns, first_cells, contacts.at_face, contacts.counts,
         contacts.splits, contacts.turns, COMPOSE.view(np.uint8), INVERSE.astype(np.uint8), *found,
     )  # fmt: skip
     count = _inside(count, patterns[:own], first_cells, contacts.inner, contacts.starts, *found)
-    return found.part(slice(count))
+    return found.select(slice(count))
 
 
 @kernel

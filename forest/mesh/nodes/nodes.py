@@ -1,5 +1,7 @@
 """The nodes of a forest on one rank or several."""
 
+from __future__ import annotations
+
 from forest.core.forest import Forest, as_forest
 from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.nodes.parallel import SharedNodes
@@ -17,4 +19,4 @@ def nodes(grid: Forest) -> Nodes:
     >>> len(found), found.points[found.hanging].tolist(), found.weights.tolist()
     (11, [[0.5, 0.5, 0.0]], [[0.5, 0.5, 0.0, 0.0]])
     """
-    return Nodes(grid) if as_forest(grid).ranks.size == 1 else SharedNodes(grid)
+    return Nodes(grid) if as_forest(grid)._ranks.size == 1 else SharedNodes(grid)

@@ -1,18 +1,20 @@
 """The cells' shared vertices, numbered once each."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch
+from forest.core.cells import geometry
 from forest.core.forest import Forest, as_forest
+from forest.core.keyed.cell_list import CellList
 from forest.mesh.nodes.hanging import Hanging, find_hanging
 from forest.mesh.nodes.vertex_ids import VertexIds
 from forest.support.arguments import read_only
 from forest.support.memory import cached_array, require_memory
 from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
-from schemes.public import internal
 from schemes.reference.shapes import FACE_COUNTS, SHAPES
 from schemes.support.checks import as_indices
 from schemes.support.jit import kernel
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 _BYTES_PER_CELL = 160
 
 
-@internal("in_file_order")
 class Nodes(Value):
     """The distinct vertices of a forest's cells, numbered as the curve first meets them.
 
@@ -37,11 +38,11 @@ class Nodes(Value):
     def __init__(self, grid: Forest) -> None:
         require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "numbering the nodes")
         self._grid = grid
-        ids = VertexIds(grid, grid.linked(), glued=False)
+        ids = VertexIds(grid, grid._linked(), glued=False)
         connectivity = np.empty((len(grid), ids.width), np.int64)
         # Zero means unnumbered, so pages of ids that are no vertices' stay untouched.
-        node_after = np.zeros(ids.topology.count, ids.topology.offspring.dtype)
-        first_uses = np.empty(min(connectivity.size, ids.topology.count) + 1, np.int64)
+        node_after = np.zeros(ids.entities.count, ids.entities.dtype)
+        first_uses = np.empty(min(connectivity.size, ids.entities.count) + 1, np.int64)
         count = 0
         for start, chunk in ids.chunks():
             count = _number(chunk, start, count, node_after, first_uses, connectivity)
@@ -78,18 +79,18 @@ class Nodes(Value):
         points = np.empty((len(self), 3))
         cells, vertices = np.divmod(self._first_uses, self.connectivity.shape[1])
 
-        def collect(at: slice, corners: Array, _: Batch) -> None:
+        def collect(at: slice, corners: Array, _: CellList) -> None:
             new = slice(*np.searchsorted(cells, [at.start, at.stop]))
             rows = (cells[new] - at.start) * corners.shape[1] + vertices[new]
             corners.reshape(-1, 3).take(rows, axis=0, out=points[new])
 
-        self._grid.for_corners(collect)
+        geometry.for_corners(self._grid._listed(), collect)
         return read_only(points)
 
     @cached_array
     def mirrored(self) -> Array:
         """(cells,) whether a row of `connectivity` is left-handed, or clockwise in its tree."""
-        return read_only(self._grid.batch().ask("element_is_mirrored"))
+        return read_only(self._grid._listed().mirrored())
 
     @cached_array
     def oriented_connectivity(self) -> Array:
@@ -98,15 +99,15 @@ class Nodes(Value):
         The vertex order is still the scheme's. Face numbers refer to `connectivity`.
         """
         oriented, rows = self.connectivity.copy(), np.flatnonzero(self.mirrored)
-        for code, cells in group_by(self._grid.pick(rows).ask("element_shape"), rows):
+        for code, cells in group_by(self._grid._pick(rows).shapes(), rows):
             mirror = list(SHAPES[code].mirror)
             oriented[cells, : len(mirror)] = oriented[cells][:, mirror]
         return read_only(oriented)
 
     def of_faces(self, cells: ArrayLike, faces: ArrayLike) -> Array:
         """(n, corners) the nodes of a face of each of these cells; -1 where a face has fewer."""
-        batch = self._grid.select(cells)
-        shapes, most = batch.ask("element_shape"), 2 ** (self._grid.coarse.dim - 1)
+        batch = self._grid.select(cells)._listed()
+        shapes, most = batch.shapes(), 2 ** (self._grid.coarse.dim - 1)
         at = shapes, as_indices(faces, len(batch), FACE_COUNTS.take(shapes), "face")
         rows = self.connectivity[np.atleast_1d(cells)] if len(batch) else self.connectivity[:0]
         found = np.take_along_axis(rows, FACE_VERTICES[at][:, :most].astype(int), axis=1)
@@ -135,7 +136,7 @@ class Nodes(Value):
         return read_only(np.flatnonzero(is_free))
 
     @cached_array
-    def constraints(self) -> "csr_array":
+    def constraints(self) -> csr_array:
         """The sparse (nodes, free) matrix that gives all nodes' values from the free ones.
 
         Parents that hang themselves are resolved. Periodic images stay apart.
@@ -166,7 +167,7 @@ class Nodes(Value):
     @cached_array
     def _glued(self) -> VertexIds:
         ids = self._ids
-        return VertexIds(ids.grid, ids.hierarchy, glued=True) if ids.grid.coarse.periodic else ids
+        return VertexIds(ids.grid, ids.linked, glued=True) if ids.grid.coarse.periodic else ids
 
     @cached_array
     def _hanging(self) -> Hanging:
@@ -176,10 +177,10 @@ class Nodes(Value):
                 none := np.empty(0, np.int64), none.reshape(0, 4), none, np.empty((0, 4))
             )
         else:
-            found = find_hanging(self._ids, self._glued.topology, self._node_after, len(self))
+            found = find_hanging(self._ids, self._glued.entities, self._node_after, len(self))
         return Hanging(*map(read_only, found))
 
-    def in_file_order(self, flipped: tuple[str, ...] = ()) -> tuple[Array, Array]:
+    def _in_file_order(self, flipped: tuple[str, ...] = ()) -> tuple[Array, Array]:
         """Each cell's shape code, and all cells' nodes in a row, positive in Gmsh's corner order.
 
         Cells of the `flipped` shapes are negative instead.
@@ -188,8 +189,8 @@ class Nodes(Value):
         for table, shape in zip(orders, SHAPES, strict=True):
             both = [shape.file_order, [shape.mirror[vertex] for vertex in shape.file_order]]
             table[:, : len(shape.vertices)] = both[::-1] if shape.name in flipped else both
-        cells = self._grid.batch()
-        shapes, mirrored = cells.ask("element_shape"), cells.ask("element_is_mirrored")
+        cells = self._grid._listed()
+        shapes, mirrored = cells.shapes(), cells.mirrored()
         flat = np.empty(self.connectivity.size, np.int64)
         size = _reorder(
             self.connectivity, shapes.astype(np.int8), mirrored.astype(np.int8), orders, flat

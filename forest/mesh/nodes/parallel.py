@@ -1,5 +1,7 @@
 """The nodes of a forest that lies on several ranks."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from forest.core.forest import Forest
@@ -32,7 +34,7 @@ class SharedNodes(Nodes):
 
     def __init__(self, grid: Forest) -> None:
         layer, self._grid = ghosts(grid, "corner"), grid
-        whole, indices = layer.halo
+        whole, indices = layer._halo
         around = Nodes(whole)
         real = np.flatnonzero(indices >= 0)
         is_own = indices[real] < len(grid)
@@ -41,11 +43,11 @@ class SharedNodes(Nodes):
         # Each array by node has a last entry for the padding.
         local = _as_first_met(own, len(around))
         is_taken = np.zeros(len(around) + 1, bool)
-        is_taken[theirs[layer.owners < grid.ranks.rank]] = True
+        is_taken[theirs[layer.owners < grid._ranks.rank]] = True
         owned = local[~is_taken[local]]
-        self._starts = offsets_of(np.array(grid.ranks.gather(len(owned))))
+        self._starts = offsets_of(np.array(grid._ranks.gather(len(owned))))
         numbers = np.full(len(around) + 1, -1)
-        numbers[owned] = self._starts[grid.ranks.rank] + np.arange(len(owned))
+        numbers[owned] = self._starts[grid._ranks.rank] + np.arange(len(owned))
         for _ in "the owners tell those who share a node", "who tell their neighbours":
             np.maximum.at(numbers, theirs, layer.exchange(numbers[own]))
 
@@ -60,7 +62,7 @@ class SharedNodes(Nodes):
         hanging = rows[around.hanging[at]]
         records["parents"][hanging] = numbers[around.parents[at]]
         records["weights"][hanging] = around.weights[at]
-        self._orphans = grid.ranks.any(((records["parents"] < 0) & (records["weights"] > 0)).any())
+        self._orphans = grid._ranks.any(((records["parents"] < 0) & (records["weights"] > 0)).any())
 
         self._records = self._with_relatives(records, records[~is_taken[local]])
         self.connectivity = read_only(rows[own])
@@ -111,7 +113,7 @@ class SharedNodes(Nodes):
 
     def _with_relatives(self, records: Array, owned: Array) -> Array:
         """Ask the owners for missing parents and images, and then for those ones' own."""
-        ranks, fresh = self._grid.ranks, records
+        ranks, fresh = self._grid._ranks, records
         first = self._starts[ranks.rank]
         while True:
             named = np.append(fresh["parents"], fresh["image"])

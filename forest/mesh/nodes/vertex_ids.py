@@ -1,14 +1,16 @@
 """The ids of all cells' vertices, subelements included."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from forest.core.cells.cells import Batch
 from forest.core.forest import Forest
-from forest.core.linked.entity_ids import Topology
-from forest.core.linked.linked_forest import Hierarchy, Links
+from forest.core.keyed.cell_list import CellList
+from forest.core.linked.entity_ids import EntityIds
+from forest.core.linked.linked_forest import LinkedForest, ParentLinks
 from schemes.reference.shapes import VERTICES
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
@@ -22,50 +24,52 @@ _CHUNK = 1 << 13
 class VertexIds:
     """A transition cell counts as an inner cell, and its subelements as its children."""
 
-    def __init__(self, grid: Forest, hierarchy: Hierarchy, glued: bool) -> None:
-        self.grid, self.hierarchy = grid, hierarchy
-        self.cut = np.flatnonzero(False if grid.leaf_types is None else grid.leaf_types != 0)
+    def __init__(self, grid: Forest, linked: LinkedForest, glued: bool) -> None:
+        self.grid, self.linked = grid, linked
+        self.cut = np.flatnonzero(False if grid._leaf_types is None else grid._leaf_types != 0)
         #: The inner cells, and then the leaves `cut`.
-        self.split = hierarchy.inner_links.then(hierarchy.leaf_links[self.cut])
-        self.topology = Topology(grid.layout, self.split, VERTICES, glued)
-        self._tables = self.topology.tables
-        if grid.leaf_types is not None:
-            patterns = tuple(group.transition.patterns for group in grid.layout.groups)
+        self.split = linked.inner_links.then(linked.leaf_links[self.cut])
+        self.entities = EntityIds(grid._layout, self.split, VERTICES, glued)
+        self._tables = self.entities.tables
+        if grid._leaf_types is not None:
+            patterns = tuple(group.transition._patterns for group in grid._layout.groups)
             self._tables, self._first_parts = _tables_with_parts(self._tables, patterns)
         self.width = len(self._tables.columns(VERTICES))
 
     def split_rules(self) -> Array:
         """For each of the `split` cells, the index of its rule among the layout's."""
-        layout, (parents, places) = self.grid.layout, (self.split.parents, self.split.places)
-        rules = layout.tables.rules_by_place.take(places)
+        layout, (parents, places) = self.grid._layout, (self.split.parents, self.split.slots)
+        rules = layout.tables.rules_by_slot.take(places)
         rules[parents < 0] = layout.tables.rules_by_state[layout.root_states[~parents[parents < 0]]]
         return rules
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
         """The first cell of one stretch after another, and its cells' (n, width) vertex ids."""
-        links, types = self.hierarchy.leaf_links, self.grid.leaf_types
+        links, types = self.linked.leaf_links, self.grid._leaf_types
         for start in range(0, len(links), _CHUNK):
             if types is None:
-                yield start, self.topology.ids(links[start : start + _CHUNK], VERTICES)
+                yield start, self.entities.ids(links[start : start + _CHUNK], VERTICES)
             else:
-                yield self.grid.first_cells[start], self._with_subelements(start, types)
+                yield self.grid._first_cells[start], self._with_subelements(start, types)
 
     def _with_subelements(self, start: int, types: Array) -> Array:
         grid, leaves = self.grid, slice(start, start + _CHUNK)
-        counts = np.diff(grid.first_cells[start : start + _CHUNK + 1])
-        cells = Batch.filling(
-            grid.layout, grid.leaves.elements(start, leaves.stop), types[leaves], counts
+        counts = np.diff(grid._first_cells[start : start + _CHUNK + 1])
+        cells = CellList.filling(
+            grid._layout, grid._leaves.elements(start, leaves.stop), types[leaves], counts
         )
-        first_parts = dict(zip(grid.layout.groups, self._first_parts, strict=False))
-        parts = grid.layout.gather(
+        first_parts = dict(zip(grid._layout.groups, self._first_parts, strict=False))
+        parts = grid._layout.gather(
             cells.leaves.trees,
-            lambda group, at: cells.call(group, at, "element_part") + first_parts[group],
+            lambda group, at: cells.call(group, at, "_element_part") + first_parts[group],
         )
-        cut, own = types[leaves] != 0, self.hierarchy.leaf_links[leaves]
-        rows = len(self.hierarchy) + np.searchsorted(self.cut, start) + np.cumsum(cut) - 1
+        cut, own = types[leaves] != 0, self.linked.leaf_links[leaves]
+        rows = len(self.linked) + np.searchsorted(self.cut, start) + np.cumsum(cut) - 1
         parents = np.repeat(np.where(cut, rows, own.parents).astype(own.parents.dtype), counts)
-        places = np.where(np.repeat(cut, counts), parts, np.repeat(own.places, counts))
-        return self.topology.ids(Links(parents, places.astype(np.int16)), VERTICES, self._tables)
+        places = np.where(np.repeat(cut, counts), parts, np.repeat(own.slots, counts))
+        return self.entities.ids(
+            ParentLinks(parents, places.astype(np.int16)), VERTICES, self._tables
+        )
 
 
 @lru_cache(maxsize=16)

@@ -1,11 +1,14 @@
 """Bringing one forest's cells to the ranks, and into the order, that another has there."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Batch, Cells
+from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.forest import Forest
-from forest.core.keyed.element_arrays import Elements
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
 from forest.support.arguments import per_cell
 from schemes.support.errors import ForestError
@@ -20,31 +23,31 @@ class Delivery:
     """
 
     def __init__(self, source: Forest, target: Forest) -> None:
-        self._ranks, self._count = source.ranks, len(source)
+        self._ranks, self._count = source._ranks, len(source)
         self.cells: Cells = source
-        own = leaves = source.leaves.elements()
+        own = leaves = source._leaves.elements()
         if other_curve := source.schemes != target.schemes:
-            leaves = _on_curve(target.layout, source.layout, leaves)
-        types, first_cells = source.types_of(slice(None)), source.first_cells
-        if source.ranks.size > 1:
-            rows, ranks = target.separators.spans(leaves)
+            leaves = _on_curve(target._layout, source._layout, leaves)
+        types, first_cells = source._types_of(slice(None)), source._first_cells
+        if source._ranks.size > 1:
+            rows, ranks = target._rank_starts.spans(leaves)
             sent = dict(group_by(ranks, rows))
-            self._sent = {rank: runs_from(*source.cells_of(at)) for rank, at in sent.items()}
+            self._sent = {rank: runs_from(*source._cells_of(at)) for rank, at in sent.items()}
             columns = own.trees, own.keys, leaves.keys, types, np.diff(first_cells)
-            incoming = source.ranks.exchange(
+            incoming = source._ranks.exchange(
                 {r: [c[at] for c in columns] for r, at in sent.items()}
             )
             self._senders = list(incoming)
             parts = zip((column[:0] for column in columns), *incoming.values(), strict=True)
             trees, own_keys, keys, types, sizes = map(np.concatenate, parts)
             own, leaves, first_cells = (
-                Elements(trees, own_keys),
-                Elements(trees, keys),
+                ElementList(trees, own_keys),
+                ElementList(trees, keys),
                 offsets_of(sizes),
             )
-            self.cells = Batch(source.layout, own)
+            self.cells = batch_of(source._layout, own)
             if source.transition_mode:
-                self.cells = Batch.filling(source.layout, own, types, sizes)
+                self.cells = Batch(CellList.filling(source._layout, own, types, sizes))
 
         self._order: Array | None = None
         if other_curve:
@@ -71,13 +74,13 @@ class Delivery:
         return np.concatenate([*blanks, *self._ranks.exchange(outgoing, self._senders).values()])
 
 
-def _on_curve(layout: Layout, former: Layout, elements: Elements) -> Elements:
+def _on_curve(layout: Layout, former: Layout, elements: ElementList) -> ElementList:
     """The same cells under schemes with the same rules."""
-    levels, result = former.levels(elements), Elements.roots(elements.trees)
+    levels, result = former.levels(elements), ElementList.roots(elements.trees)
     for level in range(1, levels.max(initial=0) + 1):
         at = np.flatnonzero(levels >= level)
         own = elements[at]
         ancestors = former.ask("element_ancestor", own, np.full(len(at), level))
-        positions = former.ask("element_position", Elements(own.trees, ancestors))
+        positions = former.ask("element_position", ElementList(own.trees, ancestors))
         result.keys[at] = layout.ask("element_child_at", result[at], positions)
     return result

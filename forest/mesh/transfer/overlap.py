@@ -3,6 +3,8 @@
 Two forests of one coarse mesh fall into *blocks*: a leaf of either, with the other's leaves in it.
 """
 
+from __future__ import annotations
+
 import warnings
 
 import numpy as np
@@ -10,20 +12,18 @@ from numpy.typing import ArrayLike
 
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.mesh.transfer.delivery import Delivery
 from forest.parallel import collective
 from forest.support.arguments import expect, numbers, read_only
 from forest.support.memory import cached_array
-from schemes.public import internal
 from schemes.support.errors import ForestError, ForestWarning
 from schemes.support.runs import expand_counts, offsets_of, runs_from
 from schemes.support.types import Array
 from schemes.support.values import Value
 
 
-@internal("ranks")
 class Overlap(Value):
     """Pair i says that source cell `sources[i]` gives `volumes[i]` to target cell `targets[i]`.
 
@@ -33,19 +33,19 @@ class Overlap(Value):
 
     def __init__(self, source: Forest, target: Forest) -> None:
         _check_alike(expect(source, Forest, "source"), expect(target, Forest, "target"))
-        self._target, self.ranks = target, target.ranks
-        self._serial_name = f" of overlap {self.ranks.new_serial_number()}"
+        self._target, self._ranks = target, target._ranks
+        self._serial_name = f" of overlap {self._ranks.new_serial_number()}"
         self._delivery = delivery = Delivery(source, target)
-        leaves, own_leaves = delivery.leaves, target.leaves.elements()
-        firsts, own_firsts, heads = _blocks(target.layout, leaves, own_leaves)
+        leaves, own_leaves = delivery.leaves, target._leaves.elements()
+        firsts, own_firsts, heads = _blocks(target._layout, leaves, own_leaves)
         #: Where each block starts among the cells of both, followed by their number.
         self._starts, self._own_starts = (
             delivery.first_cells[firsts],
-            target.first_cells[own_firsts],
+            target._first_cells[own_firsts],
         )
         firsts, own_firsts = firsts[:-1], own_firsts[:-1]
         self._same = leaves.keys[firsts] == own_leaves.keys[own_firsts]
-        self._same &= delivery.types[firsts] == target.types_of(own_firsts)
+        self._same &= delivery.types[firsts] == target._types_of(own_firsts)
         if source.transition_mode != target.transition_mode:
             self._same &= delivery.types[firsts] == 0
         self._elsewhere = self._volumes_elsewhere(heads)
@@ -114,19 +114,19 @@ class Overlap(Value):
             map(read_only, (sources, targets, self.source_cells.volumes[sources] * shares[targets]))
         )
 
-    def _volumes_elsewhere(self, heads: Elements) -> Array:
+    def _volumes_elsewhere(self, heads: ElementList) -> Array:
         """By block, the volume of other ranks' target cells. Only the ends can have any."""
         result = np.zeros(len(heads))
-        ends = {0, len(heads) - 1} if len(heads) and self.ranks.size > 1 else set()
+        ends = {0, len(heads) - 1} if len(heads) and self._ranks.size > 1 else set()
         names = {block: (int(heads.trees[block]), int(heads.keys[block])) for block in ends}
         own = {
             name: float(
-                self._target.volumes_of(np.arange(*self._own_starts[block : block + 2])).sum()
+                self._target._volumes_of(np.arange(*self._own_starts[block : block + 2])).sum()
             )
             for block, name in names.items()
         }
-        others = self.ranks.gather(own)
-        del others[self.ranks.rank]
+        others = self._ranks.gather(own)
+        del others[self._ranks.rank]
         for block, name in names.items():
             result[block] = sum(volumes.get(name, 0) for volumes in others)
         return result
@@ -163,9 +163,9 @@ def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
 
 
 def _check_alike(source: Forest, target: Forest) -> None:
-    if source.ranks is not target.ranks:
+    if source._ranks is not target._ranks:
         raise ForestError("the source and the target are on different communicators")
-    if not source.coarse.is_like(target.coarse):
+    if not source.coarse._is_like(target.coarse):
         raise ForestError("the source and the target are forests of different coarse meshes")
     for first, second in zip(source.schemes.values(), target.schemes.values(), strict=True):
         if [rule.children for rule in first.rules] != [rule.children for rule in second.rules]:
@@ -175,22 +175,24 @@ def _check_alike(source: Forest, target: Forest) -> None:
             )
 
 
-def _blocks(layout: Layout, first: Elements, second: Elements) -> tuple[Array, Array, Elements]:
+def _blocks(
+    layout: Layout, first: ElementList, second: ElementList
+) -> tuple[Array, Array, ElementList]:
     """Where each block starts among two sorted covers, followed by their ends; and its leaf."""
-    before = ElementSet.of(first, len(layout.coarse)).floor(second)
-    holders = Elements(second.trees, np.where(before < 0, second.keys, first.keys[before]))
+    before = SortedElements.of(first, len(layout.coarse)).floor(second)
+    holders = ElementList(second.trees, np.where(before < 0, second.keys, first.keys[before]))
     held = layout.ask("element_ancestor", second, layout.levels(holders)) == holders.keys
-    heads = Elements(second.trees, np.where(held, holders.keys, second.keys))
+    heads = ElementList(second.trees, np.where(held, holders.keys, second.keys))
     starts = heads.run_starts()
-    blocks = ElementSet.of(heads[starts], len(layout.coarse)).floor(first)
+    blocks = SortedElements.of(heads[starts], len(layout.coarse)).floor(first)
     sizes = np.bincount(blocks, minlength=len(starts))
     return offsets_of(sizes), np.append(starts, len(second)), heads[starts]
 
 
 def _volumes(grid: Cells, cells: Array) -> Array:
     """The volumes of some cells, with a warning if they would give values the wrong sign."""
-    volumes = grid.volumes_of(cells)
-    for tree in grid.pick(cells[volumes <= 0][:1]).trees:
+    volumes = grid._volumes_of(cells)
+    for tree in grid._pick(cells[volumes <= 0][:1]).leaves.trees:
         warnings.warn(
             f"values pass through inverted cells, the first in tree {tree}, and are wrong there: "
             "transition refines those that are only too thin for their curvature",

@@ -58,7 +58,7 @@ def test_round_an_edge_of_any_valence(valence, across):
 @each_across
 def test_balancing_twice_changes_nothing(across):
     once = forest.balance(random_forest("hex", 1, steps=5), across)
-    unmarked = forest.Forest(once.layout, once.ranks, once.leaves)
+    unmarked = forest.Forest(once._layout, once._ranks, once._leaves)
     assert forest.checksum(forest.balance(unmarked, across)) == forest.checksum(once)
 
 

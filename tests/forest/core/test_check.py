@@ -5,13 +5,13 @@ import pytest
 from samples import random_forest
 
 import forest
-from forest.core.keyed.element_arrays import ElementSet
+from forest.core.keyed.element_arrays import SortedElements
 
 GRID = forest.new(forest.brick((1, 1)), 2)
 
 
 def with_keys(keys):
-    return forest.Forest(GRID.layout, GRID.ranks, ElementSet(np.array([0, len(keys)]), keys))
+    return forest.Forest(GRID._layout, GRID._ranks, SortedElements(np.array([0, len(keys)]), keys))
 
 
 @pytest.mark.parametrize(
@@ -37,4 +37,4 @@ def test_finds_a_false_claim_of_balance():
 def test_finds_wrong_transition_types():
     grid = forest.transition(random_forest("hex", 1))
     with pytest.raises(forest.ForestError, match="transition types"):
-        forest.check(replace(grid, leaf_types=np.roll(grid.leaf_types, 1)))
+        forest.check(replace(grid, _leaf_types=np.roll(grid._leaf_types, 1)))

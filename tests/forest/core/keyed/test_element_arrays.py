@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from forest.core.keyed.element_arrays import Elements, ElementSet
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 
 
 def random_elements(random, count, trees, bits):
     keys = random.integers(0, 2**bits, count) << (62 - bits) | random.integers(0, 3, count)
-    return Elements(random.integers(0, trees, count).astype(np.int32), keys)
+    return ElementList(random.integers(0, trees, count).astype(np.int32), keys)
 
 
 def pairs(elements):
@@ -18,7 +18,7 @@ def test_sorting_and_searching_agree_with_python(trees, bits):
     random = np.random.default_rng(bits)
     elements, wanted = (random_elements(random, 500, trees, bits) for _ in range(2))
     expected = sorted(set(pairs(elements)))
-    found = ElementSet.of(elements.sorted_unique(), trees)
+    found = SortedElements.of(elements.sorted_unique(), trees)
     assert pairs(found.elements()) == expected
     assert pairs(found.elements(3, 9)) == expected[3:9]
     assert found.find(wanted).tolist() == [

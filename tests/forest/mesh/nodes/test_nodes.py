@@ -72,7 +72,7 @@ def test_ids_of_64_bits_give_the_same_results(kind, monkeypatch):
         nodes = forest.nodes(forest.transition(grid))
         conforming = forest.checksum(forest.transition(grid, conforming=True))
         arrays = nodes.connectivity, nodes.hanging, nodes.parents, nodes.periodic
-        return nodes._ids.topology.offspring.dtype, conforming, [each.tolist() for each in arrays]
+        return nodes._ids.entities.dtype, conforming, [each.tolist() for each in arrays]
 
     narrow = results()
     monkeypatch.setattr(entity_ids, "_MOST_INT32", 0)

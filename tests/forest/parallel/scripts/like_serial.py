@@ -125,7 +125,7 @@ def compare_multiresolution(grid, alone):
     def front(points):
         return np.tanh(9 * (points @ [1, 0.6, 0.3] - 0.7))
 
-    kinds = [{"moments": 1}, {"moments": 5}] if is_lattice(grid.layout) else [{"moments": 2}]
+    kinds = [{"moments": 1}, {"moments": 5}] if is_lattice(grid._layout) else [{"moments": 2}]
     for options in *kinds, {"degree": 1}:
         values = multiresolution.project(alone, front, options.get("degree"))
         _, decoded = multiresolution.decode(

@@ -1,0 +1,164 @@
+"""Where cells lie in space, and which way round, on straight and on curved trees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.layout import Group, Selection
+from forest.parallel.threads import for_each
+from schemes.geometry.cell_measures import mean_axes, surface_normals
+from schemes.geometry.positivity import analytic_centers, corner_jacobians
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
+
+# Corners take up to 192 bytes a cell, so what is derived from them is done in cache-sized pieces.
+_CHUNK = 8192
+
+
+def corners(cells: CellList) -> Array:
+    """Return the (n, vertices, 3) corners of `cells`; NaN fills the rows that a shape lacks."""
+    points = cells.layout.gather(cells.leaves.trees, partial(_corners_in_group, cells))
+    if len(recentred := _recentred(cells)):
+        moved = cells[recentred]
+        points[recentred, moved.ask("_element_hub_vertex")] = _best_hubs(moved)
+    return points
+
+
+def centers(cells: CellList) -> Array:
+    """Return the (n, 3) means of the corners of `cells`."""
+    if cells.layout.curving.is_curved or len(_recentred(cells)):
+        return np.nanmean(corners(cells), axis=1)
+
+    def in_group(group: Group, at: Selection) -> Array:
+        trees = cells.leaves.trees[at] - group.block.start
+        return cells.call(group, at, "element_centers", group.block.corners, trees)
+
+    return cells.layout.gather(cells.leaves.trees, in_group)
+
+
+def for_corners(cells: CellList, visit: Callable[[slice, Array, CellList], None]) -> None:
+    """Call `visit(rows, corners, stretch)` on one stretch of `cells` after another, in threads."""
+
+    def on_stretch(start: int) -> None:
+        rows = slice(start, start + _CHUNK)
+        stretch = cells[rows]
+        visit(rows, corners(stretch), stretch)
+
+    # A user's mapping need not be safe in threads.
+    threaded = cells.layout.curving.mapping is None
+    for_each(on_stretch, range(0, len(cells), _CHUNK), threaded)
+
+
+def curved_extent(cells: CellList) -> tuple[Array, Array]:
+    """Return the corners of the curved `cells`, and (n,) how far each may bulge beyond those.
+
+    Only the hubs of cones differ from what `corners` gives.
+    """
+    curving = cells.layout.curving
+    if not curving.is_curved:
+        return corners(cells), np.zeros(len(cells))
+
+    def between(points: Array) -> Array:
+        first, second = np.triu_indices(points.shape[1], 1)
+        return (points[:, first] + points[:, second]) / 2
+
+    def in_group(group: Group, at: Selection) -> tuple[Array, Array]:
+        block, trees = group.block, cells.leaves.trees[at] - group.block.start
+        straight = cells.call(group, at, "element_corners", block.corners, trees)
+        coords = cells.call(group, at, "element_vertex_coords")
+        curved = curving.moved(block, trees, straight, lambda: coords)
+        arcs = curving.moved(block, trees, between(straight), lambda: between(coords))
+        bulges = np.nanmax(np.linalg.norm(arcs - between(curved), axis=2), axis=1)
+        return curved, 1.5 * bulges  # the samples may miss the highest point
+
+    return cells.layout.gather(cells.leaves.trees, in_group)
+
+
+def jacobians(cells: CellList, points: Array) -> Array:
+    """Return the (n, 8) corner Jacobians of `cells` if they have the corners `points`."""
+    return corner_jacobians(points, cells.shapes(), senses(cells))
+
+
+def senses(cells: CellList) -> Array:
+    """Return (n, 3) which way round each of `cells` is positive, as `cell_quality` takes it."""
+    ups = upward(cells) if cells.layout.coarse.dim == 2 else np.ones(3)
+    return np.where(cells.mirrored()[:, None], -ups, ups)
+
+
+def upward(cells: CellList) -> Array:
+    """Return (n, 3) the side from which the tree of each surface cell turns counter-clockwise."""
+    curving, runs = cells.layout.curving, cells.leaves.run_starts()
+    leaves = CellList(cells.layout, cells.leaves[runs])
+
+    def in_group(group: Group, at: Selection) -> Array:
+        block, trees = group.block, leaves.leaves.trees[at] - group.block.start
+        shapes = np.full(len(trees), block.shape.code)
+        if not curving.is_curved:
+            return surface_normals(block.corners[trees], shapes)
+        # A thin leaf's chords may lie the other way round than its tree does there.
+        middles = np.nanmean(leaves.call(group, at, "element_vertex_coords"), axis=1)
+        here, centre = curving.probes(block, trees, middles), curving.probes(block, trees)
+        local, central = surface_normals(here, shapes), surface_normals(centre, shapes)
+        # A flat tree has one upper side, so that a fold in it shows.
+        arms = here - centre[:, :1]
+        heights = abs(arms @ central[:, :, None])[:, :, 0].max(axis=1)
+        is_flat = heights <= 1e-7 * abs(arms).max(axis=(1, 2)) * abs(central).max(axis=1)
+        return np.where(is_flat[:, None], central, local)
+
+    ups = cells.layout.gather(leaves.leaves.trees, in_group)
+    return np.repeat(ups, np.diff(runs, append=len(cells)), axis=0)
+
+
+def _corners_in_group(cells: CellList, group: Group, at: Selection) -> Array:
+    curving, trees = cells.layout.curving, cells.leaves.trees[at] - group.block.start
+    points = cells.call(group, at, "element_corners", group.block.corners, trees)
+    coords = partial(cells.call, group, at, "element_vertex_coords")
+    points = curving.moved(group.block, trees, points, coords)
+    if curving.is_curved and cells.types is not None:
+        # Whole faces lie on chords and split ones on the curve, so a hub goes halfway.
+        rows, vertices, weights = cells.call(group, at, "_element_hubs")
+        leaves = cells.leaves[at][rows]
+        runs = leaves.run_starts()
+        outer = np.nan_to_num(corners(CellList(cells.layout, leaves[runs])))
+        outer = np.repeat(outer, np.diff(runs, append=len(leaves)), axis=0)
+        points[rows, vertices] += (weights[:, None, : outer.shape[1]] @ outer)[:, 0]
+        points[rows, vertices] /= 2
+    return points
+
+
+def _recentred(cells: CellList) -> Array:
+    """Return the indices of the cells whose cone has its hub in a better place."""
+    return np.flatnonzero(0 if cells.types is None else cells.types & cells.layout.recentred_flag)
+
+
+def _best_hubs(asked: CellList) -> Array:
+    """Return, for subelements of cones, the (n, 3) hub with the greatest product of Jacobians."""
+    assert asked.types is not None
+    layout, runs = asked.layout, asked.leaves.run_starts()
+    leaves = CellList(layout, asked.leaves[runs])
+    cells, firsts = CellList.of_leaves(
+        layout, leaves.leaves, layout.scheme_types(asked.types[runs])
+    )
+    counts, hubs = np.diff(firsts, append=len(cells)), cells.ask("_element_hub_vertex")
+    points, axes = corners(cells), mean_axes(corners(leaves), leaves.shapes())
+
+    # Each corner Jacobian is linear in the hub, so one step along each axis gives its slope.
+    values = jacobians(cells, points)
+    slopes = np.zeros((*values.shape, 3))
+    for axis in range(layout.coarse.dim):
+        moved = points.copy()
+        moved[np.arange(len(cells)), hubs] += np.repeat(axes[:, axis], counts, axis=0)
+        slopes[:, :, axis] = jacobians(cells, moved) - values
+    sizes = np.maximum.reduceat(abs(slopes).max(axis=(1, 2)), firsts)
+    sizes = np.repeat(np.where(sizes > 0, sizes, 1), counts * values.shape[1])
+    steps = analytic_centers(
+        values.ravel() / sizes,
+        slopes.reshape(-1, 3) / sizes[:, None],
+        offsets_of(counts * values.shape[1]),
+    )
+    best = points[firsts, hubs[firsts]] + (steps[:, None] @ axes)[:, 0]
+    return np.repeat(best, np.diff(runs, append=len(asked)), axis=0)

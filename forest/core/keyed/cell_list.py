@@ -1,0 +1,78 @@
+"""Cells by their leaves, transition types and ids, and `element_*` calls on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed.layout import Group, Layout, Selection
+from schemes.support.batches import Subelements
+from schemes.support.runs import expand_counts, offsets_of
+from schemes.support.types import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CellList:
+    """Any cells of a forest, in any order. This is what the library passes round for a `Batch`.
+
+    Cell i is subelement `ids[i]` of the leaf `leaves[i]`, whose transition type is `types[i]`. Both
+    arrays are None if all cells are plain elements.
+    """
+
+    layout: Layout
+    leaves: ElementList
+    types: Array | None = None
+    ids: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.leaves)
+
+    def __getitem__(self, at: Selection) -> CellList:
+        if self.types is None or self.ids is None:
+            return CellList(self.layout, self.leaves[at])
+        return CellList(self.layout, self.leaves[at], self.types[at], self.ids[at])
+
+    @staticmethod
+    def filling(layout: Layout, leaves: ElementList, types: Array, counts: Array) -> CellList:
+        """List all cells of `leaves`, given their transition `types` and `counts` of cells."""
+        owners, ids = expand_counts(counts)
+        return CellList(layout, leaves[owners], types[owners], ids)
+
+    @staticmethod
+    def of_leaves(layout: Layout, leaves: ElementList, types: Array) -> tuple[CellList, Array]:
+        """List all cells of `leaves` with these `types`. Also return each leaf's first index."""
+        firsts = CellList(layout, leaves, types, np.zeros(len(types), np.int8))
+        counts = firsts.ask("element_num_subelements")
+        return CellList.filling(layout, leaves, types, counts), offsets_of(counts)[:-1]
+
+    def shapes(self) -> Array:
+        """Return each cell's shape code."""
+        return self.ask("element_shape")
+
+    def mirrored(self) -> Array:
+        """Return whether each cell's vertices are numbered with the other hand than its tree's."""
+        return self.ask("element_is_mirrored")
+
+    def ask(self, function: str, *columns: Array) -> Any:
+        """Call the `element_*` function of this name on all cells, and return its rows.
+
+        Each of `columns` is a further argument, with a row for each cell.
+        """
+        return self.layout.gather(
+            self.leaves.trees,
+            lambda group, at: self.call(group, at, function, *(column[at] for column in columns)),
+        )
+
+    def call(self, group: Group, at: Selection, function: str, *arguments: Array) -> Any:
+        """Call an `element_*` function on the cells `at`, which all belong to `group`.
+
+        Plain elements go to the group's scheme, and subelements to its transition scheme.
+        """
+        keys = self.leaves.keys[at]
+        if self.types is None or self.ids is None:
+            return getattr(group.scheme, function)(keys, *arguments)
+        cells = Subelements(keys, self.layout.scheme_types(self.types[at]), self.ids[at])
+        return getattr(group.transition, function)(cells, *arguments)

@@ -1,0 +1,37 @@
+"""Vectors in space as tuples of three floats, for use in kernels."""
+
+from __future__ import annotations
+
+from schemes.support.jit import helper
+from schemes.support.types import Array, Integer, Vector
+
+
+@helper
+def arm(corners: Array, cell: Integer, tail: Integer, head: Integer) -> Vector:
+    """Return the vector from corner `tail` to corner `head` of a cell in (n, vertices, 3) corners.
+
+    Kernels work with these, so that small cells far from the origin keep their digits.
+    """
+    return (
+        corners[cell, head, 0] - corners[cell, tail, 0],
+        corners[cell, head, 1] - corners[cell, tail, 1],
+        corners[cell, head, 2] - corners[cell, tail, 2],
+    )
+
+
+@helper
+def plus(a: Vector, factor: float, b: Vector) -> Vector:
+    """Return a + factor * b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@helper
+def dot(a: Vector, b: Vector) -> float:
+    """Return the scalar product of `a` and `b`."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@helper
+def cross(a: Vector, b: Vector) -> Vector:
+    """Return the vector product of `a` and `b`."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
