@@ -26,7 +26,7 @@ class Scheme(ElementScheme):
 
     def transition_scheme(self, conforming: bool = False) -> TransitionScheme:
         """The scheme of the subelements that resolve hanging faces, or all hanging nodes."""
-        if not isinstance(conforming, Integral | np.bool_):
+        if not isinstance(conforming, Integral | np.bool_ | None):
             raise SchemeError(f"conforming must be True or False, not {conforming!r}")
         return self._conforming_transition if conforming else self._face_transition
 

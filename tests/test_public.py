@@ -1,6 +1,7 @@
 """The public names and signatures. Lines may be added to public.txt, but never changed."""
 
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from forest import criteria, multiresolution
 
 PINNED = Path(__file__).with_name("public.txt")
 MODULES = forest, criteria, multiresolution, schemes
+BUILT_BY_USERS = "CoarseMesh", "CellMap", "RefinementRule", "RuleScheme", "Curve"
 
 
 def signature(function):
@@ -50,10 +52,9 @@ def members():
 
 
 def lines():
-    built_by_users = "CoarseMesh", "CellMap", "RefinementRule", "RuleScheme", "Curve"
     for name, member in members():
         is_called = inspect.isroutine(member) and callable(member)
-        yield name + (signature(member) if is_called or name.endswith(built_by_users) else "")
+        yield name + (signature(member) if is_called or name.endswith(BUILT_BY_USERS) else "")
 
 
 def test_names_and_signatures_are_those_that_are_pinned():
@@ -66,6 +67,38 @@ def test_every_function_has_a_docstring_with_an_example(module):
         member = getattr(module, name)
         assert inspect.getdoc(member) or not callable(member), name
         assert not inspect.isfunction(member) or ">>>" in member.__doc__, name
+
+
+def public_callables():
+    for name, member in members():
+        if (inspect.isroutine(member) and callable(member)) or name.endswith(BUILT_BY_USERS):
+            yield name, member
+
+
+def section(text, title):
+    found = re.search(rf"^{title}\n-+\n(.*?)(?=^\w[\w ]*\n-+\n|\Z)", text, re.M | re.S)
+    return found[1] if found else ""
+
+
+def test_docstrings_have_numpydoc_sections_for_all_arguments_and_the_result():
+    faults = []
+    for name, member in public_callables():
+        text, declared = inspect.getdoc(member), inspect.signature(member)
+        entries = re.findall(r"^(\w[\w, ]*) :", section(text, "Parameters"), re.M)
+        if re.findall(r"\w+", " ".join(entries)) != list(declared.parameters):
+            faults.append(f"{name}: Parameters")
+        gives_nothing = inspect.isclass(member) or declared.return_annotation == "None"
+        if not gives_nothing and not section(text, "Returns"):
+            faults.append(f"{name}: Returns")
+    assert faults == []
+
+
+def test_help_shows_short_signatures_and_only_public_members():
+    assert max(len(str(inspect.signature(member))) for _, member in public_callables()) < 450
+    assert len(str(inspect.signature(forest.adapt))) < 200
+    pinned = {line.partition("(")[0] for line in PINNED.read_text().splitlines()}
+    for cls in forest.Forest, forest.CoarseMesh, forest.Batch, schemes.TransitionScheme:
+        assert {f"{cls.__name__}.{name}" for name in dir(cls) if name[0] != "_"} <= pinned
 
 
 def test_importing_loads_no_heavy_library():

@@ -104,19 +104,26 @@ class Curving(Value):
         """Whether a few samples of an element bound its bulge. A user's mapping may hide a bump."""
         return self.mapping is None or self.mapping is onto_spheres
 
-    def probes(self, block: Block, trees: Array, middles: Array | None = None) -> Array:
-        """The corners in space of a small copy of each of these trees.
+    def probes(self, block: Block, trees: Array) -> Array:
+        """Return the corners in space of a small copy of each of `trees`, round its centre."""
+        shape = block.shape
+        return self._at(block, trees, 0.99 * shape.coords.mean(axis=0) + 0.01 * shape.coords)
 
-        The copies lie round the (n, 3) reference points `middles`, or round the trees' centres.
+    def tangents(self, block: Block, trees: Array, coords: Array) -> tuple[Array, Array]:
+        """Return where (n, 3) points inside `trees` lie in space, and the (n, dim, 3) axes there.
+
+        The axes have an arbitrary length. They are central differences, because in a thin tree even
+        very short chords from one side may lie the wrong way round.
         """
         shape = block.shape
-        if middles is None:
-            coords = 0.99 * shape.coords.mean(axis=0) + 0.01 * shape.coords
-        else:
-            coords = middles[:, None] + 1e-5 * (shape.coords - middles[:, None])
-        return self.moved(
-            block, trees, shape.weights(coords) @ block.corners[trees], lambda: coords
-        )
+        room = (shape.planes[:, 3] - coords @ shape.planes[:, :3].T).min(axis=1)
+        steps = np.minimum(room / 2, 1e-4)[:, None, None] * np.eye(3)[: shape.dim]
+        ends = self._at(block, trees, coords[:, None] + np.hstack([steps, -steps]))
+        return ends.mean(axis=1), ends[:, : shape.dim] - ends[:, shape.dim :]
+
+    def _at(self, block: Block, trees: Array, coords: Array) -> Array:
+        straight = block.shape.weights(coords) @ block.corners[trees]
+        return self.moved(block, trees, straight, lambda: coords)
 
 
 class _Portable:

@@ -106,7 +106,7 @@ def _on_faces(kind: int) -> Array:
     table = np.full((len(SHAPES), MOST_FACES, 4), -1)
     for shape in SHAPES:
         for face in range(len(shape.faces)):
-            own = [number for finer, number in shape.closure(FACES, face) if finer == kind]
+            own = [number for finer, number in shape.entities_within(FACES, face) if finer == kind]
             table[shape.code, face, : len(own)] = own
     return table
 

@@ -10,50 +10,51 @@ import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.curving import Curving
-from schemes.geometry.cell_measures import surface_normals, volumes_and_centroids
-from schemes.reference.shapes import SHAPES
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 
 def inside_out(blocks: tuple[Block, ...], unmapped: Curving, curving: Curving) -> Array:
-    """Return a mask of the trees that are left-handed, or clockwise in the xy-plane.
+    """Return the mask of the trees that must be turned round.
 
     `unmapped` is `curving` without its mapping. Raise if the mapping flattens or folds a solid.
+    A surface is judged without its mapping, since either side of it may be up.
     """
-    signs = _signs(blocks, curving)
-    if curving.mapping:
-        before = _signs(blocks, unmapped)
-        hands = signs * before
-        if blocks[0].shape.dim == 3:
-            _refuse_folds(signs, hands)
-        elif hands.min() < hands.max():
-            curving, signs = unmapped, before
+    signs = centre_signs(blocks, unmapped)
+    mapped_signs = centre_signs(blocks, curving) if curving.mapping else signs
+    if curving.mapping and blocks[0].shape.dim == 3:
+        _refuse_folds(mapped_signs, mapped_signs * signs)
+        signs = mapped_signs
+    else:
+        curving = unmapped
     # A tree that is inverted only round its centre is tangled, and turning it would not help.
     for block in blocks:
         trees = np.flatnonzero(signs[block.trees] < 0)
-        shape, votes = block.shape, np.zeros(len(trees))
-        for corner in (shape.coords + shape.coords.mean(axis=0)) / 2 if len(trees) else ():
-            middles = np.tile(corner, (len(trees), 1))
-            votes += _signs_of(curving.probes(block, trees, middles), shape.code)
+        coords, votes = block.shape.coords, np.zeros(len(trees))
+        for halfway in (coords + coords.mean(axis=0)) / 2 if len(trees) else ():
+            votes += _signs_of(curving.tangents(block, trees, np.tile(halfway, (len(trees), 1)))[1])
         signs[block.start + trees] = votes
     return signs < 0
 
 
-def _signs(blocks: tuple[Block, ...], curving: Curving) -> Array:
-    """The sign of each tree's Jacobian at its centre; 1 where there is no sense to go by."""
-    probes = [curving.probes(block, np.arange(len(block.vertices))) for block in blocks]
-    points, dim = np.vstack([each.reshape(-1, 3) for each in probes]), blocks[0].shape.dim
-    if dim == 1 or (dim == 2 and np.ptp(points[:, 2]) > 1e-14 * abs(points).max()):
-        return np.ones(blocks[-1].trees.stop)
-    pairs = zip(probes, blocks, strict=True)
-    return np.concatenate([_signs_of(own, block.shape.code) for own, block in pairs])
+def centre_signs(blocks: tuple[Block, ...], curving: Curving) -> Array:
+    """Return the sign of each tree's Jacobian at its centre.
+
+    It is 1 where there is no sense to go by: for lines, and for surfaces off the xy-plane.
+    """
+    found = []
+    for block in blocks:
+        centres = np.tile(block.shape.coords.mean(axis=0), (len(block.vertices), 1))
+        found.append(curving.tangents(block, np.arange(len(centres)), centres))
+    points, axes = map(np.concatenate, zip(*found, strict=True))
+    heights = np.append(points[:, 2] - points[0, 2], axes[:, :, 2])
+    is_flat = abs(heights).max() <= 1e-14 * abs(points).max()
+    has_sense = axes.shape[1] == 3 or (axes.shape[1] == 2 and is_flat)
+    return _signs_of(axes) if has_sense else np.ones(len(axes))
 
 
-def _signs_of(corners: Array, shape: int) -> Array:
-    if SHAPES[shape].dim == 2:
-        return np.sign(surface_normals(corners, np.full(len(corners), shape))[:, 2])
-    return np.sign(volumes_and_centroids(corners, shape)[0])
+def _signs_of(axes: Array) -> Array:
+    return np.sign(np.linalg.det(axes[:, :, : axes.shape[1]]))
 
 
 def _refuse_folds(signs: Array, hands: Array) -> None:

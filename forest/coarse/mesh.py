@@ -13,7 +13,7 @@ from forest.coarse.blocks import make_blocks
 from forest.coarse.connection import Connection, TreeFaces
 from forest.coarse.curving import Curving, Midpoints, PointMap
 from forest.coarse.entities import TreeEntities
-from forest.coarse.handedness import inside_out
+from forest.coarse.handedness import centre_signs, inside_out
 from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
 from forest.support.arguments import coordinates, finite, read_only
 from schemes.geometry.bounds import any_slanted
@@ -42,7 +42,7 @@ class CoarseMesh(Value):
         hexahedron, followed by the point at its middle
     mapping
         a function that takes (n, 3) points of this mesh to their places in space. If its axes
-        are left-handed, the trees are turned round
+        are left-handed, the cells still come out right side out
 
     A label is a positive number, a name, or a pair of both. Faces with different numbers of
     corners go in a list of arrays.
@@ -208,6 +208,15 @@ class CoarseMesh(Value):
     @cached_property
     def _has_slanted_trees(self) -> bool:
         return any(any_slanted(block.corners, block.shape.code) for block in self._blocks)
+
+    @cached_property
+    def _is_clockwise(self) -> bool:
+        """Whether a mapping lays a surface into the xy-plane upside down.
+
+        Its trees keep their numbering, and output turns their cells round.
+        """
+        is_mapped_surface = self.dim == 2 and self._curving.mapping is not None
+        return is_mapped_surface and bool(centre_signs(self._blocks, self._curving).max() < 0)
 
     def _is_like(self, other: CoarseMesh) -> bool:
         """Whether both have the same trees in the same places."""

@@ -41,18 +41,37 @@ def adapt(
     max_level: int | None = None,
     graded: bool | str = False,
 ) -> Forest:
-    """Refine and coarsen. The result has no transition cells. Collective.
+    """Refine and coarsen a forest. Collective.
 
-    `marks` is an (n,) array, or a function from a batch of cells to one: 1 or True refines, 0
-    keeps, and -1 coarsens a family if all of it agrees. A transition cell takes the largest mark
-    of its subelements. Nothing is refined past `max_level` or coarsened past `min_level`.
+    Parameters
+    ----------
+    grid : Forest
+        The forest to start from. It may be transitioned.
+    marks : (n,) array, or function
+        A mark for each cell, or a function from a `Batch` of cells to their marks. 1 or True
+        refines, 0 keeps, and -1 coarsens a family if all of it agrees. A transition cell takes the
+        largest mark of its subelements.
+    recursive : bool
+        Whether the function also judges the new leaves, until it changes nothing. What was refined
+        is not coarsened again in the same call, nor the reverse.
+    min_level, max_level : int
+        Nothing is coarsened or refined past these. By default they are 0 and the schemes' limit.
+    graded : bool, "face", "edge" or "corner"
+        The balance that the result must have; True means "face". Refinement spreads as far as that
+        needs, and coarsening that would break it is held back.
 
-    With `recursive`, the function also judges the new leaves, until it changes nothing; what was
-    refined is not coarsened again in the same call, nor the reverse.
+    Returns
+    -------
+    Forest
+        The adapted forest, without transition cells.
 
-    With `graded`, the result is balanced across faces, or across an "edge" or "corner" if it says
-    so: refinement spreads as far as that needs, and coarsening that would break it is held back.
+    Raises
+    ------
+    ForestError
+        If the marks are not -1, 0 or 1 for each cell, or the result would not fit into memory.
 
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.new(forest.brick((1, 1)), level=1)
     >>> len(forest.adapt(grid, lambda cells: cells.centers[:, 0] < 0.5))

@@ -141,9 +141,8 @@ def _describe_tangled(trees: list[int]) -> str:
     others = ", ".join(map(str, trees[1:6])) + f" and {len(trees) - 6:,} more" * (len(trees) > 6)
     return (
         f"tree {trees[0]} is so distorted that some more levels would not make its cells "
-        "positive. It is tangled, or far thinner than its faces bulge: mend the coarse mesh there"
-        + f". The same holds for tree {others}"
-        * bool(others)
+        "positive. It is tangled, has a flat corner, or is far thinner than its faces bulge: "
+        "mend the coarse mesh there" + f". The same holds for tree {others}" * bool(others)
     )
 
 

@@ -12,6 +12,7 @@ from forest.core.forest import Forest, as_cells, as_forest
 from forest.core.keyed.element_arrays import ElementList
 from forest.mesh.hash_table import HashTable
 from forest.support.arguments import per_cell
+from forest.support.memory import names_memory_errors
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
@@ -48,6 +49,7 @@ class CellMap:
         """The levels that have cells."""
         return [level for level, table in enumerate(self._tables) if len(table)]
 
+    @names_memory_errors
     def insert(self, cells: Cells, rows: ArrayLike | None = None) -> None:
         """Give the cells these (n,) rows, in place of any they had. Without rows, 0 to n - 1."""
         parts = list(self._by_level(cells))
@@ -62,6 +64,7 @@ class CellMap:
         for table, _, elements in self._by_level(cells):
             table.remove(elements)
 
+    @names_memory_errors
     def find(self, cells: Cells) -> Array:
         """(n,) each cell's row, or -1."""
         rows = np.empty(len(as_cells(cells, "cells")), np.int64)
@@ -69,6 +72,7 @@ class CellMap:
             rows[at] = table.find(elements)
         return rows
 
+    @names_memory_errors
     def on_level(self, level: int) -> tuple[Batch, Array]:
         """The cells of one level along the curve, and their rows."""
         table = self._tables[self._layout.checked_level(level, "level")]

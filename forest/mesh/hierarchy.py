@@ -10,10 +10,9 @@ from forest.core.keyed.ancestors import inner_by_level
 from forest.core.keyed.element_arrays import ElementList
 from forest.mesh.cell_map import CellMap
 from forest.support.memory import cached_array, names_memory_errors
-from schemes.support.values import Value
 
 
-class CellHierarchy(Value):
+class CellHierarchy:
     """`leaves[l]` and `antes[l]` are the batches of level l's cells that are whole, and split."""
 
     def __init__(self, grid: Forest) -> None:

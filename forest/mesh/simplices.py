@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forest.core.cells import geometry
 from forest.core.forest import Forest, as_forest
 from forest.mesh.nodes.nodes import nodes
 from forest.mesh.nodes.numbering import Nodes
@@ -57,7 +58,7 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
     require_memory(len(grid), _LEAST_BYTES_PER_CELL, "cutting into simplices")
     batch, points, ranks = grid._listed(), numbered.points, _ranks(numbered)
-    codes, mirrored = batch.shapes(), batch.mirrored()
+    codes, mirrored = batch.shapes(), geometry.inside_out(batch)
     found = [(np.empty((0, grid.coarse.dim + 1), np.int64), np.empty(0, np.int64))]
     for shape in (SHAPES[code] for code in np.unique(codes)):
         cells = np.flatnonzero(codes == shape.code)

@@ -31,8 +31,8 @@ def whole_number(value: object, name: str, least: int = 0) -> int:
 
 
 def flag(value: object, name: str) -> bool:
-    """True or False. A word such as "no" would count as true."""
-    if not isinstance(value, Integral | np.bool_):
+    """True or False, for which None may stand. A word such as "no" would count as true."""
+    if not isinstance(value, Integral | np.bool_ | None):
         raise ForestError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

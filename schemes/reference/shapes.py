@@ -96,7 +96,7 @@ class Shape:
         edges = self.edges if self.dim == 3 else ()
         return ((vertices,), self.faces, edges, tuple(zip(vertices)))[kind]
 
-    def closure(self, kind: int, number: int) -> list[tuple[int, int]]:
+    def entities_within(self, kind: int, number: int) -> list[tuple[int, int]]:
         """An entity and those on its rim, as (kind, number)."""
         vertices = set(self.entities(kind)[number])
         return [

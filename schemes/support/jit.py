@@ -77,7 +77,7 @@ def _cache_folder(package: str) -> str | None:
     """
     own = Path(__file__).parents[1]
     roots = dict.fromkeys([own, Path(sys.modules[package].__file__ or own).parent])
-    name = f"{package}-{_digest(*roots)}"
+    name = f"{package}-{_digest(*roots)}{'-checked' * bool(numba.config.BOUNDSCHECK)}"
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in filter(None, [numba.config.CACHE_DIR, own / "__pycache__", home]):
         folder = Path(base, "amr-forest-kernels", name)

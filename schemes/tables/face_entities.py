@@ -43,7 +43,7 @@ def face_entities(shapes: Iterable[Shape], entities: EntityTables) -> FaceEntiti
             corners, at = len(vertices), (shape.code, face)
             sides = {3: TRI.faces, 4: QUAD.faces}.get(corners, ())
             rim = [{corner} for corner in range(corners)] + list(map(set, sides))
-            for kind, number in shape.closure(FACES, face):
+            for kind, number in shape.entities_within(FACES, face):
                 if kind < len(entities.starts) - 1:
                     column = entities.starts[kind] + number
                     tables.masks[at] |= 1 << column

@@ -167,7 +167,9 @@ class _Leaf:
         up, edges = self._ups(face), list(map(set, self.cell.edges))
         if len(set(up.values())) != len(up):
             return [], 0
-        own = [number for kind, number in self.cell.closure(FACES, face) if kind == FACES + 1]
+        own = [
+            number for kind, number in self.cell.entities_within(FACES, face) if kind == FACES + 1
+        ]
         pairs = [(edge, edges.index({up[v] for v in edges[edge]})) for edge in own]
         return pairs, sum(1 << edges.index({v, up[v]}) for v in up)
 

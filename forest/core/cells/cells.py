@@ -13,7 +13,7 @@ from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout, Selection
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.support.arguments import numbers, per_cell, read_only
-from forest.support.memory import cached_array, require_memory
+from forest.support.memory import cached_array, names_memory_errors, require_memory
 from schemes.geometry import cell_measures as measures
 from schemes.reference.shapes import SHAPE_NAMES
 from schemes.support.checks import as_indices
@@ -108,6 +108,7 @@ class Cells(Value, ABC):
         geometry.for_corners(self._listed(), measure)
         return read_only(result)
 
+    @names_memory_errors
     def select(self, which: ArrayLike) -> Batch:
         """The batch of the cells with these indices, or where an (n,) mask is true."""
         which = numbers(which, "the selection")
@@ -160,15 +161,18 @@ class Batch(Cells):
     def __getitem__(self, at: Selection) -> Batch:
         return Batch(self._cells[at])
 
+    @names_memory_errors
     def parents(self) -> Batch:
         """The parent of each cell's leaf. A root is its own parent."""
         return batch_of(self._layout, self._layout.parents(self._cells.leaves))
 
+    @names_memory_errors
     def children(self) -> tuple[Batch, Array]:
         """The children of all cells' leaves, and for each child the index of its parent."""
         children, counts = self._layout.children(self._cells.leaves)
         return batch_of(self._layout, children), np.repeat(np.arange(len(self)), counts)
 
+    @names_memory_errors
     def across(self, face: ArrayLike) -> tuple[Batch, Array]:
         """The elements of the same level across a face of the leaves, and whose each is.
 

@@ -64,7 +64,9 @@ def curved_extent(cells: CellList) -> tuple[Array, Array]:
 
     def between(points: Array) -> Array:
         first, second = np.triu_indices(points.shape[1], 1)
-        return (points[:, first] + points[:, second]) / 2
+        tails, heads = points[:, first], points[:, second]
+        shares = [0.5] if curving.is_smooth else [0.2, 0.5, 0.8]
+        return np.hstack([tails + share * (heads - tails) for share in shares])
 
     def in_group(group: Group, at: Selection) -> tuple[Array, Array]:
         block, trees = group.block, cells.leaves.trees[at] - group.block.start
@@ -81,6 +83,11 @@ def curved_extent(cells: CellList) -> tuple[Array, Array]:
 def jacobians(cells: CellList, points: Array) -> Array:
     """Return the (n, 8) corner Jacobians of `cells` if they have the corners `points`."""
     return corner_jacobians(points, cells.shapes(), senses(cells))
+
+
+def inside_out(cells: CellList) -> Array:
+    """Return which of `cells` have a negative Jacobian in their own vertex order."""
+    return cells.mirrored() ^ cells.layout.coarse._is_clockwise
 
 
 def senses(cells: CellList) -> Array:
@@ -101,10 +108,13 @@ def upward(cells: CellList) -> Array:
             return surface_normals(block.corners[trees], shapes)
         # A thin leaf's chords may lie the other way round than its tree does there.
         middles = np.nanmean(leaves.call(group, at, "element_vertex_coords"), axis=1)
-        here, centre = curving.probes(block, trees, middles), curving.probes(block, trees)
-        local, central = surface_normals(here, shapes), surface_normals(centre, shapes)
+        centres = np.tile(block.shape.coords.mean(axis=0), (len(trees), 1))
+        (here, axes), (centre, central_axes) = (
+            curving.tangents(block, trees, coords) for coords in (middles, centres)
+        )
+        local, central = (np.cross(each[:, 0], each[:, 1]) for each in (axes, central_axes))
         # A flat tree has one upper side, so that a fold in it shows.
-        arms = here - centre[:, :1]
+        arms = np.hstack([axes, (here - centre)[:, None]])
         heights = abs(arms @ central[:, :, None])[:, :, 0].max(axis=1)
         is_flat = heights <= 1e-7 * abs(arms).max(axis=(1, 2)) * abs(central).max(axis=1)
         return np.where(is_flat[:, None], central, local)

@@ -13,7 +13,7 @@ from forest.core.keyed.cell_list import CellList
 from forest.mesh.nodes.hanging import Hanging, find_hanging
 from forest.mesh.nodes.vertex_ids import VertexIds
 from forest.support.arguments import read_only
-from forest.support.memory import cached_array, require_memory
+from forest.support.memory import cached_array, names_memory_errors, require_memory
 from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.shapes import FACE_COUNTS, SHAPES
 from schemes.support.checks import as_indices
@@ -89,8 +89,8 @@ class Nodes(Value):
 
     @cached_array
     def mirrored(self) -> Array:
-        """(cells,) whether a row of `connectivity` is left-handed, or clockwise in its tree."""
-        return read_only(self._grid._listed().mirrored())
+        """(cells,) whether a row of `connectivity` is left-handed, or clockwise."""
+        return read_only(geometry.inside_out(self._grid._listed()))
 
     @cached_array
     def oriented_connectivity(self) -> Array:
@@ -104,6 +104,7 @@ class Nodes(Value):
             oriented[cells, : len(mirror)] = oriented[cells][:, mirror]
         return read_only(oriented)
 
+    @names_memory_errors
     def of_faces(self, cells: ArrayLike, faces: ArrayLike) -> Array:
         """(n, corners) the nodes of a face of each of these cells; -1 where a face has fewer."""
         batch = self._grid.select(cells)._listed()
@@ -190,7 +191,7 @@ class Nodes(Value):
             both = [shape.file_order, [shape.mirror[vertex] for vertex in shape.file_order]]
             table[:, : len(shape.vertices)] = both[::-1] if shape.name in flipped else both
         cells = self._grid._listed()
-        shapes, mirrored = cells.shapes(), cells.mirrored()
+        shapes, mirrored = cells.shapes(), geometry.inside_out(cells)
         flat = np.empty(self.connectivity.size, np.int64)
         size = _reorder(
             self.connectivity, shapes.astype(np.int8), mirrored.astype(np.int8), orders, flat

@@ -4,6 +4,7 @@ from awkward import polar, second_order_arc, thin_arc
 from samples import hybrid_3d, labelled, refined_at_random
 
 import forest
+from forest.io.stored import StoredCells
 
 
 def swapped(points):
@@ -20,10 +21,10 @@ def test_a_left_handed_mapping_turns_the_trees_round(shape, tmp_path):
     )
     assert forest.quality(grid).min() > 0
     assert grid.volumes.sum() == pytest.approx(3 * np.pi, rel=0.02)
-    if dim == 2:
-        arms = grid.corners[:, 1:3] - grid.corners[:, :1]
-        plain = grid.transition_types == 0
-        assert np.cross(arms[plain, 0], arms[plain, 1])[:, 2].min() > 0
+    points, simplices, _ = forest.simplices(grid)
+    assert np.linalg.det((points[simplices[:, 1:]] - points[simplices[:, :1]])[..., :dim]).min() > 0
+    forest.write(grid, tmp_path / "ring.msh")
+    assert StoredCells(tmp_path / "ring.msh").quality("jacobian").min() > 0
 
     faces, nodes = forest.faces(grid), forest.nodes(grid)
     assert faces.periodic.any()
@@ -57,3 +58,18 @@ def test_a_second_order_tree_is_not_judged_by_its_chords(kind, seed):
     grid = forest.new(second_order_arc(kind, seed), 3)
     assert forest.quality(grid).min() > 0
     assert grid.volumes.sum() == pytest.approx(exact.volumes.sum(), rel=1e-3)
+
+
+def test_a_surface_keeps_its_numbering_under_a_left_handed_mapping():
+    box = forest.brick((4, 2), lower=(0, 1), upper=(3, 2))
+    grid = forest.new(box.mapped(swapped), 1)
+    assert forest.checksum(grid) == forest.checksum(forest.new(box, 1))
+    assert forest.nodes(grid).mirrored.all()
+
+
+def test_very_thin_trees_have_the_sense_of_their_mapping():
+    points = [[1, 0], [1 - 1e-4, 0.2], [1, 0.4], [1 - 1e-4, 0.6]]
+    strip = forest.CoarseMesh(points, {"tri": [[0, 2, 1], [1, 2, 3]]}, mapping=polar)
+    assert forest.quality(forest.new(strip)).min() < 0 < forest.quality(forest.new(strip, 9)).min()
+    layer = forest.brick((2, 16, 1), "pyramid", lower=(1, 0, 0), upper=(1.0003, 2 * np.pi, 1))
+    assert np.array_equal(layer.mapped(polar).cells["pyramid"], layer.cells["pyramid"])

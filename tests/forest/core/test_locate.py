@@ -166,3 +166,12 @@ def test_thin_cells_at_a_slant_are_not_all_tried(shape, upper, monkeypatch):
     assert_finds_centroids(grid)
     assert forest.criteria.holding(grid.centroids)(grid).all()
     assert 2 * len(grid) <= sum(pairs) <= 8 * len(grid)
+
+
+@pytest.mark.parametrize("shape", ["tri", "quad"])
+def test_a_bulge_that_is_zero_halfway_along_the_edges(shape):
+    def wavy(points):
+        return points + np.outer(0.1 * np.sin(2 * np.pi * points[:, 0]), (0, 1, 0))
+
+    points = wavy(np.random.default_rng(0).random((2000, 3)) * (1, 1, 0))
+    assert forest.locate(forest.new(forest.brick((1, 1), shape).mapped(wavy)), points).min() == 0
