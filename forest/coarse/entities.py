@@ -30,12 +30,12 @@ class TreeEntities(Value):
         self._pinches: dict[int, Array] = {}
 
     def of_kind(self, kind: int) -> Array:
-        """The references to the faces, edges or vertices."""
+        """Return the entity codes of the faces, edges or vertices."""
         return getattr(self, {FACES: "faces", EDGES: "edges", VERTICES: "vertices"}[kind])
 
     @cached_property
     def faces(self) -> Array:
-        """A face takes its id and its frame from the first tree that has it."""
+        """The faces' codes. Each takes its id and its vertex order from the first tree with it."""
         trees, faces, orientations, periodic = self._connection
         own = np.arange(trees.size).reshape(trees.shape)
         other = trees * np.int64(trees.shape[1]) + faces
@@ -46,7 +46,7 @@ class TreeEntities(Value):
 
     @cached_property
     def vertices(self) -> Array:
-        """A vertex has the index of its point, or the least among its periodic images."""
+        """The vertices' codes. The id is the point's index, or the least of its images'."""
         points = self._ends(VERTICES)[:, :, 0]
         images = [pairs.transpose(0, 2, 1).reshape(-1, 2) for pairs in self._seams]
         return entity_codes(
@@ -55,7 +55,7 @@ class TreeEntities(Value):
 
     @cached_property
     def edges(self) -> Array:
-        """Edges are matched as arrows, so that a periodic image can run the other way."""
+        """The edges' codes. They are matched as arrows, as a periodic image may be reversed."""
         ends = self._ends(EDGES)
         if not ends.size:
             return np.empty(ends.shape[:2], np.int64)
@@ -74,7 +74,7 @@ class TreeEntities(Value):
         return entity_codes(np.where(ends[:, :, 0] < 0, -1, least >> 1), least & 1)
 
     def pinched_trees(self, finest: int) -> Array:
-        """The trees round an entity, up to this kind, whose trees are not joined by faces."""
+        """Return the trees round any entity, up to kind `finest`, that faces do not all join."""
         kinds = range(EDGES, finest + 1)
         return np.unique(np.concatenate([np.empty(0, np.int64), *map(self._pinched, kinds)]))
 
@@ -90,7 +90,7 @@ class TreeEntities(Value):
         return self._pinches[kind]
 
     def _ends(self, kind: int) -> Array:
-        """[tree, entity, vertex] point indices."""
+        """Return the point indices of the entities of one `kind`, by [tree, entity, vertex]."""
         tables = [block.shape.entities(kind) for block in self._blocks]
         shape = self._blocks[-1].trees.stop, max(map(len, tables)), 2 if kind == EDGES else 1
         ends = np.full(shape, -1)
@@ -102,7 +102,7 @@ class TreeEntities(Value):
 
 @cache
 def _on_faces(kind: int) -> Array:
-    """[shape, face] lists the edges or vertices of that face, padded with -1."""
+    """Return by [shape, face] the entities of one `kind` round that face, padded with -1."""
     table = np.full((len(SHAPES), MOST_FACES, 4), -1)
     for shape in SHAPES:
         for face in range(len(shape.faces)):
@@ -113,6 +113,7 @@ def _on_faces(kind: int) -> Array:
 
 @helper
 def _first_of_fan(fans: Array, at: int) -> int:
+    """Return the first entry of the fan that `at` is in, and shorten the way there."""
     while fans[at] != at:
         fans[at] = fans[fans[at]]
         at = fans[at]
@@ -123,7 +124,12 @@ def _first_of_fan(fans: Array, at: int) -> int:
 def _join_fans(
     ids: Array, shapes: Array, on_faces: Array, next_trees: Array, next_faces: Array, fans: Array
 ) -> None:
-    """Union-find over (tree, number): the trees that faces join round one entity form a fan."""
+    """Join the trees that share a face round an entity into one *fan*, by union and find.
+
+    `fans` has an entry for each [tree, number] of `ids`, which leads to the first of its fan. Every
+    edge balance needs this, and scipy's connected components take ten times as long here, besides
+    0.2 s for their import.
+    """
     for tree in range(len(ids)):
         for face in range(next_trees.shape[1]):
             other = next_trees[tree, face]
@@ -138,19 +144,18 @@ def _join_fans(
 
 
 def _sides(pairs: Array) -> list[tuple[Array, Array]]:
-    """The (n, 2) tails and heads of each edge of paired faces, whose corners are in face order."""
+    """Return for each edge of the paired faces its (n, 2) tails and heads, on both sides."""
     sides = (TRI if pairs.shape[2] == 3 else QUAD).faces
     return [(pairs[:, :, tail], pairs[:, :, head]) for tail, head in sides]
 
 
 def least_linked(count: int, links: list[Array]) -> Array:
-    """For each of `count` items, the least item that (n, 2) links connect it to."""
-    least = np.arange(count)
-    first, second = np.concatenate([np.empty((0, 2), np.int64), *links]).T
-    while len(first):
-        np.minimum.at(least, np.maximum(first, second), np.minimum(first, second))
-        while not np.array_equal(least, jumped := least[least]):
-            least = jumped
-        apart = least[first] != least[second]
-        first, second = least[first[apart]], least[second[apart]]
-    return least
+    """Return for each of `count` items the least item that some (n, 2) `links` connect it to."""
+    if not links:  # as without periodic faces, which saves importing scipy
+        return np.arange(count)
+    from scipy.sparse import coo_array, csgraph
+
+    first, second = np.concatenate(links).T
+    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    _, components = csgraph.connected_components(graph, directed=False)
+    return np.unique(components, return_index=True)[1][components]
