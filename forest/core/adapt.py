@@ -115,6 +115,7 @@ def adapt(
 
 
 def _check_criterion(criterion: Criterion) -> None:
+    """Raise unless `criterion` takes a batch, with a hint for an uncalled stock criterion."""
     if getattr(criterion, "__module__", None) == "forest.criteria":
         name = criterion.__name__
         raise ForestError(f"criteria.{name} makes a criterion, so call it: criteria.{name}(...)")
@@ -122,6 +123,7 @@ def _check_criterion(criterion: Criterion) -> None:
 
 
 def _checked(marks: ArrayLike, count: int) -> Array:
+    """Return `marks` as `count` bytes, and raise unless each is -1, 0 or 1."""
     array = finite(per_cell(marks, count, "marks"), "marks")
     if array.dtype.kind != "b":
         for cell in np.flatnonzero((array != 0) & (array != 1) & (array != -1))[:1]:
@@ -130,6 +132,7 @@ def _checked(marks: ArrayLike, count: int) -> Array:
 
 
 def _judge(layout: Layout, criterion: Criterion, elements: ElementList) -> Array:
+    """Return the marks that `criterion` gives `elements`, asking for one batch at a time."""
     marks = np.empty(len(elements), np.int8)
     for start in range(0, len(elements), _BATCH):
         batch = batch_of(layout, elements[start : start + _BATCH])
@@ -145,7 +148,11 @@ def _coarsen(
     min_level: int,
     criterion: Criterion | None,
 ) -> tuple[SortedElements, Array]:
-    """Merge the willing families. A parent takes its first child's place, and keeps its mark."""
+    """Merge the families whose children are all marked -1, and return the leaves and their marks.
+
+    A parent replaces its first child, and keeps that one's mark. With a `criterion`, the parents
+    are judged and may merge in turn. If nothing merges, `leaves` itself comes back.
+    """
     willing = np.flatnonzero(marks < 0)
     if not ranks.any(len(willing)):
         return leaves, marks
@@ -168,7 +175,11 @@ def _coarsen(
 
 
 def _shared_families(layout: Layout, ranks: Ranks, own: ElementList) -> tuple[Array, Array]:
-    """The first and the other members among these elements of families that all ranks' complete."""
+    """Find the families whose children are all marked, including those that straddle ranks.
+
+    `own` holds this rank's marked leaves, sorted. Return two arrays of indices into it: the first
+    children, which become the parents, and their siblings, which are dropped. All ranks call this.
+    """
     reach = layout.tables.width - 1
     heads, tails = zip(*ranks.gather((own[:reach], own[-reach:])), strict=True)
     before = ElementList.join(tails[: ranks.rank])[-reach:]
@@ -180,7 +191,7 @@ def _shared_families(layout: Layout, ranks: Ranks, own: ElementList) -> tuple[Ar
 
 
 def _families(layout: Layout, elements: ElementList) -> tuple[Array, Array]:
-    """Where whole families start among sorted elements, and their sizes."""
+    """Return the indices at which whole families start among sorted `elements`, and their sizes."""
     firsts = np.flatnonzero(layout.ask("element_is_family", elements))
     sizes = layout.ask("element_num_siblings", elements[firsts])
     in_one_tree = elements.trees[firsts] == elements.trees[firsts + sizes - 1]
@@ -188,7 +199,7 @@ def _families(layout: Layout, elements: ElementList) -> tuple[Array, Array]:
 
 
 class _Recursion:
-    """Picks the children that the criterion wants refined again."""
+    """The `split_further` of `refine` that picks the children which a criterion marks again."""
 
     def __init__(self, layout: Layout, criterion: Criterion, max_level: int) -> None:
         self.layout, self.criterion, self.max_level = layout, criterion, max_level
@@ -202,6 +213,7 @@ class _Recursion:
         return split
 
     def _wanted(self, elements: ElementList) -> Array:
+        """Return the indices of the `elements` that are marked and have not reached `max_level`."""
         shallow = self.layout.levels(elements) < self.max_level
         if not shallow.any():
             return np.empty(0, np.int64)

@@ -1,4 +1,4 @@
-"""2:1 balance."""
+"""2:1 balance, from sorted keys to the linked closure and back, and between ranks."""
 
 from __future__ import annotations
 
@@ -21,18 +21,36 @@ from schemes.reference.shapes import EDGES, FACES, VERTICES
 from schemes.support.runs import group_by
 from schemes.support.types import Array
 
-#: The finest kind of entity across which cells count as neighbours. Each implies those before it.
+#: For each value of `across`, the finest kind of entity that makes cells neighbours. Each balance
+#: implies those before it.
 ACROSS = {"face": FACES, "edge": EDGES, "corner": VERTICES}
 
 
 @collective("across")
 def balance(grid: Forest, across: str = "face") -> Forest:
-    """The smallest refinement in which neighbouring leaves differ by at most one level.
+    """Refine as little as possible until neighbouring leaves differ by at most a level. Collective.
 
-    Neighbours share some of a "face", or also of an "edge", or also a "corner". In two dimensions
-    "edge" means "face". A forest that needs no refining keeps its transition cells; otherwise the
-    result has none. Collective.
+    Parameters
+    ----------
+    grid : Forest
+        The forest to balance. It may be transitioned.
+    across : "face", "edge" or "corner"
+        Which leaves are neighbours: those that share some of a face, also those that share some of
+        an edge, or also those that share a corner. In two dimensions "edge" means "face".
 
+    Returns
+    -------
+    Forest
+        The balanced forest. One that needs no refining keeps its transition cells; otherwise the
+        result has none.
+
+    Raises
+    ------
+    ForestError
+        If `across` is none of the three words, or the result would not fit into memory.
+
+    Examples
+    --------
     >>> import forest
     >>> at_point = forest.criteria.holding([[0.4, 0.4]])
     >>> grid = forest.adapt(forest.new(forest.brick((1, 1))), at_point, recursive=True, max_level=3)
@@ -49,46 +67,50 @@ def balance(grid: Forest, across: str = "face") -> Forest:
 
 
 def finest_kind(layout: Layout, across: str) -> int:
-    """The kind of entity that a user's word stands for."""
+    """Return the kind of entity that the word `across` stands for in this layout's dimension."""
     kind = ACROSS[one_of(across, list(ACROSS), "across")]
     return FACES if kind == EDGES and layout.coarse.dim < 3 else kind
 
 
 def is_balanced(grid: Forest, across: str) -> bool:
-    """Whether the forest is known to have this balance."""
+    """Return whether `grid` is known to have the balance `across`, or a stronger one."""
     wanted = finest_kind(grid._layout, across)
     return grid.balanced is not None and ACROSS[grid.balanced] >= wanted
 
 
 def _balanced_leaves(grid: Forest, finest: int) -> SortedElements:
-    """This rank's balanced leaves; the same object if it has them already.
+    """Return this rank's balanced leaves, which are `grid._leaves` itself if none is split.
 
-    Each inner cell makes its demands on its own. So every rank can follow those of its cells all
-    the way, through other ranks' shares too, and one exchange tells the owners.
+    Each inner element makes its requirements regardless of the others. So every rank can follow
+    those of its own elements all the way, through other ranks' shares too, and one exchange tells
+    the owners what to split.
     """
     layout = grid._layout
-    around = Fillers.of(layout, grid._leaves) if grid._ranks.size > 1 else None
-    closure = _closed(grid._linked(around), finest)
-    formerly = closure.work.former_leaves[closure.first_new : len(closure)]
-    rows: Array = np.flatnonzero(formerly >= 0)
-    rows = rows[np.argsort(formerly[rows])]
-    split, rows = formerly[rows].astype(np.int64), rows + closure.first_new
-    if around is None:
+    fillers = Fillers.of(layout, grid._leaves) if grid._ranks.size > 1 else None
+    closure = _closed(grid._linked(fillers), finest)
+    # The leaves that were split, in order, and the rows that they have become.
+    former_leaves = closure.work.former_leaves[closure.first_new : len(closure)]
+    rows: Array = np.flatnonzero(former_leaves >= 0)
+    rows = rows[np.argsort(former_leaves[rows])]
+    split, rows = former_leaves[rows].astype(np.int64), rows + closure.first_new
+    if fillers is None:
         return _refined(closure, grid._leaves, split, rows)
 
-    own = slice(*np.searchsorted(split, [around.start, around.start + len(grid._leaves)]))
+    # What was split among the fillers goes to the ranks that own it.
+    own = slice(*np.searchsorted(split, [fillers.start, fillers.start + len(grid._leaves)]))
     theirs = np.append(split[: own.start], split[own.stop :] - len(grid._leaves))
-    foreign = _refined(closure, around.leaves, theirs, np.delete(rows, own))
+    foreign = _refined(closure, fillers.leaves, theirs, np.delete(rows, own))
     demands = ElementList.join(inner_by_level(layout, foreign))
     owners = group_by(grid._rank_starts.owners(demands))
     incoming = grid._ranks.exchange(
         {to: demands[at] for to, at in owners if to != grid._ranks.rank}
     )
-    leaves = _refined(closure, grid._leaves, split[own] - around.start, rows[own])
+    leaves = _refined(closure, grid._leaves, split[own] - fillers.start, rows[own])
     return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))
 
 
 def _closed(linked: LinkedForest, finest: int) -> BalanceClosure:
+    """Compute the closure of `linked`, also between trees that meet only at an edge or vertex."""
     closure, layout = BalanceClosure(linked, finest), linked.layout
     closure.spread()
     pinched = layout.coarse._entities(glued=True).pinched_trees(finest)
@@ -100,10 +122,15 @@ def _closed(linked: LinkedForest, finest: int) -> BalanceClosure:
 def _refined(
     closure: BalanceClosure, leaves: SortedElements, split: Array, rows: Array
 ) -> SortedElements:
-    """Replace the leaves `split`, which have become these rows, by all that is below those."""
+    """Apply the closure's refinement to `leaves`.
+
+    Leaf `split[i]` is now the inner element in row `rows[i]`, and is replaced by the leaves of that
+    row's subtree.
+    """
     layout = closure.layout
 
     def split_further(_: ElementList) -> Array:
+        """Return which children of `rows` are inner elements, and move `rows` on to those."""
         nonlocal rows
         children, counts = closure.inner.children.take(rows, axis=0), layout.tables.families.sizes
         if counts.min() < counts.max():

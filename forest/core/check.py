@@ -18,11 +18,23 @@ from schemes.support.types import Array
 
 @collective()
 def check(grid: Forest) -> None:
-    """Raise a ForestError unless every invariant holds. Collective.
+    """Check every invariant of a forest. Collective.
 
-    The leaves are in order and fill each tree exactly once, a forest that counts as balanced is,
-    and the transition types are those that its hanging faces call for.
+    The leaves must be in order and fill each tree exactly once. A forest that counts as balanced
+    must be so, and the transition types must be those that its hanging faces or edges call for.
 
+    Parameters
+    ----------
+    grid : Forest
+        The forest to check.
+
+    Raises
+    ------
+    ForestError
+        If an invariant does not hold. The message says which.
+
+    Examples
+    --------
     >>> import forest
     >>> forest.check(forest.new(forest.brick((2, 2)), level=1))
     """
@@ -41,6 +53,7 @@ def check(grid: Forest) -> None:
 
 
 def _check_order(grid: Forest) -> None:
+    """Raise unless the leaves are grouped by tree, sorted within each, and not too deep."""
     offsets = grid._leaves.offsets
     bounded = len(offsets) == len(grid.coarse) + 1 and offsets[0] == 0
     if not bounded or offsets[-1] != len(grid._leaves) or (np.diff(offsets) < 0).any():
@@ -54,7 +67,11 @@ def _check_order(grid: Forest) -> None:
 
 
 def _check_cover(grid: Forest) -> None:
-    """Completing the leaves must add none between them, and the shares must join up."""
+    """Raise unless the leaves of all ranks fill the trees, without gap or overlap.
+
+    In the coarsest whole forest that has a rank's leaves, they must be consecutive leaves. In the
+    one that has the ends of all shares, each share must start right after the one before.
+    """
     leaves = grid._leaves.elements()
     whole = completed(grid._layout, leaves)
     found = whole.find(leaves)
@@ -68,6 +85,7 @@ def _check_cover(grid: Forest) -> None:
         grid._ranks.gather(leaves[np.array([0, -1])] if len(leaves) else leaves)
     )
     whole = completed(grid._layout, ends)
+    # Even entries are the ends of shares, and the odd ones that follow are the next starts.
     found = np.concatenate([[-1], whole.find(ends), [len(whole)]])
     if (found[1:] < 0).any() or (found[1::2] <= found[::2]).any():
         raise ForestError("the ranks' shares overlap")
@@ -75,5 +93,6 @@ def _check_cover(grid: Forest) -> None:
 
 
 def _refuse_gaps(whole: SortedElements, before: Array, after: Array) -> None:
+    """Raise if `whole` has a leaf between the indices `before[i]` and `after[i]`."""
     for tree in whole[before[after > before + 1][:1] + 1].trees:
         raise ForestError(f"the leaves leave a gap in tree {tree}")

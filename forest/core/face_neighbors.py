@@ -19,37 +19,66 @@ from schemes.support.checks import as_indices, as_integers
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
 
-#: Which question each row answers, the neighbouring cell, and its dual face.
+#: A *question* is one of the cells that were asked about, with its face. Each row of these three
+#: arrays is an answer: the question's index, a neighbouring cell, and its dual face.
 Rows = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class FaceNeighbors:
-    """The i-th cell asked about has the neighbours `cells[offsets[i]:offsets[i + 1]]`."""
+    """The result of `face_neighbors`: a list of neighbours for each of n cells.
+
+    Attributes
+    ----------
+    offsets : (n + 1,) int array
+        The i-th cell asked about has the neighbours `cells[offsets[i]:offsets[i + 1]]`.
+    cells : (m,) int array
+        The indices of all neighbours.
+    dual_faces : (m,) int array
+        The face at which each neighbour meets the cell that was asked about.
+    """
 
     offsets: Array
     cells: Array
-    #: The face at which each neighbour meets the cell that was asked about.
     dual_faces: Array
 
     @property
     def counts(self) -> Array:
-        """How many neighbours each cell has; 0 on the boundary."""
+        """The (n,) number of neighbours of each cell, which is 0 on the boundary."""
         return np.diff(self.offsets)
 
     @property
     def sources(self) -> Array:
-        """For each neighbour, the position of its cell among those asked about."""
+        """The (m,) index of each neighbour's cell among those that were asked about."""
         return np.repeat(np.arange(len(self.offsets) - 1), self.counts)
 
 
 @collective()
 def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeighbors:
-    """All neighbours of `cells` across `face`, along the curve, with their dual faces.
+    """Find all neighbours of some cells across one face of each. Collective.
 
-    `cells` is an index or an (n,) array of them; `face` is one face number, or one for each cell.
-    The forest need not be balanced. Collective: the cells of `ghosts(grid)` follow this rank's.
+    Parameters
+    ----------
+    grid : Forest
+        Any forest. It need not be balanced.
+    cells : int or (n,) int array
+        The indices of the cells to ask about.
+    face : int or (n,) int array
+        One face number for all of them, or one for each.
 
+    Returns
+    -------
+    FaceNeighbors
+        Each cell's neighbours in the order of the curve, with their dual faces. An index from
+        `len(grid)` on means a ghost: the cells of `ghosts(grid)` follow this rank's.
+
+    Raises
+    ------
+    ForestError
+        If a cell or a face is out of range.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.adapt(forest.new(forest.brick((2, 1))), [0, 1])
     >>> found = forest.face_neighbors(grid, 0, 1)
@@ -67,17 +96,19 @@ def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeigh
 
 
 def _neighbors(grid: Forest, cells: Array, face: ArrayLike) -> FaceNeighbors:
+    """Do the work of `face_neighbors` in a forest that lies on one rank."""
     batch, leaves = grid._take(cells)
     faces = as_indices(face, len(cells), FACE_COUNTS.take(batch.shapes()), "face")
     questions, elements = np.arange(len(cells)), batch.leaves
     found, pieces = [], np.zeros(len(cells), np.int64)
     if grid._leaf_types is not None:
+        # A subelement's face is a sibling face, or lies on a face of a plain element.
         keys, outer_faces, pieces = batch.ask("element_outer_face", faces)
         inside, questions = np.flatnonzero(keys < 0), np.flatnonzero(keys >= 0)
         for sources, ids, duals in _siblings(batch[inside], faces[inside]):
             found.append((inside[sources], grid._first_cells[leaves[inside[sources]]] + ids, duals))
         elements, faces = ElementList(elements.trees, keys)[questions], outer_faces[questions]
-    found += _across(grid, questions, elements, faces, pieces)
+    found += _beyond_leaves(grid, questions, elements, faces, pieces)
 
     sources, neighbors, duals = (np.concatenate(column) for column in zip(*found, strict=True))
     order = _order(sources, neighbors, len(grid))
@@ -86,12 +117,14 @@ def _neighbors(grid: Forest, cells: Array, face: ArrayLike) -> FaceNeighbors:
 
 
 def _order(sources: Array, neighbors: Array, cell_count: int) -> Array:
+    """Return the order that sorts by source, then by neighbour; in one sort if both fit 63 bits."""
     if (int(sources.max(initial=0)) + 1) * cell_count >= 2**63:
         return np.lexsort((neighbors, sources))
     return np.argsort(sources * cell_count + neighbors, kind="stable")
 
 
 def _siblings(cells: CellList, faces: Array) -> list[Rows]:
+    """Find the subelements beyond sibling `faces` of `cells`, and give them by subelement id."""
     found = []
     for group, at in cells.layout.each(cells.leaves.trees):
         sources, ids, duals = cells.call(group, at, "element_sibling_neighbors", faces[at])
@@ -99,24 +132,29 @@ def _siblings(cells: CellList, faces: Array) -> list[Rows]:
     return found
 
 
-def _across(
+def _beyond_leaves(
     grid: Forest, questions: Array, elements: ElementList, faces: Array, pieces: Array
 ) -> list[Rows]:
-    """Step to the element of the same level, then up to its leaf or down to its leaves."""
+    """Answer the `questions` whose faces lie on these `faces` of plain `elements`.
+
+    `pieces` has an entry for every question: 0 for the whole face, or 1 + its piece. The search
+    steps to the element of the same level, then up to the leaf that holds it or down to its leaves.
+    """
     layout = grid._layout
     others, duals, orientations = same_level_neighbors(layout, elements, faces)
-    turns, inside = np.zeros(len(pieces), np.int8), others.trees >= 0
-    turns[questions] = orientations
+    face_orientations, inside = np.zeros(len(pieces), np.int8), others.trees >= 0
+    face_orientations[questions] = orientations
     questions, others, duals = questions[inside], others[inside], duals[inside]
     found: list[Rows] = []
     while not found or len(others):
+        # If a leaf holds an element, it is the last leaf that does not come after it.
         leaves = grid._leaves.floor(others)
         holders = ElementList(others.trees, grid._leaves.keys[leaves])
         levels = layout.levels(ElementList(others.trees, np.where(leaves < 0, 0, holders.keys)))
         held = (leaves >= 0) & (layout.ask("element_ancestor", others, levels) == holders.keys)
         asked = questions[held]
         cells = _cells_at(
-            grid, leaves[held], others[held], duals[held], pieces[asked], turns[asked]
+            grid, leaves[held], others[held], duals[held], pieces[asked], face_orientations[asked]
         )
         found.append((asked, *cells))
         parents, others, duals = _children_at(layout, others[~held], duals[~held])
@@ -125,12 +163,21 @@ def _across(
 
 
 def _cells_at(
-    grid: Forest, leaves: Array, within: ElementList, faces: Array, pieces: Array, turns: Array
+    grid: Forest,
+    leaves: Array,
+    within: ElementList,
+    faces: Array,
+    pieces: Array,
+    orientations: Array,
 ) -> tuple[Array, Array]:
-    """The cell and face that cover a piece of a face of an element `within` each leaf."""
+    """Return the cells, and their faces, that cover `pieces` of the `faces` of some elements.
+
+    Element `within[i]` is leaf `leaves[i]` or lies in it. Its piece is numbered from a face that
+    meets it in `orientations[i]`. The last three arrays are overwritten.
+    """
     layout, keys = grid._layout, grid._leaves.keys[leaves]
     climbing = np.flatnonzero(within.keys != keys)
-    elements, turns[climbing] = within[climbing], 0
+    elements, orientations[climbing] = within[climbing], 0
     while len(climbing):
         pieces[climbing] = 1 + layout.ask("element_face_piece", elements, faces[climbing])
         faces[climbing] = layout.ask("element_parent_face", elements, faces[climbing])
@@ -139,7 +186,7 @@ def _cells_at(
         climbing, elements = climbing[below], elements[below]
     if grid._leaf_types is None:
         return leaves, faces
-    columns = keys, layout.scheme_types(grid._leaf_types[leaves]), faces, pieces, turns
+    columns = keys, layout.scheme_types(grid._leaf_types[leaves]), faces, pieces, orientations
     ids, faces = layout.gather(
         within.trees, lambda group, at: group.transition.element_at_face(*(c[at] for c in columns))
     )
@@ -149,6 +196,10 @@ def _cells_at(
 def _children_at(
     layout: Layout, elements: ElementList, faces: Array
 ) -> tuple[Array, ElementList, Array]:
+    """Find the children of `elements` that lie at `faces`.
+
+    Return each child's index in `elements`, the children, and which face of each lies there.
+    """
     columns = []
     for group, at in layout.each(elements.trees):
         parents, keys, duals = group.scheme.element_children_at_face(elements.keys[at], faces[at])

@@ -27,26 +27,33 @@ from schemes.support.types import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forest(Cells):
-    """The leaves of all trees along the curve. Made by `new`; it never changes.
+    """The leaves of all trees, in the order of the curve.
 
-    A cell is a leaf or, in a transitioned forest, a subelement. `len()` counts this rank's cells.
+    `new` makes a forest, and it never changes: each algorithm returns another. A cell is a leaf or,
+    in a transitioned forest, a subelement. `len()` counts this rank's cells, and the per-cell
+    arrays of `Cells` have a row for each of them.
+
+    Attributes
+    ----------
+    balanced : "face", "edge", "corner" or None
+        The strongest 2:1 balance that is known to hold.
     """
 
     _layout: Layout
     _ranks: Ranks
-    #: This rank's stretch of the curve.
+    #: The leaves of this rank's share.
     _leaves: SortedElements
     #: The strongest 2:1 balance that is known to hold.
     balanced: str | None = None
     #: One transition type for each leaf, in a transitioned forest.
     _leaf_types: Array | None = None
-    #: The index among all cells of each rank's first, followed by their number.
+    #: The global index of each rank's first cell, followed by the number of all cells.
     _rank_offsets: Array = field(init=False)
-    #: The tree and key of each rank's first leaf, or None.
+    #: The tree and key of each rank's first leaf, or None for a rank without leaves.
     _firsts: tuple[tuple[int, int] | None, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        """Collective, so that nothing that is computed later has to be."""
+        """Learn where each rank's share starts. Collective, so that no property has to be."""
         count, first = len(self._leaves), None
         if count:
             first = (
@@ -65,7 +72,7 @@ class Forest(Cells):
     def __repr__(self) -> str:
         names = ", ".join(scheme.name for scheme in self.schemes.values())
         state = f", transitioned ({self.transition_mode})" if self.transition_mode else ""
-        trees = f"{len(self.coarse):,} tree{'s' * (len(self.coarse) > 1)}"
+        trees = f"{len(self.coarse):,} {'trees' if len(self.coarse) > 1 else 'tree'}"
         if self._ranks.size > 1:
             state += f", {len(self):,} on rank {self._ranks.rank} of {self._ranks.size}"
         return f"<Forest of {self.global_count:,} cells in {trees} ({names}){state}>"
@@ -82,18 +89,18 @@ class Forest(Cells):
 
     @property
     def comm(self) -> Any:
-        """The communicator of the ranks that share the forest, or None if it has one."""
+        """The communicator of the ranks that share the forest, or None on a single rank."""
         return self._ranks.comm
 
     @cached_property
     def _rank_starts(self) -> RankStarts:
-        """Where each rank's share starts."""
+        """The points on the curve at which the ranks' shares start."""
         ranks, trees, keys = np.array([(r, *at) for r, at in enumerate(self._firsts) if at]).T
         return RankStarts.of(self._layout, ranks, ElementList(trees.astype(TREE), keys.copy()))
 
     @property
     def transition_mode(self) -> str | None:
-        """None or, after `transition`, "faces" or "conforming"."""
+        """The mode in which `transition` cut the leaves, "faces" or "conforming"; else None."""
         return self._layout.mode
 
     @property
@@ -103,12 +110,12 @@ class Forest(Cells):
 
     @property
     def schemes(self) -> dict[str, Scheme]:
-        """The scheme of each shape of tree."""
+        """The scheme of each shape of tree, by the shape's name."""
         return {group.scheme.shape: group.scheme for group in self._layout.groups}
 
     @property
     def nbytes(self) -> int:
-        """The size of what the forest stores, without its coarse mesh and computed arrays."""
+        """The bytes that this rank stores, without the coarse mesh and the computed arrays."""
         types = 0 if self._leaf_types is None else self._leaf_types.nbytes
         return self._leaves.keys.nbytes + self._leaves.offsets.nbytes + types
 
@@ -122,7 +129,7 @@ class Forest(Cells):
         return self._take(cells)[0]
 
     def _take(self, cells: Array) -> tuple[CellList, Array]:
-        """The cells with these indices, and the index of each one's leaf."""
+        """List the cells with the indices `cells`, and also return the index of each one's leaf."""
         if self._leaf_types is None:
             return CellList(self._layout, self._leaves[cells]), cells
         leaves = np.searchsorted(self._first_cells, cells, "right") - 1
@@ -130,23 +137,26 @@ class Forest(Cells):
         return CellList(self._layout, self._leaves[leaves], self._leaf_types[leaves], ids), leaves
 
     def _cells_of(self, leaves: Array) -> tuple[Array, Array]:
-        """The index of each of these leaves' first cell, and how many it has."""
+        """Return the index of the first cell of each of `leaves`, and its number of cells."""
         if self._leaf_types is None:
             return leaves, np.ones(len(leaves), np.int64)
         return self._first_cells[leaves], self._first_cells[leaves + 1] - self._first_cells[leaves]
 
     def _types_of(self, leaves: Array | slice) -> Array:
-        """These leaves' transition types, which are 0 in a plain forest."""
+        """Return the transition types of `leaves`, which are 0 in a plain forest."""
         if self._leaf_types is None:
             return np.broadcast_to(np.uint8(0), len(self._leaves))[leaves]
         return self._leaf_types[leaves]
 
-    def _linked(self, around: Fillers | None = None) -> LinkedForest:
-        """The linked cells, with these or the fewest leaves standing in for other ranks'."""
+    def _linked(self, fillers: Fillers | None = None) -> LinkedForest:
+        """Build the linked forest.
+
+        On several ranks, `fillers` stand for the others' leaves. By default they are the fewest.
+        """
         if self._ranks.size == 1:
             return LinkedForest(self._layout, self._leaves)
         return LinkedForest(
-            self._layout, self._leaves, around or Fillers.of(self._layout, self._leaves)
+            self._layout, self._leaves, fillers or Fillers.of(self._layout, self._leaves)
         )
 
     @cached_property
@@ -160,6 +170,7 @@ class Forest(Cells):
         return np.cumsum(starts, out=starts)
 
     def _sizes(self, types: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield stretches of the leaves, each with its leaves' numbers of cells under `types`."""
         for group, at in self._layout.stretches(self._leaves):
             own = self._layout.scheme_types(types[at])
             leaves = Subelements(self._leaves.keys[at], own, np.zeros(1, np.int8))
@@ -167,13 +178,13 @@ class Forest(Cells):
 
 
 def as_forest(grid: object) -> Forest:
-    """The argument, if it is a forest."""
+    """Return the argument `grid` if it is a forest, and raise otherwise."""
     hint = ": make one with new(coarse)" if isinstance(grid, CoarseMesh) else ""
     return expect(grid, Forest, "grid", hint)
 
 
 def as_cells(cells: object, name: str = "grid") -> Cells:
-    """The argument, if it is a forest or a batch of cells."""
+    """Return `cells` if it is a forest or a batch, and otherwise raise, calling it `name`."""
     if not isinstance(cells, Cells):
         raise ForestError(
             f"{name} must be a Forest or a batch of cells, not {type(cells).__name__}"

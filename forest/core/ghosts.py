@@ -22,13 +22,22 @@ from schemes.support.errors import ForestError
 from schemes.support.runs import group_by, offsets_of, runs_from
 from schemes.support.types import Array
 
-_layers: WeakKeyDictionary[Forest, dict[int, Ghosts]] = WeakKeyDictionary()
+#: By forest and by the finest kind of entity that counts, the ghosts that were found already.
+_known_ghosts: WeakKeyDictionary[Forest, dict[int, Ghosts]] = WeakKeyDictionary()
 
 
 class Ghosts(Cells):
-    """Other ranks' cells along the curve, with a forest's per-cell arrays.
+    """The result of `ghosts`: other ranks' cells in the order of the curve.
 
-    A transition cell comes whole if any of it touches this rank's share.
+    It has the per-cell arrays of `Cells`. A transition cell comes whole if any of it touches this
+    rank's share.
+
+    Attributes
+    ----------
+    global_indices : (n,) int array
+        Each ghost's index among the cells of all ranks.
+    owners : (n,) int array
+        The rank that has each ghost.
     """
 
     def __init__(self, grid: Forest, finest: int) -> None:
@@ -36,7 +45,7 @@ class Ghosts(Cells):
         self._serial_name = f" of ghost layer {grid._ranks.new_serial_number()}"
         none = np.empty(0, np.int64)
         ranks, mirrors = touching_ranks(grid, finest) if grid._ranks.size > 1 else (none, none)
-        #: The cells that each neighbouring rank has as ghosts.
+        #: By neighbouring rank, the indices of this rank's cells that it has as ghosts.
         self._mirrors: dict[int, Array] = {}
         outgoing = {}
         for rank, leaves in group_by(ranks, mirrors):
@@ -52,7 +61,6 @@ class Ghosts(Cells):
         self._leaves = ElementList(trees, keys)
         #: The index among the ghosts of each leaf's first cell, followed by their number.
         self._first_cells = offsets_of(self._sizes)
-        #: (n,) each ghost's index among all ranks' cells, and the rank that has it.
         self.global_indices = read_only(runs_from(firsts, self._sizes))
         self.owners = read_only(
             np.searchsorted(grid._rank_offsets, self.global_indices, "right") - 1
@@ -72,7 +80,23 @@ class Ghosts(Cells):
 
     @collective()
     def exchange(self, values: ArrayLike) -> Array:
-        """The ghosts' (n, ...) values, from each rank's for its own cells. Collective."""
+        """Fetch the ghosts' values from the ranks that own them. Collective.
+
+        Parameters
+        ----------
+        values : (cells, ...) array
+            The values of this rank's own cells.
+
+        Returns
+        -------
+        (ghosts, ...) array
+            The values that the owners gave for the ghosts.
+
+        Raises
+        ------
+        ForestError
+            If there is not one row for each cell, or a neighbouring rank's rows have another shape.
+        """
         given = per_cell(values, self._local_count, "values", flat=False, kinds=None)
         outgoing = {rank: given.take(cells, axis=0) for rank, cells in self._mirrors.items()}
         incoming = self._ranks.exchange(outgoing, outgoing)
@@ -86,7 +110,18 @@ class Ghosts(Cells):
 
     @collective()
     def extend(self, values: ArrayLike) -> Array:
-        """The values followed by the ghosts', which is what `faces` indexes. Collective."""
+        """Append the ghosts' values to those of this rank's cells. Collective.
+
+        Parameters
+        ----------
+        values : (cells, ...) array
+            The values of this rank's own cells.
+
+        Returns
+        -------
+        (cells + ghosts, ...) array
+            `values` followed by the result of `exchange`. This is the array that `faces` indexes.
+        """
         theirs = self.exchange(values)
         return np.concatenate([values, theirs]) if len(theirs) else np.asarray(values)
 
@@ -97,32 +132,49 @@ class Ghosts(Cells):
 
     @cached_property
     def _halo(self) -> tuple[Forest, Array]:
-        """The completed forest as a serial one, and its cells' local or ghost indices, or -1."""
-        around, types = self._fillers, self._own_types
-        at = around.leaves.find(self._leaves)
+        """The share, ghosts and fillers as one forest on one rank, with an index for each cell.
+
+        The index counts this rank's cells and then the ghosts, and is -1 for a filler.
+        """
+        fillers, types = self._fillers, self._own_types
+        at = fillers.leaves.find(self._leaves)
         if types is not None:
-            others = np.zeros(len(around.leaves), types.dtype)
+            others = np.zeros(len(fillers.leaves), types.dtype)
             others[at] = self._leaf_types
-            types = around.around(types, others)
-        whole = Forest(self._layout, ALONE, around.whole(self._own_leaves), None, types)
-        indices, start = np.full(len(whole), -1), whole._first_cells[around.start]
+            types = fillers.around(types, others)
+        whole = Forest(self._layout, ALONE, fillers.whole(self._own_leaves), None, types)
+        indices, start = np.full(len(whole), -1), whole._first_cells[fillers.start]
         indices[start : start + self._local_count] = np.arange(self._local_count)
-        firsts = whole._first_cells[at + len(self._own_leaves) * (at >= around.start)]
+        firsts = whole._first_cells[at + len(self._own_leaves) * (at >= fillers.start)]
         indices[runs_from(firsts, self._sizes)] = self._local_count + np.arange(len(self))
         return whole, indices
 
 
 @collective("across")
 def ghosts(grid: Forest, across: str = "face") -> Ghosts:
-    """The other ranks' cells that share some of a "face", "edge" or "corner" with this rank's.
+    """Find the other ranks' cells that touch this rank's. Collective.
 
-    Collective. The forest need not be balanced, and keeps the result. One rank has no ghosts.
+    Parameters
+    ----------
+    grid : Forest
+        Any forest; it need not be balanced. It keeps the result for later calls.
+    across : "face", "edge" or "corner"
+        Which cells touch: those that share some of a face, also those that share some of an edge,
+        or also those that share a corner.
 
+    Returns
+    -------
+    Ghosts
+        The cells, which can also exchange values. On a single rank there are none.
+
+    Examples
+    --------
     >>> import forest
     >>> forest.ghosts(forest.new(forest.brick(3))).extend([5, 6, 7]).tolist()
     [5, 6, 7]
     """
-    finest, known = finest_kind(as_forest(grid)._layout, across), _layers.setdefault(grid, {})
+    finest = finest_kind(as_forest(grid)._layout, across)
+    known = _known_ghosts.setdefault(grid, {})
     if grid._ranks.any(finest not in known):
         known[finest] = Ghosts(grid, finest)
     return known[finest]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, overload
+from typing import Literal, NamedTuple, overload
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,11 +19,23 @@ from schemes.geometry.bounds import bounding_boxes, turned_boxes
 from schemes.support.jit import kernel
 from schemes.support.types import Array
 
+#: The memory of a search tree, without and with boxes that are turned to fit slanted cells.
 _BYTES_PER_CELL = 120
 _BYTES_PER_TURNED_CELL = 300
 
-#: By forest, the searches in its straight-sided cells and in its curved ones.
+#: By forest, the searches in its straight-sided cells (False) and in its curved ones (True).
 _searches: WeakKeyDictionary[Forest, dict[bool, _Search]] = WeakKeyDictionary()
+
+
+class _Matches(NamedTuple):
+    """A cell for each of n points, and how well it holds the point."""
+
+    #: (n,) the cell's index, or -1.
+    cells: Array
+    #: (n,) the miss, as `cells.containing` defines it. The least is best.
+    misses: Array
+    #: (n, 3) the point's reference coordinates in the cell; no rows if they are not wanted.
+    coords: Array
 
 
 @overload
@@ -36,13 +48,30 @@ def locate(grid: Forest, points: ArrayLike, *, reference: Literal[True]) -> tupl
 def locate(
     grid: Forest, points: ArrayLike, *, reference: bool = False
 ) -> Array | tuple[Array, Array]:
-    """(n,) the cell that holds each of (n, 3) points; -1 for those outside, and for NaN.
+    """Find the cell that holds each point.
 
-    With `reference`, also the points' (n, 3) coordinates in those cells, or NaN. A cell holds the
-    points within 1e-9 of its size, and a point on the boundary between cells goes to the first.
-    On a curved mesh, a point in no cell goes to the one whose true shape holds it.
+    A cell holds the points within 1e-9 of its size, and a point on the boundary between cells goes
+    to the first. On a curved mesh, a point in no cell goes to the one whose true shape holds it.
     The first call on a forest builds its search tree. Each rank searches its own cells alone.
 
+    Parameters
+    ----------
+    grid : Forest
+        The forest to search.
+    points : (n, 3) array
+        The points in space. Missing columns are zero.
+    reference : bool
+        Whether to return the reference coordinates too.
+
+    Returns
+    -------
+    cells : (n,) int array
+        The index of each point's cell; -1 for a point outside, and for NaN.
+    coordinates : (n, 3) array
+        Only with `reference`: each point's coordinates in its cell's reference cell, or NaN.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.new(forest.brick((1, 1)), level=1)
     >>> forest.locate(grid, [[0.7, 0.2], [1.5, 0.2]]).tolist()
@@ -52,14 +81,15 @@ def locate(
     holders, misses, coords = _search(as_forest(grid), curved=False).run(grid, points, reference)
     if grid.coarse._curving.is_curved and len(rest := np.flatnonzero(misses > 0)):
         found = _search(grid, curved=True).run(grid, points[rest], reference)
-        better = found[1] < misses[rest]
-        holders[rest[better]] = found[0][better]
+        better = found.misses < misses[rest]
+        holders[rest[better]] = found.cells[better]
         if reference:
-            coords[rest[better]] = found[2][better]
+            coords[rest[better]] = found.coords[better]
     return (holders, coords) if reference else holders
 
 
 def _search(grid: Forest, curved: bool) -> _Search:
+    """Return the search in the curved or straight-sided cells of `grid`, building it once."""
     known = _searches.setdefault(grid, {})
     if curved not in known:
         known[curved] = _Search(grid, curved)
@@ -73,7 +103,8 @@ class _Search:
         self._curved, is_turned = curved, grid.coarse._has_slanted_cells
         size = _BYTES_PER_TURNED_CELL if is_turned else _BYTES_PER_CELL
         require_memory(len(grid), size, "the search tree")
-        boxes, turned = np.empty((len(grid), 2, 3)), np.empty((len(grid) * is_turned, 3, 5))
+        boxes = np.empty((len(grid), 2, 3))
+        turned = np.empty((len(grid) if is_turned else 0, 3, 5))
         self._margins = np.zeros(len(grid))
 
         def bound(at: slice, corners: Array, cells: CellList) -> None:
@@ -87,34 +118,37 @@ class _Search:
         geometry.for_corners(grid._listed(), bound)
         self._tree = BoxTree(boxes, turned)
 
-    def run(self, grid: Forest, points: Array, reference: bool) -> tuple[Array, Array, Array]:
-        """Return each point's best cell, its miss and, if wanted, its reference coordinates."""
+    def run(self, grid: Forest, points: Array, reference: bool) -> _Matches:
+        """Return each point's best cell and miss, and with `reference` its coordinates there."""
         order, points = self._tree.in_order(points)
-        holders, misses = np.full(len(points), -1), np.full(len(points), np.inf)
-        coords = np.full((len(points) * reference, 3), np.nan)
+        best = _Matches(
+            cells=np.full(len(points), -1),
+            misses=np.full(len(points), np.inf),
+            coords=np.full((len(points) if reference else 0, 3), np.nan),
+        )
         for asked, candidates in self._tree.pairs(points[:, None]):
             # Points come in z-order, so those of one cell mostly follow each other.
             is_new = np.diff(candidates, prepend=-1) != 0
-            cells, pairs = (
-                grid._pick(candidates[is_new]),
-                (np.cumsum(is_new) - 1, points.take(asked, 0)),
-            )
+            cells = grid._pick(candidates[is_new])
+            pairs = np.cumsum(is_new) - 1, points.take(asked, 0)
             if self._curved:
-                found = in_curved_cells(cells, self._margins[candidates[is_new]], *pairs)
+                coords, misses = in_curved_cells(cells, self._margins[candidates[is_new]], *pairs)
             else:
-                found = in_straight_cells(cells, geometry.corners(cells), *pairs)
-            _keep_best(order.take(asked), candidates, *found, holders, misses, coords)
-        return holders, misses, coords
+                coords, misses = in_straight_cells(cells, geometry.corners(cells), *pairs)
+            _keep_best(order.take(asked), _Matches(candidates, misses, coords), best)
+        return best
 
 
 @kernel
-def _keep_best(
-    asked: Array, candidates: Array, found: Array, found_misses: Array,
-    holders: Array, misses: Array, coords: Array,
-) -> None:  # fmt: skip
+def _keep_best(asked: Array, found: _Matches, best: _Matches) -> None:
+    """Copy row i of `found` to row `asked[i]` of `best`, if it is better than what is there.
+
+    The lesser miss is better, and among equal misses the earlier cell.
+    """
     for pair in range(len(asked)):
-        point, miss = asked[pair], found_misses[pair]
-        if miss < misses[point] or (miss == misses[point] and candidates[pair] < holders[point]):
-            holders[point], misses[point] = candidates[pair], miss
-            for axis in range(3 if len(coords) else 0):
-                coords[point, axis] = found[pair, axis]
+        point, cell, miss = asked[pair], found.cells[pair], found.misses[pair]
+        if miss < best.misses[point] or (miss == best.misses[point] and cell < best.cells[point]):
+            best.cells[point], best.misses[point] = cell, miss
+            if len(best.coords):
+                for axis in range(3):
+                    best.coords[point, axis] = found.coords[pair, axis]

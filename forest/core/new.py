@@ -30,11 +30,32 @@ def new(
     schemes: Sequence[str | AnyScheme] | str | AnyScheme = (),
     comm: Any = None,
 ) -> Forest:
-    """A forest whose trees are all refined to `level`.
+    """Make a forest whose trees are all refined to the same level. Collective with a `comm`.
 
-    `schemes` names those to use in place of each shape's default. Collective with an mpi4py
-    `comm`: every rank passes the whole coarse mesh, and makes its own share of the leaves.
+    Parameters
+    ----------
+    coarse : CoarseMesh
+        The trees. Every rank passes the whole mesh, and makes only its own share of the leaves.
+    level : int
+        The level of all leaves.
+    schemes : str, scheme, or a list or tuple of them
+        The schemes, or their names, to use in place of each shape's default.
+    comm : mpi4py communicator, optional
+        The ranks that share the forest. By default this process has all of it.
 
+    Returns
+    -------
+    Forest
+        The uniform forest.
+
+    Raises
+    ------
+    ForestError
+        If the level is past the schemes' limit or would not fit into memory, the schemes do not fit
+        together, or the ranks pass different meshes or schemes.
+
+    Examples
+    --------
     >>> import forest
     >>> len(forest.new(forest.brick((2, 1, 1)), level=2))
     128
@@ -47,14 +68,15 @@ def new(
     total = uniform_count(layout, level)
     require_memory(-(-total // ranks.size), _BYTES_PER_LEAF, f"level {level}")
 
+    # Descend level by level, and drop the elements whose leaves all lie before or after the share.
     elements = ElementList.roots(np.arange(len(coarse)))
     share = ranks.share(total)
     before, after = share.start, total - share.stop
     for depth in range(level, -1, -1):
         reach = len(elements) if depth == level else layout.tables.width
-        skipped, before = _outside(layout, elements[:reach], depth, before)
+        skipped, before = _skip_leaves(layout, elements[:reach], depth, before)
         elements = elements[skipped:]
-        skipped, after = _outside(layout, elements[: -reach - 1 : -1], depth, after)
+        skipped, after = _skip_leaves(layout, elements[: -reach - 1 : -1], depth, after)
         elements = elements[: len(elements) - skipped]
         if depth:
             elements, _ = layout.children(elements)
@@ -62,14 +84,19 @@ def new(
 
 
 def _digest(layout: Layout) -> int:
+    """Return a checksum of the schemes' names, the points and the trees, for ranks to compare."""
     digest = zlib.crc32(repr([group.scheme.name for group in layout.groups]).encode())
     for array in layout.coarse.points, *(block.vertices for block in layout.coarse._blocks):
         digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
     return digest
 
 
-def _outside(layout: Layout, elements: ElementList, depth: int, count: int) -> tuple[int, int]:
-    """How many of the first elements `count` of their descendants use up, and what is left."""
+def _skip_leaves(layout: Layout, elements: ElementList, depth: int, count: int) -> tuple[int, int]:
+    """Skip `count` leaves of the uniform forest that lies `depth` levels below `elements`.
+
+    Return how many leading elements are skipped whole, and how many leaves remain to be skipped in
+    the next one.
+    """
     if not count:
         return 0, 0
     sizes = layout.gather(
@@ -82,5 +109,5 @@ def _outside(layout: Layout, elements: ElementList, depth: int, count: int) -> t
 
 
 def uniform_count(layout: Layout, level: int) -> int:
-    """How many leaves the uniform forest of this level has."""
+    """Return the number of leaves in the uniform forest of `level`."""
     return sum(len(g.block.vertices) * g.scheme.uniform_count(level) for g in layout.groups)

@@ -13,6 +13,7 @@ from schemes.support.types import Array
 
 
 def has_weights(grid: Forest, weights: ArrayLike | None) -> bool:
+    """Return whether `weights` are given, and raise unless all ranks agree on that."""
     if len(set(grid._ranks.gather(weights is None))) > 1:
         raise ForestError("weights must be given on all ranks or on none")
     return weights is not None
@@ -20,13 +21,33 @@ def has_weights(grid: Forest, weights: ArrayLike | None) -> bool:
 
 @collective("parts")
 def owners(grid: Forest, parts: int, weights: ArrayLike | None = None) -> Array:
-    """(n,) the part that each cell would belong to, if the forest were cut into so many.
+    """Find the part that each cell would belong to, if the curve were cut into `parts`. Collective.
 
-    Of N cells, part i has those from floor(N i / parts) to below floor(N (i + 1) / parts). With
-    (n,) `weights`, a cell belongs to the share of the total in which its own weight ends, which
-    is the same for equal weights. A transition cell goes whole with its first subelement.
-    Collective.
+    Of N cells, part i has those from floor(N i / parts) to below floor(N (i + 1) / parts). A
+    transition cell goes whole with its first subelement.
 
+    Parameters
+    ----------
+    grid : Forest
+        The forest to cut.
+    parts : int
+        The number of parts. It need not be the number of ranks.
+    weights : (n,) array, optional
+        A weight for each cell. The total weight is then cut into equal parts, and a cell belongs to
+        the one in which its own weight ends. Equal weights give the same result as none.
+
+    Returns
+    -------
+    (n,) int array
+        The part of each of this rank's cells.
+
+    Raises
+    ------
+    ForestError
+        If a weight is negative or not finite, all are zero, or only some ranks give weights.
+
+    Examples
+    --------
     >>> import forest
     >>> forest.owners(forest.new(forest.brick((5, 1))), 2).tolist()
     [0, 0, 1, 1, 1]
@@ -45,6 +66,7 @@ def owners(grid: Forest, parts: int, weights: ArrayLike | None = None) -> Array:
 
 
 def _by_weight(grid: Forest, parts: int, weights: Array) -> Array:
+    """Return for each cell the part of the total weight in which its own weight ends."""
     largest = max(grid._ranks.gather(float(weights.max(initial=0))))
     if not largest:
         raise ForestError("weights must not all be zero")
@@ -57,6 +79,7 @@ def _by_weight(grid: Forest, parts: int, weights: Array) -> Array:
 
 
 def _checked(weights: ArrayLike, count: int) -> Array:
+    """Return `weights` as `count` floats, and raise unless they are finite and not negative."""
     array = finite(per_cell(weights, count, "weights"), "weights").astype(float)
     for cell in np.flatnonzero(array < 0)[:1]:
         raise ForestError(f"weights must not be negative, but cell {cell} has {array[cell]}")

@@ -15,17 +15,37 @@ from schemes.support.types import Array
 
 @collective()
 def partition(grid: Forest, weights: ArrayLike | None = None) -> Forest:
-    """Give each rank an equal share of the cells, or of their (n,) `weights`. Collective.
+    """Give each rank an equal share of the cells, or of their weights. Collective.
 
     Cells go where `owners` assigns them, and only those that change owner are sent. `transfer`
-    carries values along. If nothing moves, as on one rank, the forest comes back as it is.
+    carries values along.
 
+    Parameters
+    ----------
+    grid : Forest
+        The forest to share out. It may be transitioned.
+    weights : (n,) array, optional
+        A weight for each of this rank's cells. By default all are equal.
+
+    Returns
+    -------
+    Forest
+        The same cells in the new shares. If nothing moves, as on one rank, it is `grid` itself.
+
+    Raises
+    ------
+    ForestError
+        If a weight is negative or not finite, all are zero, or only some ranks give weights.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.new(forest.brick(4), comm=forest.world())
     >>> forest.partition(grid, weights=grid.volumes).global_count
     4
     """
     ranks, parts = as_forest(grid)._ranks, np.arange(grid._ranks.size + 1)
+    # Rank r gets this rank's cells from `cuts[r]` to below `cuts[r + 1]`.
     if has_weights(grid, weights):
         cuts = np.searchsorted(owners(grid, ranks.size, weights), parts)
     else:
@@ -50,7 +70,10 @@ def partition(grid: Forest, weights: ArrayLike | None = None) -> Forest:
 
 
 def _stretch(grid: Forest, start: int, stop: int) -> tuple[Array, Array, Array, Array | None]:
-    """Some leaves as their trees, how many each of those has, their keys and their types."""
+    """Pack the leaves from `start` to below `stop` for sending.
+
+    Return their trees, the number of leaves in each of those, their keys and their types.
+    """
     counts = np.diff(grid._leaves.offsets.clip(start, stop))
     types = None if grid._leaf_types is None else grid._leaf_types[start:stop]
     return np.flatnonzero(counts), counts[counts > 0], grid._leaves.keys[start:stop], types

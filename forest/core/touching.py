@@ -1,7 +1,8 @@
 """Which of a rank's leaves touch which other ranks' shares.
 
 Two leaves touch where a face, edge or vertex of one lies within one of the other. Only the leaves
-on the rim of the share are looked at.
+on the border of the share are looked at. They are found from the top down, with an *entity mask*
+for each element: bit c is set if its entity in column c of `EntityTables` may touch another share.
 """
 
 from __future__ import annotations
@@ -19,14 +20,22 @@ from schemes.support.runs import expand_counts
 from schemes.support.types import Array
 from schemes.tables.codes import id_of
 
+#: In an entity mask, bit 0 is the interior, and the faces come next.
+_FIRST_FACE_BIT = 1 << 1
+_ALL_BUT_INTERIOR = ~1
+
 
 def touching_ranks(grid: Forest, finest: int) -> tuple[Array, Array]:
-    """Sorted pairs of a rank and a leaf that share an entity of a kind up to `finest`."""
-    layout, rim = grid._layout, _rim(grid, finest)
-    if not len(rim):
-        return rim, rim
+    """Find the pairs of another rank and a leaf of this rank that touch, in sorted order.
+
+    They touch if they share some of an entity of a kind up to `finest`. Return the ranks and the
+    leaves' indices.
+    """
+    layout, border = grid._layout, _border_leaves(grid, finest)
+    if not len(border):
+        return border, border
     # Each leaf of this small forest lies within one rank's share.
-    own = grid._leaves[rim]
+    own = grid._leaves[border]
     leaves = completed(layout, ElementList.join([own, grid._rank_starts.starts.elements()]))
     owners, linked = grid._rank_starts.owners(leaves.elements()), LinkedForest(layout, leaves)
     entities = EntityIds(layout, linked.inner_links, finest, glued=True)
@@ -39,12 +48,18 @@ def touching_ranks(grid: Forest, finest: int) -> tuple[Array, Array]:
     finer, their_coarser = _lying_within(mine[-1], np.hstack(theirs), carriers)
     their_finer, coarser = _lying_within(theirs[-1], np.hstack(mine), carriers)
     ranks = owners[foreign[np.append(their_coarser, their_finer)]]
-    pairs = ElementList(ranks.astype(np.int32), rim[np.append(finer, coarser)]).sorted_unique()
+    # The pairs sort as trees and keys do.
+    pairs = ElementList(ranks.astype(np.int32), border[np.append(finer, coarser)]).sorted_unique()
     return pairs.trees, pairs.keys
 
 
 def _lying_within(parts: Array, wholes: Array, carriers: Array) -> tuple[Array, Array]:
-    """The pairs of rows in which one of the ids `parts` is, or descends from, one of `wholes`."""
+    """Find where an entity in `parts` is, or lies within, an entity in `wholes`.
+
+    Both are tables of entity ids, padded with -1. `carriers` gives for each id the entity that was
+    split to make it. Return the row in `parts` and the row in `wholes` of each such pair.
+    """
+    # Climb from each part through its carriers, and note the wholes on the way.
     is_whole = np.zeros(len(carriers) + 1, bool)
     is_whole[wholes], is_whole[-1] = True, False
     positions = np.flatnonzero(parts >= 0)
@@ -57,6 +72,7 @@ def _lying_within(parts: Array, wholes: Array, carriers: Array) -> tuple[Array, 
         positions, ids = positions[at], ids[at]
     positions, ids = map(np.concatenate, zip(*hits, strict=True))
 
+    # Pair each hit with every entry of `wholes` that has its id.
     is_whole[:] = False
     is_whole[ids] = True
     holders = np.flatnonzero(is_whole.take(wholes))
@@ -66,48 +82,58 @@ def _lying_within(parts: Array, wholes: Array, carriers: Array) -> tuple[Array, 
     return positions[rows] // parts.shape[1], holders[first[rows] + steps] // wholes.shape[1]
 
 
-def _rim(grid: Forest, finest: int) -> Array:
-    """The leaves that touch a tree of which another rank has some, or a filler of their own."""
+def _border_leaves(grid: Forest, finest: int) -> Array:
+    """Return the sorted indices of the leaves that may touch another rank's share.
+
+    They touch a tree of which another rank has some, or a filler in their own tree. Entities count
+    up to the kind `finest`.
+    """
     layout, leaves = grid._layout, grid._leaves
     if not len(leaves):
         return np.empty(0, np.int64)
     ends = leaves[np.array([0, len(leaves) - 1])]
     whole = completed(layout, ends)
     first, last = whole.find(ends).tolist()
-    cells = whole.elements(first, last + 1)
+    elements = whole.elements(first, last + 1)
 
-    # Bit c of a mask says that the cell's entity in column c may touch another rank's share.
+    # These few elements fill the share. Mark the entities of each.
     roots = EntityIds(layout, LinkedForest(layout, whole).inner_links[:0], finest, glued=True)
     ids = id_of(roots.lineage.roots)
     is_shared = np.zeros(roots.count + 1, bool)
     is_shared[ids[(whole.offsets[:-1] < first) | (whole.offsets[1:] > last + 1)]] = True
     is_shared[-1] = False
-    masks = is_shared[ids[cells.trees]] @ (1 << np.arange(ids.shape[1]))
-    at = np.flatnonzero(layout.levels(cells) > 0)
-    masks[at] = _masks_of_blocks(grid, cells[at], finest)
+    masks = is_shared[ids[elements.trees]] @ (1 << np.arange(ids.shape[1]))
+    at = np.flatnonzero(layout.levels(elements) > 0)
+    masks[at] = _masks_inside_trees(grid, elements[at], finest)
 
-    by_byte, rim = roots.tables.carried, []
+    # Descend to the leaves. A child's entity is marked if its carrier is, which is looked up for
+    # one byte of the parent's mask at a time.
+    by_byte, border = roots.tables.carried, []
     while len(at := np.flatnonzero(masks)):
-        cells, masks = cells[at], masks[at]
-        found = leaves.find(cells)
-        rim.append(found[found >= 0])
-        cells, counts = layout.children(cells[found < 0])
-        above, places = np.repeat(masks[found < 0], counts), layout.slots(cells)
-        masks = by_byte[places, 0, above & 255]
+        elements, masks = elements[at], masks[at]
+        found = leaves.find(elements)
+        border.append(found[found >= 0])
+        elements, counts = layout.children(elements[found < 0])
+        above, slots = np.repeat(masks[found < 0], counts), layout.slots(elements)
+        masks = by_byte[slots, 0, above & 255]
         for byte in range(1, (ids.shape[1] + 7) // 8):
-            masks |= by_byte[places, byte, above >> 8 * byte & 255]
-    return np.sort(np.concatenate([np.empty(0, np.int64), *rim]), kind="stable")
+            masks |= by_byte[slots, byte, above >> 8 * byte & 255]
+    return np.sort(np.concatenate([np.empty(0, np.int64), *border]), kind="stable")
 
 
-def _masks_of_blocks(grid: Forest, blocks: ElementList, finest: int) -> Array:
-    """All entities of cells inside a tree, but for faces whose neighbours are this rank's."""
+def _masks_inside_trees(grid: Forest, blocks: ElementList, finest: int) -> Array:
+    """Return the entity masks of `blocks`, which are elements of this share below the roots.
+
+    If only faces count, those are marked whose neighbour lies partly in another share. Otherwise
+    all entities are.
+    """
     layout = grid._layout
     if finest > FACES:
-        return np.full(len(blocks), -2)
+        return np.full(len(blocks), _ALL_BUT_INTERIOR)
     cells, faces = expand_counts(layout.ask("element_num_faces", blocks))
     others, _, _ = same_level_neighbors(layout, blocks[cells], faces)
     inside = np.flatnonzero(others.trees >= 0)
     rows, ranks = grid._rank_starts.spans(others[inside])
     shared, masks = inside[rows[ranks != grid._ranks.rank]], np.zeros(len(blocks), np.int64)
-    np.bitwise_or.at(masks, cells[shared], 2 << faces[shared])
+    np.bitwise_or.at(masks, cells[shared], _FIRST_FACE_BIT << faces[shared])
     return masks

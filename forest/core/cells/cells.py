@@ -23,7 +23,10 @@ from schemes.transition.patterns import FALLBACK
 
 
 class Cells(Value, ABC):
-    """Cells along the curve, as read-only arrays that are computed on first use."""
+    """The base of `Forest`, `Batch` and `Ghosts`: n cells, described by per-cell arrays.
+
+    The arrays are read-only, and each is computed on first use.
+    """
 
     _layout: Layout
 
@@ -36,70 +39,70 @@ class Cells(Value, ABC):
 
     @cached_array
     def trees(self) -> Array:
-        """(n,) each cell's tree."""
+        """The (n,) number of each cell's tree."""
         return read_only(self._listed().leaves.trees.astype(np.int64))
 
     @cached_array
     def keys(self) -> Array:
-        """(n,) the key of each cell's leaf in its tree's scheme."""
+        """The (n,) key of each cell's leaf in its tree's scheme."""
         return read_only(self._listed().leaves.keys)
 
     @cached_array
     def levels(self) -> Array:
-        """(n,) each cell's level; a subelement has that of its leaf."""
+        """The (n,) level of each cell. A subelement has that of its leaf."""
         return read_only(self._layout.levels(self._listed().leaves).astype(np.int64, copy=False))
 
     @cached_array
     def regions(self) -> Array:
-        """(n,) the region of each cell's tree; 0 for none."""
+        """The (n,) region of each cell's tree, or 0 for none."""
         return read_only(self._layout.coarse.regions.take(self._listed().leaves.trees))
 
     @cached_array
     def shapes(self) -> Array:
-        """(n,) the name of each cell's shape."""
+        """The (n,) name of each cell's shape."""
         return read_only(SHAPE_NAMES.take(self._listed().shapes()))
 
     @cached_array
     def transition_types(self) -> Array:
-        """(n,) the mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
+        """The (n,) mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
         return read_only(self._layout.without_flags(self._or_zeros(self._listed().types)))
 
     @cached_array
     def fallbacks(self) -> Array:
-        """(n,) whether a cell's leaf is too distorted for its usual pattern, and has the cone."""
+        """The (n,) mask of the cells whose leaf is too distorted for its pattern, and is a cone."""
         return read_only(self._or_zeros(self._listed().types) & FALLBACK != 0)
 
     @cached_array
     def subelement_ids(self) -> Array:
-        """(n,) each cell's number within its leaf."""
+        """The (n,) number of each cell within its leaf; 0 for a plain leaf."""
         return self._or_zeros(self._listed().ids)
 
     @cached_array
     def corners(self) -> Array:
-        """(n, vertices, 3) in the scheme's vertex order; NaN fills the rows that a shape lacks."""
+        """The (n, vertices, 3) corners in the scheme's order; NaN fills rows that a shape lacks."""
         widest = max(len(rule.cell.vertices) for rule in self._layout.rules)
         require_memory(len(self), 24 * widest + 12, "listing the corners")
         return read_only(geometry.corners(self._listed()))
 
     @cached_array
     def centers(self) -> Array:
-        """(n, 3) the mean of each cell's corners."""
+        """The (n, 3) mean of each cell's corners."""
         require_memory(len(self), 32, "listing the centres")
         return read_only(geometry.centers(self._listed()))
 
     @property
     def centroids(self) -> Array:
-        """(n, 3) each cell's centre of mass."""
+        """The (n, 3) centre of mass of each cell."""
         return self._volumes_and_centroids[1]
 
     @property
     def volumes(self) -> Array:
-        """(n,) lengths, areas or volumes. A warped face counts as a bilinear patch."""
+        """The (n,) lengths, areas or volumes. A warped face counts as a bilinear patch."""
         return self._volumes_and_centroids[0]
 
     @cached_array
     def diameters(self) -> Array:
-        """(n,) the greatest distance between two corners of each cell."""
+        """The (n,) greatest distance between two corners of each cell."""
         result = np.empty(len(self))
 
         def measure(at: slice, corners: Array, cells: CellList) -> None:
@@ -110,18 +113,34 @@ class Cells(Value, ABC):
 
     @names_memory_errors
     def select(self, which: ArrayLike) -> Batch:
-        """The batch of the cells with these indices, or where an (n,) mask is true."""
+        """Pick some of the cells.
+
+        Parameters
+        ----------
+        which : (m,) int array or (n,) bool array
+            The indices of the cells, or a mask that is true for them.
+
+        Returns
+        -------
+        Batch
+            Those cells, in the order given.
+
+        Raises
+        ------
+        ForestError
+            If an index is out of range, or the mask has the wrong length.
+        """
         which = numbers(which, "the selection")
         if which.dtype.kind == "b":
             return Batch(self._pick(np.flatnonzero(per_cell(which, len(self), "the mask"))))
         return Batch(self._pick(as_indices(which, which.size, len(self), "cell", np.int64)))
 
     def _pick(self, cells: Array) -> CellList:
-        """`select` for indices that need no check."""
+        """List the cells with the indices `cells`, which are not checked."""
         return self._listed()[cells]
 
     def _volumes_of(self, cells: Array) -> Array:
-        """The volumes of some cells, without measuring all."""
+        """Return the volumes of `cells`, and measure only those if that saves work."""
         if "_volumes_and_centroids" in vars(self) or 2 * len(cells) > len(self):
             return self.volumes.take(cells)
         return Batch(self._pick(cells)).volumes
@@ -141,13 +160,14 @@ class Cells(Value, ABC):
         return read_only(volumes), read_only(centroids)
 
     def _or_zeros(self, values: Array | None) -> Array:
+        """Return `values` as read-only int64, or a zero for each cell if they are None."""
         return read_only(
             np.zeros(len(self), np.int64) if values is None else values.astype(np.int64)
         )
 
 
 class Batch(Cells):
-    """Any cells, with a forest's per-cell arrays: what a criterion gets, and `select` gives."""
+    """Any cells, with the per-cell arrays of `Cells`. A criterion gets one; `select` gives one."""
 
     def __init__(self, cells: CellList) -> None:
         self._cells, self._layout = cells, cells.layout
@@ -163,20 +183,44 @@ class Batch(Cells):
 
     @names_memory_errors
     def parents(self) -> Batch:
-        """The parent of each cell's leaf. A root is its own parent."""
+        """Find the parent of each cell's leaf.
+
+        Returns
+        -------
+        Batch
+            One element for each cell. A root is its own parent.
+        """
         return batch_of(self._layout, self._layout.parents(self._cells.leaves))
 
     @names_memory_errors
     def children(self) -> tuple[Batch, Array]:
-        """The children of all cells' leaves, and for each child the index of its parent."""
+        """List the children of each cell's leaf, whether the forest has them or not.
+
+        Returns
+        -------
+        children : Batch
+            All m children, family after family.
+        parents : (m,) int array
+            For each child, the index in this batch of the cell that it comes from.
+        """
         children, counts = self._layout.children(self._cells.leaves)
         return batch_of(self._layout, children), np.repeat(np.arange(len(self)), counts)
 
     @names_memory_errors
     def across(self, face: ArrayLike) -> tuple[Batch, Array]:
-        """The elements of the same level across a face of the leaves, and whose each is.
+        """Find the element of the same level beyond one face of each cell's leaf.
 
-        Cells at the boundary have none.
+        Parameters
+        ----------
+        face : int or (n,) int array
+            One face number for all leaves, or one for each.
+
+        Returns
+        -------
+        neighbors : Batch
+            The m elements, whether the forest has them or not. A face on the boundary has none.
+        sources : (m,) int array
+            For each of them, the index in this batch of the cell whose neighbour it is.
         """
         leaves = self._cells.leaves
         faces = as_indices(face, len(self), self._layout.ask("element_num_faces", leaves), "face")

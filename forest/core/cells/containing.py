@@ -17,20 +17,26 @@ from schemes.reference.shapes import SHAPES, Shape
 from schemes.support.runs import group_by
 from schemes.support.types import Array
 
+#: The most steps of Newton's method.
 _MOST_STEPS = 30
 #: The size of the copy of a cell from which its Jacobian is read.
 _SMALL = 1e-4
 #: The share of its bulge by which a point may miss a surface, or a second-order cell's boundary:
 #: the shape that such a cell stands for is about a hundredth of its bulge away.
 _LEEWAY = 0.02
+#: The least positive miss, which only a straight-sided cell beats. It also guards divisions.
 _CLOSE = np.finfo(float).tiny
 
 
 def in_straight_cells(
     cells: CellList, corners: Array, rows: Array, points: Array
 ) -> tuple[Array, Array]:
-    """Return the reference coordinates and the miss of point i in the cell `rows[i]`."""
-    # A warp stands in for an unknown surface. Of a known one it need only reach the centroid.
+    """Return the reference coordinates and the miss of `points[i]` in the cell `rows[i]`.
+
+    `rows` index `cells`, which are taken to be straight-sided with these `corners`.
+    """
+    # A warped cell holds points as far off as its warp, since the true surface is unknown. On a
+    # curved mesh the surface is known, and the allowance need only reach the centroid.
     warps = 0.05 if cells.layout.curving.is_curved else 1.0
     return reference_points(corners, cells.shapes(), rows, points, warps)[:2]
 
@@ -38,7 +44,10 @@ def in_straight_cells(
 def in_curved_cells(
     cells: CellList, margins: Array, rows: Array, points: Array
 ) -> tuple[Array, Array]:
-    """Do as `in_straight_cells`, but in the curved cells, which reach `margins` beyond those."""
+    """Return the reference coordinates and the miss of `points[i]` in the curved cell `rows[i]`.
+
+    Each of `cells` bulges at most its entry in `margins` beyond its straight-sided form.
+    """
     layout, shapes = cells.layout, cells.shapes()
     found, misses = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
     for group, in_group in layout.each(cells.leaves.trees[rows]):
@@ -59,7 +68,7 @@ class _CurvedCells:
         self._coords = cells.call(group, every, "element_vertex_coords")[:, :count]
         straight = cells.call(group, every, "element_corners", group.block.corners, self._trees)
         self._straight = straight[:, :count]
-        self._corners = self._place(np.arange(len(cells)), shape.coords[None])
+        self._corners = self._in_space(np.arange(len(cells)), shape.coords[None])
 
     def find(self, rows: Array, points: Array) -> tuple[Array, Array]:
         """Return the reference coordinates and the miss of point i in the cell `rows[i]`."""
@@ -98,7 +107,7 @@ class _CurvedCells:
         found, _ = step_within(shape, np.nan_to_num(guesses), axes, missed)
         for steps_left in reversed(range(_MOST_STEPS)):
             here = found[active, None]
-            placed = self._place(rows[active], np.hstack([here, here + _SMALL * (ends - here)]))
+            placed = self._in_space(rows[active], np.hstack([here, here + _SMALL * (ends - here)]))
             missed[active] = points[active] - placed[:, 0]
             axes[active] = (placed[:, 2:] - placed[:, 1:2]) / _SMALL
             moved, lengths = step_within(shape, found[active], axes[active], missed[active])
@@ -110,7 +119,7 @@ class _CurvedCells:
             found[active] = moved[goes_on]
         return found, missed, axes
 
-    def _place(self, rows: Array, reference: Array) -> Array:
+    def _in_space(self, rows: Array, reference: Array) -> Array:
         """Return where (n, m, 3) reference points of these cells lie in space."""
         weights = self._shape.weights(reference)
         return self._curving.moved(
@@ -122,6 +131,7 @@ class _CurvedCells:
 
 
 def _lengths(vectors: Array) -> Array:
+    """Return the lengths of (n, 3) `vectors`."""
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 

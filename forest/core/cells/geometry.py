@@ -15,7 +15,7 @@ from schemes.geometry.positivity import analytic_centers, corner_jacobians
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
 
-# Corners take up to 192 bytes a cell, so what is derived from them is done in cache-sized pieces.
+#: Corners take up to 192 bytes a cell, so they are worked on in stretches that fit the cache.
 _CHUNK = 8192
 
 
@@ -63,6 +63,7 @@ def curved_extent(cells: CellList) -> tuple[Array, Array]:
         return corners(cells), np.zeros(len(cells))
 
     def between(points: Array) -> Array:
+        """Return sample points on the line between each pair of a cell's (n, m, 3) `points`."""
         first, second = np.triu_indices(points.shape[1], 1)
         tails, heads = points[:, first], points[:, second]
         shares = [0.5] if curving.is_smooth else [0.2, 0.5, 0.8]
@@ -91,13 +92,17 @@ def inside_out(cells: CellList) -> Array:
 
 
 def senses(cells: CellList) -> Array:
-    """Return (n, 3) which way round each of `cells` is positive, as `cell_quality` takes it."""
+    """Return an (n, 3) vector for each cell that says which way round it is positive.
+
+    This is the form that `cell_quality` takes: the upper side of a surface cell or ones for any
+    other, negated if the cell is mirrored.
+    """
     ups = upward(cells) if cells.layout.coarse.dim == 2 else np.ones(3)
     return np.where(cells.mirrored()[:, None], -ups, ups)
 
 
 def upward(cells: CellList) -> Array:
-    """Return (n, 3) the side from which the tree of each surface cell turns counter-clockwise."""
+    """Return the (n, 3) direction from which each surface cell's tree runs counter-clockwise."""
     curving, runs = cells.layout.curving, cells.leaves.run_starts()
     leaves = CellList(cells.layout, cells.leaves[runs])
 
@@ -124,6 +129,7 @@ def upward(cells: CellList) -> Array:
 
 
 def _corners_in_group(cells: CellList, group: Group, at: Selection) -> Array:
+    """Return the corners of the cells `at`, which belong to `group`, before hubs are recentred."""
     curving, trees = cells.layout.curving, cells.leaves.trees[at] - group.block.start
     points = cells.call(group, at, "element_corners", group.block.corners, trees)
     coords = partial(cells.call, group, at, "element_vertex_coords")
@@ -142,7 +148,9 @@ def _corners_in_group(cells: CellList, group: Group, at: Selection) -> Array:
 
 def _recentred(cells: CellList) -> Array:
     """Return the indices of the cells whose cone has its hub in a better place."""
-    return np.flatnonzero(0 if cells.types is None else cells.types & cells.layout.recentred_flag)
+    if cells.types is None:
+        return np.empty(0, np.intp)
+    return np.flatnonzero(cells.types & cells.layout.recentred_flag)
 
 
 def _best_hubs(asked: CellList) -> Array:

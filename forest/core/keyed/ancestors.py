@@ -1,4 +1,4 @@
-"""The inner cells: the ancestors of the leaves, which fix a forest and are far fewer."""
+"""The inner elements: the ancestors of the leaves, which fix a forest and are fewer."""
 
 from __future__ import annotations
 
@@ -7,12 +7,15 @@ import numpy as np
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 
-# Temporaries of this many leaves stay in the cache.
+#: Temporaries of this many leaves stay in the cache.
 CHUNK = 1 << 16
 
 
 def inner_by_level(layout: Layout, leaves: SortedElements) -> list[ElementList]:
-    """The ancestors of any leaves, sorted, for each level."""
+    """Return the ancestors of `leaves` as one sorted list for each level, from the roots down.
+
+    The leaves need not form a whole forest.
+    """
     inner = _by_level(layout, _parents_of_leaves(layout, leaves))
     for level in reversed(range(len(inner))):
         inner[level] = inner[level].sorted_unique()
@@ -22,11 +25,12 @@ def inner_by_level(layout: Layout, leaves: SortedElements) -> list[ElementList]:
 
 
 def inner_set(layout: Layout, by_level: list[ElementList]) -> SortedElements:
-    """The inner cells of all levels as one set."""
+    """Merge lists of elements, such as those of `inner_by_level`, into one sorted set."""
     return SortedElements.of(ElementList.join(by_level).sorted_unique(), len(layout.coarse))
 
 
 def _parents_of_leaves(layout: Layout, leaves: SortedElements) -> ElementList:
+    """Return the parents of the `leaves` that are no roots. A parent may occur more than once."""
     found = []
     for start in range(0, len(leaves), CHUNK):
         chunk = leaves.elements(start, start + CHUNK)
@@ -38,6 +42,7 @@ def _parents_of_leaves(layout: Layout, leaves: SortedElements) -> ElementList:
 
 
 def _by_level(layout: Layout, elements: ElementList) -> list[ElementList]:
+    """Return a list of `elements` for each level from 0 to their finest."""
     levels = layout.levels(elements).astype(np.int8)
     return [
         elements[np.flatnonzero(levels == level)] for level in range(levels.max(initial=-1) + 1)

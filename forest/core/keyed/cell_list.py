@@ -43,7 +43,7 @@ class CellList:
 
     @staticmethod
     def of_leaves(layout: Layout, leaves: ElementList, types: Array) -> tuple[CellList, Array]:
-        """List all cells of `leaves` with these `types`. Also return each leaf's first index."""
+        """List all cells of `leaves` with these `types`, and the index of each leaf's first."""
         firsts = CellList(layout, leaves, types, np.zeros(len(types), np.int8))
         counts = firsts.ask("element_num_subelements")
         return CellList.filling(layout, leaves, types, counts), offsets_of(counts)[:-1]

@@ -1,21 +1,45 @@
-"""ElementList of many trees, in batches and in sorted sets."""
+"""Elements of many trees, as lists in any order and as sorted sets.
+
+NumPy sorts and searches one array, but an element is a tree and a key. So kernels pack both into
+one integer for sorting, and search within each element's own tree.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from schemes.support.jit import kernel
 from schemes.support.types import Array
 
+#: The type of trees' numbers.
 TREE = np.int32
+
+
+class _Packing(NamedTuple):
+    """How the elements of one list fit into one integer each, which sorts as they do.
+
+    | tree - first_tree | the key's varying bits, without the `unused` lowest: `width` bits |
+    """
+
+    first_tree: int
+    #: The masks of the bits that are set in all keys, and of those that differ between keys.
+    common: int
+    varying: int
+    #: The number of bits below the lowest varying one, and from that one up to the highest.
+    unused: int
+    width: int
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ElementList:
-    """Element i is `keys[i]` in tree `trees[i]`. They order by tree, then by key."""
+    """Elements in any order: element i is `keys[i]` in tree `trees[i]`.
+
+    Sorted means by tree, then by key, which is the order of the curve.
+    """
 
     trees: Array
     keys: Array
@@ -28,26 +52,26 @@ class ElementList:
 
     @staticmethod
     def roots(trees: Array) -> ElementList:
-        """The roots of these trees."""
+        """List the roots of `trees`."""
         return ElementList(trees.astype(TREE), np.zeros(len(trees), np.int64))
 
     @staticmethod
     def join(batches: Sequence[ElementList]) -> ElementList:
-        """One batch after the other."""
+        """Concatenate `batches`. Joining none gives an empty list."""
         return ElementList(
             np.concatenate([np.empty(0, TREE), *(batch.trees for batch in batches)]),
             np.concatenate([np.empty(0, np.int64), *(batch.keys for batch in batches)]),
         )
 
     def run_starts(self) -> Array:
-        """The indices of the elements that differ from the one before."""
+        """Return the indices of the elements that differ from the one before, and of the first."""
         differs = np.ones(len(self), bool)
         np.not_equal(self.keys[1:], self.keys[:-1], out=differs[1:])
         differs[1:] |= self.trees[1:] != self.trees[:-1]
         return np.flatnonzero(differs)
 
     def sorted_unique(self) -> ElementList:
-        """Each element once, in order."""
+        """Return the elements in sorted order, each once."""
         if not len(self):
             return self
         # Keys of similar levels leave bits unused. If dropping those makes room for the tree,
@@ -61,10 +85,11 @@ class ElementList:
             ordered = self[np.lexsort((self.keys, self.trees))]
             return ordered[ordered.run_starts()]
         packed = np.empty(len(self), np.int64)
-        _pack(self.trees, self.keys, first_tree, varying, unused, width, packed)
+        packing = _Packing(first_tree, common, varying, unused, width)
+        _pack(self.trees, self.keys, packing, packed)
         packed.sort(kind="stable")  # merges the sorted runs that batches mostly consist of
         result = ElementList(np.empty_like(self.trees), packed)
-        count = _unpack_unique(packed, first_tree, common, unused, width, result.trees)
+        count = _unpack_unique(packed, packing, result.trees)
         return result[:count]
 
 
@@ -86,12 +111,12 @@ class SortedElements:
 
     @staticmethod
     def of(ordered: ElementList, tree_count: int) -> SortedElements:
-        """The set of elements that are in order already."""
+        """Make a set of elements that are `ordered` already, in a mesh of `tree_count` trees."""
         trees = np.arange(tree_count + 1, dtype=TREE)
         return SortedElements(np.searchsorted(ordered.trees, trees), ordered.keys)
 
     def elements(self, start: int = 0, stop: int | None = None) -> ElementList:
-        """A stretch of the set as a batch."""
+        """List the elements from index `start` to below `stop`; by default, all."""
         stop = len(self) if stop is None else min(stop, len(self))
         first, last = np.searchsorted(self.offsets, [start, stop], "right")
         counts = np.diff(self.offsets[first - 1 : last + 1].clip(start, stop))
@@ -99,11 +124,11 @@ class SortedElements:
         return ElementList(np.repeat(trees, counts), self.keys[start:stop])
 
     def find(self, wanted: ElementList) -> Array:
-        """Each element's index in the set, or -1."""
+        """Return the index in the set of each `wanted` element, or -1 if it is not there."""
         return self._search(wanted, exact=True)
 
     def floor(self, wanted: ElementList) -> Array:
-        """The index of the last element of the same tree that is not after each, or -1."""
+        """Return the index of the last element not after each `wanted` one in its tree, or -1."""
         return self._search(wanted, exact=False)
 
     def _search(self, wanted: ElementList, exact: bool) -> Array:
@@ -113,24 +138,26 @@ class SortedElements:
 
 
 @kernel
-def _pack(
-    trees: Array, keys: Array, first_tree: int, varying: int, unused: int, width: int, out: Array
-) -> None:
+def _pack(trees: Array, keys: Array, packing: _Packing, out: Array) -> None:
+    """Fill `out` with one integer for each tree and key. `packing` must fit into 63 bits."""
+    first_tree, _, varying, unused, width = packing
     for i in range(len(keys)):
         out[i] = (int(trees[i]) - first_tree) << width | (keys[i] & varying) >> unused
 
 
 @kernel
-def _unpack_unique(
-    packed: Array, first_tree: int, common: int, unused: int, width: int, trees: Array
-) -> int:
-    """Leaves the keys at the front of `packed`."""
+def _unpack_unique(packed: Array, packing: _Packing, trees: Array) -> int:
+    """Unpack the distinct integers of the sorted array `packed`, and return their number.
+
+    Their keys overwrite the front of `packed`, and their trees fill the front of `trees`.
+    """
+    first_tree, common, _, unused, width = packing
     count, last = 0, -1
     for i in range(len(packed)):
         value = packed[i]
         trees[count] = first_tree + (value >> width)
         packed[count] = (value & ~(-1 << width)) << unused | common
-        count += value != last
+        count += value != last  # a repeat is overwritten by the next, which saves a branch
         last = value
     return count
 
@@ -139,7 +166,12 @@ def _unpack_unique(
 def _gallop(
     offsets: Array, keys: Array, trees: Array, wanted: Array, exact: bool, out: Array
 ) -> None:
-    """Each search starts where the last ended, as neighbours along the curve lie close."""
+    """Fill `out` with the results of `SortedElements.find` if `exact`, and otherwise of `floor`.
+
+    The set is `offsets` and `keys`, and element i to look for is `wanted[i]` in `trees[i]`. A
+    negative tree gives -1. Each search starts where the last ended, because neighbours along the
+    curve lie close.
+    """
     low = 0
     for i in range(len(wanted)):
         tree, key = trees[i], wanted[i]
@@ -149,12 +181,14 @@ def _gallop(
         first, end = offsets[tree], offsets[tree + 1]
         if first == end or key < keys[first]:
             continue
+        # Take doubling steps until keys[low] <= key, and keys[high] > key or high == end.
         low = min(max(low, first), end - 1)
         high, step = low + 1, 1
         while keys[low] > key:
             low, high, step = max(low - step, first), low, 2 * step
         while high < end and keys[high] <= key:
             low, high, step = high, min(high + step, end), 2 * step
+        # Bisect between the two.
         while high - low > 1:
             middle = (low + high) >> 1
             low, high = (middle, high) if keys[middle] <= key else (low, middle)

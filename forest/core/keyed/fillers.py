@@ -1,6 +1,7 @@
 """Filling up one rank's leaves to a whole forest, on which the serial algorithms run.
 
-The *fillers* are as few and coarse as can be. Each is a leaf or an inner cell of the real forest.
+The *fillers* are as few and as coarse as can be. Each is a leaf or an inner element of the real
+forest.
 """
 
 from __future__ import annotations
@@ -17,7 +18,10 @@ from schemes.support.types import Array
 
 
 def completed(layout: Layout, elements: ElementList) -> SortedElements:
-    """The coarsest forest in which these elements, in any order, are leaves or inner cells."""
+    """Return the leaves of the coarsest forest that has all `elements`, which may be in any order.
+
+    An element is a leaf of it, unless another lies below it.
+    """
     count = len(layout.coarse)
     given = SortedElements.of(elements.sorted_unique(), count)
     roots = SortedElements(np.arange(count + 1), np.zeros(count, np.int64))
@@ -27,7 +31,7 @@ def completed(layout: Layout, elements: ElementList) -> SortedElements:
 def refined_through(
     layout: Layout, leaves: SortedElements, inner: SortedElements
 ) -> SortedElements:
-    """Split the leaves that are among the `inner` cells, and their children likewise."""
+    """Split the `leaves` that are among the elements `inner`, and their descendants likewise."""
     split = leaves.find(inner.elements())
     return refine(
         layout,
@@ -39,14 +43,15 @@ def refined_through(
 
 @dataclass(frozen=True, eq=False)
 class Fillers:
-    """The leaves that complete a stretch of the curve: the first `start` of them come before it."""
+    """The leaves that complete a share to a whole forest."""
 
     leaves: SortedElements
+    #: How many of them come before the share, and so the share's first index in the whole forest.
     start: int
 
     @staticmethod
     def of(layout: Layout, own: SortedElements, known: ElementList | None = None) -> Fillers:
-        """Fillers round the `own` leaves, and round other ranks' that are `known`."""
+        """Find the fillers for the share `own`. Other ranks' `known` leaves are kept among them."""
         ends = own[np.array([0, len(own) - 1] if len(own) else [], np.int64)]
         whole = completed(layout, ends if known is None else ElementList.join([ends, known]))
         if not len(own):
@@ -57,11 +62,11 @@ class Fillers:
         return Fillers(SortedElements(offsets, keys), first)
 
     def around(self, own: Array, others: Array) -> Array:
-        """An array for the whole forest, from one for the stretch and one for these leaves."""
+        """Merge the values `own` of the share's leaves and `others` of the fillers, in order."""
         return np.concatenate([others[: self.start], own, others[self.start :]], dtype=own.dtype)
 
     def whole(self, own: SortedElements) -> SortedElements:
-        """All leaves."""
+        """Return the leaves of the whole forest: the share `own` with the fillers on both sides."""
         return SortedElements(
             own.offsets + self.leaves.offsets, self.around(own.keys, self.leaves.keys)
         )

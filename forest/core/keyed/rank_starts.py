@@ -14,15 +14,17 @@ from schemes.support.types import Array
 
 @dataclass(frozen=True, eq=False)
 class RankStarts:
-    """For each rank with leaves, the coarsest element that starts where its first leaf does."""
+    """The starts of the shares, from which any element's owner follows without communication."""
 
     layout: Layout
+    #: The ranks that have leaves.
     ranks: Array
+    #: For each of them, the coarsest element that starts where its first leaf does.
     starts: SortedElements
 
     @staticmethod
     def of(layout: Layout, ranks: Array, firsts: ElementList) -> RankStarts:
-        """From these ranks' first leaves."""
+        """Find the starts, given the first leaf of each of `ranks` in `firsts`."""
         keys = firsts.keys.copy()
         for _ in range(layout.levels(firsts).max(initial=0)):
             firsts = ElementList(firsts.trees, keys)
@@ -32,16 +34,17 @@ class RankStarts:
         return RankStarts(layout, ranks, starts)
 
     def owners(self, elements: ElementList) -> Array:
-        """The rank in whose share each element starts."""
+        """Return the rank in whose share each of `elements` starts."""
         return self.ranks.take(self._before(elements))
 
     def spans(self, elements: ElementList) -> tuple[Array, Array]:
-        """All pairs of an element's index and a rank with some of that element."""
+        """Find all ranks that have some of each element. Return pairs: its index, and the rank."""
         ends = ElementList(elements.trees, self.layout.ask("element_upper_bound", elements))
         first = self._before(elements)
         rows, steps = expand_counts(self._before(ends) - first + 1)
         return rows, self.ranks.take(first[rows] + steps)
 
     def _before(self, elements: ElementList) -> Array:
+        """Return the index of the last start that is not after each element, in whichever tree."""
         found = self.starts.floor(elements)
         return np.where(found < 0, self.starts.offsets.take(elements.trees) - 1, found)

@@ -19,9 +19,12 @@ BYTES_PER_LEAF = 24
 
 
 class _Generation(NamedTuple):
+    """The children of all that the generation before has split. The leaves are the first."""
+
     keys: Array
-    #: The sizes of its families, and the indices of those that are split in turn.
+    #: The sizes of its families, which follow each other in `keys`. The first has one family.
     family_sizes: Array
+    #: The sorted indices of the elements that are split in turn. Each is a family of the next.
     split: Array
 
 
@@ -31,9 +34,10 @@ def refine(
     split: Array,
     split_further: Callable[[ElementList], Array] | None = None,
 ) -> SortedElements:
-    """Replace the leaves with the sorted indices `split` by their children.
+    """Replace the leaves with the sorted indices `split` by their children, and return all leaves.
 
-    `split_further` gives the sorted indices of those in a batch of children to replace likewise.
+    `split_further` is called once with each generation of children, and returns the sorted indices
+    of those to replace likewise. If `split` is empty, `leaves` itself comes back.
     """
     if not len(split):
         return leaves
@@ -50,7 +54,11 @@ def refine(
 
 
 def _flatten(generations: list[_Generation], offsets: Array) -> SortedElements:
-    """Count each family's leaves from the finest up, then give out places from the top down."""
+    """Merge the elements that are not split into one sorted set; `offsets` are the old leaves'.
+
+    The leaves below each family are counted from the finest generation up. Then each generation,
+    from the top down, writes its own and leaves gaps for the next.
+    """
     totals = [np.empty(0, np.int64)]
     for _, family_sizes, split in reversed(generations):
         totals.append(np.empty_like(family_sizes))
@@ -60,13 +68,17 @@ def _flatten(generations: list[_Generation], offsets: Array) -> SortedElements:
     keys, starts = np.empty(totals[0][0], np.int64), np.zeros(1, np.int64)
     for generation, below in zip(generations, totals[1:], strict=True):
         family_starts, starts = starts, np.empty_like(below)
-        _place_leaves(*generation, family_starts, below, starts, keys)
+        _write_leaves(*generation, family_starts, below, starts, keys)
     gained = offsets_of(totals[1] - 1)
     return SortedElements(offsets + gained[np.searchsorted(generations[0].split, offsets)], keys)
 
 
 @kernel
 def _count_leaves(family_sizes: Array, split: Array, below: Array, totals: Array) -> None:
+    """Fill `totals` with the number of leaves in and below each family of a generation.
+
+    Element `split[i]` has `below[i]` leaves below it, and each other element is a leaf itself.
+    """
     end = next_split = 0
     for family in range(len(family_sizes)):
         total = family_sizes[family]
@@ -78,10 +90,15 @@ def _count_leaves(family_sizes: Array, split: Array, below: Array, totals: Array
 
 
 @kernel
-def _place_leaves(
+def _write_leaves(
     keys: Array, family_sizes: Array, split: Array, family_starts: Array, below: Array,
     starts: Array, out: Array,
 ) -> None:  # fmt: skip
+    """Copy the `keys` of a generation's leaves to `out`, each family from its `family_starts` on.
+
+    In place of element `split[i]`, leave a gap for the `below[i]` leaves below it, and note in
+    `starts[i]` where the gap begins.
+    """
     end = next_split = 0
     stop = split[0] if len(split) else -1
     for family in range(len(family_sizes)):

@@ -13,9 +13,10 @@ from schemes.support.types import Array
 def same_level_neighbors(
     layout: Layout, elements: ElementList, faces: Array, across_seams: bool = True
 ) -> tuple[ElementList, Array, Array]:
-    """The elements of the same level across faces, with dual faces and orientations.
+    """Return the elements of the same level beyond `faces`, their dual faces and orientations.
 
-    On the domain's boundary all are -1, the tree too.
+    On the domain's boundary all are -1, the tree too. Without `across_seams`, periodic seams count
+    as boundary.
     """
     keys, duals, orientations = layout.ask("element_face_neighbor", elements, faces)
     trees = elements.trees.copy()
@@ -30,22 +31,27 @@ def same_level_neighbors(
 
 
 def _cross(
-    layout: Layout, elements: ElementList, faces: Array, seams: bool
+    layout: Layout, elements: ElementList, faces: Array, across_seams: bool
 ) -> tuple[Array, Array, Neighbors]:
-    """Onto the tree's face, turned, and into the next tree, for the rows that have one."""
+    """Find the neighbours of `elements` whose `faces` lie on faces of their trees.
+
+    Each is taken onto its tree's face, renumbered as the next tree sees that face, and taken into
+    that tree. Return the indices of the elements that have a next tree, those trees, and the
+    neighbours in them.
+    """
     connection = layout.connection
     on_face = FaceElements(*layout.ask("element_to_tree_face", elements, faces))
     links = elements.trees * np.int64(connection.trees.shape[1]) + on_face.tree_faces
     rows = np.flatnonzero(
-        (connection.trees.take(links) >= 0) & (seams | ~connection.periodic.take(links))
+        (connection.trees.take(links) >= 0) & (across_seams | ~connection.periodic.take(links))
     )
     links, on_face = links[rows], _part(on_face, rows)
-    turns, next_trees = connection.orientations.take(links), connection.trees.take(links)
-    _, keys, lying = layout.gather(
+    orientations, next_trees = connection.orientations.take(links), connection.trees.take(links)
+    _, keys, face_orientations = layout.gather(
         elements.trees[rows],
-        lambda group, at: group.scheme.element_turn_face(_part(on_face, at), turns[at]),
+        lambda group, at: group.scheme.element_turn_face(_part(on_face, at), orientations[at]),
     )
-    turned = FaceElements(connection.faces.take(links), keys, lying)
+    turned = FaceElements(connection.faces.take(links), keys, face_orientations)
     found = layout.gather(
         next_trees, lambda group, at: group.scheme.element_from_tree_face(_part(turned, at))
     )
@@ -53,4 +59,5 @@ def _cross(
 
 
 def _part(elements: FaceElements, at: Selection) -> FaceElements:
+    """Return the rows `at` of `elements`."""
     return FaceElements(*(column[at] for column in elements))
