@@ -14,6 +14,7 @@ from schemes.reference.shapes import Shape, shape_named
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
+#: A volume or a thickness counts as zero up to this relative size.
 _FLAT = 1e-14
 #: Sixth powers of lengths occur, and must not overflow.
 _LARGEST = 1e50
@@ -26,8 +27,9 @@ class Block:
     shape: Shape
     #: The first tree's number.
     start: int
-    #: (trees, vertices) point indices in the scheme's vertex order, and those points.
+    #: (trees, vertices) point indices in the scheme's vertex order.
     vertices: Array
+    #: (trees, vertices, 3) the coordinates of those points.
     corners: Array
 
     @property
@@ -36,7 +38,7 @@ class Block:
         return slice(self.start, self.start + len(self.vertices))
 
     def mirrored(self, mask: Array) -> Block:
-        """A copy in which the trees of this (trees,) mask are turned round."""
+        """Return a copy in which the trees of the (trees,) `mask` are turned round."""
         vertices, corners = self.vertices.copy(), self.corners.copy()
         for array in vertices, corners:
             array[mask] = array[mask][:, list(self.shape.mirror)]
@@ -46,7 +48,10 @@ class Block:
 def make_blocks(
     points: Array, cells: Mapping[str, ArrayLike], turn_round: bool = True
 ) -> tuple[Block, ...]:
-    """One block for each shape that has cells, in the order given."""
+    """Check `cells`, and make a block for each shape that has any, in the order given.
+
+    With `turn_round`, inverted cells are mirrored, and cells without size are refused.
+    """
     if not isinstance(cells, Mapping):
         raise ForestError('cells must map each shape to an index array, as in {"hex": indices}')
     for point in np.flatnonzero(abs(points).max(axis=1, initial=0) > _LARGEST)[:1]:
@@ -63,16 +68,22 @@ def make_blocks(
         blocks.append(Block(shape, start, vertices, points.take(vertices, axis=0)))
     if not blocks:
         raise ForestError("the mesh has no cells")
-    unused = np.concatenate(
-        [np.concatenate(b.corners.swapaxes(0, 1)[..., b.shape.dim :]) for b in blocks]
-    )
-    for block in blocks if turn_round else ():
-        flat = (np.ptp(unused, axis=0) <= _FLAT * np.abs(block.corners).max()).all()
-        _turn_round(block, bool(flat))
+    if turn_round:
+        # The coordinates beyond the mesh's dimension, such as z for a surface.
+        unused = np.concatenate(
+            [np.concatenate(b.corners.swapaxes(0, 1)[..., b.shape.dim :]) for b in blocks]
+        )
+        for block in blocks:
+            flat = (np.ptp(unused, axis=0) <= _FLAT * np.abs(block.corners).max()).all()
+            _turn_round(block, bool(flat))
     return tuple(blocks)
 
 
 def _checked(shape: Shape, rows: Array, point_count: int, start: int) -> Array:
+    """Return `rows` as int64, and raise unless each names distinct points, as many as `shape` has.
+
+    `start` is the number of the first row's tree, for the messages.
+    """
     if rows.ndim != 2 or rows.shape[1] != len(shape.vertices) or rows.dtype.kind not in "iu":
         raise ForestError(
             f"the {shape.name} cells must be integers of shape (n, {len(shape.vertices)}), "
@@ -92,7 +103,11 @@ def _checked(shape: Shape, rows: Array, point_count: int, start: int) -> Array:
 
 
 def _turn_round(block: Block, flat: bool) -> None:
-    """Mirror the inverted cells. Off the xy-plane or the x-axis there is no sense to go by."""
+    """Mirror the inverted cells of `block` in place, and raise if a cell has no size.
+
+    Lines and surfaces can be inverted only if the mesh is `flat`, which means parallel to the
+    x-axis or to the xy-plane.
+    """
     shape, corners = block.shape, block.corners
     volumes, _ = volumes_and_centroids(corners, shape.code)
     for cell in np.flatnonzero(abs(volumes) <= _FLAT * diameters(corners, shape.code) ** shape.dim):

@@ -18,9 +18,10 @@ from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 _BYTES_PER_TREE = 1500
+#: The number of a box's centre, which follows its corners.
 _CENTRE = 8
 
-# How a box is cut, by its corners in z-order. Opposite sides are cut alike, so boxes match.
+#: How a box is cut, by its corners in z-order. Opposite sides are cut alike, so boxes match.
 _CUTS: dict[str, list[tuple[int, ...]]] = {
     "line": [(0, 1)],
     "quad": [(0, 1, 2, 3)],
@@ -41,12 +42,34 @@ def brick(
     upper: ArrayLike = 1,
     periodic: bool | Sequence[bool] = False,
 ) -> CoarseMesh:
-    """A box from `lower` to `upper` with `counts` lines, quadrilaterals or hexahedra per axis.
+    """Make a coarse mesh that fills a box with rows of equal boxes.
 
-    With `shape`, each is cut into 2 triangles, 2 prisms, 6 tetrahedra or 6 pyramids. Trees run
-    with x fastest. The sides are tagged 1 to 6 and named "xmin", "xmax", "ymin", ... `lower`,
-    `upper` and `periodic` take one value, or one for each axis.
+    Parameters
+    ----------
+    counts : int or sequence of int
+        The number of boxes along each of one to three axes.
+    shape : str, optional
+        The shape of the trees. By default each box is one line, quadrilateral or hexahedron.
+        "tri" and "prism" cut it into 2 trees, and "tet" and "pyramid" into 6.
+    lower, upper : float or (dim,) array
+        The lowest and the highest coordinate, for all axes or for each.
+    periodic : bool or sequence of bool
+        Whether opposite sides are joined, for all axes or for each.
 
+    Returns
+    -------
+    CoarseMesh
+        The trees, which run with x fastest. The sides are tagged 1 to 6 and named "xmin", "xmax",
+        "ymin" and so on.
+
+    Raises
+    ------
+    ForestError
+        If `shape` has another dimension than `counts`, `lower` is not below `upper`, or the mesh
+        would not fit into memory.
+
+    Examples
+    --------
     >>> brick((4, 2), upper=(2, 1), periodic=(True, False))
     <CoarseMesh of 8 quad, periodic>
     """
@@ -72,6 +95,7 @@ def brick(
         lattice = np.vstack([lattice, anchors + 0.5])
     share = lattice / sizes
 
+    # Bit `axis` of a corner's number says on which side of its box it lies.
     faces = [corners[list(face)] for corners in cut for face in cell.faces]
     faces = [face for face in faces if _CENTRE not in face]
     tags: dict[Label, FaceList] = {}
@@ -89,11 +113,12 @@ def brick(
 
 
 def _per_axis(values: Array, dim: int, name: str) -> Array:
+    """Return a value for each of `dim` axes, from one or from `dim` `values`."""
     if values.shape not in ((), (dim,)):
         raise ForestError(f"{name} must be one value or {dim}, one for each axis")
     return np.broadcast_to(values, dim)
 
 
 def _lattice(sizes: list[int]) -> Array:
-    """All integer points below `sizes`, x fastest."""
+    """Return all integer points from 0 to below `sizes`, with x fastest."""
     return np.indices(sizes[::-1]).reshape(len(sizes), -1)[::-1].T

@@ -21,25 +21,25 @@ from schemes.support.errors import ForestError
 from schemes.support.types import Array
 from schemes.support.values import Value
 
-#: From (n, 3) points of the straight-sided mesh to their places in space.
+#: A function from (n, 3) points of the straight-sided mesh to where they lie in space.
 PointMap = Callable[[Array], ArrayLike]
 Midpoints = ArrayLike | Sequence[ArrayLike] | None
 
-#: A node that is this share of its cell's size off the middle is there but for rounding.
+#: A node that is off the middle by at most this fraction of its cell's size counts as on it.
 _STRAIGHT = 1e-11
 #: The note on an exception that a user's mapping raised.
 FROM_MAPPING = "raised by the coarse mesh's mapping"
 
 
 def onto_spheres(points: Array) -> Array:
-    """Takes each cube round the origin to the sphere inside it, equal steps to equal angles."""
+    """Map each cube round the origin onto the sphere inside it, equal steps to equal angles."""
     radii = abs(points).max(axis=1, keepdims=True)
     directions = np.tan(np.pi / 4 * points / radii)
     return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
 class Curving(Value):
-    """First the shifts that second-order nodes call for, then a user's mapping."""
+    """How the trees are bent: first by their second-order nodes, then by a user's mapping."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class Curving(Value):
         self.mapping, self.midpoints = mapping, _checked(midpoints, len(points))
         # Copies of a function do not compare equal, but have this in common.
         self._origin = os.urandom(16)
-        #: By block, (trees, middles, 3) how far each node is from the middle of its corners.
+        #: By each block's first tree, the result of `_shifts`.
         self.shifts = {block.start: _shifts(points, block, self.midpoints) for block in blocks}
         self.is_curved = bool(mapping) or any(own is not None for own in self.shifts.values())
         #: Whether each tree is curved.
@@ -69,18 +69,22 @@ class Curving(Value):
         return kept | {"mapping": self.mapping and _Portable(self.mapping)}, read_only
 
     def has_mapping_of(self, other: Curving) -> bool:
-        """Whether both have the same mapping, or one is a copy of the other."""
+        """Return whether `other` has the same mapping, or one of the two is a copy of the other."""
         return self.mapping == other.mapping or self._origin == other._origin
 
     def has_shifts_of(self, other: Curving, block: Block) -> bool:
-        """Whether the second-order nodes of a block's trees lie alike in both."""
+        """Return whether the second-order nodes of the trees in `block` lie alike in `other`."""
         own, theirs = self.shifts[block.start], other.shifts[block.start]
         return own is theirs if own is None or theirs is None else np.array_equal(own, theirs)
 
     def moved(
         self, block: Block, trees: Array, points: Array, coords: Callable[[], Array]
     ) -> Array:
-        """(n, m, 3) points in a block's trees, with these reference coordinates. NaN stays."""
+        """Move (n, m, 3) `points` of straight-sided trees to where they lie in space. NaN stays.
+
+        Row i lies in tree `trees[i]`, counted within `block`. `coords` returns the points'
+        reference coordinates, and is called only if second-order nodes need them.
+        """
         if (shifts := self.shifts[block.start]) is not None:
             own = coords()
             points = block.shape.weights(own) @ block.corners[trees]
@@ -122,12 +126,13 @@ class Curving(Value):
         return ends.mean(axis=1), ends[:, : shape.dim] - ends[:, shape.dim :]
 
     def _at(self, block: Block, trees: Array, coords: Array) -> Array:
+        """Return where the reference points `coords` of `trees`, counted in `block`, lie."""
         straight = block.shape.weights(coords) @ block.corners[trees]
         return self.moved(block, trees, straight, lambda: coords)
 
 
 class _Portable:
-    """Stands for a mapping in a pickle, from which the mapping itself comes back."""
+    """A wrapper that pickles a mapping, even a lambda, and unpickles as the mapping itself."""
 
     def __init__(self, mapping: PointMap) -> None:
         self._mapping = mapping
@@ -148,13 +153,10 @@ class _Portable:
 
 
 def _checked(midpoints: Midpoints, point_count: int) -> list[Array]:
-    items: Any = (
-        midpoints
-        if isinstance(midpoints, list | tuple)
-        else []
-        if midpoints is None
-        else [midpoints]
-    )
+    """Return `midpoints` as arrays of valid point indices, one for each number of columns."""
+    if midpoints is None:
+        return []
+    items: Any = midpoints if isinstance(midpoints, list | tuple) else [midpoints]
     by_width: dict[int, list[Array]] = {}
     for item in items:
         rows = np.atleast_2d(numbers(item, "midpoints"))
@@ -168,21 +170,24 @@ def _checked(midpoints: Midpoints, point_count: int) -> list[Array]:
 
 
 def _shifts(points: Array, block: Block, midpoints: list[Array]) -> Array | None:
+    """Return the (trees, middles, 3) offset of each second-order node from its corners' mean.
+
+    Nodes that `midpoints` lacks are filled in as in a serendipity element. Return None if all trees
+    of `block` are straight.
+    """
     if not midpoints:
         return None
     own = middles(block.shape)
-    shifts, given = (
-        np.zeros((len(block.vertices), len(own), 3)),
-        np.zeros((len(block.vertices), len(own)), bool),
-    )
+    shifts = np.zeros((len(block.vertices), len(own), 3))
+    given = np.zeros((len(block.vertices), len(own)), bool)
     for rows in midpoints:
-        labels = _labels(rows[:, :-1])
-        order = np.argsort(labels, kind="stable")
-        labels = labels[order]
+        hashes = _hashes(rows[:, :-1])
+        order = np.argsort(hashes, kind="stable")
+        hashes = hashes[order]
         for number in (n for n, vertices in enumerate(own) if len(vertices) == rows.shape[1] - 1):
-            wanted = _labels(block.vertices[:, list(own[number])])
-            at = np.searchsorted(labels, wanted).clip(max=len(labels) - 1)
-            given[:, number] = found = labels[at] == wanted
+            wanted = _hashes(block.vertices[:, list(own[number])])
+            at = np.searchsorted(hashes, wanted).clip(max=len(hashes) - 1)
+            given[:, number] = found = hashes[at] == wanted
             straight = block.corners[found][:, list(own[number])].mean(axis=1)
             shifts[found, number] = points[rows[order[at[found]], -1]] - straight
     sizes = diameters(block.corners, block.shape.code)
@@ -191,5 +196,6 @@ def _shifts(points: Array, block: Block, midpoints: list[Array]) -> Array | None
     return np.where(given[:, :, None], shifts, serendipity(block.shape) @ shifts)
 
 
-def _labels(rows: Array) -> Array:
+def _hashes(rows: Array) -> Array:
+    """Return a hash of each row of point indices that does not depend on their order."""
     return scrambled(rows.astype(np.uint64)).sum(axis=1)

@@ -27,11 +27,14 @@ def inside_out(blocks: tuple[Block, ...], unmapped: Curving, curving: Curving) -
         signs = mapped_signs
     else:
         curving = unmapped
-    # A tree that is inverted only round its centre is tangled, and turning it would not help.
+    # A tree that is inverted only round its centre is tangled, and turning it would not help. So
+    # the points halfway to its corners vote.
     for block in blocks:
         trees = np.flatnonzero(signs[block.trees] < 0)
+        if not len(trees):
+            continue
         coords, votes = block.shape.coords, np.zeros(len(trees))
-        for halfway in (coords + coords.mean(axis=0)) / 2 if len(trees) else ():
+        for halfway in (coords + coords.mean(axis=0)) / 2:
             votes += _signs_of(curving.tangents(block, trees, np.tile(halfway, (len(trees), 1)))[1])
         signs[block.start + trees] = votes
     return signs < 0
@@ -54,10 +57,15 @@ def centre_signs(blocks: tuple[Block, ...], curving: Curving) -> Array:
 
 
 def _signs_of(axes: Array) -> Array:
+    """Return the sign of the determinant of (n, dim, 3) `axes` in their first dim coordinates."""
     return np.sign(np.linalg.det(axes[:, :, : axes.shape[1]]))
 
 
 def _refuse_folds(signs: Array, hands: Array) -> None:
+    """Raise if a mapping flattens a tree, or mirrors some trees but not all.
+
+    `signs` are those of the mapped trees' Jacobians, and `hands` those of the mapping's own.
+    """
     for tree in np.flatnonzero(signs == 0)[:1]:
         raise ForestError(f"the mapping flattens tree {tree}")
     if hands.min() < 0 < hands.max():

@@ -26,15 +26,11 @@ _LARGEST = np.iinfo(np.int32).max
 
 
 def number_labels(labels: Iterable[Label], what: str) -> tuple[list[int], dict[int, str]]:
-    """Each label's number, and the names by number. Bare names take the next free numbers."""
-    pairs: list[Any] = [
-        (None, label)
-        if isinstance(label, str)
-        else label
-        if isinstance(label, tuple)
-        else (label, None)
-        for label in labels
-    ]
+    """Return each label's number, and the names by number.
+
+    Bare names are numbered on from the largest number given. Errors call a label `what`.
+    """
+    pairs = [_as_pair(label) for label in labels]
     for pair in pairs:
         number = 1 if pair[:1] == (None,) and pair[-1] is not None else pair[0]
         named = len(pair) == 2 and isinstance(pair[1], str | None)
@@ -46,14 +42,20 @@ def number_labels(labels: Iterable[Label], what: str) -> tuple[list[int], dict[i
     return numbered, {n: name for n, (_, name) in zip(numbered, pairs, strict=True) if name}
 
 
+def _as_pair(label: Label) -> Any:
+    """Return `label` as (number, name), with None for what it lacks. A tuple is not checked."""
+    if isinstance(label, str):
+        return None, label
+    return label if isinstance(label, tuple) else (label, None)
+
+
 def tree_regions(regions: Regions, tree_count: int) -> tuple[Array, dict[int, str]]:
-    """Each tree's region, 0 for none, and the regions' names."""
+    """Return each tree's region, or 0 for none, and the regions' names by number."""
     if regions is None:
         regions = {}
     if not isinstance(regions, Mapping):
-        return checked_indices(
-            per_cell(regions, tree_count, "regions"), _LARGEST, "regions"
-        ).astype(np.int32), {}
+        given = per_cell(regions, tree_count, "regions")
+        return checked_indices(given, _LARGEST, "regions").astype(np.int32), {}
     numbered, names = number_labels(regions, "region")
     result = np.zeros(tree_count, np.int32)
     for number, (label, trees) in zip(numbered, regions.items(), strict=True):
@@ -63,7 +65,7 @@ def tree_regions(regions: Regions, tree_count: int) -> tuple[Array, dict[int, st
 
 
 def tag_faces(tags: FaceTags, faces: TreeFaces, point_count: int) -> tuple[Array, dict[int, str]]:
-    """The tag of each [tree, face], 0 for none, and the tags' names."""
+    """Return the (trees, faces) array of tags, with 0 for none, and the tags' names by number."""
     if not isinstance(tags, Mapping | None):
         raise ForestError("face_tags must map each tag to the points of its faces")
     tags = tags or {}
@@ -76,7 +78,10 @@ def tag_faces(tags: FaceTags, faces: TreeFaces, point_count: int) -> tuple[Array
 
 
 def face_arrays(listed: FaceList, ndim: int, point_count: int, what: str) -> list[Array]:
-    """Point indices as arrays of `ndim` dimensions, one for each number of corners."""
+    """Check the faces `listed`, and return one array of point indices for each number of corners.
+
+    `ndim` is 2 for (n, corners) faces, and 3 for (n, 2, corners) pairs. Errors call them `what`.
+    """
     items: Any = listed
     by_shape: dict[tuple[int, ...], list[Array]] = {}
     for item in items if isinstance(items, list | tuple) else [items]:
@@ -98,7 +103,7 @@ def face_arrays(listed: FaceList, ndim: int, point_count: int, what: str) -> lis
 
 
 def checked_indices(array: Array, limit: int, what: str) -> Array:
-    """Integers from 0 to below the limit."""
+    """Return `array` as int64, and raise unless it holds integers from 0 to below `limit`."""
     if array.size and array.dtype.kind not in "iu":
         raise ForestError(f"{what} must be integers, not {array.dtype}")
     for value in array[(array < 0) | (array >= limit)][:1]:

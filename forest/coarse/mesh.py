@@ -24,29 +24,54 @@ from schemes.support.values import Value
 
 
 class CoarseMesh(Value):
-    """Trees that meet face to face, in any orientation.
+    """A mesh of trees that meet face to face, in any orientation.
 
-    points
-        (n, 3) coordinates; missing columns are zero
-    cells
-        maps a shape to an (n, corners) index array in Gmsh and VTK corner order. Trees are
-        numbered through the shapes in this order. Inverted cells are turned round
-    regions
-        a number for each tree, or a map from a label to its trees' numbers
-    face_tags
-        maps a label to (n, corners) point indices of faces
-    periodic
-        (n, 2, corners) point indices that pair boundary faces, corner by corner
-    midpoints
-        for second-order cells: rows of the 2, 4 or 8 corners of an edge, quadrilateral or
-        hexahedron, followed by the point at its middle
-    mapping
-        a function that takes (n, 3) points of this mesh to their places in space. If its axes
-        are left-handed, the cells still come out right side out
+    Regions and face tags have *labels*: a positive number, a name, or a pair of both. Faces with
+    different numbers of corners go in a list of arrays. `len()` counts the trees.
 
-    A label is a positive number, a name, or a pair of both. Faces with different numbers of
-    corners go in a list of arrays.
+    Parameters
+    ----------
+    points : (n, 3) array
+        The coordinates. Missing columns are zero.
+    cells : dict
+        For each shape's name, an (n, corners) array of point indices in Gmsh and VTK corner order.
+        Trees are numbered through the shapes in this order. Inverted cells are turned round.
+    regions : (trees,) int array or dict, optional
+        A number for each tree, or for each label the numbers of its trees.
+    face_tags : dict, optional
+        For each label, the (n, corners) point indices of its faces.
+    periodic : (n, 2, corners) int array, optional
+        Point indices that pair boundary faces, corner by corner.
+    midpoints : int array or list of them, optional
+        The nodes of second-order cells. Each row has the 2, 4 or 8 corners of an edge,
+        quadrilateral or hexahedron, followed by the point at its middle.
+    mapping : function, optional
+        A function that takes (n, 3) points of this mesh to where they lie in space. If its axes
+        are left-handed, the cells still come out right side out.
 
+    Attributes
+    ----------
+    points : (n, 3) array
+        The coordinates, before any mapping.
+    dim : int
+        The dimension of the cells.
+    regions : (trees,) int array
+        Each tree's region, or 0 for none.
+    face_tags : (trees, faces) int array
+        The tag of each face of each tree, or 0 for none.
+    region_names, tag_names : dict
+        The names of the regions and of the tags that have one, by number.
+    periodic : list of (n, 2, corners) int arrays
+        The periodic pairs, in one array for each number of corners.
+
+    Raises
+    ------
+    ForestError
+        If a cell is degenerate or a duplicate, more than two cells share a face, a tagged or
+        periodic face belongs to no cell, or the mapping flattens or folds a solid.
+
+    Examples
+    --------
     >>> square = CoarseMesh([[0, 0], [1, 0], [1, 1], [0, 1]], {"quad": [[0, 1, 2, 3]]})
     >>> len(square)
     1
@@ -79,7 +104,7 @@ class CoarseMesh(Value):
         periodic: FaceList,
         midpoints: Midpoints,
     ) -> CoarseMesh:
-        """For readers, which have had to sort the faces already to find tags and seams."""
+        """Make a mesh from `faces` that a reader has matched already, to find tags and seams."""
         mesh = cls.__new__(cls)
         mesh._connect(points, faces, regions, face_tags, periodic)
         mesh._bend(midpoints, None)
@@ -95,7 +120,10 @@ class CoarseMesh(Value):
         midpoints: list[Array],
         mapping: PointMap | None,
     ) -> CoarseMesh:
-        """For checkpoints. No curved tree is turned round, because the keys go by its numbering."""
+        """Make a mesh from the arrays of a checkpoint.
+
+        No curved tree is turned round, because the stored keys go by its numbering.
+        """
         mesh, points = cls.__new__(cls), finite(coordinates(points, "points"), "points")
         blocks = make_blocks(points, cells, turn_round=not (midpoints or mapping))
         mesh._connect(points, TreeFaces(blocks), regions, None, periodic)
@@ -103,8 +131,26 @@ class CoarseMesh(Value):
         return mesh
 
     def mapped(self, mapping: PointMap) -> CoarseMesh:
-        """The same mesh with this `mapping` from its (n, 3) points to their places in space.
+        """Make a copy of the mesh that a function bends.
 
+        Parameters
+        ----------
+        mapping : function
+            A function that takes (n, 3) points of this mesh to where they lie in space. It replaces
+            any mapping that the mesh has.
+
+        Returns
+        -------
+        CoarseMesh
+            The curved mesh.
+
+        Raises
+        ------
+        ForestError
+            If the mapping flattens or folds a solid.
+
+        Examples
+        --------
         >>> import forest
         >>> bent = forest.brick(1).mapped(lambda points: points**2)
         >>> forest.new(bent, level=1).volumes.tolist()
@@ -127,6 +173,7 @@ class CoarseMesh(Value):
         if not (turned := inside_out(self._blocks, unmapped, curving)).any():
             return
         tags, names = self.face_tags.copy(), (self.region_names, self.tag_names)
+        # Mirroring renumbers a tree's faces, and their tags must follow.
         for block in self._blocks:
             faces = [set(face) for face in block.shape.faces]
             former = [faces.index({block.shape.mirror[v] for v in face}) for face in faces]
@@ -140,7 +187,7 @@ class CoarseMesh(Value):
     def _relabel(
         self, tags: Array, region_names: dict[int, str], tag_names: dict[int, str]
     ) -> None:
-        """For readers, which have the tags by [tree, face] already."""
+        """Replace the face tags by the (trees, faces) array `tags`, and set the labels' names."""
         if (
             tags.shape != self.face_tags.shape
             or tags.dtype != self.face_tags.dtype
@@ -157,15 +204,14 @@ class CoarseMesh(Value):
         face_tags: FaceTags,
         periodic: FaceList | None,
     ) -> None:
+        """Join the trees at their `faces`, and set every attribute but the curving."""
         self.points, self._blocks, point_count = read_only(points), faces.blocks, len(points)
         self.dim = self._blocks[0].shape.dim
         pairs = face_arrays([] if periodic is None else periodic, 3, point_count, "periodic")
-        #: The periodic pairs, in one array for each number of corners.
         self.periodic = [read_only(faces.aligned(each)) for each in pairs]
         self._connection = Connection(*map(read_only, faces.connect(self.periodic)))
         tags, self.tag_names = tag_faces(face_tags, faces, point_count)
         numbers, self.region_names = tree_regions(regions, len(self))
-        #: Numbers by [tree, face] and by tree; 0 means none.
         self.face_tags, self.regions = read_only(tags), read_only(numbers)
         self._glued = TreeEntities(self._blocks, self._connection, self.periodic, glued=True)
         self._apart = TreeEntities(self._blocks, self._connection, self.periodic, glued=False)
@@ -175,12 +221,13 @@ class CoarseMesh(Value):
 
     def __repr__(self) -> str:
         shapes = ", ".join(f"{len(block.vertices):,} {block.shape.name}" for block in self._blocks)
-        traits = ", periodic" * bool(self.periodic) + ", curved" * self._curving.is_curved
-        return f"<CoarseMesh of {shapes}{traits}>"
+        periodic = ", periodic" if self.periodic else ""
+        curved = ", curved" if self._curving.is_curved else ""
+        return f"<CoarseMesh of {shapes}{periodic}{curved}>"
 
     @property
     def cells(self) -> dict[str, Array]:
-        """Each shape's index array in Gmsh and VTK corner order, inverted cells turned round."""
+        """The point indices by shape, in Gmsh and VTK corner order; inverted cells turned round."""
         return {b.shape.name: b.vertices[:, list(b.shape.file_order)] for b in self._blocks}
 
     @cached_property
@@ -219,7 +266,7 @@ class CoarseMesh(Value):
         return is_mapped_surface and bool(centre_signs(self._blocks, self._curving).max() < 0)
 
     def _is_like(self, other: CoarseMesh) -> bool:
-        """Whether both have the same trees in the same places."""
+        """Return whether `other` has the same trees, and they lie at the same points in space."""
         return self is other or (
             [block.shape for block in self._blocks] == [block.shape for block in other._blocks]
             and self._curving.has_mapping_of(other._curving)
@@ -231,5 +278,5 @@ class CoarseMesh(Value):
         )
 
     def _entities(self, glued: bool) -> TreeEntities:
-        """Ids for the trees' faces, edges and vertices, with periodic images as one or apart."""
+        """Return the ids of the trees' entities. If `glued`, periodic images share an id."""
         return self._glued if glued or not self.periodic else self._apart

@@ -13,8 +13,22 @@ from schemes.support.types import Array
 
 
 def cubed_sphere(radius: float = 1, count: int = 1) -> CoarseMesh:
-    """The surface of a sphere round the origin: six sides of `count` x `count` quadrilaterals.
+    """Make the surface of a sphere round the origin, from the six sides of a cube.
 
+    Parameters
+    ----------
+    radius : float
+        The sphere's radius, above 0.
+    count : int
+        Each side has `count` x `count` trees.
+
+    Returns
+    -------
+    CoarseMesh
+        A curved mesh of quadrilaterals.
+
+    Examples
+    --------
     >>> cubed_sphere(count=2)
     <CoarseMesh of 24 quad, curved>
     """
@@ -25,8 +39,29 @@ def cubed_sphere(radius: float = 1, count: int = 1) -> CoarseMesh:
 
 
 def spherical_shell(inner: float, outer: float, count: int = 1, layers: int = 1) -> CoarseMesh:
-    """Layers of hexahedra over a `cubed_sphere`, with the face tags "inner" and "outer".
+    """Make the solid between two spheres round the origin, as layers over a `cubed_sphere`.
 
+    Parameters
+    ----------
+    inner, outer : float
+        The two radii.
+    count : int
+        Each of the six sides of a layer has `count` x `count` trees.
+    layers : int
+        The number of layers, which are equally thick.
+
+    Returns
+    -------
+    CoarseMesh
+        A curved mesh of hexahedra, with the face tags "inner" and "outer".
+
+    Raises
+    ------
+    ForestError
+        Unless 0 < inner < outer.
+
+    Examples
+    --------
     >>> spherical_shell(0.5, 1, layers=2)
     <CoarseMesh of 12 hex, curved>
     """
@@ -43,14 +78,16 @@ def spherical_shell(inner: float, outer: float, count: int = 1, layers: int = 1)
 
 
 def _cube(count: int, layers: int) -> tuple[Array, Array]:
-    """Points from -1 to 1, and quadrilaterals that turn counter-clockwise as seen from outside."""
+    """Return the points and quadrilaterals of the surface of the cube from -1 to 1.
+
+    Each side has `count` x `count`, which run counter-clockwise as seen from outside. `layers`
+    serves only to check that the whole mesh fits into memory.
+    """
     require_memory(6 * whole_number(count, "count", 1) ** 2 * layers, 1500, "the sphere")
-    squares = np.indices((count, count)).reshape(2, -1, 1).T + np.array(
-        [[[0, 0]], [[1, 0]], [[1, 1]], [[0, 1]]]
-    )
+    unit_square = np.array([[[0, 0]], [[1, 0]], [[1, 1]], [[0, 1]]])
+    squares = np.indices((count, count)).reshape(2, -1, 1).T + unit_square
     top = np.pad(squares.swapaxes(0, 1), [(0, 0), (0, 0), (0, 1)], constant_values=count)
-    sides = [
-        np.roll(side, turn, axis=2) for turn in range(3) for side in (top, count - top[:, ::-1])
-    ]
+    bottom = count - top[:, ::-1]
+    sides = [np.roll(side, shift, axis=2) for shift in range(3) for side in (top, bottom)]
     lattice, quads = np.unique(np.reshape(sides, (-1, 3)), axis=0, return_inverse=True)
     return 2 * lattice / count - 1, quads.reshape(-1, 4)
