@@ -14,10 +14,11 @@ from schemes.support.types import Function
 
 
 def collective(*options: str) -> Callable[[Function], Function]:
-    """If the function raises on one rank it does on all, as it does if these options differ.
+    """Make a decorator for a function that all ranks must call together.
 
-    The ranks are those of its argument `comm`, or of an argument that has `_ranks`. For a
-    method, all must also call it on the object of the same `_serial_name`.
+    If the function raises on one rank, it does on all. It also raises if the ranks differ in the
+    arguments that `options` names, or call a method on objects of different `_serial_name`. The
+    ranks are those of the argument `comm`, or of an argument that has `_ranks`.
     """
 
     def decorate(function: Function) -> Function:
@@ -28,7 +29,8 @@ def collective(*options: str) -> Callable[[Function], Function]:
         def on_all_ranks(*arguments: Any, **keywords: Any) -> Any:
             ranks = ALONE
             if "comm" in parameters.parameters:
-                ranks = ranks_of(keywords.get("comm", (*arguments[comm_at:], None)[0]))
+                positional = arguments[comm_at] if comm_at < len(arguments) else None
+                ranks = ranks_of(keywords.get("comm", positional))
             for argument in *arguments, *keywords.values():
                 if isinstance(own := getattr(argument, "_ranks", None), Ranks) and own.size > 1:
                     ranks = own

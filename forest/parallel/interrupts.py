@@ -11,7 +11,7 @@ from typing import Any
 
 
 class Interrupts:
-    """Passes Ctrl-C on to the program's own handler, at once or when a `held` block ends."""
+    """A handler that passes Ctrl-C on to the program's own, at once or when `held` ends."""
 
     def __init__(self) -> None:
         self._handler: Any = None
@@ -19,7 +19,7 @@ class Interrupts:
 
     @contextmanager
     def watched(self) -> Iterator[None]:
-        """Take Ctrl-C in this block. Only the main thread gets signals."""
+        """Receive Ctrl-C during this block, if in the main thread, which alone gets signals."""
         self._handler = signal.getsignal(signal.SIGINT)
         if threading.current_thread() is not threading.main_thread() or not callable(self._handler):
             yield
@@ -42,6 +42,7 @@ class Interrupts:
                 self._receive(signal.SIGINT, None)
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
+        """Keep the first signal of a `held` block pending, and pass on any other."""
         self._is_pending = self._is_held and not self._is_pending
         if not self._is_pending:
             self._handler(number, frame)

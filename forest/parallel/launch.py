@@ -13,10 +13,22 @@ _SIZES = "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_
 
 
 def world() -> Any:
-    """MPI's world communicator if `mpiexec` started several ranks, and otherwise None.
+    """Return MPI's world communicator if `mpiexec` started several ranks, and otherwise None.
 
     A script that passes `comm=forest.world()` to `new` runs with and without MPI.
 
+    Returns
+    -------
+    mpi4py communicator or None
+        `MPI.COMM_WORLD`, or None for a single process, which then does not load MPI.
+
+    Raises
+    ------
+    ForestError
+        If several ranks were started, but mpi4py is missing or loads another MPI than `mpiexec`'s.
+
+    Examples
+    --------
     >>> world() is None
     True
     """
@@ -32,12 +44,12 @@ def world() -> Any:
 
 
 def several_were_started() -> bool:
-    """Whether a launcher says that this process is one of several ranks."""
+    """Return whether a launcher says that this process is one of several ranks."""
     return any(os.environ.get(name, "1") not in ("", "1") for name in _SIZES)
 
 
 def ranks_of(comm: Any) -> Ranks:
-    """The ranks of an MPI communicator, or this process alone for None."""
+    """Return the ranks of the MPI communicator `comm`, or this process alone for None."""
     if comm is None:
         return ALONE
     if not isinstance(comm, _mpi().Intracomm) or comm == _mpi().COMM_NULL:
@@ -48,6 +60,7 @@ def ranks_of(comm: Any) -> Ranks:
 
 
 def _mpi() -> Any:
+    """Import and return `mpi4py.MPI`, or raise an error that says how to install it."""
     try:
         from mpi4py import MPI
     except ImportError as error:

@@ -24,7 +24,9 @@ from schemes.support.errors import ForestError
 
 Value = TypeVar("Value")
 
+#: The attribute under which a communicator keeps its `MpiRanks`.
 _KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks.free())
+#: A waiting rank spins for so long, and then sleeps for at most so many seconds at a time.
 _SPIN_SECONDS = 1e-4
 _LONGEST_NAP = 1e-3
 
@@ -35,20 +37,22 @@ class MpiRanks(Ranks):
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.comm, self.rank, self.size = comm, comm.rank, comm.size
         self._own = pkl5.Intracomm(comm.Dup())
+        #: The outermost `together` block that this rank is in.
         self._call: str | None = None
+        #: Whether all ranks know how that block ends, so that a failure needs no handshake.
         self._all_know = False
         self._interrupts = Interrupts()
 
     @staticmethod
     def of(comm: MPI.Intracomm) -> MpiRanks:
-        """The one object for this communicator."""
+        """Return the one `MpiRanks` of `comm`, which is made on first use."""
         if comm.Get_attr(_KEY) is None:
             comm.Set_attr(_KEY, MpiRanks(comm))
         found: Any = comm.Get_attr(_KEY)
         return found
 
     def free(self) -> None:
-        """Called when the user's communicator is freed."""
+        """Free the copy of the communicator. MPI calls this when the user's is freed."""
         self._own.Free()
 
     def gather(self, value: Value) -> list[Value]:
@@ -65,6 +69,7 @@ class MpiRanks(Ranks):
     def _exchange(
         self, outgoing: Mapping[int, Value], senders: Iterable[int] | None
     ) -> dict[int, Value]:
+        """Do the work of `exchange`, while the caller holds interrupts back."""
         self._handshake()
         if senders is None:
             flags = np.zeros((2, self.size), np.int8)
@@ -107,12 +112,18 @@ class MpiRanks(Ranks):
                 self._call = None
 
     def _handshake(self, size: int = 0, failure: str | None = None) -> int:
-        """The largest size, unless a rank has failed or is in another call."""
+        """Check that all ranks are in the same call, and return the largest `size` that any gives.
+
+        Raise if a rank has failed or is in another call. A rank that has failed passes its message
+        as `failure`, and does not raise here.
+        """
         call = zlib.crc32(repr(self._call).encode())
+        # The maxima of `call` and `-call` are opposite only if all ranks have the same.
         words = np.array([failure is not None, call, -call, size], np.int64)
         _wait(self._own.Iallreduce(MPI.IN_PLACE, words, MPI.MAX).Test)
-        if not words[0] and words[1] == -words[2]:
-            return int(words[3])
+        any_failed, highest_call, minus_lowest_call, largest_size = words.tolist()
+        if not any_failed and highest_call == -minus_lowest_call:
+            return int(largest_size)
         self._all_know = True
         message = pickle.dumps((failure, self._call))
         reports = self._gather(message, self._own.allreduce(len(message), MPI.MAX))
@@ -128,13 +139,17 @@ class MpiRanks(Ranks):
         )
 
     def _gather(self, message: bytes, size: int) -> list[Any]:
+        """Return every rank's unpickled `message`. `size` is the length of the longest."""
         messages = np.empty((self.size, size), np.uint8)
         _wait(self._own.Iallgather(message.ljust(size), messages).Test)
         return [pickle.loads(row.data) for row in messages]
 
 
 def _wait(is_done: Callable[[], bool]) -> None:
-    """MPI's own waiting spins, which starves the others if there are more ranks than cores."""
+    """Poll `is_done` until it is true, and sleep in between if that takes long.
+
+    MPI's own waiting spins, which starves the others if there are more ranks than cores.
+    """
     start = time.perf_counter()
     while not is_done():
         if (waited := time.perf_counter() - start) > _SPIN_SECONDS:

@@ -12,12 +12,13 @@ Value = TypeVar("Value")
 
 
 class Ranks:
-    """One process on its own. `MpiRanks` has the same calls for several."""
+    """The ranks that share a forest. This class is one process alone, and `MpiRanks` is several."""
 
     rank = 0
     size = 1
     #: The communicator that the user gave.
     comm: Any = None
+    #: The last serial number that was given out.
     _made = 0
 
     def __reduce__(self) -> str:
@@ -29,34 +30,34 @@ class Ranks:
         return "ALONE"
 
     def gather(self, value: Value) -> list[Value]:
-        """Every rank's value, in rank order."""
+        """Return every rank's `value`, in rank order."""
         return [value]
 
     def exchange(
         self, outgoing: Mapping[int, Value], senders: Iterable[int] | None = None
     ) -> dict[int, Value]:
-        """Send values to some ranks, and get those sent here, in rank order.
+        """Send `outgoing[rank]` to each rank, and return the values sent here, by sender in order.
 
-        Naming the `senders` saves asking all ranks.
+        Naming the `senders` saves asking all ranks whether they send anything.
         """
         return dict(outgoing)
 
     @contextmanager
     def together(self, call: str) -> Iterator[None]:
-        """A block that all ranks enter for the same `call`. If one raises in it, all do."""
+        """Run a block that all ranks enter for the same `call`. If one raises in it, all do."""
         yield
 
     def new_serial_number(self) -> int:
-        """Names an object that all ranks make together, so that they notice a mix-up."""
+        """Return a number for an object that all ranks make together, so that a mix-up shows."""
         self._made = max(self.gather(self._made)) + 1
         return self._made
 
     def any(self, flag: object) -> bool:
-        """Whether the flag is true on any rank."""
+        """Return whether `flag` is true on any rank."""
         return any(self.gather(bool(flag)))
 
     def share(self, total: int) -> range:
-        """This rank's part of so many items: from floor(total * rank / size) to the next's."""
+        """Return this rank's part of `total` items, which starts at floor(total * rank / size)."""
         return range(total * self.rank // self.size, total * (self.rank + 1) // self.size)
 
 

@@ -13,7 +13,7 @@ from schemes.support.errors import ForestError
 
 Part = TypeVar("Part")
 
-#: Beyond this, the Python between the kernels takes turns more than it works.
+#: More threads mostly wait for each other in the Python code between the kernels.
 _MOST_BY_DEFAULT = 4
 #: Starting threads for fewer stretches costs more than it gains.
 _FEWEST_PARTS = 4
@@ -22,11 +22,16 @@ _chosen: int | None = None
 
 
 def set_threads(count: int | None) -> None:
-    """Use so many threads for per-cell geometry, or the default for None. Results are the same.
+    """Set the number of threads for per-cell geometry. Results do not depend on it.
 
-    The default is the environment variable FOREST_THREADS; without it, one under MPI, and
-    otherwise the number of cores up to four.
+    Parameters
+    ----------
+    count : int or None
+        At least 1, or None for the default. That is the environment variable FOREST_THREADS;
+        without it, one under MPI, and otherwise the number of cores up to four.
 
+    Examples
+    --------
     >>> set_threads(None)
     """
     global _chosen
@@ -34,7 +39,7 @@ def set_threads(count: int | None) -> None:
 
 
 def thread_count() -> int:
-    """How many threads to use."""
+    """Return the number of threads to use, as `set_threads` describes it."""
     if _chosen:
         return _chosen
     if text := os.environ.get("FOREST_THREADS"):
@@ -46,15 +51,20 @@ def thread_count() -> int:
 
 
 def for_each(work: Callable[[Part], None], parts: Sequence[Part], threaded: bool = True) -> None:
-    """Do the work on all parts. The first goes alone, as it fills tables and compiles kernels."""
+    """Call `work` on each of `parts`, in threads if `threaded` and there are enough parts.
+
+    The first part goes alone, because it fills tables and compiles kernels.
+    """
     count = thread_count() if threaded and len(parts) >= _FEWEST_PARTS else 1
-    for part in parts[: 1 if count > 1 else None]:
-        work(part)
-    if count > 1:
-        with ThreadPoolExecutor(count) as pool:
-            try:
-                results = pool.map(work, parts[1:])
-            except RuntimeError as error:  # a thread's stack needs memory too
-                raise MemoryError(str(error)) from error
-            for _ in results:
-                pass
+    if count == 1:
+        for part in parts:
+            work(part)
+        return
+    work(parts[0])
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            results = pool.map(work, parts[1:])
+        except RuntimeError as error:  # a thread's stack needs memory too
+            raise MemoryError(str(error)) from error
+        for _ in results:  # this raises what the work raised
+            pass
