@@ -44,13 +44,49 @@ def adapt(
     grading: int | None = None,
     scale: ArrayLike | None = None,
 ) -> tuple[Forest, Array]:
-    """The forest that (n, ...) values need to stay within a tolerance, and the values on it.
+    """Adapt a forest to what its values need to stay within a tolerance. Collective.
 
-    Collective. A cell is refined if it has a significant detail, as `Scales.significance` defines
-    it. For features that move, so are the cells within `reach` of it, and its children if the
-    detail is 2^moments times that; 0 turns both off. The result is graded to degree `grading`, by
-    default as the stencils need, has no transition cells, and conserves the integral.
+    An element is refined if it has a significant detail, as `Scales.significance` defines it.
 
+    Parameters
+    ----------
+    grid : Forest
+        The forest that the values are on. Transition cells are averaged onto their leaves.
+    values : (n, ...) array
+        The cell averages or, with a `degree`, the (n, basis, ...) DG coefficients.
+    tolerance : float
+        The threshold for details, relative to `scale`. It shrinks with each level that an element
+        is coarser than `max_level`.
+    max_level, min_level : int
+        The finest and the coarsest level that a leaf may have.
+    moments : int
+        The number of vanishing moments, as in `encode`.
+    degree : int, optional
+        The degree of the DG coefficients, as in `encode`.
+    reach : int
+        The margin for features that move. The elements within so many steps of a significant one
+        are refined too, and so are its children if its detail is 2^moments times the threshold.
+        0 turns both off.
+    grading : int, optional
+        The degree of grading: the elements within so many steps of an inner element's parent are
+        refined. By default it is what the stencils need.
+    scale : float or array, optional
+        The size of all components, or of each. By default it is each one's largest absolute value.
+
+    Returns
+    -------
+    grid : Forest
+        The adapted forest, without transition cells.
+    values : (m, ...) array
+        The values on it, which have the same integral.
+
+    Raises
+    ------
+    ForestError
+        If `encode` refuses the values, or `min_level` is above `max_level`.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.new(forest.brick(4), level=4)
     >>> grid, values = adapt(grid, grid.centers[:, 0], 1e-6, max_level=4)
@@ -63,10 +99,11 @@ def adapt(
     grading = None if grading is None else whole_number(grading, "grading")
     scales = Scales(grid, values, moments, degree)
     ratios = scales.significance(tolerance, max_level, scale)
-    result = _forest(scales, ratios, levels, reach, grading)
+    result = _adapted_forest(scales, ratios, levels, reach, grading)
     carried = scales._values_on(result, from_details=False)
     if not grid.coarse._volumes_nest or (degree is not None and not result._layout.is_affine):
-        conserve(scales._values_on(scales.grid, False), scales.grid, carried, result, degree)
+        old = scales._values_on(scales.grid, from_details=False)
+        conserve(old, scales.grid, carried, result, degree)
     return result, carried
 
 
@@ -96,11 +133,43 @@ def from_function(
     schemes: Sequence[str | AnyScheme] | str | AnyScheme = (),
     comm: Any = None,
 ) -> tuple[Forest, Array]:
-    """The forest that a function of (m, 3) points needs, and its `project`ion on that. Collective.
+    """Build the forest that a function needs to stay within a tolerance. Collective.
 
-    It is built from coarse to fine, so features that a uniform forest of `start_level` misses
-    stay missed. The other arguments are those of `adapt` and `new`.
+    Parameters
+    ----------
+    coarse : CoarseMesh
+        The trees.
+    function : function
+        A function from (m, 3) points to their (m, ...) values.
+    tolerance : float
+        The threshold for details, as in `adapt`.
+    max_level, min_level : int
+        The finest and the coarsest level that a leaf may have.
+    start_level : int
+        The level of the uniform forest to start from, at least 1. The forest is built from coarse
+        to fine, so features that this level misses stay missed.
+    moments : int
+        The number of vanishing moments, as in `encode`.
+    degree : int, optional
+        The degree of the DG coefficients to compute. By default the values are cell averages.
+    reach : int
+        The margin round significant details, as in `adapt`.
+    scale : float or array, optional
+        The size of all components, or of each, as in `adapt`.
+    schemes : str, scheme, or a list or tuple of them
+        The schemes to use in place of the defaults, as in `forest.new`.
+    comm : mpi4py communicator, optional
+        The ranks that share the forest, as in `forest.new`.
 
+    Returns
+    -------
+    grid : Forest
+        The adapted forest, in equal shares.
+    values : (n, ...) array
+        What `project` gives for the function on it.
+
+    Examples
+    --------
     >>> import forest
     >>> len(from_function(forest.brick(4), lambda points: points[:, 0], 1e-6, max_level=9)[0])
     4
@@ -113,18 +182,21 @@ def from_function(
     for level in range(start, max_level + 1):
         scales = Scales(grid, project(grid, function, degree), moments, degree)
         ratios = scales.significance(tolerance, max_level, scale)
-        grid = partition(_forest(scales, ratios, levels, reach, None, eager=level < max_level))
+        grid = partition(
+            _adapted_forest(scales, ratios, levels, reach, None, eager=level < max_level)
+        )
     return grid, project(grid, function, degree)
 
 
 def _checked_levels(grid: Forest, min_level: int, max_level: int) -> range:
+    """Check both limits, and return the range from `min_level` to below `max_level`."""
     least = grid._layout.checked_level(min_level, "min_level")
     if least > grid._layout.checked_level(max_level, "max_level"):
         raise ForestError(f"min_level {min_level} is above max_level {max_level}")
     return range(least, max_level)
 
 
-def _forest(
+def _adapted_forest(
     scales: Scales,
     ratios: list[Array],
     levels: range,
@@ -132,23 +204,31 @@ def _forest(
     grading: int | None,
     eager: bool = False,
 ) -> Forest:
-    """Algorithm 3. Each rank follows its own details through all levels, and tells the owners.
+    """Build the forest that the details call for, by algorithm 3 of the multiresolution paper.
 
-    If `eager`, every significant detail has its cell's children refined too.
+    `ratios` come from `Scales.significance`, and `levels` from `_checked_levels`. If `eager`, every
+    element with a significant detail has its children refined too. Each rank follows its own
+    details through all levels, and then tells the owners what to refine.
     """
     grid, wavelets, layout = scales.grid, scales._wavelets, scales.grid._layout
     grading = wavelets.grading if grading is None else grading
-    further = 1 if eager else 2.0**wavelets.moments if reach else np.inf
+    # Above this ratio an element's children are refined too.
+    if eager:
+        further = 1.0
+    elif reach:
+        further = 2.0**wavelets.moments
+    else:
+        further = np.inf
     inner, finer = [], ElementList.join([])
     for level in reversed(range(min(len(ratios) + 1, levels.stop))):
-        parts = [layout.parents(finer).sorted_unique(), ElementList.join([])]
+        parents, significant = layout.parents(finer).sorted_unique(), ElementList.join([])
         if level < len(ratios):
-            parts[1] = scales.cells[level]._listed().leaves[ratios[level] > 1]
-        # Both kinds spread, and the last steps are the same for both.
+            significant = scales.cells[level]._listed().leaves[ratios[level] > 1]
+        # The parents spread by `grading` and the others by `reach`. The last steps serve both.
         shared = min(grading, reach)
-        for number, steps in enumerate((grading - shared, reach - shared)):
-            parts[number] = _widened(wavelets, parts[number], steps)
-        finer = _widened(wavelets, ElementList.join(parts).sorted_unique(), shared)
+        parents = _widened(wavelets, parents, grading - shared)
+        significant = _widened(wavelets, significant, reach - shared)
+        finer = _widened(wavelets, ElementList.join([parents, significant]).sorted_unique(), shared)
         if level:
             steep = scales.cells[level - 1]._listed().leaves[ratios[level - 1] > further]
             finer = ElementList.join([finer, layout.children(steep)[0]]).sorted_unique()
@@ -168,21 +248,24 @@ def _forest(
 
 
 def _widened(wavelets: Wavelets, cells: ElementList, steps: int) -> ElementList:
-    """Sorted cells of one level with all that lie within so many steps, found ring by ring."""
+    """Add to sorted `cells` of one level all elements within so many `steps`, ring by ring."""
     if steps < 2:
-        return wavelets.around(cells) if steps else cells
+        return wavelets.with_neighbors(cells) if steps else cells
     rings, count = [cells], len(cells)
     while len(rings) <= steps and len(rings[-1]):
         require_memory(count, _BYTES_PER_REFINED_CELL, f"refining within {steps:,} cells")
         known = inner_set(wavelets.layout, rings[-2:])
-        reached = wavelets.around(rings[-1])
+        reached = wavelets.with_neighbors(rings[-1])
         rings.append(reached[known.find(reached) < 0])
         count += len(rings[-1])
     return ElementList.join(rings).sorted_unique()
 
 
 def _own_leaves(grid: Forest, inner: SortedElements, min_level: int) -> SortedElements:
-    """The leaves of the forest with these inner cells that start in this rank's share."""
+    """Return the new leaves that start in this rank's share of `grid`.
+
+    The new forest is the uniform one of `min_level`, with the elements `inner` split as well.
+    """
     layout, rank = grid._layout, grid._ranks.rank
     cells = ElementList.roots(np.flatnonzero(np.diff(grid._leaves.offsets)))
     for _ in range(min_level):

@@ -1,4 +1,4 @@
-"""Giving back what adapting gains or loses where the wavelets' measure is not the cells' own."""
+"""Restoring the integral where the wavelets weigh cells otherwise than by their true volumes."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from schemes.support.types import Array
 
 
 def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int | None) -> None:
-    """Change the means of the `new` values, in place, so that they have the old integral."""
+    """Change the means of the `new` values in place, so that they have the integral of the `old`.
+
+    `old` are on the forest `source` and `new` on `target`. With a `degree`, both are DG
+    coefficients.
+    """
     before, after = _means(old, source, degree), _means(new, target, degree)
     if not source.coarse._volumes_nest:
         # The domain itself changes. Making up for that on the spot would look like a detail.
@@ -26,6 +30,7 @@ def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int
 
 
 def _means(values: Array, grid: Forest, degree: int | None) -> Array:
+    """Return each cell's mean in space. Without a `degree`, the `values` are that already."""
     if degree is None:
         return values
     rule = Quadrature(grid, degree)

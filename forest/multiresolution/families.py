@@ -12,15 +12,16 @@ from forest.core.keyed.element_arrays import ElementList, SortedElements
 from schemes.support.runs import group_by
 from schemes.support.types import Array
 
-#: From the parents and their (n, width, components) children's values to the parents' own.
+#: A function from n parents and the table of their children's values to the parents' own values.
 Restriction = Callable[[ElementList, Array], Array]
 
 
 class Families:
-    """`parents[l]` are this rank's inner cells of level l.
+    """The families that start in this rank's share: `parents[l]` are those of level l.
 
-    A *table* has a (width, components) row for each of them, with the children as the rule lists
-    them. The roots' values are in a table of width 1, with a row for each of `roots`.
+    A *table* is an (n, width, components) array with a row for each parent of a level, which holds
+    its children's values by position. The roots' values are in a table of width 1, with a row for
+    each of `roots`.
     """
 
     def __init__(self, grid: Forest) -> None:
@@ -32,20 +33,23 @@ class Families:
         self.roots = self._own(ElementList.roots(np.flatnonzero(np.diff(grid._leaves.offsets))))
 
     def tables(self, values: Array, restrict: Restriction) -> tuple[Array, list[Array]]:
-        """The roots' table and each level's, from the leaves' (n, components) values."""
+        """Return the roots' table and each level's, given the leaves' (n, components) `values`.
+
+        The levels are filled from fine to coarse, and `restrict` gives the inner elements their
+        values. All ranks call this.
+        """
         layout, ranks, tables = self.layout, self.grid._ranks, []
         by_level = leaves_by_level(self.grid, self.depth)
         inner, means = ElementList.join([]), values[:0]
         for level in range(self.depth, -1, -1):
             rows, leaves = by_level[level]
-            cells, given = (
-                ElementList.join([leaves, inner]),
-                np.vstack([values.take(rows, 0), means]),
-            )
+            cells = ElementList.join([leaves, inner])
+            given = np.vstack([values.take(rows, 0), means])
             if not level:
                 break
             own, parents = self.parents[level - 1], layout.parents(cells)
             positions, found = layout.ask("element_position", cells), own.find(parents)
+            # The spare last row takes the children of other ranks' parents, which are sent there.
             table = np.zeros((len(own) + 1, self.width, values.shape[1]))
             table[found, positions] = given
             away = np.flatnonzero(found < 0)
@@ -59,7 +63,11 @@ class Families:
         return given[np.argsort(cells.trees), None], tables[::-1]
 
     def fetch(self, own: SortedElements, table: Array, wanted: ElementList) -> tuple[Array, Array]:
-        """Which of the cells another rank has a row for, and those rows or zeros. Collective."""
+        """Fetch the rows of the `wanted` parents from the ranks that own them. Collective.
+
+        Each rank answers from its `table`, which has a row for each of its `own` parents. Return
+        the mask of the parents that were found, and their rows, with zeros for the others.
+        """
         real, rows = np.zeros(len(wanted), bool), np.zeros((len(wanted), *table.shape[1:]))
         ranks = self.grid._ranks
         if ranks.size > 1:
@@ -72,16 +80,18 @@ class Families:
         return real, rows
 
     def _owners(self, cells: ElementList) -> Array:
+        """Return the rank in whose share each of `cells` starts."""
         return self.grid._rank_starts.owners(cells) if len(cells) else np.empty(0, np.int64)
 
     def _own(self, cells: ElementList) -> SortedElements:
+        """Return those of the sorted `cells` that start in this rank's share."""
         if self.grid._ranks.size > 1:
             cells = cells[self._owners(cells) == self.grid._ranks.rank]
         return SortedElements.of(cells, len(self.layout.coarse))
 
 
 def leaves_by_level(grid: Forest, depth: int) -> list[tuple[Array, ElementList]]:
-    """For each level up to `depth`, its leaves' indices and those leaves."""
+    """Return for each level from 0 to `depth` the indices of its leaves, and those leaves."""
     levels, leaves = grid._layout.leaf_levels(grid._leaves), grid._leaves.elements()
     rows = (np.flatnonzero(levels == level) for level in range(depth + 1))
     return [(at, leaves[at]) for at in rows]

@@ -16,7 +16,7 @@ from schemes.support.types import Array
 
 
 def is_lattice(layout: Layout) -> bool:
-    """Whether the trees are equal boxes, turned alike, in full rows."""
+    """Return whether the trees are equal boxes with the same axes, in full rows."""
     group, connection = layout.groups[0], layout.connection
     if len(layout.rules) > 1 or not box_parts(layout.rules[0]) or not layout.is_affine:
         return False
@@ -35,9 +35,11 @@ def is_lattice(layout: Layout) -> bool:
 
 @cache
 def line_weights(parts: int, width: int) -> Array:
-    """[size, before, child, cell]: a child's mean from those of `size` cells in a row.
+    """Return the weights that predict a child's mean from those of a row of elements on a line.
 
-    Its parent has `before` of them before it. The rule is exact for degrees below `size`.
+    An element has `parts` children, and a row has at most `width` elements. The table is indexed by
+    [size, before, child, member], for a row of `size` members of which `before` precede the parent.
+    The prediction is exact for polynomials of a degree below `size`.
     """
     table = np.zeros((width + 1, width, parts, width))
     for size in range(1, width + 1):
@@ -48,20 +50,24 @@ def line_weights(parts: int, width: int) -> Array:
                 for ends in (np.arange(size + 1) - before - 0.5, np.arange(parts + 1) / parts - 0.5)
             )
             weights = children @ np.linalg.inv(cells)
-            # They are fractions, and those of halved cells are exact in binary.
+            # Round to the fractions that they are. Those of halved cells are exact in binary.
             table[size, before, :, :size] = (weights * 24 * parts**4).round() / (24 * parts**4)
     return table
 
 
 class LatticeWavelets(Wavelets):
-    """Stencils of `moments` cells along each axis, shifted inwards at walls."""
+    """Wavelets whose stencils have `moments` elements along each axis, shifted inwards at walls.
+
+    A *window* describes one row of a stencil: its size, and how many members precede the parent.
+    """
 
     def __init__(self, layout: Layout, moments: int) -> None:
         super().__init__(layout)
         self.moments, self.grading = moments, moments // 2
         self._weights = line_weights(box_parts(layout.rules[0]), moments)
 
-    def around(self, cells: ElementList) -> ElementList:
+    def with_neighbors(self, cells: ElementList) -> ElementList:
+        """Return `cells` and all that touch them, sorted, by a step each way along each axis."""
         for axis in range(self.layout.coarse.dim):
             steps = (self._step(cells, 2 * axis + side) for side in (0, 1))
             cells = ElementList.join(
@@ -70,6 +76,7 @@ class LatticeWavelets(Wavelets):
         return cells
 
     def stencils(self, parents: ElementList) -> Stencils:
+        """Return stencils of `moments`^dim elements for each of `parents`."""
         cells, windows = parents, []
         for axis in range(self.layout.coarse.dim):
             cells, sizes, befores = self._rows(cells, axis)
@@ -77,6 +84,7 @@ class LatticeWavelets(Wavelets):
         return Stencils(cells, partial(self._predict, windows))
 
     def _predict(self, windows: list[tuple[Array, Array]], values: Array) -> Array:
+        """Return the children's table from the stencils' `values`, one axis after another."""
         count, components, parts = len(windows[0][0]), values.shape[1], self._weights.shape[2]
         done = 1
         for axis in reversed(range(len(windows))):
@@ -87,12 +95,16 @@ class LatticeWavelets(Wavelets):
         return values.reshape(done, count, components).swapaxes(0, 1)
 
     def _rows(self, cells: ElementList, axis: int) -> tuple[ElementList, Array, Array]:
-        """The first cells of all rows, then the second, and so on; and each row's window."""
+        """Find the row of `moments` elements along `axis` for each of `cells`.
+
+        Return the first members of all rows, then the second, and so on; and the two arrays of
+        their windows. A row that walls cut short repeats its last member.
+        """
         half, count = self.moments // 2, len(cells)
         trees, keys = self._walk(cells, axis, half)
         sizes, befores = np.full(count, self.moments, np.uint8), np.full(count, half, np.uint8)
         at = np.flatnonzero((trees[0] < 0) | (trees[-1] < 0))
-        if len(at):
+        if len(at):  # these rows meet a wall, so they reach further the other way
             far_trees, far_keys = self._walk(cells[at], axis, 2 * half)
             left, right = (far_trees[: 2 * half] >= 0).sum(0), (far_trees[-2 * half :] >= 0).sum(0)
             sizes[at] = size = np.minimum(left + 1 + right, self.moments)
@@ -104,7 +116,10 @@ class LatticeWavelets(Wavelets):
         return ElementList(trees.ravel(), keys.ravel()), sizes, befores
 
     def _walk(self, cells: ElementList, axis: int, reach: int) -> tuple[Array, Array]:
-        """(2 reach + 1, n) trees and keys along an axis; the tree is -1 beyond a wall."""
+        """Walk `reach` steps each way along `axis` from `cells`.
+
+        Return the (2 reach + 1, n) trees and keys on the way. The tree is -1 beyond a wall.
+        """
         trees, keys = (np.tile(column, (2 * reach + 1, 1)) for column in (cells.trees, cells.keys))
         for side, sign in enumerate((-1, 1)):
             for last in range(reach, reach + sign * reach, sign):
@@ -115,11 +130,19 @@ class LatticeWavelets(Wavelets):
         return trees, keys
 
     def _step(self, cells: ElementList, face: int) -> ElementList:
+        """Return the element beyond `face` of each of `cells`; its tree is -1 beyond a wall."""
         return same_level_neighbors(self.layout, cells, np.full(len(cells), face, np.int8))[0]
 
 
 @kernel
 def _contract(given: Array, weights: Array, sizes: Array, befores: Array, out: Array) -> None:
+    """Predict along one axis: replace each row's members by the parent's children on that axis.
+
+    `given` is [done, member, rest, cell, component], and `out` has the child in place of the
+    member. `done` runs through the children along the axes that are finished, and `rest` through
+    the members along those still to come. `weights` come from `line_weights`, and `sizes` and
+    `befores` are each cell's window.
+    """
     for done in range(out.shape[0]):
         for rest in range(out.shape[2]):
             for cell in range(out.shape[3]):

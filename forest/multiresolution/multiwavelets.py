@@ -16,9 +16,15 @@ from schemes.rules.rule import RefinementRule
 from schemes.support.errors import SchemeError
 from schemes.support.types import Array
 
+#: The two results of `multiwavelet_masks`: the mask to the parent, and that to the details.
+_PARENT, _DETAILS = 0, 1
+
 
 class Multiwavelets(Wavelets):
-    """A cell's values are its coefficients in `basis`; its children continue its polynomial."""
+    """Wavelets for DG coefficients in `basis`: children continue their parent's polynomial.
+
+    The columns of a table run through the `size` polynomials, and for each through all components.
+    """
 
     def __init__(self, layout: Layout, degree: int) -> None:
         super().__init__(layout)
@@ -26,30 +32,38 @@ class Multiwavelets(Wavelets):
         self._by_rule = {rule: multiwavelet_masks(rule, degree) for rule in layout.rules}
 
     def stencils(self, parents: ElementList) -> Stencils:
+        """Return stencils that need only the `parents` themselves."""
         return Stencils(parents, partial(self._predict, parents))
 
     def restrict(self, parents: ElementList, table: Array) -> Array:
-        return self._apply(parents, table, 0, 1)[:, 0]
+        """Project the children's polynomials in `table` onto those of `parents`."""
+        return self._apply(parents, table, _PARENT, 1)[:, 0]
 
     def details(self, parents: ElementList, residuals: Array) -> Array:
-        return self._apply(parents, residuals, 1, self.width - 1)
+        """Turn a table of `residuals` into the multiwavelet coefficients of `parents`."""
+        return self._apply(parents, residuals, _DETAILS, self.width - 1)
 
     def residuals(self, parents: ElementList, details: Array) -> Array:
-        return self._apply(parents, details, 1, self.width, inverse=True)
+        """Turn the `details` of `parents` back into a table of residuals."""
+        return self._apply(parents, details, _DETAILS, self.width, inverse=True)
 
     def magnitudes(self, values: Array) -> Array:
+        """Return for each column of `values` the largest cell mean of its component."""
         return np.tile(super().magnitudes(values[:, : values.shape[1] // self.size]), self.size)
 
     def _predict(self, parents: ElementList, values: Array) -> Array:
-        return self._apply(parents, values[:, None], 0, self.width, inverse=True)
+        """Return the table of the children that continue the polynomials `values` of `parents`."""
+        return self._apply(parents, values[:, None], _PARENT, self.width, inverse=True)
 
     def _mask(self, rule: RefinementRule, which: int, inverse: bool) -> Array:
+        """Return the mask `_PARENT` or `_DETAILS` of `rule`, or the one back to the children."""
         mask = self._by_rule[rule][which]
         return (mask / np.repeat(rule.fractions, self.size)).T if inverse else mask
 
     def _apply(
         self, parents: ElementList, table: Array, which: int, width: int, inverse: bool = False
     ) -> Array:
+        """Multiply each family in `table` by its rule's `_mask`, giving a table of this `width`."""
         count, components = len(table), table.shape[2] // self.size
         given = table.reshape(count, table.shape[1] * self.size, components)
         result = np.zeros((count, width * self.size, components))
@@ -61,10 +75,11 @@ class Multiwavelets(Wavelets):
 
 @cache
 def multiwavelet_masks(rule: RefinementRule, degree: int) -> tuple[Array, Array]:
-    """The masks g and h from all children's coefficients to their parent's, and to its details.
+    """Return the masks g and h, from all children's coefficients to their parent's and its details.
 
     They are (basis, children * basis) and ((children - 1) * basis, children * basis). With each
-    column divided by the root of its child's share of the volume, they form an orthogonal matrix.
+    column divided by the square root of its child's fraction of the volume, they form an orthogonal
+    matrix. Raise unless `rule` is affine.
     """
     if not rule.affine:
         raise SchemeError(

@@ -1,4 +1,4 @@
-"""The cells of one level that touch given ones, whether the forest has them or not."""
+"""The elements of one level that touch given ones, whether the forest has them or not."""
 
 from __future__ import annotations
 
@@ -11,33 +11,43 @@ from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import MOST_VERTICES, VERTEX_COUNTS
 from schemes.support.runs import expand_counts
+from schemes.support.types import Array
 
-_PERMUTATIONS = np.array(
-    [
-        np.resize([np.resize(turn, 4) for turn in permutations(max(n, 1))], (MOST_ORIENTATIONS, 4))
-        for n in range(5)
-    ]
-)
-#: [shape, vertex, face] is the vertex's place on that face, or -1.
+
+def _permutation_table(corners: int) -> Array:
+    """Return [orientation, vertex] for a face of so many `corners`, repeated to the full size."""
+    rows = [np.resize(permutation, 4) for permutation in permutations(max(corners, 1))]
+    return np.resize(rows, (MOST_ORIENTATIONS, 4))
+
+
+#: [a face's number of corners, orientation, index on the face] the index on the dual face.
+_PERMUTATIONS = np.array([_permutation_table(corners) for corners in range(5)])
+#: [shape, vertex, face, index] whether the face has that vertex at that index.
 _IS_AT = (FACE_VERTICES[:, None] == np.arange(MOST_VERTICES)[:, None, None]) & (
     np.arange(4) < CORNER_COUNTS[:, None, :, None]
 )
-_PLACES = np.where(_IS_AT.any(axis=3), _IS_AT.argmax(axis=3), -1)
+#: [shape, vertex, face] the vertex's index on that face, or -1.
+_INDEX_ON_FACE = np.where(_IS_AT.any(axis=3), _IS_AT.argmax(axis=3), -1)
 
 
 def touching(layout: Layout, cells: ElementList) -> ElementList:
-    """The cells and all that share a vertex with them, found by walking round each vertex."""
+    """Return `cells` and all elements of their level that share a vertex with them, sorted.
+
+    They are found by walking round each vertex, through the faces that hold it.
+    """
     rows, vertices = expand_counts(VERTEX_COUNTS.take(layout.ask("element_shape", cells)))
     seen = fresh = _corners(cells[rows], vertices).sorted_unique()
     while len(fresh):
         own = ElementList(fresh.trees // MOST_VERTICES, fresh.keys)
         shapes = layout.ask("element_shape", own)
-        places = _PLACES[shapes, fresh.trees % MOST_VERTICES]
-        rows, faces = np.nonzero(places >= 0)
-        others, duals, turns = same_level_neighbors(layout, own[rows], faces)
-        places = _PERMUTATIONS[CORNER_COUNTS[shapes[rows], faces], turns, places[rows, faces]]
+        on_face = _INDEX_ON_FACE[shapes, fresh.trees % MOST_VERTICES]
+        rows, faces = np.nonzero(on_face >= 0)
+        others, duals, orientations = same_level_neighbors(layout, own[rows], faces)
+        on_face = _PERMUTATIONS[
+            CORNER_COUNTS[shapes[rows], faces], orientations, on_face[rows, faces]
+        ]
         at = np.flatnonzero(others.trees >= 0)
-        vertices = FACE_VERTICES[layout.ask("element_shape", others[at]), duals[at], places[at]]
+        vertices = FACE_VERTICES[layout.ask("element_shape", others[at]), duals[at], on_face[at]]
         reached = _corners(others[at], vertices)
         known = SortedElements.of(seen, MOST_VERTICES * len(layout.coarse))
         fresh = reached[known.find(reached) < 0].sorted_unique()
@@ -45,8 +55,11 @@ def touching(layout: Layout, cells: ElementList) -> ElementList:
     return ElementList(seen.trees // MOST_VERTICES, seen.keys).sorted_unique()
 
 
-def _corners(cells: ElementList, vertices: np.ndarray) -> ElementList:
-    """A vertex of each cell, kept in its tree's number so that the pairs sort as elements do."""
+def _corners(cells: ElementList, vertices: Array) -> ElementList:
+    """Pair each of `cells` with one of `vertices`, so that the pairs sort as elements do.
+
+    A pair has the cell's key, and `tree * MOST_VERTICES + vertex` in place of its tree.
+    """
     return ElementList(
         (cells.trees * MOST_VERTICES + vertices).astype(cells.trees.dtype), cells.keys
     )

@@ -26,10 +26,26 @@ _CHUNK = 1 << 13
 
 
 def basis(shape: str, degree: int, points: ArrayLike) -> Array:
-    """(..., basis) the polynomials that DG coefficients refer to, at (..., 3) reference points.
+    """Evaluate the polynomials that DG coefficients refer to.
 
     They are orthonormal in the mean over the reference cell, and the first is the constant 1.
 
+    Parameters
+    ----------
+    shape : str
+        The name of the reference cell.
+    degree : int
+        The highest total degree, from 0 to 6.
+    points : (..., 3) array
+        Points in reference coordinates.
+
+    Returns
+    -------
+    (..., basis) array
+        The value of each polynomial at each point.
+
+    Examples
+    --------
     >>> basis("line", 1, [[1, 0, 0]]).round(4).tolist()
     [[1.0, 1.7321]]
     """
@@ -41,10 +57,29 @@ def basis(shape: str, degree: int, points: ArrayLike) -> Array:
 
 @names_memory_errors
 def project(grid: Cells, function: PointFunction, degree: int | None = None) -> Array:
-    """A function's (n, ...) cell averages or, with a degree, its (n, basis, ...) DG coefficients.
+    """Compute a function's cell averages, or its DG coefficients.
 
-    The function takes (m, 3) points and gives (m, ...) values.
+    Parameters
+    ----------
+    grid : Forest or Batch
+        The n cells.
+    function : function
+        A function from (m, 3) points to their (m, ...) values.
+    degree : int, optional
+        The degree of the polynomials in `basis`, from 0 to 6.
 
+    Returns
+    -------
+    (n, ...) or (n, basis, ...) array
+        The cell averages or, with a `degree`, the coefficients.
+
+    Raises
+    ------
+    ForestError
+        If the function does not give finite values, in one row for each point.
+
+    Examples
+    --------
     >>> import forest
     >>> project(forest.new(forest.brick(2)), lambda points: points[:, 0]).round(9).tolist()
     [0.25, 0.75]
@@ -55,9 +90,8 @@ def project(grid: Cells, function: PointFunction, degree: int | None = None) -> 
         raise ForestError(f"function must be a function of points, not {type(function).__name__}")
     check_takes_one(function, "function", "an array of points")
     if not len(cells):  # one root tells the shape of the values
-        return project(
-            batch_of(cells._layout.in_mode(None), ElementList.roots(np.zeros(1))), function, degree
-        )[:0]
+        root = batch_of(cells._layout.in_mode(None), ElementList.roots(np.zeros(1)))
+        return project(root, function, degree)[:0]
     parts = range(0, len(cells), _CHUNK)
     result = np.concatenate(
         [_project(cells[at : at + _CHUNK], function, own_degree) for at in parts]
@@ -66,13 +100,14 @@ def project(grid: Cells, function: PointFunction, degree: int | None = None) -> 
 
 
 def checked_degree(degree: object) -> int:
-    """A degree for which there are multiwavelets."""
+    """Return `degree` as an int, and raise unless there are multiwavelets for it."""
     if (checked := whole_number(degree, "degree")) > MOST_DEGREE:
         raise ForestError(f"degree {degree} is not offered: the degrees are 0 to {MOST_DEGREE}")
     return checked
 
 
 def _project(cells: Batch, function: PointFunction, degree: int) -> Array:
+    """Return the (n, basis, ...) coefficients of the least-squares fit of `function` in `cells`."""
     rule = Quadrature(cells, max(2 * degree + 1, 5))
     points = rule.points.reshape(-1, 3)
     values = finite(function(points), "the function's values")

@@ -27,9 +27,22 @@ from schemes.support.types import Array
 
 
 class Scales:
-    """Values on a forest, as those of the roots and the details of every refined cell.
+    """The result of `encode`: the values of the roots, and the details of every inner element.
 
-    A rank has the roots and refined cells that start in its share.
+    A rank has the roots and the inner elements that start in its share.
+
+    Attributes
+    ----------
+    grid : Forest
+        The forest that the values are on, without transition cells.
+    roots : Batch
+        This rank's roots.
+    root_values : (roots, ...) array
+        Their values.
+    cells : list of Batch
+        For each level, its inner elements.
+    details : list of (n, children - 1, ...) arrays
+        For each level, the details of its inner elements. They may be edited before `decode`.
     """
 
     def __init__(self, grid: Forest, values: ArrayLike, moments: int, degree: int | None) -> None:
@@ -47,22 +60,19 @@ class Scales:
                 )
         if not (components := prod(given.shape[1:])):
             raise ForestError("values have no components")
-        #: The forest, without transition cells.
-        self.grid = (
-            Forest(layout, grid._ranks, grid._leaves, grid.balanced)
-            if grid.transition_mode
-            else grid
-        )
-        given = transfer(given, grid, self.grid) if grid.transition_mode else given
-        self._tail, flat = given.shape[1:], given.reshape(len(given), components)
+        self.grid = grid
+        if grid.transition_mode:
+            self.grid = Forest(layout, grid._ranks, grid._leaves, grid.balanced)
+            given = transfer(given, grid, self.grid)
+        #: The shape of one cell's values.
+        self._tail = given.shape[1:]
+        flat = given.reshape(len(given), components)
         self._magnitudes = np.max(grid._ranks.gather(wavelets.magnitudes(flat)), axis=0)
 
         self._families = families = Families(self.grid)
         roots, self._tables = families.tables(flat, wavelets.restrict)
-        #: This rank's roots, and their (n, ...) values.
         self.roots = batch_of(layout, families.roots.elements())
         self.root_values = roots.reshape(len(roots), *self._tail)
-        #: For each level, its refined cells and their (n, children - 1, ...) details.
         self.cells = [batch_of(layout, parents.elements()) for parents in families.parents]
         missed = residuals(families, wavelets, roots, self._tables)
         self.details = [
@@ -79,17 +89,48 @@ class Scales:
     def significance(
         self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
     ) -> list[Array]:
-        """For each level, (n,) each cell's largest detail as a multiple of its threshold.
+        """Compare each inner element's details with their threshold.
 
-        The threshold is the tolerance times the component's `scale`, by default its largest value,
-        divided by the number of children for each level that the cell is above `max_level`.
+        The threshold is `tolerance * scale`, divided by the number of children once for each level
+        that the element is coarser than `max_level`.
+
+        Parameters
+        ----------
+        tolerance : float
+            The threshold relative to `scale`, before it is divided.
+        max_level : int, optional
+            The finest level that a leaf may have. By default it is the forest's finest.
+        scale : float or array, optional
+            The size of all components, or of each. By default it is each one's largest absolute
+            value.
+
+        Returns
+        -------
+        list of (n,) arrays
+            For each level, the largest detail of each of its `cells` as a multiple of its
+            threshold. Above 1 it is significant.
         """
         return [own.max(axis=(1, 2)) for own in self._ratios(tolerance, max_level, scale)]
 
     def thresholded(
         self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
     ) -> Scales:
-        """A copy in which the details up to their thresholds are zero."""
+        """Drop the details that are not significant.
+
+        Parameters
+        ----------
+        tolerance : float
+            The threshold relative to `scale`, as in `significance`.
+        max_level : int, optional
+            The finest level that a leaf may have, as in `significance`.
+        scale : float or array, optional
+            The size of all components, or of each, as in `significance`.
+
+        Returns
+        -------
+        Scales
+            A copy in which the details up to their thresholds are zero.
+        """
         result, ratios = copy(self), self._ratios(tolerance, max_level, scale)
         pairs = zip(self.details, ratios, strict=True)
         result.details = [own * (ratio > 1).reshape(own.shape) for own, ratio in pairs]
@@ -98,6 +139,7 @@ class Scales:
     def _ratios(
         self, tolerance: float, max_level: int | None, scale: ArrayLike | None
     ) -> list[Array]:
+        """Return for each level the (n, children - 1, components) details over their thresholds."""
         layout, scales = self.grid._layout, self._magnitudes
         finest = (
             len(self.cells) if max_level is None else layout.checked_level(max_level, "max_level")
@@ -119,10 +161,15 @@ class Scales:
         ]
 
     def _flat(self, table: Array) -> Array:
+        """Reshape `table` so that all components lie along its third axis."""
         return table.reshape(*table.shape[:2], len(self._magnitudes))
 
     def _values_on(self, target: Forest, from_details: bool) -> Array:
-        """The values on another forest, from the details or from the values that were encoded."""
+        """Return the values on the forest `target`, predicted where it is finer than `grid`.
+
+        They come from the details as they are now if `from_details`, and otherwise from the values
+        that were encoded.
+        """
         tables = self._tables
         if from_details:
             pairs = zip(self.cells, self.details, strict=True)
@@ -146,11 +193,34 @@ class Scales:
 def encode(
     grid: Forest, values: ArrayLike, moments: int = 3, *, degree: int | None = None
 ) -> Scales:
-    """Split (n, ...) cell averages into the roots' and the details of each level. Collective.
+    """Split values into those of the roots and the details of each level. Collective.
 
-    Polynomials of degree below `moments` have no details. With a `degree`, the values are
-    (n, basis, ...) DG coefficients instead, and multiwavelets take the place of `moments`.
+    Parameters
+    ----------
+    grid : Forest
+        The forest that the values are on. Transition cells are averaged onto their leaves.
+    values : (n, ...) array
+        The cell averages or, with a `degree`, the (n, basis, ...) DG coefficients.
+    moments : int
+        Polynomials of a degree below this have no details. Every mesh offers 1, 2 and 3, and
+        bricks of lines, quadrilaterals or hexahedra offer 5 too.
+    degree : int, optional
+        The degree of the DG coefficients, from 0 to 6. Multiwavelets are then used, and `moments`
+        is ignored.
 
+    Returns
+    -------
+    Scales
+        The roots' values and the details.
+
+    Raises
+    ------
+    ForestError
+        If the values are not finite or have the wrong shape, the mesh does not offer `moments`, or
+        DG coefficients are on a transitioned forest.
+
+    Examples
+    --------
     >>> import forest
     >>> scales = encode(forest.new(forest.brick(1), 2), [1, 3, 4, 4], moments=1)
     >>> scales.root_values.tolist(), [own.round(9).tolist() for own in scales.details]
@@ -161,10 +231,27 @@ def encode(
 
 @collective()
 def decode(scales: Scales) -> tuple[Forest, Array]:
-    """The forest and its values, from the roots' values and the details as they are now.
+    """Compute the cells' values from the roots' and the details as they are now. Collective.
 
-    Collective.
+    Parameters
+    ----------
+    scales : Scales
+        The result of `encode`, whose `root_values` and `details` may have been edited.
 
+    Returns
+    -------
+    grid : Forest
+        The forest `scales.grid`.
+    values : (n, ...) array
+        The values on it.
+
+    Raises
+    ------
+    ForestError
+        If the roots' values or the details have changed their shape, or are not finite.
+
+    Examples
+    --------
     >>> import forest
     >>> scales = encode(forest.new(forest.brick(1), 2), [1, 3, 4, 4], moments=1)
     >>> scales.details[1][:] = 0
@@ -186,6 +273,7 @@ def decode(scales: Scales) -> tuple[Forest, Array]:
 
 
 def _wavelets(layout: Layout, moments: int, degree: int | None) -> Wavelets:
+    """Choose the wavelets for `moments` or `degree` on this layout, or raise if it has none."""
     if degree is not None:
         return Multiwavelets(layout, checked_degree(degree))
     lattice = is_lattice(layout)
@@ -196,4 +284,6 @@ def _wavelets(layout: Layout, moments: int, degree: int | None) -> Wavelets:
         )
     if moments == 1:
         return Wavelets(layout)
-    return (LatticeWavelets if lattice and moments > 2 else LiftedWavelets)(layout, int(moments))
+    if lattice and moments > 2:
+        return LatticeWavelets(layout, int(moments))
+    return LiftedWavelets(layout, int(moments))

@@ -1,6 +1,7 @@
-"""Values on any cells, from the roots down. Cells that the forest lacks are predicted.
+"""Computing values on any elements, from the roots down. Those that the forest lacks are predicted.
 
-A first pass from fine to coarse collects the families that the stencils reach into.
+A first pass from fine to coarse collects the families that the stencils reach into. A second pass
+from coarse to fine predicts them.
 """
 
 from __future__ import annotations
@@ -16,14 +17,19 @@ from forest.multiresolution.families import Families, leaves_by_level
 from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes.support.types import Array
 
-#: Which families are predicted: only those that the forest lacks, this rank's too, or all.
+#: Which families are predicted. "missing": those that the forest lacks. "own": this rank's too, but
+#: only for comparing. "all": every one, and the tables hold the residuals to add.
 Scope = Literal["missing", "own", "all"]
 
 
 class _Step(NamedTuple):
-    #: The table's rows followed by other families', and where in that the next level's cells are.
+    """What the second pass needs to go from one level to the next finer one."""
+
+    #: The level's table, followed by rows for the other families that are needed.
     block: Array
-    slots: Array
+    #: For each element needed on the finer level, `row * width + position` in the block.
+    entries: Array
+    #: The rows of the block that are predicted, and their stencils.
     predicted: Array
     stencils: Stencils
 
@@ -31,7 +37,7 @@ class _Step(NamedTuple):
 def residuals(
     families: Families, wavelets: Wavelets, roots: Array, tables: list[Array]
 ) -> list[Array]:
-    """Each level's table less its prediction."""
+    """Return each level's table less its prediction, given the `roots`' table and the others."""
     wanted = [ElementList.join([])] * (families.depth + 1)
     guesses = [guess for _, guess in _sweep(families, wavelets, roots, tables, wanted, "own")]
     return [table - guess[: len(table)] for table, guess in zip(tables, guesses[1:], strict=True)]
@@ -45,7 +51,11 @@ def leaf_values(
     target: Forest,
     scope: Scope,
 ) -> Array:
-    """The values on another forest's leaves. The tables hold residuals if all are predicted."""
+    """Return the (n, components) values on the leaves of `target`, a forest of the same trees.
+
+    `roots` and `tables` are as `Families.tables` gives them, but in the scope "all" the tables hold
+    residuals.
+    """
     finest = int(target._layout.leaf_levels(target._leaves).max(initial=0))
     rows, wanted = zip(*leaves_by_level(target, max(target._ranks.gather(finest))), strict=True)
     result = np.empty((len(target), roots.shape[2]))
@@ -63,7 +73,11 @@ def _sweep(
     wanted: list[ElementList],
     scope: Scope,
 ) -> Iterator[tuple[Array, Array]]:
-    """For each level, the wanted cells' values, and what was predicted from the level above."""
+    """Yield for each level the values of its `wanted` elements, and the table predicted for it.
+
+    The levels come from the roots down. The prediction has a row for each family that `scope`
+    names, with this rank's first; on level 0 it is the roots' table.
+    """
     layout, steps, cells = families.layout, [], wanted[-1]
     for level in reversed(range(len(wanted) - 1)):
         if level < families.depth:
@@ -72,34 +86,37 @@ def _sweep(
             own = SortedElements.of(cells[:0], len(layout.coarse))
             table = np.empty((0, families.width, roots.shape[2]))
         rows, others, real, block = _rows(families, own, table, layout.parents(cells))
-        slots = rows * families.width + layout.ask("element_position", cells)
+        entries = rows * families.width + layout.ask("element_position", cells)
         flags = np.append(np.full(len(own), scope != "missing"), ~real | (scope == "all"))
         predicted = np.flatnonzero(flags)
         stencils = wavelets.stencils(ElementList.join([own.elements(), others])[predicted])
-        steps.append(_Step(block, slots, predicted, stencils))
+        steps.append(_Step(block, entries, predicted, stencils))
         cells = ElementList.join([wanted[level], stencils.cells])
 
     rows, _, _, block = _rows(families, families.roots, roots, cells)
     values, guess = block[:, 0].take(rows, axis=0), roots
-    for level, (block, slots, predicted, stencils) in enumerate(reversed(steps)):
+    for level, (block, entries, predicted, stencils) in enumerate(reversed(steps)):
         yield values[: len(wanted[level])], guess
         guess = stencils.predict(values[len(wanted[level]) :])
         # In the scope "own", the first predictions are only for comparing.
         skipped = len(families.parents[level]) if scope == "own" else 0
         block[predicted[skipped:]] += guess[skipped:]
-        values = block.reshape(-1, block.shape[2]).take(slots, axis=0)
+        values = block.reshape(-1, block.shape[2]).take(entries, axis=0)
     yield values, guess
 
 
 def _rows(
     families: Families, own: SortedElements, table: Array, parents: ElementList
 ) -> tuple[Array, ElementList, Array, Array]:
-    """Each parent's row; the parents that are added, which of them are real, and all rows."""
+    """Extend `table`, which has a row for each of `own`, so that it has one for all `parents`.
+
+    Return each parent's row, the parents that were added, the mask of those among them that another
+    rank has, and the extended table. The rows of parents that no rank has are zero.
+    """
     rows = own.find(parents)
     missing = np.flatnonzero(rows < 0)
     others = parents[missing].sorted_unique()
-    rows[missing] = len(own) + SortedElements.of(others, len(own.offsets) - 1).find(
-        parents[missing]
-    )
+    added = SortedElements.of(others, len(own.offsets) - 1)
+    rows[missing] = len(own) + added.find(parents[missing])
     real, theirs = families.fetch(own, table, others)
     return rows, others, real, np.concatenate([table, theirs])

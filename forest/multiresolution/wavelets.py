@@ -1,4 +1,7 @@
-"""Box wavelets, which all others build on."""
+"""Box wavelets, which all others build on.
+
+Equation numbers are those of the multiresolution paper.
+"""
 
 from __future__ import annotations
 
@@ -17,37 +20,41 @@ from schemes.support.types import Array
 
 
 class Stencils(NamedTuple):
-    """What predicts the children of some cells."""
+    """How to predict the children of n parents from elements of the parents' level."""
 
+    #: The m elements whose values are needed. They may repeat, and need not be in the forest.
     cells: ElementList
-    #: From those cells' (n, components) values to a table of the children's.
+    #: A function from their (m, components) values to the (n, width, components) children's.
     predict: Callable[[Array], Array]
 
 
 class Wavelets:
-    """One vanishing moment: a child is predicted to have its parent's value.
+    """Box wavelets, with one vanishing moment: a child is predicted to have its parent's value.
 
-    Tables are as in `Families`. A family of m has m - 1 details, and zeros up to the width.
+    A *table* is an (n, width, components) array with the values of n families, as in `Families`.
+    A *residual* is a child's value less its prediction. A family of m children has m - 1 details,
+    followed by zeros up to width - 1.
     """
 
+    #: Polynomials of a degree below this have no details.
     moments = 1
-    #: The degree of grading that keeps the stencils' cells in the forest, away from walls.
+    #: The degree of grading that keeps the stencils' elements in the forest, away from walls.
     grading = 1
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.width = layout, layout.tables.width
 
     def stencils(self, parents: ElementList) -> Stencils:
-        """For these cells of one level."""
+        """Return the stencils that predict the children of `parents`, which have one level."""
         is_child = self.fractions(parents)[:, :, None] > 0
         return Stencils(parents, lambda values: values[:, None] * is_child)
 
-    def around(self, cells: ElementList) -> ElementList:
-        """Sorted cells of one level, with those that touch them."""
+    def with_neighbors(self, cells: ElementList) -> ElementList:
+        """Return `cells`, which have one level, and all of that level that touch them, sorted."""
         return touching(self.layout, cells)
 
     def restrict(self, parents: ElementList, table: Array) -> Array:
-        """The parents' values."""
+        """Return the (n, components) values of `parents`, from the `table` of their children's."""
         fractions, result = self.fractions(parents), np.zeros((len(table), table.shape[2]))
         # Summed child by child, so that the result does not depend on the batch.
         for position in range(self.width):
@@ -55,7 +62,7 @@ class Wavelets:
         return result
 
     def details(self, parents: ElementList, residuals: Array) -> Array:
-        """The (n, width - 1, components) wavelet coefficients of what prediction misses."""
+        """Turn a table of `residuals` into the (n, width - 1, components) details of `parents`."""
         result = np.zeros((len(parents), self.width - 1, residuals.shape[2]))
         for rule, at in self.by_rule(parents):
             count = len(rule.children)
@@ -63,7 +70,7 @@ class Wavelets:
         return result
 
     def residuals(self, parents: ElementList, details: Array) -> Array:
-        """The inverse of `details`."""
+        """Turn the `details` of `parents` back into a table of residuals."""
         result = np.zeros((len(parents), self.width, details.shape[2]))
         for rule, at in self.by_rule(parents):
             count = len(rule.children)
@@ -71,11 +78,11 @@ class Wavelets:
         return result
 
     def magnitudes(self, values: Array) -> Array:
-        """For each component, what its details are measured against."""
+        """Return the size against which details are measured, for each column of `values`."""
         return np.array([abs(column).max(initial=0) for column in values.T])
 
     def fractions(self, parents: ElementList) -> Array:
-        """(n, width) each child's share of its family's volume."""
+        """Return the (n, width) fraction of its family's volume for each child of `parents`."""
         result = np.zeros((len(parents), self.width))
         if self.layout.is_affine:
             for rule, at in self.by_rule(parents):
@@ -86,12 +93,12 @@ class Wavelets:
         return result / result.sum(axis=1, keepdims=True)
 
     def children(self, parents: ElementList) -> tuple[Batch, Array, Array]:
-        """All children, with each one's row and column in a table."""
+        """Return all children of `parents`, with each one's row and column in a table."""
         children, rows = batch_of(self.layout, parents).children()
         return children, rows, children._listed().ask("element_position")
 
     def by_rule(self, parents: ElementList) -> Iterator[tuple[RefinementRule, Array | slice]]:
-        """Each rule, with the cells that it refines."""
+        """Yield each refinement rule, with the indices of the `parents` that it refines."""
         for group, at in self.layout.each(parents.trees):
             if len(group.scheme.rules) == 1:
                 yield group.scheme.rules[0], at
@@ -101,11 +108,14 @@ class Wavelets:
                 yield rule, rows[shapes == rule.cell.code]
 
     def _masks(self, rule: RefinementRule, parents: ElementList) -> tuple[Array, Array]:
-        """The matrices to and from the details: equations (13) and (14)."""
+        """Return the matrices from residuals to details and back, by equations (13) and (14).
+
+        All `parents` must have this `rule`. Unless the layout is affine, each has its own matrices.
+        """
         count = len(rule.children)
         fractions = rule.fractions if self.layout.is_affine else self.fractions(parents)[:, :count]
         roots, even = np.sqrt(fractions)[..., None, :], count**-0.5
-        # Turn the basis for equal volumes, so that it is at right angles to these roots.
+        # Rotate the basis for equal volumes, so that it is at right angles to these square roots.
         basis = _even_basis(count)
         tilt = (basis * roots).sum(axis=-1, keepdims=True) / (
             1 + even * roots.sum(-1, keepdims=True)
@@ -116,7 +126,10 @@ class Wavelets:
 
 @cache
 def _even_basis(count: int) -> Array:
-    """Orthonormal rows that sum to 0: Walsh's if there are such, and otherwise cosines."""
+    """Return `count` - 1 orthonormal rows of length `count` that each sum to 0.
+
+    They are Walsh functions if `count` is a power of two, and otherwise cosines.
+    """
     types, children = np.arange(1, count)[:, None], np.arange(count)
     if count & (count - 1):
         return np.cos(np.pi * types * (children + 0.5) / count) * (2 / count) ** 0.5
