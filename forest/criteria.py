@@ -30,14 +30,31 @@ from schemes.support.types import Array
 
 __all__ = ["cut_by", "holding", "inside_ball", "inside_box", "near_sphere"]
 
+#: A criterion: a function from n cells to the (n,) mask of those to refine.
 Marker = Callable[[Cells], Array]
-#: Takes cells, their corners and margins, pairs of a cell and a box, and the cells' marks, which it sets.
+#: A function `judge(cells, corners, margins, rows, found, marks)`. For each pair of the cell
+#: `rows[i]` and the item `found[i]`, whose boxes meet, it sets the cell's mark if the two do.
+#: `margins` say how far each cell may bulge beyond its corners.
 _PairJudge = Callable[[CellList, Array, Array, Array, Array, Array], None]
 
 
 def inside_ball(center: ArrayLike, radius: float) -> Marker:
-    """Marks the cells whose centre lies within `radius` of `center`.
+    """Make a criterion that marks the cells whose centre lies in a ball.
 
+    Parameters
+    ----------
+    center : (3,) array
+        The ball's centre. Missing coordinates are zero.
+    radius : float
+        The ball's radius. Its surface counts as inside.
+
+    Returns
+    -------
+    function
+        A criterion for `adapt`, from n cells to their (n,) boolean marks.
+
+    Examples
+    --------
     >>> import forest
     >>> inside_ball([0], 0.4)(forest.new(forest.brick(4))).tolist()
     [True, True, False, False]
@@ -47,10 +64,26 @@ def inside_ball(center: ArrayLike, radius: float) -> Marker:
 
 
 def inside_box(lower: ArrayLike, upper: ArrayLike) -> Marker:
-    """Marks the cells whose centre lies between two corners.
+    """Make a criterion that marks the cells whose centre lies in a box.
 
-    Bounds may be infinite. One number stands for all axes, and axes left out are not bounded.
+    Parameters
+    ----------
+    lower, upper : float or (3,) array
+        The box's lowest and highest corner, which may be infinite. One number stands for all axes,
+        and axes left out are not bounded.
 
+    Returns
+    -------
+    function
+        A criterion for `adapt`, from n cells to their (n,) boolean marks.
+
+    Raises
+    ------
+    ForestError
+        If `lower` is above `upper` on some axis, or either is NaN.
+
+    Examples
+    --------
     >>> import forest
     >>> inside_box(0, [0.2])(forest.new(forest.brick(4))).tolist()
     [True, False, False, False]
@@ -62,8 +95,24 @@ def inside_box(lower: ArrayLike, upper: ArrayLike) -> Marker:
 
 
 def near_sphere(center: ArrayLike, radius: float, width: float = 0.5) -> Marker:
-    """Marks the cells whose centre is closer to a sphere's surface than `width` cell diameters.
+    """Make a criterion that marks the cells whose centre is near the surface of a sphere.
 
+    Parameters
+    ----------
+    center : (3,) array
+        The sphere's centre. Missing coordinates are zero.
+    radius : float
+        The sphere's radius.
+    width : float
+        A cell is marked if its centre is closer to the surface than so many of its own diameters.
+
+    Returns
+    -------
+    function
+        A criterion for `adapt`, from n cells to their (n,) boolean marks.
+
+    Examples
+    --------
     >>> import forest
     >>> near_sphere([0], 0.6)(forest.new(forest.brick(4))).tolist()
     [False, False, True, False]
@@ -74,8 +123,20 @@ def near_sphere(center: ArrayLike, radius: float, width: float = 0.5) -> Marker:
 
 
 def holding(points: ArrayLike) -> Marker:
-    """Marks the cells that hold any of the (n, 3) points. One on a face is in both its cells.
+    """Make a criterion that marks the cells that hold any of some points.
 
+    Parameters
+    ----------
+    points : (m, 3) array
+        The points. Missing columns are zero. A point on a face is in both its cells.
+
+    Returns
+    -------
+    function
+        A criterion for `adapt`, from n cells to their (n,) boolean marks.
+
+    Examples
+    --------
     >>> import forest
     >>> holding([[0.5]])(forest.new(forest.brick(4))).tolist()
     [False, True, True, False]
@@ -86,11 +147,28 @@ def holding(points: ArrayLike) -> Marker:
 
 
 def cut_by(surface: Any) -> Marker:
-    """Marks the cells that a surface passes through or touches.
+    """Make a criterion that marks the cells that a surface passes through or touches.
 
-    `surface` is a pyvista dataset, or the path of a file that pyvista reads, such as an STL file.
-    Its lines count too, and of its solids the boundary. A warped cell counts as its convex hull.
+    A warped cell counts as its convex hull.
 
+    Parameters
+    ----------
+    surface : pyvista.DataSet or path
+        The surface, or a file that pyvista reads, such as an STL file. Its lines count too, and so
+        does the boundary of its solids.
+
+    Returns
+    -------
+    function
+        A criterion for `adapt`, from n cells to their (n,) boolean marks.
+
+    Raises
+    ------
+    ForestError
+        If the file cannot be read, or the surface has no faces and no lines.
+
+    Examples
+    --------
     >>> import forest, pyvista
     >>> cut_by(pyvista.Sphere(radius=0.6))(forest.new(forest.brick(4))).tolist()
     [False, False, True, False]
@@ -100,7 +178,8 @@ def cut_by(surface: Any) -> Marker:
     return partial(_where_boxes_meet, tree, partial(_mark_cut, triangles))
 
 
-# The criteria are no closures, so that they can be sent to other processes.
+# The criteria are partials of these functions, since nested functions cannot be pickled and sent
+# to other processes.
 
 
 def _inside_ball(middle: Array, radius: float, cells: Cells) -> Array:
@@ -117,7 +196,7 @@ def _near_sphere(middle: Array, radius: float, width: float, cells: Cells) -> Ar
 
 
 def _where_boxes_meet(tree: BoxTree, judge: _PairJudge, cells: Cells) -> Array:
-    """Has `judge` look at the pairs of a cell and a box of the tree that meets the cell's own."""
+    """Return the marks that `judge` sets, given each cell and the boxes in `tree` that it meets."""
     marks = np.zeros(len(as_cells(cells, "cells")), bool)
     coarse = cells._layout.coarse
 
@@ -144,10 +223,13 @@ def _mark_holders(
     found: Array,
     marks: Array,
 ) -> None:
-    marks[rows[in_straight_cells(cells, corners, rows, points[found])[1] < np.inf]] = True
+    """Mark the cell `rows[i]` if it holds `points[found[i]]`. See `_PairJudge`."""
+    _, misses = in_straight_cells(cells, corners, rows, points[found])
+    marks[rows[misses < np.inf]] = True
     if cells.layout.curving.is_curved:
         rows, found = rows[~marks[rows]], found[~marks[rows]]
-        marks[rows[in_curved_cells(cells, margins, rows, points[found])[1] < np.inf]] = True
+        _, misses = in_curved_cells(cells, margins, rows, points[found])
+        marks[rows[misses < np.inf]] = True
 
 
 def _mark_cut(
@@ -159,11 +241,13 @@ def _mark_cut(
     found: Array,
     marks: Array,
 ) -> None:
+    """Mark the cell `rows[i]` if it meets `triangles[found[i]]`. See `_PairJudge`."""
     shapes = cells.shapes()
     mark_cut_cells(corners, shapes, margins, rows, triangles[found], marks)
 
 
 def _triangles(surface: Any) -> Array:
+    """Return the (n, 3, 3) corners of the triangles of `surface`. A line repeats its end."""
     import pyvista
 
     if isinstance(surface, str | PathLike):
@@ -190,11 +274,13 @@ def _triangles(surface: Any) -> Array:
 
 
 def _distances(cells: Cells, point: Array) -> Array:
+    """Return the distance of each cell's centre from `point`."""
     arms = as_cells(cells, "cells").centers - point
     return np.sqrt(np.einsum("ij,ij->i", arms, arms))
 
 
 def _point(value: ArrayLike, name: str) -> Array:
+    """Return the argument `name` as a (3,) point, with zeros for missing coordinates."""
     array = finite(value, name)
     if array.ndim != 1 or not 1 <= len(array) <= 3:
         raise ForestError(f"{name} must be a point of up to three coordinates, not {value!r}")
@@ -202,6 +288,7 @@ def _point(value: ArrayLike, name: str) -> Array:
 
 
 def _bounds(value: ArrayLike, name: str, missing: float) -> Array:
+    """Return the argument `name` as one bound or three, with `missing` for axes left out."""
     array = numbers(value, name).astype(float)
     if array.ndim > 1 or array.size > 3:
         raise ForestError(f"{name} must be a number or up to three, not {value!r}")
