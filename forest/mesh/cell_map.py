@@ -18,10 +18,17 @@ from schemes.support.types import Array
 
 
 class CellMap:
-    """Maps elements of a forest's trees, on any level, to rows. It starts empty.
+    """A hash map from elements of a forest's trees, on any level, to rows. It starts empty.
 
-    Every call takes a forest or a batch of cells, and a subelement stands for its leaf.
+    Its methods take a forest or a batch of cells, in which a subelement stands for its leaf.
 
+    Parameters
+    ----------
+    grid : Forest
+        A forest with the coarse mesh and the schemes that the elements will have.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.new(forest.brick((1, 1)), level=1)
     >>> known = forest.CellMap(grid)
@@ -41,7 +48,7 @@ class CellMap:
         return f"<CellMap of {len(self):,} cells on levels {self.levels}>"
 
     def __iter__(self) -> Iterator[tuple[int, Batch, Array]]:
-        """Each level that has cells, from coarse to fine, with what `on_level` gives."""
+        """Yield each level that has cells, from coarse to fine, with what `on_level` returns."""
         return ((level, *self.on_level(level)) for level in self.levels)
 
     @property
@@ -51,7 +58,20 @@ class CellMap:
 
     @names_memory_errors
     def insert(self, cells: Cells, rows: ArrayLike | None = None) -> None:
-        """Give the cells these (n,) rows, in place of any they had. Without rows, 0 to n - 1."""
+        """Give each of `cells` a row, which replaces any that it had.
+
+        Parameters
+        ----------
+        cells : Forest or Batch
+            The n cells to insert.
+        rows : (n,) int array, optional
+            Their rows. By default these are 0 to n - 1.
+
+        Raises
+        ------
+        ForestError
+            If a row is negative or no integer, or the cells have another coarse mesh or scheme.
+        """
         parts = list(self._by_level(cells))
         rows = per_cell(np.arange(len(cells)) if rows is None else rows, len(cells), "rows")
         if len(rows) and (rows.dtype.kind not in "iu" or rows.astype(np.int64).min() < 0):
@@ -60,13 +80,30 @@ class CellMap:
             table.insert(elements, rows[at].astype(np.int64))
 
     def remove(self, cells: Cells) -> None:
-        """Take out those of the cells that are in the map."""
+        """Take `cells` out of the map.
+
+        Parameters
+        ----------
+        cells : Forest or Batch
+            The cells to remove. Those that are not in the map are ignored.
+        """
         for table, _, elements in self._by_level(cells):
             table.remove(elements)
 
     @names_memory_errors
     def find(self, cells: Cells) -> Array:
-        """(n,) each cell's row, or -1."""
+        """Look up the rows of `cells`.
+
+        Parameters
+        ----------
+        cells : Forest or Batch
+            The n cells to look for.
+
+        Returns
+        -------
+        (n,) int array
+            Each cell's row, or -1 if it is not in the map.
+        """
         rows = np.empty(len(as_cells(cells, "cells")), np.int64)
         for table, at, elements in self._by_level(cells):
             rows[at] = table.find(elements)
@@ -74,12 +111,26 @@ class CellMap:
 
     @names_memory_errors
     def on_level(self, level: int) -> tuple[Batch, Array]:
-        """The cells of one level along the curve, and their rows."""
+        """List what the map holds on one level.
+
+        Parameters
+        ----------
+        level : int
+            The level to list.
+
+        Returns
+        -------
+        cells : Batch
+            The n cells of that level, along the curve.
+        rows : (n,) int array
+            Their rows.
+        """
         table = self._tables[self._layout.checked_level(level, "level")]
         elements = table.items()[0].sorted_unique()
         return batch_of(self._layout, elements), table.find(elements)
 
     def _by_level(self, cells: Cells) -> Iterator[tuple[HashTable, Array, ElementList]]:
+        """Yield for each level among `cells` its table, their indices, and their elements."""
         if not as_cells(cells, "cells")._layout.is_like(self._layout):
             raise ForestError("the cells belong to another coarse mesh or scheme than the map")
         elements = cells._listed().leaves

@@ -24,15 +24,18 @@ from schemes.support.errors import ForestWarning
 from schemes.support.runs import offsets_of, runs_from
 from schemes.support.types import Array
 
-#: By shape code.
+#: VTK's number for each shape, by shape code.
 VTK_TYPES = np.array([3, 5, 9, 10, 12, 13, 14], np.uint8)
 
-#: Nodes, connectivity in two orders, the built-in fields, and what is computed on the way.
+#: This covers the nodes, the connectivity in two orders, the built-in fields, and temporaries.
 BYTES_PER_CELL = 350
 
 
 class TaggedFaces(NamedTuple):
-    """Faces are numbered as the cell's shape numbers them, with its corners as they are written."""
+    """The written cell, the local face and the tag of each tagged face.
+
+    Faces are numbered as the cell's shape numbers them, with its corners as they are written.
+    """
 
     cells: Array
     faces: Array
@@ -42,8 +45,12 @@ class TaggedFaces(NamedTuple):
 class Export:
     """Merged points, and right-handed cells along the curve in the corner order of Gmsh and VTK.
 
-    `for_vtk` turns prisms as the installed VTK wants them. If `joined`, the ranks' points are one
-    list, of which this rank has a part; that is collective, and so is `as_simplices`.
+    With `as_simplices`, the cells are cut into triangles or tetrahedra. With `for_vtk`, prisms are
+    numbered as the installed VTK wants them. With `joined`, the points of all ranks form one list,
+    of which this rank has a part. `joined` and `as_simplices` make the construction collective.
+
+    Cell i has the shape code `shapes[i]` and the VTK type `types[i]`. Its entries in
+    `connectivity`, from `offsets[i]` to `offsets[i + 1]`, are indices of points.
     """
 
     def __init__(
@@ -55,34 +62,31 @@ class Export:
         for_vtk: bool = True,
         joined: bool = False,
     ) -> None:
-        given = {n: _plain(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
+        given = {n: _storable(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
         require_memory(len(grid), BYTES_PER_CELL * (4 if as_simplices else 1), "the output")
         _warn_of_inverted(grid)
         _warn_of_hidden_labels(grid, given)
         self._grid, self.ranks, self.coarse = grid, grid._ranks, grid.coarse
-        self.fields, self.given = _own_fields(grid) | given, list(given)
+        #: All fields, the built-in ones included, and the names of those that the user gave.
+        self.fields, self.given = _built_in_fields(grid) | given, list(given)
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
         self._nodes = numbered = nodes(grid) if joined or as_simplices else Nodes(grid)
+        #: For simplices, the forest's cell that each is part of.
         self._sources: Array | None = None
         self.regions = Batch(grid._listed()).regions
         if as_simplices:
             self.points, connectivity, cells = cut_into_simplices(grid, numbered)
-            self._local, self._sources, self.regions = (
-                connectivity.ravel(),
-                cells,
-                self.regions[cells],
-            )
+            self._local, self._sources = connectivity.ravel(), cells
+            self.regions = self.regions[cells]
             self.shapes = np.full(len(cells), (LINE, TRI, TET)[grid.coarse.dim - 1].code)
             self.fields = {name: values[cells] for name, values in self.fields.items()}
         else:
             has_wedges = for_vtk and PRISM in grid._layout.shapes
             flipped = (PRISM.name,) if has_wedges and not _wedges_follow_gmsh() else ()
-            (self.shapes, self._local), self.points = (
-                numbered._in_file_order(flipped),
-                numbered.points,
-            )
-        self.connectivity = self._joined() if joined and self.ranks.size > 1 else self._local
+            self.shapes, self._local = numbered._in_file_order(flipped)
+            self.points = numbered.points
+        self.connectivity = self._join_ranks() if joined and self.ranks.size > 1 else self._local
         self.offsets = offsets_of(VERTEX_COUNTS.take(self.shapes))
         self.types = VTK_TYPES.take(self.shapes)
 
@@ -90,20 +94,24 @@ class Export:
         return len(self.shapes)
 
     def corners(self, cells: Array, shape: Shape, vertices: list[int] | None = None) -> Array:
-        """The points of cells of one shape in file order, or those at these of its vertices."""
+        """Return the (n, corners) point indices of `cells`, which all have this `shape`.
+
+        They come in the file's order or, if `vertices` of the shape are given, in the order of
+        those.
+        """
         columns = np.arange(len(shape.vertices))
         columns = columns if vertices is None else np.argsort(shape.file_order)[vertices]
         return self.connectivity[self.offsets[cells, None] + columns]
 
     def by_shape(self, cells: Array) -> Iterator[tuple[Shape, Array]]:
-        """Each shape among some cells, with the positions of those that have it."""
+        """Yield each shape among `cells`, with the indices into `cells` of those that have it."""
         codes = self.shapes[cells]
         for code in np.flatnonzero(np.bincount(codes)):
             yield SHAPES[code], np.flatnonzero(codes == code)
 
     @cached_property
     def tagged(self) -> TaggedFaces:
-        """The written faces that have a tag: those whose points are all in a tagged face."""
+        """The written faces that have a tag: those whose points all belong to a tagged face."""
         cells, faces, tags = tagged_faces(self._grid)
         shapes = self._grid._pick(cells).shapes()
         points = self._nodes.connectivity[cells[:, None], FACE_VERTICES[shapes, faces]]
@@ -120,8 +128,11 @@ class Export:
                 found.append((cells[rows], np.full(len(rows), face), tags[rows]))
         return TaggedFaces(*map(np.concatenate, zip(*found, strict=True)))
 
-    def _joined(self) -> Array:
-        """Keeps the owned points. Those that simplices add follow their rank's others."""
+    def _join_ranks(self) -> Array:
+        """Keep only the points that this rank owns, and return the connectivity in global numbers.
+
+        The points that cutting into simplices has added follow the other points of their rank.
+        """
         numbered, rank = self._nodes, self.ranks.rank
         added = len(self.points) - len(numbered)
         is_own = np.append(numbered.owners == rank, np.ones(added, bool))
@@ -131,8 +142,8 @@ class Export:
         return np.append(numbers, counts[: rank + 1].sum() - added + np.arange(added))[self._local]
 
 
-def _plain(array: Array) -> Array:
-    """With one or two dimensions, in a type that files have."""
+def _storable(array: Array) -> Array:
+    """Return `array` with one or two dimensions, and in a type that files can hold."""
     dtype = array.dtype.newbyteorder("=")
     if dtype.kind == "f":
         dtype = np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
@@ -140,7 +151,8 @@ def _plain(array: Array) -> Array:
     return array.reshape(len(array), prod(array.shape[1:])) if array.ndim > 2 else array
 
 
-def _own_fields(grid: Forest) -> dict[str, Array]:
+def _built_in_fields(grid: Forest) -> dict[str, Array]:
+    """Return the fields that every export has, such as the level and the tree."""
     cells = Batch(grid._listed())  # so that the forest does not keep these arrays
     fields = {"level": cells.levels, "tree": cells.trees, "region": cells.regions}
     fields["rank"] = np.full(len(cells), grid._ranks.rank)
@@ -149,6 +161,7 @@ def _own_fields(grid: Forest) -> dict[str, Array]:
 
 
 def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
+    """Warn if one of the `given` fields has the name under which regions or tags are written."""
     for name, labels in ("region", "regions"), ("face_tags", "face_tags"):
         is_hidden = name in given and getattr(grid.coarse, labels).any()
         if is_hidden and not np.array_equal(given[name], grid.regions):
@@ -157,7 +170,7 @@ def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
 
 
 def _warn_of_inverted(grid: Forest) -> None:
-    """Renumbering would only hide these: they overlap their neighbours."""
+    """Warn of inverted solids. They overlap their neighbours, so renumbering would only hide it."""
     if grid.coarse.dim < 3 or grid.coarse._is_affine:
         return
     cells = grid._listed()
@@ -173,7 +186,10 @@ def _warn_of_inverted(grid: Forest) -> None:
 
 @cache
 def _wedges_follow_gmsh() -> bool:
-    """VTK changed which way round a wedge is positive, so ask the one that is installed."""
+    """Return whether the installed VTK takes a prism in Gmsh's corner order as positive.
+
+    VTK has changed its mind on this between versions.
+    """
     import pyvista
 
     wedge = pyvista.UnstructuredGrid({VTK_TYPES[PRISM.code]: np.arange(6)[None]}, PRISM.coords)

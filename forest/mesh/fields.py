@@ -1,4 +1,4 @@
-"""Named per-cell arrays, checked."""
+"""Checks on fields, which are named arrays with a row for each cell."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ Fields = Mapping[str, ArrayLike]
 
 
 def checked_fields(fields: Fields | None, count: int, kinds: str = "biuf") -> dict[str, Array]:
-    """Fields as arrays of numbers with a value or a row for each cell."""
+    """Return `fields` as arrays with a value or a row for each of `count` cells, or raise.
+
+    `kinds` lists the kinds of NumPy dtype that are allowed.
+    """
     if not isinstance(fields, Mapping | None):
         raise ForestError('fields must map names to arrays, as in {"pressure": values}')
     checked = {}
@@ -30,7 +33,10 @@ def checked_fields(fields: Fields | None, count: int, kinds: str = "biuf") -> di
 
 
 def agreed_fields(fields: dict[str, Array], ranks: Ranks) -> dict[str, Array]:
-    """The fields in one order and type on all ranks, also on those without cells. Collective."""
+    """Return `fields` in the same order and with the same types on all ranks. Collective.
+
+    A rank without cells takes the types and row shapes of the others.
+    """
     gathered = ranks.gather({name: (v.dtype.str, v.shape) for name, v in fields.items()})
     if any(theirs.keys() != fields.keys() for theirs in gathered):
         raise ForestError("all ranks must give fields of the same names")

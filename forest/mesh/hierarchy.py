@@ -13,7 +13,17 @@ from forest.support.memory import cached_array, names_memory_errors
 
 
 class CellHierarchy:
-    """`leaves[l]` and `antes[l]` are the batches of level l's cells that are whole, and split."""
+    """The leaves and inner elements of a forest by level, as `hierarchy` lists them.
+
+    Attributes
+    ----------
+    leaves : list of Batch
+        For each level, its leaves along the curve.
+    antes : list of Batch
+        For each level, its inner elements along the curve. The finest level has none.
+    indices : list of int arrays
+        For each level, the index in the forest of each leaf, or of its first subelement.
+    """
 
     def __init__(self, grid: Forest) -> None:
         self._grid, layout = grid, as_forest(grid)._layout.in_mode(None)
@@ -21,7 +31,6 @@ class CellHierarchy:
         self.antes = [batch_of(layout, elements) for elements in (*inner, ElementList.join([]))]
         rows = [np.flatnonzero(levels == level) for level in range(len(self.antes))]
         self.leaves = [batch_of(layout, grid._leaves[own]) for own in rows]
-        #: For each level, the index in the forest of each leaf, or of its first subelement.
         self.indices = [grid._first_cells[own] for own in rows]
 
     def __len__(self) -> int:
@@ -35,7 +44,7 @@ class CellHierarchy:
 
     @cached_array
     def leaf_map(self) -> CellMap:
-        """Maps each leaf to its entry in `indices`."""
+        """A map from each leaf to its entry in `indices`."""
         found = CellMap(self._grid)
         for cells, rows in zip(self.leaves, self.indices, strict=True):
             found.insert(cells, rows)
@@ -43,7 +52,7 @@ class CellHierarchy:
 
     @cached_array
     def ante_map(self) -> CellMap:
-        """Maps each ante cell to its number, counting level after level from the roots."""
+        """A map from each inner element to its number, counted level by level from the roots."""
         found = CellMap(self._grid)
         for cells in self.antes:
             found.insert(cells, len(found) + np.arange(len(cells)))
@@ -52,10 +61,20 @@ class CellHierarchy:
 
 @names_memory_errors
 def hierarchy(grid: Forest) -> CellHierarchy:
-    """The leaves, and the ante cells that were refined to make them, by level.
+    """List a forest's leaves and inner elements, level by level.
 
-    Each rank gets its own leaves and their ancestors.
+    Parameters
+    ----------
+    grid : Forest
+        The forest. A transition cell counts as one leaf.
 
+    Returns
+    -------
+    CellHierarchy
+        This rank's own leaves, and their ancestors.
+
+    Examples
+    --------
     >>> import forest
     >>> found = forest.hierarchy(forest.adapt(forest.new(forest.brick((2, 1))), [0, 1]))
     >>> [len(cells) for cells in found.leaves], [len(cells) for cells in found.antes]

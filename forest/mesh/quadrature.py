@@ -22,18 +22,26 @@ MOST_DEGREE = 40
 
 
 class Quadrature(Value):
-    """The integral of f over cell i is `sum(weights[i] * f(points[i]))`."""
+    """Points and weights in cells, as `quadrature` makes them.
+
+    The integral of f over cell i is `sum(weights[i] * f(points[i]))`.
+
+    Attributes
+    ----------
+    shapes : list of str
+        The names of the shapes that the cells may have.
+    reference_points : (shapes, q, 3) array
+        The points in each of those reference cells.
+    """
 
     def __init__(self, cells: Cells, degree: int) -> None:
         layout = cells._layout
-        degree = checked_degree(degree) + (layout.coarse.dim - 1) * (not layout.is_affine)
-        self._cells, self._rules = (
-            cells,
-            [cell_quadrature_rule(shape, degree) for shape in layout.shapes],
-        )
-        #: The names of the shapes that the cells may have.
+        degree = checked_degree(degree)
+        if not layout.is_affine:
+            degree += layout.coarse.dim - 1  # for the Jacobian, which varies over a cell
+        self._cells = cells
+        self._rules = [cell_quadrature_rule(shape, degree) for shape in layout.shapes]
         self.shapes = [shape.name for shape in layout.shapes]
-        #: (shapes, q, 3) the points in each of those reference cells.
         self.reference_points = read_only(np.array([points for points, _ in self._rules]))
         require_memory(len(cells), 32 * self.reference_points.shape[1], f"degree {degree}")
 
@@ -64,7 +72,7 @@ class Quadrature(Value):
 
     @cached_array
     def weights(self) -> Array:
-        """(n, q) the rule's weights times the volume element."""
+        """(n, q) the quadrature rule's weights times the volume element."""
 
         def weigh(shape: Shape, rule: tuple[Array, Array], corners: Array, flipped: Array) -> Array:
             first, *others = np.moveaxis(_jacobians(shape, rule[0], corners), -1, 0)
@@ -80,6 +88,11 @@ class Quadrature(Value):
         tail: tuple[int, ...],
         formula: Callable[[Shape, tuple[Array, Array], Array, Array], Array],
     ) -> Array:
+        """Return an (n, q, *tail) array, which `formula` fills for some cells of a shape at a time.
+
+        It gets the shape, the points and weights of its quadrature rule, the cells' corners, and
+        whether each cell is mirrored.
+        """
         result = np.empty((len(self._cells), self.reference_points.shape[1], *tail))
 
         def fill(at: slice, corners: Array, cells: CellList) -> None:
@@ -94,10 +107,28 @@ class Quadrature(Value):
 
 
 def quadrature(grid: Cells, degree: int) -> Quadrature:
-    """Points and weights that integrate polynomials up to `degree` over each cell exactly.
+    """Make points and weights that integrate polynomials over each cell exactly.
 
-    `grid` is a forest or a batch of its cells. Distorted meshes get more points, for the Jacobian.
+    Parameters
+    ----------
+    grid : Forest or Batch
+        The cells to integrate over.
+    degree : int
+        The highest degree of the polynomials, from 0 to 40. Distorted meshes get more points than
+        that needs, for the Jacobian.
 
+    Returns
+    -------
+    Quadrature
+        The points in space and in the reference cells, with weights and Jacobians.
+
+    Raises
+    ------
+    ForestError
+        If `degree` is out of range, or the points would not fit into memory.
+
+    Examples
+    --------
     >>> import forest
     >>> rule = forest.quadrature(forest.new(forest.brick((1, 1), "tri"), 1), degree=2)
     >>> float((rule.weights * rule.points[:, :, 0] ** 2).sum().round(12))
@@ -107,12 +138,13 @@ def quadrature(grid: Cells, degree: int) -> Quadrature:
 
 
 def checked_degree(degree: object) -> int:
-    """A degree for which there are rules."""
+    """Return `degree` as an int, or raise if there are no quadrature rules for it."""
     if (checked := whole_number(degree, "degree")) > MOST_DEGREE:
         raise ForestError(f"degree must be at most {MOST_DEGREE}, not {degree}")
     return checked
 
 
 def _jacobians(shape: Shape, points: Array, corners: Array) -> Array:
+    """Return the (n, q, 3, dim) Jacobians at q reference `points` of cells with these `corners`."""
     arms = corners - corners[:, :1]  # so that small cells far from the origin keep their digits
     return np.tensordot(arms, shape.gradients(points), (1, 1)).swapaxes(1, 2)

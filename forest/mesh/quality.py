@@ -19,6 +19,7 @@ from schemes.reference.shapes import SHAPES
 from schemes.support.runs import group_by
 from schemes.support.types import Array
 
+#: The histogram has so many bins between 0 and 1.
 BINS = 10
 
 
@@ -28,13 +29,14 @@ class ShapeQuality(NamedTuple):
     cells: int
     minimum: float
     mean: float
-    #: How many cells have a quality of at most 0, and how many one in each tenth up to 1.
+    #: How many cells have a quality of at most 0.
     inverted: int
+    #: How many have a quality in each tenth from 0 to 1.
     histogram: list[int]
 
 
 class CellQuality(NamedTuple):
-    """One of the worst cells, by its index among those of all ranks."""
+    """One of the worst cells. `cell` is its index among the cells of all ranks."""
 
     quality: float
     cell: int
@@ -44,7 +46,20 @@ class CellQuality(NamedTuple):
 
 @dataclass(frozen=True)
 class QualitySummary:
-    """Figures by the name of the shape, and the worst cells from the worst up."""
+    """The quality of a forest in a few figures, as `quality_summary` computes them.
+
+    Attributes
+    ----------
+    metric : str
+        The name of the measure.
+    shapes : dict
+        By the name of each shape, a named tuple of `cells`, `minimum`, `mean`, `inverted` and
+        `histogram`. `inverted` counts the cells of quality at most 0, and `histogram` those in each
+        tenth from 0 to 1.
+    worst : list
+        The worst cells, from the worst up, as named tuples of `quality`, `cell`, `shape` and
+        `center`. `cell` is the index among the cells of all ranks.
+    """
 
     metric: str
     shapes: dict[str, ShapeQuality]
@@ -56,7 +71,13 @@ class QualitySummary:
         return min(own.minimum for own in self.shapes.values())
 
     def to_dict(self) -> dict[str, Any]:
-        """The same in plain values, as for JSON."""
+        """Convert the summary to plain values, as for JSON.
+
+        Returns
+        -------
+        dict
+            The entries "metric", "cells", "minimum", "shapes" and "worst".
+        """
         return {
             "metric": self.metric,
             "cells": sum(own.cells for own in self.shapes.values()),
@@ -75,11 +96,23 @@ class QualitySummary:
 
 @names_memory_errors
 def quality(grid: Cells, metric: str = "jacobian") -> Array:
-    """(n,) how well shaped each cell of a forest, or of a criterion's batch, is.
+    """Measure how well shaped each cell is.
 
-    "jacobian" and "aspect" are normalised so that each shape's ideal element scores 1.
-    "scaled_jacobian" and "edge_ratio" are the plain forms. Inverted cells have a negative Jacobian.
+    Parameters
+    ----------
+    grid : Forest or Batch
+        The n cells to measure, which may be those that a criterion gets.
+    metric : "jacobian", "aspect", "scaled_jacobian" or "edge_ratio"
+        The measure. The first two are normalised so that each shape's ideal cell scores 1, and the
+        others are the plain forms. Inverted cells have a negative Jacobian.
 
+    Returns
+    -------
+    (n,) array
+        The quality of each cell.
+
+    Examples
+    --------
     >>> import forest
     >>> cubes = forest.new(forest.brick((2, 1, 1), upper=(2, 1, 1)))
     >>> grid = forest.transition(forest.adapt(cubes, [1, 0]))
@@ -97,8 +130,24 @@ def quality(grid: Cells, metric: str = "jacobian") -> Array:
 
 @collective("metric", "worst")
 def quality_summary(grid: Forest, metric: str = "jacobian", worst: int = 5) -> QualitySummary:
-    """Counts, minimum, mean and a histogram for each shape, and the `worst` cells. Collective.
+    """Sum up the quality of all ranks' cells. Collective.
 
+    Parameters
+    ----------
+    grid : Forest
+        The forest to judge.
+    metric : str
+        The measure, as for `quality`.
+    worst : int
+        How many of the worst cells to list.
+
+    Returns
+    -------
+    QualitySummary
+        The count, minimum, mean and histogram for each shape, and the worst cells.
+
+    Examples
+    --------
     >>> import forest
     >>> print(forest.quality_summary(forest.new(forest.brick((2, 2), "tri"))))
     tri: 8 cells, jacobian at least 0.8165, mean 0.8165
@@ -110,7 +159,7 @@ def quality_summary(grid: Forest, metric: str = "jacobian", worst: int = 5) -> Q
 
 
 def lowest(values: Array, count: int) -> Array:
-    """The indices of so many of the least values; of equal ones, the first."""
+    """Return the indices of the `count` least `values`, from the least up. Ties go to the first."""
     if not (count := min(count, len(values))):
         return np.empty(0, np.int64)
     candidates = np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
@@ -125,7 +174,11 @@ def summarised(
     worst: int,
     ranks: Ranks,
 ) -> QualitySummary:
-    """`listed` has this rank's worst cells: their rows, the numbers to give them, their centres."""
+    """Combine all ranks' qualities `values`, of cells with the codes `shapes`, into a summary.
+
+    `listed` describes this rank's worst cells: their indices in `values`, the numbers to report for
+    them, and their centres. The summary keeps the `worst` lowest of all ranks.
+    """
     own = {}
     for code, rows in group_by(shapes):
         # Rounding keeps a value such as 0.5 in one bin, whatever its last digits are.
@@ -142,4 +195,5 @@ def summarised(
         figures[SHAPES[code].name] = ShapeQuality(
             sum(counts), float(min(least)), float(sum(sums) / sum(counts)), inverted, histogram
         )
-    return QualitySummary(metric, figures, sorted(c for _, each in gathered for c in each)[:worst])
+    candidates = sorted(cell for _, theirs in gathered for cell in theirs)
+    return QualitySummary(metric, figures, candidates[:worst])

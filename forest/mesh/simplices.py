@@ -20,29 +20,51 @@ from schemes.reference.shapes import SHAPES, Shape
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
-#: What cells take that are simplices already; hexahedra take ten times as much.
+#: The memory for a cell that is a simplex already. A hexahedron takes ten times as much.
 _LEAST_BYTES_PER_CELL = 120
-#: No lattice has two points level in this direction.
+#: A direction along which no two points of a lattice are equally far, for breaking ties.
 _SLANT = np.array([1.0, np.pi / 4, np.e / 5])
 
 
 class Simplices(NamedTuple):
-    """Positive simplices, in the order of the cells that they came from."""
+    """Positive simplices, in the order of the cells that they came from.
 
-    #: (points, 3) the forest's nodes, then the centres of any cells too distorted to do without.
+    Attributes
+    ----------
+    points : (points, 3) array
+        The forest's nodes, followed by the centres of any cells too distorted to be cut without.
+    connectivity : (simplices, dim + 1) int array
+        The indices of each simplex's points.
+    cells : (simplices,) int array
+        The cell that each simplex is part of.
+    """
+
     points: Array
-    #: (simplices, dim + 1) indices of points.
     connectivity: Array
-    #: (simplices,) the cell that each is part of.
     cells: Array
 
 
 @collective()
 def simplices(grid: Forest) -> Simplices:
-    """Cut a forest without hanging nodes into triangles or tetrahedra whose faces match.
+    """Cut a forest into triangles or tetrahedra whose faces match. Collective.
 
-    Collective: they match between ranks too.
+    Parameters
+    ----------
+    grid : Forest
+        A forest without hanging nodes, as `transition(grid, conforming=True)` makes it.
 
+    Returns
+    -------
+    Simplices
+        The simplices of this rank's cells. Their faces match those on other ranks too.
+
+    Raises
+    ------
+    ForestError
+        If a node hangs, or a cell is too distorted to be cut into positive simplices.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.new(forest.brick((1, 1, 1)))
     >>> points, connectivity, cells = forest.simplices(grid)
@@ -53,12 +75,12 @@ def simplices(grid: Forest) -> Simplices:
 
 
 def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
-    """`simplices`, for those who have the nodes."""
+    """Do as `simplices`, with the nodes of `grid` already `numbered`."""
     if as_forest(grid)._ranks.any(len(numbered.hanging)):
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
     require_memory(len(grid), _LEAST_BYTES_PER_CELL, "cutting into simplices")
-    batch, points, ranks = grid._listed(), numbered.points, _ranks(numbered)
-    codes, mirrored = batch.shapes(), geometry.inside_out(batch)
+    listed, points, precedence = grid._listed(), numbered.points, _node_order(numbered)
+    codes, mirrored = listed.shapes(), geometry.inside_out(listed)
     found = [(np.empty((0, grid.coarse.dim + 1), np.int64), np.empty(0, np.int64))]
     for shape in (SHAPES[code] for code in np.unique(codes)):
         cells = np.flatnonzero(codes == shape.code)
@@ -69,7 +91,7 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
         elif shape.dim == 2:
             found.append((_triangles(own, points), np.repeat(cells, 2)))
         else:
-            points, tetrahedra, sources, inverted = _tetrahedra(shape, own, points, ranks)
+            points, tetrahedra, sources, inverted = _tetrahedra(shape, own, points, precedence)
             for tree in grid.trees[cells[inverted[:1]]]:
                 raise ForestError(f"tree {tree} is too distorted to be cut into positive simplices")
             found.append((tetrahedra, cells[sources]))
@@ -78,8 +100,8 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
     return Simplices(np.array(points), connectivity[order], cells[order])
 
 
-def _ranks(numbered: Nodes) -> Array:
-    """An order of the nodes that both sides of a periodic seam agree on."""
+def _node_order(numbered: Nodes) -> Array:
+    """Return a number to sort each node by, so that both sides of a periodic seam agree."""
     numbers = numbered.global_indices[numbered.periodic]
     if (numbers == numbered.global_indices).all():
         return numbers
@@ -87,7 +109,11 @@ def _ranks(numbered: Nodes) -> Array:
 
 
 def _triangles(quads: Array, points: Array) -> Array:
-    """Along the diagonal that leaves the larger small half, which is inside a concave one."""
+    """Cut (n, 4) `quads` into (2 n, 3) triangles.
+
+    Each is cut along the diagonal that makes the smaller triangle larger. In a concave
+    quadrilateral that is the diagonal inside it.
+    """
     halves = quads[:, [[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]]]
     origin = points[halves[..., 0]]
     areas = np.cross(points[halves[..., 1]] - origin, points[halves[..., 2]] - origin)
@@ -97,31 +123,41 @@ def _triangles(quads: Array, points: Array) -> Array:
 
 
 def _tetrahedra(
-    shape: Shape, solids: Array, points: Array, ranks: Array
+    shape: Shape, solids: Array, points: Array, precedence: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The points, the tetrahedra, each one's solid, and the solids that stay inverted."""
-    least = np.take_along_axis(solids, ranks[solids].argmin(axis=1)[:, None], axis=1)[:, 0]
-    tetrahedra, sources = _cones(shape, solids, least, ranks)
+    """Cut `solids` of one `shape`, given by their nodes, into tetrahedra.
+
+    A solid is joined from its node of least `precedence` or, if that gives an inverted tetrahedron,
+    from a new point at its centre. Return `points` with those centres, the tetrahedra, the solid of
+    each, and the solids that still have an inverted one.
+    """
+    least = np.take_along_axis(solids, precedence[solids].argmin(axis=1)[:, None], axis=1)[:, 0]
+    tetrahedra, sources = _joined_to(shape, solids, least, precedence)
     distorted = np.unique(sources[_volumes(points, tetrahedra) <= 0])
     if not len(distorted):
         return points, tetrahedra, sources, distorted
     centres = len(points) + np.arange(len(distorted))
     points = np.vstack([points, points[solids[distorted]].mean(axis=1)])
-    cones, owners = _cones(shape, solids[distorted], centres, ranks)
+    from_centres, centred = _joined_to(shape, solids[distorted], centres, precedence)
     kept = ~np.isin(sources, distorted)
-    tetrahedra, sources = (
-        np.vstack([tetrahedra[kept], cones]),
-        np.append(sources[kept], distorted[owners]),
-    )
-    return points, tetrahedra, sources, distorted[owners[_volumes(points, cones) <= 0]]
+    tetrahedra = np.vstack([tetrahedra[kept], from_centres])
+    sources = np.append(sources[kept], distorted[centred])
+    return points, tetrahedra, sources, distorted[centred[_volumes(points, from_centres) <= 0]]
 
 
-def _cones(shape: Shape, solids: Array, apexes: Array, ranks: Array) -> tuple[Array, Array]:
+def _joined_to(
+    shape: Shape, solids: Array, apexes: Array, precedence: Array
+) -> tuple[Array, Array]:
+    """Join each solid's apex to the faces that do not hold it.
+
+    A face is cut through its node of least `precedence`. Return the tetrahedra, and each one's
+    solid.
+    """
     tetrahedra, sources = [], []
     for loop in (list(outward[::-1]) for outward in shape.outward_loops):
         rows = np.flatnonzero((solids[:, loop] != apexes[:, None]).all(axis=1))
         faces = solids[rows][:, loop]
-        first = ranks[faces].argmin(axis=1)[:, None]
+        first = precedence[faces].argmin(axis=1)[:, None]
         for step in range(1, len(loop) - 1):
             base = np.take_along_axis(
                 faces, (first + np.array([0, step, step + 1])) % len(loop), axis=1
@@ -132,6 +168,7 @@ def _cones(shape: Shape, solids: Array, apexes: Array, ranks: Array) -> tuple[Ar
 
 
 def _volumes(points: Array, tetrahedra: Array) -> Array:
+    """Return six times the signed volume of each tetrahedron."""
     origin, *others = (points.take(column, axis=0) for column in tetrahedra.T)
     a, b, c = (other - origin for other in others)
     return np.einsum("ij,ij->i", np.cross(a, b), c)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -32,21 +32,38 @@ if TYPE_CHECKING:
 _BYTES_PER_CELL = 90
 
 
-class Faces(Value):
-    """Each interface and boundary face once; a hanging face once for each fine piece.
+class _Labels(NamedTuple):
+    """What each face takes from the tree's face in which it lies. Other faces have 0 and False."""
 
-    The first cell has all of the face. On the boundary the second cell, its local face and the
-    orientation are -1.
+    #: The lesser and the greater of the tags on both sides of a seam. They differ nowhere else.
+    lesser_tags: Array
+    greater_tags: Array
+    periodic: Array
+
+
+class Faces(Value):
+    """The faces between cells and on the boundary, as `faces` lists them.
+
+    Each face appears once, and a hanging face once for each fine piece. The first cell has all of
+    the face. On the boundary the second cell, its local face and the orientation are -1.
+
+    Attributes
+    ----------
+    grid : Cells
+        What `cells` indexes: the forest's cells, and after them its ghosts.
+    cells : (n, 2) int array
+        The cells on both sides.
+    local_faces : (n, 2) int array
+        Which of its own faces each of the two cells has here.
+    orientations : (n,) int array
+        The orientation in which the first cell's face meets its piece of the second's.
     """
 
-    def __init__(self, grid: Cells, interfaces: FaceRows) -> None:
-        #: What `cells` indexes: the forest's cells, and after them its ghosts.
+    def __init__(self, grid: Cells, rows: FaceRows) -> None:
         self.grid = grid
-        #: (n, 2) the cells on both sides, and which of its faces each has here.
-        self.cells, self.local_faces = read_only(interfaces.cells), read_only(interfaces.faces)
-        #: (n,) how the first cell's face lies on its piece of the second's.
-        self.orientations = read_only(interfaces.orientations)
-        self._pieces = interfaces.pieces
+        self.cells, self.local_faces = read_only(rows.cells), read_only(rows.faces)
+        self.orientations = read_only(rows.orientations)
+        self._pieces = rows.pieces
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -56,26 +73,26 @@ class Faces(Value):
 
     @cached_array
     def pieces(self) -> Array:
-        """(n,) which part of the second cell's face this is.
+        """(n,) which piece of the second cell's face this is.
 
-        0 is all of it, and m p + 1 + i is piece i of the m into which part p is split. Negative
-        numbers stand for parts of a face inside a transition cell.
+        0 is all of it. If piece p is split into m smaller ones, they have the numbers m p + 1 + i.
+        Negative numbers stand for pieces of a sibling face inside a transition cell.
         """
         return read_only(self._pieces.astype(np.int64, copy=False))
 
     @cached_array
     def boundary(self) -> Array:
-        """(n,) whether there is no second cell."""
+        """(n,) whether each face lies on the boundary, and so has no second cell."""
         return read_only(self.cells[:, 1] < 0)
 
     @property
     def areas(self) -> Array:
-        """(n,) areas or lengths; 1 between lines. Area times normal is the vector area."""
+        """(n,) areas, or lengths in 2D, or 1 in 1D. Area times normal is the vector area."""
         return self._measures[0]
 
     @property
     def normals(self) -> Array:
-        """(n, 3) unit vectors out of the first cell."""
+        """(n, 3) unit normals, which point out of the first cell."""
         return self._measures[1]
 
     @property
@@ -86,20 +103,34 @@ class Faces(Value):
     @property
     def tags(self) -> Array:
         """(n,) the tag of the tree's face in which each lies, or 0. A seam has the lesser tag."""
-        return self._labels[0]
+        return self._labels.lesser_tags
 
     @property
     def periodic(self) -> Array:
         """(n,) whether each face lies on a periodic seam."""
-        return self._labels[1]
+        return self._labels.periodic
 
     def tagged(self, tags: int | str | Sequence[int | str]) -> Array:
-        """(n,) whether each face has one of these numbers or names. A seam has both sides'."""
+        """Find the faces that have one of the `tags`.
+
+        Parameters
+        ----------
+        tags : int, str, or sequence of those
+            Tags by number or by name. A face on a periodic seam has the tags of both sides.
+
+        Returns
+        -------
+        (n,) bool array
+            Whether each face has one of them.
+
+        Raises
+        ------
+        ForestError
+            If the mesh has no such tag.
+        """
         coarse, wanted = self.grid._layout.coarse, []
-        names, numbers = (
-            coarse.tag_names,
-            {0, *np.unique(coarse.face_tags).tolist(), *coarse.tag_names},
-        )
+        names = coarse.tag_names
+        numbers = {0, *np.unique(coarse.face_tags).tolist(), *names}
         for tag in np.atleast_1d(np.array(tags, object)):
             found = [
                 n for n in numbers if isinstance(tag, str | Integral) and tag in (n, names.get(n))
@@ -108,7 +139,7 @@ class Faces(Value):
                 known = ", ".join(repr(names.get(n, n)) for n in sorted(numbers - {0})) or "none"
                 raise ForestError(f"there is no face tag {tag!r}: the mesh has {known}")
             wanted += found
-        return np.isin(self.tags, wanted) | np.isin(self._labels[2], wanted)
+        return np.isin(self.tags, wanted) | np.isin(self._labels.greater_tags, wanted)
 
     @cached_array
     def adjacency(self) -> csr_array:
@@ -123,6 +154,7 @@ class Faces(Value):
 
     @cached_array
     def _measures(self) -> tuple[Array, ...]:
+        """The areas, normals and centres, each measured in the face's first cell."""
         rows = np.full((len(self.grid), MOST_FACES), -1)
         rows[self.cells[:, 0], self.local_faces[:, 0]] = np.arange(len(self))
         out = np.empty(len(self)), np.empty((len(self), 3)), np.empty((len(self), 3))
@@ -135,32 +167,52 @@ class Faces(Value):
         return tuple(map(read_only, out))
 
     @cached_array
-    def _labels(self) -> tuple[Array, ...]:
-        batch, coarse = self.grid._listed(), self.grid._layout.coarse
+    def _labels(self) -> _Labels:
+        """The tags and seams of the trees' faces, handed down to the faces that lie in those."""
+        listed, coarse = self.grid._listed(), self.grid._layout.coarse
         connection, own = coarse._connection, coarse.face_tags
         beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
         greater = np.maximum(own, beyond)
         lesser = np.where((own > 0) & (beyond > 0), np.minimum(own, beyond), greater)
 
-        trees = batch.leaves.trees.take(self.cells[:, 0])
-        same_tree = trees == batch.leaves.trees.take(self.cells[:, 1])
+        # A face between two cells of one tree lies inside that tree, unless the tree meets itself.
+        trees = listed.leaves.trees.take(self.cells[:, 0])
+        same_tree = trees == listed.leaves.trees.take(self.cells[:, 1])
         meets_itself = (connection.trees == np.arange(len(coarse))[:, None]).any(axis=1)
         rows = np.flatnonzero(self.boundary | ~same_tree | meets_itself.take(trees))
-        within = tree_faces(batch[self.cells[rows, 0]], self.local_faces[rows, 0])
+        within = tree_faces(listed[self.cells[rows, 0]], self.local_faces[rows, 0])
         rows, within = rows[within >= 0], within[within >= 0]
-        results = []
-        for table in lesser, connection.periodic, greater:
-            results.append(np.zeros(len(self), table.dtype))
-            results[-1][rows] = table[trees[rows], within]
-        return tuple(map(read_only, results))
+
+        def handed_down(by_tree_face: Array) -> Array:
+            result = np.zeros(len(self), by_tree_face.dtype)
+            result[rows] = by_tree_face[trees[rows], within]
+            return read_only(result)
+
+        return _Labels(handed_down(lesser), handed_down(greater), handed_down(connection.periodic))
 
 
 @collective()
 def faces(grid: Forest) -> Faces:
-    """Each interface and boundary face of any forest once.
+    """List each face between two cells, and each face on the boundary, once. Collective.
 
-    Collective: the cells of `ghosts(grid)` follow this rank's, and both list a face they share.
+    Parameters
+    ----------
+    grid : Forest
+        Any forest. It need not be balanced, and may be transitioned.
 
+    Returns
+    -------
+    Faces
+        The faces of this rank's cells. The cells of `ghosts(grid)` are numbered after those, and a
+        face between two ranks is listed by both.
+
+    Raises
+    ------
+    ForestError
+        If the result would not fit into memory.
+
+    Examples
+    --------
     >>> import forest
     >>> found = forest.faces(forest.adapt(forest.new(forest.brick((2, 1))), [0, 1]))
     >>> hanging = found.pieces > 0
@@ -168,29 +220,31 @@ def faces(grid: Forest) -> Faces:
     ([[1, 0], [3, 0]], [0.5, 0.5])
     """
     require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
-    layer = ghosts(grid)
+    ghost_cells = ghosts(grid)
     alone = grid._ranks.size == 1
-    found = leaf_faces(grid._linked()) if alone else _own_interfaces(grid, layer)
+    found = leaf_faces(grid._linked()) if alone else _own_leaf_faces(grid, ghost_cells)
     if grid._leaf_types is not None:
-        found = subelement_faces(grid, layer, found)
-    return Faces(_Joined(grid, layer) if len(layer) else grid, found)
+        found = subelement_faces(grid, ghost_cells, found)
+    return Faces(_WithGhosts(grid, ghost_cells) if len(ghost_cells) else grid, found)
 
 
-def _own_interfaces(grid: Forest, layer: Ghosts) -> FaceRows:
-    around, own = layer._fillers, len(grid._leaves)
-    found = leaf_faces(grid._linked(around))
-    others = np.full(len(around.leaves) + 1, -1)  # the last stands for the outside
-    others[around.leaves.find(layer._leaves)] = own + np.arange(len(layer._leaves))
-    found.cells[:] = around.around(np.arange(own), others).take(found.cells)
-    is_own = found.cells.view(np.uint64) < own
+def _own_leaf_faces(grid: Forest, ghost_cells: Ghosts) -> FaceRows:
+    """List the faces of this rank's leaves, with the ghost leaves numbered after those."""
+    fillers, own_count = ghost_cells._fillers, len(grid._leaves)
+    found = leaf_faces(grid._linked(fillers))
+    others = np.full(len(fillers.leaves) + 1, -1)  # the last entry keeps the boundary's -1
+    ghost_leaves = ghost_cells._leaves
+    others[fillers.leaves.find(ghost_leaves)] = own_count + np.arange(len(ghost_leaves))
+    found.cells[:] = fillers.around(np.arange(own_count), others).take(found.cells)
+    is_own = found.cells.view(np.uint64) < own_count  # without a sign, -1 is too large
     return found.select(np.flatnonzero(is_own[:, 0] | is_own[:, 1]))
 
 
-class _Joined(Cells):
+class _WithGhosts(Cells):
     """A forest's cells followed by its ghosts."""
 
-    def __init__(self, grid: Forest, layer: Ghosts) -> None:
-        self._layout, self._parts = grid._layout, (grid, layer)
+    def __init__(self, grid: Forest, ghost_cells: Ghosts) -> None:
+        self._layout, self._parts = grid._layout, (grid, ghost_cells)
 
     def __len__(self) -> int:
         return sum(map(len, self._parts))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from forest.core.keyed.layout import Layout
@@ -17,32 +19,61 @@ from schemes.support.types import Array
 from schemes.support.values import Value
 
 
-class FaceQuadrature(Value):
-    """The integral of f over face i is `sum(weights[i] * f(points[i]))`.
+class _PaddedRules(NamedTuple):
+    """A `FaceQuadratureRule` for each kind of face, all padded to the same q points.
 
-    Point j is `table[subfaces[i, 0], j]` in the first cell's reference coordinates, and
-    `table[subfaces[i, 1], permutations[turns[i], j]]` in the second's. Where triangles and
-    quadrilaterals mix, the shorter rule is padded with points of weight 0.
+    The kinds are numbered by their count of corners, so quadrilaterals are the last.
+    """
+
+    #: [corners] the kind of a face with so many corners.
+    kinds: Array
+    #: (kinds, q, 4) each point as weights of the face's vertices.
+    shares: Array
+    #: (kinds, q) the weights, which are 0 for the padding.
+    weights: Array
+    #: (kinds, orientations, q) the point that each point meets on the other side.
+    permutations: Array
+
+
+class FaceQuadrature(Value):
+    """Points and weights on faces, as `face_quadrature` makes them.
+
+    The integral of f over face i is `sum(weights[i] * f(points[i]))`. Its point j is
+    `table[subfaces[i, 0], j]` in the first cell's reference coordinates, and `table[subfaces[i, 1],
+    permutations[turns[i], j]]` in the second's. Where triangles and quadrilaterals mix, the shorter
+    quadrature rule is padded with points of weight 0.
+
+    Attributes
+    ----------
+    table : (rows, q, 3) array
+        The reference coordinates of the points on each face of a shape, and on each piece of one.
+    table_shapes : (rows,) str array
+        The name of the shape that each row of `table` belongs to.
+    subfaces : (n, 2) int array
+        The row of `table` for each side of each face. On the boundary the second repeats the first.
+    permutations : (turns, q) int array
+        The orders in which a second cell may have a face's points.
+    turns : (n,) int array
+        Each face's row of `permutations`, which stands for its kind and its orientation.
     """
 
     def __init__(self, faces: Faces, degree: int) -> None:
         self._faces, layout = faces, faces.grid._layout
-        degree = checked_degree(degree) + (layout.coarse.dim == 3 and not layout.is_affine)
+        degree = checked_degree(degree)
+        if layout.coarse.dim == 3 and not layout.is_affine:
+            degree += 1  # for the area element, which varies over a face
         kinds, self._shares, self._weights, permutations = _padded_rules(layout, degree)
         require_memory(len(faces), 100 * self._weights.shape[1], f"degree {degree}")
 
         self._shapes = faces.grid._listed().shapes().take(faces.cells)
         self._kinds = kinds.take(CORNER_COUNTS[self._shapes[:, 0], faces.local_faces[:, 0]])
-        #: (turns, q) and (n,): the order in which the second cell has each face's points.
         self.permutations = read_only(permutations.reshape(-1, permutations.shape[2]))
         self.turns = read_only(self._kinds * MOST_ORIENTATIONS + faces.orientations.clip(0))
 
-        subfaces = PieceTable(faces, self._shapes)
-        #: (n, 2) rows of `table`; on the boundary the second repeats the first.
-        self.subfaces = read_only(subfaces.rows)
-        #: (subfaces, q, 3) reference points, and the name of the shape that each row is in.
-        self.table = read_only(self._shares[kinds.take(subfaces.corner_counts)] @ subfaces.coords)
-        self.table_shapes = read_only(subfaces.shapes)
+        pieces = PieceTable(faces, self._shapes)
+        self.subfaces = read_only(pieces.rows)
+        self.table = read_only(self._shares[kinds.take(pieces.corner_counts)] @ pieces.coords)
+        self.table_shapes = read_only(pieces.shapes)
 
     def __repr__(self) -> str:
         return f"<quadrature of {self.table.shape[1]} points on {len(self._faces):,} faces>"
@@ -60,22 +91,24 @@ class FaceQuadrature(Value):
 
     @property
     def weights(self) -> Array:
-        """(n, q) the rule's weights times the area element."""
+        """(n, q) the quadrature rule's weights times the area element."""
         return self._weights_and_normals[0]
 
     @property
     def normals(self) -> Array:
-        """(n, q, 3) unit vectors out of the first cell, which vary over a warped face."""
+        """(n, q, 3) unit normals out of the first cell, which vary over a warped face."""
         return self._weights_and_normals[1]
 
     @cached_array
     def _corners(self) -> Array:
+        """(n, 4, 3) the corners of each face, taken from its first cell."""
         faces = self._faces
         vertices = FACE_VERTICES[self._shapes[:, 0], faces.local_faces[:, 0]]
         return faces.grid.corners[faces.cells[:, :1], vertices]
 
     @cached_array
     def _weights_and_normals(self) -> tuple[Array, Array]:
+        """`weights` and `normals`, which take more work on quadrilaterals that may be warped."""
         faces, layout = self._faces, self._faces.grid._layout
         weights = self._weights[self._kinds] * faces.areas[:, None]
         normals = np.repeat(faces.normals[:, None], weights.shape[1], axis=1)
@@ -87,16 +120,35 @@ class FaceQuadrature(Value):
             sides = [(b - a, c - a), (b - a, d - b), (d - c, c - a), (d - c, d - b)]
             at_corners = np.stack([np.cross(*pair) for pair in sides], axis=1)
             outward = np.sign((at_corners.sum(axis=1) * faces.normals[rows]).sum(axis=1))
-            elements = self._shares[-1] @ at_corners * outward[:, None, None]
-            sizes = np.linalg.norm(elements, axis=2)
-            weights[rows], normals[rows] = self._weights[-1] * sizes, elements / sizes[..., None]
+            vectors = self._shares[-1] @ at_corners * outward[:, None, None]
+            sizes = np.linalg.norm(vectors, axis=2)
+            weights[rows], normals[rows] = self._weights[-1] * sizes, vectors / sizes[..., None]
         return read_only(weights), read_only(normals)
 
 
 @names_memory_errors
 def face_quadrature(faces: Faces, degree: int) -> FaceQuadrature:
-    """Points and weights that integrate polynomials up to `degree` over each of `faces`.
+    """Make points and weights that integrate polynomials over each of `faces`.
 
+    Parameters
+    ----------
+    faces : Faces
+        The result of `forest.faces`.
+    degree : int
+        The highest degree of the polynomials, from 0 to 40.
+
+    Returns
+    -------
+    FaceQuadrature
+        The points in space and in the reference cells on both sides, with weights and normals.
+
+    Raises
+    ------
+    ForestError
+        If `degree` is out of range, or the points would not fit into memory.
+
+    Examples
+    --------
     >>> import forest
     >>> faces = forest.faces(forest.new(forest.brick((2, 1))))
     >>> rule = forest.face_quadrature(faces, degree=1)
@@ -106,8 +158,8 @@ def face_quadrature(faces: Faces, degree: int) -> FaceQuadrature:
     return FaceQuadrature(expect(faces, Faces, "faces", ": make them with faces(grid)"), degree)
 
 
-def _padded_rules(layout: Layout, degree: int) -> tuple[Array, Array, Array, Array]:
-    """The kind of face with each number of corners, and by kind the parts of its `FaceQuadratureRule`."""
+def _padded_rules(layout: Layout, degree: int) -> _PaddedRules:
+    """Make the quadrature rules of `degree` for the kinds of face that `layout` has."""
     counts = sorted({len(face) for shape in layout.shapes for face in shape.faces})
     rules = [face_quadrature_rule(count, degree) for count in counts]
     size = len(rules), max(len(rule.weights) for rule in rules)
@@ -117,4 +169,4 @@ def _padded_rules(layout: Layout, degree: int) -> tuple[Array, Array, Array, Arr
         real = len(rule.weights)
         kinds[count], shares[kind, :, :count] = kind, 1 / count
         shares[kind, :real, :count], weights[kind, :real], permutations[kind, :, :real] = rule
-    return kinds, shares, weights, permutations
+    return _PaddedRules(kinds, shares, weights, permutations)

@@ -1,4 +1,8 @@
-"""Hanging nodes: those on the inside of an edge or face that some cell has whole."""
+"""Hanging nodes: those on the inside of an edge or face that some cell has whole.
+
+Each is a point of the rule that split some element, so its parents are vertices of that element,
+and the rule gives their weights. A *split element* is an inner element or a transition cell.
+"""
 
 from __future__ import annotations
 
@@ -12,114 +16,172 @@ from forest.core.linked.hanging_entities import lying_in_whole
 from forest.core.linked.linked_forest import ParentLinks
 from forest.mesh.nodes.vertex_ids import VertexIds
 from schemes.reference.shapes import VERTICES
-from schemes.support.jit import kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support.types import Array, Integer
 from schemes.tables.codes import id_of, orientation_of
 
 MOST_PARENTS = 4
 
 
 class Hanging(NamedTuple):
-    """Node `nodes[i]` lies at `weights[kinds[i]]` times its `parents[i]`, which -1 pads."""
+    """The hanging nodes. Node `nodes[i]` is the sum of its `parents[i]` by `weights[kinds[i]]`."""
 
+    #: (hanging,) the nodes, in order.
     nodes: Array
+    #: (hanging, 4) the nodes that each hangs on, padded with -1.
     parents: Array
+    #: (hanging,) rows of `weights`.
     kinds: Array
+    #: (kinds, 4) the parents' weights, padded with 0.
     weights: Array
 
 
-def find_hanging(ids: VertexIds, glued: EntityIds, node_after: Array, count: int) -> Hanging:
-    """`node_after[id]` is 1 + the node with that vertex id, or 0, and there are `count` nodes."""
-    entities, rules = ids.entities, ids.grid._layout.rules
-    masks = lying_in_whole(glued, ids.split, _whole_entities(ids))
-    rows = np.flatnonzero(masks)
+class _RulePoints(NamedTuple):
+    """The points of all the layout's rules, numbered in a row."""
 
-    points = [(rule, point) for rule in rules for point in range(len(rule.points))]
-    at = tuple(np.transpose([entities.tables.point_at[each] for each in points]))
-    vertices, weights = (
-        np.full((len(points), MOST_PARENTS), -1),
-        np.zeros((len(points), MOST_PARENTS)),
+    #: [rule] its first point, followed by the number of points.
+    starts: Array
+    #: [point] the column of the parent's entity that carries it.
+    carriers: Array
+    #: [point, the carrier's orientation] an entity code: which sub-entity of the carrier it is.
+    steps: Array
+    #: [point, 4] the parent's vertices that it lies between, padded with -1, and their weights.
+    vertices: Array
+    weights: Array
+
+
+class _Origins(NamedTuple):
+    """Where the hanging nodes come from, by 1 + the node. Entry 0 takes vertices without a node."""
+
+    #: 1 + the number of a split element that makes the node, or 0 if the node does not hang.
+    element_after: Array
+    #: Which of the `_RulePoints` the node is in that element.
+    points: Array
+
+
+def find_hanging(ids: VertexIds, glued: EntityIds, node_after: Array, count: int) -> Hanging:
+    """Find the hanging ones among the `count` nodes of a forest, with their parents.
+
+    `node_after[id]` is 1 + the node that has this vertex id in `ids`, or 0 if none has. `glued`
+    has the same entities, but with one id for both sides of a periodic seam.
+    """
+    masks = lying_in_whole(glued, ids.split, _whole_entities(ids))
+    rows, points = np.flatnonzero(masks), _rule_points(ids)
+    origins = _Origins(np.zeros(count + 1, np.uint32), np.empty(count + 1, np.uint16))
+    sub_entities = ids.entities.lineage.sub_entities
+    _find_origins(rows, masks, ids.split_rules(), points, sub_entities, node_after, origins)
+
+    nodes = np.flatnonzero(origins.element_after[1:])
+    corners_after = node_after.take(ids.entities.ids(ids.split[rows], VERTICES))
+    found = Hanging(
+        nodes=nodes,
+        parents=np.empty((len(nodes), MOST_PARENTS), np.int64),
+        kinds=np.empty(len(nodes), np.uint16),
+        weights=points.weights,
     )
+    _list_parents(origins, points, corners_after, found)
+    return found
+
+
+def _rule_points(ids: VertexIds) -> _RulePoints:
+    """Make the tables of the points of all rules in the forest of `ids`."""
+    tables, rules = ids.entities.tables, ids.grid._layout.rules
+    points = [(rule, point) for rule in rules for point in range(len(rule.points))]
+    vertices = np.full((len(points), MOST_PARENTS), -1)
+    weights = np.zeros((len(points), MOST_PARENTS))
     for number, (rule, point) in enumerate(points):
         support = np.flatnonzero(rule.points[point])[:MOST_PARENTS]
         vertices[number, : len(support)] = support
         weights[number, : len(support)] = rule.points[point, support]
-
-    # Several split cells name the same node; any of them will do.
-    row_after, kinds = np.zeros(count + 1, np.uint32), np.empty(count + 1, np.uint16)
-    _name_nodes(
-        rows, masks, ids.split_rules(), offsets_of(np.array([len(rule.points) for rule in rules])),
-        entities.tables.carriers[at].view(np.uint8), entities.tables.steps[at], entities.lineage.sub_entities,
-        node_after, row_after, kinds,
-    )  # fmt: skip
-    nodes = np.flatnonzero(row_after[1:])
-    corners = node_after.take(entities.ids(ids.split[rows], VERTICES))
-    parents, own_kinds = (
-        np.empty((len(nodes), MOST_PARENTS), np.int64),
-        np.empty(len(nodes), np.uint16),
+    slots, columns = np.transpose([tables.point_at[each] for each in points])
+    return _RulePoints(
+        starts=offsets_of(np.array([len(rule.points) for rule in rules])),
+        carriers=tables.carriers[slots, columns].view(np.uint8),
+        steps=tables.steps[slots, columns],
+        vertices=vertices,
+        weights=weights,
     )
-    _list_parents(nodes, row_after, kinds, corners, vertices, parents, own_kinds)
-    return Hanging(nodes, parents, own_kinds, weights)
 
 
 @kernel
-def _name_nodes(
-    rows: Array, masks: Array, rules: Array, starts: Array, carriers: Array, steps: Array,
-    offspring: Array, node_after: Array, row_after: Array, kinds: Array,
+def _find_origins(
+    rows: Array, masks: Array, rules: Array, points: _RulePoints,
+    sub_entities: Array, node_after: Array, origins: _Origins,
 ) -> None:  # fmt: skip
+    """Fill `origins` for the nodes that the split elements `rows` make inside whole entities.
+
+    `masks[row]` has the element's faces and edges that lie in a whole one, and `rules[row]` is its
+    rule. An element's number is its index in `rows`. Several elements may make the same node, and
+    any of them will do. Precondition: `origins.element_after` is all zeros.
+    """
     for number, row in enumerate(rows):
-        for point in range(np.uint64(starts[rules[row]]), np.uint64(starts[rules[row] + 1])):
-            if masks[row] >> carriers[point] & 1:
-                first = np.int64(offspring[row, carriers[point]])
-                step = np.int64(steps[point, orientation_of(first)])
-                own = np.uint64(id_of(first) + id_of(step))
-                node = np.uint64(node_after[own])
-                row_after[node], kinds[node] = number + 1, point
+        rule = rules[row]
+        for point in range(np.uint64(points.starts[rule]), np.uint64(points.starts[rule + 1])):
+            if masks[row] >> points.carriers[point] & 1:
+                at = np.uint64(node_after[_vertex_id(points, sub_entities, row, point)])
+                origins.element_after[at], origins.points[at] = number + 1, point
+
+
+@helper
+def _vertex_id(points: _RulePoints, sub_entities: Array, row: Integer, point: Integer) -> Integer:
+    """Return the id of the vertex at `point` of the split element `row`."""
+    first = np.int64(sub_entities[row, points.carriers[point]])
+    step = np.int64(points.steps[point, orientation_of(first)])
+    return np.uint64(id_of(first) + id_of(step))
 
 
 @kernel
 def _list_parents(
-    nodes: Array, row_after: Array, kinds: Array, corners: Array, vertices: Array,
-    parents: Array, own_kinds: Array,
-) -> None:  # fmt: skip
-    for i in range(len(nodes)):
-        at = np.uint64(nodes[i] + 1)
-        row, own_kinds[i] = np.uint64(row_after[at] - 1), kinds[at]
-        for slot in range(MOST_PARENTS):
-            vertex = vertices[kinds[at], slot]
-            parent = corners[row, np.uint64(max(vertex, 0))] - 1
-            parents[i, slot] = parent if vertex >= 0 else -1
+    origins: _Origins, points: _RulePoints, corners_after: Array, found: Hanging
+) -> None:
+    """Fill the `parents` and `kinds` of `found`, whose `nodes` must all have an origin.
+
+    `corners_after[number, vertex]` is 1 + the node at a vertex of the split element of that number.
+    """
+    for i in range(len(found.nodes)):
+        at = np.uint64(found.nodes[i] + 1)
+        element, point = np.uint64(origins.element_after[at] - 1), origins.points[at]
+        found.kinds[i] = point
+        for column in range(MOST_PARENTS):
+            vertex = points.vertices[point, column]
+            # The padding reads vertex 0 and drops it, which saves a branch.
+            parent = corners_after[element, np.uint64(max(vertex, 0))] - 1
+            found.parents[i, column] = parent if vertex >= 0 else -1
 
 
 def _whole_entities(ids: VertexIds) -> list[tuple[ParentLinks, Array]]:
-    """Cells, each with a mask of its entities that are faces or edges of the forest's cells."""
+    """List elements, each with the mask of its entities that some cell has as a face or an edge.
+
+    A plain leaf has all of its entities. A transition cell has each face that it does not split,
+    with its rim. Of a face that it splits it has the pieces, which are listed as its children's
+    faces.
+    """
     grid, leaves = ids.grid, ids.linked.leaf_links
     masks = np.full(len(leaves), -1, np.int32)
     masks[ids.cut] = 0
     found = [(leaves, masks)]
     if grid._leaf_types is None:
         return found
-    closures = grid._layout.tables.face_entities(VERTICES).masks
+    face_masks = grid._layout.tables.face_entities(VERTICES).masks
     cut, rules = grid._leaves[ids.cut], ids.split_rules()[len(ids.linked) :]
     types = grid._layout.scheme_types(grid._leaf_types[ids.cut])
 
     def split_faces(group: Group, at: Selection) -> Array:
         patterns = group.transition._element_pattern(cut.keys[at], types[at])
-        return group.transition._contacts.at_face[patterns, :, 0, 0] > 0
+        first_pieces = group.transition._contacts.at_face[patterns, :, 0, 0]
+        return first_pieces > 0  # piece 0 is the whole face
 
     is_split = grid._layout.gather(cut.trees, split_faces)
-    first_place = 0
+    first_slot = 0
     for number, rule in enumerate(grid._layout.rules):
         for face in range(len(rule.cell.faces)):
-            masks[ids.cut[(rules == number) & ~is_split[:, face]]] |= closures[rule.cell.code, face]
+            unsplit = ids.cut[(rules == number) & ~is_split[:, face]]
+            masks[unsplit] |= face_masks[rule.cell.code, face]
             rows = len(ids.linked) + np.flatnonzero((rules == number) & is_split[:, face])
-            for child, own in np.argwhere(rule.parent_face == face):
-                pieces = ParentLinks(
-                    rows.astype(np.int32), np.full(len(rows), first_place + child, np.int16)
-                )
-                found.append(
-                    (pieces, np.full(len(rows), closures[rule.child_shapes[child].code, own]))
-                )
-        first_place += len(rule.children)
+            for position, child_face in np.argwhere(rule.parent_face == face):
+                slots = np.full(len(rows), first_slot + position, np.int16)
+                mask = face_masks[rule.child_shapes[position].code, child_face]
+                found.append((ParentLinks(rows.astype(np.int32), slots), np.full(len(rows), mask)))
+        first_slot += len(rule.children)
     return found

@@ -10,10 +10,26 @@ from forest.parallel import collective
 
 @collective()
 def nodes(grid: Forest) -> Nodes:
-    """The cells' distinct vertices, with the connectivity and each hanging node's parents.
+    """List the distinct vertices of the cells, and find those that hang. Collective.
 
-    Collective. Indices are this rank's; `global_indices` and `owners` relate them to the others'.
+    Parameters
+    ----------
+    grid : Forest
+        The forest, which may be transitioned.
 
+    Returns
+    -------
+    Nodes
+        The nodes, with the cells' connectivity and each hanging node's parents. Indices are this
+        rank's own; `global_indices` and `owners` relate them to those of other ranks.
+
+    Raises
+    ------
+    ForestError
+        If the result would not fit into memory.
+
+    Examples
+    --------
     >>> import forest
     >>> found = forest.nodes(forest.adapt(forest.new(forest.brick((2, 1))), [1, 0]))
     >>> len(found), found.points[found.hanging].tolist(), found.weights.tolist()

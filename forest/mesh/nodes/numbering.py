@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 from forest.core.cells import geometry
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.cell_list import CellList
-from forest.mesh.nodes.hanging import Hanging, find_hanging
+from forest.mesh.nodes.hanging import MOST_PARENTS, Hanging, find_hanging
 from forest.mesh.nodes.vertex_ids import VertexIds
 from forest.support.arguments import read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
 from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.shapes import FACE_COUNTS, SHAPES
 from schemes.support.checks import as_indices
-from schemes.support.jit import kernel
+from schemes.support.jit import helper, kernel
 from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support.types import Array, Integer
 from schemes.support.values import Value
 
 if TYPE_CHECKING:
@@ -28,28 +28,44 @@ if TYPE_CHECKING:
 _BYTES_PER_CELL = 160
 
 
+class _Numbering(NamedTuple):
+    """The arrays that are filled as the nodes get their numbers."""
+
+    #: [vertex id] 1 + its node. Zero means none, so pages of other entities' ids stay untouched.
+    node_after: Array
+    #: [node] the flat index in `connectivity` where it first occurs. There is one spare entry.
+    first_uses: Array
+    #: [cell, vertex] its node, or -1 if the shape has no such vertex.
+    connectivity: Array
+
+
 class Nodes(Value):
     """The distinct vertices of a forest's cells, numbered as the curve first meets them.
 
-    Vertices are merged by topology, never by distance. The two sides of a periodic seam keep
-    their own nodes.
+    Vertices are merged by topology, never by distance. The two sides of a periodic seam keep their
+    own nodes.
+
+    Attributes
+    ----------
+    connectivity : (cells, vertices) int array
+        Each cell's nodes in the scheme's vertex order, and -1 where a shape has fewer. Some cells
+        are `mirrored`; `oriented_connectivity` has all of them right side out.
     """
 
     def __init__(self, grid: Forest) -> None:
         require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "numbering the nodes")
         self._grid = grid
-        ids = VertexIds(grid, grid._linked(), glued=False)
-        connectivity = np.empty((len(grid), ids.width), np.int64)
-        # Zero means unnumbered, so pages of ids that are no vertices' stay untouched.
-        node_after = np.zeros(ids.entities.count, ids.entities.dtype)
-        first_uses = np.empty(min(connectivity.size, ids.entities.count) + 1, np.int64)
+        self._ids = ids = VertexIds(grid, grid._linked(), glued=False)
+        numbering = _Numbering(
+            connectivity=np.empty((len(grid), ids.width), np.int64),
+            node_after=np.zeros(ids.entities.count, ids.entities.dtype),
+            first_uses=np.empty(min(len(grid) * ids.width, ids.entities.count) + 1, np.int64),
+        )
         count = 0
-        for start, chunk in ids.chunks():
-            count = _number(chunk, start, count, node_after, first_uses, connectivity)
-        self._first_uses, self._ids, self._node_after = first_uses[:count], ids, node_after
-        #: (cells, vertices) nodes in the scheme's vertex order; -1 where a shape has fewer.
-        #: Some cells are `mirrored`; `oriented_connectivity` has all right side out.
-        self.connectivity = read_only(connectivity)
+        for first_cell, chunk in ids.chunks():
+            count = _number_vertices(chunk, first_cell, numbering, count)
+        self._first_uses, self._node_after = numbering.first_uses[:count], numbering.node_after
+        self.connectivity = read_only(numbering.connectivity)
 
     def __len__(self) -> int:
         return len(self._first_uses)
@@ -74,7 +90,7 @@ class Nodes(Value):
 
     @cached_array
     def points(self) -> Array:
-        """(nodes, 3) coordinates."""
+        """(nodes, 3) the coordinates of each node."""
         require_memory(len(self), 40, "placing the nodes")
         points = np.empty((len(self), 3))
         cells, vertices = np.divmod(self._first_uses, self.connectivity.shape[1])
@@ -106,11 +122,29 @@ class Nodes(Value):
 
     @names_memory_errors
     def of_faces(self, cells: ArrayLike, faces: ArrayLike) -> Array:
-        """(n, corners) the nodes of a face of each of these cells; -1 where a face has fewer."""
-        batch = self._grid.select(cells)._listed()
-        shapes, most = batch.shapes(), 2 ** (self._grid.coarse.dim - 1)
-        at = shapes, as_indices(faces, len(batch), FACE_COUNTS.take(shapes), "face")
-        rows = self.connectivity[np.atleast_1d(cells)] if len(batch) else self.connectivity[:0]
+        """Return the nodes of one face of each of some cells.
+
+        Parameters
+        ----------
+        cells : (n,) int array
+            Indices of the forest's cells.
+        faces : int or (n,) int array
+            The local face of each of those cells, or one for all.
+
+        Returns
+        -------
+        (n, corners) int array
+            The nodes, and -1 where a face has fewer. There are 1, 2 or 4 columns, by the dimension.
+
+        Raises
+        ------
+        ForestError
+            If a cell or a face does not exist.
+        """
+        listed = self._grid.select(cells)._listed()
+        shapes, most = listed.shapes(), 2 ** (self._grid.coarse.dim - 1)
+        at = shapes, as_indices(faces, len(listed), FACE_COUNTS.take(shapes), "face")
+        rows = self.connectivity[np.atleast_1d(cells)] if len(listed) else self.connectivity[:0]
         found = np.take_along_axis(rows, FACE_VERTICES[at][:, :most].astype(int), axis=1)
         return np.where(np.arange(most) < CORNER_COUNTS[at][:, None], found, -1)
 
@@ -121,12 +155,12 @@ class Nodes(Value):
 
     @property
     def parents(self) -> Array:
-        """(hanging, 4) the ends of the edge or corners of the face that each hangs on; -1 pads."""
+        """(hanging, 4) the corners of the edge or face that each hangs on, padded with -1."""
         return self._hanging.parents
 
     @cached_array
     def weights(self) -> Array:
-        """(hanging, 4) each parent's share in a hanging node's position and value."""
+        """(hanging, 4) each parent's weight in a hanging node's position and value."""
         return read_only(self._hanging.weights[self._hanging.kinds])
 
     @cached_array
@@ -150,8 +184,10 @@ class Nodes(Value):
             np.append(self.parents[rows, columns], self.free),
         )
         values = np.append(self.weights[rows, columns], np.ones(len(self.free)))
-        matrix, hangs = csr_array((values, at), shape=(len(self),) * 2), np.ones(len(self), bool)
+        matrix = csr_array((values, at), shape=(len(self),) * 2)
+        hangs = np.ones(len(self), bool)
         hangs[self.free] = False
+        # Squaring replaces the parents that hang by their own parents.
         while hangs[matrix.indices].any():
             matrix = matrix @ matrix
         return matrix[:, self.free]
@@ -167,24 +203,26 @@ class Nodes(Value):
 
     @cached_array
     def _glued(self) -> VertexIds:
+        """Vertex ids that the two sides of a periodic seam share."""
         ids = self._ids
         return VertexIds(ids.grid, ids.linked, glued=True) if ids.grid.coarse.periodic else ids
 
     @cached_array
     def _hanging(self) -> Hanging:
+        """The hanging nodes. A transition leaves none, unless it is a 3D one for faces alone."""
         mode = self._grid.transition_mode
         if mode == "conforming" or (mode and self._grid.coarse.dim < 3):
-            found = Hanging(
-                none := np.empty(0, np.int64), none.reshape(0, 4), none, np.empty((0, 4))
-            )
+            none = np.empty(0, np.int64)
+            found = Hanging(none, none.reshape(0, MOST_PARENTS), none, np.empty((0, MOST_PARENTS)))
         else:
             found = find_hanging(self._ids, self._glued.entities, self._node_after, len(self))
         return Hanging(*map(read_only, found))
 
     def _in_file_order(self, flipped: tuple[str, ...] = ()) -> tuple[Array, Array]:
-        """Each cell's shape code, and all cells' nodes in a row, positive in Gmsh's corner order.
+        """Return each cell's shape code, and the nodes of all cells in one flat array.
 
-        Cells of the `flipped` shapes are negative instead.
+        Each cell has its corners in Gmsh's order and is positive, except that cells of the shapes
+        named in `flipped` are negative.
         """
         orders = np.full((len(SHAPES), 2, max(len(s.vertices) for s in SHAPES)), -1, np.int8)
         for table, shape in zip(orders, SHAPES, strict=True):
@@ -200,33 +238,52 @@ class Nodes(Value):
 
 
 @kernel
-def _number(
-    ids: Array, start: int, count: int, node_after: Array, first_uses: Array, connectivity: Array
-) -> int:
+def _number_vertices(ids: Array, first_cell: int, numbering: _Numbering, count: int) -> int:
+    """Fill the connectivity of the cells from `first_cell` on, which have these vertex `ids`.
+
+    Return the new `count` of nodes. Invariant: the nodes below `count` are those of the vertices
+    visited so far, in the order of their first uses. So chunks must come along the curve.
+    """
     width = ids.shape[1]
     for cell in range(len(ids)):
-        row = np.uint64(start + cell)
+        row = np.uint64(first_cell + cell)
         for vertex in range(width):
-            own, after = ids[cell, vertex], 0
-            if own >= 0:
-                after = node_after[np.uint64(own)]
-                is_new = after == 0
-                first_uses[np.uint64(count)] = (start + cell) * width + vertex
-                count += is_new
-                after = count if is_new else after
-                node_after[np.uint64(own)] = after
-            connectivity[row, vertex] = after - 1
+            vertex_id, after = ids[cell, vertex], 0
+            if vertex_id >= 0:
+                use = (first_cell + cell) * width + vertex
+                after, count = _visit(numbering, np.uint64(vertex_id), use, count)
+            numbering.connectivity[row, vertex] = after - 1
     return count
+
+
+@helper
+def _visit(numbering: _Numbering, vertex_id: Integer, use: int, count: int) -> tuple[int, int]:
+    """Give a vertex the next node unless it has one. Return 1 + its node, and the new `count`.
+
+    `use` is the flat index in the connectivity at which the vertex was met.
+    """
+    after = numbering.node_after[vertex_id]
+    is_new = after == 0
+    # The use is always written, and kept only if the node is new, which saves a branch.
+    numbering.first_uses[np.uint64(count)] = use
+    count += is_new
+    after = count if is_new else after
+    numbering.node_after[vertex_id] = after
+    return after, count
 
 
 @kernel
 def _reorder(
     connectivity: Array, shapes: Array, mirrored: Array, orders: Array, flat: Array
 ) -> int:
+    """Write the nodes of one cell after another into `flat`, and return how many there are.
+
+    `orders[shape, mirrored, corner]` is the vertex to write as that corner, or -1 for none.
+    """
     size = 0
     for cell in range(len(connectivity)):
-        for place in range(connectivity.shape[1]):
-            vertex = orders[shapes[cell], mirrored[cell], place]
+        for corner in range(connectivity.shape[1]):
+            vertex = orders[shapes[cell], mirrored[cell], corner]
             if vertex >= 0:
                 flat[size] = connectivity[cell, vertex]
                 size += 1

@@ -14,7 +14,8 @@ from schemes.support.errors import ForestError
 from schemes.support.runs import group_by, offsets_of
 from schemes.support.types import Array
 
-#: What is known of a node. Its parents, padded with -1, and its first image are global numbers.
+#: What is known of a node. It names its parents, padded with -1, and its first periodic image by
+#: their global numbers.
 _RECORD = np.dtype(
     [
         ("number", np.int64),
@@ -27,43 +28,39 @@ _RECORD = np.dtype(
 
 
 class SharedNodes(Nodes):
-    """The vertices of this rank's cells, followed by any other parents and images of those.
+    """The nodes of this rank's cells, followed by any other parents and images of those.
 
     The first rank with a cell at a node owns it, so global numbers are those of a serial run.
     """
 
     def __init__(self, grid: Forest) -> None:
-        layer, self._grid = ghosts(grid, "corner"), grid
-        whole, indices = layer._halo
-        around = Nodes(whole)
+        ghost_cells, self._grid = ghosts(grid, "corner"), grid
+        # The halo is a serial forest of this rank's cells, the ghosts and fillers.
+        halo_forest, indices = ghost_cells._halo
+        halo = Nodes(halo_forest)
         real = np.flatnonzero(indices >= 0)
         is_own = indices[real] < len(grid)
-        own, theirs = around.connectivity[real[is_own]], around.connectivity[real[~is_own]]
+        own, theirs = halo.connectivity[real[is_own]], halo.connectivity[real[~is_own]]
 
-        # Each array by node has a last entry for the padding.
-        local = _as_first_met(own, len(around))
-        is_taken = np.zeros(len(around) + 1, bool)
-        is_taken[theirs[layer.owners < grid._ranks.rank]] = True
-        owned = local[~is_taken[local]]
-        self._starts = offsets_of(np.array(grid._ranks.gather(len(owned))))
-        numbers = np.full(len(around) + 1, -1)
-        numbers[owned] = self._starts[grid._ranks.rank] + np.arange(len(owned))
-        for _ in "the owners tell those who share a node", "who tell their neighbours":
-            np.maximum.at(numbers, theirs, layer.exchange(numbers[own]))
-
-        records = np.zeros(len(local), _RECORD)
-        rows = np.full(len(around) + 1, -1)
+        # Arrays by the halo's nodes have one more entry, which the padding -1 reads and writes.
+        local = _as_first_met(own, len(halo))
+        rows = np.full(len(halo) + 1, -1)
         rows[local] = np.arange(len(local))
-        records["number"], records["point"] = numbers[local], around.points[local]
-        images = np.full(len(around), self._starts[-1])
-        np.minimum.at(images, around.periodic[numbers[:-1] >= 0], numbers[numbers >= 0])
-        records["image"], records["parents"] = images[around.periodic[local]], -1
-        at = np.flatnonzero(rows[around.hanging] >= 0)
-        hanging = rows[around.hanging[at]]
-        records["parents"][hanging] = numbers[around.parents[at]]
-        records["weights"][hanging] = around.weights[at]
-        self._orphans = grid._ranks.any(((records["parents"] < 0) & (records["weights"] > 0)).any())
+        is_taken = np.zeros(len(halo) + 1, bool)
+        is_taken[theirs[ghost_cells.owners < grid._ranks.rank]] = True
+        owned = local[~is_taken[local]]
 
+        #: The first global number that each rank owns, followed by the number of nodes.
+        self._starts = offsets_of(np.array(grid._ranks.gather(len(owned))))
+        numbers = np.full(len(halo) + 1, -1)
+        numbers[owned] = self._starts[grid._ranks.rank] + np.arange(len(owned))
+        # First the owners tell those who share a node, and then these tell their neighbours.
+        for _ in range(2):
+            np.maximum.at(numbers, theirs, ghost_cells.exchange(numbers[own]))
+
+        records = self._describe(halo, local, rows, numbers)
+        lacks_parent = (records["parents"] < 0) & (records["weights"] > 0)
+        self._has_orphans = grid._ranks.any(lacks_parent.any())
         self._records = self._with_relatives(records, records[~is_taken[local]])
         self.connectivity = read_only(rows[own])
 
@@ -72,27 +69,33 @@ class SharedNodes(Nodes):
 
     @property
     def global_count(self) -> int:
+        """The number of distinct nodes on all ranks."""
         return int(self._starts[-1])
 
     @cached_array
     def global_indices(self) -> Array:
+        """(nodes,) numbers that all ranks agree on, and that do not depend on the partition."""
         return read_only(self._records["number"].copy())
 
     @cached_array
     def owners(self) -> Array:
+        """(nodes,) the first rank that has a cell at each node."""
         return read_only(np.searchsorted(self._starts, self.global_indices, "right") - 1)
 
     @cached_array
     def points(self) -> Array:
+        """(nodes, 3) the coordinates of each node."""
         return read_only(self._records["point"].copy())
 
     @cached_array
     def periodic(self) -> Array:
+        """(nodes,) the first of each node's periodic images, which is mostly the node itself."""
         return read_only(self._local(self._records["image"]))
 
     @property
     def parents(self) -> Array:
-        if self._orphans:
+        """(hanging, 4) the corners of the edge or face that each hangs on, padded with -1."""
+        if self._has_orphans:
             raise ForestError(
                 "some hanging nodes' parents lie beyond the ghosts: "
                 'on several ranks, call balance(grid, "edge") first'
@@ -106,13 +109,34 @@ class SharedNodes(Nodes):
         found = nodes, self._local(records["parents"]), np.arange(len(nodes)), records["weights"]
         return Hanging(*map(read_only, found))
 
+    def _describe(self, halo: Nodes, local: Array, rows: Array, numbers: Array) -> Array:
+        """Make a record for each of the `local` nodes of the `halo`.
+
+        By the halo's nodes, `rows` has the index in `local` and `numbers` the global number, or -1.
+        """
+        records = np.zeros(len(local), _RECORD)
+        records["number"], records["point"] = numbers[local], halo.points[local]
+        images = np.full(len(halo), self._starts[-1])
+        np.minimum.at(images, halo.periodic[numbers[:-1] >= 0], numbers[numbers >= 0])
+        records["image"], records["parents"] = images[halo.periodic[local]], -1
+        at = np.flatnonzero(rows[halo.hanging] >= 0)
+        hanging = rows[halo.hanging[at]]
+        records["parents"][hanging] = numbers[halo.parents[at]]
+        records["weights"][hanging] = halo.weights[at]
+        return records
+
     def _local(self, numbers: Array) -> Array:
+        """Return this rank's indices of the nodes with these global `numbers`. -1 stays -1."""
         order = np.argsort(self.global_indices, kind="stable")
         found = order[np.searchsorted(self.global_indices, numbers, sorter=order)]
         return np.where(numbers < 0, -1, found)
 
     def _with_relatives(self, records: Array, owned: Array) -> Array:
-        """Ask the owners for missing parents and images, and then for those ones' own."""
+        """Return `records` followed by those of all parents and images that are missing from it.
+
+        They are fetched from their owners, and so are their own parents and images in turn. `owned`
+        has the records of this rank's own nodes, from which it answers the others.
+        """
         ranks, fresh = self._grid._ranks, records
         first = self._starts[ranks.rank]
         while True:
@@ -130,6 +154,7 @@ class SharedNodes(Nodes):
 
 
 def _as_first_met(connectivity: Array, count: int) -> Array:
+    """Return those of `count` nodes that occur in `connectivity`, in the order of first use."""
     listed = connectivity[connectivity >= 0]
     firsts = np.full(count, len(listed))
     np.minimum.at(firsts, listed, np.arange(len(listed)))

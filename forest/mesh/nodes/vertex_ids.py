@@ -22,29 +22,37 @@ _CHUNK = 1 << 13
 
 
 class VertexIds:
-    """A transition cell counts as an inner cell, and its subelements as its children."""
+    """The vertex ids of the cells of `grid`, whose linked forest is `linked`.
+
+    A transition cell counts as an inner element, and its subelements as its children. If `glued`,
+    the two sides of a periodic seam share their ids.
+    """
 
     def __init__(self, grid: Forest, linked: LinkedForest, glued: bool) -> None:
         self.grid, self.linked = grid, linked
-        self.cut = np.flatnonzero(False if grid._leaf_types is None else grid._leaf_types != 0)
-        #: The inner cells, and then the leaves `cut`.
+        #: The leaves that are transition cells.
+        self.cut = np.empty(0, np.int64)
+        if grid._leaf_types is not None:
+            self.cut = np.flatnonzero(grid._leaf_types != 0)
+        #: The inner elements, and then the leaves `cut`.
         self.split = linked.inner_links.then(linked.leaf_links[self.cut])
         self.entities = EntityIds(grid._layout, self.split, VERTICES, glued)
         self._tables = self.entities.tables
         if grid._leaf_types is not None:
             patterns = tuple(group.transition._patterns for group in grid._layout.groups)
             self._tables, self._first_parts = _tables_with_parts(self._tables, patterns)
+        #: The most vertices that a cell has.
         self.width = len(self._tables.columns(VERTICES))
 
     def split_rules(self) -> Array:
-        """For each of the `split` cells, the index of its rule among the layout's."""
-        layout, (parents, places) = self.grid._layout, (self.split.parents, self.split.slots)
-        rules = layout.tables.rules_by_slot.take(places)
+        """Return for each of the `split` elements the index of its rule among the layout's."""
+        layout, parents, slots = self.grid._layout, self.split.parents, self.split.slots
+        rules = layout.tables.rules_by_slot.take(slots)
         rules[parents < 0] = layout.tables.rules_by_state[layout.root_states[~parents[parents < 0]]]
         return rules
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
-        """The first cell of one stretch after another, and its cells' (n, width) vertex ids."""
+        """Yield the cells chunk by chunk: the first one's index, and the (n, width) vertex ids."""
         links, types = self.linked.leaf_links, self.grid._leaf_types
         for start in range(0, len(links), _CHUNK):
             if types is None:
@@ -53,6 +61,10 @@ class VertexIds:
                 yield self.grid._first_cells[start], self._with_subelements(start, types)
 
     def _with_subelements(self, start: int, types: Array) -> Array:
+        """Return the vertex ids of the cells in the chunk of leaves from `start` on.
+
+        `types` has the transition types of all leaves.
+        """
         grid, leaves = self.grid, slice(start, start + _CHUNK)
         counts = np.diff(grid._first_cells[start : start + _CHUNK + 1])
         cells = CellList.filling(
@@ -63,12 +75,13 @@ class VertexIds:
             cells.leaves.trees,
             lambda group, at: cells.call(group, at, "_element_part") + first_parts[group],
         )
+        # A subelement's parent is its leaf's row in `split`, and its child slot is its part's.
         cut, own = types[leaves] != 0, self.linked.leaf_links[leaves]
         rows = len(self.linked) + np.searchsorted(self.cut, start) + np.cumsum(cut) - 1
         parents = np.repeat(np.where(cut, rows, own.parents).astype(own.parents.dtype), counts)
-        places = np.where(np.repeat(cut, counts), parts, np.repeat(own.slots, counts))
+        slots = np.where(np.repeat(cut, counts), parts, np.repeat(own.slots, counts))
         return self.entities.ids(
-            ParentLinks(parents, places.astype(np.int16)), VERTICES, self._tables
+            ParentLinks(parents, slots.astype(np.int16)), VERTICES, self._tables
         )
 
 
@@ -76,7 +89,7 @@ class VertexIds:
 def _tables_with_parts(
     tables: EntityTables, patterns: tuple[Patterns, ...]
 ) -> tuple[EntityTables, Array]:
-    """The extended tables, and the place of each group's first part."""
+    """Return `tables` with a child slot for each part, and the slot of each group's first part."""
     first_parts = len(tables.carriers) + offsets_of(
         np.array([len(each.parts) for each in patterns])
     )

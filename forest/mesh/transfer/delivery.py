@@ -1,4 +1,7 @@
-"""Bringing one forest's cells to the ranks, and into the order, that another has there."""
+"""Bringing the cells of one forest to the ranks where another has the same region.
+
+They are also put into the order of that other forest's curve.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +20,10 @@ from schemes.support.types import Array
 
 
 class Delivery:
-    """The source's `cells` that overlap this rank's share of the target.
+    """The cells of `source` that overlap this rank's share of `target`.
 
-    `leaves`, `types` and `first_cells` describe them along the target's curve, with its keys.
+    `cells` has them in the source's order. `leaves`, `types` and `first_cells` give their leaves,
+    transition types and first cells in the order of the target's curve, and with its keys.
     """
 
     def __init__(self, source: Forest, target: Forest) -> None:
@@ -32,6 +36,7 @@ class Delivery:
         if source._ranks.size > 1:
             rows, ranks = target._rank_starts.spans(leaves)
             sent = dict(group_by(ranks, rows))
+            #: The source cells that go to each rank.
             self._sent = {rank: runs_from(*source._cells_of(at)) for rank, at in sent.items()}
             columns = own.trees, own.keys, leaves.keys, types, np.diff(first_cells)
             incoming = source._ranks.exchange(
@@ -40,15 +45,14 @@ class Delivery:
             self._senders = list(incoming)
             parts = zip((column[:0] for column in columns), *incoming.values(), strict=True)
             trees, own_keys, keys, types, sizes = map(np.concatenate, parts)
-            own, leaves, first_cells = (
-                ElementList(trees, own_keys),
-                ElementList(trees, keys),
-                offsets_of(sizes),
-            )
+            own = ElementList(trees, own_keys)
+            leaves = ElementList(trees, keys)
+            first_cells = offsets_of(sizes)
             self.cells = batch_of(source._layout, own)
             if source.transition_mode:
                 self.cells = Batch(CellList.filling(source._layout, own, types, sizes))
 
+        #: The indices of `cells` along the target's curve, if that is another curve.
         self._order: Array | None = None
         if other_curve:
             order = np.lexsort((leaves.keys, leaves.trees))
@@ -57,11 +61,11 @@ class Delivery:
         self.leaves, self.types, self.first_cells = leaves, types, first_cells
 
     def in_order(self, positions: Array) -> Array:
-        """The indices in `cells` of those at these positions along the target's curve."""
+        """Return the indices in `cells` of those at these `positions` along the target's curve."""
         return positions if self._order is None else self._order[positions]
 
     def fetch(self, values: ArrayLike) -> Array:
-        """The values of `cells`, from those of each rank's source cells."""
+        """Return the values of `cells`, given each rank's `values` for its own source cells."""
         given = per_cell(values, self._count, "values", flat=False, kinds=None)
         if self._ranks.size == 1:
             return given
@@ -75,7 +79,10 @@ class Delivery:
 
 
 def _on_curve(layout: Layout, former: Layout, elements: ElementList) -> ElementList:
-    """The same cells under schemes with the same rules."""
+    """Return `elements` of the layout `former` with the keys that they have in `layout`.
+
+    Both layouts must have the same rules, and may differ in their curves.
+    """
     levels, result = former.levels(elements), ElementList.roots(elements.trees)
     for level in range(1, levels.max(initial=0) + 1):
         at = np.flatnonzero(levels >= level)

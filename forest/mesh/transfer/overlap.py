@@ -1,6 +1,7 @@
 """Which cells of one forest lie on which of another.
 
-Two forests of one coarse mesh fall into *blocks*: a leaf of either, with the other's leaves in it.
+Two forests of one coarse mesh fall into *blocks*. A block is a leaf of either forest, its *head*,
+together with all the other forest's leaves that lie in it.
 """
 
 from __future__ import annotations
@@ -25,10 +26,12 @@ from schemes.support.values import Value
 
 
 class Overlap(Value):
-    """Pair i says that source cell `sources[i]` gives `volumes[i]` to target cell `targets[i]`.
+    """The pairs of cells that two forests have in the same place, as `overlap` finds them.
 
-    Each source cell gives away exactly its volume. Where a transition cell is not the same in
-    both forests, its subelements share in all of their block, by volume.
+    Pair i says that source cell `sources[i]` gives `volumes[i]` to target cell `targets[i]`. Each
+    source cell gives away exactly its volume. Where a transition cell is not the same in both
+    forests, its subelements are paired with all of the other forest's cells in that leaf, or with
+    the coarser leaf there, in proportion to their volumes.
     """
 
     def __init__(self, source: Forest, target: Forest) -> None:
@@ -36,16 +39,15 @@ class Overlap(Value):
         self._target, self._ranks = target, target._ranks
         self._serial_name = f" of overlap {self._ranks.new_serial_number()}"
         self._delivery = delivery = Delivery(source, target)
-        leaves, own_leaves = delivery.leaves, target._leaves.elements()
-        firsts, own_firsts, heads = _blocks(target._layout, leaves, own_leaves)
+        leaves, target_leaves = delivery.leaves, target._leaves.elements()
+        firsts, target_firsts, heads = _blocks(target._layout, leaves, target_leaves)
         #: Where each block starts among the cells of both, followed by their number.
-        self._starts, self._own_starts = (
-            delivery.first_cells[firsts],
-            target._first_cells[own_firsts],
-        )
-        firsts, own_firsts = firsts[:-1], own_firsts[:-1]
-        self._same = leaves.keys[firsts] == own_leaves.keys[own_firsts]
-        self._same &= delivery.types[firsts] == target._types_of(own_firsts)
+        self._source_starts = delivery.first_cells[firsts]
+        self._target_starts = target._first_cells[target_firsts]
+        firsts, target_firsts = firsts[:-1], target_firsts[:-1]
+        #: Whether each block consists of the very same cells in both forests.
+        self._same = leaves.keys[firsts] == target_leaves.keys[target_firsts]
+        self._same &= delivery.types[firsts] == target._types_of(target_firsts)
         if source.transition_mode != target.transition_mode:
             self._same &= delivery.types[firsts] == 0
         self._elsewhere = self._volumes_elsewhere(heads)
@@ -57,7 +59,7 @@ class Overlap(Value):
 
     @property
     def source_cells(self) -> Cells:
-        """What `sources` indexes: the source, or on several ranks its cells that lie here."""
+        """The cells that `sources` indexes: those of the source that overlap this rank's share."""
         return self._delivery.cells
 
     @property
@@ -72,56 +74,93 @@ class Overlap(Value):
 
     @property
     def volumes(self) -> Array:
-        """(pairs,) the volume that the two have in common."""
+        """(pairs,) the volume that the two cells have in common."""
         return self._pairs[2]
 
     @collective()
     def fetch(self, values: ArrayLike) -> Array:
-        """The (n, ...) values of `source_cells`, from each rank's own. Collective."""
+        """Bring the values of `source_cells` from the ranks that have them. Collective.
+
+        Parameters
+        ----------
+        values : (n, ...) array
+            A value or a row for each of this rank's cells of the source.
+
+        Returns
+        -------
+        (len(source_cells), ...) array
+            The values, for `sources` to index.
+        """
         return self._delivery.fetch(values)
 
     @collective()
     def transfer(self, values: ArrayLike) -> Array:
-        """(target cells, ...) averages from the (source cells, ...) ones. Collective."""
+        """Carry cell averages from the source to the target, conserving the integral. Collective.
+
+        Parameters
+        ----------
+        values : (source cells, ...) array
+            The averages on this rank's cells of the source.
+
+        Returns
+        -------
+        (target cells, ...) array
+            The averages on this rank's cells of the target, as real or complex floats.
+        """
         given = self.fetch(numbers(values, "values", "biufc"))
         given = given.astype(np.result_type(given, float), copy=False)
-        blocks, places = expand_counts(np.diff(self._own_starts))
+        # Copy the values of the blocks that are the same. The others are overwritten below.
+        blocks, offsets = expand_counts(np.diff(self._target_starts))
         in_order = self._delivery.in_order
-        result = given.take(in_order(self._starts[blocks] + places * self._same[blocks]), axis=0)
-
-        changed = np.flatnonzero(~self._same)
-        sizes, own_sizes = np.diff(self._starts)[changed], np.diff(self._own_starts)[changed]
-        cells = in_order(runs_from(self._starts[changed], sizes))
-        own_cells = np.flatnonzero(~self._same[blocks])
-        volumes, own_volumes = _volumes(self.source_cells, cells), _volumes(self._target, own_cells)
-        shares = volumes / np.repeat(
-            _sums(own_volumes, own_sizes) + self._elsewhere[changed], sizes
+        result = given.take(
+            in_order(self._source_starts[blocks] + offsets * self._same[blocks]), axis=0
         )
-        result[own_cells] = np.repeat(_sums((given[cells].T * shares).T, sizes), own_sizes, axis=0)
+
+        # In a block that has changed, every target cell gets the mean of the whole block.
+        changed = np.flatnonzero(~self._same)
+        sizes = np.diff(self._source_starts)[changed]
+        target_sizes = np.diff(self._target_starts)[changed]
+        cells = in_order(runs_from(self._source_starts[changed], sizes))
+        target_cells = np.flatnonzero(~self._same[blocks])
+        volumes, target_volumes = (
+            _volumes(self.source_cells, cells),
+            _volumes(self._target, target_cells),
+        )
+        totals = _sums(target_volumes, target_sizes) + self._elsewhere[changed]
+        fractions = volumes / np.repeat(totals, sizes)
+        means = _sums((given[cells].T * fractions).T, sizes)
+        result[target_cells] = np.repeat(means, target_sizes, axis=0)
         return result
 
     @cached_array
     def _pairs(self) -> tuple[Array, ...]:
-        blocks, own_places = expand_counts(np.diff(self._own_starts))
-        same, own_volumes = self._same[blocks], self._target.volumes
-        targets, places = expand_counts(np.where(same, 1, np.diff(self._starts)[blocks]))
+        """`sources`, `targets` and `volumes`.
+
+        In a block that is the same in both forests, each cell is paired with itself. In any other,
+        each source cell is paired with every target cell.
+        """
+        blocks, target_offsets = expand_counts(np.diff(self._target_starts))
+        same, target_volumes = self._same[blocks], self._target.volumes
+        targets, offsets = expand_counts(np.where(same, 1, np.diff(self._source_starts)[blocks]))
         sources = self._delivery.in_order(
-            (self._starts[blocks] + own_places * same)[targets] + places
+            (self._source_starts[blocks] + target_offsets * same)[targets] + offsets
         )
-        totals = _sums(own_volumes, np.diff(self._own_starts)) + self._elsewhere
-        shares = np.where(same, 1, own_volumes / totals[blocks])
-        return tuple(
-            map(read_only, (sources, targets, self.source_cells.volumes[sources] * shares[targets]))
-        )
+        totals = _sums(target_volumes, np.diff(self._target_starts)) + self._elsewhere
+        fractions = np.where(same, 1, target_volumes / totals[blocks])
+        volumes = self.source_cells.volumes[sources] * fractions[targets]
+        return read_only(sources), read_only(targets), read_only(volumes)
 
     def _volumes_elsewhere(self, heads: ElementList) -> Array:
-        """By block, the volume of other ranks' target cells. Only the ends can have any."""
+        """Return for each block the volume of its target cells that lie on other ranks.
+
+        Only the first and the last block can have any. Ranks recognise blocks by their `heads`.
+        """
         result = np.zeros(len(heads))
         ends = {0, len(heads) - 1} if len(heads) and self._ranks.size > 1 else set()
         names = {block: (int(heads.trees[block]), int(heads.keys[block])) for block in ends}
         own = {
             name: float(
-                self._target._volumes_of(np.arange(*self._own_starts[block : block + 2])).sum()
+                self._target._volumes_of(np.arange(*self._target_starts[block : block + 2])).sum()
             )
             for block, name in names.items()
         }
@@ -134,10 +173,26 @@ class Overlap(Value):
 
 @collective()
 def overlap(source: Forest, target: Forest) -> Overlap:
-    """The pairs of cells that two forests of one coarse mesh have in the same place.
+    """Find the pairs of cells that two forests have in the same place. Collective.
 
-    Collective.
+    Parameters
+    ----------
+    source, target : Forest
+        Forests of one coarse mesh on one communicator, partitioned in any way. Their schemes may
+        differ in the curve, but not in the rules.
 
+    Returns
+    -------
+    Overlap
+        The pairs for this rank's cells of `target`, with the volumes that they have in common.
+
+    Raises
+    ------
+    ForestError
+        If the forests differ in their coarse mesh, communicator or rules.
+
+    Examples
+    --------
     >>> import forest
     >>> whole = forest.new(forest.brick(1))
     >>> pairs = forest.overlap(whole, forest.adapt(whole, [1]))
@@ -149,11 +204,30 @@ def overlap(source: Forest, target: Forest) -> Overlap:
 
 @collective()
 def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
-    """Carry (n, ...) cell averages to another forest of the same coarse mesh.
+    """Carry cell averages to another forest of the same coarse mesh. Collective.
 
-    The integral is conserved, and cells that both forests have keep their values. Collective:
-    the forests may be partitioned in any way.
+    The integral is conserved, and cells that both forests have keep their values.
 
+    Parameters
+    ----------
+    values : (n, ...) array
+        The averages on this rank's cells of `source`.
+    source, target : Forest
+        The forests to carry them from and to. They may be partitioned in any way.
+
+    Returns
+    -------
+    (len(target), ...) array
+        The averages on this rank's cells of `target`, as real or complex floats.
+
+    Raises
+    ------
+    ForestError
+        If `values` does not have a row for each cell, or the forests differ in their coarse mesh,
+        communicator or rules.
+
+    Examples
+    --------
     >>> import forest
     >>> fine = forest.new(forest.brick(1), level=2)
     >>> forest.transfer([1, 2, 3, 5], fine, forest.adapt(fine, [0, 0, -1, -1])).tolist()
@@ -163,6 +237,7 @@ def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
 
 
 def _check_alike(source: Forest, target: Forest) -> None:
+    """Raise unless the two forests share their ranks and their cells nest in each other."""
     if source._ranks is not target._ranks:
         raise ForestError("the source and the target are on different communicators")
     if not source.coarse._is_like(target.coarse):
@@ -178,7 +253,11 @@ def _check_alike(source: Forest, target: Forest) -> None:
 def _blocks(
     layout: Layout, first: ElementList, second: ElementList
 ) -> tuple[Array, Array, ElementList]:
-    """Where each block starts among two sorted covers, followed by their ends; and its leaf."""
+    """Find the blocks of two sorted lists of leaves that cover the same region.
+
+    Return where each block starts in `first` and in `second`, each followed by the length of that
+    list, and then the blocks' heads.
+    """
     before = SortedElements.of(first, len(layout.coarse)).floor(second)
     holders = ElementList(second.trees, np.where(before < 0, second.keys, first.keys[before]))
     held = layout.ask("element_ancestor", second, layout.levels(holders)) == holders.keys
@@ -190,7 +269,7 @@ def _blocks(
 
 
 def _volumes(grid: Cells, cells: Array) -> Array:
-    """The volumes of some cells, with a warning if they would give values the wrong sign."""
+    """Return the volumes of `cells`, and warn if any would give values the wrong sign."""
     volumes = grid._volumes_of(cells)
     for tree in grid._pick(cells[volumes <= 0][:1]).leaves.trees:
         warnings.warn(
@@ -203,4 +282,5 @@ def _volumes(grid: Cells, cells: Array) -> Array:
 
 
 def _sums(values: Array, sizes: Array) -> Array:
+    """Add up the rows of `values` in consecutive runs of these `sizes`, none of which is 0."""
     return np.add.reduceat(values, offsets_of(sizes)[:-1], axis=0) if len(sizes) else values[:0]
