@@ -1,4 +1,4 @@
-"""Mesh files and checkpoints, in and out."""
+"""Reading and writing mesh files and checkpoints."""
 
 from forest.io.checkpoint import load, save
 from forest.io.read import read_mesh

@@ -20,7 +20,7 @@ PathLike = str | os.PathLike[str]
 
 
 def as_path(path: object) -> Path:
-    """The argument as a path."""
+    """Return `path` as a `Path`, or raise if it cannot name a file."""
     if not isinstance(path, str | os.PathLike):
         raise ForestError(f"expected the path of a file, not {type(path).__name__}")
     if "\0" in str(path):
@@ -29,7 +29,7 @@ def as_path(path: object) -> Path:
 
 
 def check_writable(path: Path) -> None:
-    """Raise now what writing would raise after the work is done."""
+    """Raise if `path` cannot be written, so that the user hears of it before the work is done."""
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for names that are too long
         raise ForestError(f"cannot write {path}: it is a folder")
     if not os.path.isdir(path.parent):  # noqa: PTH112
@@ -40,7 +40,7 @@ def check_writable(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file beside `path` that takes its place if the block succeeds."""
+    """Yield a temporary file beside `path`, which replaces it if the `with` block succeeds."""
     check_writable(path)
     target = Path(os.path.realpath(path))
     try:
@@ -57,9 +57,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def _temporary_beside(target: Path, suffix: str) -> Iterator[Path]:
-    """Make a hidden file for this block, and clear those that killed writes to `target` left.
+    """Yield a new hidden file, after removing any that killed writes to `target` left behind.
 
-    A writer keeps its file locked, and the system unlocks it however the writer ends.
+    A writer keeps its file locked, and the system unlocks it however the writer ends. So a file
+    that can be locked is a leftover.
     """
     prefix = f".forest-{hashlib.blake2b(os.fsencode(target.name), digest_size=6).hexdigest()}-"
     with suppress(OSError):  # a folder may be writable, but not readable

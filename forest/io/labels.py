@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from forest.io.text import printable
 from forest.mesh.export import Export
 from schemes.support.types import Array
 
+#: The name of the cell array that has a column of tags for each face.
 TAGS = "face_tags"
+#: The cell arrays in which programs keep regions. The first that a file has is taken.
 _REGION_ARRAYS = (
     "region", "gmsh:physical", "CellEntityIds", "attribute", "material", "mat_id", "medit:ref",
     "su2:tag", "ugrid:ref", "nastran:ref",
@@ -21,7 +23,7 @@ _REGION_ARRAYS = (
 
 
 def fields_with_tags(mesh: Export) -> dict[str, Array]:
-    """The fields and, if the mesh has tags, one with a column for each face."""
+    """Return the fields and, if the mesh has tags, one more with a column for each face."""
     if not mesh.coarse.face_tags.any():
         return mesh.fields
     table = np.zeros((len(mesh), 2 * mesh.coarse.dim), np.int32)
@@ -30,7 +32,7 @@ def fields_with_tags(mesh: Export) -> dict[str, Array]:
 
 
 def name_arrays(mesh: Export) -> dict[str, Array]:
-    """Each name as that of an array which holds its numbers, such as "tag:inlet"."""
+    """Return an array for each name of a region or tag, such as "tag:inlet", with its numbers."""
     numbers: dict[str, list[int]] = {}
     for kind, names in ("region", mesh.coarse.region_names), ("tag", mesh.coarse.tag_names):
         for number, name in names.items():
@@ -39,7 +41,10 @@ def name_arrays(mesh: Export) -> dict[str, Array]:
 
 
 def add_labels(mesh: RawMesh, fields: Mapping[str, Array], others: Mapping[str, Array]) -> None:
-    """Take regions and tags from a file's cell arrays, and their names from its other arrays."""
+    """Give `mesh` the file's cell arrays `fields`, and the regions and tags that they hold.
+
+    The names come from the file's `others` arrays, as `name_arrays` makes them.
+    """
     names = {
         (found[1], number): found[2]
         for key, numbers in others.items()
@@ -52,15 +57,30 @@ def add_labels(mesh: RawMesh, fields: Mapping[str, Array], others: Mapping[str, 
 
     count = sum(len(block.nodes) for block in mesh.blocks)
     mesh.fields = {n: v for n, v in fields.items() if len(v) == count and v.dtype.kind in "biuf"}
-    whole = {name: values for name, values in mesh.fields.items() if values.dtype.kind in "iu"}
-    for name in [name for name in _REGION_ARRAYS if name in whole and whole[name].ndim == 1][:1]:
-        order = np.argsort(whole[name], kind="stable")
-        numbers, starts = np.unique(whole[name][order], return_index=True)
-        for number, members in zip(numbers.tolist(), np.split(order, starts[1:]), strict=True):
-            mesh.element_sets += [(label("region", number), members)] * (number > 0)
+    integers = {name: values for name, values in mesh.fields.items() if values.dtype.kind in "iu"}
+    for name in _REGION_ARRAYS:
+        if name in integers and integers[name].ndim == 1:
+            _add_regions(mesh, integers[name], label)
+            break
+    if TAGS in integers and integers[TAGS].ndim == 2:
+        _add_tags(mesh, integers[TAGS], label)
+
+
+def _add_regions(mesh: RawMesh, regions: Array, label: Callable[[str, int], Label]) -> None:
+    """Add an element set for each positive number in `regions`, which has one for each element."""
+    order = np.argsort(regions, kind="stable")
+    numbers, starts = np.unique(regions[order], return_index=True)
+    for number, members in zip(numbers.tolist(), np.split(order, starts[1:]), strict=True):
+        if number > 0:
+            mesh.element_sets.append((label("region", number), members))
+
+
+def _add_tags(mesh: RawMesh, face_tags: Array, label: Callable[[str, int], Label]) -> None:
+    """Add face sets for the positive numbers in the (elements, faces) table `face_tags`."""
     first = 0
-    for block in mesh.blocks if TAGS in whole and whole[TAGS].ndim == 2 else ():
-        table, first = whole[TAGS][first : first + len(block.nodes)], first + len(block.nodes)
+    for block in mesh.blocks:
+        table = face_tags[first : first + len(block.nodes)]
+        first += len(block.nodes)
         if block.shape:
             corners = block.corners[:, np.argsort(block.shape.file_order)]
             for tags, vertices in zip(table.T, block.shape.faces, strict=False):

@@ -1,4 +1,8 @@
-"""Where the nodes of second-order cells lie: each word lists the corners round one of them."""
+"""Where the further nodes of second-order cells lie, in the order in which files list them.
+
+Each word stands for one node, and lists the corners round it: "01" is the middle of an edge, and
+"0123" that of a face.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,10 @@ Middles = dict[tuple[Shape | None, int], str]
 
 
 def _by_count(orders: dict[Shape, str]) -> Middles:
-    """Cells with all of their shape's nodes, and those with the ones on edges alone."""
+    """Return the words by (shape, number of nodes), for each shape's words in `orders`.
+
+    A shape gets two entries: for cells with all of its nodes, and with those on edges alone.
+    """
     return {
         (shape, len(shape.vertices) + len(words)): " ".join(words)
         for shape, text in orders.items()

@@ -1,4 +1,4 @@
-"""The long tail of formats, through meshio's reader for each."""
+"""Reading the less common formats, through meshio's reader for each."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _SHAPES |= {"hexahedron": HEX, "wedge": PRISM, "pyramid": PYRAMID}
 
 
 def read_other(path: Path) -> RawMesh:
-    """The mesh in a file with one of the suffixes in `FORMATS`."""
+    """Read the mesh in a file that has one of the suffixes in `FORMATS`."""
     import meshio
 
     try:

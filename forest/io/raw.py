@@ -24,7 +24,10 @@ _SPARSEST = 16
 
 
 class RawBlock(NamedTuple):
-    """Elements of one type: rows of point indices that start with the corners. None is a point."""
+    """Elements of one type, as rows of point indices that start with the corners.
+
+    The shape None stands for single points.
+    """
 
     shape: Shape | None
     nodes: Array
@@ -33,16 +36,18 @@ class RawBlock(NamedTuple):
 
     @property
     def dim(self) -> int:
+        """The dimension of the elements."""
         return self.shape.dim if self.shape else 0
 
     @property
     def corners(self) -> Array:
+        """(n, corners) the point indices of the corners alone."""
         return self.nodes[:, : len(self.shape.vertices) if self.shape else 1]
 
 
 @dataclass
 class RawMesh:
-    """Elements of all dimensions, numbered through the blocks."""
+    """A file's points and its elements of all dimensions, which are numbered through the blocks."""
 
     points: Array
     blocks: list[RawBlock]
@@ -50,12 +55,13 @@ class RawMesh:
     element_sets: list[tuple[Label, Array]] = field(default_factory=list)
     #: Labelled rows of corner points.
     face_sets: list[tuple[Label, Array]] = field(default_factory=list)
-    #: Labelled points, which tag the boundary faces that have no others.
+    #: Labelled points. They tag the boundary faces all of whose corners are among them.
     point_sets: list[tuple[Label, Array]] = field(default_factory=list)
     #: For each periodic side, (n, 2) points and their images.
     images: list[Array] = field(default_factory=list)
-    #: Arrays with a row for each element, and where the file has each if that is not in this order.
+    #: Arrays with a row for each element.
     fields: dict[str, Array] = field(default_factory=dict)
+    #: Each element's index in the file, if the file has them in another order.
     cell_numbers: Array | None = None
     #: Whether the format leaves open which way round a prism is positive.
     prisms_either_way: bool = False
@@ -68,7 +74,7 @@ class RawMesh:
         return dim
 
     def to_coarse(self) -> CoarseMesh:
-        """The cells of the highest dimension, shape after shape in their order of appearance."""
+        """Make a coarse mesh of the cells, with their shapes in the order of first appearance."""
         dim = self.dim
         starts = offsets_of(np.array([len(block.nodes) for block in self.blocks]))
         by_shape: dict[str, list[int]] = {}
@@ -98,8 +104,8 @@ class RawMesh:
         elements = np.concatenate([np.arange(starts[n], starts[n + 1]) for n in used])
         tree_of[elements] = np.arange(len(elements))
 
-        regions = _merged((label, tree_of[s][tree_of[s] >= 0]) for label, s in self.element_sets)
-        tags = _merged(
+        regions = _by_label((label, tree_of[s][tree_of[s] >= 0]) for label, s in self.element_sets)
+        tags = _by_label(
             (label, rows[faces.find(rows, None)[0] >= 0])
             for label, rows in self._tagged_faces(dim, starts, faces)
         )
@@ -109,34 +115,42 @@ class RawMesh:
     def _tagged_faces(
         self, dim: int, starts: Array, faces: TreeFaces
     ) -> Iterator[tuple[Label, Array]]:
+        """Yield labels with rows of corner points, from the element, face and point sets.
+
+        `dim` is the dimension of the cells, and `starts` has the first element of each block.
+        """
         for label, members in self.element_sets:
             blocks = np.searchsorted(starts, members, "right") - 1
             for number in np.unique(blocks):
                 if self.blocks[number].dim == dim - 1:
-                    yield (
-                        label,
-                        self.blocks[number].corners[members[blocks == number] - starts[number]],
-                    )
+                    in_block = members[blocks == number] - starts[number]
+                    yield label, self.blocks[number].corners[in_block]
         yield from ((label, rows) for label, rows in self.face_sets if rows.shape[1] >= dim)
+        if not self.point_sets:
+            return
         taken = {label for label, _ in self.element_sets + self.face_sets}
-        for rows in faces.boundary() if self.point_sets else ():
+        for rows in faces.boundary():
             for label, members in self.point_sets:
                 if label not in taken and len(np.unique(members)) < len(self.points):
                     yield label, rows[np.isin(rows, members).all(axis=1)]
 
     def _seams(self, faces: TreeFaces) -> list[Array]:
-        """Each boundary face whose points all have images, with the boundary face of those."""
+        """Pair each boundary face whose points all have images with the boundary face of those.
+
+        Return (n, 2, corners) arrays of point indices. No face is paired twice.
+        """
+        if not self.images:
+            return []
         seams = []
         paired = np.zeros(len(faces.rows), bool)
-        for rows in faces.boundary() if self.images else ():
+        for rows in faces.boundary():
             for links in self.images:
                 image_of = np.full(len(self.points), -1)
                 image_of[links[:, 0]] = links[:, 1]
                 own = rows[(image_of[rows] >= 0).all(axis=1)]
-                first, (second, other_side) = (
-                    faces.find(own, None)[0],
-                    faces.find(image_of[own], None),
-                )
+                first = faces.find(own, None)[0]
+                second, other_side = faces.find(image_of[own], None)
+                # The image must be a face too, on the boundary, and another one.
                 new = (second >= 0) & (second == other_side) & (first != second)
                 new &= ~paired[first] & ~paired[second]
                 paired[first[new]] = paired[second[new]] = True
@@ -144,8 +158,11 @@ class RawMesh:
         return seams
 
 
-def _merged(sets: Iterable[tuple[Label, Array]]) -> dict[Label, list[Array]]:
-    """The parts of each label, largest label first, so that where they overlap the smaller wins."""
+def _by_label(sets: Iterable[tuple[Label, Array]]) -> dict[Label, list[Array]]:
+    """Collect the members of `sets` by label, and give each label a number.
+
+    The label with the most members comes first, so that where labels overlap the smaller one wins.
+    """
     parts: dict[Label, list[Array]] = {}
     for label, members in sets:
         if len(members):
@@ -156,7 +173,10 @@ def _merged(sets: Iterable[tuple[Label, Array]]) -> dict[Label, list[Array]]:
 
 
 class Numbering:
-    """From the numbers that a file gives its nodes or elements, gaps and all, to indices."""
+    """A map to indices from the `numbers` that a file gives its nodes or elements, gaps and all.
+
+    `what` is "node" or "element", for error messages.
+    """
 
     def __init__(self, numbers: Array, what: str) -> None:
         self._what, self._order = what, np.argsort(numbers, kind="stable")
@@ -170,7 +190,7 @@ class Numbering:
             self._table[numbers - (first - 1)] = np.arange(len(numbers))
 
     def find(self, numbers: Array) -> Array:
-        """The indices; -1 for numbers that the file does not define."""
+        """Return the indices of `numbers`, and -1 for those that the file does not define."""
         if not len(self.numbers):
             return np.full(numbers.shape, -1)
         if self._table is not None:
@@ -179,7 +199,10 @@ class Numbering:
         return np.where(self.numbers[at] == numbers, self._order[at], -1)
 
     def of_elements(self, numbers: Array, elements: Array) -> Array:
-        """The indices of the (n, nodes) numbers that these elements list."""
+        """Return the indices of (n, nodes) `numbers`, or raise if one is not defined.
+
+        `elements` has the number of the element in each row, for the message.
+        """
         indices = self.find(numbers)
         for row, column in np.argwhere(indices < 0)[:1]:
             raise ForestError(

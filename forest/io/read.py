@@ -29,10 +29,26 @@ _READERS: dict[str, Callable[[Path], RawMesh]] = {
 
 @names_memory_errors
 def read_mesh(source: Any) -> CoarseMesh:
-    """The coarse mesh in a Gmsh, Abaqus, VTK, XDMF or other file, or in a pyvista dataset.
+    """Read a coarse mesh from a file or a pyvista dataset.
 
-    The cells of the highest dimension become trees; inverted ones are turned round.
+    Parameters
+    ----------
+    source : str, path or pyvista dataset
+        A dataset, or a Gmsh, Abaqus, VTK, XDMF or other file. Its suffix names the format.
 
+    Returns
+    -------
+    CoarseMesh
+        A tree for each cell of the highest dimension, with regions and face tags. Inverted cells
+        are turned round.
+
+    Raises
+    ------
+    ForestError
+        If the file cannot be read or is damaged, or its mesh cannot be refined.
+
+    Examples
+    --------
     >>> import pyvista
     >>> read_mesh(pyvista.ImageData(dimensions=(3, 3, 2)))
     <CoarseMesh of 4 hex>
@@ -49,7 +65,7 @@ def read_mesh(source: Any) -> CoarseMesh:
 
 @contextmanager
 def reading(path: Path) -> Iterator[RawMesh]:
-    """What a file holds. Errors in the block name the file too."""
+    """Yield what the file `path` holds. Errors in the `with` block name the file too."""
     try:
         with path.open("rb") as file:
             if not file.read(1):

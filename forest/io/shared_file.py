@@ -17,7 +17,7 @@ from schemes.support.types import Array
 
 
 class SharedFile:
-    """All ranks make the same calls."""
+    """A file that all ranks append to. All of them must make the same calls on it."""
 
     def __init__(self, file: BinaryIO, ranks: Ranks) -> None:
         self._file, self.ranks = file, ranks
@@ -42,7 +42,7 @@ class SharedFile:
 
 @contextmanager
 def shared_file(path: Path, ranks: Ranks) -> Iterator[SharedFile]:
-    """A file that takes the place of `path` if the block succeeds on all ranks."""
+    """Yield a file that replaces `path` if the `with` block succeeds on all `ranks`."""
     with ExitStack() as first_rank:
         temporary = None if ranks.rank else first_rank.enter_context(replacing(path))
         try:
@@ -52,4 +52,4 @@ def shared_file(path: Path, ranks: Ranks) -> Iterator[SharedFile]:
                 os.fsync(file.fileno())
         except OSError as error:
             raise ForestError(f"cannot write {path}: {error.strerror or error}") from error
-        ranks.gather(None)
+        ranks.gather(None)  # the first rank must not replace the file before all have written

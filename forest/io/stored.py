@@ -1,4 +1,4 @@
-"""A mesh file's cells just as they are stored, for judging it: inverted, hanging or not."""
+"""A mesh file's cells just as they are stored, even if inverted or hanging, for judging them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from schemes.support.types import Array
 
 
 class StoredCells:
-    """The cells of the highest dimension, by their corners."""
+    """The cells of the highest dimension in the file `path`, by their corners."""
 
     def __init__(self, path: PathLike) -> None:
         with reading(as_path(path)) as raw:
@@ -28,11 +28,10 @@ class StoredCells:
         for block in raw.blocks:
             kept.append(np.full(len(block.nodes), block.dim == self.dim))
             if block.shape and block.dim == self.dim:
-                vertices = block.corners[
-                    :, np.resize(np.argsort(block.shape.file_order), MOST_VERTICES)
-                ]
+                columns = np.resize(np.argsort(block.shape.file_order), MOST_VERTICES)
+                vertices = block.corners[:, columns]
                 parts.append((vertices, np.full(len(vertices), block.shape.code)))
-        #: Points in the schemes' vertex order, repeated to fill the rows; and shape codes.
+        #: Each cell's points in the schemes' vertex order, repeated to fill the row, and its shape.
         self.vertices, self.shapes = map(np.concatenate, zip(*parts, strict=True))
         rows = np.flatnonzero(np.concatenate(kept))
         self.fields = {name: values[rows] for name, values in raw.fields.items()}
@@ -48,14 +47,18 @@ class StoredCells:
         return len(self.shapes)
 
     def quality(self, metric: str) -> Array:
-        """Cells in the xy-plane should turn counter-clockwise; other surfaces may face any way."""
+        """Return each cell's quality by `metric`.
+
+        A mesh parallel to the xy-plane should run counter-clockwise. Other surfaces may face any
+        way.
+        """
         corners, ups = self.points[self.vertices], np.array([0.0, 0, 1])
         if self.dim == 2 and np.ptp(corners[:, :, 2]) > 1e-12 * np.ptp(corners):
             ups = surface_normals(corners, self.shapes)
         return cell_quality(corners, self.shapes, metric, ups)
 
     def summary(self, metric: str, worst: int) -> QualitySummary:
-        """Cells are counted from 0, in the order in which they were read."""
+        """Sum up the quality by `metric`. The `worst` cells are numbered from 0, as in the file."""
         values = self.quality(metric)
         rows = lowest(values, worst)
         centres = np.array(

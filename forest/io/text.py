@@ -1,4 +1,4 @@
-"""Text files as editors and other systems save them."""
+"""Reading and writing text, in the encodings in which editors and other systems save it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _NUMBER = re.compile(rb"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", r
 
 
 def without_mark(data: bytes) -> bytes:
-    """The content without a byte-order mark, and in UTF-8 if it was in a wider encoding."""
+    """Return `data` without a byte-order mark, and in UTF-8 if it was in a wider encoding."""
     for encoding, marks in (
         ("utf-32", (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
         ("utf-16", (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
@@ -27,7 +27,7 @@ def without_mark(data: bytes) -> bytes:
 
 
 def decoded(name: bytes) -> str:
-    """A name in UTF-8 or, failing that, Latin-1."""
+    """Decode `name` as UTF-8 or, failing that, as Latin-1."""
     try:
         return name.decode()
     except UnicodeDecodeError:
@@ -35,7 +35,10 @@ def decoded(name: bytes) -> str:
 
 
 def parse_numbers(text: bytes, first_line: int) -> Array:
-    """All numbers in a text that holds nothing else but white space."""
+    """Return all numbers in `text`, or raise if it holds anything but those and white space.
+
+    `first_line` is the number of the line on which the text starts, for the message.
+    """
     if not text.strip():
         return np.empty(0)
     try:
@@ -52,7 +55,7 @@ def parse_numbers(text: bytes, first_line: int) -> Array:
 
 
 def whole(values: Array, what: str) -> Array:
-    """Parsed numbers that have to be integers."""
+    """Return parsed `values` as integers, or raise an error that blames `what`."""
     if values.dtype.kind == "i" and values.max(initial=0) < 2**53:
         return values
     valid = abs(values) < 2**53
@@ -63,7 +66,7 @@ def whole(values: Array, what: str) -> Array:
 
 
 def formatted(row: str, *columns: Array) -> str:
-    """A %-format applied to each row of these arrays side by side."""
+    """Apply the %-format `row` to each row of the `columns`, side by side, and join the results."""
     parts = []
     for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
         table = np.column_stack(
@@ -74,12 +77,15 @@ def formatted(row: str, *columns: Array) -> str:
 
 
 def printable(name: str) -> str:
-    """With a space for each character that would end a line or break a file."""
+    """Return `name` with a space for each character that would end a line or break a file."""
     return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
 def quoted(name: str, most_bytes: int) -> str:
-    """In double quotes, for formats that cannot escape those and limit a name's length."""
+    """Return `name` in double quotes, for formats that cannot escape those and limit its length.
+
+    Its own double quotes become single ones, and it is cut to `most_bytes`. A change is warned of.
+    """
     safe = printable(name).replace('"', "'").encode()[:most_bytes].decode(errors="ignore")
     if safe != name:
         message = f"this format cannot hold the name {name!r}: it is written as {safe!r}"

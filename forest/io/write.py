@@ -37,12 +37,31 @@ def write(
     simplices: bool = False,
     time: float | None = None,
 ) -> None:
-    """Write the cells to a .vtu, .pvtu, .vtk, .msh, .xdmf or .inp file, or add a step to a .pvd.
+    """Write the cells to a mesh file, or add a step to a time series. Collective.
 
-    Collective. `fields` maps names to (n,) or (n, components) arrays. With `simplices`, a
-    conforming forest is written as triangles or tetrahedra alone. A step takes the place of any
-    from its `time` on. If anything fails, a file that was there before is left as it was.
+    Parameters
+    ----------
+    grid : Forest
+        The forest to write.
+    path : str or path
+        The file. Its suffix names the format: .vtu, .pvtu, .vtk, .msh, .xdmf, .inp, or .pvd for a
+        series.
+    fields : dict, optional
+        Names with (n,) or (n, components) arrays for this rank's cells.
+    simplices : bool
+        Whether to write a conforming forest as triangles or tetrahedra alone.
+    time : float, optional
+        The time of a step in a series, which replaces any steps from that time on. By default it is
+        1 after the last step, or 0 for the first.
 
+    Raises
+    ------
+    ForestError
+        If the suffix is unknown, a field does not fit the forest or the format, or the file cannot
+        be written. Whatever fails, a file that was there before is left as it was.
+
+    Examples
+    --------
     >>> import forest, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "cube.msh")
@@ -74,7 +93,7 @@ def write(
 
 
 def output_path(path: PathLike, suffixes: tuple[str, ...] = SUFFIXES) -> Path:
-    """The path, if it has one of the suffixes and can be created."""
+    """Return `path` as a `Path`, or raise unless it has one of `suffixes` and can be written."""
     path = as_path(path)
     if path.suffix.lower() not in suffixes:
         raise ForestError(f"cannot write {path}: the suffix must be one of {', '.join(suffixes)}")

@@ -6,6 +6,7 @@ import re
 
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 
+#: The shapes by their number of nodes.
 _SOLIDS = {4: TET, 10: TET, 5: PYRAMID, 13: PYRAMID, 6: PRISM, 15: PRISM, 18: PRISM}
 _SOLIDS |= {8: HEX, 20: HEX, 27: HEX}
 _SURFACES = {3: TRI, 6: TRI, 4: QUAD, 8: QUAD, 9: QUAD}
@@ -36,7 +37,7 @@ UNMESHED = re.compile(r"MASS|ROTARYI|SPRING|DASHPOT|CONN|GAP|DCOUP|HEATCAP|JOINT
 
 
 def element_type(name: str) -> tuple[Shape, int] | None:
-    """The shape and number of nodes of a type such as "C3D8R"."""
+    """Return the shape and the number of nodes of a type such as "C3D8R", or None if unknown."""
     if beam := _BEAM.match(name):
         return LINE, 3 if beam[1] == "2" else 2
     for family, shapes in _FAMILIES:

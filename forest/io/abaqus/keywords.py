@@ -20,7 +20,11 @@ _COMMAS_AND_FORTRAN = bytes.maketrans(b",dD", b" ee")
 
 
 class Keyword(NamedTuple):
-    """Names of keywords and options are in upper case, and values as they were written."""
+    """A keyword line, and the data lines up to the next one.
+
+    The names of the keyword and its options are in upper case, and the values are as they were
+    written. `line` is the number of the line on which the keyword ends.
+    """
 
     name: str
     options: dict[str, str]
@@ -28,37 +32,41 @@ class Keyword(NamedTuple):
     line: int
 
     def numbers(self) -> Array:
-        """All the data, which must be numbers."""
+        """Return all the data as one array of floats, or raise if it holds anything else."""
         return parse_numbers(self.data.translate(_COMMAS_AND_FORTRAN), self.line).astype(float)
 
     def rows(self) -> list[list[str]]:
-        """The words of each data line."""
+        """Return the words of each data line."""
         rows = (decoded(line).split(",") for line in self.data.splitlines() if line.strip())
         return [[word.strip().strip('"') for word in row if word.strip()] for row in rows]
 
     def option(self, name: str) -> str:
-        """The value of an option that must be there."""
+        """Return the value of the option `name`, or raise if it is missing."""
         if not self.options.get(name):
             raise ForestError(f"line {self.line}: *{self.name} needs the option {name}")
         return self.options[name]
 
 
 def read_keywords(path: Path) -> list[Keyword]:
-    """All keywords, with included files in their place."""
-    return list(_keywords(_text(path, depth=0)))
+    """Return all keywords of a file, with those of included files in their place."""
+    return list(_keywords(_expanded_text(path, depth=0)))
 
 
-def _text(path: Path, depth: int) -> bytes:
+def _expanded_text(path: Path, depth: int) -> bytes:
+    """Return a file's text without comments, and with the files that it includes put in.
+
+    `depth` counts the includes that led to this file.
+    """
     text = without_mark(path.read_bytes()).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
     def included(line: re.Match[bytes]) -> bytes:
-        name, options = _parse(line[1])
+        name, options = _parse_keyword_line(line[1])
         if "INPUT" not in options or name not in ("INCLUDE", "NODE", "ELEMENT"):
             return line[0]
         if depth == _MOST_NESTED:
             raise ForestError(f"{path.name} includes itself")
         try:
-            content = _text(path.parent / options["INPUT"], depth + 1)
+            content = _expanded_text(path.parent / options["INPUT"], depth + 1)
         except (OSError, ValueError):
             raise ForestError(f"the included file {options['INPUT']!r} cannot be opened") from None
         return content if name == "INCLUDE" else line[0] + b"\n" + content
@@ -67,15 +75,17 @@ def _text(path: Path, depth: int) -> bytes:
 
 
 def _keywords(text: bytes) -> Iterator[Keyword]:
+    """Yield the keywords in a `text` that has no comments."""
     found = list(_KEYWORD.finditer(text))
     line, counted = 1, 0
     for number, match in enumerate(found, 1):
         line, counted = line + text.count(b"\n", counted, match.end()), match.end()
         stop = found[number].start() if number < len(found) else len(text)
-        yield Keyword(*_parse(match[1]), text[match.end() : stop], line)
+        yield Keyword(*_parse_keyword_line(match[1]), text[match.end() : stop], line)
 
 
-def _parse(line: bytes) -> tuple[str, dict[str, str]]:
+def _parse_keyword_line(line: bytes) -> tuple[str, dict[str, str]]:
+    """Return the name and the options in a keyword `line`, which is given without its star."""
     name, _, rest = decoded(line).partition(",")
     options = {
         key.strip().upper(): value.strip().strip('"') for key, value in _OPTION.findall(rest)

@@ -1,4 +1,4 @@
-"""Nodes, elements, sets and surfaces, part by part."""
+"""Reading the nodes, elements, sets and surfaces of an Abaqus file, instance by instance."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _FIRST_LINE = re.compile(rb"\S.*")
 
 
 def read_abaqus(path: Path) -> RawMesh:
-    """The mesh in an input file: every instance of its parts, or the parts if there is none."""
+    """Read the mesh in an input file: every instance of its parts, or the parts if it has none."""
     keywords = read_keywords(path)
     if not any(keyword.name == "NODE" for keyword in keywords):
         raise ForestError("it is no Abaqus mesh: there is no *NODE")
@@ -34,7 +34,7 @@ def read_abaqus(path: Path) -> RawMesh:
 
 
 def _instances(keywords: list[Keyword]) -> Iterator[tuple[str, list[Keyword], Array]]:
-    """Each instance's name, keywords and placement; last comes what lies outside all parts."""
+    """Yield each instance's name, keywords and placement, and last what lies outside all parts."""
     parts: dict[str, list[Keyword]] = {}
     instances: list[tuple[str, list[Keyword], Array]] = []
     outside: list[Keyword] = []
@@ -53,23 +53,35 @@ def _instances(keywords: list[Keyword]) -> Iterator[tuple[str, list[Keyword], Ar
             current = outside
         else:
             current.append(keyword)
-    yield from instances or ((name, own, np.empty(0)) for name, own in parts.items())
+    if not instances:
+        instances = [(name, own, np.empty(0)) for name, own in parts.items()]
+    yield from instances
     yield "", outside, np.empty(0)
 
 
 class _Model:
+    """The mesh of the instances that have been added so far.
+
+    A `kind` is "NSET" for nodes or "ELSET" for elements. *Numbers* are the file's, and hold within
+    an instance. *Indices* count through the whole mesh.
+    """
+
     def __init__(self) -> None:
         self.points: list[Array] = [np.empty((0, 3))]
         self.blocks: list[RawBlock] = []
-        #: By instance: the numbering of its nodes and of its elements, each with its first index.
+        #: By (kind, instance), the numbering and its first index.
         self.numberings: dict[tuple[str, str], tuple[Numbering, int]] = {}
-        #: By (NSET or ELSET, instance, name in upper case).
+        #: By (kind, instance, name in upper case), the indices of a set's members.
         self.sets: dict[tuple[str, str, str], list[Array]] = {}
+        #: By a set's name in upper case, how it was first written.
         self.spellings: dict[str, str] = {}
+        #: The names of the sets marked INTERNAL, which become no labels.
         self.internal: set[str] = set()
+        #: A surface's name, the indices of some elements, and which of their `SIDES` it has.
         self.sides: list[tuple[str, Array, int]] = []
 
     def add(self, instance: str, keywords: list[Keyword], placement: Array) -> None:
+        """Add the nodes, elements, sets and surfaces of one instance, moved by `placement`."""
         node_blocks = [(k, _node_rows(k)) for k in keywords if k.name == "NODE"]
         numbers = [whole(rows[:, 0], f"*NODE in line {k.line}") for k, rows in node_blocks]
         nodes, first_node = self._number("NSET", instance, numbers, sum(map(len, self.points)))
@@ -101,6 +113,7 @@ class _Model:
                 self._add_surface(instance, keyword)
 
     def mesh(self) -> RawMesh:
+        """Return all that was added, with sets and surfaces as labels."""
         mesh = RawMesh(np.concatenate(self.points), self.blocks)
         for (kind, _, name), parts in self.sets.items():
             if name not in self.internal:
@@ -118,12 +131,14 @@ class _Model:
     def _number(
         self, kind: str, instance: str, numbers: list[Array], first: int
     ) -> tuple[Numbering, int]:
+        """Give an instance's `numbers` indices from `first`. Return the numbering and `first`."""
         what = "node" if kind == "NSET" else "element"
         numbering = Numbering(np.concatenate([np.empty(0, np.int64), *numbers]), what)
         self.numberings[kind, instance] = numbering, first
         return numbering, first
 
     def _indices(self, kind: str, instance: str, numbers: Array) -> Array:
+        """Return the indices of an instance's `numbers`, without any that it does not define."""
         if (kind, instance) not in self.numberings:
             raise ForestError(f"there is no instance {instance!r}")
         numbering, first = self.numberings[kind, instance]
@@ -131,14 +146,17 @@ class _Model:
         return first + found[found >= 0]
 
     def _members(self, kind: str, instance: str, words: list[str]) -> Array:
-        """Words are numbers or names of sets, and either may start with an instance and a dot."""
+        """Return the indices of the members that `words` name.
+
+        A word is a number or the name of a set, and either may start with an instance and a dot.
+        """
         numbers: dict[str, list[int]] = {}
         parts = [np.empty(0, np.int64)]
         for word in map(str.upper, words):
             prefix, _, rest = word.rpartition(".")
-            owner, word = (
-                (prefix, rest) if prefix and (kind, prefix) in self.numberings else (instance, word)
-            )
+            owner = instance
+            if prefix and (kind, prefix) in self.numberings:
+                owner, word = prefix, rest
             if word.isdecimal() and len(word) < 16:
                 numbers.setdefault(owner, []).append(int(word))
             else:
@@ -147,6 +165,7 @@ class _Model:
         return np.concatenate(parts)
 
     def _extend(self, kind: str, instance: str, keyword: Keyword, members: Array) -> None:
+        """Add `members` to the set that `keyword` names."""
         name = keyword.option(kind)
         self.spellings.setdefault(name.upper(), name)
         self.sets.setdefault((kind, instance, name.upper()), []).append(members)
@@ -154,6 +173,7 @@ class _Model:
             self.internal.add(name.upper())
 
     def _add_set(self, instance: str, keyword: Keyword) -> None:
+        """Read an *NSET or *ELSET, whose data are ranges, numbers or names of other sets."""
         kind, owner = keyword.name, keyword.options.get("INSTANCE", instance).upper()
         if "GENERATE" in keyword.options:
             members = self._indices(kind, owner, self._generated(kind, owner, keyword))
@@ -164,8 +184,8 @@ class _Model:
         self._extend(kind, instance, keyword, members)
 
     def _generated(self, kind: str, instance: str, keyword: Keyword) -> Array:
-        """The defined numbers within the ranges, which may be far wider than the mesh."""
-        self._indices(kind, instance, np.empty(0, np.int64))
+        """Return the defined numbers in the ranges of `keyword`, which may far exceed the mesh."""
+        self._indices(kind, instance, np.empty(0, np.int64))  # raises for an unknown instance
         defined = self.numberings[kind, instance][0].numbers
         chosen = np.zeros(len(defined), bool)
         for row in keyword.rows():
@@ -178,6 +198,7 @@ class _Model:
         return defined[chosen]
 
     def _add_surface(self, instance: str, keyword: Keyword) -> None:
+        """Read a *SURFACE, each of whose lines names elements and one of their sides."""
         by_side: dict[int, list[str]] = {}
         for row in keyword.rows():
             if len(row) == 2 and re.fullmatch("[SE][1-6]", row[1].upper()):
@@ -189,13 +210,16 @@ class _Model:
 
 
 def _middles(shape: Shape | None, count: int) -> str:
-    """Of a solid only the nodes on edges, as programs differ on the others."""
+    """Return the `RawBlock.middles` of an element with `count` nodes.
+
+    A solid keeps only the nodes on its edges, because programs differ on the order of the others.
+    """
     words = VTK_MIDDLES.get((shape, count), "").split()
     return " ".join(word for word in words if len(word) == 2 or shape is QUAD)
 
 
 def _node_rows(keyword: Keyword) -> Array:
-    """Rows of the number and three coordinates."""
+    """Return a row for each node of a *NODE, with its number and three coordinates."""
     if keyword.options.get("SYSTEM", "R").upper() != "R":
         raise ForestError(f"line {keyword.line}: only rectangular coordinates are read")
     values = keyword.numbers()
@@ -209,7 +233,10 @@ def _node_rows(keyword: Keyword) -> Array:
 
 
 def _element_rows(keyword: Keyword) -> RawBlock | None:
-    """Rows of the number and the nodes, however they are spread over lines."""
+    """Return a block whose rows have each element's number and then its nodes' numbers.
+
+    The data of the *ELEMENT may be spread over lines in any way. Unmeshed types give None.
+    """
     name = keyword.option("TYPE").upper()
     if UNMESHED.match(name):
         return None
@@ -227,11 +254,16 @@ def _element_rows(keyword: Keyword) -> RawBlock | None:
             f"the elements after line {keyword.line} are truncated: a {name} has {count} nodes"
         )
     rows = values.reshape(-1, listed)[:, : count + 1]
-    return RawBlock(shape, rows[:, [0, 1, 3, 2]] if shape is LINE and count == 3 else rows)
+    if shape is LINE and count == 3:  # Abaqus lists the middle node between the ends
+        rows = rows[:, [0, 1, 3, 2]]
+    return RawBlock(shape, rows)
 
 
 def _placed(points: Array, placement: Array) -> Array:
-    """Shifted by the first three numbers, then turned by the axis and angle that follow."""
+    """Return `points` moved by an instance's `placement`.
+
+    That has a translation, and then may have two points on an axis and an angle in degrees.
+    """
     if len(placement) not in (0, 3, 10):
         raise ForestError("an *INSTANCE takes a translation, and then an axis and an angle")
     points = points + (placement[:3] if len(placement) else 0)

@@ -1,4 +1,7 @@
-"""Writing nodes, elements, an element set for each region and a surface for each tag."""
+"""Writing nodes, elements, an element set for each region and a surface for each tag.
+
+This is done by hand so that all ranks can write into one file, which meshio cannot do.
+"""
 
 from __future__ import annotations
 
@@ -20,22 +23,23 @@ _PLANE, _SHELLS = {"tri": "CPS3", "quad": "CPS4"}, {"tri": "S3", "quad": "S4"}
 
 
 def write_abaqus(mesh: Export, path: Path) -> None:
-    """Cell i has the number i + 1. Tags on the ends of lines are node sets."""
+    """Write `mesh` to `path`. Cell i gets the number i + 1, and tags in 1D become node sets."""
     if mesh.given:
         raise ForestError(f"cannot write {path}: an Abaqus input file has no place for fields")
-    ranks, coarse, (cells, faces, tags) = mesh.ranks, mesh.coarse, mesh.tagged
+    ranks, coarse = mesh.ranks, mesh.coarse
+    cells, faces, tags = mesh.tagged
     counts = np.array(ranks.gather((len(mesh.points), len(mesh))))
     first_point, first_cell = counts[: ranks.rank].sum(axis=0) + 1
     is_plane = coarse.dim == 2 and not ranks.any(mesh.points[:, 2].any())
-    types, points = _TYPES | (_PLANE if is_plane else _SHELLS), mesh.points[:, : 3 - is_plane]
+    types = _TYPES | (_PLANE if is_plane else _SHELLS)
+    points = mesh.points[:, :2] if is_plane else mesh.points
 
     elements = []
     for shape, own in mesh.by_shape(np.arange(len(mesh))):
         for region, at in group_by(mesh.regions[own], own):
             name = _name(coarse.region_names, "region", region)
-            elements.append(
-                f"*ELEMENT, TYPE={types[shape.name]}{f', ELSET={name}' * (region > 0)}\n"
-            )
+            element_set = f", ELSET={name}" if region > 0 else ""
+            elements.append(f"*ELEMENT, TYPE={types[shape.name]}{element_set}\n")
             row = ", ".join(["%d"] * (1 + len(shape.vertices))) + "\n"
             elements.append(formatted(row, first_cell + at, mesh.corners(at, shape) + 1))
 
@@ -59,13 +63,14 @@ def write_abaqus(mesh: Export, path: Path) -> None:
 
 
 def _name(names: dict[int, str], kind: str, number: int) -> str:
+    """Return the name to write for a region or tag `number`, in quotes if it needs them."""
     name = names.get(number, f"{kind}_{number}")
     plain = name.isascii() and name.isidentifier() and len(name) <= _LONGEST_NAME
     return name if plain else quoted(name, _LONGEST_NAME)
 
 
 def _side_numbers() -> np.ndarray:
-    """By [shape, face], the number that follows the S."""
+    """Return by [shape, face] the number of Abaqus's side, which follows the S."""
     table = np.zeros((len(SHAPES), MOST_FACES), np.int64)
     for shape, sides in SIDES.items():
         known = [{shape.file_order[corner] for corner in side} for side in sides]

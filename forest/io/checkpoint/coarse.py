@@ -23,29 +23,37 @@ _MOST_PROBES = 64
 
 
 def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
-    """Add the arrays, and give what belongs in the index."""
+    """Write the arrays of the coarse mesh, and return the entries for the file's index."""
     coarse, mapping = layout.coarse, layout.curving.mapping
     arrays = {"points": coarse.points, "regions": coarse.regions, "face_tags": coarse.face_tags}
     arrays |= {f"cells/{shape}": cells for shape, cells in coarse.cells.items()}
     arrays |= {f"periodic/{number}": pairs for number, pairs in enumerate(coarse.periodic)}
     arrays |= {f"midpoints/{number}": rows for number, rows in enumerate(coarse._curving.midpoints)}
-    for name, values in (arrays | ({"probes": _probes(coarse)} if mapping else {})).items():
+    if mapping:
+        arrays["probes"] = _probes(coarse)
+    for name, values in arrays.items():
         file.whole(name, values)
     trees = []
     for group in layout.in_mode(None).groups:
         usual = group.transition is group.scheme.transition_scheme()
         name = (group.scheme if usual else group.transition).name
         trees.append({"shape": group.scheme.shape, "scheme": name, "rules": _digest(group.scheme)})
+    mapping_name = None
+    if mapping:
+        mapping_name = "spheres" if mapping is onto_spheres else "user"
     return {
         "trees": trees,
         "region_names": list(coarse.region_names.items()),
         "tag_names": list(coarse.tag_names.items()),
-        "mapping": "spheres" if mapping is onto_spheres else "user" if mapping else None,
+        "mapping": mapping_name,
     }
 
 
 def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | None) -> Layout:
-    """Schemes are those `given`, or the registered ones, of the stored names."""
+    """Read the coarse mesh, and find its schemes by name among the `given` and registered ones.
+
+    `mapping` is the user's. It and the schemes must behave as they did when the file was saved.
+    """
     index = file.index
     if index["mapping"] == "user" and mapping is None:
         raise ForestError(
@@ -54,15 +62,15 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
     if index["mapping"] != "user" and mapping is not None:
         raise ForestError("a mapping was given, but the mesh was saved without one of yours")
 
-    def family(prefix: str) -> list[Array]:
+    def arrays_under(prefix: str) -> list[Array]:
         return [file.rows(name) for name in index["arrays"] if name.startswith(prefix)]
 
     coarse = CoarseMesh._as_stored(
         file.rows("points"),
         {own["shape"]: file.rows(f"cells/{own['shape']}") for own in index["trees"]},
         regions=file.rows("regions"),
-        periodic=family("periodic/"),
-        midpoints=family("midpoints/"),
+        periodic=arrays_under("periodic/"),
+        midpoints=arrays_under("midpoints/"),
         mapping={"spheres": onto_spheres, "user": mapping, None: None}[index["mapping"]],
     )
     names = ({int(n): str(name) for n, name in index[key]} for key in ("region_names", "tag_names"))
@@ -73,10 +81,11 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
             raise ForestError("the mapping is not the one that it was saved with")
 
     known = {name: schemes.get(name) for name in schemes.names()} | {s.name: s for s in given}
-    for name in (own["scheme"] for own in index["trees"] if own["scheme"] not in known):
-        raise ForestError(
-            f"it needs the scheme {name!r}: install its plugin or, in a script, pass it to load"
-        )
+    for name in (own["scheme"] for own in index["trees"]):
+        if name not in known:
+            raise ForestError(
+                f"it needs the scheme {name!r}: install its plugin or, in a script, pass it to load"
+            )
     layout = Layout(coarse, [known[own["scheme"]] for own in index["trees"]])
     for group, own in zip(layout.groups, index["trees"], strict=True):
         if _digest(group.scheme) != own["rules"]:
@@ -85,6 +94,7 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
 
 
 def _probes(coarse: CoarseMesh) -> Array:
+    """Return (n, 3) mapped points in a sample of trees, by which to recognise the mapping."""
     found = []
     for block in coarse._blocks:
         trees = np.arange(0, len(block.vertices), 1 + len(block.vertices) // _MOST_PROBES)
@@ -93,7 +103,7 @@ def _probes(coarse: CoarseMesh) -> Array:
 
 
 def _digest(scheme: schemes.Scheme) -> int:
-    """Of where a few elements lie, which tells of the rules, the curve and the keys at once."""
+    """Return a checksum of where a few elements lie, which covers the rules, curve and keys."""
     keys, found = np.zeros(1, np.int64), []
     for _ in range(min(scheme.max_level, 3)):
         keys = scheme.element_children(keys[:: 1 + len(keys) // 8])

@@ -1,4 +1,7 @@
-"""Named arrays with checksums and a JSON index, of which each rank has its own rows."""
+"""A file of named arrays with checksums and a JSON index. Each rank has its own rows of them.
+
+h5py is not used, because ranks can share an HDF5 file only with a build of it for MPI.
+"""
 
 from __future__ import annotations
 
@@ -23,13 +26,15 @@ from schemes.support.types import Array
 VERSION = 1
 
 _MAGIC = b"\x89FOREST\n"
+#: The head has the magic and the version. The tail has the index's length and CRC, and the magic.
 _HEAD, _TAIL = struct.Struct("<8sQ"), struct.Struct("<QQ8s")
+#: The types that mean the same on all machines.
 _TYPE = re.compile(r"\|[biu]1|<[iuf][248]|<c(8|16)")
 _CHUNK = 1 << 16
 
 
 def is_checkpoint(path: Path) -> bool:
-    """Whether the file starts as one."""
+    """Return whether `path` can be read and starts as a checkpoint does."""
     try:
         with path.open("rb") as file:
             return file.read(len(_MAGIC)) == _MAGIC
@@ -38,7 +43,7 @@ def is_checkpoint(path: Path) -> bool:
 
 
 class Writer:
-    """All ranks make the same calls."""
+    """A checkpoint that is being written. All ranks must make the same calls on it."""
 
     def __init__(self, file: SharedFile) -> None:
         self._file = file
@@ -46,7 +51,7 @@ class Writer:
         file.once(_HEAD.pack(_MAGIC, VERSION))
 
     def rows(self, name: str, own: Array) -> None:
-        """Add an array of which each rank has some rows."""
+        """Add the array `name`, of which each rank gives its `own` rows."""
         own, ranks = np.ascontiguousarray(own, own.dtype.newbyteorder("<")), self._file.ranks
         if not _TYPE.fullmatch(own.dtype.str):
             raise ForestError(f"{name} has the type {own.dtype}, which differs between machines")
@@ -60,17 +65,17 @@ class Writer:
         self._file.in_turn(own)
 
     def whole(self, name: str, values: Array) -> None:
-        """Add an array that all ranks have."""
+        """Add the array `name`, for which all ranks have the same `values`."""
         self.rows(name, values[:0] if self._file.ranks.rank else values)
 
     def finish(self, index: dict[str, Any]) -> None:
-        """Add the index, with a list of the arrays."""
+        """End the file with `index`, to which a list of the arrays is added."""
         text = json.dumps(index | {"arrays": self._arrays}).encode()
         self._file.once(text + _TAIL.pack(len(text), zlib.crc32(text), _MAGIC))
 
 
 class Reader:
-    """Nothing is allocated for more data than the file holds."""
+    """A checkpoint that is being read. Nothing is allocated for more data than the file holds."""
 
     def __init__(self, file: BinaryIO, ranks: Ranks) -> None:
         self._file, self._ranks, head = file, ranks, file.read(_HEAD.size)
@@ -94,11 +99,14 @@ class Reader:
         self.index: dict[str, Any] = json.loads(text)
 
     def length(self, name: str) -> int:
-        """How many rows an array has."""
+        """Return how many rows the array `name` has."""
         return self._entry(name)[1][0]
 
     def rows(self, name: str, own: range | None = None) -> Array:
-        """This rank's rows of an array that the ranks read between them, or else all of it."""
+        """Read the rows `own` of the array `name`, or by default all, and verify the checksum.
+
+        If `own` is given, all ranks must call this, and their ranges must make up the whole array.
+        """
         dtype, shape, entry = self._entry(name)
         ranks, own = (ALONE, range(shape[0])) if own is None else (self._ranks, own)
         row_bytes = prod(shape[1:]) * dtype.itemsize
@@ -111,10 +119,11 @@ class Reader:
         return values.astype(dtype.newbyteorder("="), copy=False)
 
     def _entry(self, name: str) -> tuple[np.dtype[Any], list[int], dict[str, Any]]:
+        """Check the index entry of the array `name`. Return its type, its shape and the entry."""
         entry = self.index["arrays"][name]
         shape, offset = entry["shape"], entry["offset"]
-        whole = shape and all(type(size) is int and size >= 0 for size in (*shape, offset))
-        if not whole or not _TYPE.fullmatch(entry["type"]) or 0 in shape[1:]:
+        is_valid = shape and all(type(size) is int and size >= 0 for size in (*shape, offset))
+        if not is_valid or not _TYPE.fullmatch(entry["type"]) or 0 in shape[1:]:
             raise ForestError(f"its index describes {name} wrongly")
         if offset + prod(shape) * np.dtype(entry["type"]).itemsize > self._end:
             raise ForestError(f"its index claims more data for {name} than the file holds")
@@ -122,10 +131,15 @@ class Reader:
 
 
 def _checksum(own: Array, first_row: int, ranks: Ranks) -> str:
+    """Return the checksum of an array of which this rank has the rows `own`, from `first_row` on.
+
+    Each word is scrambled with its index and the results are added, so the partition does not
+    matter.
+    """
     words = own.reshape(-1).view(f"<u{min(own.itemsize, 8)}")
     first, total = first_row * (len(words) // max(len(own), 1)), 0
     for start in range(0, len(words), _CHUNK):
         part = words[start : start + _CHUNK].astype(np.uint64)
-        places = np.arange(first + start, first + start + len(part), dtype=np.uint64)
-        total += int(scrambled(scrambled(places) ^ part).sum())
+        indices = np.arange(first + start, first + start + len(part), dtype=np.uint64)
+        total += int(scrambled(scrambled(indices) ^ part).sum())
     return f"{sum(ranks.gather(total)) % 2**64:016x}"

@@ -1,4 +1,4 @@
-"""Saving and loading."""
+"""Saving a forest with its fields as a checkpoint, and loading it again."""
 
 from __future__ import annotations
 
@@ -26,15 +26,31 @@ from schemes.registry import check_complete, get
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
+#: The integer type of the leaves' transition types, by transition mode.
 _TYPES = {"faces": np.uint8, "conforming": np.uint16}
 
 
 @collective("path")
 def save(grid: Forest, path: PathLike, fields: Fields | None = None) -> None:
-    """Store a forest and its (n, ...) fields in one file, by custom a .forest. Collective.
+    """Store a forest and its fields in one file, for `load`. Collective.
 
-    If anything fails, a file that was there before is left as it was.
+    Parameters
+    ----------
+    grid : Forest
+        The forest to store, with its coarse mesh.
+    path : str or path
+        The file, whose suffix is .forest by custom.
+    fields : dict, optional
+        Names with (n, ...) arrays of numbers for this rank's cells.
 
+    Raises
+    ------
+    ForestError
+        If a field does not fit the forest, or the file cannot be written. Whatever fails, a file
+        that was there before is left as it was.
+
+    Examples
+    --------
     >>> import forest, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "state.forest")
@@ -63,11 +79,36 @@ def load(
     schemes: Sequence[str | AnyScheme] | str | AnyScheme = (),
     mapping: PointMap | None = None,
 ) -> tuple[Forest, dict[str, Array]]:
-    """The forest and the fields that `save` stored, in equal shares for the ranks of `comm`.
+    """Read the forest and the fields that `save` stored. Collective.
 
-    Collective. A file holds no code: pass `schemes` that are not registered, and the coarse mesh's
-    `mapping` if it had one of yours.
+    A file holds no code, so your own schemes and mapping must be passed again.
 
+    Parameters
+    ----------
+    path : str or path
+        The checkpoint.
+    comm : MPI communicator, optional
+        The ranks that get equal shares of the forest. By default this process gets all of it.
+    schemes : scheme, name, or sequence of those
+        Any schemes that the forest uses and that are not registered.
+    mapping : function, optional
+        The coarse mesh's mapping, if it had one of yours.
+
+    Returns
+    -------
+    grid : Forest
+        The forest.
+    fields : dict
+        Names with (n, ...) arrays for this rank's cells.
+
+    Raises
+    ------
+    ForestError
+        If the file cannot be read or is damaged, or if a scheme or the mapping is missing or
+        differs from the one that was saved.
+
+    Examples
+    --------
     >>> grid, fields = load("state.forest", comm=forest.world())  # doctest: +SKIP
     """
     path, ranks = as_path(path), ranks_of(comm)
@@ -113,11 +154,10 @@ def _users_code_behind(error: Exception) -> str | None:
 
 
 def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:
-    mode, balanced, total = (
-        file.index["transition"],
-        file.index["balanced"],
-        file.length("leaves/keys"),
-    )
+    """Read this rank's share of the leaves, check the forest, and partition it by cells."""
+    mode = file.index["transition"]
+    balanced = file.index["balanced"]
+    total = file.length("leaves/keys")
     if mode not in (None, *_TYPES) or balanced not in (None, *ACROSS) or not total:
         raise ForestError("its index is damaged")
 

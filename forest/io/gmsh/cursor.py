@@ -12,30 +12,34 @@ from schemes.support.types import Array
 
 
 class Cursor(ABC):
-    """Every read is checked against what is left, so a false count allocates nothing."""
+    """A position in the numbers of the section named `section`.
+
+    Every read is checked against what is left, so a false count allocates nothing.
+    """
 
     section: str
 
     @abstractmethod
     def records(self, count: int, *columns: tuple[str, int]) -> list[Array]:
-        """`count` records as one (count, width) array for each (kind, width) of their columns.
+        """Read `count` records, and return a (count, width) array for each of their `columns`.
 
-        The kinds are "int", "size" and "float".
+        A column is a pair (kind, width), and the kinds are "int", "size" and "float".
         """
 
     @abstractmethod
     def remaining_ints(self) -> Array:
-        """All that is left, without reading it."""
+        """Return all that is left as integers, without moving on."""
 
     def read(self, kind: str, count: int) -> Array:
-        """So many numbers of one kind."""
+        """Read `count` numbers of one `kind`."""
         return self.records(count, (kind, 1))[0][:, 0]
 
     def one(self, kind: str) -> int:
-        """One integer."""
+        """Read one integer of the `kind` "int" or "size"."""
         return int(self.read(kind, 1)[0])
 
     def _require(self, count: int, each: int, left: int) -> None:
+        """Raise unless `count` records of the size `each` fit into what is `left`."""
         if count < 0 or count * each > left:
             raise ForestError(
                 f"${self.section} is truncated or claims more data than it holds: "
@@ -50,6 +54,7 @@ class TextCursor(Cursor):
         self.section, self._values = section, parse_numbers(text, first_line)
 
     def records(self, count: int, *columns: tuple[str, int]) -> list[Array]:
+        """Take the next `count` records from the parsed numbers."""
         widths = [width for _, width in columns]
         self._require(count, sum(widths), len(self._values))
         table, self._values = np.split(self._values, [count * sum(widths)])
@@ -60,6 +65,7 @@ class TextCursor(Cursor):
         ]
 
     def remaining_ints(self) -> Array:
+        """Return the parsed numbers that are left, which must all be integers."""
         return whole(self._values, f"${self.section}")
 
     def require_end(self) -> None:
@@ -69,7 +75,7 @@ class TextCursor(Cursor):
 
 
 class BinaryCursor(Cursor):
-    """The numbers of a binary section, from byte `at` on."""
+    """The numbers of a binary section, from byte `at` on. A "size" takes `size` bytes."""
 
     def __init__(self, section: str, data: bytes, at: int, byte_order: str, size: int) -> None:
         self.section, self._data, self.at = section, data, at
@@ -80,6 +86,7 @@ class BinaryCursor(Cursor):
         }
 
     def records(self, count: int, *columns: tuple[str, int]) -> list[Array]:
+        """Decode the next `count` records from the bytes."""
         record = np.dtype([("", self._types[kind], (width,)) for kind, width in columns])
         self._require(count, record.itemsize, len(self._data) - self.at)
         table = np.frombuffer(self._data, record, count, self.at)
@@ -90,5 +97,6 @@ class BinaryCursor(Cursor):
         ]
 
     def remaining_ints(self) -> Array:
+        """Return the rest of the file as integers, since the section's end is not known yet."""
         count = (len(self._data) - self.at) // 4
         return np.frombuffer(self._data, self._types["int"], count, self.at).astype(np.int64)

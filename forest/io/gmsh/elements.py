@@ -5,7 +5,7 @@ from __future__ import annotations
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 
-# The number of nodes by type.
+#: For each shape, the number of nodes by Gmsh's type. None stands for a point.
 _NODES: dict[Shape | None, dict[int, int]] = {
     None: {15: 1},
     LINE: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
@@ -35,13 +35,15 @@ _NODES: dict[Shape | None, dict[int, int]] = {
     },
 }  # fmt: skip
 
+#: The shape and the number of nodes of each type.
 TYPES = {kind: (shape, nodes) for shape, row in _NODES.items() for kind, nodes in row.items()}
+#: Each shape's type with corners alone, and the types of second order.
 FIRST_ORDER = {shape: min(row) for shape, row in _NODES.items()}
 SECOND_ORDER = (8, 9, 10, 11, 12, 13, 14, 16, 17, 18, 19)
 
 
 def element_type(kind: int) -> tuple[Shape | None, int]:
-    """The shape, None for a point, and the number of nodes."""
+    """Return the shape, or None for a point, and the number of nodes of the type `kind`."""
     if kind not in TYPES:
         raise ForestError(f"there is no Gmsh element type {kind} that a forest could refine")
     return TYPES[kind]

@@ -25,11 +25,13 @@ _NUMERIC = ("Entities", "PartitionedEntities", "Nodes", "Elements", "Periodic")
 
 
 def read_gmsh(data: bytes) -> RawMesh:
-    """The mesh in a .msh file's bytes. Sections that a coarse mesh does not need are skipped."""
+    """Read the mesh in a .msh file's bytes, skipping sections that a coarse mesh does not need."""
     return _assemble(_File(without_mark(data)).read())
 
 
 class _File:
+    """The bytes of a .msh file, with the version and the encoding that its header gives."""
+
     def __init__(self, data: bytes) -> None:
         if b"\n" not in data:
             data = data.replace(b"\r", b"\n")
@@ -49,6 +51,7 @@ class _File:
         self.start = self._end_of("MeshFormat", header.end())[1]
 
     def read(self) -> Content:
+        """Read all sections, and return what they hold."""
         at = self.start
         while (at := self.data.find(b"$", at)) >= 0:
             section = _SECTION.match(self.data, at)
@@ -58,6 +61,7 @@ class _File:
         return self.content
 
     def _read_section(self, name: str, start: int) -> int:
+        """Read the section `name`, whose data begin at byte `start`, and return where it ends."""
         if name in _NUMERIC and self.binary and (self.content.version >= 4 or name != "Periodic"):
             count = _COUNT.match(self.data, start) if self.content.version < 4 else None
             binary = BinaryCursor(
@@ -85,6 +89,7 @@ class _File:
         return end
 
     def _read_numbers(self, cursor: Cursor, count: int) -> None:
+        """Read a numeric section. `count` is the number of entries that version 2 puts first."""
         content, old = self.content, self.content.version < 4
         match cursor.section:
             case "Periodic":
@@ -101,6 +106,7 @@ class _File:
                 content.read_entities(cursor, partitioned=section != "Entities")
 
     def _end_of(self, name: str, start: int) -> tuple[int, int]:
+        """Return where the mark that ends the section `name` begins and ends, from `start` on."""
         mark = f"$End{name}".encode()
         stop = self.data.find(mark, start)
         # Users' names are in the other sections, and may hold the mark.
@@ -115,10 +121,12 @@ class _File:
         return stop, stop + len(mark)
 
     def _line(self, at: int) -> int:
+        """Return the number of the line that holds byte `at`."""
         return self.data.count(b"\n", 0, at) + 1
 
 
 def _assemble(content: Content) -> RawMesh:
+    """Turn the file's numbers into indices, and its physical groups into labelled sets."""
     if not content.points or not content.elements:
         raise ForestError("there are no cells: $Nodes or $Elements is missing or empty")
     nodes = Numbering(np.concatenate(content.node_numbers), "node")
@@ -141,19 +149,22 @@ def _assemble(content: Content) -> RawMesh:
             ForestWarning,
             stacklevel=2,
         )
-    for links in (nodes.find(links) for link_dim, links in content.images if link_dim == dim - 1):
-        mesh.images.append(links[(links >= 0).all(axis=1)])
+    for entity_dim, numbers in content.images:
+        if entity_dim == dim - 1:
+            pairs = nodes.find(numbers)
+            mesh.images.append(pairs[(pairs >= 0).all(axis=1)])
     return mesh
 
 
 def _groups(content: Content, block: ElementBlock) -> list[tuple[int, Array | slice]]:
+    """Return each physical group that has elements in `block`, with the rows of those."""
     if block.groups is not None:
         return [(g, block.groups == g) for g in np.unique(block.groups).tolist() if g]
     return [(g, slice(None)) for g in content.groups.get(block.entity or (0, 0), ()) if g]
 
 
 def _without_repeats(block: ElementBlock) -> tuple[Array | slice, Array]:
-    """The rows to keep, and where each row ends up among those.
+    """Return the rows of `block` to keep, and for every row its index among the kept ones.
 
     Version 2 lists an element once for each physical group that it is in.
     """

@@ -13,11 +13,27 @@ from schemes.support.errors import ForestError
 from schemes.support.jit import kernel
 from schemes.support.types import Array
 
+#: [type] its number of nodes, or 0 if there is no such type.
 _NODE_COUNTS = np.array([TYPES.get(kind, (None, 0))[1] for kind in range(max(TYPES) + 1)])
 
 
+class _ScannedElements(NamedTuple):
+    """The elements of version 2, as they are found among the section's integers."""
+
+    #: [element] its type, its number, and its physical group or 0.
+    kinds: Array
+    numbers: Array
+    groups: Array
+    #: [element] where its nodes start among the integers.
+    starts: Array
+
+
 class ElementBlock(NamedTuple):
-    """Elements of one type. Version 2 gives each its physical group, version 4 all one entity."""
+    """Elements of one type, with their own numbers and those of their nodes.
+
+    In version 2 each has a physical group in `groups`. In version 4 all belong to one `entity`,
+    which is a dimension and a number.
+    """
 
     kind: int
     numbers: Array
@@ -41,63 +57,69 @@ class Content:
     images: list[tuple[int, Array]] = field(default_factory=list)
 
     def read_entities(self, cursor: Cursor, partitioned: bool = False) -> None:
+        """Read the physical groups of each entity, from $Entities or $PartitionedEntities."""
         if partitioned:
-            cursor.one("size")
-            cursor.records(cursor.one("size"), ("int", 2))
+            cursor.one("size")  # the number of partitions
+            cursor.records(cursor.one("size"), ("int", 2))  # the ghost entities
         for dim, count in enumerate(cursor.read("size", 4).tolist()):
             for _ in range(count):
                 entity, own = cursor.one("int"), True
                 if partitioned:
                     own = cursor.read("int", 2)[0] == dim  # or a border between partitions
-                    cursor.read("int", cursor.one("size"))
-                cursor.read("float", 3 if dim == 0 and self.version > 4 else 6)
+                    cursor.read("int", cursor.one("size"))  # its partitions
+                cursor.read("float", 3 if dim == 0 and self.version > 4 else 6)  # a point or a box
                 groups = cursor.read("int", cursor.one("size"))
                 self.groups[dim, entity] = abs(groups).tolist() if own else []
                 if dim:
-                    cursor.read("int", cursor.one("size"))
+                    cursor.read("int", cursor.one("size"))  # the entities that bound it
 
     def read_nodes_2(self, cursor: Cursor, count: int) -> None:
+        """Read the `count` nodes of $Nodes in version 2."""
         numbers, points = cursor.records(count, ("int", 1), ("float", 3))
         self.node_numbers.append(numbers[:, 0])
         self.points.append(points)
 
     def read_nodes_4(self, cursor: Cursor) -> None:
+        """Read $Nodes in version 4.0 or 4.1, and drop any parametric coordinates."""
         for _ in range(self._block_count(cursor)):
             dim, _, parametric, count = self._block_header(cursor)
             width = 3 + (dim if parametric else 0)
             if self.version > 4:
-                numbers, (points,) = (
-                    cursor.read("size", count),
-                    cursor.records(count, ("float", width)),
-                )
+                numbers = cursor.read("size", count)
+                (points,) = cursor.records(count, ("float", width))
             else:
                 numbers, points = cursor.records(count, ("int", 1), ("float", width))
             self.node_numbers.append(numbers.ravel())
             self.points.append(points[:, :3])
 
     def read_elements_2(self, cursor: Cursor, count: int, binary: bool) -> None:
+        """Read the `count` elements of $Elements in version 2, into a block for each type."""
         values = cursor.remaining_ints()
-        rows = np.empty((min(max(count, 0), len(values)), 4), np.int64)
-        found, end, kind = _scan_elements(values, binary, _NODE_COUNTS, rows)
+        room = min(max(count, 0), len(values))
+        scanned = _ScannedElements(*np.empty((len(_ScannedElements._fields), room), np.int64))
+        found, end, kind = _scan_elements(values, binary, _NODE_COUNTS, scanned)
         if found != count:
-            element_type(kind)
+            element_type(kind)  # raises if an unknown type stopped the scan
             raise ForestError(
                 f"$Elements is truncated or damaged after {found} of {count} elements"
             )
         cursor.read("int", end)
-        kinds, firsts = np.unique(rows[:, 0], return_index=True)
+        kinds, firsts = np.unique(scanned.kinds, return_index=True)
         for kind in kinds[np.argsort(firsts)].tolist():
-            _, numbers, groups, starts = rows[rows[:, 0] == kind].T
-            nodes = values[starts[:, None] + np.arange(TYPES[kind][1])]
-            self.elements.append(ElementBlock(kind, numbers, nodes, groups=abs(groups)))
+            at = np.flatnonzero(scanned.kinds == kind)
+            nodes = values[scanned.starts[at, None] + np.arange(TYPES[kind][1])]
+            groups = abs(scanned.groups[at])
+            self.elements.append(ElementBlock(kind, scanned.numbers[at], nodes, groups=groups))
 
     def read_elements_4(self, cursor: Cursor) -> None:
+        """Read $Elements in version 4.0 or 4.1."""
         for _ in range(self._block_count(cursor)):
             dim, entity, kind, count = self._block_header(cursor)
             (rows,) = cursor.records(count, (self._number_kind, 1 + element_type(kind)[1]))
             self.elements.append(ElementBlock(kind, rows[:, 0], rows[:, 1:], entity=(dim, entity)))
 
     def read_periodic(self, cursor: Cursor) -> None:
+        """Read the pairs of nodes in $Periodic."""
         for _ in range(cursor.one(self._number_kind)):
             dim, count = int(cursor.read("int", 3)[0]), cursor.one("size")
             if self.version > 4 or count < 0:  # the transform, which the node pairs make needless
@@ -107,12 +129,18 @@ class Content:
 
     @property
     def _number_kind(self) -> str:
+        """The kind of integer in which this version stores the numbers of nodes and elements."""
         return "size" if self.version > 4 else "int"
 
     def _block_count(self, cursor: Cursor) -> int:
+        """Read the header of $Nodes or $Elements in version 4, and return the number of blocks."""
         return int(cursor.read("size", 4 if self.version > 4 else 2)[0])
 
     def _block_header(self, cursor: Cursor) -> tuple[int, int, int, int]:
+        """Read a block's dimension, entity, third field and number of entries.
+
+        The third field is the type of its elements, or whether its nodes are parametric.
+        """
         first, second, third = cursor.read("int", 3).tolist()
         dim, entity = (first, second) if self.version > 4 else (second, first)
         if not 0 <= dim <= 3:
@@ -122,28 +150,35 @@ class Content:
 
 @kernel
 def _scan_elements(
-    values: Array, binary: bool, node_counts: Array, rows: Array
+    values: Array, binary: bool, node_counts: Array, scanned: _ScannedElements
 ) -> tuple[int, int, int]:
-    """Fills rows of (type, number, physical group, start of the nodes) until the data is wrong.
+    """Fill `scanned` from the integers `values`, until it is full or the data are wrong.
 
-    Returns how many were found, where they end, and the last type seen.
+        text      number, type, tag count, tags, nodes
+        binary    type, run, tag count; and then `run` times: number, tags, nodes
+
+    The first tag is the physical group. Return how many elements were found, where they end, and
+    the last type seen. `values` may hold anything: every index is checked before it is read.
     """
-    at = found = run = tags = 0
+    at = found = run = tag_count = 0
     kind = 1
-    while found < len(rows):
+    while found < len(scanned.kinds):
         if run <= 0:
             if at + 3 > len(values):
                 break
             kind, run = (values[at], values[at + 1]) if binary else (values[at + 1], 1)
-            tags = values[at + 2]
-            at += 3 * binary
-            if not (0 < kind < len(node_counts) and node_counts[kind] and tags >= 0 and run > 0):
+            tag_count = values[at + 2]
+            if binary:
+                at += 3
+            is_known = 0 < kind < len(node_counts) and node_counts[kind] != 0
+            if not (is_known and tag_count >= 0 and run > 0):
                 break
         first_tag = at + (1 if binary else 3)
-        end = first_tag + tags + node_counts[kind]
+        end = first_tag + tag_count + node_counts[kind]
         if end > len(values):
             break
-        rows[found, 0], rows[found, 1], rows[found, 3] = kind, values[at], first_tag + tags
-        rows[found, 2] = values[first_tag] if tags else 0
+        scanned.kinds[found], scanned.numbers[found] = kind, values[at]
+        scanned.groups[found] = values[first_tag] if tag_count else 0
+        scanned.starts[found] = first_tag + tag_count
         at, found, run = end, found + 1, run - 1
     return found, at, kind

@@ -20,7 +20,10 @@ _LONGEST_NAME = 127
 
 
 class _Block(NamedTuple):
-    """Elements of one type in one group, which may be 0, and the cell that each is or bounds."""
+    """Elements of one type `kind` in one physical `group`, which is 0 for none.
+
+    `points` has a row for each element, and `cells` the cell that it is, or whose face it is.
+    """
 
     dim: int
     group: int
@@ -30,16 +33,23 @@ class _Block(NamedTuple):
 
 
 def write_gmsh(mesh: Export, path: Path) -> None:
-    """For meshio's sake, elements are numbered as they are listed, and all have groups and data."""
+    """Write `mesh` to `path`, with an element for each cell and each tagged face.
+
+    So that meshio can read the file, elements are numbered in the order in which they are listed,
+    and either all or none of them have a group. A face has the field values of its cell.
+    """
     ranks, blocks = mesh.ranks, [*_cell_blocks(mesh), *_face_blocks(mesh)]
     sources = np.concatenate([np.empty(0, np.int64), *(block.cells for block in blocks)])
     counts = np.array(ranks.gather((len(mesh.points), len(sources))))
-    (points, total), firsts = counts.sum(axis=0), counts[: ranks.rank].sum(axis=0) + 1
-    listed = [each for theirs in ranks.gather([b[:2] for b in blocks]) for each in theirs]
+    points, total = counts.sum(axis=0)
+    first_point, first_element = counts[: ranks.rank].sum(axis=0) + 1
+    own_groups = [(block.dim, block.group) for block in blocks]
+    listed = [pair for theirs in ranks.gather(own_groups) for pair in theirs]
     entities = {pair: number for number, pair in enumerate(sorted(set(listed)), 1)}
+    # The upper corner is negated, so that one minimum over the ranks gives the bounding box.
     boxes = ranks.gather([mesh.points.min(0, initial=np.inf), -mesh.points.max(0, initial=-np.inf)])
 
-    elements, first = [], firsts[1]
+    elements, first = [], first_element
     for dim, group, kind, rows, _ in blocks:
         elements += [_ints(dim, entities[dim, group], kind), _sizes(len(rows))]
         elements.append(
@@ -48,26 +58,28 @@ def write_gmsh(mesh: Export, path: Path) -> None:
         first += len(rows)
     with shared_file(path, ranks) as file:
         file.once(b"$MeshFormat\n4.1 1 8\n" + _ints(1) + b"\n$EndMeshFormat\n")
-        file.once(_names(mesh, list(entities)))
-        file.once(_entities(entities, np.min(boxes, axis=0) * [[1], [-1]]))
+        file.once(_names_section(mesh, list(entities)))
+        file.once(_entities_section(entities, np.min(boxes, axis=0) * [[1], [-1]]))
         file.once(b"$Nodes\n" + _sizes(1, points, 1, points))
         file.once(_ints(mesh.coarse.dim, len(entities), 0) + _sizes(points))
-        file.in_turn((firsts[0] + np.arange(len(mesh.points))).astype("<u8"))
+        file.in_turn((first_point + np.arange(len(mesh.points))).astype("<u8"))
         file.in_turn(mesh.points.astype("<f8"))
         file.once(b"\n$EndNodes\n$Elements\n" + _sizes(len(listed), total, 1, total))
         file.in_turn(b"".join(elements))
         file.once(b"\n$EndElements\n")
         for name in mesh.given:
-            _write_field(file, name, mesh.fields[name][sources], firsts[1], total)
+            _write_field(file, name, mesh.fields[name][sources], first_element, total)
 
 
 def _cell_blocks(mesh: Export) -> Iterator[_Block]:
+    """Yield a block of cells for each shape and region."""
     for shape, cells in mesh.by_shape(np.arange(len(mesh))):
         for region, at in group_by(mesh.regions[cells], cells):
             yield _Block(shape.dim, region, FIRST_ORDER[shape], mesh.corners(at, shape), at)
 
 
 def _face_blocks(mesh: Export) -> Iterator[_Block]:
+    """Yield a block of faces for each tag and each shape of face."""
     cells, faces, tags = mesh.tagged
     parts: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
     for shape, rows in mesh.by_shape(cells):
@@ -80,7 +92,8 @@ def _face_blocks(mesh: Export) -> Iterator[_Block]:
         yield _Block(mesh.coarse.dim - 1, tag, kind, *map(np.concatenate, zip(*each, strict=True)))
 
 
-def _names(mesh: Export, groups: list[tuple[int, int]]) -> str:
+def _names_section(mesh: Export, groups: list[tuple[int, int]]) -> str:
+    """Return $PhysicalNames for the (dimension, number) `groups`, or "" if none has a name."""
     names = {mesh.coarse.dim: mesh.coarse.region_names, mesh.coarse.dim - 1: mesh.coarse.tag_names}
     lines = [
         f"{dim} {group} {quoted(names[dim][group], _LONGEST_NAME)}\n"
@@ -90,7 +103,8 @@ def _names(mesh: Export, groups: list[tuple[int, int]]) -> str:
     return f"$PhysicalNames\n{len(lines)}\n{''.join(lines)}$EndPhysicalNames\n" if lines else ""
 
 
-def _entities(entities: dict[tuple[int, int], int], box: Array) -> bytes:
+def _entities_section(entities: dict[tuple[int, int], int], box: Array) -> bytes:
+    """Return $Entities, given each (dimension, group)'s entity. All get the same bounding `box`."""
     parts = [b"$Entities\n", _sizes(*np.bincount([dim for dim, _ in entities], minlength=4))]
     has_groups = any(group for _, group in entities)
     for (dim, group), number in entities.items():
@@ -100,25 +114,28 @@ def _entities(entities: dict[tuple[int, int], int], box: Array) -> bytes:
 
 
 def _write_field(file: SharedFile, name: str, values: Array, first: int, total: int) -> None:
-    """Gmsh has scalars, vectors and 3 x 3 tensors; other fields are split into scalars."""
+    """Write the `values` of this rank's elements, whose numbers start at `first`, of `total`.
+
+    Gmsh has scalars, vectors and 3 x 3 tensors, so any other field is split into scalars.
+    """
     columns = values.shape[1] if values.ndim > 1 else 1
     if columns not in (1, 3, 9):
         for column in range(columns):
             _write_field(file, f"{name}[{column}]", values[:, column], first, total)
         return
     records = np.empty(len(values), [("number", "<i4"), ("values", "<f8", (columns,))])
-    records["number"], records["values"] = (
-        first + np.arange(len(values)),
-        values.reshape(-1, columns),
-    )
+    records["number"] = first + np.arange(len(values))
+    records["values"] = values.reshape(-1, columns)
     file.once(f"$ElementData\n1\n{quoted(name, _LONGEST_NAME)}\n1\n0\n3\n0\n{columns}\n{total}\n")
     file.in_turn(records)
     file.once("\n$EndElementData\n")
 
 
 def _ints(*values: int) -> bytes:
+    """Return `values` as the bytes of Gmsh's `int`."""
     return np.array(values, "<i4").tobytes()
 
 
 def _sizes(*values: int) -> bytes:
+    """Return `values` as the bytes of Gmsh's `size_t`."""
     return np.array(values, "<u8").tobytes()

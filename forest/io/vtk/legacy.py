@@ -1,4 +1,7 @@
-"""Writing VTK's legacy format, in binary."""
+"""Writing VTK's legacy format, in binary.
+
+This is done by hand so that all ranks can write into one file, which pyvista and meshio cannot do.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ _LONGEST_NAME = 255
 
 
 def write_legacy(mesh: Export, path: Path) -> None:
-    """Version 4.2, which old readers know too."""
+    """Write `mesh` to `path` in version 4.2, which old readers know too."""
     listed = np.insert(mesh.connectivity, mesh.offsets[:-1], np.diff(mesh.offsets))
     points, cells, size = np.sum(mesh.ranks.gather((len(mesh.points), len(mesh), len(listed))), 0)
     if size >= 2**31:
@@ -29,32 +32,32 @@ def write_legacy(mesh: Export, path: Path) -> None:
     fields, names = fields_with_tags(mesh), name_arrays(mesh)
     with shared_file(path, mesh.ranks) as file:
         file.once("# vtk DataFile Version 4.2\namr-forest\nBINARY\nDATASET UNSTRUCTURED_GRID\n")
-        _array(file, f"POINTS {points} double", mesh.points)
-        _array(file, f"CELLS {cells} {size}", listed.astype(np.int32))
-        _array(file, f"CELL_TYPES {cells}", mesh.types.astype(np.int32))
+        _write_array(file, f"POINTS {points} double", mesh.points)
+        _write_array(file, f"CELLS {cells} {size}", listed.astype(np.int32))
+        _write_array(file, f"CELL_TYPES {cells}", mesh.types.astype(np.int32))
         file.once(f"FIELD FieldData {len(names)}\n" if names else "")
         for name, numbers in names.items():
             own = numbers[:0] if mesh.ranks.rank else numbers
-            _array(file, f"{_encoded(name)} 1 {len(numbers)} int", own)
+            _write_array(file, f"{_encoded(name)} 1 {len(numbers)} int", own)
         file.once(f"CELL_DATA {cells}\nFIELD FieldData {len(fields)}\n")
         for name, values in fields.items():
             columns, kind = values.shape[1] if values.ndim > 1 else 1, _TYPES[values.dtype.str[1:]]
-            _array(file, f"{_encoded(name)} {columns} {cells} {kind}", values)
+            _write_array(file, f"{_encoded(name)} {columns} {cells} {kind}", values)
 
 
-def _array(file: SharedFile, header: str, values: Array) -> None:
+def _write_array(file: SharedFile, header: str, values: Array) -> None:
+    """Write a `header` line, and then all ranks' `values` in big-endian order."""
     file.once(header + "\n")
     file.in_turn(values.astype(values.dtype.newbyteorder(">")))
     file.once("\n")
 
 
 def _encoded(name: str) -> str:
+    """Return `name` in the percent-encoding that VTK reads, or raise if that is too long."""
     encoded = quote(name, safe=":")
     if len(encoded) > _LONGEST_NAME:
         raise ForestError(f"the name {name!r} is too long for a .vtk file: write a .vtu file")
     # A name that VTK takes for one of its words is safe once a letter is encoded.
-    return (
-        f"%{ord(name[0]):02X}{encoded[1:]}"
-        if name.upper().startswith(("NULL_ARRAY", "METADATA"))
-        else encoded
-    )
+    if name.upper().startswith(("NULL_ARRAY", "METADATA")):
+        return f"%{ord(name[0]):02X}{encoded[1:]}"
+    return encoded

@@ -22,6 +22,7 @@ from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, 
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
+#: VTK's cell types by shape. None stands for points and empty cells.
 _TYPES: dict[Shape | None, tuple[int, ...]] = {
     None: (0, 1, 2),
     LINE: (3, 21, 35, 68),
@@ -37,12 +38,14 @@ _SHAPE_OF = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
 _Z_ORDERED = (8, 11)
 #: Cells whose second-order nodes are in the usual order.
 _SECOND_ORDER = (21, 22, 23, 24, 25, 26, 27, 28, 29, 32, 68, 69, 70, 71)
-#: Points closer than this share of the shortest distance between a cell's first corners are one.
+#: A cell's type fits into one byte.
+_TYPE_COUNT = 256
+#: Points are merged within this fraction of the least distance between a cell's successive corners.
 _SAME_POINT = 1e-5
 
 
 def read_vtk(path: Path) -> RawMesh:
-    """The mesh in a file that pyvista reads."""
+    """Read the mesh in a file through pyvista."""
     import pyvista
 
     # VTK prints its errors and carries on with what it has read so far.
@@ -65,7 +68,7 @@ def read_vtk(path: Path) -> RawMesh:
 
 @contextmanager
 def _plain_text(path: Path) -> Iterator[Path]:
-    """The file, or a copy without the byte-order mark and bare CRs that VTK stumbles over."""
+    """Yield `path`, or a copy without the byte-order mark and bare CRs that VTK stumbles over."""
     with path.open("rb") as file:
         start = file.read(4096)
     if without_mark(start) == start and (b"\n" in start or b"\r" not in start):
@@ -79,7 +82,7 @@ def _plain_text(path: Path) -> Iterator[Path]:
 
 
 def from_dataset(dataset: Any) -> RawMesh:
-    """The mesh in a pyvista or VTK dataset. Points that coincide are merged."""
+    """Return the mesh in a pyvista or VTK `dataset`. Points that coincide are merged."""
     import pyvista
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
@@ -98,9 +101,10 @@ def from_dataset(dataset: Any) -> RawMesh:
         cell = np.searchsorted(offsets, at, "right") - 1
         raise ForestError(f"cell {cell} names point {nodes[at]}, which is out of range")
 
+    # Make a block for each pair of a size and a type, in the order in which they first appear.
     blocks, order = [], []
-    kinds, firsts = np.unique(sizes * 256 + types, return_index=True)
-    for size, kind in (divmod(int(code), 256) for code in kinds[np.argsort(firsts)]):
+    kinds, firsts = np.unique(sizes * _TYPE_COUNT + types, return_index=True)
+    for size, kind in (divmod(int(code), _TYPE_COUNT) for code in kinds[np.argsort(firsts)]):
         cells = np.flatnonzero((types == kind) & (sizes == size))
         shape = _SHAPE_OF.get(kind)
         if kind not in _SHAPE_OF or (shape and size < len(shape.vertices)):
@@ -125,8 +129,10 @@ def from_dataset(dataset: Any) -> RawMesh:
 
 
 def _representatives(points: Array, blocks: list[RawBlock]) -> Array:
+    """Return for each of `points` the index of one that stands for all that coincide with it."""
     from scipy.spatial import KDTree
 
+    # Adding zero turns -0.0 into 0.0.
     distinct, firsts, inverse = np.unique(
         points + 0.0, axis=0, return_index=True, return_inverse=True
     )

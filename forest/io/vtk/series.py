@@ -12,9 +12,13 @@ from schemes.support.errors import ForestError
 
 
 def write_step(mesh: Export, path: Path, time: float | None) -> None:
-    """Add a step, in place of those from its time on, so that a restarted run carries on."""
+    """Add `mesh` to the series `path` as the step at `time`, by default 1 after the last.
+
+    Any steps from that time on are dropped, so that a restarted run carries on.
+    """
     steps = mesh.ranks.gather([] if mesh.ranks.rank else _steps(path))[0]
-    time = (steps[-1][0] + 1 if steps else 0) if time is None else time
+    if time is None:
+        time = steps[-1][0] + 1 if steps else 0
     steps = [step for step in steps if step[0] < time]
     taken, number = {name for _, name in steps}, len(steps)
     while (name := f"{path.stem}_{number:04}.vtu") in taken:
@@ -33,6 +37,7 @@ def write_step(mesh: Export, path: Path, time: float | None) -> None:
 
 
 def _steps(path: Path) -> list[tuple[float, str]]:
+    """Return the time and the file of each step in the series `path`, in order, if it exists."""
     try:
         if not path.exists() or not path.stat().st_size:
             return []

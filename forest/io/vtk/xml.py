@@ -33,7 +33,10 @@ _END = "</{0}>\n</VTKFile>\n"
 
 
 def write_vtu(mesh: Export, path: Path) -> None:
-    """A piece for each rank in one file, in base64, so that the file is well-formed XML."""
+    """Write `mesh` to one file, with a piece for each rank that has cells.
+
+    The arrays are in base64, so that the file is well-formed XML.
+    """
     start, end = _frame(mesh)
     with shared_file(path, mesh.ranks) as file:
         file.once(start)
@@ -42,7 +45,7 @@ def write_vtu(mesh: Export, path: Path) -> None:
 
 
 def write_pvtu(mesh: Export, path: Path) -> None:
-    """A file for each rank that has cells, and an index of them."""
+    """Write a .vtu file for each rank that has cells, and an index of them to `path`."""
     ranks, has_cells = mesh.ranks, mesh.ranks.gather(len(mesh.types) > 0)
     names = [f"{path.stem}_{rank}.vtu" for rank in range(ranks.size)]
     lines = [f"<PPoints>\n<PDataArray {_describe('Points', mesh.points)}/>\n</PPoints>"]
@@ -63,6 +66,7 @@ def write_pvtu(mesh: Export, path: Path) -> None:
 
 
 def _frame(mesh: Export) -> tuple[bytes, bytes]:
+    """Return what comes before and after the pieces of a .vtu file."""
     file = BytesIO()
     for name, numbers in name_arrays(mesh).items():
         _write_array(file, name, numbers, f' NumberOfTuples="{len(numbers)}"')
@@ -71,6 +75,7 @@ def _frame(mesh: Export) -> tuple[bytes, bytes]:
 
 
 def _piece(mesh: Export) -> bytes:
+    """Return this rank's <Piece>, with its points, cells and fields."""
     index, file = np.int32 if len(mesh.connectivity) < 2**31 else np.int64, BytesIO()
     counts = f'NumberOfPoints="{len(mesh.points)}" NumberOfCells="{len(mesh.types)}"'
     file.write(f"<Piece {counts}>\n<Points>\n".encode())
@@ -87,12 +92,14 @@ def _piece(mesh: Export) -> bytes:
 
 
 def _describe(name: str, values: Array) -> str:
+    """Return the XML attributes that give an array's type, name and number of components."""
     kind = f"{_KINDS[values.dtype.kind]}{8 * values.itemsize}"
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
     return f'type="{kind}" Name={quoteattr(name)}{components}'
 
 
 def _write_array(file: BinaryIO, name: str, values: Array, more: str = "") -> None:
+    """Write `values` as a compressed <DataArray>, which has the further attributes `more`."""
     file.write(f'<DataArray {_describe(name, values)}{more} format="binary">\n'.encode())
     raw = (
         np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
