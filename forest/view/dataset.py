@@ -21,11 +21,23 @@ if TYPE_CHECKING:
 
 @names_memory_errors
 def to_pyvista(grid: Forest, fields: Fields | None = None) -> pyvista.UnstructuredGrid:
-    """The cells along the curve, with shared points merged and every cell right side out.
+    """Convert this rank's cells to a pyvista dataset.
 
-    `fields` maps names to (n,) or (n, components) arrays. The cell data also has "level",
-    "tree", "region", "rank", "transition_type" and "subelement_id". Each rank gets its own cells.
+    Parameters
+    ----------
+    grid : Forest
+        The forest to convert.
+    fields : dict, optional
+        Names with (n,) or (n, components) arrays, which become cell data.
 
+    Returns
+    -------
+    pyvista.UnstructuredGrid
+        The cells along the curve, with shared points merged and every cell right side out. The cell
+        data also has "level", "tree", "region", "rank", "transition_type" and "subelement_id".
+
+    Examples
+    --------
     >>> import forest
     >>> forest.to_pyvista(forest.new(forest.brick((1, 1, 1)), level=1)).n_points
     27
@@ -37,7 +49,7 @@ def to_pyvista(grid: Forest, fields: Fields | None = None) -> pyvista.Unstructur
 
 
 def stored_to_pyvista(cells: StoredCells) -> pyvista.UnstructuredGrid:
-    """A file's cells with its fields."""
+    """Convert the cells of a mesh file, with its fields, to a pyvista dataset."""
     orders = np.array([np.resize(shape.file_order, MOST_VERTICES) for shape in SHAPES])
     listed = np.take_along_axis(cells.vertices, orders[cells.shapes], 1)
     counts, types = VERTEX_COUNTS[cells.shapes], VTK_TYPES[cells.shapes]
@@ -48,6 +60,7 @@ def stored_to_pyvista(cells: StoredCells) -> pyvista.UnstructuredGrid:
 def _dataset(
     points: Array, offsets: Array, connectivity: Array, types: Array, fields: dict[str, Array]
 ) -> pyvista.UnstructuredGrid:
+    """Build a dataset from copies of flat arrays, which mean the same as in `Export`."""
     import pyvista
     from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
     from vtkmodules.vtkCommonDataModel import vtkCellArray

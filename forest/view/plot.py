@@ -38,21 +38,48 @@ def plot(
     explode: int | bool = False,
     screenshot: PathLike | None = None,
 ) -> pyvista.Plotter | None:
-    """A plotter with this rank's cells, to add to and `show()`; or save it as a `screenshot`.
+    """Draw this rank's cells.
 
-    color
-        an (n,) array, "quality", or the name of one of `fields` or of `to_pyvista`'s
-    cut
-        leaves out the cells whose centre is beyond a plane: an axis such as "x" or "-y", a normal,
-        or a normal and a point
-    transition_only, below
-        keep only subelements; only cells whose quality by `metric` is below this
-    hanging, curve
-        mark the hanging nodes, which is collective; draw the curve through the leaves
-    explode
-        shows one transition cell with its subelements apart: that of this cell, or True for the
-        one with the most
+    Parameters
+    ----------
+    grid : Forest
+        The forest to draw.
+    color : str or (n,) array
+        What to colour by: values, "quality", or the name of one of `fields` or of the cell data
+        that `to_pyvista` adds.
+    fields : dict, optional
+        Names with (n,) or (n, components) arrays.
+    cut : str or array, optional
+        A plane, beyond which cells are left out by their centres. It is an axis such as "x" or
+        "-y", a normal, or a normal and a point. Without a point it passes through the middle.
+    transition_only : bool
+        Whether to show only subelements.
+    below : float, optional
+        Show only the cells whose quality is below this.
+    metric : str
+        The measure of quality, as for `quality`.
+    hanging : bool
+        Whether to mark the hanging nodes, which makes the call collective.
+    curve : bool
+        Whether to draw the curve through the leaves.
+    explode : int or bool
+        Show only one transition cell, with its subelements apart: the one that holds the cell of
+        this index or, for True, the one with the most subelements.
+    screenshot : path, optional
+        A picture file to save the view in.
 
+    Returns
+    -------
+    pyvista.Plotter or None
+        A plotter to add to and `show()`, or None if a screenshot was saved.
+
+    Raises
+    ------
+    ForestError
+        If this rank has no cells, there is no such field, or the machine cannot render.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.transition(forest.adapt(forest.new(forest.brick((2, 1, 1))), [1, 0]))
     >>> forest.plot(grid, "quality", cut="y").show()  # doctest: +SKIP
@@ -94,10 +121,11 @@ def plot(
 def _annotate(
     plotter: pyvista.Plotter, grid: Forest, scene: Scene, marked: Nodes | None, curve: bool
 ) -> None:
+    """Add the hanging nodes of `marked`, and the `curve`, where `scene` shows their cells."""
     import pyvista
 
     # In a plane, marks are lifted off the cells so that those do not hide them.
-    lift = np.array([0, 0, 1e-3 * scene.size * (grid.coarse.dim < 3)])
+    lift = np.array([0, 0, 1e-3 * scene.size if grid.coarse.dim < 3 else 0.0])
     if marked is not None:
         shown = np.intersect1d(marked.hanging, marked.connectivity[scene.kept])
         if len(shown):
@@ -114,6 +142,10 @@ def _annotate(
 
 
 def _exploded(grid: Forest, mesh: pyvista.UnstructuredGrid, which: int) -> pyvista.UnstructuredGrid:
+    """Return one transition cell of `mesh` with its subelements moved apart.
+
+    `which` is the index of one of its cells, or True for the one with the most subelements.
+    """
     sizes: Array = np.diff(grid._first_cells)
     if which is True:
         leaf = int(sizes.argmax())

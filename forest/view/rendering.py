@@ -21,7 +21,7 @@ raise SystemExit(not window.SupportsOpenGL())
 
 
 def require_rendering() -> None:
-    """Raise, with what to install, unless a trial in another process succeeds."""
+    """Raise an error that says what to install, unless VTK can render here."""
     if not _can_render():
         raise ForestError(
             "this machine cannot render: install OpenGL, for instance with "
@@ -31,12 +31,13 @@ def require_rendering() -> None:
 
 
 def has_screen() -> bool:
-    """Whether a window can be opened."""
+    """Return whether a window can be opened."""
     return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 
 
 @cache
 def _can_render() -> bool:
+    """Try to render in another process, and return whether that worked."""
     try:
         trial = subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=120)
     except (OSError, subprocess.TimeoutExpired):

@@ -24,7 +24,7 @@ _MOST_COLOURS = 12
 
 
 class Scene:
-    """A plotter, with the cells of a dataset that pass the filters."""
+    """A dataset, and the mask `kept` of the cells to draw: at first, those before the cut."""
 
     def __init__(self, mesh: pyvista.UnstructuredGrid, cut: Cut) -> None:
         self.mesh, self.kept = mesh, np.ones(mesh.n_cells, bool)
@@ -35,7 +35,10 @@ class Scene:
             self.kept = heights <= 1e-9 * self.size
 
     def draw(self, color: str, off_screen: bool, opacity: float = 1) -> pyvista.Plotter:
-        """Colour the cells by a field, seen from the side that is cut away."""
+        """Return a plotter with the kept cells, coloured by the field named `color`.
+
+        It looks at them from the side that is cut away.
+        """
         import pyvista
 
         if color not in self.mesh.cell_data:
@@ -64,7 +67,7 @@ class Scene:
 
 
 def save_picture(plotter: pyvista.Plotter, path: Path) -> None:
-    """Render off-screen, and close the plotter."""
+    """Render `plotter` into the file `path`, and close it."""
     import pyvista
 
     with pyvista.vtk_verbosity("error"):
@@ -73,6 +76,7 @@ def save_picture(plotter: pyvista.Plotter, path: Path) -> None:
 
 
 def _plane(cut: Cut, centre: Array) -> tuple[Array, Array]:
+    """Return the unit normal of the plane `cut`, and a point on it, by default `centre`."""
     if isinstance(cut, str):
         if cut not in [sign + axis for sign in ("", "+", "-") for axis in "xyz"]:
             raise ForestError(f'cut must be an axis such as "x" or "-y", or a normal, not {cut!r}')
@@ -84,7 +88,10 @@ def _plane(cut: Cut, centre: Array) -> tuple[Array, Array]:
 
 
 def _colours(values: Array, title: str) -> dict[str, Any]:
-    """Light ones, on which edges show. A few whole numbers get a colour each."""
+    """Return the options of `add_mesh` for colouring by `values`, under the heading `title`.
+
+    The colours are light, so that edges show on them. A few whole numbers get a colour each.
+    """
     from matplotlib import colormaps, colors
 
     # VTK would take what stands between dollar signs for a formula.
