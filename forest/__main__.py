@@ -1,4 +1,4 @@
-"""`python -m forest`."""
+"""The entry point of `python -m forest`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The `forest` command: arguments in, library calls, a summary out."""
+"""The `forest` command, which parses arguments, calls the library and prints a summary."""
 
 from forest.cli.main import main
 

@@ -25,7 +25,7 @@ examples:
 
 
 def add_to(commands: Any) -> None:
-    """Declare the subcommand."""
+    """Add this subcommand to the argparse subparsers `commands`."""
     parser = commands.add_parser(
         "info",
         help="describe a mesh file or a checkpoint",
@@ -37,20 +37,21 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """One table."""
+    """Print a table that describes the file."""
     with working("reading"):
         if is_checkpoint(options.file):
             grid, fields = load(options.file, options.comm)
-            rows = [*_of_forest(grid, fields), *_of_roots(new(grid.coarse))]
+            rows = [*_forest_rows(grid, fields), *_coarse_rows(new(grid.coarse))]
         else:
-            rows = list(_of_roots(new(read_mesh(options.file))))
+            rows = list(_coarse_rows(new(read_mesh(options.file))))
     table = new_table("file", printable(str(options.file)))
     for row in rows:
         table.add_row(*map(printable, row))
     say(table)
 
 
-def _of_forest(grid: Forest, fields: dict[str, Array]) -> Iterator[tuple[str, str]]:
+def _forest_rows(grid: Forest, fields: dict[str, Array]) -> Iterator[tuple[str, str]]:
+    """Yield the table's rows on a checkpoint's forest and fields."""
     levels = np.concatenate(grid._ranks.gather(np.unique(grid.levels)))
     yield "checkpoint", f"format version {VERSION}"
     yield "cells", f"{grid.global_count:,} on levels {levels.min()} to {levels.max()}"
@@ -61,25 +62,30 @@ def _of_forest(grid: Forest, fields: dict[str, Array]) -> Iterator[tuple[str, st
         yield "field", f"{name}: {values.dtype} {list(values.shape[1:]) or ''}"
 
 
-def _of_roots(roots: Forest) -> Iterator[tuple[str, str]]:
-    coarse, (trees, _, _, periodic) = roots.coarse, roots.coarse._connection
+def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
+    """Yield the table's rows on a coarse mesh, given as the forest of its `roots`."""
+    coarse = roots.coarse
+    trees, periodic = coarse._connection.trees, coarse._connection.periodic
     corners = roots.corners.reshape(-1, 3)
     faces = sum(len(block.vertices) * len(block.shape.faces) for block in coarse._blocks)
     yield "trees", ", ".join(f"{len(b.vertices):,} {b.shape.name}" for b in coarse._blocks)
     yield "points", f"{len(coarse.points):,}"
     extents = zip("xyz", np.nanmin(corners, axis=0), np.nanmax(corners, axis=0), strict=True)
     yield "extent", ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extents)
-    curved = " between the corners; refining follows the curved shape" * coarse._curving.is_curved
+    curved = ""
+    if coarse._curving.is_curved:
+        curved = " between the corners; refining follows the curved shape"
     yield ("length", "area", "volume")[coarse.dim - 1], f"{roots.volumes.sum():.6g}{curved}"
     yield "boundary faces", f"{faces - (trees >= 0).sum():,}"
     if periodic.any():
         yield "periodic pairs", f"{periodic.sum() // 2:,}"
+    # A face between two trees is seen from both, so each side counts half, except on a seam.
     sides = np.where((trees >= 0) & ~periodic, 0.5, 1)
-    for kind, unit, numbers, shares, names in [
+    for kind, unit, numbers, weights, names in [
         ("region", "trees", coarse.regions, np.ones(len(coarse)), coarse.region_names),
         ("tag", "faces", coarse.face_tags.ravel(), sides.ravel(), coarse.tag_names),
     ]:
         found, inverse = np.unique(numbers, return_inverse=True)
-        for number, count in zip(found.tolist(), np.bincount(inverse, shares), strict=True):
+        for number, count in zip(found.tolist(), np.bincount(inverse, weights), strict=True):
             if number:
                 yield f"{kind} {number}", f"{names.get(number, 'no name')}: {count:,.0f} {unit}"

@@ -17,7 +17,7 @@ examples:
 
 
 def add_to(commands: Any) -> None:
-    """Declare the subcommand."""
+    """Add this subcommand to the argparse subparsers `commands`."""
     parser = commands.add_parser(
         "schemes",
         help="list the installed schemes",
@@ -30,7 +30,7 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """A table, or with --verify a report on each."""
+    """Print a table of the schemes or, with --verify, a report on each."""
     chosen = [schemes.get(name) for name in options.names or schemes.names()]
     if options.verify:
         for scheme in chosen:

@@ -28,6 +28,8 @@ examples:
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that takes negative numbers and axes as values, and reports errors in one line."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
         # Otherwise argparse takes a coordinate such as -1e-3, or the axis -y, for an option.
@@ -38,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
+    """Run the command with `arguments`, by default the process's, and return its exit status."""
     gc.freeze()  # otherwise the collector goes through all that numba has imported, again and again
     parser = _Parser(
         prog="forest", description="Tree-based adaptive mesh refinement.", epilog=_EXAMPLES
@@ -62,6 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace, ranks: Ranks) -> int:
+    """Run the chosen subcommand on all `ranks`, and turn its failures into an exit status."""
     options.comm = ranks.comm
     try:
         with ranks.together("the command"):
@@ -78,4 +81,5 @@ def _run(options: argparse.Namespace, ranks: Ranks) -> int:
 
 
 def _say(kind: str, message: object) -> None:
+    """Print `message` to standard error in one line, as an "error" or a "warning"."""
     print(f"forest: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)

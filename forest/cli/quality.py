@@ -26,11 +26,12 @@ examples:
   forest quality out.vtu --metric aspect --json
   forest quality out.vtu --min 0.2 && ./solver out.vtu
 """
+#: The length of the histogram's longest bar, in characters.
 _BAR = 30
 
 
 def add_to(commands: Any) -> None:
-    """Declare the subcommand."""
+    """Add this subcommand to the argparse subparsers `commands`."""
     parser = commands.add_parser(
         "quality",
         help="judge the cells of a mesh file or a checkpoint",
@@ -47,7 +48,7 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """The report comes out whether the limit is met or not."""
+    """Print the report, and return the exit status: 1 if a cell is below --min, otherwise 0."""
     if options.min is not None and not math.isfinite(options.min):
         raise ForestError(f"--min must be a finite number, not {options.min}")
     worst = whole_number(options.worst, "--worst")
@@ -69,6 +70,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _show(summary: QualitySummary) -> None:
+    """Print the figures for each shape, the histogram and the worst cells as tables."""
     table = new_table("shape", ">cells", ">inverted or flat", ">minimum", ">mean")
     for name, own in summary.shapes.items():
         table.add_row(

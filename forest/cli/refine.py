@@ -36,7 +36,7 @@ examples:
 
 
 def add_to(commands: Any) -> None:
-    """Declare the subcommand."""
+    """Add this subcommand to the argparse subparsers `commands`."""
     parser = commands.add_parser(
         "refine",
         help="refine, balance and transition a mesh",
@@ -62,7 +62,7 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """Everything that can be refused is, before the work starts."""
+    """Read, refine, balance, transition and write. Options are checked before refining starts."""
     suffixes = (*SUFFIXES, _CHECKPOINT)
     output = None if options.output is None else output_path(options.output, suffixes)
     if output and output.suffix.lower() == _CHECKPOINT and options.simplices:
@@ -96,7 +96,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _read(options: argparse.Namespace, fields: dict[str, Array]) -> Forest:
-    """The roots of a mesh, or a checkpoint's forest, whose fields are added to `fields`."""
+    """Return the roots of a mesh, or a checkpoint's forest, whose fields are added to `fields`."""
     if not is_checkpoint(Path(options.mesh)):
         return new(read_mesh(options.mesh), schemes=options.scheme, comm=options.comm)
     if options.scheme:
@@ -107,6 +107,7 @@ def _read(options: argparse.Namespace, fields: dict[str, Array]) -> Forest:
 
 
 def _at_least(grid: Forest, level: int, options: argparse.Namespace) -> Forest:
+    """Return `grid` refined so that no leaf is coarser than `level`."""
     if not is_checkpoint(Path(options.mesh)):
         return new(grid.coarse, level, schemes=options.scheme, comm=options.comm)
     if not grid._ranks.any((grid.levels < level).any()):
@@ -115,6 +116,7 @@ def _at_least(grid: Forest, level: int, options: argparse.Namespace) -> Forest:
 
 
 def _max_level(layout: Layout, level: int, options: argparse.Namespace) -> int:
+    """Return the level to reach along the spheres: --max-level, or by default `level` + 3."""
     if options.max_level is None:
         return min(level + 3, layout.max_level)
     max_level = layout.checked_level(options.max_level, "--max-level")
@@ -128,7 +130,11 @@ def _max_level(layout: Layout, level: int, options: argparse.Namespace) -> int:
 def _written(
     grid: Forest, path: Path, start: Forest, fields: dict[str, Array], simplices: bool
 ) -> Forest:
-    """A checkpoint's fields go along as cell averages, if the format has a place for them."""
+    """Write `grid` to `path`, and return it for the report to count.
+
+    The `fields` of the forest `start` are carried over as cell averages, if the format holds
+    fields.
+    """
     if fields and path.suffix.lower() == ".inp":
         warnings.warn("an Abaqus file has no place for the fields", ForestWarning, stacklevel=1)
         fields = {}

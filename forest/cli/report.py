@@ -17,7 +17,7 @@ Result = TypeVar("Result", bound=Sized)
 
 
 def new_table(*headers: str) -> Table:
-    """An empty table. Columns whose header starts with ">" are aligned to the right."""
+    """Make an empty table. Columns whose header starts with ">" are aligned to the right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for header in headers:
         justify: JustifyMethod = "right" if header.startswith(">") else "left"
@@ -26,7 +26,10 @@ def new_table(*headers: str) -> Table:
 
 
 def say(what: Table | str) -> None:
-    """Print names as they are: no markup, and no failure on a terminal that lacks a letter."""
+    """Print a table or a line without reading markup in it.
+
+    Letters that the terminal cannot show are replaced.
+    """
     console = Console(markup=False, highlight=False, emoji=False)
     with console.capture() as captured:
         console.print(what, soft_wrap=isinstance(what, str))
@@ -34,7 +37,7 @@ def say(what: Table | str) -> None:
 
 
 def working(task: str) -> AbstractContextManager[object]:
-    """Shows the task and the time that it has taken on a terminal, and nothing in a pipe."""
+    """Return a context that shows `task` and its running time, on a terminal only."""
     if not sys.stderr.isatty():
         return nullcontext()
     columns = SpinnerColumn(), TextColumn(task), TimeElapsedColumn()
@@ -46,13 +49,13 @@ def working(task: str) -> AbstractContextManager[object]:
 
 
 class Report:
-    """Printed only at the end, so that a failed command says nothing but why."""
+    """A table of steps. It is printed at the end, so that a failed command only says why."""
 
     def __init__(self) -> None:
         self._table = new_table("step", ">cells", ">seconds")
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
-        """Do one step, and note how many cells it gave."""
+        """Call `work`, note its time and the cells in its result under `name`, and return that."""
         start = time.perf_counter()
         with working(name):
             result = work()

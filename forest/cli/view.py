@@ -30,7 +30,7 @@ examples:
 
 
 def add_to(commands: Any) -> None:
-    """Declare the subcommand."""
+    """Add this subcommand to the argparse subparsers `commands`."""
     parser = commands.add_parser(
         "view",
         help="show a mesh file or a checkpoint",
@@ -51,7 +51,7 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """The first rank does it all."""
+    """Show the file in a window, or save a picture of it. Only the first rank does anything."""
     if options.comm and options.comm.rank:
         return
     path = None if options.screenshot is None else output_path(options.screenshot, PICTURES)
