@@ -1,4 +1,4 @@
-"""A scheme in plain NumPy, with no rule and keys of its own.
+"""A scheme in plain NumPy, with keys of its own and no rule.
 
 Its elements are squares in N-order (y fastest). A key is the element's rank in a depth-first walk
 through the complete tree, which sorts as the forest needs it and has no digits to read.
