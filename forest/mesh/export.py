@@ -164,7 +164,7 @@ def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
     """Warn if one of the `given` fields has the name under which regions or tags are written."""
     for name, labels in ("region", "regions"), ("face_tags", "face_tags"):
         is_hidden = name in given and getattr(grid.coarse, labels).any()
-        if is_hidden and not np.array_equal(given[name], grid.regions):
+        if is_hidden and not (name == "region" and np.array_equal(given[name], grid.regions)):
             message = f"the field {name!r} takes the place of the mesh's {labels}: rename it"
             warnings.warn(message, ForestWarning, stacklevel=6)
 

@@ -39,7 +39,7 @@ def main():
     known, rows = forest.hierarchy(grid).leaf_map, []
     for name, order in ("in order", np.arange), ("at random", np.random.default_rng(0).permutation):
         cells = grid.select(order(len(grid)))
-        ways = lambda: known.find(cells), lambda: grid._leaves.find(cells.leaves)
+        ways = lambda: known.find(cells), lambda: grid._leaves.find(cells._listed().leaves)
         rows.append((name, *(best(way, 2)[1] / len(grid) * 1e9 for way in ways)))
     show("ns to find a leaf", ["look-ups", "CellMap", "searching the sorted keys"], rows)
 
