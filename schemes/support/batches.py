@@ -10,10 +10,17 @@ from schemes.support.types import Array
 
 
 class Neighbors(NamedTuple):
-    """Elements seen across a face; all three arrays are -1 where the tree ends.
+    """The elements beyond some faces. All three arrays are -1 where the tree ends.
 
-    Vertex j of the face that was asked about is vertex `permutations(corners)[orientation][j]`
-    of the neighbour's face `dual_faces`.
+    Attributes
+    ----------
+    keys : (n,) int array
+        The neighbours' keys.
+    dual_faces : (n,) int array
+        Each neighbour's number for the shared face.
+    orientations : (n,) int array
+        How the faces meet. Vertex j of the face that was asked about is vertex
+        `permutations(corners)[orientation][j]` of the dual face.
     """
 
     keys: Array
@@ -22,12 +29,22 @@ class Neighbors(NamedTuple):
 
     @staticmethod
     def empty(count: int) -> Neighbors:
-        """Arrays for a kernel to fill."""
+        """Return uninitialised arrays for `count` neighbours, for a kernel to fill."""
         return Neighbors(np.empty(count, np.int64), *np.empty((2, count), np.int8))
 
 
 class FaceElements(NamedTuple):
-    """Elements of a tree's faces, with how the face they came from lies on each of them."""
+    """Faces of elements that lie on a tree's boundary, as elements of the tree's faces.
+
+    Attributes
+    ----------
+    tree_faces : (n,) int array
+        The face of the tree in which each lies.
+    keys : (n,) int array
+        The face keys, which name an element within that face.
+    orientations : (n,) int array
+        The orientation in which the element's face meets its face element.
+    """
 
     tree_faces: Array
     keys: Array
@@ -35,9 +52,16 @@ class FaceElements(NamedTuple):
 
 
 class Subelements(NamedTuple):
-    """Cells of a transitioned forest: subelement `ids` of the leaves `keys`.
+    """Cells of a transitioned forest, each a plain leaf or a subelement of one.
 
-    Type 0 is the plain element, whose id is 0.
+    Attributes
+    ----------
+    keys : (n,) int array
+        The leaves' keys.
+    types : (n,) int array
+        The leaves' transition types. Type 0 is the plain leaf.
+    ids : (n,) int array
+        Each subelement's number within its leaf. A plain leaf has the id 0.
     """
 
     keys: Array
@@ -46,7 +70,17 @@ class Subelements(NamedTuple):
 
 
 class SiblingNeighbors(NamedTuple):
-    """Neighbours inside a transition cell: row i answers question number `sources[i]`."""
+    """The neighbours of subelements inside their transition cells, one in each row.
+
+    Attributes
+    ----------
+    sources : (m,) int array
+        The index of the subelement and face that were asked about.
+    ids : (m,) int array
+        The neighbour's number within the same leaf.
+    dual_faces : (m,) int array
+        The neighbour's number for the shared face.
+    """
 
     sources: Array
     ids: Array

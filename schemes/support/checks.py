@@ -10,7 +10,7 @@ from schemes.support.types import Array
 
 
 def as_integers(values: ArrayLike, what: str) -> Array:
-    """The values as a one-dimensional integer array."""
+    """Return `values` as a flat integer array, or raise a SchemeError that calls them `what`."""
     try:
         array = np.atleast_1d(values)
     except ValueError:
@@ -27,7 +27,11 @@ def as_integers(values: ArrayLike, what: str) -> Array:
 def as_indices(
     values: ArrayLike, count: int, limits: int | Array, what: str, dtype: DTypeLike = np.int8
 ) -> Array:
-    """`count` indices, each from 0 to below its limit; a single one stands for all."""
+    """Return `values` as a contiguous array of `count` indices, or raise a SchemeError.
+
+    Each must be at least 0 and below its entry of `limits`. A single value, or a single limit,
+    serves for all. `what` is the word for one index in messages, such as "face".
+    """
     array = as_integers(values, f"{what}s")
     if len(array) not in (1, count):
         raise SchemeError(f"got {len(array)} {what}s for {count} elements")

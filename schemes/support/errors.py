@@ -1,4 +1,4 @@
-"""The errors and warnings of both packages; they live on the lowest floor so all can raise them."""
+"""The errors and warnings of both packages. They are in the lowest layer, so all can raise them."""
 
 from __future__ import annotations
 

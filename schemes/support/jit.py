@@ -91,6 +91,7 @@ def _cache_folder(package: str) -> str | None:
 
 
 def _digest(*roots: Path) -> str:
+    """Return a short digest of the Python files below all `roots`."""
     digest = hashlib.sha1(usedforsecurity=False)
     for root in roots:
         digest.update(_sources_of(root))
@@ -110,6 +111,7 @@ def _sources_of(root: Path) -> bytes:
 
 
 def _remove_old(folders: Iterator[Path]) -> None:
+    """Delete those of the cache `folders` that have not changed for `_KEPT_FOR` seconds."""
     for folder in folders:
         with suppress(OSError):
             if time.time() - folder.stat().st_mtime > _KEPT_FOR:

@@ -23,10 +23,12 @@ class Value:
             array.flags.writeable = False
 
     def _is_cache(self, name: str) -> bool:
+        """Say whether the attribute `name` can be computed again, so that copies leave it out."""
         return isinstance(getattr(type(self), name, None), cached_property)
 
 
 def _read_only_arrays(value: object) -> list[Any]:
+    """List the read-only arrays in `value`, looking into nested lists and tuples."""
     if isinstance(value, list | tuple):
         return [array for item in value for array in _read_only_arrays(item)]
     return [value] if isinstance(value, np.ndarray) and not value.flags.writeable else []
@@ -51,5 +53,8 @@ class NamedValue(Value):
 
 
 def pickle_by_name(value: NamedValue, look_up: Callable[[str], Any]) -> None:
-    """Have `look_up(value.name)` stand for a value that lives as long as the process."""
+    """Have `value` pickled as the call `look_up(value.name)`.
+
+    It is known by its `id`, so it must live as long as the process.
+    """
     _BY_NAME[id(value)] = look_up, (value.name,)
