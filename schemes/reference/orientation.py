@@ -28,8 +28,26 @@ _PERMUTATIONS: dict[int, tuple[tuple[int, ...], ...]] = {
 
 
 def permutations(corners: int) -> tuple[tuple[int, ...], ...]:
-    """The vertex permutation of each orientation of a face with so many corners.
+    """List the vertex permutation of each orientation in which two faces can meet.
 
+    Parameters
+    ----------
+    corners : int
+        How many vertices the faces have, from 1 to 4.
+
+    Returns
+    -------
+    tuple of tuples of int
+        A permutation for each orientation. If face A meets face B in orientation o, vertex j of A
+        is vertex `result[o][j]` of B.
+
+    Raises
+    ------
+    SchemeError
+        If no face has so many corners.
+
+    Examples
+    --------
     >>> permutations(2)
     ((0, 1), (1, 0))
     """
@@ -39,7 +57,10 @@ def permutations(corners: int) -> tuple[tuple[int, ...], ...]:
 
 
 def orientation_between(first: Sequence[Hashable], second: Sequence[Hashable]) -> int:
-    """How two listings of one face's vertices meet; -1 if no motion takes one to the other."""
+    """Return the orientation in which `first` meets `second`, two listings of a face's vertices.
+
+    The result is -1 if no rotation or reflection takes one to the other.
+    """
     permutation = tuple(second.index(vertex) for vertex in first)
     known = _PERMUTATIONS[len(first)]
     return known.index(permutation) if permutation in known else -1
@@ -47,7 +68,10 @@ def orientation_between(first: Sequence[Hashable], second: Sequence[Hashable]) -
 
 @cache
 def compositions(corners: int) -> Array:
-    """Entry [a, b] is how A meets C, if A meets B in orientation a and B meets C in b."""
+    """Return the table that composes orientations of faces with so many `corners`.
+
+    Entry [a, b] is how A meets C, if A meets B in orientation a and B meets C in b.
+    """
     known = _PERMUTATIONS[corners]
     table = np.zeros((MOST_ORIENTATIONS, MOST_ORIENTATIONS), np.int8)
     for a, first in enumerate(known):
@@ -57,5 +81,5 @@ def compositions(corners: int) -> Array:
 
 
 def inverse(corners: int, orientation: int) -> int:
-    """How B meets A, if A meets B in this orientation."""
+    """Return how face B meets face A, if A meets B in `orientation`."""
     return int(np.argmin(compositions(corners)[orientation]))

@@ -1,4 +1,4 @@
-"""Orthonormal polynomials on the reference cells, and how refinement relates them."""
+"""Orthonormal polynomials on the reference cells."""
 
 from __future__ import annotations
 
@@ -14,14 +14,17 @@ from schemes.support.types import Array
 
 
 def polynomials(shape: Shape, degree: int, points: Array) -> Array:
-    """(..., basis) the polynomials up to a degree, lowest first, at (..., 3) reference points.
+    """Evaluate the polynomials up to `degree` at (..., 3) reference `points`.
 
-    The mean over the cell of the product of two is 1 or 0, and the first is the constant 1.
+    The result has shape (..., basis), with the lowest degree first. The first polynomial is the
+    constant 1. The mean over the cell of each one's square is 1, and that of the product of two
+    different ones is 0.
     """
     return _products(shape.dim, degree, points) @ _to_orthonormal(shape, degree)
 
 
 def _products(dim: int, degree: int, points: Array) -> Array:
+    """Evaluate the products of Legendre polynomials up to a total `degree`, lowest first."""
     powers = [p for p in product(range(degree + 1), repeat=dim) if sum(p) <= degree]
     factors = legvander(2 * points[..., :dim] - 1, degree)
     return factors[..., np.arange(dim), sorted(powers, key=lambda p: (sum(p), p[::-1]))].prod(-1)
@@ -29,6 +32,7 @@ def _products(dim: int, degree: int, points: Array) -> Array:
 
 @cache
 def _to_orthonormal(shape: Shape, degree: int) -> Array:
+    """Return the triangular matrix that makes `_products` orthonormal on `shape`."""
     points, weights = cell_quadrature_rule(shape, 2 * degree)
     scaled = _products(shape.dim, degree, points) * np.sqrt(weights / weights.sum())[:, None]
     triangle = np.linalg.qr(scaled, "r")

@@ -17,18 +17,22 @@ _SHRINKING = {"tri": (0, 1), "tet": (0, 1, 2), "prism": (0, 1, 0), "pyramid": (0
 
 @cache
 def cell_quadrature_rule(shape: Shape, degree: int) -> tuple[Array, Array]:
-    """(q, 3) reference points and (q,) weights. All shapes of one dimension have as many."""
+    """Return (q, 3) reference points and (q,) weights that are exact up to `degree`.
+
+    They are Gauss points of a cube that is collapsed onto `shape`, so all shapes of one dimension
+    have the same number of them.
+    """
     powers = _SHRINKING.get(shape.name, (0,) * shape.dim)
     points, weights = _product([_gauss(degree // 2 + 1, power) for power in powers])
     return HEX.weights(points) @ shape.coords[list(shape.box)], weights
 
 
 class FaceQuadratureRule(NamedTuple):
-    """A rule that every symmetry of the face maps onto itself."""
+    """A quadrature rule that every symmetry of the face maps onto itself."""
 
     #: (q, corners) each point as weights of the face's vertices.
     shares: Array
-    #: (q,) these add up to 1.
+    #: (q,) the weights, which add up to 1.
     weights: Array
     #: [o, i] is the point that point i meets on a face met in orientation o.
     permutations: Array
@@ -36,7 +40,7 @@ class FaceQuadratureRule(NamedTuple):
 
 @cache
 def face_quadrature_rule(corners: int, degree: int) -> FaceQuadratureRule:
-    """The rule for a face with so many corners."""
+    """Return a symmetric quadrature rule of `degree` for a face with so many `corners`."""
     if corners == 1:
         shares, weights = np.ones((1, 1)), np.ones(1)
     elif corners == 3:
@@ -46,13 +50,18 @@ def face_quadrature_rule(corners: int, degree: int) -> FaceQuadratureRule:
         points, weights = cell_quadrature_rule(shape, degree)
         shares = shape.weights(points)
     table = np.zeros((MOST_ORIENTATIONS, len(weights)), np.int64)
-    for orientation, turn in enumerate(permutations(corners)):
-        table[orientation] = abs(shares[:, None] - shares[:, list(turn)]).sum(axis=2).argmin(axis=1)
+    for orientation, permutation in enumerate(permutations(corners)):
+        distances = abs(shares[:, None] - shares[:, list(permutation)]).sum(axis=2)
+        table[orientation] = distances.argmin(axis=1)
     return FaceQuadratureRule(shares, weights, table)
 
 
 def _triangle_rule(degree: int) -> tuple[Array, Array]:
-    """The centroid, three points, Radon's seven, or Gauss points on each corner's kite."""
+    """Return the barycentric points and the weights of a symmetric quadrature rule on a triangle.
+
+    As `degree` rises, they are the centroid, three points, Radon's seven points, and then Gauss
+    points on the kite between each corner and the centroid.
+    """
     centroid, unit = np.full((1, 3), 1 / 3), np.eye(3)
     if degree <= 1:
         return centroid, np.ones(1)
@@ -65,11 +74,11 @@ def _triangle_rule(degree: int) -> tuple[Array, Array]:
     points, weights = cell_quadrature_rule(QUAD, degree + 1)
     kite = QUAD.weights(points) @ np.vstack([(unit[0] + unit) / 2, centroid])
     weights = weights * (3 - points.sum(axis=1)) / 6
-    return np.vstack([np.roll(kite, turn, axis=1) for turn in range(3)]), np.tile(weights, 3)
+    return np.vstack([np.roll(kite, shift, axis=1) for shift in range(3)]), np.tile(weights, 3)
 
 
 def _gauss(count: int, power: int) -> tuple[Array, Array]:
-    """On 0 to 1, for the weight (1 - t)^power."""
+    """Return `count` Gauss points from 0 to 1 and their weights, for the density (1 - t)^power."""
     from scipy.special import roots_jacobi
 
     points, weights = roots_jacobi(count, power, 0)
@@ -77,6 +86,7 @@ def _gauss(count: int, power: int) -> tuple[Array, Array]:
 
 
 def _product(rules: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Return the (q, 3) points and (q,) weights of the product of up to three rules on a line."""
     rules = [*rules, *[(np.zeros(1), np.ones(1))] * (3 - len(rules))]
     points, weights = (np.meshgrid(*each, indexing="ij") for each in zip(*rules, strict=True))
     return np.stack(points, axis=-1).reshape(-1, 3), np.prod(weights, axis=0).ravel()

@@ -17,7 +17,7 @@ from schemes.support.types import Array
 
 @cache
 def middles(shape: Shape) -> tuple[tuple[int, ...], ...]:
-    """The vertices round each node that is no corner; edges first."""
+    """List the vertices round each node that is no corner. The nodes on edges come first."""
     found: dict[tuple[float, ...], tuple[int, ...]] = {}
     for pair in combinations(range(len(shape.vertices)), 2):
         at = tuple(shape.coords[list(pair)].sum(axis=0))
@@ -26,27 +26,34 @@ def middles(shape: Shape) -> tuple[tuple[int, ...], ...]:
 
 
 def middle_weights(shape: Shape, points: Array) -> Array:
-    """(..., middles) the weight of each such node at (..., 3) reference points."""
+    """Return the (..., middles) weight of each of the `middles` at (..., 3) reference `points`."""
     return _products(shape, points) @ _to_nodal(shape)
 
 
 def serendipity(shape: Shape) -> Array:
-    """(middles, middles): the shifts of the nodes that a cell lacks, from its edges' shifts."""
+    """Return the (middles, middles) matrix that gives all nodes' shifts from those on the edges.
+
+    A shift is how far a node lies from the mean of its vertices. The matrix supplies the nodes that
+    a cell lacks if it has them on its edges only.
+    """
     own = middles(shape)
-    return np.array(
-        [
-            [(len(edge) == 2 and set(edge) <= set(node)) * 2 / len(node) for edge in own]
-            for node in own
-        ]
-    )
+    table = np.zeros((len(own), len(own)))
+    for row, node in enumerate(own):
+        for column, edge in enumerate(own):
+            if len(edge) == 2 and set(edge) <= set(node):
+                table[row, column] = 2 / len(node)
+    return table
 
 
 def _products(shape: Shape, points: Array) -> Array:
-    weights, (first, second) = shape.weights(points), np.array([m[:2] for m in middles(shape)]).T
+    """Return for each of the `middles` the product of the weights of its first pair of vertices."""
+    weights = shape.weights(points)
+    first, second = np.array([vertices[:2] for vertices in middles(shape)]).T
     return weights[..., first] * weights[..., second]
 
 
 @cache
 def _to_nodal(shape: Shape) -> Array:
+    """Return the matrix that turns `_products` into functions that are 1 at one node only."""
     nodes = np.array([shape.coords[list(own)].mean(axis=0) for own in middles(shape)])
     return np.linalg.inv(_products(shape, nodes))

@@ -36,8 +36,9 @@ class Shape:
     dim: int
     #: Reference coordinates, with three entries each.
     vertices: tuple[tuple[int, int, int], ...]
+    #: The vertices of each face.
     faces: tuple[tuple[int, ...], ...]
-    #: The vertex at each place of the Gmsh and VTK corner order.
+    #: The vertices in the order in which Gmsh and VTK list corners.
     file_order: tuple[int, ...]
     #: A renumbering of the vertices that turns the cell inside out.
     mirror: tuple[int, ...]
@@ -64,16 +65,24 @@ class Shape:
 
     @cached_property
     def edges(self) -> tuple[tuple[int, ...], ...]:
-        """A solid's edges; a hexahedron has those along x, then y, then z. In 2D, the faces."""
-        if self.dim < 3:
-            return self.faces if self.dim == 2 else ()
+        """The two vertices of each edge. In 2D these are the faces, and a line has none.
+
+        A hexahedron lists the edges along x, then those along y, then those along z.
+        """
+        if self.dim == 1:
+            return ()
+        if self.dim == 2:
+            return self.faces
         sides = {3: TRI.faces, 4: QUAD.faces}
         pairs = {frozenset((f[a], f[b])) for f in self.faces for a, b in sides[len(f)]}
         return tuple(sorted(((min(p), max(p)) for p in pairs), key=lambda e: (e[1] - e[0], e[0])))
 
     @cached_property
     def planes(self) -> Array:
-        """(faces, 4): a reference point p is inside if p @ row[:3] <= row[3] for every row."""
+        """The (faces, 4) planes of the faces, each an outward normal and an offset.
+
+        A reference point p is inside the cell if `p @ row[:3] <= row[3]` for every row.
+        """
         centre = self.coords.mean(axis=0)
         spans = [self.coords[list(face)] - centre for face in self.faces]
         normals = np.array([np.linalg.pinv(span).sum(axis=1) for span in spans])
@@ -83,6 +92,7 @@ class Shape:
     @cached_property
     def outward_loops(self) -> tuple[tuple[int, ...], ...]:
         """Each face's vertices in a loop, counter-clockwise as seen from outside."""
+        # Reversing all but the first two vertices turns z-order into a loop.
         loops = [(*face[:2], *face[:1:-1]) for face in self.faces]
         arms = self.coords[:, : self.dim] - self.coords[:, : self.dim].mean(axis=0)
         return tuple(
@@ -91,13 +101,16 @@ class Shape:
         )
 
     def entities(self, kind: int) -> tuple[tuple[int, ...], ...]:
-        """The vertices of each entity of a kind. Below 3D there are no edges besides the faces."""
+        """Return the vertices of each entity of a `kind`, from `INTERIOR` to `VERTICES`.
+
+        Below 3D there are no edges besides the faces.
+        """
         vertices = tuple(range(len(self.vertices)))
         edges = self.edges if self.dim == 3 else ()
         return ((vertices,), self.faces, edges, tuple(zip(vertices)))[kind]
 
     def entities_within(self, kind: int, number: int) -> list[tuple[int, int]]:
-        """An entity and those on its rim, as (kind, number)."""
+        """List an entity and those on its boundary, each as (kind, number)."""
         vertices = set(self.entities(kind)[number])
         return [
             (finer, other)
@@ -107,21 +120,23 @@ class Shape:
         ]
 
     def weights(self, points: Array) -> Array:
-        """The weight of each vertex in reference points: (..., 3) to (..., vertices)."""
+        """Return the (..., vertices) weight of each vertex at (..., 3) reference `points`."""
         return self._spanned(points) @ self._to_weights
 
     def gradients(self, points: Array) -> Array:
-        """The derivatives of `weights`: (..., 3) to (..., vertices, dim)."""
+        """Return the (..., vertices, dim) derivatives of `weights` at (..., 3) `points`."""
         # An imaginary step gives the derivative with no cancellation.
         steps = 1e-30j * np.eye(3)[: self.dim]
         return np.stack([self.weights(points + step).imag * 1e30 for step in steps], axis=-1)
 
     def _spanned(self, points: Array) -> Array:
+        """Evaluate the constant 1 and the functions of `basis` at `points`."""
         x, y, z = np.moveaxis(points, -1, 0)
         return np.stack([np.ones_like(x), *self.basis(x, y, z)], axis=-1)
 
     @cached_property
     def _to_weights(self) -> Array:
+        """The matrix that turns `_spanned` into the weights of the vertices."""
         return np.linalg.inv(self._spanned(self.coords)).round()
 
 
@@ -188,7 +203,7 @@ FACE_COUNTS = np.array([len(shape.faces) for shape in SHAPES], np.int8)
 
 
 def shape_named(name: str) -> Shape:
-    """The shape called `name`."""
+    """Return the shape called `name`, or raise a SchemeError."""
     for shape in SHAPES:
         if isinstance(name, str) and shape.name == name:
             return shape
@@ -196,5 +211,5 @@ def shape_named(name: str) -> Shape:
 
 
 def shape_with(dim: int, vertices: int) -> Shape | None:
-    """The shape of this dimension with so many vertices, if there is one."""
+    """Return the shape of dimension `dim` with so many `vertices`, or None if there is none."""
     return next((s for s in SHAPES if s.dim == dim and len(s.vertices) == vertices), None)
