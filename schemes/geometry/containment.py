@@ -2,48 +2,102 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from schemes.geometry.cell_measures import checked_cells
-from schemes.geometry.vectors import arm, cross, dot, plus
+from schemes.geometry.vectors import ZERO, arm, corner_at, cross, dot, length, plus, vector_at
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, PYRAMID, SHAPES, Shape
 from schemes.support.checks import as_indices
 from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Vector
+from schemes.support.types import Array, Integer, Vector
 
 #: A point counts as in a cell if it is no more than this share of the cell's size outside it,
 TOLERANCE = 1e-9
 #: or this share of its coordinates, which is what rounding does to the corners of tiny cells.
 ROUNDING = 16 * np.finfo(float).eps
-_STEPS = 50
+_MOST_STEPS = 50
 _PYRAMID = PYRAMID.code
 
-# By shape. `_AT[x + 2 y + 4 z]` is the vertex with these coordinates, or -1.
-_AT = np.full((len(SHAPES), 8), -1)
-_PLANES = np.zeros((len(SHAPES), MOST_FACES, 4))
-_MIDDLES = np.array([shape.coords.mean(axis=0) for shape in SHAPES])
-for _shape in SHAPES:
-    _AT[_shape.code, (_shape.coords @ [1, 2, 4]).astype(int)] = range(len(_shape.vertices))
-    _PLANES[_shape.code, : len(_shape.faces)] = _shape.planes
+#: The corners of the unit cube, named after their coordinates that are 1.
+_X, _Y, _XY, _Z, _XZ, _YZ, _XYZ = range(1, 8)
+#: The column of `Shape.planes` that follows the normal.
+_OFFSET = 3
+
+_Matrix = tuple[Vector, Vector, Vector]
+
+
+class _ReferenceCells(NamedTuple):
+    """What the kernels know of the reference cells, by shape code."""
+
+    #: [shape, corner of the unit cube] the vertex that lies there, or -1.
+    vertex_at: Array
+    #: [shape] the mean of the vertices.
+    middles: Array
+    #: [shape, face] a row of `Shape.planes`, padded with zeros.
+    planes: Array
+    face_counts: Array
+
+
+class _Map(NamedTuple):
+    """The map x a + y b + z c + xy ab + xz ac + yz bc + xyz abc, from a cell's corner 0."""
+
+    a: Vector
+    b: Vector
+    c: Vector
+    ab: Vector
+    ac: Vector
+    bc: Vector
+    abc: Vector
+
+
+class _Solution(NamedTuple):
+    """Where Newton's method has ended."""
+
+    #: The reference coordinates.
+    point: Vector
+    #: The rows of the inverse Jacobian at the cell's middle.
+    duals: _Matrix
+    #: The error in reference coordinates that `TOLERANCE` and `ROUNDING` allow.
+    slack: float
+    has_converged: bool
+
+
+def _reference_cells() -> _ReferenceCells:
+    vertex_at = np.full((len(SHAPES), 8), -1)
+    planes = np.zeros((len(SHAPES), MOST_FACES, 4))
+    for shape in SHAPES:
+        vertex_at[shape.code, (shape.coords @ [_X, _Y, _Z]).astype(int)] = range(
+            len(shape.vertices)
+        )
+        planes[shape.code, : len(shape.faces)] = shape.planes
+    middles = np.array([shape.coords.mean(axis=0) for shape in SHAPES])
+    return _ReferenceCells(vertex_at, middles, planes, FACE_COUNTS)
+
+
+_REFERENCE = _reference_cells()
 
 
 def reference_points(
     corners: Array, shapes: Array | int, cells: Array, points: Array, warps: float = 1.0
 ) -> tuple[Array, Array, Array]:
-    """Find point i in the cell `cells[i]`. Return its coordinates there, its miss and its gap.
+    """Find each of the (n, 3) `points` in its cell, which is row `cells[i]` of `corners`.
 
-    The miss is -1 at the cell's middle and 0 on its boundary. For a point that is off a surface
-    cell by no more than `warps` times its warp, it is the distance, and for all others infinite.
-    The gap is about the distance from the cell, and 0 where that is not known.
+    Return three arrays:
+
+    - The (n, 3) reference coordinates.
+    - The *misses*, which rank the cells that may hold a point. A miss runs from -1 at the cell's
+      middle to 0 on its boundary. For a point that is off a surface cell by no more than `warps`
+      times that cell's warp, it is the distance. For all other points it is infinite.
+    - The *gaps*, which estimate the distance from the cell, and are 0 where that is not known.
     """
     corners, shapes = checked_cells(corners, shapes)
     cells = as_indices(cells, len(points), len(corners), "cell", np.int64)
-    found, misses, gaps = np.empty((len(points), 3)), np.empty(len(points)), np.empty(len(points))
-    _invert(
-        corners, shapes, cells, np.ascontiguousarray(points, float).reshape(len(cells), 3),
-        warps, _AT, _MIDDLES, _PLANES, FACE_COUNTS, found, misses, gaps,
-    )  # fmt: skip
-    return found, misses, gaps
+    points = np.ascontiguousarray(points, float).reshape(len(cells), 3)
+    out = np.empty((len(points), 3)), np.empty(len(points)), np.empty(len(points))
+    _invert(corners, shapes, cells, points, warps, _REFERENCE, out)
+    return out
 
 
 def step_within(shape: Shape, points: Array, axes: Array, steps: Array) -> tuple[Array, Array]:
@@ -55,179 +109,279 @@ def step_within(shape: Shape, points: Array, axes: Array, steps: Array) -> tuple
     moved, lengths = np.empty((len(points), 3)), np.empty(len(points))
     _step_within(
         np.ascontiguousarray(points), np.ascontiguousarray(axes), np.ascontiguousarray(steps),
-        shape.planes, _MIDDLES[shape.code], moved, lengths,
+        shape.planes, _REFERENCE.middles[shape.code], moved, lengths,
     )  # fmt: skip
     return moved, lengths
 
 
-@helper
-def _across(a: Vector, b: Vector) -> Vector:
-    """At right angles to both, and as long as the first."""
-    normal = cross(a, b)
-    return plus((0.0, 0.0, 0.0), (dot(a, a) / dot(normal, normal)) ** 0.5, normal)
+@kernel
+def _invert(
+    corners: Array,
+    shapes: Array,
+    cells: Array,
+    points: Array,
+    warps: float,
+    reference: _ReferenceCells,
+    out: tuple[Array, Array, Array],
+) -> None:
+    """Fill `out` with the results of `reference_points`. `cells` must be rows of `corners`."""
+    found, misses, gaps = out
+    for i in range(len(cells)):
+        cell = cells[i]
+        shape = shapes[cell]
+        cell_map = _map_of(corners, cell, reference.vertex_at, shape)
+        origin = corner_at(corners, cell, 0)
+        target = plus(vector_at(points, i), -1.0, origin)
+        solution = _solve(cell_map, reference, shape, origin, target)
+        misses[i], gaps[i] = _miss_and_gap(cell_map, reference, shape, solution, warps)
+        x, y, z = solution.point
+        found[i, 0] = x
+        found[i, 1] = y if reference.vertex_at[shape, _Y] >= 0 else 0.0
+        found[i, 2] = z if reference.vertex_at[shape, _Z] >= 0 else 0.0
 
 
 @helper
-def _twist(corners: Array, cell: int, vertex: int, expected: Vector) -> Vector:
-    return plus(arm(corners, cell, 0, vertex), -1.0, expected) if vertex >= 0 else (0.0, 0.0, 0.0)
+def _map_of(corners: Array, cell: Integer, vertex_at: Array, shape: Integer) -> _Map:
+    """Return the map from reference coordinates to a cell.
+
+    Lines and surfaces get the axes that they lack, along which a point in them has coordinate 0.
+    """
+    a = arm(corners, cell, 0, vertex_at[shape, _X])
+    b = arm(corners, cell, 0, vertex_at[shape, _Y]) if vertex_at[shape, _Y] >= 0 else _any_normal(a)
+    ab = _twist(corners, cell, vertex_at[shape, _XY], plus(a, 1.0, b))
+    if vertex_at[shape, _Z] >= 0:
+        c = arm(corners, cell, 0, vertex_at[shape, _Z])
+    else:
+        c = _normal_to(plus(a, 0.5, ab), plus(b, 0.5, ab))
+    ac = _twist(corners, cell, vertex_at[shape, _XZ], plus(a, 1.0, c))
+    bc = _twist(corners, cell, vertex_at[shape, _YZ], plus(b, 1.0, c))
+    far = plus(plus(plus(plus(plus(a, 1.0, b), 1.0, c), 1.0, ab), 1.0, ac), 1.0, bc)
+    return _Map(a, b, c, ab, ac, bc, _twist(corners, cell, vertex_at[shape, _XYZ], far))
 
 
 @helper
-def _duals(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector]:
-    """The rows of the inverse of the matrix with these columns."""
-    scale, zero = 1 / dot(a, cross(b, c)), (0.0, 0.0, 0.0)
-    return (
-        plus(zero, scale, cross(b, c)),
-        plus(zero, scale, cross(c, a)),
-        plus(zero, scale, cross(a, b)),
-    )
+def _twist(corners: Array, cell: Integer, vertex: Integer, expected: Vector) -> Vector:
+    """Return by how much the arm to `vertex` differs from `expected`, or zero for vertex -1."""
+    return plus(arm(corners, cell, 0, vertex), -1.0, expected) if vertex >= 0 else ZERO
 
 
 @helper
-def _times(rows: tuple[Vector, Vector, Vector], vector: Vector) -> Vector:
-    return dot(rows[0], vector), dot(rows[1], vector), dot(rows[2], vector)
+def _solve(
+    cell_map: _Map, reference: _ReferenceCells, shape: Integer, origin: Vector, target: Vector
+) -> _Solution:
+    """Find the point that `cell_map` takes to `target`, by Newton's method from the middle.
+
+    `origin` is the cell's corner 0, whose size says how much rounding to expect. The residual is
+    judged in the axes at the cell's middle, because the Jacobian may be singular where the method
+    ends.
+    """
+    a, b, c, ab, ac, bc, abc = cell_map
+    is_affine = dot(ab, ab) + dot(ac, ac) + dot(bc, bc) + dot(abc, abc) == 0
+    has_square_base = reference.vertex_at[shape, _XY] >= 0
+    point = middle = vector_at(reference.middles, shape)
+    central_duals, slack = (a, b, c), 0.0  # the first step sets both
+    squared_error, damped_until = np.inf, 0
+    for step in range(_MOST_STEPS):
+        if shape == _PYRAMID:
+            residual, tangents = _linearize_pyramid(cell_map, point, target)
+        else:
+            residual, tangents = _linearize(cell_map, has_square_base, point, target)
+        if step == 0:
+            duals = central_duals = _duals(tangents)
+            slack = _slack(duals, origin, target)
+        else:
+            error = _times(central_duals, residual)
+            squared_error = dot(error, error)
+            if not squared_error > 1e-6 * slack * slack:  # NaN ends the search too
+                if step < 6 or damped_until or _holds(reference.planes[shape], point):
+                    break
+                # A slow way to a point outside may have overshot, so start again with short steps.
+                point, squared_error, damped_until = middle, np.inf, step + 12
+                continue
+            duals = _duals(tangents)
+        change = _times(duals, residual)
+        point = plus(point, 0.25 if step < damped_until else 1.0, change)
+        if is_affine:
+            squared_error = 0.0 if dot(change, change) < np.inf else np.inf
+            break
+    return _Solution(point, central_duals, slack, squared_error <= slack * slack)
 
 
 @helper
-def _combined(vectors: tuple[Vector, Vector, Vector], factors: Vector) -> Vector:
-    first = plus((0.0, 0.0, 0.0), factors[0], vectors[0])
-    return plus(plus(first, factors[1], vectors[1]), factors[2], vectors[2])
+def _linearize(
+    cell_map: _Map, has_square_base: bool, point: Vector, target: Vector
+) -> tuple[Vector, _Matrix]:
+    """Return the vector from the image of `point` to `target`, and the map's three tangents.
+
+    Outside the cell the map goes on along its tangents, so that it has no false roots.
+    """
+    a, b, c, ab, ac, bc, abc = cell_map
+    x, y, z = point
+    u, v, w = _clamped(x), _clamped(y), _clamped(z)
+    if not has_square_base and u + v > 1:
+        u, v = u / (u + v), v / (u + v)
+    twist, side = plus(ab, w, abc), plus(b, w, bc)
+    dx = plus(plus(a, w, ac), v, twist)
+    dy = plus(side, u, twist)
+    dz = plus(plus(c, v, bc), u, plus(ac, v, abc))
+    residual = plus(plus(plus(target, -x, dx), -v, side), -w, c)
+    return plus(plus(residual, v - y, dy), w - z, dz), (dx, dy, dz)
+
+
+@helper
+def _linearize_pyramid(cell_map: _Map, point: Vector, target: Vector) -> tuple[Vector, _Matrix]:
+    """Do as `_linearize` for a pyramid, whose term xy / (1 - z) is kept bounded round the apex."""
+    x, y, z = point
+    u = _clamped(x / (1 - z)) if z < 1 else 0.5
+    v = _clamped(y / (1 - z)) if z < 1 else 0.5
+    ab = cell_map.ab
+    dx, dy, dz = plus(cell_map.a, v, ab), plus(cell_map.b, u, ab), plus(cell_map.c, u * v, ab)
+    residual = plus(plus(plus(target, -x, dx), -y, dy), -z, dz)
+    return plus(residual, u * v, ab), (dx, dy, dz)
+
+
+@helper
+def _slack(duals: _Matrix, origin: Vector, target: Vector) -> float:
+    """Return the error in reference coordinates that `TOLERANCE` and `ROUNDING` allow."""
+    steepest = max(dot(duals[0], duals[0]), dot(duals[1], duals[1]))
+    steepest = max(steepest, dot(duals[2], duals[2]))
+    reach = dot(origin, origin) + dot(target, target)
+    return TOLERANCE + ROUNDING * (reach * steepest) ** 0.5
 
 
 @helper
 def _holds(planes: Array, point: Vector) -> bool:
+    """Say whether a reference point is inside all `planes`, or very nearly so."""
     for face in range(len(planes)):
-        if dot((planes[face, 0], planes[face, 1], planes[face, 2]), point) > planes[face, 3] + 1e-6:
+        if dot(vector_at(planes, face), point) > planes[face, _OFFSET] + 1e-6:
             return False
     return True
 
 
 @helper
-def _any_normal(a: Vector) -> Vector:
-    return _across(a, (0.0, 1.0, 0.0) if abs(a[0]) > abs(a[1]) else (1.0, 0.0, 0.0))
+def _miss_and_gap(
+    cell_map: _Map, reference: _ReferenceCells, shape: Integer, solution: _Solution, warps: float
+) -> tuple[float, float]:
+    """Return the miss and the gap of a solution, as `reference_points` defines them."""
+    point, duals, slack, has_converged = solution
+    if not has_converged:
+        return np.inf, 0.0
 
+    planes, middle = reference.planes[shape], vector_at(reference.middles, shape)
+    depth, beyond, gap = np.inf, -np.inf, 0.0
+    for face in range(reference.face_counts[shape]):
+        normal = vector_at(planes, face)
+        height = dot(normal, point) - planes[face, _OFFSET]
+        beyond = max(beyond, height)
+        depth = min(depth, height / (dot(normal, middle) - planes[face, _OFFSET]))
+        if height > 0:
+            gap = max(gap, height / length(_combined(duals, normal)))
 
-@kernel
-def _invert(
-    corners: Array, shapes: Array, cells: Array, points: Array, warps: float, at: Array,
-    middles: Array, planes: Array, face_counts: Array, found: Array, misses: Array, gaps: Array,
-) -> None:  # fmt: skip
-    """Newton's method on x a + y b + z c + xy ab + xz ac + yz bc + xyz abc.
+    # How far the point is off a surface or a line, along the axes that `_map_of` has added.
+    if reference.vertex_at[shape, _Z] >= 0:
+        off = 0.0
+    elif reference.vertex_at[shape, _Y] >= 0:
+        off = abs(point[2])
+    else:
+        off = max(abs(point[1]), abs(point[2]))
 
-    Lines and surfaces get the axes that they lack, along which a point in them has coordinate 0.
-    What is left of the distance is judged in the axes at the cell's middle, because the Jacobian
-    may be singular where the method ends.
-    """
-    for i in range(len(cells)):
-        cell = cells[i]
-        shape = shapes[cell]
-        a = arm(corners, cell, 0, at[shape, 1])
-        b = arm(corners, cell, 0, at[shape, 2]) if at[shape, 2] >= 0 else _any_normal(a)
-        ab = _twist(corners, cell, at[shape, 3], plus(a, 1.0, b))
-        if at[shape, 4] >= 0:
-            c = arm(corners, cell, 0, at[shape, 4])
-        else:
-            c = _across(plus(a, 0.5, ab), plus(b, 0.5, ab))
-        ac = _twist(corners, cell, at[shape, 5], plus(a, 1.0, c))
-        bc = _twist(corners, cell, at[shape, 6], plus(b, 1.0, c))
-        far = plus(plus(plus(plus(plus(a, 1.0, b), 1.0, c), 1.0, ab), 1.0, ac), 1.0, bc)
-        abc = _twist(corners, cell, at[shape, 7], far)
-        is_affine = dot(ab, ab) + dot(ac, ac) + dot(bc, bc) + dot(abc, abc) == 0
-        origin = corners[cell, 0, 0], corners[cell, 0, 1], corners[cell, 0, 2]
-        target = plus((points[i, 0], points[i, 1], points[i, 2]), -1.0, origin)
-
-        x, y, z = middle = middles[shape, 0], middles[shape, 1], middles[shape, 2]
-        central, slack, left, careful_until = (a, b, c), 0.0, np.inf, 0
-        for step in range(_STEPS):
-            if shape == _PYRAMID:  # xy / (1 - z), kept bounded round the apex
-                u = min(max(x / (1 - z), 0.0), 1.0) if z < 1 else 0.5
-                v = min(max(y / (1 - z), 0.0), 1.0) if z < 1 else 0.5
-                dx, dy, dz = plus(a, v, ab), plus(b, u, ab), plus(c, u * v, ab)
-                missed = plus(plus(plus(target, -x, dx), -y, dy), -z, dz)
-                missed = plus(missed, u * v, ab)
-            else:
-                # Outside the cell the map goes on along its tangents, so it has no false roots.
-                u, v = min(max(x, 0.0), 1.0), min(max(y, 0.0), 1.0)
-                w = min(max(z, 0.0), 1.0)
-                if at[shape, 3] < 0 and u + v > 1:
-                    u, v = u / (u + v), v / (u + v)
-                twist, side = plus(ab, w, abc), plus(b, w, bc)
-                dx, dy = plus(plus(a, w, ac), v, twist), plus(side, u, twist)
-                dz = plus(plus(c, v, bc), u, plus(ac, v, abc))
-                missed = plus(plus(plus(target, -x, dx), -v, side), -w, c)
-                missed = plus(plus(missed, v - y, dy), w - z, dz)
-            if step == 0:
-                duals = central = _duals(dx, dy, dz)
-                steepest = max(dot(duals[0], duals[0]), dot(duals[1], duals[1]))
-                steepest = max(steepest, dot(duals[2], duals[2]))
-                reach = dot(origin, origin) + dot(target, target)
-                slack = TOLERANCE + ROUNDING * (reach * steepest) ** 0.5
-            else:
-                left = dot(_times(central, missed), _times(central, missed))
-                if not left > 1e-6 * slack * slack:
-                    # Slow steps to a point outside may have overshot, so try short ones too.
-                    if step < 6 or careful_until or _holds(planes[shape], (x, y, z)):
-                        break
-                    x, y, z = middle
-                    careful_until, left = step + 12, np.inf
-                    continue
-                duals = _duals(dx, dy, dz)
-            change = _times(duals, missed)
-            x, y, z = plus((x, y, z), 0.25 if step < careful_until else 1.0, change)
-            if is_affine:
-                left = 0.0 if dot(change, change) < np.inf else np.inf
-                break
-
-        depth, beyond, gap = np.inf, -np.inf, 0.0
-        for face in range(face_counts[shape]):
-            normal = planes[shape, face, 0], planes[shape, face, 1], planes[shape, face, 2]
-            height = dot(normal, (x, y, z)) - planes[shape, face, 3]
-            beyond = max(beyond, height)
-            depth = min(depth, height / (dot(normal, middle) - planes[shape, face, 3]))
-            if height > 0:
-                slope = _combined(central, normal)
-                gap = max(gap, height / dot(slope, slope) ** 0.5)
-        off = 0.0 if at[shape, 4] >= 0 else abs(z) if at[shape, 2] >= 0 else max(abs(y), abs(z))
-        has_converged = left <= slack * slack
-        misses[i], gaps[i] = np.inf, gap if has_converged else 0.0
-        if has_converged and beyond <= slack:
-            if off <= slack:
-                misses[i] = -depth if beyond < -slack else 0.0
-            elif off <= slack + warps * abs(dot(ab, c)) / dot(c, c):
-                misses[i] = off * dot(c, c) ** 0.5
-        found[i, 0], found[i, 1] = x, y if at[shape, 2] >= 0 else 0.0
-        found[i, 2] = z if at[shape, 4] >= 0 else 0.0
+    miss, c = np.inf, cell_map.c
+    if beyond <= slack:
+        if off <= slack:
+            miss = -depth if beyond < -slack else 0.0
+        elif off <= slack + warps * abs(dot(cell_map.ab, c)) / dot(c, c):
+            miss = off * length(c)
+    return miss, gap
 
 
 @kernel
 def _step_within(
-    points: Array, axes: Array, steps: Array, planes: Array, middles: Array,
+    points: Array, axes: Array, steps: Array, planes: Array, center: Array,
     moved: Array, lengths: Array,
 ) -> None:  # fmt: skip
-    dim, middle = axes.shape[1], (middles[0], middles[1], middles[2])
+    """Fill `moved` and `lengths` for `step_within`. `planes` and `center` are the shape's."""
+    dim, middle = axes.shape[1], (center[0], center[1], center[2])
     for i in range(len(points)):
-        a = axes[i, 0, 0], axes[i, 0, 1], axes[i, 0, 2]
-        b = (axes[i, 1, 0], axes[i, 1, 1], axes[i, 1, 2]) if dim > 1 else _any_normal(a)
-        c = (axes[i, 2, 0], axes[i, 2, 1], axes[i, 2, 2]) if dim > 2 else _across(a, b)
-        duals, start = _duals(a, b, c), (points[i, 0], points[i, 1], points[i, 2])
-        point = plus(start, 1.0, _times(duals, (steps[i, 0], steps[i, 1], steps[i, 2])))
+        a = corner_at(axes, i, 0)
+        b = corner_at(axes, i, 1) if dim > 1 else _any_normal(a)
+        c = corner_at(axes, i, 2) if dim > 2 else _normal_to(a, b)
+        duals, start = _duals((a, b, c)), vector_at(points, i)
+        point = plus(start, 1.0, _times(duals, vector_at(steps, i)))
         point = point[0], point[1] * (dim > 1), point[2] * (dim > 2)
-        # Come back by the shortest way in space, which in a thin cell keeps the progress along it.
-        for _ in range(3):
-            for face in range(len(planes)):
-                normal = planes[face, 0], planes[face, 1], planes[face, 2]
-                height = dot(normal, point) - planes[face, 3]
-                if height > 0:
-                    slope = _combined(duals, normal)
-                    point = plus(point, -height / dot(slope, slope), _times(duals, slope))
+        point = _projected_onto_faces(planes, duals, point)
         if not dot(point, point) < np.inf:
             point = plus(start, 0.01, plus(middle, -1.0, start))  # away from a singular corner
-        spoke, share = plus(point, -1.0, middle), 1.0
-        for face in range(len(planes)):
-            normal = planes[face, 0], planes[face, 1], planes[face, 2]
-            share = max(share, dot(normal, spoke) / (planes[face, 3] - dot(normal, middle)))
-        point = plus(middle, 1 / share, spoke)
+        point = _pulled_inside(planes, middle, point)
         point = max(point[0], 0.0), max(point[1], 0.0) * (dim > 1), max(point[2], 0.0) * (dim > 2)
-        way = _combined((a, b, c), plus(point, -1.0, start))
         moved[i, 0], moved[i, 1], moved[i, 2] = point
-        lengths[i] = dot(way, way) ** 0.5
+        lengths[i] = length(_combined((a, b, c), plus(point, -1.0, start)))
+
+
+@helper
+def _projected_onto_faces(planes: Array, duals: _Matrix, point: Vector) -> Vector:
+    """Project a reference point onto each face that it lies beyond, in three rounds.
+
+    It takes the shortest way in space, which in a thin cell keeps the progress along the cell.
+    """
+    for _ in range(3):
+        for face in range(len(planes)):
+            normal = vector_at(planes, face)
+            height = dot(normal, point) - planes[face, _OFFSET]
+            if height > 0:
+                slope = _combined(duals, normal)
+                point = plus(point, -height / dot(slope, slope), _times(duals, slope))
+    return point
+
+
+@helper
+def _pulled_inside(planes: Array, middle: Vector, point: Vector) -> Vector:
+    """Move a reference point straight towards `middle` until it is inside all `planes`."""
+    spoke, excess = plus(point, -1.0, middle), 1.0
+    for face in range(len(planes)):
+        normal = vector_at(planes, face)
+        excess = max(excess, dot(normal, spoke) / (planes[face, _OFFSET] - dot(normal, middle)))
+    return plus(middle, 1 / excess, spoke)
+
+
+@helper
+def _clamped(value: float) -> float:
+    """Return the number from 0 to 1 that is nearest to `value`."""
+    return min(max(value, 0.0), 1.0)
+
+
+@helper
+def _normal_to(a: Vector, b: Vector) -> Vector:
+    """Return a vector at right angles to `a` and `b`, and as long as `a`."""
+    normal = cross(a, b)
+    return plus(ZERO, (dot(a, a) / dot(normal, normal)) ** 0.5, normal)
+
+
+@helper
+def _any_normal(a: Vector) -> Vector:
+    """Return some vector at right angles to `a`, and as long."""
+    return _normal_to(a, (0.0, 1.0, 0.0) if abs(a[0]) > abs(a[1]) else (1.0, 0.0, 0.0))
+
+
+@helper
+def _duals(columns: _Matrix) -> _Matrix:
+    """Return the rows of the inverse of the matrix with these `columns`."""
+    a, b, c = columns
+    scale = 1 / dot(a, cross(b, c))
+    return (
+        plus(ZERO, scale, cross(b, c)),
+        plus(ZERO, scale, cross(c, a)),
+        plus(ZERO, scale, cross(a, b)),
+    )
+
+
+@helper
+def _times(rows: _Matrix, vector: Vector) -> Vector:
+    """Return the matrix with these `rows` times `vector`."""
+    return dot(rows[0], vector), dot(rows[1], vector), dot(rows[2], vector)
+
+
+@helper
+def _combined(vectors: _Matrix, factors: Vector) -> Vector:
+    """Return the sum of three `vectors`, each times its entry of `factors`."""
+    first = plus(ZERO, factors[0], vectors[0])
+    return plus(plus(first, factors[1], vectors[1]), factors[2], vectors[2])

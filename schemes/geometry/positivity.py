@@ -8,12 +8,12 @@ import numpy as np
 
 from schemes.geometry.cell_measures import checked_cells
 from schemes.geometry.quality import corner_frames
-from schemes.geometry.vectors import arm, cross, dot, plus
+from schemes.geometry.vectors import ZERO, arm, cross, dot, plus, vector_at
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, Shape
 from schemes.support.jit import helper, kernel
 from schemes.support.types import Array, Vector
 
-#: [shape, frame] is a vertex and three neighbours; -1 in 2D. Short lists are repeated.
+#: [shape, frame] a vertex and three neighbours, the last -1 in 2D. Short lists are repeated.
 _FRAMES = np.array(
     [
         np.resize([(*frame, -1)[:4] for frame in corner_frames(shape)], (MOST_VERTICES, 4))
@@ -22,6 +22,8 @@ _FRAMES = np.array(
     np.int64,
 )
 _MOST_STEPS = 400
+#: A linear function is a row with its slope and, in this column, its value at the origin.
+_VALUE = 3
 
 
 def corner_jacobians(corners: Array, shapes: Array, ups: Array) -> Array:
@@ -72,6 +74,7 @@ def analytic_centers(values: Array, slopes: Array, starts: Array) -> Array:
 
 @kernel
 def _span(corners: Array, shapes: Array, ups: Array, frames: Array, out: Array) -> None:
+    """Fill `out` for `corner_jacobians`, with a column for each of a shape's `frames`."""
     for cell in range(len(corners)):
         shape = shapes[cell]
         for frame in range(out.shape[1]):
@@ -81,7 +84,7 @@ def _span(corners: Array, shapes: Array, ups: Array, frames: Array, out: Array) 
                 arm(corners, cell, vertex, frames[shape, frame, 2]),
             )
             if third < 0:
-                out[cell, frame] = dot(area, (ups[cell, 0], ups[cell, 1], ups[cell, 2]))
+                out[cell, frame] = dot(area, vector_at(ups, cell))
             else:
                 out[cell, frame] = dot(area, arm(corners, cell, vertex, third)) * ups[cell, 2]
 
@@ -92,17 +95,18 @@ def _newton_step(functions: Array, point: Vector, lift: float) -> tuple[Vector, 
 
     Return the step, the square of Newton's decrement, and the harmonic mean of the lifted values.
     """
-    gradient = by_x = by_y = by_z = (0.0, 0.0, 0.0)
+    # The rows of the negated Hessian are `by_x`, `by_y` and `by_z`.
+    gradient = by_x = by_y = by_z = ZERO
     reciprocals = 0.0
     for row in range(len(functions)):
-        slope = functions[row, 0], functions[row, 1], functions[row, 2]
-        reciprocal = 1 / (functions[row, 3] + dot(slope, point) + lift)
+        slope = vector_at(functions, row)
+        reciprocal = 1 / (functions[row, _VALUE] + dot(slope, point) + lift)
         reciprocals += reciprocal
         gradient = plus(gradient, reciprocal, slope)
         by_x = plus(by_x, slope[0] * reciprocal**2, slope)
         by_y = plus(by_y, slope[1] * reciprocal**2, slope)
         by_z = plus(by_z, slope[2] * reciprocal**2, slope)
-    if by_z[2] == 0:
+    if by_z[2] == 0:  # no function depends on z
         by_z = (0.0, 0.0, 1.0)
     scale = 1 / dot(by_x, cross(by_y, by_z))
     step = (
@@ -115,19 +119,24 @@ def _newton_step(functions: Array, point: Vector, lift: float) -> tuple[Vector, 
 
 @helper
 def _least_value(functions: Array, point: Vector) -> float:
+    """Return the least value that any of the linear `functions` has at `point`."""
     least = np.inf
     for row in range(len(functions)):
-        slope = functions[row, 0], functions[row, 1], functions[row, 2]
-        least = min(least, functions[row, 3] + dot(slope, point))
+        slope = vector_at(functions, row)
+        least = min(least, functions[row, _VALUE] + dot(slope, point))
     return least
 
 
 @kernel
 def _find_centers(functions: Array, starts: Array, out: Array) -> None:
-    """Lift all functions until they are positive, and lower them again as the point improves."""
+    """Fill `out` for `analytic_centers`.
+
+    A constant, the *lift*, is added to all functions of a set to make them positive. It is lowered
+    again as the point improves, and only a point that is found without it counts.
+    """
     for number in range(len(out)):
         own = functions[starts[number] : starts[number + 1]]
-        point = best = (0.0, 0.0, 0.0)
+        point = best = ZERO
         least = _least_value(own, point)
         lift = 0.0 if least > 1e-3 else 0.1 - 2 * least
         for _ in range(_MOST_STEPS):

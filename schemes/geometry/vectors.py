@@ -5,12 +5,26 @@ from __future__ import annotations
 from schemes.support.jit import helper
 from schemes.support.types import Array, Integer, Vector
 
+ZERO = (0.0, 0.0, 0.0)
+
+
+@helper
+def vector_at(rows: Array, row: Integer) -> Vector:
+    """Return the first three entries of one row of a two-dimensional array."""
+    return rows[row, 0], rows[row, 1], rows[row, 2]
+
+
+@helper
+def corner_at(corners: Array, cell: Integer, vertex: Integer) -> Vector:
+    """Return one corner of a cell in (n, vertices, 3) corners."""
+    return corners[cell, vertex, 0], corners[cell, vertex, 1], corners[cell, vertex, 2]
+
 
 @helper
 def arm(corners: Array, cell: Integer, tail: Integer, head: Integer) -> Vector:
     """Return the vector from corner `tail` to corner `head` of a cell in (n, vertices, 3) corners.
 
-    Kernels work with these, so that small cells far from the origin keep their digits.
+    Kernels work with such differences, so that small cells far from the origin lose no precision.
     """
     return (
         corners[cell, head, 0] - corners[cell, tail, 0],
@@ -29,6 +43,12 @@ def plus(a: Vector, factor: float, b: Vector) -> Vector:
 def dot(a: Vector, b: Vector) -> float:
     """Return the scalar product of `a` and `b`."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@helper
+def length(a: Vector) -> float:
+    """Return the length of `a`."""
+    return dot(a, a) ** 0.5
 
 
 @helper
