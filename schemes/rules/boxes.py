@@ -17,8 +17,27 @@ from schemes.support.types import Array
 
 
 def box_rule(shape: str, parts: int = 2) -> RefinementRule:
-    """The rule that cuts every axis into equal parts; children run in z-order, x fastest.
+    """Make the rule that cuts every axis of a box into equal parts.
 
+    Parameters
+    ----------
+    shape : str
+        "line", "quad" or "hex".
+    parts : int
+        Into how many parts each axis is cut.
+
+    Returns
+    -------
+    RefinementRule
+        The rule, whose children run in z-order, with x fastest.
+
+    Raises
+    ------
+    SchemeError
+        If the shape is no box, or `parts` does not give 2 to 256 children.
+
+    Examples
+    --------
     >>> box_rule("quad", 3)
     <RefinementRule: quad into 9>
     """
@@ -36,6 +55,7 @@ def box_rule(shape: str, parts: int = 2) -> RefinementRule:
     corners = [vertex[: cell.dim] for vertex in cell.vertices]
 
     def mean(point: list[int]) -> tuple[int, ...]:
+        """Return the parent's vertices whose mean is `point`, which is counted in parts."""
         shares = [
             prod(x if high else parts - x for x, high in zip(point, corner, strict=True))
             for corner in corners
@@ -54,7 +74,7 @@ def box_rule(shape: str, parts: int = 2) -> RefinementRule:
 
 @lru_cache(maxsize=64)
 def box_parts(rule: RefinementRule) -> int:
-    """Into how many parts a `box_rule` cuts each axis; 0 for any other rule."""
+    """Return into how many parts `rule` cuts each axis if it is a `box_rule`, or else 0."""
     parts = round(len(rule.children) ** (1 / rule.cell.dim))
     if len(rule.cell.vertices) != 2**rule.cell.dim:
         return 0
@@ -62,15 +82,31 @@ def box_parts(rule: RefinementRule) -> int:
         [each.points[list(child)].round(9).tolist() for child in each.child_points]
         for each in (rule, box_rule(rule.shape, max(parts, 2)))
     )
-    return parts * (own == even)
+    return parts if own == even else 0
 
 
 def box_curve(visits: Mapping[int, str]) -> Curve:
-    """The curve of a box in whose children it repeats itself, turned or mirrored.
+    """Make the curve of a box that repeats itself in each child, rotated or mirrored.
 
-    `visits` lists the children in the curve's order. "-y+x" says that the copy in that child has
-    its x from the whole curve's y, reversed, and its y from the whole curve's x.
+    Parameters
+    ----------
+    visits : mapping of int to str
+        The children's positions in `box_rule`, in the curve's order, each with how the copy of the
+        curve lies in that child. "-y+x" says that the copy has its x from the whole curve's y,
+        reversed, and its y from the whole curve's x.
 
+    Returns
+    -------
+    Curve
+        The curve, with a state for each symmetry of the box that it reaches.
+
+    Raises
+    ------
+    SchemeError
+        If a child is missing, or a string does not give each axis once with its sign.
+
+    Examples
+    --------
     >>> box_curve({0: "+y+x", 2: "+x+y", 3: "+x+y", 1: "-y-x"}).order.tolist()
     [[0, 2, 3, 1], [0, 1, 3, 2], [3, 2, 0, 1], [3, 1, 0, 2]]
     """
@@ -83,29 +119,35 @@ def box_curve(visits: Mapping[int, str]) -> Curve:
     parts = round(len(visits) ** (1 / max(dim, 1)))
     if not dim or set(visits) != set(range(parts**dim)):
         raise SchemeError("a curve must visit every child of the box once")
-    turns = np.array([_turn_of_children(turn, dim, parts) for turn in visits.values()])
+    copies = np.array([_images_of_children(symmetry, dim, parts) for symmetry in visits.values()])
     # A state is a symmetry of the box, given by where it takes each child.
     states, next_states = [tuple(range(parts**dim))], []
-    for state in states:
-        reached = list(map(tuple, np.take(state, turns).tolist()))
+    for state in states:  # the list grows as new states are reached
+        reached = list(map(tuple, np.take(state, copies).tolist()))
         states += [each for each in dict.fromkeys(reached) if each not in states]
         next_states.append([states.index(each) for each in reached])
     return Curve([[state[child] for child in visits] for state in states], next_states)
 
 
 def peano_curve(dim: int) -> Curve:
-    """Peano's curve through thirds: to and fro, with an axis reversed after odd steps across it."""
+    """Make Peano's curve through a box of dimension `dim` that is cut into thirds.
+
+    It runs to and fro: an axis is reversed after an odd number of steps along the other axes.
+    """
     visits = {}
     for steps in (zyx[::-1] for zyx in product(range(3), repeat=dim)):
         at = [2 - step if sum(steps[axis + 1 :]) % 2 else step for axis, step in enumerate(steps)]
-        turn = ["+-"[(sum(at) - own) % 2] + "xyz"[axis] for axis, own in enumerate(at)]
-        visits[sum(own * 3**axis for axis, own in enumerate(at))] = "".join(turn)
+        symmetry = ["+-"[(sum(at) - own) % 2] + "xyz"[axis] for axis, own in enumerate(at)]
+        visits[sum(own * 3**axis for axis, own in enumerate(at))] = "".join(symmetry)
     return box_curve(visits)
 
 
-def _turn_of_children(turn: str, dim: int, parts: int) -> Array:
-    signs, axes = turn[::2], turn[1::2]
+def _images_of_children(symmetry: str, dim: int, parts: int) -> Array:
+    """Return the position to which a `symmetry` of the box, such as "-y+x", takes each child."""
+    signs, axes = symmetry[::2], symmetry[1::2]
     if sorted(axes) != list("xyz"[:dim]) or len(signs) != dim or set(signs) - set("+-"):
-        raise SchemeError(f"{turn!r} does not give each of {dim} axes once, with its sign")
-    at = np.indices([parts] * dim).reshape(dim, -1)[::-1][["xyz".index(axis) for axis in axes]]
-    return parts ** np.arange(dim) @ np.where([[sign == "-"] for sign in signs], parts - 1 - at, at)
+        raise SchemeError(f"{symmetry!r} does not give each of {dim} axes once, with its sign")
+    coords = np.indices([parts] * dim).reshape(dim, -1)[::-1]  # [axis, child]
+    swapped = coords[["xyz".index(axis) for axis in axes]]
+    images = np.where([[sign == "-"] for sign in signs], parts - 1 - swapped, swapped)
+    return parts ** np.arange(dim) @ images

@@ -1,4 +1,4 @@
-"""A space-filling curve as a state machine laid over a refinement rule."""
+"""A space-filling curve, as a table of states laid over a refinement rule."""
 
 from __future__ import annotations
 
@@ -10,11 +10,29 @@ from schemes.support.errors import SchemeError
 
 
 class Curve:
-    """The order in which children are visited.
+    """The order in which children follow each other. The root is in state 0.
 
-    An element in state s visits the rule's children `order[s][0]`, `order[s][1]`, ..., and the
-    i-th of those visited is in state `next_states[s][i]`. The root is in state 0.
+    Parameters
+    ----------
+    order : (states, children) int array
+        An element in state s visits the children at the positions `order[s][0]`, `order[s][1]`, and
+        so on, of its rule.
+    next_states : (states, children) int array
+        The i-th child that it visits is in state `next_states[s][i]`.
 
+    Attributes
+    ----------
+    order, next_states : (states, children) int array
+        Copies of the two tables.
+
+    Raises
+    ------
+    SchemeError
+        If the tables differ in shape, a state does not visit every child once, or a state is named
+        that has no row.
+
+    Examples
+    --------
     >>> back_and_forth = Curve(order=[[0, 1], [1, 0]], next_states=[[0, 1], [1, 0]])
     """
 

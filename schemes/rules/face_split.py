@@ -20,23 +20,24 @@ WHOLE = 2**10 * 3**6 * 5**3 * 7**3
 
 #: The whole-number weight of each of the face's vertices.
 FacePoint = tuple[int, ...]
+#: The vertices of a piece.
 Piece = tuple[FacePoint, ...]
 
 
 def whole_weights(weights: Array) -> Array:
-    """Vertex weights as integers."""
+    """Return vertex `weights` as whole multiples of 1 / WHOLE."""
     return np.rint(weights * WHOLE).astype(np.int64)
 
 
 @dataclass(frozen=True)
 class FaceSplit:
-    """The pieces of a face, row by row from its vertex 0, each lying as the face itself does."""
+    """The pieces of a face, row by row from its vertex 0, each `aligned` with the face."""
 
     pieces: tuple[Piece, ...]
 
     @staticmethod
     def of(pieces: Iterable[Piece]) -> FaceSplit:
-        """The split into these pieces, given in any order and orientation."""
+        """Return the split into these `pieces`, which may come in any order and orientation."""
         return _shared(tuple(sorted(map(aligned, pieces), key=_row_and_column)))
 
     @property
@@ -50,26 +51,33 @@ class FaceSplit:
         return max(1, (len(self.pieces) - 1).bit_length())
 
     def find(self, piece: Sequence[FacePoint]) -> tuple[int, int]:
-        """The number of the piece with these vertices and how they meet it, or -1 twice."""
+        """Return the number of the piece with these vertices, and how they meet it.
+
+        Both are -1 if there is no such piece.
+        """
         number = self._numbers.get(frozenset(piece), -1)
-        return (
-            (number, orientation_between(piece, self.pieces[number])) if number >= 0 else (-1, -1)
-        )
+        if number < 0:
+            return -1, -1
+        return number, orientation_between(piece, self.pieces[number])
 
     @cached_property
     def turns(self) -> Array:
-        """[o, p] is (piece, orientation): what piece p meets on a face met in orientation o."""
+        """The table of which piece meets which, where two faces with this split meet.
+
+        If the faces meet in orientation o, entry [o, p] is the piece that piece p meets, and the
+        orientation in which it does.
+        """
         table = np.zeros((MOST_ORIENTATIONS, 1 << self.digit_bits, 2), np.int16)
         for orientation, permutation in enumerate(permutations(self.corners)):
             sources = [permutation.index(vertex) for vertex in range(self.corners)]
             for number, piece in enumerate(self.pieces):
-                turned = [tuple(point[source] for source in sources) for point in piece]
-                table[orientation, number] = self.find(turned)
+                image = [tuple(point[source] for source in sources) for point in piece]
+                table[orientation, number] = self.find(image)
         return table
 
     @property
     def symmetric(self) -> bool:
-        """Whether the face is cut the same however it is turned or mirrored."""
+        """Whether the face is cut the same in every orientation."""
         return bool(self.turns.min() >= 0)
 
     @cached_property
@@ -79,12 +87,16 @@ class FaceSplit:
 
 @cache
 def _shared(pieces: tuple[Piece, ...]) -> FaceSplit:
+    """Return one object for all equal splits, so that their tables are computed once."""
     return FaceSplit(pieces)
 
 
 @cache
 def aligned(piece: Piece) -> Piece:
-    """The vertex order that is closest to a scaled copy of the face, upright or upside down."""
+    """Reorder the vertices of `piece` to be most like a scaled copy of the face.
+
+    The copy may be upright or upside down.
+    """
     corners, total = len(piece), sum(map(sum, piece))
 
     def likeness(listing: Piece) -> tuple[int, int, Piece]:
@@ -96,5 +108,6 @@ def aligned(piece: Piece) -> Piece:
 
 
 def _row_and_column(piece: Piece) -> tuple[int, int]:
+    """Return the key that sorts pieces row by row: multiples of the centre's y and x."""
     centre = [sum(weights) for weights in zip(*piece, strict=True)]
     return sum(centre[2:4]), sum(centre[1::2])

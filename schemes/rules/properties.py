@@ -19,7 +19,10 @@ MEANINGS = {
 
 
 def properties(rules: Sequence[RefinementRule]) -> dict[str, bool]:
-    """Which properties hold. A rule without the first cannot be made."""
+    """Say which of the properties in `MEANINGS` hold for a scheme's `rules`.
+
+    The first always does, since a rule without it cannot be made.
+    """
     return {
         "2.3": True,
         "2.6": all(map(keeps_face_numbers, rules)),
@@ -29,37 +32,48 @@ def properties(rules: Sequence[RefinementRule]) -> dict[str, bool]:
 
 
 def keeps_face_numbers(rule: RefinementRule) -> bool:
-    """Property 2.6."""
+    """Say whether a child's face has the number of the parent's face in which it lies (2.6)."""
     children, faces = np.nonzero(rule.parent_face >= 0)
     return bool((rule.parent_face[children, faces] == faces).all())
 
 
 def has_one_face_pattern(rules: Sequence[RefinementRule]) -> bool:
-    """Property 2.8."""
+    """Say whether all faces of one shape are cut alike in every orientation (2.8).
+
+    The order of each piece's vertices counts too.
+    """
     patterns: dict[int, set[frozenset[Piece]]] = {}
     for rule in rules:
         for face, vertices in enumerate(rule.cell.faces):
-            for turn in permutations(len(vertices)):
-                pieces = _pieces(rule, face, turn)
-                turned = frozenset(tuple(piece[j] for j in turn) for piece in pieces.values())
-                patterns.setdefault(len(vertices), set()).add(turned)
+            for order in permutations(len(vertices)):
+                pieces = _pieces(rule, face, order)
+                pattern = frozenset(tuple(piece[j] for j in order) for piece in pieces.values())
+                patterns.setdefault(len(vertices), set()).add(pattern)
     return all(len(found) == 1 for found in patterns.values())
 
 
 def children_across(
     rule: RefinementRule, face: int, other: RefinementRule, dual: int, orientation: int
 ) -> dict[tuple[int, int], tuple[int, int]]:
-    """Where two cells meet: each (child, face) of the first, and the second's that it meets."""
-    turns = permutations(len(rule.cell.faces[face]))
+    """Pair the children of two elements that share a face.
+
+    `face` of an element with `rule` meets the face `dual` of one with the rule `other`, in
+    `orientation`. Return a dict from each (position, face) of the first's children there to the
+    (position, face) that it meets.
+    """
+    orders = permutations(len(rule.cell.faces[face]))
     theirs = {
-        frozenset(piece): at for at, piece in _pieces(other, dual, turns[orientation]).items()
+        frozenset(piece): at for at, piece in _pieces(other, dual, orders[orientation]).items()
     }
-    return {at: theirs[frozenset(piece)] for at, piece in _pieces(rule, face, turns[0]).items()}
+    return {at: theirs[frozenset(piece)] for at, piece in _pieces(rule, face, orders[0]).items()}
 
 
-def _pieces(rule: RefinementRule, face: int, turn: Sequence[int]) -> dict[tuple[int, int], Piece]:
-    """The children's faces in a face, as weights of its vertices taken in the order `turn`."""
-    weights = whole_weights(rule.points)[:, [rule.cell.faces[face][j] for j in turn]].tolist()
+def _pieces(rule: RefinementRule, face: int, order: Sequence[int]) -> dict[tuple[int, int], Piece]:
+    """Return the children's faces that lie in the parent's `face`, by (position, face).
+
+    Their points are weights of that face's vertices, which are taken in the given `order`.
+    """
+    weights = whole_weights(rule.points)[:, [rule.cell.faces[face][j] for j in order]].tolist()
     return {
         (child, own): tuple(tuple(weights[point]) for point in rule.face_points(child, own))
         for child, own in np.argwhere(rule.parent_face == face).tolist()
@@ -67,6 +81,7 @@ def _pieces(rule: RefinementRule, face: int, turn: Sequence[int]) -> dict[tuple[
 
 
 def _has_one_neighbor_table(rules: Sequence[RefinementRule]) -> bool:
+    """Say whether a child, its face and the dual face fix which child its neighbour is (2.12)."""
     rule_of = {rule.cell: rule for rule in rules}
     table: dict[tuple[RefinementRule, int, int, int], set[tuple[RefinementRule, int]]] = {}
     for rule in rules:

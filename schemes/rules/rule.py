@@ -27,21 +27,52 @@ Children = tuple[tuple[tuple[int, ...], ...], ...]
 class RefinementRule:
     """How a cell of one shape is cut into children.
 
-    `children[c][v]` is the tuple of parent vertices whose mean is vertex v of child c. Repeats
-    give thirds: (0, 0, 1) lies a third of the way from vertex 0 to vertex 1. A child's shape
-    follows from its number of vertices.
+    Parameters
+    ----------
+    shape : str
+        The name of the parent's shape.
+    children : nested sequence of int
+        `children[c][v]` is the tuple of parent vertices whose mean is vertex v of child c. Repeats
+        give thirds: (0, 0, 1) lies a third of the way from vertex 0 to vertex 1. A child's shape
+        follows from its number of vertices.
 
+    Attributes
+    ----------
+    shape : str
+        The name of the parent's shape.
+    cell : Shape
+        The parent's reference cell.
+    children : nested tuple of int
+        The given children.
+    child_shapes : tuple of Shape
+        Each child's reference cell.
+    points : (points, vertices) float array
+        The children's distinct vertices, as weights of the parent's vertices.
+    child_points : tuple of tuples of int
+        Each child's vertices, as rows of `points`.
+    mirrored : (children,) bool array
+        Whether a child's vertices are numbered with the other hand than its parent's.
+    splits : tuple of FaceSplit
+        How each face of the parent is cut into pieces.
+    neighbor_child, dual_face, orientation : (children, 6) int array
+        For each face of a child that lies inside the parent: the sibling beyond it, that sibling's
+        face, and the orientation in which they meet. All other entries are -1.
+    parent_face, piece, piece_orientation : (children, 6) int array
+        For each face of a child that lies on the parent's boundary: the parent's face in which it
+        lies, which piece of `splits[parent_face]` it is, and the orientation in which it meets that
+        piece. All other entries are -1.
+
+    Raises
+    ------
+    SchemeError
+        If there are not 2 to 256 children, they do not fill the parent once and meet face to face,
+        or a face of the parent is not cut symmetrically into pieces of its own shape.
+
+    Examples
+    --------
     >>> halves = RefinementRule("line", [[(0,), (0, 1)], [(0, 1), (1,)]])
     >>> halves.neighbor_child[:, :2].tolist()
     [[-1, 1], [0, -1]]
-
-    The tables are indexed [child, face] and hold -1 where they do not apply:
-
-    neighbor_child, dual_face, orientation
-        for a face inside the parent: the sibling across it, that sibling's face, how they meet
-    parent_face, piece, piece_orientation
-        for a face on the parent's boundary: which face it lies in, which piece of
-        `splits[parent_face]` it is, and how it meets that piece
     """
 
     def __init__(self, shape: str, children: Sequence[Sequence[Sequence[int]]]) -> None:
@@ -52,21 +83,18 @@ class RefinementRule:
             _child_shape(self.cell, number, len(child))
             for number, child in enumerate(self.children)
         )
-        #: The children's distinct vertices as weights of the parent's, and which each child has.
         self.points, self.child_points = _distinct_points(self.cell, self.children)
         coords = self.points @ self.cell.coords
-        #: Whether each child's vertices are numbered with the other hand than its parent's.
         self.mirrored = handedness(self.cell, coords, self.child_shapes, self.child_points) < 0
 
         tables = np.full((6, len(self.children), MOST_FACES), -1, np.int16)
         self.neighbor_child, self.dual_face, self.orientation = tables[:3]
         self.parent_face, self.piece, self.piece_orientation = tables[3:]
-        outer, inner = self._sort_faces()
-        check_tiling(self.cell, coords, self.child_shapes, self.child_points, inner)
-        for (child, face), (other, dual) in inner.values():
+        outer, between_siblings = self._sort_faces()
+        check_tiling(self.cell, coords, self.child_shapes, self.child_points, between_siblings)
+        for (child, face), (other, dual) in between_siblings.values():
             self._join(child, face, other, dual)
             self._join(other, dual, child, face)
-        #: How each face of the parent is cut.
         self.splits = tuple(self._split(face, pieces) for face, pieces in enumerate(outer))
 
     def __repr__(self) -> str:
@@ -89,7 +117,7 @@ class RefinementRule:
 
     @cached_property
     def fractions(self) -> Array:
-        """Each child's share of the reference cell's volume."""
+        """Each child's share of the reference cell's volume, as a (children,) array."""
         coords = self.points @ self.cell.coords
         volumes = abs(signed_volumes(coords, self.child_shapes, self.child_points))
         return volumes / volumes.sum()
@@ -101,22 +129,58 @@ class RefinementRule:
 
     @classmethod
     def from_coords(cls, shape: str, children: Sequence[Array]) -> RefinementRule:
-        """The rule whose children have these (vertices, 3) reference coordinates."""
+        """Make a rule from the reference coordinates of its children's vertices.
+
+        Parameters
+        ----------
+        shape : str
+            The name of the parent's shape.
+        children : sequence of (vertices, 3) float arrays
+            Each child's vertices. Their weights of the parent's vertices are rounded to fractions
+            with denominators up to 1000.
+
+        Returns
+        -------
+        RefinementRule
+            The rule with these children.
+
+        Raises
+        ------
+        SchemeError
+            If a vertex lies outside the parent, or the children make no valid rule.
+        """
         cell = shape_named(shape)
         return cls(shape, [[_as_mean(row) for row in cell.weights(child)] for child in children])
 
     def face_points(self, child: int, face: int) -> tuple[int, ...]:
-        """The rows of `points` at the vertices of a child's face."""
+        """Look up the vertices of a child's face.
+
+        Parameters
+        ----------
+        child : int
+            The child's position in the rule.
+        face : int
+            The child's number for the face.
+
+        Returns
+        -------
+        tuple of int
+            The rows of `points` at the face's vertices, in the face's order.
+        """
         return tuple(self.child_points[child][v] for v in self.child_shapes[child].faces[face])
 
     def _sort_faces(
         self,
     ) -> tuple[list[dict[tuple[int, int], Piece]], dict[frozenset[int], list[tuple[int, int]]]]:
-        """The children's faces: those on each face of the parent, and the rest by their points."""
+        """Sort the children's faces, each a (child, face), by where they lie.
+
+        Return a dict for each face of the parent, with the piece that each face in it is. Return
+        also a dict of all other faces, listed under the set of their points.
+        """
         weights = whole_weights(self.points).tolist()
         supports = [{v for v, weight in enumerate(row) if weight} for row in weights]
         outer: list[dict[tuple[int, int], Piece]] = [{} for _ in self.cell.faces]
-        inner: dict[frozenset[int], list[tuple[int, int]]] = {}
+        between_siblings: dict[frozenset[int], list[tuple[int, int]]] = {}
         for child, shape in enumerate(self.child_shapes):
             for face in range(len(shape.faces)):
                 points = self.face_points(child, face)
@@ -128,16 +192,18 @@ class RefinementRule:
                         )
                         break
                 else:
-                    inner.setdefault(frozenset(points), []).append((child, face))
-        return outer, inner
+                    between_siblings.setdefault(frozenset(points), []).append((child, face))
+        return outer, between_siblings
 
     def _join(self, child: int, face: int, other: int, dual: int) -> None:
+        """Record that `face` of `child` meets the face `dual` of its sibling `other`."""
         self.neighbor_child[child, face], self.dual_face[child, face] = other, dual
         self.orientation[child, face] = orientation_between(
             self.face_points(child, face), self.face_points(other, dual)
         )
 
     def _split(self, parent_face: int, pieces: dict[tuple[int, int], Piece]) -> FaceSplit:
+        """Check the `pieces` of `parent_face`, record them, and return its split."""
         where = f"face {parent_face} of the {self.shape}"
         if any(len(piece) != len(self.cell.faces[parent_face]) for piece in pieces.values()):
             raise SchemeError(f"{where} is cut into pieces of another shape than its own")
@@ -154,6 +220,7 @@ class RefinementRule:
 
 
 def _spelled_out(cell: Shape, children: Sequence[Sequence[Sequence[int]]]) -> Children:
+    """Check `children`, and return them as nested tuples. A lone vertex v becomes (v,)."""
     try:
         spelled = tuple(
             tuple((mean,) if isinstance(mean, Integral) else tuple(mean) for mean in child)
@@ -180,6 +247,7 @@ def _spelled_out(cell: Shape, children: Sequence[Sequence[Sequence[int]]]) -> Ch
 
 
 def _child_shape(cell: Shape, number: int, vertices: int) -> Shape:
+    """Return the shape of child `number` of `cell`, which has so many `vertices`, or raise."""
     shape = shape_with(cell.dim, vertices)
     if shape is None:
         raise SchemeError(f"child {number} has {vertices} vertices, as no {cell.dim}D shape does")
@@ -187,6 +255,7 @@ def _child_shape(cell: Shape, number: int, vertices: int) -> Shape:
 
 
 def _distinct_points(cell: Shape, children: Children) -> tuple[Array, tuple[tuple[int, ...], ...]]:
+    """Return the children's distinct vertices as weights, and the rows that each child has."""
     # The weights are those of the mean's position, so that (0, 3) and (0, 1, 2, 3) are one
     # point on a warped face too, and cells on both sides of that face agree on it.
     means = list(dict.fromkeys(mean for child in children for mean in child))
@@ -203,6 +272,7 @@ def _distinct_points(cell: Shape, children: Children) -> tuple[Array, tuple[tupl
 
 
 def _as_mean(weights: Array) -> tuple[int, ...]:
+    """Return the vertices, with repeats, whose mean is the point with these `weights`."""
     shares = [Fraction(weight).limit_denominator(1000) for weight in weights]
     if min(shares) < 0:
         raise SchemeError("a child has a vertex outside its parent")

@@ -1,7 +1,7 @@
 """Whether cells tile a reference cell.
 
-They do if each is convex, every inner face is shared by two cells on opposite sides of it, and the
-volumes add up. Plain NumPy does it here, so that defining a rule compiles nothing.
+They do if each is convex, every sibling face is shared by two cells on opposite sides of it, and
+the volumes add up. Plain NumPy does it here, so that defining a rule compiles nothing.
 """
 
 from __future__ import annotations
@@ -17,16 +17,17 @@ from schemes.support.types import Array
 
 _TINY = 1e-10
 
+#: Each cell's vertices, as rows of an array of coordinates.
 CellPoints = Sequence[Sequence[int]]
 
 
 def signed_volumes(coords: Array, shapes: Sequence[Shape], cells: CellPoints) -> Array:
-    """The volumes of cells given as rows of reference `coords`; negative if left-handed."""
+    """Return the volumes of `cells`, given as rows of `coords`. Left-handed ones are negative."""
     return _jacobians(coords, shapes, cells, 0.5 / 3**0.5).mean(axis=1)
 
 
 def handedness(parent: Shape, coords: Array, shapes: Sequence[Shape], cells: CellPoints) -> Array:
-    """+1 or -1 for each child; raises if one is flat or folded."""
+    """Return 1 for each right-handed child, or else -1. Raise if one is flat or folded."""
     signs = np.sign(signed_volumes(coords, shapes, cells))
     least = (signs[:, None] * _jacobians(coords, shapes, cells, 0.49)).min(axis=1)
     for child in np.flatnonzero(least < _TINY**1.5).tolist():
@@ -42,9 +43,13 @@ def check_tiling(
     coords: Array,
     shapes: Sequence[Shape],
     cells: CellPoints,
-    inner_faces: dict[frozenset[int], list[tuple[int, int]]],
+    sibling_faces: dict[frozenset[int], list[tuple[int, int]]],
 ) -> None:
-    """Raise unless the children fill the parent once and meet face to face."""
+    """Raise unless the children `cells` fill the `parent` once and meet face to face.
+
+    `sibling_faces` lists each (child, face) that is not on the parent's boundary, under the set of
+    its points.
+    """
     whole = signed_volumes(parent.coords, [parent], [range(len(parent.vertices))])[0]
     share = np.abs(signed_volumes(coords, shapes, cells)).sum() / whole
     if abs(share - 1) > _TINY:
@@ -53,20 +58,21 @@ def check_tiling(
             f"the children {fault}: they fill {share:.4g} of the {parent.name}, "
             f"whose vertices are {', '.join(str(v[: parent.dim]) for v in parent.vertices)} in turn"
         )
-    for owners in inner_faces.values():
+    for owners in sibling_faces.values():
         if len(owners) > 2:
             raise SchemeError(f"children {[child for child, _ in owners]} overlap at one face")
-    pairs = [owners for owners in inner_faces.values() if len(owners) == 2]
+    pairs = [owners for owners in sibling_faces.values() if len(owners) == 2]
     centres = np.array([coords[list(cell)].mean(axis=0) for cell in cells])
     # The first `dim` vertices of a face span it.
     spans = [[cells[c][v] for v in shapes[c].faces[f][: parent.dim]] for (c, f), _ in pairs]
     if pairs:
         children = np.array(pairs)[:, :, 0]
         arms = coords[spans][:, None] - centres[children][:, :, None]
+        # The sign says on which side of the shared face each child has its centre.
         sides = np.linalg.det(arms[..., : parent.dim])
         for first, second in children[sides[:, 0] * sides[:, 1] > 0]:
             raise SchemeError(f"children {first} and {second} overlap")
-    for (child, face), *others in inner_faces.values():
+    for (child, face), *others in sibling_faces.values():
         if not others:
             raise SchemeError(
                 f"face {face} of child {child} lies inside the {parent.name} but is no face of a "
@@ -75,7 +81,7 @@ def check_tiling(
 
 
 def _jacobians(coords: Array, shapes: Sequence[Shape], cells: CellPoints, reach: float) -> Array:
-    """The determinant of each cell's map at points `reach` from the middle along every axis."""
+    """Return each cell's Jacobian determinants at the points of `_box_gradients`."""
     dim = shapes[0].dim
     boxes = [
         [cell[v] for v in shape.box[: 2**dim]] for shape, cell in zip(shapes, cells, strict=True)
@@ -85,7 +91,10 @@ def _jacobians(coords: Array, shapes: Sequence[Shape], cells: CellPoints, reach:
 
 @cache
 def _box_gradients(dim: int, reach: float) -> Array:
-    """[point, axis, corner] for the multilinear functions on a unit box."""
+    """Return the [point, axis, corner] gradients of a unit box's multilinear functions.
+
+    The points lie `reach` from the middle along every axis.
+    """
     signs = 2 * (np.arange(2**dim)[:, None] >> np.arange(dim) & 1) - 1
     factors = 0.5 + reach * signs[:, None] * signs[None]
     return (factors.prod(axis=2, keepdims=True) / factors * signs[None]).transpose(0, 2, 1)
