@@ -1,7 +1,7 @@
 """A scheme's rules side by side, as tables that whole batches can index.
 
-A *place* is one child of one rule; the children of all rules are numbered in a row, and the root
-has place -1. What an element's surroundings in its parent look like depends on its place alone.
+A *child slot* is one child of one rule. The children of all rules are numbered in a row, and the
+root has slot -1. How an element lies in its parent depends on its slot alone.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from schemes.support.runs import offsets_of
 
 
 class ChildSlots:
-    """Tables by place and by shape code for rules that refine each other's children."""
+    """Tables by child slot and by shape code, for rules that refine each other's children."""
 
     def __init__(self, rules: Sequence[RefinementRule]) -> None:
         self.rules = tuple(rules)
@@ -29,11 +29,11 @@ class ChildSlots:
 
         codes = [rule.cell.code for rule in rules]
         counts = np.array([len(rule.children) for rule in rules])
-        #: By shape: its first child's place, and its child count.
+        #: [shape code] the slot of its first child, and how many children it has.
         self.first, self.num_children = np.zeros((2, len(SHAPES)), np.int16)
         self.first[codes], self.num_children[codes] = offsets_of(counts)[:-1], counts
 
-        #: By place, with a last row for the root.
+        #: The tables from here on go by child slot, and have a last row for the root.
         self.shapes = np.array(
             [shape.code for rule in rules for shape in rule.child_shapes] + codes[:1], np.int8
         )
@@ -45,7 +45,7 @@ class ChildSlots:
         self.pieces = np.concatenate([*(rule.piece for rule in rules), none])
 
     def _check_children(self, rule: RefinementRule) -> None:
-        """Faces that coincide now must still do so one level down."""
+        """Raise unless each child has a rule, and faces that coincide are cut alike by those."""
         for child, shape in enumerate(rule.child_shapes):
             if shape.name not in self.rule_of:
                 raise SchemeError(
@@ -55,10 +55,8 @@ class ChildSlots:
         splits = [self.rule_of[shape.name].splits for shape in rule.child_shapes]
         for child, own in enumerate(splits):
             for face, split in enumerate(own):
-                sibling, parent_face = (
-                    rule.neighbor_child[child, face],
-                    rule.parent_face[child, face],
-                )
+                sibling = rule.neighbor_child[child, face]
+                parent_face = rule.parent_face[child, face]
                 if sibling >= 0 and split != splits[sibling][rule.dual_face[child, face]]:
                     raise SchemeError(
                         f"children {child} and {sibling} of the {rule.shape} split their shared "

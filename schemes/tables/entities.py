@@ -1,8 +1,9 @@
 """How the faces, edges and vertices of children derive from those of their parent.
 
 Each entity of a child lies in one smallest entity of the parent, its *carrier*, and has a number
-among that carrier's sub_entities. The numbers go by geometry in the carrier's own frame, so all cells
-that share a carrier agree on them. Shared entities can thus be identified by counting alone.
+among that carrier's sub-entities. The numbers go by geometry in the carrier's own frame, so all
+elements that share a carrier agree on them. Shared entities can thus be identified by counting
+alone.
 """
 
 from __future__ import annotations
@@ -25,16 +26,21 @@ Entity = tuple[int, int]
 
 
 class EntityTables:
-    """For the slots of some rules in a row, and the kinds of entity up to `finest`.
+    """The carriers of the children's entities, for some `rules` and kinds up to `finest`.
 
-    A cell has a column for each of its entities, kind after kind from `starts`.
+    An element has a *column* for each of its entities, kind after kind. Child slots count through
+    all the rules.
 
-    carriers[slot, column]
-        the parent's column that carries it, or -1 if this shape has no such entity
-    steps[slot, column, the carrier's orientation]
-        its number among the carrier's sub_entities * ORIENTATIONS + its own orientation
-    sub_entities[column]
-        how many ids a carrier's sub_entities take
+    Attributes
+    ----------
+    starts : [kind]
+        The kind's first column. A last entry gives the number of columns.
+    carriers : [child slot, column]
+        The parent's column that carries the entity, or -1 if the child has no such entity.
+    steps : [child slot, column, the carrier's orientation]
+        An entity code, with the entity's number among the carrier's sub-entities as its id.
+    sub_entity_counts : [column]
+        How many ids the sub-entities of a carrier take.
     """
 
     def __init__(self, rules: Sequence[RefinementRule], finest: int) -> None:
@@ -63,12 +69,16 @@ class EntityTables:
         self.sub_entity_counts = np.repeat(counts, widths)
 
     def columns(self, kind: int) -> range:
-        """The columns of one kind of entity."""
+        """Return the columns of one `kind` of entity."""
         return range(self.starts[kind], self.starts[kind + 1])
 
     @cached_property
     def carried(self) -> Array:
-        """[slot, byte, its value]: which of a child's entities those of the parent carry."""
+        """The table that turns a mask of a parent's columns into a mask of those they carry.
+
+        It is indexed [child slot, which byte of the parent's mask, that byte's value]. The child's
+        mask is the union of the entries for all bytes.
+        """
         bits = 1 << np.arange(self.carriers.shape[1])
         by_carrier = (self.carriers[:, None] == np.arange(32)[:, None]) @ bits
         table = by_carrier.reshape(-1, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
@@ -76,7 +86,10 @@ class EntityTables:
 
 
 def carrier_of(rule: RefinementRule, kind: int, points: Sequence[int]) -> Entity:
-    """The parent's smallest entity, of this kind or a larger one, that holds these points."""
+    """Return the parent's smallest entity that holds these rows of `rule.points`.
+
+    Only entities of this `kind` or of a higher dimension count.
+    """
     support = set(np.flatnonzero(rule.points[list(points)].any(axis=0)).tolist())
     return next(
         (larger, number)
@@ -88,7 +101,11 @@ def carrier_of(rule: RefinementRule, kind: int, points: Sequence[int]) -> Entity
 
 @cache
 def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]]:
-    """(child, its entity, the carrier, the step for each orientation of the carrier)."""
+    """List each entity of each child as (position, entity, carrier, steps).
+
+    The steps are those of `EntityTables`, one for each orientation of the carrier.
+    """
+    # Group the children's entities by carrier, each with its points as weights in that carrier.
     weights = whole_weights(rule.points).tolist()
     carried: dict[Entity, list[tuple[int, Entity, Piece]]] = {}
     for child, (shape, points) in enumerate(zip(rule.child_shapes, rule.child_points, strict=True)):
@@ -100,22 +117,23 @@ def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]
                 piece = tuple(tuple(weights[point][vertex] for vertex in frame) for point in own)
                 carried.setdefault(carrier, []).append((child, (kind, number), piece))
 
+    # Number each carrier's sub-entities, and see which is which in each of its orientations.
     lineage = []
     for carrier, members in carried.items():
         sub_entities = sorted({(kind, _standard(piece)) for _, (kind, _), piece in members})
         numbers = {member: number for number, member in enumerate(sub_entities)}
         corners = len(members[0][2][0])
-        turns = [range(corners)] if carrier[0] == INTERIOR else permutations(corners)
-        sources = [[turn.index(vertex) for vertex in range(corners)] for turn in turns]
+        orders = [range(corners)] if carrier[0] == INTERIOR else permutations(corners)
+        sources = [[order.index(vertex) for vertex in range(corners)] for order in orders]
         for child, entity, piece in members:
-            turned = [
+            images = [
                 tuple(tuple(point[s] for s in source) for point in piece) for source in sources
             ]
             steps = [
                 entity_code(
                     numbers[entity[0], _standard(each)], orientation_between(each, _standard(each))
                 )
-                for each in turned
+                for each in images
             ]
             lineage.append((child, entity, carrier, steps))
     return lineage
@@ -123,15 +141,16 @@ def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]
 
 @cache
 def _standard(piece: Piece) -> Piece:
-    return min(tuple(piece[vertex] for vertex in turn) for turn in permutations(len(piece)))
+    """Return the one listing of a piece's vertices that stands for all its orientations."""
+    return min(tuple(piece[vertex] for vertex in order) for order in permutations(len(piece)))
 
 
 def edge_cuts(rule: RefinementRule) -> frozenset[int]:
-    """Where the children's vertices lie along the parent's edges, as whole weights."""
+    """Return where the children's vertices lie along the parent's edges, as whole weights."""
     weights = whole_weights(rule.points)
     return frozenset(weights[np.count_nonzero(weights, axis=1) == 2].ravel().tolist()) - {0}
 
 
 def entity_codes(ids: Array, orientations: Array | int = 0) -> Array:
-    """Entities with their orientation in one integer each; -1 stays -1."""
+    """Pack `ids` and `orientations` into entity codes. A negative id gives -1."""
     return np.where(ids < 0, -1, entity_code(ids, orientations))

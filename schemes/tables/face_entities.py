@@ -17,7 +17,10 @@ RIM_SIZE = 8
 
 
 class FaceEntities(NamedTuple):
-    """A set of an element's entities is a mask, with a bit for each column of `EntityTables`."""
+    """Tables of the entities on each face.
+
+    A set of an element's entities is a mask, with a bit for each column of `EntityTables`.
+    """
 
     #: [shape, face] the mask of the face and its rim.
     masks: Array
