@@ -14,10 +14,14 @@ from schemes.support.types import Array
 
 
 class MortonScheme(RuleScheme):
-    """A box halved along each axis, in z-order. A key's bits interleave its coordinates."""
+    """The scheme of a box that is halved along each axis, with its children in z-order.
+
+    A key's bits interleave the element's coordinates, so neighbours and centres need no tables.
+    """
 
     def __init__(self, name: str, rule: RefinementRule) -> None:
         super().__init__(name, rule)
+        #: The mask of a key's bits that hold the x coordinate: the lowest of each child id.
         self._x_bits = sum(1 << (TOP - self._bits * up) for up in range(1, self.max_level + 1))
 
     def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
@@ -27,7 +31,7 @@ class MortonScheme(RuleScheme):
         return found
 
     def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        keys, tree_corners, trees = self._placed(keys, tree_corners, trees)
+        keys, tree_corners, trees = self._checked_in_trees(keys, tree_corners, trees)
         centers, box = np.empty((len(keys), 3)), np.array(self.rule.cell.box)
         interpolate_centers(keys, trees, tree_corners, box, self._bits, self.max_level, centers)
         return centers

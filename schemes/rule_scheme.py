@@ -13,7 +13,6 @@ from schemes.keys.neighbors_bitwise import Bitwise
 from schemes.keys.neighbors_walk import FaceWalk
 from schemes.keys.paths import LEVEL, TOP
 from schemes.keys.placement import Recipe, place_points, recipe_of
-from schemes.reference.shapes import MOST_VERTICES
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule
 from schemes.scheme import Scheme
@@ -24,11 +23,43 @@ from schemes.support.types import Array
 
 
 class RuleScheme(Scheme):
-    """Every `element_*` function, from a rule.
+    """A scheme that derives every `element_*` function from a refinement rule.
 
-    `child_rules` refine children of other shapes, such as the tetrahedra in a pyramid. Without a
-    `curve`, children follow each other as the rule lists them.
+    Parameters
+    ----------
+    name : str
+        The name under which the scheme can be registered.
+    rule : RefinementRule
+        How the root, and every other element of its shape, is cut into children.
+    child_rules : list or tuple of RefinementRule
+        The rules for children of other shapes, such as the tetrahedra in a pyramid.
+    curve : Curve, optional
+        The order of the children. By default they follow each other as the rule lists them. A
+        scheme with `child_rules` cannot have a curve.
 
+    Attributes
+    ----------
+    name : str
+        The given name.
+    shape : str
+        The shape of the root.
+    rule : RefinementRule
+        The root's rule.
+    rules : tuple of RefinementRule
+        `rule`, followed by `child_rules`.
+    curve : Curve or None
+        The given curve.
+    max_level : int
+        The deepest level that a key can hold.
+
+    Raises
+    ------
+    SchemeError
+        If a child's shape has no rule, a shape has two, the rules cut a shared face differently, or
+        the curve does not fit the rule.
+
+    Examples
+    --------
     >>> thirds = RefinementRule(
     ...     "line", [[(0,), (0, 0, 1)], [(0, 0, 1), (0, 1, 1)], [(0, 1, 1), (1,)]]
     ... )
@@ -46,10 +77,8 @@ class RuleScheme(Scheme):
     ) -> None:
         if not isinstance(name, str):
             raise SchemeError("RuleScheme takes a name first, and then the rule")
-        self.rules = (
-            rule,
-            *(child_rules if isinstance(child_rules, list | tuple) else [child_rules]),
-        )
+        others = child_rules if isinstance(child_rules, list | tuple) else [child_rules]
+        self.rules = (rule, *others)
         if not all(isinstance(each, RefinementRule) for each in self.rules):
             raise SchemeError(
                 f"the rules of scheme {name!r} must be RefinementRule objects, "
@@ -90,7 +119,7 @@ class RuleScheme(Scheme):
         return children
 
     def element_child_id(self, keys: ArrayLike) -> Array:
-        return self._last_steps(keys, self._state_table.digits).clip(0)
+        return self._last_steps(keys, self._state_table.child_ids).clip(0)
 
     def element_place(self, keys: ArrayLike) -> Array:
         return self._last_steps(keys, self._state_table.slots)
@@ -109,40 +138,33 @@ class RuleScheme(Scheme):
         return self.element_corners(keys, self.rule.cell.coords[None], 0)
 
     def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self._corner_recipe)
+        return self._points_in_space(keys, tree_corners, trees, self._corner_recipe)
 
     def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._place(keys, tree_corners, trees, self._center_recipe).reshape(-1, 3)
+        return self._points_in_space(keys, tree_corners, trees, self._center_recipe).reshape(-1, 3)
 
-    def _place(
+    def _points_in_space(
         self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, recipe: Recipe
     ) -> Array:
-        (keys, tree_corners, trees), state_table = (
-            self._placed(keys, tree_corners, trees),
-            self._state_table,
-        )
-        points = np.empty((len(keys), recipe.results.shape[1], 3))
-        families = np.empty((LEVEL + 1, np.diff(recipe.points).max() + 1, 3))
-        families[:, -1] = np.nan
-        place_points(
-            keys, trees, tree_corners, self._bits, state_table.next_states, state_table.slots, *recipe,
-            paths.per_level(), np.empty((MOST_VERTICES, 3)), families, points,
-        )  # fmt: skip
-        return points
+        """Check the arguments, and return the (n, points, 3) points that `recipe` gives."""
+        keys, tree_corners, trees = self._checked_in_trees(keys, tree_corners, trees)
+        return place_points(keys, tree_corners, trees, recipe)
 
-    def _placed(
+    def _checked_in_trees(
         self, keys: ArrayLike, corners: Array, trees: ArrayLike
     ) -> tuple[Array, Array, Array]:
-        """Keys, trees' corners and trees that are safe to hand to a kernel."""
+        """Return the keys, the trees' corners and the trees, safe to hand to a kernel."""
         keys, corners = self._keys(keys), np.ascontiguousarray(corners, float)
         if corners.shape[1:] != self.rule.cell.coords.shape:
             raise SchemeError(f"a {self.shape} cannot have corners of shape {corners.shape[1:]}")
         return keys, corners, as_indices(trees, len(keys), len(corners), "tree", np.int32)
 
     def _keys(self, keys: ArrayLike) -> Array:
+        """Return `keys` as an array that is safe to hand to a kernel."""
         return paths.checked_keys(keys, self._bits, self.max_level)
 
     def _last_steps(self, keys: ArrayLike, table: Array) -> Array:
+        """Return `table[the parent's state, child id]` for each element, or -1 for the root."""
         keys = self._keys(keys)
         found = np.empty(len(keys), np.int16)
         paths.last_steps(keys, self._bits, self._state_table.next_states, table, found)
@@ -158,9 +180,11 @@ class RuleScheme(Scheme):
 
     @cached_property
     def _face_walk(self) -> FaceWalk:
+        """The walk to neighbours, which here takes the scheme's own keys."""
         return FaceWalk(self._state_table, self._split_tables)
 
     @cached_property
     def _bitwise(self) -> Bitwise | None:
+        """The faster way to neighbours, or None if the rules or the curve do not allow it."""
         applies = self.curve is None and len(self.rules) == 1 and Bitwise.applies_to(self.rule)
         return Bitwise(self.rule, self._bits) if applies else None

@@ -3,39 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemes.keys.paths import LEVEL, TOP
+from schemes.keys.paths import LEVEL, TOP, digit_at
 from schemes.reference.orientation import MOST_ORIENTATIONS, compositions, permutations
 from schemes.rules.rule import RefinementRule
 from schemes.support.batches import FaceElements
 from schemes.support.checks import as_indices, as_integers
 from schemes.support.errors import SchemeError
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support.jit import helper, kernel
+from schemes.support.types import Array, Integer
+
+
+class SplitArrays(NamedTuple):
+    """Some `FaceSplit`s as arrays for the kernels."""
+
+    #: [split] the width of a digit in a face key.
+    bits: Array
+    #: [split, orientation, piece] `FaceSplit.turns`, which `image_of` reads.
+    images: Array
+    #: [split, a, b] the orientation that a followed by b gives, as in `compositions`.
+    compose: Array
 
 
 class SplitTables:
-    """The distinct ways in which some rules cut their faces, as arrays for the kernels."""
+    """The distinct ways in which some rules cut their faces. The first rule is the root's."""
 
     def __init__(self, rules: Sequence[RefinementRule], max_level: int) -> None:
         self.max_level = max_level
+        #: The distinct splits. All tables know a split by its index in this list.
         self.splits = list(dict.fromkeys(split for rule in rules for split in rule.splits))
+        #: [tree face] its split.
         self.of_tree_face = np.array([self.splits.index(s) for s in rules[0].splits], np.int16)
-        self.bits = np.array([split.digit_bits for split in self.splits])
-        #: [split, a, b] composes two orientations; [split, o, piece] is `FaceSplit.turns`.
-        self.compose = np.array([compositions(split.corners) for split in self.splits])
-        self.turns = np.zeros(
-            (len(self.splits), MOST_ORIENTATIONS, 1 << self.bits.max(), 2), np.int16
-        )
-        for table, split in zip(self.turns, self.splits, strict=True):
+        bits = np.array([split.digit_bits for split in self.splits])
+        images = np.zeros((len(self.splits), MOST_ORIENTATIONS, 1 << bits.max(), 2), np.int16)
+        for table, split in zip(images, self.splits, strict=True):
             table[:, : 1 << split.digit_bits] = split.turns
-        self._orientations = np.array([len(permutations(s.corners)) for s in rules[0].splits])
+        compose = np.array([compositions(split.corners) for split in self.splits])
+        self.arrays = SplitArrays(bits, images, compose)
+        self._orientation_counts = np.array([len(permutations(s.corners)) for s in rules[0].splits])
 
     def checked(self, elements: FaceElements) -> FaceElements:
-        """Face elements that are safe to hand to a kernel."""
+        """Return `elements` as arrays that are safe to hand to a kernel, or raise a SchemeError."""
         keys = np.ascontiguousarray(as_integers(elements.keys, "face keys"), np.int64)
         if len(keys) and (keys.min() < 0 or (keys & LEVEL).max() > self.max_level):
             raise SchemeError(f"face keys must be those of levels 0 to {self.max_level}")
@@ -43,36 +55,45 @@ class SplitTables:
         return FaceElements(faces, keys, self._checked_orientations(elements.orientations, faces))
 
     def turn(self, elements: FaceElements, orientations: ArrayLike) -> FaceElements:
-        """The same face elements, numbered from a face that theirs meets in these orientations."""
-        faces, keys, lying = self.checked(elements)
-        turned = FaceElements(faces, np.empty_like(keys), np.empty_like(lying))
-        _turn(
-            keys, lying, faces, self._checked_orientations(orientations, faces),
-            self.of_tree_face, self.bits, self.turns, self.compose,
-            turned.keys, turned.orientations,
-        )  # fmt: skip
+        """Renumber `elements` as seen from the faces that theirs meet in these `orientations`."""
+        elements = self.checked(elements)
+        faces, keys, on_pieces = elements
+        orientations = self._checked_orientations(orientations, faces)
+        turned = FaceElements(faces, np.empty_like(keys), np.empty_like(on_pieces))
+        _turn(elements, orientations, self.of_tree_face, self.arrays, turned)
         return turned
 
     def _checked_orientations(self, orientations: ArrayLike, faces: Array) -> Array:
-        alike = self._orientations.min() == self._orientations.max()
-        limits = self._orientations[0] if alike else self._orientations.take(faces)
+        """Return an orientation for each of the tree's `faces`, or raise if it has no such one."""
+        counts = self._orientation_counts
+        limits = counts[0] if counts.min() == counts.max() else counts.take(faces)
         return as_indices(orientations, len(faces), limits, "orientation")
+
+
+@helper
+def image_of(
+    splits: SplitArrays, split: Integer, orientation: Integer, piece: Integer
+) -> tuple[Integer, Integer]:
+    """Return which piece `piece` meets on a face that is met in `orientation`, and how."""
+    return splits.images[split, orientation, piece, 0], splits.images[split, orientation, piece, 1]
 
 
 @kernel
 def _turn(
-    keys: Array, lying: Array, faces: Array, orientations: Array,
-    split_of: Array, widths: Array, turns: Array, compose: Array,
-    out_keys: Array, out_lying: Array,
-) -> None:  # fmt: skip
-    for i in range(len(keys)):
-        split, orientation = split_of[faces[i]], int(orientations[i])
-        bits = widths[split]
-        turned = keys[i] & LEVEL
-        for level in range(1, (keys[i] & LEVEL) + 1):
-            shift = TOP - bits * level
-            piece = keys[i] >> shift & ((1 << bits) - 1)
-            turned |= int(turns[split, orientation, piece, 0]) << shift
-            orientation = int(turns[split, orientation, piece, 1])
-        out_keys[i] = turned
-        out_lying[i] = compose[split, lying[i], orientation]
+    elements: FaceElements,
+    orientations: Array,
+    of_tree_face: Array,
+    splits: SplitArrays,
+    out: FaceElements,
+) -> None:
+    """Fill the keys and orientations of `out` for `SplitTables.turn`, from the first digit down."""
+    for i in range(len(elements.keys)):
+        key, split = elements.keys[i], of_tree_face[elements.tree_faces[i]]
+        bits, orientation = splits.bits[split], int(orientations[i])
+        turned = key & LEVEL
+        for level in range(1, (key & LEVEL) + 1):
+            piece, on_piece = image_of(splits, split, orientation, digit_at(key, bits, level))
+            turned |= int(piece) << (TOP - bits * level)
+            orientation = int(on_piece)
+        out.keys[i] = turned
+        out.orientations[i] = splits.compose[split, elements.orientations[i], orientation]

@@ -14,12 +14,18 @@ def step_along_axis(
     keys: Array, faces: Array, dim: int, x_bits: int,
     out_keys: Array, out_faces: Array, out_orientations: Array,
 ) -> None:  # fmt: skip
+    """Write the neighbour beyond each face into the three outputs, or -1 where the tree ends.
+
+    Face 2a lies at the lower end of axis a, and face 2a + 1 at its upper end. `x_bits` is the mask
+    of the bits of a key that hold the x coordinate.
+    """
     for i in range(len(keys)):
         key, face = keys[i], int(faces[i])
         axis = (x_bits & (-1 << (TOP - dim * (key & LEVEL)))) << (face >> 1)
         # A step flips the coordinate's bits up to the lowest that can take the carry or borrow.
+        # A step up needs a 0 there, so for odd faces the key is inverted first.
         takers = (key ^ -(face & 1)) & axis
-        outside = -1 if takers == 0 else 0
+        outside = -1 if takers == 0 else 0  # all bits set, which makes each result -1
         out_keys[i] = key ^ ((takers ^ (takers - 1)) & axis) | outside
         out_faces[i] = face ^ 1 | outside
         out_orientations[i] = outside
@@ -27,7 +33,7 @@ def step_along_axis(
 
 @helper
 def _coordinate(index: int, dim: int) -> int:
-    """Every `dim`-th bit of a Morton index."""
+    """Return every `dim`-th bit of a Morton `index`, from bit 0 on, as one number."""
     if dim == 3:
         index &= 0x1249249249249249
         index = (index | index >> 2) & 0x10C30C30C30C30C3
@@ -47,21 +53,20 @@ def _coordinate(index: int, dim: int) -> int:
 
 @helper
 def _terms(corners: Array, tree: int, box: Array, axis: int) -> tuple[float, ...]:
-    """The factors of 1, x, y, xy, z, xz, yz and xyz in one coordinate of the trilinear map."""
+    """Return the factors of 1, x, y, xy, z, xz, yz and xyz in one coordinate of a tree's map."""
     c = corners[tree, :, axis]
-    o, z = c[0], c[box[4]] - c[0]
-    x, y, xz, yz = (
-        c[box[1]] - o,
-        c[box[2]] - o,
-        c[box[5]] - c[box[1]] - z,
-        c[box[6]] - c[box[2]] - z,
-    )
+    origin = c[0]
+    x, y, z = c[box[1]] - origin, c[box[2]] - origin, c[box[4]] - origin
     xy = c[box[3]] - c[box[2]] - x
-    return o, x, y, xy, z, xz, yz, c[box[7]] - c[box[3]] - z - xz - yz
+    xz = c[box[5]] - c[box[1]] - z
+    yz = c[box[6]] - c[box[2]] - z
+    xyz = c[box[7]] - c[box[3]] - z - xz - yz
+    return origin, x, y, xy, z, xz, yz, xyz
 
 
 @helper
 def _trilinear(t: tuple[float, ...], x: float, y: float, z: float) -> float:
+    """Evaluate at (x, y, z) the polynomial whose factors `t` come from `_terms`."""
     return t[0] + (x * t[1] + y * (t[2] + x * t[3]) + z * (t[4] + x * t[5] + y * (t[6] + x * t[7])))
 
 
@@ -69,18 +74,22 @@ def _trilinear(t: tuple[float, ...], x: float, y: float, z: float) -> float:
 def interpolate_centers(
     keys: Array, trees: Array, corners: Array, box: Array, dim: int, deepest: int, out: Array
 ) -> None:
+    """Write each element's centre in space into the (n, 3) `out`.
+
+    Element i lies in the tree with `corners[trees[i]]`. `box` is the shape's `Shape.box`, and
+    `deepest` the scheme's deepest level. A tree's map is set up once for each run of its elements.
+    """
     scale, start = 0.5 ** (deepest + 1), 0
     while start < len(keys):
         tree, end = trees[start], start + 1
         while end < len(keys) and trees[np.uint64(end)] == tree:
             end += 1
-        xs, ys, zs = (
-            _terms(corners, tree, box, 0),
-            _terms(corners, tree, box, 1),
-            _terms(corners, tree, box, 2),
-        )
+        xs = _terms(corners, tree, box, 0)
+        ys = _terms(corners, tree, box, 1)
+        zs = _terms(corners, tree, box, 2)
         for i in range(np.uint64(start), np.uint64(end)):
-            index, half = keys[i] >> (TOP - dim * deepest), 1 << (deepest - (keys[i] & LEVEL))
+            index = keys[i] >> (TOP - dim * deepest)
+            half = 1 << (deepest - (keys[i] & LEVEL))  # half the element's side, over `scale`
             x = (2 * _coordinate(index, dim) + half) * scale
             y = (2 * _coordinate(index >> 1, dim) + half) * scale if dim > 1 else 0.0
             z = (2 * _coordinate(index >> 2, dim) + half) * scale if dim > 2 else 0.0

@@ -1,190 +1,243 @@
 """The general way to neighbours and tree faces, for any rule and curve.
 
-Climb until the face lies between two siblings, step across, and descend along the same face,
-turning each piece by the orientation so far.
+To find a neighbour, climb until the face lies between two siblings. That level is the *fork*. Step
+over to the sibling, and descend along the same face: on each level, the orientation so far says
+which piece on the other side the element's own piece meets.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from schemes.keys.face_keys import SplitTables
-from schemes.keys.paths import LEVEL, TOP, per_level
+from schemes.keys.face_keys import SplitArrays, SplitTables, image_of
+from schemes.keys.paths import LEVEL, TOP, digit_at, per_level
 from schemes.reference.orientation import inverse
 from schemes.reference.shapes import MOST_FACES
+from schemes.rules.rule import RefinementRule
 from schemes.support.batches import FaceElements, Neighbors
 from schemes.support.errors import SchemeError
 from schemes.support.jit import helper, kernel
-from schemes.support.types import Array
+from schemes.support.types import Array, Integer
 from schemes.tables.states import StateTable
+
+#: The columns of `exits`. `entries` has the first three.
+_DIGIT, _FACE, _ORIENTATION, _PIECE = range(4)
+
+
+class _WalkTables(NamedTuple):
+    """What the kernels read, by the parent's state."""
+
+    #: The width of a digit.
+    bits: int
+    #: [state, digit] the child's state.
+    next_states: Array
+    #: [state, digit, face] where a child's face leads. To a sibling, that is (its digit, its face,
+    #: the orientation, 0). Out of the parent, it is (-1, the parent's face, the orientation in
+    #: which the child's face meets its piece of that face, the piece).
+    exits: Array
+    #: [state, face, piece] the child that has this piece of the parent's face, as (its digit, its
+    #: face, the orientation in which the piece meets that face).
+    entries: Array
+    #: [state, face] the face's index in `splits`.
+    split_of: Array
+    splits: SplitArrays
+
+
+class _Ancestors(NamedTuple):
+    """Scratch space, in which `_climb` describes an element's ancestors by level."""
+
+    #: The ancestor's state. Entry 0 is never written, and stays the root's state 0.
+    states: Array
+    #: The ancestor's face in which the element's face lies.
+    faces: Array
 
 
 class FaceWalk:
-    """A state_table's tables for the kernels below. Keys and faces must have been checked.
-
-    links[state, digit, face]
-        (the sibling's digit, its face, the orientation, 0), or on the parent's boundary
-        (-1, the parent's face, the orientation on the piece, the piece)
-    behind[state, face, piece]
-        (the child's digit, its face, how the piece meets it)
-    """
+    """Neighbours and tree faces for the keys of one `StateTable`."""
 
     def __init__(self, state_table: StateTable, splits: SplitTables) -> None:
-        self.bits, self._next_states, self._splits = (
-            state_table.bits,
-            state_table.next_states,
-            splits,
+        self.bits, self._splits = state_table.bits, splits
+        states, most_pieces = len(state_table.rules), splits.arrays.images.shape[2]
+        self._tables = _WalkTables(
+            bits=self.bits,
+            next_states=state_table.next_states,
+            exits=np.zeros((states, 1 << self.bits, MOST_FACES, 4), np.int16),
+            entries=np.zeros((states, MOST_FACES, most_pieces, 3), np.int16),
+            split_of=np.zeros((states, MOST_FACES), np.int16),
+            splits=splits.arrays,
         )
-        states = len(state_table.rules)
-        self._links = np.zeros((states, 1 << self.bits, MOST_FACES, 4), np.int16)
-        self._behind = np.zeros((states, MOST_FACES, splits.turns.shape[2], 3), np.int16)
-        self._split_of = np.zeros((states, MOST_FACES), np.int16)
-        for state, (rule, order) in enumerate(
-            zip(state_table.rules, state_table.orders, strict=True)
-        ):
-            self._split_of[state, : len(rule.splits)] = [*map(splits.splits.index, rule.splits)]
-            digit_of, links = np.argsort(order), self._links[state]
-            for child, face in np.argwhere(rule.neighbor_child >= 0):
-                at = child, face
-                sibling = digit_of[rule.neighbor_child[at]]
-                links[digit_of[child], face] = sibling, rule.dual_face[at], rule.orientation[at], 0
-            for child, face in np.argwhere(rule.parent_face >= 0):
-                outer, piece = rule.parent_face[child, face], rule.piece[child, face]
-                lying = rule.piece_orientation[child, face]
-                links[digit_of[child], face] = -1, outer, lying, piece
-                back = inverse(rule.splits[outer].corners, lying)
-                self._behind[state, outer, piece] = digit_of[child], face, back
+        for state, rule in enumerate(state_table.rules):
+            self._fill_in(state, rule, digits=np.argsort(state_table.orders[state]))
 
     def face_neighbors(self, keys: Array, faces: Array) -> Neighbors:
-        splits, found = self._splits, Neighbors.empty(len(keys))
-        _face_neighbors(
-            keys, faces, self.bits, self._next_states, self._links, self._behind, self._split_of,
-            splits.turns, splits.compose, per_level(), per_level(), *found,
-        )  # fmt: skip
+        """Return the element of the same level beyond each face. Both arrays must be checked."""
+        found = Neighbors.empty(len(keys))
+        _face_neighbors(keys, faces, self._tables, _Ancestors(per_level(), per_level()), found)
         return found
 
     def to_tree_face(self, keys: Array, faces: Array) -> FaceElements:
-        splits = self._splits
+        """Return faces on the tree's boundary as face elements. Both arrays must be checked."""
         found = FaceElements(np.empty_like(faces), np.empty_like(keys), np.empty_like(faces))
-        inside = _to_tree_face(
-            keys, faces, self.bits, self._next_states, self._links, self._split_of,
-            splits.bits, splits.turns, splits.compose, per_level(), per_level(), *found,
-        )  # fmt: skip
+        ancestors = _Ancestors(per_level(), per_level())
+        inside = _to_tree_face(keys, faces, self._tables, ancestors, found)
         if inside >= 0:
             raise SchemeError(f"face {faces[inside]} of the element in row {inside} is in its tree")
         return found
 
     def from_tree_face(self, elements: FaceElements) -> Neighbors:
-        splits, elements = self._splits, self._splits.checked(elements)
+        """Check the face `elements`, and return the tree's elements that have them as faces."""
+        elements = self._splits.checked(elements)
         found = Neighbors.empty(len(elements.keys))
-        _from_tree_face(
-            *elements, self.bits, self._next_states, self._behind, self._split_of,
-            splits.bits, splits.turns, splits.compose, *found,
-        )  # fmt: skip
+        _from_tree_face(elements, self._tables, found)
         return found
 
-
-# Columns of `links`; `behind` has the first three.
-DIGIT, FACE, ORIENTATION, PIECE = range(4)
-
-
-@helper
-def _digit(key: int, bits: int, level: int) -> int:
-    return key >> (TOP - bits * level) & ((1 << bits) - 1)
-
-
-@helper
-def _climb(
-    key: int, face: int, bits: int, next_states: Array, links: Array, states: Array, faces: Array
-) -> int:
-    """The finest level on which the face lies between siblings, or 0 if it is on the boundary.
-
-    Leaves each ancestor's state in `states`, and from that level down its face in `faces`.
-    """
-    level = key & LEVEL
-    if len(next_states) > 1:
-        for above in range(1, level):
-            states[above] = next_states[states[above - 1], _digit(key, bits, above)]
-    faces[level] = face
-    while level > 0:
-        state, digit = states[level - 1], _digit(key, bits, level)
-        if links[state, digit, faces[level], DIGIT] >= 0:
-            break
-        faces[level - 1] = links[state, digit, faces[level], FACE]
-        level -= 1
-    return level
+    def _fill_in(self, state: int, rule: RefinementRule, digits: Array) -> None:
+        """Write the rows of one state, in which the child at position p has `digits[p]`."""
+        exits, entries = self._tables.exits[state], self._tables.entries[state]
+        for face, split in enumerate(rule.splits):
+            self._tables.split_of[state, face] = self._splits.splits.index(split)
+        for position, face in np.argwhere(rule.neighbor_child >= 0):
+            at = position, face
+            sibling = digits[rule.neighbor_child[at]]
+            exits[digits[position], face] = sibling, rule.dual_face[at], rule.orientation[at], 0
+        for position, face in np.argwhere(rule.parent_face >= 0):
+            at = position, face
+            parent_face, piece = rule.parent_face[at], rule.piece[at]
+            on_piece = rule.piece_orientation[at]
+            exits[digits[position], face] = -1, parent_face, on_piece, piece
+            on_child = inverse(rule.splits[parent_face].corners, on_piece)
+            entries[parent_face, piece] = digits[position], face, on_child
 
 
 @kernel
 def _face_neighbors(
-    keys: Array, faces: Array, bits: int,
-    next_states: Array, links: Array, behind: Array, split_of: Array, turns: Array, compose: Array,
-    states: Array, path_faces: Array, out_keys: Array, out_faces: Array, out_orientations: Array,
-) -> None:  # fmt: skip
+    keys: Array, faces: Array, tables: _WalkTables, ancestors: _Ancestors, out: Neighbors
+) -> None:
+    """Fill `out` with the neighbour beyond each face, or with -1 where the tree ends.
+
+    During the descent, `neighbor` has its digits down to the level reached. The element that they
+    name is in `state`, and the ancestor on that level meets its face `dual` in `orientation`.
+    """
+    bits, exits = tables.bits, tables.exits
     for i in range(len(keys)):
         key = keys[i]
-        fork = _climb(key, faces[i], bits, next_states, links, states, path_faces)
+        fork = _climb(tables, key, faces[i], ancestors)
         if fork == 0:
-            out_keys[i] = out_faces[i] = out_orientations[i] = -1
+            out.keys[i] = out.dual_faces[i] = out.orientations[i] = -1
             continue
-        at, digit, face = states[fork - 1], _digit(key, bits, fork), path_faces[fork]
-        sibling = int(links[at, digit, face, DIGIT])
-        dual, orientation = links[at, digit, face, FACE], links[at, digit, face, ORIENTATION]
+
+        # Step over to the sibling, and drop the digits below it.
+        at, digit, face = _exit_on(tables, key, ancestors, fork)
+        sibling = int(exits[at, digit, face, _DIGIT])
+        dual, orientation = exits[at, digit, face, _FACE], exits[at, digit, face, _ORIENTATION]
         shift = TOP - bits * fork
-        other = (key >> shift ^ digit ^ sibling) << shift | key & LEVEL
-        state = next_states[at, sibling]
-        split = split_of[state, dual]
+        neighbor = (key >> shift ^ digit ^ sibling) << shift | key & LEVEL
+        state = tables.next_states[at, sibling]
+
+        split = tables.split_of[state, dual]
         for level in range(fork + 1, (key & LEVEL) + 1):
-            at, digit, face = states[level - 1], _digit(key, bits, level), path_faces[level]
-            own = links[at, digit, face, PIECE]
-            piece, turned = turns[split, orientation, own, 0], turns[split, orientation, own, 1]
-            to_piece = compose[split, links[at, digit, face, ORIENTATION], turned]
-            orientation = compose[split, to_piece, behind[state, dual, piece, ORIENTATION]]
-            child = int(behind[state, dual, piece, DIGIT])
-            other |= child << (TOP - bits * level)
-            dual, state = behind[state, dual, piece, FACE], next_states[state, child]
-        out_keys[i], out_faces[i], out_orientations[i] = other, dual, orientation
+            piece, on_piece = _piece_met(tables, key, ancestors, level, split, orientation)
+            child, dual, orientation = _enter(tables, state, dual, split, piece, on_piece)
+            neighbor |= child << (TOP - bits * level)
+            state = tables.next_states[state, child]
+        out.keys[i], out.dual_faces[i], out.orientations[i] = neighbor, dual, orientation
 
 
 @kernel
 def _to_tree_face(
-    keys: Array, faces: Array, bits: int,
-    next_states: Array, links: Array, split_of: Array, widths: Array, turns: Array, compose: Array,
-    states: Array, path_faces: Array, out_faces: Array, out_keys: Array, out_orientations: Array,
-) -> int:  # fmt: skip
-    """Returns the index of the first face that is not on the boundary, or -1."""
+    keys: Array, faces: Array, tables: _WalkTables, ancestors: _Ancestors, out: FaceElements
+) -> int:
+    """Fill `out` and return -1, or return the index of the first face that is inside its tree."""
     for i in range(len(keys)):
         key = keys[i]
-        if _climb(key, faces[i], bits, next_states, links, states, path_faces):
+        if _climb(tables, key, faces[i], ancestors):
             return i
-        split = split_of[0, path_faces[0]]
-        face_key, orientation = key & LEVEL, 0
+        tree_face = ancestors.faces[0]
+        split = tables.split_of[0, tree_face]
+        face_key = key & LEVEL
+        orientation: Integer = 0
         for level in range(1, (key & LEVEL) + 1):
-            at, digit, face = states[level - 1], _digit(key, bits, level), path_faces[level]
-            own = links[at, digit, face, PIECE]
-            face_key |= int(turns[split, orientation, own, 0]) << (TOP - widths[split] * level)
-            turned = turns[split, orientation, own, 1]
-            orientation = compose[split, links[at, digit, face, ORIENTATION], turned]
-        out_faces[i], out_keys[i], out_orientations[i] = path_faces[0], face_key, orientation
+            piece, orientation = _piece_met(tables, key, ancestors, level, split, orientation)
+            face_key |= int(piece) << (TOP - tables.splits.bits[split] * level)
+        out.tree_faces[i], out.keys[i], out.orientations[i] = tree_face, face_key, orientation
     return -1
 
 
 @kernel
-def _from_tree_face(
-    tree_faces: Array, face_keys: Array, lying: Array, bits: int,
-    next_states: Array, behind: Array, split_of: Array, widths: Array, turns: Array, compose: Array,
-    out_keys: Array, out_faces: Array, out_orientations: Array,
-) -> None:  # fmt: skip
-    for i in range(len(face_keys)):
-        face, state, orientation = tree_faces[i], 0, 0
-        split = split_of[0, face]
-        key = face_keys[i] & LEVEL
-        for level in range(1, (face_keys[i] & LEVEL) + 1):
-            own = _digit(face_keys[i], widths[split], level)
-            piece, turned = turns[split, orientation, own, 0], turns[split, orientation, own, 1]
-            orientation = compose[split, turned, behind[state, face, piece, ORIENTATION]]
-            child = int(behind[state, face, piece, DIGIT])
-            key |= child << (TOP - bits * level)
-            face, state = behind[state, face, piece, FACE], next_states[state, child]
-        out_keys[i], out_faces[i] = key, face
-        out_orientations[i] = compose[split, lying[i], orientation]
+def _from_tree_face(elements: FaceElements, tables: _WalkTables, out: Neighbors) -> None:
+    """Fill `out` by descending from the root, through the pieces that each face key names."""
+    splits = tables.splits
+    for i in range(len(elements.keys)):
+        face_key, face = elements.keys[i], elements.tree_faces[i]
+        split = tables.split_of[0, face]
+        key, state = face_key & LEVEL, 0
+        orientation: Integer = 0
+        for level in range(1, (face_key & LEVEL) + 1):
+            digit = digit_at(face_key, splits.bits[split], level)
+            piece, on_piece = image_of(splits, split, orientation, digit)
+            child, face, orientation = _enter(tables, state, face, split, piece, on_piece)
+            key |= child << (TOP - tables.bits * level)
+            state = tables.next_states[state, child]
+        out.keys[i], out.dual_faces[i] = key, face
+        out.orientations[i] = splits.compose[split, elements.orientations[i], orientation]
+
+
+@helper
+def _climb(tables: _WalkTables, key: int, face: int, ancestors: _Ancestors) -> int:
+    """Return the finest level on which `face` lies between siblings, or 0 if there is none.
+
+    Afterwards `ancestors` has the states of all ancestors, and the faces from that level down.
+    """
+    level, states = key & LEVEL, ancestors.states
+    if len(tables.next_states) > 1:
+        for above in range(1, level):
+            states[above] = tables.next_states[states[above - 1], digit_at(key, tables.bits, above)]
+    ancestors.faces[level] = face
+    while level > 0:
+        state, digit, own_face = _exit_on(tables, key, ancestors, level)
+        if tables.exits[state, digit, own_face, _DIGIT] >= 0:
+            break
+        ancestors.faces[level - 1] = tables.exits[state, digit, own_face, _FACE]
+        level -= 1
+    return level
+
+
+@helper
+def _exit_on(
+    tables: _WalkTables, key: int, ancestors: _Ancestors, level: int
+) -> tuple[Integer, Integer, Integer]:
+    """Return the index into `exits` for the face of the ancestor on `level`."""
+    return ancestors.states[level - 1], digit_at(key, tables.bits, level), ancestors.faces[level]
+
+
+@helper
+def _piece_met(
+    tables: _WalkTables, key: int, ancestors: _Ancestors, level: int,
+    split: Integer, orientation: Integer,
+) -> tuple[Integer, Integer]:  # fmt: skip
+    """Return which piece of another face the ancestor on `level` meets, and how.
+
+    That ancestor's parent meets the whole of the other face in `orientation`.
+    """
+    state, digit, face = _exit_on(tables, key, ancestors, level)
+    own_piece = tables.exits[state, digit, face, _PIECE]
+    on_own_piece = tables.exits[state, digit, face, _ORIENTATION]
+    piece, between_pieces = image_of(tables.splits, split, orientation, own_piece)
+    return piece, tables.splits.compose[split, on_own_piece, between_pieces]
+
+
+@helper
+def _enter(
+    tables: _WalkTables, state: Integer, face: Integer, split: Integer,
+    piece: Integer, on_piece: Integer,
+) -> tuple[int, Integer, Integer]:  # fmt: skip
+    """Find the child that has `piece` of `face`, in a parent that is in `state`.
+
+    Return its digit, its face, and the orientation in which that face is met by one that meets the
+    piece in the orientation `on_piece`.
+    """
+    entries = tables.entries
+    orientation = tables.splits.compose[split, on_piece, entries[state, face, piece, _ORIENTATION]]
+    return int(entries[state, face, piece, _DIGIT]), entries[state, face, piece, _FACE], orientation

@@ -6,113 +6,184 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.keys.paths import LEVEL, TOP
-from schemes.support.jit import kernel
+from schemes.keys.paths import LEVEL, TOP, digit_at, per_level
+from schemes.reference.shapes import MOST_VERTICES
+from schemes.support.jit import helper, kernel
 from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support.types import Array, Integer
 from schemes.tables.states import StateTable
+
+#: The root counts as the only child of a rule that changes nothing. That rule's state and the
+#: root's child slot are the last in their tables.
+_LAST = -1
 
 
 class Recipe(NamedTuple):
-    """How the distinct points of a family follow from its parent's corners."""
+    """How the distinct points of a family follow from its parent's corners.
 
-    #: By the parent's state, its first point and the end. The last row makes the root.
+    Each point is a sum of *terms*, and a term is a weight times a corner of the parent.
+    """
+
+    #: As in `StateTable`.
+    bits: int
+    next_states: Array
+    slots: Array
+    #: [the parent's state] the family's first point, and the end of its points.
     points: Array
-    #: By point, where its terms start; and by term, the parent's vertex and its weight.
+    #: [point] its first term. The next entry is the end of its terms.
     starts: Array
+    #: [term] the parent's vertex, and its weight.
     vertices: Array
     weights: Array
-    #: By slot, the family's points that are its corners, and those to give out; -1 pads.
+    #: [child slot] the child's corners, and the points to give out for it. Both count from the
+    #: family's first point, and are padded with -1.
     corners: Array
     results: Array
 
 
+class _Scratch(NamedTuple):
+    """What the kernel remembers of the families on the last element's path."""
+
+    #: [level] the state of the family's parent.
+    states: Array
+    #: [level, point] the family's points in space. A last row of NaN answers the padding -1.
+    families: Array
+    #: [vertex] the corners of the parent whose family is being made.
+    parent: Array
+
+
 def recipe_of(state_table: StateTable, centers: bool) -> Recipe:
     """Make the recipe that gives each element's corners or, with `centers`, their mean."""
-    # The root is the only child of a rule that changes nothing, which comes last.
-    count = state_table.vertex_counts[0]
-    families = [(rule.points, rule.child_points) for rule in state_table.child_slots.rules]
-    families.append((np.eye(count), (tuple(range(count)),)))
-    corners = np.full(
-        (len(state_table.child_slots.shapes), state_table.vertex_counts.max()), -1, np.int16
-    )
-    middles: list[list[int]] = []
-    rows, sizes = [], []
+    child_slots, vertex_counts = state_table.child_slots, state_table.vertex_counts
+    families = [(rule.points, rule.child_points) for rule in child_slots.rules]
+    families.append((np.eye(vertex_counts[0]), (tuple(range(vertex_counts[0])),)))  # the root's
+
+    corners = np.full((len(child_slots.shapes), vertex_counts.max()), -1, np.int16)
+    middles = np.zeros((len(corners), 1), np.int16)
+    rows, sizes, slot = [], [], 0
     for points, children in families:
-        for number, child in enumerate(children):
-            corners[len(middles), : len(child)] = child
-            middles.append([len(points) + number])
+        for position, child in enumerate(children):
+            corners[slot, : len(child)] = child
+            middles[slot] = len(points) + position
+            slot += 1
         means = [points[list(child)].mean(axis=0) for child in children] if centers else []
         rows += [*points, *means]
         sizes.append(len(points) + len(means))
+
     terms = [np.flatnonzero(row) for row in rows]
-    own = [state_table.child_slots.rules.index(rule) for rule in state_table.rules]
-    starts = offsets_of(np.array(sizes))
+    family_by_state = [*map(child_slots.rules.index, state_table.rules), _LAST]
+    firsts = offsets_of(np.array(sizes))
     return Recipe(
-        np.column_stack([starts[:-1], starts[1:]])[[*own, -1]].astype(np.uint32),
-        offsets_of(np.array([len(each) for each in terms])).astype(np.uint32),
-        np.concatenate(terms).astype(np.uint8),
-        np.concatenate([row[row != 0] for row in rows]),
-        corners,
-        np.array(middles, np.int16) if centers else corners,
+        bits=state_table.bits,
+        next_states=state_table.next_states,
+        slots=state_table.slots,
+        points=np.column_stack([firsts[:-1], firsts[1:]])[family_by_state].astype(np.uint32),
+        starts=offsets_of(np.array([len(each) for each in terms])).astype(np.uint32),
+        vertices=np.concatenate(terms).astype(np.uint8),
+        weights=np.concatenate([row[row != 0] for row in rows]),
+        corners=corners,
+        results=middles if centers else corners,
     )
 
 
-@kernel
-def place_points(
-    keys: Array, trees: Array, tree_corners: Array, bits: int, next_states: Array, slots: Array,
-    points: Array, starts: Array, vertices: Array, weights: Array, corners: Array, results: Array,
-    states: Array, parent: Array, families: Array, out: Array,
-) -> None:  # fmt: skip
-    """Follows a `Recipe`. `families[l]` has the points of the last element's family on level l.
+def place_points(keys: Array, tree_corners: Array, trees: Array, recipe: Recipe) -> Array:
+    """Return the (n, points, 3) points in space that `recipe` gives for each element.
 
-    Along the curve most of those serve the next element too, so the cost does not grow with the
-    level. Each family ends with a row of NaN.
+    Element i lies in the tree with `tree_corners[trees[i]]`. All three arrays must be checked.
     """
-    digits = (1 << bits) - 1
+    points = np.empty((len(keys), recipe.results.shape[1], 3))
+    families = np.empty((LEVEL + 1, np.diff(recipe.points).max() + 1, 3))
+    families[:, -1] = np.nan
+    scratch = _Scratch(per_level(), families, np.empty((MOST_VERTICES, 3)))
+    _follow_recipe(keys, tree_corners, trees, recipe, scratch, points)
+    return points
+
+
+@kernel
+def _follow_recipe(
+    keys: Array, tree_corners: Array, trees: Array, recipe: Recipe, scratch: _Scratch, out: Array
+) -> None:
+    """Fill `out` for `place_points`.
+
+    On the levels up to `known`, `scratch` has the families of the element's ancestors. Along the
+    curve most of those serve the next element too, so the cost does not grow with the level.
+    """
+    bits = recipe.bits
     tree, last, known = -1, 0, -1
     for i in range(len(keys)):
         key = keys[i]
         level = key & LEVEL
+
+        # Keep the families whose parents are ancestors of the last element too.
         known = min(known, level) if trees[i] == tree else -1
-        tree = trees[i]
         while known > 1 and (key ^ last) >> (TOP - bits * (known - 1)):
             known -= 1
+        tree, last = trees[i], key
+
         while known < level:
-            state, slot = -1, -1
-            if known > 0:
-                digit = key >> (TOP - bits * known) & digits
-                state, slot = next_states[states[known], digit], slots[states[known], digit]
-            for vertex in range(corners.shape[1] if known >= 0 else tree_corners.shape[1]):
-                for axis in range(3):
-                    if known < 0:
-                        parent[vertex, axis] = tree_corners[tree, vertex, axis]
-                    else:
-                        parent[vertex, axis] = families[known, corners[slot, vertex], axis]
+            if known < 0:
+                _load_tree(tree_corners, tree, scratch)
+                state = _LAST
+            else:
+                state = _load_ancestor(recipe, key, known, scratch)
             known += 1
-            states[known] = state = 0 if known == 1 else state
-            at, first = np.uint64(known), np.uint64(points[state, 0])
-            for point in range(first, np.uint64(points[state, 1])):
-                x = y = z = 0.0
-                for term in range(starts[point], starts[point + np.uint64(1)]):
-                    x += weights[term] * parent[vertices[term], 0]
-                    y += weights[term] * parent[vertices[term], 1]
-                    z += weights[term] * parent[vertices[term], 2]
-                row = point - first
-                families[at, row, 0], families[at, row, 1], families[at, row, 2] = x, y, z
-        slot = slots[states[level], key >> (TOP - bits * level) & digits] if level else -1
-        for number in range(results.shape[1]):
-            result = results[slot, number]
+            _make_family(recipe, state, known, scratch)
+
+        slot = recipe.slots[scratch.states[level], digit_at(key, bits, level)] if level else _LAST
+        for number in range(recipe.results.shape[1]):
+            point = recipe.results[slot, number]
             for axis in range(3):
-                out[i, number, axis] = families[np.uint64(level), result, axis]
-        last = key
+                out[i, number, axis] = scratch.families[np.uint64(level), point, axis]
+
+
+@helper
+def _load_tree(tree_corners: Array, tree: int, scratch: _Scratch) -> None:
+    """Copy the corners of `tree` into `scratch.parent`."""
+    for vertex in range(tree_corners.shape[1]):
+        for axis in range(3):
+            scratch.parent[vertex, axis] = tree_corners[tree, vertex, axis]
+
+
+@helper
+def _load_ancestor(recipe: Recipe, key: int, level: int, scratch: _Scratch) -> int:
+    """Copy the corners of the ancestor on `level` into `scratch.parent`, and return its state."""
+    state, slot = 0, _LAST
+    if level > 0:
+        above, digit = scratch.states[level], digit_at(key, recipe.bits, level)
+        state, slot = recipe.next_states[above, digit], recipe.slots[above, digit]
+    for vertex in range(recipe.corners.shape[1]):
+        for axis in range(3):
+            scratch.parent[vertex, axis] = scratch.families[
+                level, recipe.corners[slot, vertex], axis
+            ]
+    return state
+
+
+@helper
+def _make_family(recipe: Recipe, state: Integer, level: int, scratch: _Scratch) -> None:
+    """Compute the family on `level` from `scratch.parent`, an element that is in `state`."""
+    scratch.states[level] = state
+    parent, families = scratch.parent, scratch.families
+    at, first = np.uint64(level), np.uint64(recipe.points[state, 0])
+    for point in range(first, np.uint64(recipe.points[state, 1])):
+        x = y = z = 0.0
+        for term in range(recipe.starts[point], recipe.starts[point + np.uint64(1)]):
+            weight, vertex = recipe.weights[term], recipe.vertices[term]
+            x += weight * parent[vertex, 0]
+            y += weight * parent[vertex, 1]
+            z += weight * parent[vertex, 2]
+        row = point - first
+        families[at, row, 0], families[at, row, 1], families[at, row, 2] = x, y, z
 
 
 @kernel
 def blend_points(
     weights: Array, tables: Array, corners: Array, rows: Array, counts: Array, out: Array
 ) -> None:
-    """out[i] = weights[tables[i]] @ corners[rows[i]], over `counts[tables[i]]` vertices."""
+    """Set `out[i]` to `weights[tables[i]] @ corners[rows[i]]`.
+
+    Only the first `counts[tables[i]]` vertices are read, since the others may be NaN.
+    """
     for i in range(len(tables)):
         table, row = np.uint64(tables[i]), np.uint64(rows[i])
         for point in range(weights.shape[1]):
