@@ -1,4 +1,7 @@
-"""Turning what users pass into plain values, or into an error that names the argument."""
+"""Turning what users pass into plain values, or into an error that names the argument.
+
+The checks raise a ForestError, and `name` is always what its message calls the argument.
+"""
 
 from __future__ import annotations
 
@@ -17,21 +20,24 @@ Kind = TypeVar("Kind")
 
 
 def expect(value: object, kind: type[Kind], name: str, hint: str = "") -> Kind:
-    """The value, if it is of this class."""
+    """Return `value` if it is an instance of `kind`. Otherwise `hint` ends the error's message."""
     if not isinstance(value, kind):
         raise ForestError(f"{name} must be a {kind.__name__}, not {type(value).__name__}{hint}")
     return value
 
 
 def whole_number(value: object, name: str, least: int = 0) -> int:
-    """An integer of at least `least`."""
+    """Return `value` as an int of at least `least`. True and False are refused."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise ForestError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 
 
 def flag(value: object, name: str) -> bool:
-    """True or False, for which None may stand. A word such as "no" would count as true."""
+    """Return a bool, an integer or None as a bool.
+
+    Anything else is refused, because a word such as "no" would count as true.
+    """
     if not isinstance(value, Integral | np.bool_ | None):
         raise ForestError(f"{name} must be True or False, not {value!r}")
     return bool(value)
@@ -50,40 +56,41 @@ def check_takes_one(function: Callable[..., object], name: str, what: str) -> No
 
 
 def one_of(value: object, choices: Sequence[str], name: str) -> str:
-    """One of a few words."""
+    """Return `value` if it is one of the words in `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ForestError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
 
 
 def numbers(values: ArrayLike, name: str, kinds: str | None = "biuf") -> Array:
-    """An array of booleans, integers or floats, or of other `kinds`; None bars only objects."""
+    """Return `values` as an array whose dtype is of one of NumPy's `kinds`.
+
+    By default those are booleans, integers and floats. None allows everything but objects.
+    """
     try:
         array = np.asarray(values)
     except ValueError:
         raise ForestError(f"{name} must be an array of numbers with rows of one length") from None
     if array.dtype.hasobject or (kinds and array.dtype.kind not in kinds):
         found = repr(values) if array.ndim == 0 else f"{array.dtype} values"
-        raise ForestError(
-            f"{name} must be {'real ' * (array.dtype.kind == 'c')}numbers, not {found}"
-        )
+        wanted = "real numbers" if array.dtype.kind == "c" else "numbers"
+        raise ForestError(f"{name} must be {wanted}, not {found}")
     return array
 
 
 def finite(values: ArrayLike, name: str) -> Array:
-    """An array of numbers with no NaN or infinity."""
+    """Return `values` as an array of numbers with no NaN or infinity."""
     array = numbers(values, name)
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         at = tuple(np.argwhere(~np.isfinite(array))[0]) if array.ndim else ()
         found = "NaN" if np.isnan(array[at]) else "infinite"
-        raise ForestError(
-            f"{name} must be finite, but {f'entry {at[0]}' if at else 'it'} is {found}"
-        )
+        culprit = f"entry {at[0]}" if at else "it"
+        raise ForestError(f"{name} must be finite, but {culprit} is {found}")
     return array
 
 
 def non_negative(value: float, name: str) -> float:
-    """One finite number of at least 0."""
+    """Return `value` as one finite float of at least 0."""
     array = finite(value, name)
     if array.ndim or array < 0:
         raise ForestError(f"{name} must be a number of at least 0, not {value!r}")
@@ -93,7 +100,10 @@ def non_negative(value: float, name: str) -> float:
 def per_cell(
     values: ArrayLike, count: int, name: str, *, flat: bool = True, kinds: str | None = "biuf"
 ) -> Array:
-    """An array with an entry for each cell or, unless `flat`, a row."""
+    """Return `values` as an array with an entry for each of `count` cells.
+
+    Unless `flat`, an entry may be an array itself. `kinds` is as for `numbers`.
+    """
     array = numbers(values, name, kinds)
     if array.shape[:1] != (count,) or (flat and array.ndim > 1):
         found = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
@@ -102,7 +112,7 @@ def per_cell(
 
 
 def coordinates(points: ArrayLike, name: str) -> Array:
-    """(n, 3) floats from rows of one to three coordinates."""
+    """Return rows of one to three coordinates as (n, 3) floats, padded with zeros."""
     array = numbers(points, name)
     if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
         raise ForestError(f"{name} must have shape (n, 3), (n, 2) or (n, 1), not {array.shape}")
@@ -112,7 +122,7 @@ def coordinates(points: ArrayLike, name: str) -> Array:
 
 
 def point_rows(points: ArrayLike, name: str) -> Array:
-    """`coordinates`, where a flat array is one point, or none if it is empty."""
+    """Do as `coordinates`, but take a flat array as one point, or as none if it is empty."""
     array = numbers(points, name)
     if array.ndim == 1:
         array = array[None] if array.size else array.reshape(0, 3)
@@ -120,7 +130,7 @@ def point_rows(points: ArrayLike, name: str) -> Array:
 
 
 def read_only(array: Array) -> Array:
-    """A view that cannot be written to."""
+    """Return a view of `array` that cannot be written to."""
     view = array.view()
     view.flags.writeable = False
     return view

@@ -1,4 +1,7 @@
-"""Refusing work that cannot fit, before the operating system ends the process for trying."""
+"""Refusing work that cannot fit, before the operating system ends the process for trying.
+
+The system's files are read directly, because psutil does not report a container's limit.
+"""
 
 from __future__ import annotations
 
@@ -33,17 +36,20 @@ class OutOfMemoryError(ForestError, MemoryError):
 
 
 def memory_left() -> int:
-    """The bytes that the machine, the container and the process's own limits leave it."""
+    """Return how many more bytes the machine, the container and the process's limits allow."""
     return max(min(_allowances()), 0)
 
 
 def fits(cells: float, bytes_each: int) -> bool:
-    """Whether what is left of memory holds so many cells."""
+    """Say whether the memory that is left holds so many `cells` of `bytes_each` bytes."""
     return cells * bytes_each <= _SMALL or cells * bytes_each <= memory_left()
 
 
 def require_memory(cells: float, bytes_each: int, task: str) -> None:
-    """Raise unless what is left of memory holds so many cells. `task` completes "... needs"."""
+    """Raise an OutOfMemoryError unless the memory that is left holds so many `cells`.
+
+    `task` is the subject of the message, which goes on "... needs 3 GB".
+    """
     if not fits(cells, bytes_each):
         count = f"{cells:,}" if isinstance(cells, int) and cells < 10**15 else f"about {cells:.2g}"
         raise OutOfMemoryError(
@@ -53,7 +59,10 @@ def require_memory(cells: float, bytes_each: int, task: str) -> None:
 
 
 def names_memory_errors(function: Function) -> Function:
-    """Make a function raise a ForestError where an estimate was too low and memory runs out."""
+    """Wrap `function` so that a MemoryError in it becomes an OutOfMemoryError that names it.
+
+    This covers the calls in which an estimate was too low.
+    """
 
     @wraps(function)
     def guarded(*arguments: Any, **keywords: Any) -> Any:
@@ -69,14 +78,15 @@ def names_memory_errors(function: Function) -> Function:
 
 
 class cached_array(cached_property[Result]):
-    """A cached property that is large enough for memory to run out in it."""
+    """A cached property for large arrays, which names itself if memory runs out in it."""
 
     def __init__(self, compute: Callable[[Any], Result]) -> None:
         super().__init__(names_memory_errors(compute))
 
 
 def _allowances() -> Iterator[int]:
-    yield 2**46
+    """Yield how many more bytes each of the limits on this process allows."""
+    yield 2**46  # for a system that tells nothing
     if sys.platform == "win32":
         return
     yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
@@ -90,12 +100,13 @@ def _allowances() -> Iterator[int]:
             limit, usage = (
                 int(Path(folder, name).read_text()) for name in (limit_file, usage_file)
             )
-            cached = (f"{prefix}{age}_file" for age in ("active", "inactive"))  # and can be dropped
+            # Cached files count as used, but the system drops them when memory is needed.
+            cached = (f"{prefix}{age}_file" for age in ("active", "inactive"))
             yield limit - usage + sum(_entry(f"{folder}/memory.stat", name) for name in cached)
 
 
 def _entry(path: str, name: str) -> int:
-    """The number after a name in one of Linux's status files; 0 if there is none."""
+    """Return the number after `name` in one of Linux's status files, or 0 if there is none."""
     try:
         found = re.search(rf"^{name}\s+(\d+)", Path(path).read_text(), re.MULTILINE)
     except OSError:
