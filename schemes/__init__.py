@@ -1,5 +1,7 @@
 """Everything that depends on a cell's shape, as plugins of batch `element_*` functions."""
 
+from schemes.box_scheme import MortonScheme
+from schemes.elementwise import ElementwiseScheme
 from schemes.hookspecs import hookimpl
 from schemes.reference.orientation import permutations
 from schemes.reference.shapes import SHAPES
@@ -17,9 +19,11 @@ from schemes.verification import Verification, verify
 __all__ = [
     "SHAPES",
     "Curve",
+    "ElementwiseScheme",
     "FaceElements",
     "ForestError",
     "ForestWarning",
+    "MortonScheme",
     "Neighbors",
     "RefinementRule",
     "RuleScheme",

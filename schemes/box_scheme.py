@@ -10,6 +10,7 @@ from schemes.keys.paths import TOP
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule
 from schemes.support.batches import Neighbors
+from schemes.support.errors import SchemeError
 from schemes.support.types import Array
 
 
@@ -17,10 +18,35 @@ class MortonScheme(RuleScheme):
     """The scheme of a box that is halved along each axis, with its children in z-order.
 
     A key's bits interleave the element's coordinates, so neighbours and centres need no tables.
+    The built-in `line`, `quad` and `hex` are of this class, and it may be subclassed.
+
+    Parameters
+    ----------
+    name : str
+        The name under which the scheme is registered and stored in checkpoints.
+    rule : RefinementRule
+        `box_rule(shape)`, for a line, a quadrilateral or a hexahedron.
+
+    Raises
+    ------
+    SchemeError
+        If the rule is another one.
+
+    Examples
+    --------
+    >>> import schemes
+    >>> boxes = MortonScheme("my-quad", schemes.box_rule("quad"))
+    >>> boxes.element_level(boxes.element_children([0])).tolist()
+    [1, 1, 1, 1]
     """
 
     def __init__(self, name: str, rule: RefinementRule) -> None:
         super().__init__(name, rule)
+        if self.shape not in ("line", "quad", "hex") or not _halves_in_z_order(rule):
+            raise SchemeError(
+                f"scheme {name!r} is a MortonScheme, so its rule must be box_rule(shape): "
+                "for any other, use RuleScheme"
+            )
         #: The mask of a key's bits that hold the x coordinate: the lowest of each child id.
         self._x_bits = sum(1 << (TOP - self._bits * up) for up in range(1, self.max_level + 1))
 
@@ -35,3 +61,10 @@ class MortonScheme(RuleScheme):
         centers, box = np.empty((len(keys), 3)), np.array(self.rule.cell.box)
         interpolate_centers(keys, trees, tree_corners, box, self._bits, self.max_level, centers)
         return centers
+
+
+def _halves_in_z_order(rule: RefinementRule) -> bool:
+    """Say whether child i of a box is the box halved towards its vertex i."""
+    coords = rule.cell.coords
+    children = [(rule.points @ coords)[list(points)].tolist() for points in rule.child_points]
+    return children == ((coords[:, None] + coords) / 2).tolist()

@@ -20,6 +20,9 @@ from schemes.scheme import Scheme
 from schemes.support.errors import ForestWarning, SchemeError
 from schemes.support.values import pickle_by_name
 
+#: The kernels keep an entry for each level.
+_DEEPEST = 31
+
 
 class Registry:
     """The schemes of the plugins that have been added."""
@@ -91,6 +94,8 @@ def check_complete(scheme: object) -> None:
             raise SchemeError(f"scheme {label!r} lacks the attribute {attribute}")
     if not scheme.name.strip():
         raise SchemeError("a scheme's name must not be empty")
+    if not 1 <= scheme.max_level <= _DEEPEST:
+        raise SchemeError(f"scheme {label!r} must have a max_level from 1 to {_DEEPEST}")
     shape_named(scheme.shape)
 
 
@@ -100,7 +105,7 @@ _shared: Registry | None = None
 
 
 def registry() -> Registry:
-    """The registry that `get`, `names` and `register` share."""
+    """Return the registry that `get`, `names` and `register` share, and make it on first use."""
     global _shared
     with _lock:
         if _shared is None:
@@ -116,8 +121,20 @@ def registry() -> Registry:
 
 
 def register(scheme: AnyScheme) -> None:
-    """Make a scheme available by its name. Raises if it is incomplete or the name is taken.
+    """Make a scheme available by its name.
 
+    Parameters
+    ----------
+    scheme : Scheme or TransitionScheme
+        The scheme. `new` also takes one that is not registered.
+
+    Raises
+    ------
+    SchemeError
+        If the scheme is incomplete, or its name is taken.
+
+    Examples
+    --------
     >>> register(RuleScheme("quad-nine", box_rule("quad", 3)))  # doctest: +SKIP
     """
     with _lock:
@@ -125,8 +142,25 @@ def register(scheme: AnyScheme) -> None:
 
 
 def get(name: str) -> AnyScheme:
-    """The scheme called `name`.
+    """Look a scheme up by its name.
 
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    Scheme or TransitionScheme
+        The scheme.
+
+    Raises
+    ------
+    SchemeError
+        If there is none of that name.
+
+    Examples
+    --------
     >>> get("hex").max_level
     19
     """
@@ -139,8 +173,15 @@ def get(name: str) -> AnyScheme:
 
 
 def names() -> list[str]:
-    """The names of all schemes, sorted.
+    """List the names of all schemes: built in, installed and registered.
 
+    Returns
+    -------
+    list of str
+        The names, sorted.
+
+    Examples
+    --------
     >>> "tet" in names()
     True
     """

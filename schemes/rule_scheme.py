@@ -67,6 +67,8 @@ class RuleScheme(Scheme):
     9
     """
 
+    _reads_curve = False  # here None means the order of the rule
+
     def __init__(
         self,
         name: str,

@@ -9,23 +9,39 @@ import numpy as np
 
 from schemes.elements import ElementScheme
 from schemes.support.errors import SchemeError
-from schemes.transition.conforming import ConformingScheme
 from schemes.transition.scheme import TransitionScheme
 
 
 class Scheme(ElementScheme):
     """The elements of one kind of tree.
 
-    An element is a non-negative int64 key and the root is 0. Keys sort along the curve, an
-    ancestor just before its descendants. Every `element_*` function takes and returns whole
-    arrays, one row for each element unless it says otherwise.
+    An element is a non-negative int64 key, and the root is 0. Keys sort along the curve, with an
+    ancestor just before its descendants. Every `element_*` function takes and returns whole arrays.
 
-    `RuleScheme` derives everything from a table. A scheme written from scratch sets the three
-    attributes and writes the six abstract functions; the rest follows from those.
+    `RuleScheme` derives everything from a rule. A scheme that is written from scratch sets `name`,
+    `shape` and `max_level`, and writes the six abstract functions. Its rules and its curve are read
+    off those, and all else is derived. Any other function may be overridden for speed, but must
+    give the same results: that is tried when the scheme is first used.
     """
 
     def transition_scheme(self, conforming: bool = False) -> TransitionScheme:
-        """The scheme of the subelements that resolve hanging faces, or all hanging nodes."""
+        """Give the built-in transition scheme for this scheme's leaves.
+
+        Parameters
+        ----------
+        conforming : bool
+            Whether it resolves all hanging nodes, and not only hanging faces.
+
+        Returns
+        -------
+        TransitionScheme
+            The one that a forest uses unless another is passed to `new`.
+
+        Raises
+        ------
+        SchemeError
+            If `conforming`, and the faces of a solid are not split in four.
+        """
         if not isinstance(conforming, Integral | np.bool_ | None):
             raise SchemeError(f"conforming must be True or False, not {conforming!r}")
         return self._conforming_transition if conforming else self._face_transition
@@ -36,4 +52,4 @@ class Scheme(ElementScheme):
 
     @cached_property
     def _conforming_transition(self) -> TransitionScheme:
-        return ConformingScheme(f"{self.name}-conforming", self)
+        return TransitionScheme(f"{self.name}-conforming", self, conforming=True)

@@ -14,7 +14,7 @@ from forest import criteria, multiresolution
 
 PINNED = Path(__file__).with_name("public.txt")
 MODULES = forest, criteria, multiresolution, schemes
-BUILT_BY_USERS = "CoarseMesh", "CellMap", "RefinementRule", "RuleScheme", "Curve"
+BUILT_BY_USERS = "CoarseMesh", "CellMap", "RefinementRule", "RuleScheme", "Curve", "MortonScheme"
 
 
 def signature(function):

@@ -8,9 +8,9 @@ import numpy as np
 
 from forest.core.balance import balance
 from forest.core.forest import Forest, as_forest
+from forest.core.hanging import cut_leaves
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import completed
-from forest.core.transition import cut_leaves
 from forest.parallel import collective
 from schemes.support.errors import ForestError
 from schemes.support.types import Array

@@ -13,11 +13,24 @@ from forest.support.hashing import scrambled
 
 @collective()
 def checksum(grid: Forest) -> str:
-    """Sixteen hexadecimal digits that tell forests with different cells apart.
+    """Compute a digest that tells forests with different cells apart. Collective.
 
-    It covers how the trees meet, the schemes, the leaves and their transition types. It ignores
-    the partition, and the coordinates, whose last digits differ between machines. Collective.
+    It covers how the trees meet, the schemes, the leaves, their transition types and the patterns
+    of those. It ignores the partition, and the coordinates, whose last digits differ between
+    machines.
 
+    Parameters
+    ----------
+    grid : Forest
+        Any forest.
+
+    Returns
+    -------
+    str
+        Sixteen hexadecimal digits.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.new(forest.brick(2))
     >>> forest.checksum(forest.adapt(grid, [1, 1])) == forest.checksum(forest.new(grid.coarse, 1))
@@ -34,6 +47,8 @@ def checksum(grid: Forest) -> str:
     digest.update(
         repr((names, grid.transition_mode, sum(grid._ranks.gather(int(total))) % 2**64)).encode()
     )
+    if any(patterns := grid._layout.pattern_digests):
+        digest.update(repr(patterns).encode())
     for table in grid.coarse._connection[:3]:
         digest.update(table.astype("<i4").tobytes())
     return digest.hexdigest()

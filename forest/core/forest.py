@@ -70,7 +70,7 @@ class Forest(Cells):
         return int(self._rank_offsets[self._ranks.rank + 1]) - self.first_index
 
     def __repr__(self) -> str:
-        names = ", ".join(scheme.name for scheme in self.schemes.values())
+        names = ", ".join(self._layout.names)
         state = f", transitioned ({self.transition_mode})" if self.transition_mode else ""
         trees = f"{len(self.coarse):,} {'trees' if len(self.coarse) > 1 else 'tree'}"
         if self._ranks.size > 1:

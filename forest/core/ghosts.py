@@ -141,7 +141,7 @@ class Ghosts(Cells):
         if types is not None:
             others = np.zeros(len(fillers.leaves), types.dtype)
             others[at] = self._leaf_types
-            types = fillers.around(types, others)
+            types = fillers.merged(types, others)
         whole = Forest(self._layout, ALONE, fillers.whole(self._own_leaves), None, types)
         indices, start = np.full(len(whole), -1), whole._first_cells[fillers.start]
         indices[start : start + self._local_count] = np.arange(self._local_count)

@@ -84,8 +84,9 @@ def new(
 
 
 def _digest(layout: Layout) -> int:
-    """Return a checksum of the schemes' names, the points and the trees, for ranks to compare."""
-    digest = zlib.crc32(repr([group.scheme.name for group in layout.groups]).encode())
+    """Return a checksum of the schemes, the points and the trees, for ranks to compare."""
+    patterns = [each._digest for choice in layout.choices for each in choice.transitions]
+    digest = zlib.crc32(repr([layout.names, patterns]).encode())
     for array in layout.coarse.points, *(block.vertices for block in layout.coarse._blocks):
         digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
     return digest

@@ -1,21 +1,17 @@
-"""Resolving hanging faces and edges: those that a leaf shares with an inner cell."""
+"""Cutting the leaves that have hanging faces or edges into positive subelements."""
 
 from __future__ import annotations
 
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.balance import balance
 from forest.core.cells import inversions
 from forest.core.forest import Forest, as_forest
-from forest.core.ghosts import ghosts
+from forest.core.hanging import CutLeaves, cut_leaves
 from forest.core.keyed.element_arrays import SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
-from forest.core.linked.face_adjacency import face_adjacency
-from forest.core.linked.hanging_entities import hanging_edges
 from forest.parallel import collective
 from forest.support.arguments import flag
 from schemes.support.errors import ForestError, ForestWarning
@@ -24,15 +20,34 @@ from schemes.support.types import Array
 
 @collective("conforming")
 def transition(grid: Forest, *, conforming: bool = False) -> Forest:
-    """Balance as far as needed, and cut the leaves with hanging nodes into subelements.
+    """Balance a forest, and cut the leaves with hanging nodes into subelements. Collective.
 
-    By default hanging faces are resolved: each is split as the finer side splits it, and all faces
-    are joined to the leaf's centre. A leaf whose faces all hang is replaced by its children. With
-    `conforming`, no node hangs on an edge either. Doing it twice changes nothing. Collective.
+    Each hanging face is split as the finer side splits it, and all faces are joined to the leaf's
+    centre. A leaf whose faces all hang is refined. A transition scheme that was passed to `new` has
+    its own patterns in place of those. Leaves that are too thin, twisted or curved to have positive
+    cells are refined, with a warning.
 
-    Leaves too thin, twisted or curved to have positive cells are refined, with a warning. A tree
-    that refining cannot mend is named in a warning or, with `conforming`, in an error.
+    Parameters
+    ----------
+    grid : Forest
+        Any forest.
+    conforming : bool
+        Whether no node may hang on an edge either. That is implied if the only transition scheme
+        that was passed to `new` for some shape is conforming.
 
+    Returns
+    -------
+    Forest
+        The transitioned forest; `grid` itself if that is transitioned in this mode already.
+
+    Raises
+    ------
+    ForestError
+        If the mode is conforming, and a tree is so tangled that refining cannot make its cells
+        positive. The other mode names that tree in a warning.
+
+    Examples
+    --------
     >>> import forest
     >>> grid = forest.adapt(forest.new(forest.brick((2, 1, 1))), [1, 0])
     >>> forest.transition(grid).transition_types.tolist()
@@ -40,10 +55,12 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     >>> forest.transition(grid, conforming=True).shapes[8:].tolist().count("tet")
     4
     """
-    mode = "conforming" if flag(conforming, "conforming") else "faces"
-    if as_forest(grid).transition_mode == mode:
+    mode = _mode(as_forest(grid)._layout, flag(conforming, "conforming"))
+    if grid.transition_mode == mode:
         return grid
     layout, ranks = grid._layout.in_mode(mode), grid._ranks
+    if mode == "conforming":
+        _warn_of_dropped_schemes(layout)
     cut = cut_leaves(grid, layout)
     if layout.coarse._is_affine and all(rule.affine for rule in layout.rules):
         return Forest(layout, ranks, cut.leaves, cut.balanced, cut.types)
@@ -56,29 +73,21 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
     return Forest(layout, ranks, cut.leaves, cut.balanced, cut.types)
 
 
-class CutLeaves(NamedTuple):
-    """This rank's balanced leaves, and the transition types that their neighbours call for."""
-
-    leaves: SortedElements
-    types: Array
-    balanced: str | None
+def _mode(layout: Layout, conforming: bool) -> str:
+    """Return the mode that is asked for, or that the only transition scheme of a shape has."""
+    modes = [[named.conforming for named in choice.transitions] for choice in layout.choices]
+    return "conforming" if conforming or [True] in modes else "faces"
 
 
-def cut_leaves(grid: Forest, layout: Layout) -> CutLeaves:
-    """Balance `grid`, and find its types in the mode of `layout` by topology alone. Collective."""
-    conforming = layout.mode == "conforming"
-    across = "edge" if conforming else "face"
-    grid = balance(grid, across)
-    around = ghosts(grid, across)._fillers if grid._ranks.size > 1 else None
-    linked, leaves = grid._linked(around), grid._leaves
-    by_edges = conforming and layout.coarse.dim == 3
-    hanging = (hanging_edges(linked) if by_edges else face_adjacency(linked)[0].hanging)[linked.own]
-    del linked
-    if conforming:
-        return CutLeaves(leaves, hanging.astype(np.uint16, copy=False), grid.balanced)
-    leaves, types = _face_types(layout, leaves, hanging)
-    balanced = "face" if grid._ranks.any(leaves is not grid._leaves) else grid.balanced
-    return CutLeaves(leaves, types, balanced)
+def _warn_of_dropped_schemes(layout: Layout) -> None:
+    for dropped in filter(None, (choice.dropped_by_conforming() for choice in layout.choices)):
+        warnings.warn(
+            f"the transition scheme {dropped.name!r} is for hanging faces, so the built-in "
+            "conforming patterns take its place; to have others, make a TransitionScheme with "
+            "conforming=True",
+            ForestWarning,
+            stacklevel=5,
+        )
 
 
 class _Mender:
@@ -138,40 +147,10 @@ class _Mender:
 
 
 def _describe_tangled(trees: list[int]) -> str:
+    """Word the complaint about these sorted `trees`."""
     others = ", ".join(map(str, trees[1:6])) + f" and {len(trees) - 6:,} more" * (len(trees) > 6)
     return (
         f"tree {trees[0]} is so distorted that some more levels would not make its cells "
         "positive. It is tangled, has a flat corner, or is far thinner than its faces bulge: "
         "mend the coarse mesh there" + f". The same holds for tree {others}" * bool(others)
     )
-
-
-def _face_types(
-    layout: Layout, leaves: SortedElements, types: Array
-) -> tuple[SortedElements, Array]:
-    """Turn masks into types, in place, and refine the leaves whose faces all hang."""
-    found = [np.empty(0, np.int64)]
-    for group, at in layout.stretches(leaves):
-        if len(group.scheme.rules) == 1:  # then the root's answers hold for all
-            masks = np.arange(1 << len(group.scheme.rules[0].splits))
-            table = group.transition.element_transition_type(0 * masks, masks)
-            is_regular = group.transition.element_is_regular(0 * masks, table)
-            found.append(
-                at.start
-                + np.flatnonzero(
-                    np.isin(types[at], masks[is_regular].astype(np.uint8), kind="sort")
-                )
-            )
-            types[at] = table.take(types[at])
-            continue
-        cut = at.start + np.flatnonzero(types[at] != 0)
-        keys = leaves.keys.take(cut)
-        types[cut] = own = group.transition.element_transition_type(keys, types.take(cut))
-        found.append(cut[group.transition.element_is_regular(keys, own)])
-    regular = np.concatenate(found)
-    if not len(regular):
-        return leaves, types
-    # All their neighbours are refined already, so this makes no other face hang.
-    types[regular] = 0
-    gained = layout.ask("element_num_children", leaves[regular]) - 1
-    return refine(layout, leaves, regular), np.insert(types, np.repeat(regular, gained), 0)

@@ -38,9 +38,7 @@ class CellHierarchy:
 
     def __repr__(self) -> str:
         antes = sum(map(len, self.antes))
-        return (
-            f"<{len(self)} levels of {len(self._grid._leaves):,} leaves and {antes:,} ante cells>"
-        )
+        return f"<{len(self)} levels of {len(self._grid._leaves):,} leaves and {antes:,} antes>"
 
     @cached_array
     def leaf_map(self) -> CellMap:

@@ -6,5 +6,6 @@ from schemes.hookspecs import AnyScheme, hookimpl
 
 @hookimpl
 def forest_schemes() -> list[AnyScheme]:
+    """Return the schemes of all shapes."""
     shapes = line, tri, quad, tet, hex, prism, pyramid
     return [scheme for shape in shapes for scheme in shape.SCHEMES]

@@ -1,16 +1,17 @@
-"""Hexahedra, and their transition cells of pyramids.
+"""Hexahedra, and the transition cells of pyramids that the transition thesis describes.
 
 Vertex and child i lie at (i & 1, i >> 1 & 1, i >> 2), and the faces are -x, +x, -y, +y, -z, +z.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
+from itertools import combinations
 
 from schemes.box_scheme import MortonScheme
 from schemes.hookspecs import AnyScheme
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.boxes import box_curve, box_rule, peano_curve
+from schemes.transition.own_patterns import WrittenCells
 from schemes.transition.scheme import TransitionScheme
 
 RULE = box_rule("hex")
@@ -20,36 +21,43 @@ HILBERT = box_curve(
         5: "-x-y+z", 7: "-z+y-x", 6: "-z+y-x", 4: "+y-z-x",
     }
 )  # fmt: skip
+HEX = MortonScheme("hex", RULE)
+
+CENTRE = tuple(range(8))
 
 
-class HexTransition(TransitionScheme):
-    """Pyramids on each face, with their apex at the centre: one, or four if the face hangs.
+def pyramids(hanging: tuple[int, ...]) -> WrittenCells:
+    """Return the transition cell of a hexahedron with these `hanging` faces.
 
-    A split pyramid's id type has the bits x = 4, y = 2 and z = 1 set for those axes of its face
-    along which it stands on the far half.
+    Face after face, a pyramid stands on the face with its apex at the centre. A hanging face has
+    four instead, one on each quarter, in the order of the face's vertices.
     """
-
-    def _id_type(self, face: int, piece: int) -> int:
-        first, second = (axis for axis in range(3) if axis != face // 2)
-        return (piece & 1) * (4 >> first) + (piece >> 1) * (4 >> second)
-
-
-class HexScheme(RuleScheme):
-    """Hexahedra cut in eight, along any curve, with those transition cells."""
-
-    @cached_property
-    def _face_transition(self) -> TransitionScheme:
-        return HexTransition(f"{self.name}-transition", self)
+    cells = []
+    for face, vertices in enumerate(RULE.cell.faces):
+        if face in hanging:
+            # The quarter at a corner reaches halfway from there to each of the face's vertices.
+            bases = [[(corner, vertex) for vertex in vertices] for corner in vertices]
+        else:
+            bases = [[(vertex, vertex) for vertex in vertices]]
+        cells += [[*base, CENTRE] for base in bases]
+    return cells
 
 
-class MortonHexScheme(MortonScheme, HexScheme):
-    """The same in z-order."""
+# With one to five hanging faces there are 62 transition cells. With six, the leaf is refined.
+TRANSITION = TransitionScheme(
+    "hex-transition",
+    HEX,
+    patterns={
+        hanging: pyramids(hanging) if count < 6 else "refine"
+        for count in range(1, 7)
+        for hanging in combinations(range(6), count)
+    },
+)
+HEX._face_transition = TRANSITION
 
-
-_MORTON = MortonHexScheme("hex", RULE)
 SCHEMES: list[AnyScheme] = [
-    _MORTON,
-    _MORTON.transition_scheme(),
-    HexScheme("hex-hilbert", RULE, curve=HILBERT),
+    HEX,
+    TRANSITION,
+    RuleScheme("hex-hilbert", RULE, curve=HILBERT),
     RuleScheme("hex-peano", box_rule("hex", 3), curve=peano_curve(3)),
 ]

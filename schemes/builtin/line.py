@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from schemes.box_scheme import MortonScheme
+from schemes.hookspecs import AnyScheme
 from schemes.rules.boxes import box_rule
 
 RULE = box_rule("line")
-SCHEMES = [MortonScheme("line", RULE)]
+LINE = MortonScheme("line", RULE)
+SCHEMES: list[AnyScheme] = [LINE, LINE.transition_scheme()]

@@ -6,6 +6,7 @@ Vertices 3 to 5 lie over 0 to 2. Faces 0 to 2 stand on the triangle's, 3 is the 
 from __future__ import annotations
 
 from schemes.builtin import tri
+from schemes.hookspecs import AnyScheme
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule
 
@@ -21,4 +22,5 @@ RULE = RefinementRule(
     ],
 )
 
-SCHEMES = [RuleScheme("prism", RULE)]
+PRISM = RuleScheme("prism", RULE)
+SCHEMES: list[AnyScheme] = [PRISM, PRISM.transition_scheme()]

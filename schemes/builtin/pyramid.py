@@ -6,6 +6,7 @@ Vertices 0 to 3 are the base, in z-order. Faces 0 to 3 stand on its edges, and 4
 from __future__ import annotations
 
 from schemes.builtin import tet
+from schemes.hookspecs import AnyScheme
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule
 
@@ -29,4 +30,5 @@ RULE = RefinementRule(
     ],
 )
 
-SCHEMES = [RuleScheme("pyramid", RULE, child_rules=[tet.RULE])]
+PYRAMID = RuleScheme("pyramid", RULE, child_rules=[tet.RULE])
+SCHEMES: list[AnyScheme] = [PYRAMID, PYRAMID.transition_scheme()]

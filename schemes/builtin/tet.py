@@ -6,6 +6,7 @@ mirrored, and all descendants fall into three congruence classes.
 
 from __future__ import annotations
 
+from schemes.hookspecs import AnyScheme
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule
 
@@ -23,4 +24,5 @@ RULE = RefinementRule(
     ],
 )
 
-SCHEMES = [RuleScheme("tet", RULE)]
+TET = RuleScheme("tet", RULE)
+SCHEMES: list[AnyScheme] = [TET, TET.transition_scheme()]

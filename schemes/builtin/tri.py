@@ -11,9 +11,11 @@ r"""Triangles, cut in four at their edges' midpoints. Face f lies opposite verte
 
 from __future__ import annotations
 
+from schemes.hookspecs import AnyScheme
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule
+from schemes.transition.scheme import TransitionScheme
 
 RULE = RefinementRule(
     "tri",
@@ -28,4 +30,18 @@ RULE = RefinementRule(
 #: Ends at vertex 2, and starts at vertex 0 in state 0 and at vertex 1 in state 1.
 SIERPINSKI = Curve(order=[[1, 0, 2, 3], [2, 0, 1, 3]], next_states=[[0, 1, 0, 1], [1, 0, 1, 0]])
 
-SCHEMES = [RuleScheme("tri", RULE), RuleScheme("tri-sierpinski", RULE, curve=SIERPINSKI)]
+TRI = RuleScheme("tri", RULE)
+
+#: One hanging face is closed by halving the triangle (green). With two, it is refined (red).
+RED_GREEN = TransitionScheme(
+    "tri-red-green",
+    TRI,
+    patterns={(0,): [[(0,), (1,), (1, 2)], [(0,), (1, 2), (2,)]], (0, 1): "refine"},
+)
+
+SCHEMES: list[AnyScheme] = [
+    TRI,
+    TRI.transition_scheme(),
+    RED_GREEN,
+    RuleScheme("tri-sierpinski", RULE, curve=SIERPINSKI),
+]

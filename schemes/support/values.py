@@ -38,6 +38,18 @@ def _read_only_arrays(value: object) -> list[Any]:
 _BY_NAME: dict[int, tuple[Callable[[str], Any], tuple[str]]] = {}
 
 
+class Wrapper:
+    """Stands in an object's dictionary for its function `name`, and is left out of its copies."""
+
+    def __init__(self, owner: Any, name: str) -> None:
+        self.owner, self.name, self.function = owner, name, getattr(owner, name)
+        self.__doc__ = self.function.__doc__
+        #: Whether the function was in that dictionary too, and not in the object's class.
+        self.was_own = name in vars(owner)
+        #: Whether the function has passed the comparison that comes before its first use.
+        self.is_admitted = False
+
+
 class NamedValue(Value):
     """A value that is pickled as its name if it is built in, and so comes back as itself."""
 
@@ -45,6 +57,13 @@ class NamedValue(Value):
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         return _BY_NAME.get(id(self)) or super().__reduce_ex__(max(int(protocol), 2))
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[Any]]:
+        kept, read_only = super().__getstate__()
+        for name in [name for name, value in kept.items() if isinstance(value, Wrapper)]:
+            if (wrapper := kept.pop(name)).was_own:
+                kept[name] = wrapper.function
+        return kept, read_only
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

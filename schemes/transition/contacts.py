@@ -13,7 +13,7 @@ from schemes.rules.rule import RefinementRule
 from schemes.support.runs import expand_counts
 from schemes.support.types import Array
 from schemes.transition.face_cuts import pieces_of
-from schemes.transition.patterns import Patterns, leaf_points
+from schemes.transition.patterns import Patterns
 
 #: [corners, a, b] composes two orientations, and [corners, a] inverts one.
 COMPOSE = np.array([compositions(max(corners, 1)) for corners in range(5)])
@@ -35,8 +35,8 @@ class Contacts:
         self.sibling_pieces: list[Piece] = []
         shape = len(patterns.parts), MOST_FACES
         self.outer, self.children = np.full((*shape, 3), -1), np.full((*shape, 2), -1)
-        # Inner faces with the same points share a label; `_lying` is how each meets its label.
-        self._labels, self._lying = np.full(shape, -1), np.zeros(shape, np.int64)
+        # Inner faces with the same points share a label. `_orientations` says how each meets it.
+        self._labels, self._orientations = np.full(shape, -1), np.zeros(shape, np.int64)
         self.corners = np.zeros(shape, np.int64)
         labels: dict[tuple[RefinementRule, frozenset[int]], int] = {}
         self._listings: list[tuple[RefinementRule, tuple[int, ...]]] = []
@@ -52,18 +52,22 @@ class Contacts:
                     continue
                 label = self._labels[at] = labels.setdefault((rule, frozenset(points)), len(labels))
                 self._listings += [(rule, points)] * (label == len(self._listings))
-                self._lying[at] = orientation_between(points, self._listings[label][1])
+                self._orientations[at] = orientation_between(points, self._listings[label][1])
 
     @cached_property
     def at_face(self) -> Array:
-        """[pattern, leaf's face] lists (piece, id, face, orientation, corners), padded with -1."""
+        """The subelements on each face of a leaf, by [pattern, face, entry] and padded with -1.
+
+        An entry is (piece, subelement id, its face, how that meets the piece, its number of
+        corners).
+        """
         patterns, ids, parts, faces = self._members(self.outer[:, :, 0] >= 0)
-        leaf_faces, pieces, lying = self.outer[parts, faces].T
+        leaf_faces, pieces, orientations = self.outer[parts, faces].T
         groups = patterns * MOST_FACES + leaf_faces
         order = np.lexsort((pieces, groups))
         counts = np.bincount(groups, minlength=len(self._patterns.sizes) * MOST_FACES)
         table = np.full((len(counts), counts.max(), 5), -1, np.int16)
-        rows = np.column_stack([pieces, ids, faces, lying, self.corners[parts, faces]])
+        rows = np.column_stack([pieces, ids, faces, orientations, self.corners[parts, faces]])
         table[expand_counts(counts)] = rows[order]
         return table.reshape(-1, MOST_FACES, *table.shape[1:])
 
@@ -79,9 +83,9 @@ class Contacts:
         order = np.argsort(codes, kind="stable")
         twins = np.flatnonzero(np.diff(codes[order]) == 0)
         first, second = order[twins], order[twins + 1]
-        lying = self._lying[parts, faces]
-        back = INVERSE[corners[second], lying[second]]
-        turns = COMPOSE[corners[first], lying[first], back]
+        orientations = self._orientations[parts, faces]
+        back = INVERSE[corners[second], orientations[second]]
+        turns = COMPOSE[corners[first], orientations[first], back]
         pairs = np.column_stack([first, second, turns, np.zeros_like(turns)])
 
         alone = np.ones(len(codes), bool)
@@ -104,7 +108,10 @@ class Contacts:
 
     @cached_property
     def siblings(self) -> tuple[Array, Array]:
-        """Rows of (id, face), and where those start that meet each [member * MOST_FACES + face]."""
+        """Rows of (id, face) for the sibling neighbours, and where each face's rows start.
+
+        The second array is indexed by a subelement's index in `members` * MOST_FACES + its face.
+        """
         table, starts = self.inner
         firsts = np.repeat(self._patterns.starts[:-1], np.diff(starts))
         both = np.vstack([table[:, :4], table[:, [2, 3, 0, 1]]])
@@ -114,29 +121,33 @@ class Contacts:
         return both[order, 2:], np.searchsorted(askers[order], every)
 
     def _members(self, wanted: Array) -> tuple[Array, Array, Array, Array]:
-        """The pattern, id, part and face wherever a pattern has a [part, face] that is wanted."""
+        """Return the pattern, id, part and face wherever a pattern has a `wanted` [part, face]."""
         patterns, ids = expand_counts(self._patterns.sizes)
         members, faces = np.nonzero(wanted[self._patterns.members])
         return patterns[members], ids[members], self._patterns.members[members], faces
 
     def _holders(self, labels: list[int]) -> dict[int, list[int]]:
-        """For each of these labels, the others among them on which it lies."""
+        """Map each of these `labels` of inner faces to those among them on which it lies."""
         return {
             small: [
                 large
                 for large in labels
                 if large != small
                 and self._listings[large][0] == self._listings[small][0]
-                and _within(*self._listings[small], self._listings[large][1])
+                and piece_within(
+                    self._patterns.points[self._listings[small][0]],
+                    self._listings[small][1],
+                    self._listings[large][1],
+                )
             ]
             for small in labels
         }
 
     def _piece(self, part: int, face: int, other: int, other_face: int) -> tuple[int, int]:
-        """How a face meets its piece of a sibling's larger face, and that piece's number."""
+        """Return how a part's face meets its piece of a sibling's larger face, and its number."""
         (rule, small), (_, large) = (self._patterns.parts[p] for p in (part, other))
-        own = _within(
-            rule,
+        own = piece_within(
+            self._patterns.points[rule],
             tuple(small.points[vertex] for vertex in small.shape.faces[face]),
             tuple(large.points[vertex] for vertex in large.shape.faces[other_face]),
         )
@@ -148,7 +159,11 @@ class Contacts:
 def _outer_faces(
     rule: RefinementRule,
 ) -> dict[frozenset[int], tuple[int, int, tuple[int, ...], tuple[int, int]]]:
-    """By its points: a piece's face, number and listing, and the child's face that it is."""
+    """Map the points of each possible outer face to what is known of it.
+
+    That is the leaf's face, the piece's number, its points in the piece's order, and the position
+    and face of the child that has this very face, or -1 twice.
+    """
     weights = whole_weights(rule.points)
     children = {
         frozenset(rule.face_points(*at)): tuple(at) for at in np.argwhere(rule.parent_face >= 0)
@@ -163,11 +178,13 @@ def _outer_faces(
     return found
 
 
-def _within(rule: RefinementRule, small: tuple[int, ...], large: tuple[int, ...]) -> Piece:
-    """One simplex as weights of another's vertices; empty unless it lies on it."""
+def piece_within(points: Array, small: tuple[int, ...], large: tuple[int, ...]) -> Piece:
+    """Return the simplex `small` as weights of the vertices of `large`; () unless it lies on it.
+
+    Both are given as rows of `points`, and must have a vertex in common.
+    """
     if len(small) != len(large) or len(set(small) & set(large)) == 0:
         return ()
-    points = leaf_points(rule)
     shares = points[list(small)] @ np.linalg.pinv(points[list(large)])
     on_it = shares.min() > -1e-9 and np.allclose(shares @ points[list(large)], points[list(small)])
     return tuple(map(tuple, whole_weights(shares).tolist())) if on_it else ()

@@ -1,14 +1,14 @@
-"""Patterns for hanging edges, derived from the shape.
+"""The built-in patterns for hanging edges, derived from the shape.
 
-The face rule cuts each face, and the cone joins the pieces to the centre. Cells A and B, bisected
-simplices and the regular children replace the cone wherever they have the same outer faces. Any
-other candidate replaces it if it is better shaped, or as good with fewer cells.
+Each face is cut as `face_cuts` says, and the cone joins the pieces to the centre. Cells A and B,
+bisected simplices and the regular children replace the cone wherever their outer faces are its own.
+Any other candidate replaces it if it is better shaped, or as good with fewer cells.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -18,15 +18,36 @@ from schemes.rules.face_split import WHOLE, Piece, whole_weights
 from schemes.rules.rule import RefinementRule
 from schemes.rules.tiling import signed_volumes
 from schemes.transition.face_cuts import face_cuts_by_hanging, pieces_of
-from schemes.transition.face_patterns import Points, part_of, regular, whole_and_split
-from schemes.transition.patterns import FALLBACK, Part, Pattern, leaf_points, vertex_points
+from schemes.transition.face_patterns import whole_and_split
+from schemes.transition.patterns import (
+    FALLBACK,
+    Part,
+    Pattern,
+    Points,
+    leaf_points,
+    part_of,
+    regular,
+    vertex_points,
+)
 
 
+def can_conform(rule: RefinementRule) -> bool:
+    """Say whether `rule` has a conforming transition: in 3D, if its faces are split in four."""
+    return rule.cell.dim < 3 or all(pieces_of(split).is_halved for split in rule.splits)
+
+
+def conforming_pieces(rule: RefinementRule, mask: int, face: int) -> list[Points]:
+    """Return the pieces into which `face` is cut if the edges in `mask` hang."""
+    leaf = _leaf_of(rule)
+    return leaf.cuts[face][mask & leaf.face_edges[face]].pieces
+
+
+@lru_cache(maxsize=64)
 def edge_patterns(rule: RefinementRule) -> dict[int, Pattern]:
-    """The pattern for each mask of hanging edges, and the cone for the mask plus `FALLBACK`."""
-    leaf = _Leaf(rule)
+    """Return the pattern for each mask of hanging edges, and the cone for it plus `FALLBACK`."""
+    leaf = _leaf_of(rule)
     masks = range(1, 2 ** len(rule.cell.edges))
-    patterns: dict[int, Pattern] = {0: [Part(rule.cell, leaf.corners)]}
+    patterns: dict[int, Pattern] = {}
     for mask in masks:
         cuts = [leaf.cuts[face][mask & edges] for face, edges in enumerate(leaf.face_edges)]
         patterns[mask | FALLBACK] = cone = leaf.cone(cuts, len(rule.points) + 1)
@@ -41,7 +62,7 @@ def edge_patterns(rule: RefinementRule) -> dict[int, Pattern]:
 
 
 class _Cut:
-    """A face's pieces, and the points of it from which they do not fan out."""
+    """One face cut: its pieces, and the points of the face from which they do not all fan out."""
 
     def __init__(self, pieces: list[Points], on_face: set[int], dim: int) -> None:
         self.pieces, self.on_face = pieces, on_face
@@ -54,6 +75,8 @@ class _Cut:
 
 
 class _Leaf:
+    """The reference leaf of one rule, with the ways to fill it."""
+
     def __init__(self, rule: RefinementRule) -> None:
         self.rule, self.cell, self.corners = rule, rule.cell, vertex_points(rule)
         self._weights = whole_weights(rule.points).tolist()
@@ -67,7 +90,7 @@ class _Leaf:
         self._boundary = set().union(*(cuts[0].on_face for cuts in self.cuts))
 
     def cone(self, cuts: list[_Cut], apex: int) -> Pattern:
-        """The pieces of the faces that the apex is not on, joined to it."""
+        """Join `apex` to the pieces in `cuts`, but for those of the faces that it lies on."""
         for cut in cuts:
             if apex not in cut.cones:
                 bases = [] if apex in cut.on_face else cut.pieces
@@ -75,7 +98,7 @@ class _Leaf:
         return [part for cut in cuts for part in cut.cones[apex]]
 
     def preferred(self, mask: int, cuts: list[_Cut]) -> Pattern | None:
-        """A bisected simplex; on a box, cell B for one edge and cell A for one face."""
+        """Return a bisected simplex or, in a box, cell B for one edge or cell A for one face."""
         if not self._halved:
             return None
         if len(self.corners) == self.cell.dim + 1:
@@ -89,7 +112,7 @@ class _Leaf:
         return None
 
     def candidates(self, mask: int, cuts: list[_Cut]) -> Iterator[Pattern]:
-        """Other patterns with the same outer faces."""
+        """Give the other patterns that have the outer faces `cuts`."""
         for apex in sorted(self._boundary.difference(*(cut.no_apex for cut in cuts))):
             yield self.cone(cuts, apex)
         if self._halved and self.cell.dim == 2 and len(self.corners) == 4:
@@ -102,15 +125,17 @@ class _Leaf:
                 yield extruded
 
     def merit(self, pattern: Pattern) -> tuple[float, int]:
-        """The worst quality in the ideal leaf, and then the fewest cells."""
+        """Rate `pattern` by its worst quality in the ideal leaf, and then by having few cells."""
         return min(map(self._quality, pattern)), -len(pattern)
 
     def _measure(self, part: Part) -> float:
+        """Return the quality of `part` in the ideal leaf."""
         up = np.array([0, 0, signed_volumes(self._ideal, [part.shape], [part.points])[0]])
         corners = self._ideal[None, list(part.points)]
         return round(float(cell_quality(corners, part.shape.code, "jacobian", up)[0]), 9)
 
     def _cuts_of(self, face: int) -> Iterator[tuple[int, _Cut]]:
+        """Give each mask of the edges of `face` with the cut that it calls for."""
         whole, split = whole_and_split(self.rule, face)
         on_face, edges = {point for piece in split for point in piece}, self.face_edges[face]
         for mask in (mask for mask in range(edges + 1) if mask & edges == mask):
@@ -119,6 +144,7 @@ class _Leaf:
             yield mask, _Cut(split if mask == edges else pieces, on_face, self.cell.dim)
 
     def _cut_face(self, face: tuple[int, ...], mask: int) -> list[Points]:
+        """Return the pieces of the face with these vertices, if the edges in `mask` hang."""
         middles = [tuple(WHOLE // 2 * (v in edge) for v in face) for edge in self._hanging(mask)]
         return [
             self._points(face, piece)
@@ -126,6 +152,7 @@ class _Leaf:
         ]
 
     def _bisected(self, edges: list[tuple[int, ...]]) -> Pattern:
+        """Bisect a simplex along each of `edges` in turn."""
         simplices = [self.corners]
         for edge in edges:
             ends, middle = [self.corners[vertex] for vertex in edge], self._mean(*edge)
@@ -137,7 +164,7 @@ class _Leaf:
         return [Part(self.cell, simplex) for simplex in simplices]
 
     def _from_one_face(self, face: int) -> Pattern:
-        """Cell A: a pyramid on each quarter, tetrahedra between them, and a pyramid above."""
+        """Make cell A: a pyramid on each quarter of `face`, tetrahedra between, a pyramid above."""
         vertices, up = self.cell.faces[face], self._ups(face)
         centre, tops = self._mean(*vertices), {v: self.corners[up[v]] for v in vertices}
         cells = [(*tops.values(), centre)] if len(set(tops.values())) == 4 else []
@@ -148,7 +175,7 @@ class _Leaf:
         return [part_of(self.cell, points) for points in cells]
 
     def _extruded(self, face: int, mask: int, pieces: list[Points]) -> Pattern | None:
-        """A face's pieces, drawn out to the opposite face if that is cut alike."""
+        """Draw the `pieces` of `face` out to the opposite face; None unless that is cut alike."""
         pairs, uprights = self._extrusion(face)
         if not uprights or mask & uprights not in (0, uprights):
             return None
@@ -163,7 +190,7 @@ class _Leaf:
 
     @cache  # noqa: B019 - a leaf is made once for each rule
     def _extrusion(self, face: int) -> tuple[list[tuple[int, int]], int]:
-        """The face's edges paired with those opposite, and the mask of the edges between."""
+        """Pair the edges of `face` with those opposite, and give the mask of the edges between."""
         up, edges = self._ups(face), list(map(set, self.cell.edges))
         if len(set(up.values())) != len(up):
             return [], 0
@@ -174,6 +201,7 @@ class _Leaf:
         return pairs, sum(1 << edges.index({v, up[v]}) for v in up)
 
     def _raised(self, face: int, point: int, halves: int) -> int:
+        """Return the point that lies so many `halves` of the leaf's height above one on `face`."""
         weights = [0] * len(self.corners)
         for vertex, above in self._ups(face).items():
             weights[above] = self._weights[point][vertex] * halves // 2
@@ -182,7 +210,7 @@ class _Leaf:
         return self._numbers.get(tuple(weights), len(self._weights))
 
     def _ups(self, face: int) -> dict[int, int]:
-        """For each vertex of a face, the far end of an edge that leaves the face there."""
+        """Map each vertex of `face` to the far end of an edge that leaves the face there."""
         vertices = self.cell.faces[face]
         arrows = [arrow for edge in self.cell.edges for arrow in (edge, edge[::-1])]
         return {v: next(b for a, b in arrows if a == v and b not in vertices) for v in vertices}
@@ -197,6 +225,10 @@ class _Leaf:
         return self._points(vertices, ((WHOLE // len(vertices),) * len(vertices),))[0]
 
     def _points(self, face: tuple[int, ...], piece: Piece) -> Points:
+        """Return the leaf's points at the vertices of a `piece` of the face with these vertices."""
         rows = [dict(zip(face, point, strict=True)) for point in piece]
         every = range(len(self.corners))
         return tuple(self._numbers[tuple(row.get(v, 0) for v in every)] for row in rows)
+
+
+_leaf_of = lru_cache(maxsize=64)(_Leaf)

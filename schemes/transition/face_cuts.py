@@ -15,7 +15,7 @@ from schemes.rules.face_split import WHOLE, FacePoint, FaceSplit, Piece, aligned
 
 # One cut for each set of hanging edges, up to symmetry. "01" is the middle of the edge from vertex
 # 0 to vertex 1, and quadrilaterals are in z-order.
-_RULE = {
+_CUTS = {
     2: ["0 01, 01 1"],
     3: [
         "0 01 2, 01 1 2",
@@ -34,9 +34,9 @@ _RULE = {
 
 @cache
 def face_cuts_by_hanging(corners: int) -> dict[frozenset[FacePoint], list[Piece]]:
-    """A face's pieces, by the middles of its hanging edges."""
+    """Map the middles of the hanging edges to the pieces of a face with so many `corners`."""
     cuts: dict[frozenset[FacePoint], list[Piece]] = {}
-    for text in [" ".join("0123"[:corners]), *_RULE.get(corners, ())]:
+    for text in [" ".join("0123"[:corners]), *_CUTS.get(corners, ())]:
         for turn in permutations(corners):
             pieces = [
                 aligned(
@@ -54,11 +54,11 @@ def _mean(vertices: list[int], corners: int) -> FacePoint:
 
 
 class FacePieces:
-    """All pieces that subelements may have on a face: the whole, the split's, the face rule's."""
+    """All pieces that subelements may have on a face: the whole, the split's, and the cuts'."""
 
     def __init__(self, split: FaceSplit) -> None:
         cuts = list(face_cuts_by_hanging(split.corners).values())
-        #: Whether the face is split as the face rule splits it when all edges hang.
+        #: Whether the face is split as it is cut when all its edges hang: at their midpoints.
         self.is_halved = set(cuts[-1]) == set(split.pieces)
         others = [piece for cut in cuts for piece in cut] if self.is_halved else []
         self.pieces = list(dict.fromkeys([*cuts[0], *split.pieces, *others]))
@@ -72,7 +72,7 @@ class FacePieces:
                 self.turns[orientation, number] = self.find(turned)
 
     def find(self, piece: Piece) -> tuple[int, int]:
-        """The number of the piece with these vertices, and how they meet it."""
+        """Return the number of the piece with these vertices, and how they meet it."""
         number = self.numbers[frozenset(piece)]
         return number, orientation_between(piece, self.pieces[number])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from schemes.elements import ElementScheme
 from schemes.keys.placement import blend_points
-from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, SHAPES, shape_named
+from schemes.reference.shapes import FACE_COUNTS, HEX, MOST_FACES, SHAPES, shape_named
+from schemes.rules.face_split import whole_weights
 from schemes.rules.rule import RefinementRule
 from schemes.support.batches import Neighbors, SiblingNeighbors, Subelements
 from schemes.support.checks import as_indices, as_integers
@@ -18,53 +20,164 @@ from schemes.support.runs import expand_counts, offsets_of
 from schemes.support.types import Array
 from schemes.support.values import NamedValue
 from schemes.transition.contacts import Contacts
+from schemes.transition.edge_patterns import can_conform
 from schemes.transition.face_cuts import pieces_of
 from schemes.transition.face_patterns import face_patterns
-from schemes.transition.patterns import Patterns
-
-_REVERSED = np.array(
-    [int(f"{mask:0{MOST_FACES}b}"[::-1], 2) for mask in range(2**MOST_FACES)], np.uint8
-)
+from schemes.transition.own_patterns import OwnPatterns, WrittenPatterns, read_patterns
+from schemes.transition.patterns import Patterns, is_hub, leaf_points
+from schemes.transition.types import TypeTables, built_in_tables, type_tables
 
 
 class TransitionScheme(NamedValue):
-    """The subelements that resolve the hanging faces of a scheme's elements.
+    """The subelements into which a scheme's leaves are cut, so that nothing hangs between them.
 
-    Functions take `Subelements(keys, types, ids)`, where type 0 is the plain element, and these
-    sort by (key, id). A subelement has the key and level of its leaf, which counts as its parent.
+    Passing one to `forest.new` selects it and its base. Every `element_*` function is derived from
+    the patterns. They take `Subelements(keys, types, ids)`, in which type 0 is the plain element. A
+    subelement has the key and the level of its leaf, which counts as its parent.
+
+    Parameters
+    ----------
+    name : str
+        The name under which the scheme is registered and stored in checkpoints.
+    base : Scheme
+        The scheme of the leaves.
+    patterns : dict, optional
+        Maps a tuple of hanging faces, or of hanging edges if `conforming` in 3D, to a list of cells
+        or to "refine". Cells are written as a rule's children are, and may have points of their own
+        inside the leaf. Symmetric cases are filled in, and all others keep the built-in pattern.
+        The table is for the root's shape; for other shapes, map their names to a table each.
+    conforming : bool
+        Whether the scheme leaves no node hanging on an edge either.
+
+    Attributes
+    ----------
+    shape : str
+        The shape of the root.
+    max_level : int
+        The deepest level of the base.
+
+    Raises
+    ------
+    SchemeError
+        If a pattern does not fill its leaf, or has other outer faces than the neighbour will.
+
+    Examples
+    --------
+    >>> import schemes
+    >>> halves = [[(0,), (1,), (1, 2)], [(0,), (1, 2), (2,)]]
+    >>> green = TransitionScheme("green", schemes.get("tri"), {(0,): halves, (0, 1): "refine"})
+    >>> green.element_num_subelements(green.element_transition_type([0, 0], [0, 0b100])).tolist()
+    [1, 2]
     """
 
-    def __init__(self, name: str, base: ElementScheme) -> None:
+    def __init__(
+        self,
+        name: str,
+        base: ElementScheme,
+        patterns: WrittenPatterns | None = None,
+        conforming: bool = False,
+    ) -> None:
         if not isinstance(name, str) or not isinstance(base, ElementScheme):
             raise SchemeError("TransitionScheme takes a name, and a scheme such as get('tri')")
-        self.name, self.base = name, base
+        if not isinstance(conforming, int | np.bool_):
+            raise SchemeError(f"conforming must be True or False, not {conforming!r}")
+        self.name, self.base, self.conforming = name, base, bool(conforming)
         self.shape, self.max_level = base.shape, base.max_level
+        if conforming and not all(map(can_conform, base.rules)):
+            raise SchemeError(
+                f"scheme {base.name!r} has no conforming transition, because its faces are not "
+                "split in four at their edges' midpoints"
+            )
+        self._own = read_patterns(base.rules, patterns, self.conforming)
 
     def __repr__(self) -> str:
-        return f"<transition scheme {self.name!r}>"
+        return f"<{'conforming ' * self.conforming}transition scheme {self.name!r}>"
 
     @cached_property
+    def _tables(self) -> TypeTables:
+        if self._own:
+            return type_tables(self.base.rules, self.conforming, self._own)
+        return built_in_tables(self.base.rules, self.conforming)
+
+    @property
     def _patterns(self) -> Patterns:
-        """The parts that fill a leaf of each shape and type."""
-        return _face_patterns(self.base.rules)
+        return self._tables.patterns
 
     @property
     def _contacts(self) -> Contacts:
-        """Where the parts' faces lie."""
         return _contacts(self._patterns)
 
+    @cached_property
+    def _digest(self) -> str | None:
+        """A digest of the patterns that are not the built-in ones, or None if there are none."""
+        found = []
+        for rule, (by_mask, points) in self._own.items():
+            weights = whole_weights(points).tolist()
+            for mask, pattern in by_mask.items():
+                cells = [] if isinstance(pattern, str) else [part.points for part in pattern]
+                found.append((rule.shape, mask, [[weights[p] for p in cell] for cell in cells]))
+        text = repr(sorted(found)).encode()
+        return hashlib.blake2b(text, digest_size=8).hexdigest() if found else None
+
+    @cached_property
+    def _as_conforming(self) -> TransitionScheme:
+        """The same cells with the types of the conforming mode. In 2D the modes differ no more."""
+        twin = self._without_overrides()
+        twin.conforming, twin._own = True, {}
+        for rule in self.base.rules:
+            by_mask, points = self._own.get(rule) or OwnPatterns({}, leaf_points(rule))
+            twin._own[rule] = OwnPatterns(face_patterns(rule) | by_mask, points)
+        vars(twin).pop("_tables")
+        return twin
+
+    def _without_overrides(self) -> TransitionScheme:
+        """Return a plain `TransitionScheme` with the same patterns."""
+        twin = TransitionScheme.__new__(TransitionScheme)
+        for name in "name", "base", "conforming", "shape", "max_level", "_own", "_tables":
+            vars(twin)[name] = getattr(self, name)
+        return twin
+
     def element_transition_type(self, keys: ArrayLike, hanging: ArrayLike) -> Array:
-        """The types of leaves whose face f hangs where bit f of `hanging` is set."""
-        self._element_pattern(keys, hanging)
-        unused = (MOST_FACES - self.base.element_num_faces(keys)).view(np.uint8)
-        return _REVERSED.take(np.asarray(hanging)) >> unused
+        """Give the transition types of leaves from what hangs.
+
+        Parameters
+        ----------
+        keys : (n,) int array
+            The elements' keys.
+        hanging : int or (n,) int array
+            Masks in which bit i is set if face i hangs, or edge i in a conforming scheme in 3D.
+
+        Returns
+        -------
+        (n,) int array
+            For hanging faces, face f of n has bit n - 1 - f. A conforming type is the mask itself.
+        """
+        table, shapes = self._tables.of_mask, self.base.element_shape(keys)
+        counts = (table >= 0).sum(axis=1)
+        masks = as_indices(hanging, len(shapes), counts.take(shapes), "transition type", np.intp)
+        return table[shapes, masks].astype(np.uint16 if self.conforming else np.uint8)
 
     def element_is_regular(self, keys: ArrayLike, types: ArrayLike) -> Array:
-        """Whether all of a leaf's faces hang, so that its children take its place."""
-        return np.equal(types, (1 << self.base.element_num_faces(keys)) - 1)
+        """Say which leaves are refined in place of being cut.
+
+        Parameters
+        ----------
+        keys : (n,) int array
+            The elements' keys.
+        types : int or (n,) int array
+            The leaves' transition types.
+
+        Returns
+        -------
+        (n,) bool array
+            True where the pattern is "refine". Without patterns of one's own, that is where all
+            faces hang, and nowhere in a conforming scheme.
+        """
+        self._element_pattern(keys, types)
+        return self._tables.is_refined[self.base.element_shape(keys), np.asarray(types, np.intp)]
 
     def _element_pattern(self, keys: ArrayLike, types: ArrayLike) -> Array:
-        """Each leaf's row in `patterns`."""
+        """Return the number of each leaf's pattern, and raise for a type that it cannot have."""
         table, count = self._patterns.of_type, len(as_integers(keys, "keys"))
         types = as_indices(types, count, table.shape[1], "transition type", np.intp)
         if len(self.base.rules) == 1:
@@ -76,12 +189,23 @@ class TransitionScheme(NamedValue):
         return patterns
 
     def _element_part(self, elements: Subelements) -> Array:
-        """Each cell's index in `patterns.parts`."""
+        """Return each cell's index in `Patterns.parts`."""
         elements, patterns = self._checked(elements)
         return self._patterns.members.take(self._patterns.starts.take(patterns) + elements.ids)
 
     def element_num_subelements(self, elements: Subelements | ArrayLike) -> Array:
-        """How many cells fill each leaf; 1 for type 0. Bare types stand for the root's shape."""
+        """Count the cells that fill each leaf.
+
+        Parameters
+        ----------
+        elements : Subelements or (n,) int array
+            A cell of each leaf, or bare transition types, which stand for the root's shape.
+
+        Returns
+        -------
+        (n,) int array
+            The counts; 1 for type 0.
+        """
         if isinstance(elements, Subelements):
             keys, types = elements.keys, elements.types
         else:
@@ -94,42 +218,132 @@ class TransitionScheme(NamedValue):
         return self._patterns.sizes.take(self._element_pattern(keys, types))
 
     def element_subelements(self, keys: ArrayLike, types: ArrayLike) -> Subelements:
-        """All the cells that fill leaves of these types, leaf after leaf."""
+        """List all cells that fill some leaves.
+
+        Parameters
+        ----------
+        keys : (n,) int array
+            The elements' keys.
+        types : int or (n,) int array
+            The leaves' transition types.
+
+        Returns
+        -------
+        Subelements
+            The cells, leaf after leaf and by id.
+        """
         leaves, ids = expand_counts(self._patterns.sizes.take(self._element_pattern(keys, types)))
         keys = as_integers(keys, "keys")
         return Subelements(keys[leaves], np.broadcast_to(types, len(keys))[leaves], ids)
 
     def element_level(self, elements: Subelements) -> Array:
-        """The level of each cell's leaf."""
+        """Give the level of each cell's leaf.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n,) int array
+            The levels.
+        """
         return self.base.element_level(self._checked(elements)[0].keys)
 
     def element_shape(self, elements: Subelements) -> Array:
-        """Each cell's shape, as an index into `schemes.SHAPES`."""
+        """Give each cell's shape.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n,) int array
+            Indices into `SHAPES`.
+        """
         return self._patterns.shapes.take(self._element_part(elements))
 
     def element_parent(self, elements: Subelements) -> Subelements:
-        """The leaf of a subelement, and the parent of a plain element."""
+        """Give the leaf of each subelement, and the parent of each plain element.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        Subelements
+            Plain elements.
+        """
         (keys, types, _), _ = self._checked(elements)
         return _plain(np.where(types > 0, keys, self.base.element_parent(keys)))
 
     def element_children(self, elements: Subelements) -> Subelements:
-        """The regular children of each cell's leaf: a subelement is never refined itself."""
+        """Give the children of each cell's leaf, since a subelement is never refined itself.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        Subelements
+            Plain elements, family after family.
+        """
         return _plain(self.base.element_children(self._checked(elements)[0].keys))
 
     def element_child_id(self, elements: Subelements) -> Array:
-        """The id of a subelement, and the child id of a plain element."""
+        """Give each cell's number among its siblings.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n,) int array
+            The id of a subelement, and the child id of a plain element.
+        """
         (keys, types, ids), _ = self._checked(elements)
         return np.where(types > 0, ids, self.base.element_child_id(keys))
 
     def element_num_siblings(self, elements: Subelements) -> Array:
-        """The size of a subelement's transition cell, or of a plain element's family."""
+        """Count each cell's siblings, itself included.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n,) int array
+            The size of a subelement's transition cell, or of a plain element's family.
+        """
         (keys, types, _), patterns = self._checked(elements)
         return np.where(
             types > 0, self._patterns.sizes[patterns], self.base.element_num_siblings(keys)
         )
 
     def element_is_family(self, elements: Subelements) -> Array:
-        """True at each index at which a whole transition cell or plain family starts, in order."""
+        """Find where whole transition cells and plain families start among sorted cells.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n,) bool array
+            True at the first cell of each that is there completely.
+        """
         elements, _ = self._checked(elements)
         keys, types, ids = elements
         same_leaf = (keys[1:] == keys[:-1]) & (ids[1:] == ids[:-1] + 1)
@@ -140,67 +354,170 @@ class TransitionScheme(NamedValue):
         return whole & np.where(types > 0, ids == 0, self.base.element_is_family(keys))
 
     def element_location(self, elements: Subelements) -> Array:
-        """(n, 3): the leaf's face under each cone, whether it is split, and the id type.
+        """Say where each part of a cone stands, as the transition thesis does.
 
-        Cells that are no cones give (-1, 0, 0).
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n, 3) int array
+            The leaf's face under it, whether that is split, and the id type. Cells that are no part
+            of a cone give (-1, 0, 0).
         """
         return self._locations[self._element_part(elements)]
 
     def element_id_type(self, elements: Subelements) -> Array:
-        """Where on its split face each cone stands; 0 on a face that is not split."""
+        """Say where on its split face each part of a cone stands.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n,) int array
+            The number of its piece, and 0 on a whole face. On a hexahedron's face in four it has x
+            = 4, y = 2 and z = 1 set for the axes along which it stands on the far half.
+        """
         return self.element_location(elements)[:, 2]
 
     def element_vertex_coords(self, elements: Subelements) -> Array:
-        """(n, vertices, 3) reference coordinates; NaN fills the rows that a shape lacks."""
+        """Give the cells' vertices in the reference coordinates of their tree.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n, vertices, 3) array
+            In the order of `SHAPES`. NaN fills the rows that a shape lacks.
+        """
         return self.element_corners(elements, shape_named(self.shape).coords[None], 0)
 
     def element_corners(
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike
     ) -> Array:
-        """(n, vertices, 3) corners in space, where cell i lies in `tree_corners[trees[i]]`."""
-        return self._place(elements, tree_corners, trees, self._patterns.corner_weights)
+        """Give the cells' corners in space.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+        tree_corners : (trees, vertices, 3) array
+            The corners of the trees in space.
+        trees : int or (n,) int array
+            The row of `tree_corners` in which each lies.
+
+        Returns
+        -------
+        (n, vertices, 3) array
+            In the order of `SHAPES`. NaN fills the rows that a shape lacks.
+        """
+        return self._blend(elements, tree_corners, trees, self._patterns.corner_weights)
 
     def element_centers(
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike
     ) -> Array:
-        """(n, 3) means of the corners in space."""
-        return self._place(elements, tree_corners, trees, self._patterns.center_weights)[:, 0]
+        """Give the means of the cells' corners in space.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+        tree_corners : (trees, vertices, 3) array
+            The corners of the trees in space.
+        trees : int or (n,) int array
+            The row of `tree_corners` in which each lies.
+
+        Returns
+        -------
+        (n, 3) array
+            The points.
+        """
+        return self._blend(elements, tree_corners, trees, self._patterns.center_weights)[:, 0]
 
     def _element_hubs(self, elements: Subelements) -> tuple[Array, Array, Array]:
-        """The cell and vertex of each corner at a cone's hub, and its leaf's vertices' weights."""
+        """Return the cell and vertex of each corner at a hub, and its weights in the leaf."""
         parts = self._element_part(elements)
         cells, vertices = np.nonzero(self._patterns.is_hub[parts])
         return cells, vertices, np.nan_to_num(self._patterns.corner_weights[parts[cells], vertices])
 
+    def _element_is_cone(self, elements: Subelements) -> Array:
+        """Say for each cell whether all cells of its leaf meet at a hub."""
+        return self._patterns.is_cone.take(self._element_pattern(elements.keys, elements.types))
+
     def _element_hub_vertex(self, elements: Subelements) -> Array:
-        """Which vertex of each cell is a cone's hub, or -1."""
-        is_hub = self._patterns.is_hub
-        return np.where(is_hub.any(axis=1), is_hub.argmax(axis=1), -1)[self._element_part(elements)]
+        """Return which vertex of each cell is a hub, or -1."""
+        at_hub = self._patterns.is_hub
+        return np.where(at_hub.any(axis=1), at_hub.argmax(axis=1), -1)[self._element_part(elements)]
 
     def element_is_mirrored(self, elements: Subelements) -> Array:
-        """Whether a cell's vertices are numbered with the other hand than the root's."""
+        """Say which cells have their vertices numbered with the other hand than the root.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+
+        Returns
+        -------
+        (n,) bool array
+            True for those.
+        """
         own = self._patterns.mirrored.take(self._element_part(elements))
         return own ^ self.base.element_is_mirrored(elements.keys)
 
     def element_sibling_neighbors(
         self, elements: Subelements, faces: ArrayLike
     ) -> SiblingNeighbors:
-        """The neighbours inside the same transition cell: none, one, or all along a split edge."""
+        """Find the neighbours across a face inside the same transition cell.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+        faces : int or (n,) int array
+            One face for all, or one for each.
+
+        Returns
+        -------
+        SiblingNeighbors
+            A row for each neighbour: none for an outer face, mostly one, and several along an edge
+            of the leaf that is split on their side alone.
+        """
         elements, patterns = self._checked(elements)
         members = self._patterns.starts.take(patterns) + elements.ids
         asked = members * MOST_FACES + self._faces(self._patterns.members.take(members), faces)
         rows, starts = self._contacts.siblings
-        sources, places = expand_counts(starts[asked + 1] - starts[asked])
-        ids, duals = rows[starts[asked][sources] + places].T
+        sources, numbers = expand_counts(starts[asked + 1] - starts[asked])
+        ids, duals = rows[starts[asked][sources] + numbers].T
         return SiblingNeighbors(sources, ids, duals.astype(np.int8))
 
     def element_outer_face(
         self, elements: Subelements, faces: ArrayLike
     ) -> tuple[Array, Array, Array]:
-        """The key and face of the smallest regular element that holds a face, and its piece.
+        """Find the smallest regular element whose face holds a cell's face.
 
-        That is the leaf's child if it has this very face, and otherwise the leaf. Piece 0 is the
-        whole face. All three are -1 inside a transition cell.
+        That is the leaf's child if it has this very face, and otherwise the leaf.
+
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+        faces : int or (n,) int array
+            One face for all, or one for each.
+
+        Returns
+        -------
+        keys, faces, pieces : (n,) int arrays
+            That element, its face, and the piece of it; 0 for the whole. All three are -1 for a
+            face inside the transition cell.
         """
         parts = self._element_part(elements)
         faces = self._faces(parts, faces)
@@ -213,9 +530,24 @@ class TransitionScheme(NamedValue):
         return keys, leaf_faces.astype(np.int8), pieces
 
     def element_face_neighbor(self, elements: Subelements, faces: ArrayLike) -> Neighbors:
-        """The regular element across an outer face: one level finer if that face is split.
+        """Find the regular element beyond an outer face of each cell.
 
-        Gives -1 where the tree ends. Faces inside a transition cell have sibling neighbours.
+        Parameters
+        ----------
+        elements : Subelements
+            The cells, each by its leaf's key, its transition type and its id.
+        faces : int or (n,) int array
+            One face for all, or one for each.
+
+        Returns
+        -------
+        Neighbors
+            On the leaf's level, or one finer if the face is split; -1 where the tree ends.
+
+        Raises
+        ------
+        SchemeError
+            For a face inside a transition cell, which has sibling neighbours.
         """
         keys, faces, _ = self.element_outer_face(elements, faces)
         if (keys < 0).any():
@@ -233,10 +565,25 @@ class TransitionScheme(NamedValue):
         pieces: ArrayLike,
         orientations: ArrayLike,
     ) -> tuple[Array, Array]:
-        """The id and face of the subelement on a piece of each leaf's face; -1 if it has none.
+        """Find the subelement that stands on a piece of each leaf's face.
 
-        The pieces are numbered from a face that meets the leaf's in these orientations. Piece 0 is
-        the whole face, and 1 + p is piece p of the rule's split.
+        Parameters
+        ----------
+        keys : (n,) int array
+            The elements' keys.
+        types : int or (n,) int array
+            The leaves' transition types.
+        faces : int or (n,) int array
+            One face for all, or one for each.
+        pieces : int or (n,) int array
+            0 for the whole face, and 1 + p for piece p of the rule's split.
+        orientations : int or (n,) int array
+            How the face from which the pieces are numbered meets the leaf's.
+
+        Returns
+        -------
+        ids, faces : (n,) int arrays
+            The subelement and its face there; -1 if the leaf has no such piece.
         """
         patterns, shapes = self._element_pattern(keys, types), self.base.element_shape(keys)
         faces = as_indices(faces, len(shapes), FACE_COUNTS.take(shapes), "face")
@@ -254,13 +601,13 @@ class TransitionScheme(NamedValue):
 
     @cached_property
     def _sizes_by_type(self) -> Array:
-        """For the root's shape; 0 where there is no such type, as in the last entry."""
+        """[type] the count of cells for the root's shape; 0 for no such type, as in the last."""
         patterns = np.append(self._patterns.of_type[self.base.rules[0].cell.code], -1)
         return np.append(self._patterns.sizes, np.int16(0))[patterns]
 
     @cached_property
     def _piece_turns(self) -> Array:
-        """[shape, face, orientation, piece]."""
+        """[shape, face, orientation, piece] the piece that it meets; -2 pads."""
         turns = {
             (rule.cell.code, face): pieces_of(split).turns[:, :, 0]
             for rule in self.base.rules
@@ -273,22 +620,20 @@ class TransitionScheme(NamedValue):
             table[at][:, : own.shape[1]] = own
         return table
 
-    def _id_type(self, face: int, piece: int) -> int:
-        return piece
-
     @cached_property
     def _locations(self) -> Array:
+        """[part] what `element_location` returns."""
         table = np.tile([-1, 0, 0], (len(self._patterns.parts), 1))
         for number, (rule, part) in enumerate(self._patterns.parts):
-            if part.points[-1] >= len(rule.points):
+            is_simplex = len(part.points) == part.shape.dim + 1
+            if any(is_hub(rule, point) for point in part.points[0 if is_simplex else -1 :]):
                 for face, piece, _ in self._contacts.outer[number].tolist():
                     if face >= 0:
-                        split = 0 < piece <= len(rule.splits[face].pieces)
-                        table[number] = face, piece > 0, split and self._id_type(face, piece - 1)
+                        table[number] = face, piece > 0, _id_type(rule, face, piece)
         return table
 
     def _checked(self, elements: Subelements) -> tuple[Subelements, Array]:
-        """Arrays of one length, and each cell's pattern."""
+        """Return `elements` with checked arrays of one length, and the number of each pattern."""
         keys = as_integers(elements.keys, "keys")
         patterns = self._element_pattern(keys, elements.types)
         sizes = self._patterns.sizes.take(patterns)
@@ -298,9 +643,10 @@ class TransitionScheme(NamedValue):
     def _faces(self, parts: Array, faces: ArrayLike) -> Array:
         return as_indices(faces, len(parts), FACE_COUNTS[self._patterns.shapes[parts]], "face")
 
-    def _place(
+    def _blend(
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike, weights: Array
     ) -> Array:
+        """Return points in space from each part's `weights` of its leaf's corners."""
         parts, keys = self._element_part(elements), as_integers(elements.keys, "keys")
         trees = as_indices(trees, len(keys), len(tree_corners), "tree", np.int32)
         new_leaf = np.ones(len(keys), bool)
@@ -314,10 +660,16 @@ class TransitionScheme(NamedValue):
         return points
 
 
-@lru_cache(maxsize=64)
-def _face_patterns(rules: tuple[RefinementRule, ...]) -> Patterns:
-    """Shared by the schemes that lay different curves over the same rules."""
-    return Patterns({rule: face_patterns(rule) for rule in rules})
+def _id_type(rule: RefinementRule, face: int, piece: int) -> int:
+    """Return where on `face` a cone's part stands, given its piece as `FacePieces` numbers it."""
+    count, number = len(rule.splits[face].pieces), piece - 1
+    if not 0 <= number < count:
+        return 0
+    if rule.cell is not HEX or count != 4:
+        return number
+    # The thesis sets x = 4, y = 2 and z = 1 for the axes along which it stands on the far half.
+    first, second = (axis for axis in range(3) if axis != face // 2)
+    return (number & 1) * (4 >> first) + (number >> 1) * (4 >> second)
 
 
 _contacts = lru_cache(maxsize=64)(Contacts)

@@ -13,9 +13,9 @@ from schemes.verification.sample import Sample, close, face_coords, require
 
 
 def neighbor_geometry(sample: Sample) -> None:
-    """Only faces on the tree's boundary lack a neighbour; others meet theirs vertex by vertex."""
+    """Raise unless each face meets its neighbour's vertex by vertex, or ends the tree."""
     rows, faces = sample.faces
-    keys, duals, orientations = sample.ask("element_face_neighbor", sample.keys[rows], faces)
+    keys, duals, orientations = sample.scheme.element_face_neighbor(sample.keys[rows], faces)
     own = face_coords(sample.coords[rows], sample.shapes[rows], faces)
     outer = _tree_faces(sample, rows, own) >= 0
     require(
@@ -35,19 +35,19 @@ def neighbor_geometry(sample: Sample) -> None:
             f"key {keys[at]} in orientation {orientations[at]}"
         )
 
-    shapes = sample.ask("element_shape", keys)
+    shapes = sample.scheme.element_shape(keys)
     require((duals >= 0) & (duals < FACE_COUNTS[shapes]), claim)
-    theirs = face_coords(sample.ask("element_vertex_coords", keys), shapes, duals)
+    theirs = face_coords(sample.scheme.element_vertex_coords(keys), shapes, duals)
     meets = close(own, _turned(theirs, orientations), sample.tolerances[rows])
-    require(meets & (sample.ask("element_level", keys) == sample.levels[rows]), claim)
+    require(meets & (sample.scheme.element_level(keys) == sample.levels[rows]), claim)
 
 
 def neighbor_symmetry(sample: Sample) -> None:
-    """The neighbour's neighbour across the dual face is the element again."""
+    """Raise unless the neighbour's neighbour beyond the dual face is the element again."""
     rows, faces = sample.faces
-    keys, duals, _ = sample.ask("element_face_neighbor", sample.keys[rows], faces)
+    keys, duals, _ = sample.scheme.element_face_neighbor(sample.keys[rows], faces)
     rows, faces, duals, keys = (each[keys >= 0] for each in (rows, faces, duals, keys))
-    back, back_faces, _ = sample.ask("element_face_neighbor", keys, duals)
+    back, back_faces, _ = sample.scheme.element_face_neighbor(keys, duals)
     require(
         (back == sample.keys[rows]) & (back_faces == faces) & (keys != back),
         lambda at: (
@@ -58,14 +58,14 @@ def neighbor_symmetry(sample: Sample) -> None:
 
 
 def round_trips(sample: Sample) -> None:
-    """A face on the boundary becomes the element of the tree's face at that place, and back."""
+    """Raise unless a face on the boundary becomes the face element there, and comes back."""
     rows, faces = sample.faces
     own = face_coords(sample.coords[rows], sample.shapes[rows], faces)
     tree_faces = _tree_faces(sample, rows, own)
     rows, faces, own, tree_faces = (
         each[tree_faces >= 0] for each in (rows, faces, own, tree_faces)
     )
-    found = FaceElements(*sample.ask("element_to_tree_face", sample.keys[rows], faces))
+    found = FaceElements(*sample.scheme.element_to_tree_face(sample.keys[rows], faces))
     placed = _turned(_face_element_coords(sample, tree_faces, found.keys), found.orientations)
     require(
         (found.tree_faces == tree_faces) & close(own, placed, sample.tolerances[rows]),
@@ -82,14 +82,14 @@ def round_trips(sample: Sample) -> None:
 
 
 def _tree_faces(sample: Sample, rows: Array, faces: Array) -> Array:
-    """The tree's face in which each face lies, or -1."""
+    """Return the tree's face in which each of the (n, 4, 3) `faces` lies, or -1."""
     planes = shape_named(sample.scheme.shape).planes
     heights = np.nanmax(abs(faces @ planes[:, :3].T - planes[:, 3]), axis=1)
     return np.where(heights.min(axis=1) <= sample.tolerances[rows], heights.argmin(axis=1), -1)
 
 
 def _turned(faces: Array, orientations: Array) -> Array:
-    """Each face's vertices as the face that meets it lists them; NaN for no such orientation."""
+    """Return each face's vertices as the face that meets it lists them; NaN if none can."""
     corners, turned = (~np.isnan(faces[:, :, 0])).sum(axis=1), np.full_like(faces, np.nan)
     for count in np.unique(corners).tolist():
         for orientation, permutation in enumerate(permutations(count)):
@@ -99,6 +99,7 @@ def _turned(faces: Array, orientations: Array) -> Array:
 
 
 def _face_element_coords(sample: Sample, tree_faces: Array, keys: Array) -> Array:
+    """Return the (n, 4, 3) vertices of the elements of `tree_faces` with these face `keys`."""
     rule = sample.scheme.rules[0]
     coords = np.full((len(keys), 4, 3), np.nan)
     for face, split in enumerate(rule.splits):

@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from schemes.elements import ROOT
+from schemes.elements import ROOT, ElementScheme
 from schemes.reference.shapes import SHAPES, shape_named
-from schemes.scheme import Scheme
 from schemes.support.errors import SchemeError
 from schemes.support.runs import expand_counts
 from schemes.support.types import Array
 
-#: On each level, so many elements have their children tried.
-_PARENTS = 64
 #: Some rules make ever flatter children, until floats cannot tell their faces apart.
 _THINNEST = 1e-11
 
 
 class Sample:
-    """Whole families, level after level. `paths` says which children lead to each element."""
+    """Whole families of a scheme, level after level, from `most_parents` random elements on each.
 
-    def __init__(self, scheme: Scheme) -> None:
+    `paths` has the child ids that lead to each element.
+    """
+
+    def __init__(self, scheme: ElementScheme, most_parents: int) -> None:
         self.scheme = scheme
         self.paths: list[tuple[int, ...]] = [()]
         keys, parents, first = [np.array([ROOT])], [np.array([0])], 0
@@ -32,12 +31,12 @@ class Sample:
         for _ in range(scheme.max_level):
             count = len(keys[-1])
             # The curve's ends stay in, so that the tree's boundary is reached on every level.
-            chosen = np.union1d(random.permutation(count)[:_PARENTS], [0, count - 1])
-            coords = self.ask("element_vertex_coords", keys[-1][chosen])
+            chosen = np.union1d(random.permutation(count)[:most_parents], [0, count - 1])
+            coords = self.scheme.element_vertex_coords(keys[-1][chosen])
             if not len(chosen := chosen[self._thickness(coords) > _THINNEST]):
                 break
-            families, ids = expand_counts(self.ask("element_num_children", keys[-1][chosen]))
-            keys.append(self.ask("element_children", keys[-1][chosen], rows=len(ids)))
+            families, ids = expand_counts(self.scheme.element_num_children(keys[-1][chosen]))
+            keys.append(self.scheme.element_children(keys[-1][chosen]))
             parents.append(first + chosen[families])
             self.paths += [
                 (*self.paths[p], i) for p, i in zip(parents[-1], ids.tolist(), strict=True)
@@ -51,12 +50,12 @@ class Sample:
     @cached_property
     def coords(self) -> Array:
         """(n, vertices, 3) reference coordinates."""
-        return self.ask("element_vertex_coords", self.keys)
+        return self.scheme.element_vertex_coords(self.keys)
 
     @cached_property
     def shapes(self) -> Array:
         """(n,) shape codes."""
-        return self.ask("element_shape", self.keys)
+        return self.scheme.element_shape(self.keys)
 
     @cached_property
     def tolerances(self) -> Array:
@@ -68,32 +67,19 @@ class Sample:
         """The row and number of every face."""
         return expand_counts(np.array([len(shape.faces) for shape in SHAPES])[self.shapes])
 
-    def ask(self, function: str, keys: Array, *more: Array, rows: int | None = None) -> Any:
-        """Call a function, and see that it gives arrays of the right length and kind."""
-        answer = getattr(self.scheme, function)(keys.copy(), *more)
-        for array in answer if isinstance(answer, tuple) else [answer]:
-            if not isinstance(array, np.ndarray) or not array.ndim:
-                raise SchemeError(f"{function} must return arrays, not {type(array).__name__}")
-            if len(array) != (rows := len(keys) if rows is None else rows):
-                raise SchemeError(f"{function} returns {len(array)} rows where {rows} belong")
-        gives_keys = function in ("element_parent", "element_children", "element_face_neighbor")
-        found = answer[0] if isinstance(answer, tuple) else answer
-        if gives_keys and found.dtype != np.int64:
-            raise SchemeError(f"{function} must return int64 keys, not {found.dtype}")
-        return answer
-
     def _thickness(self, coords: Array) -> Array:
+        """Return about the least width of each element with these `coords`."""
         arms = np.nan_to_num(coords - coords[:, :1])
         return np.linalg.svd(arms, compute_uv=False)[:, shape_named(self.scheme.shape).dim - 1]
 
     def name(self, row: int) -> str:
-        """An element in words."""
+        """Describe the element in `row` in words."""
         path = ", ".join(map(str, self.paths[row]))
         return f"the element with child ids {path} (key {self.keys[row]})" if path else "the root"
 
     def require_equal(self, function: str, expected: Array, *more: Array) -> None:
-        """Raise unless a function gives these values."""
-        found = self.ask(function, self.keys, *more)
+        """Raise unless `function` gives the `expected` values for all elements."""
+        found = getattr(self.scheme, function)(self.keys, *more)
         require(
             found == expected,
             lambda row: f"{function} gives {found[row]} for {self.name(row)}, not {expected[row]}",
@@ -101,13 +87,13 @@ class Sample:
 
 
 def require(holds: Array, fault: Callable[[int], str]) -> None:
-    """Raise for the first row in which something does not hold."""
+    """Raise with the text `fault(row)` for the first row in which `holds` is false."""
     for row in np.flatnonzero(~holds)[:1].tolist():
         raise SchemeError(fault(row))
 
 
 def close(first: Array, second: Array, tolerances: Array) -> Array:
-    """Whether (n, vertices, 3) points agree row by row, in their padding with NaN too."""
+    """Say row by row whether (n, vertices, 3) points agree, in their padding with NaN too."""
     width = max(first.shape[1], second.shape[1])
     first, second = (
         np.pad(
@@ -121,7 +107,7 @@ def close(first: Array, second: Array, tolerances: Array) -> Array:
 
 
 def face_coords(coords: Array, shapes: Array, faces: Array) -> Array:
-    """(n, 4, 3) the vertices of one face of each cell, padded with NaN."""
+    """Return the (n, 4, 3) vertices of one face of each cell, padded with NaN."""
     result = np.full((len(coords), 4, 3), np.nan)
     for code, face in np.unique(np.column_stack([shapes, faces]), axis=0).tolist():
         rows, vertices = (shapes == code) & (faces == face), list(SHAPES[code].faces[face])

@@ -12,7 +12,7 @@ HEX = schemes.get("hex")
 @pytest.mark.parametrize("name", ["line", "tri", "quad", "tet", "hex", "prism", "tri-nine"])
 def test_fast_neighbours_equal_the_general_walk(name):
     scheme = CUSTOM.get(name) or schemes.get(name)
-    sample, derived = Sample(scheme), RuleScheme("derived", scheme.rule)
+    sample, derived = Sample(scheme, 64), RuleScheme("derived", scheme.rule)
     keys, faces = sample.keys[sample.faces[0]], sample.faces[1].astype(np.int8)
     expected = derived._face_walk.face_neighbors(keys, faces)
     assert np.array_equal(derived._bitwise.face_neighbors(keys, faces), expected)
@@ -22,7 +22,7 @@ def test_fast_neighbours_equal_the_general_walk(name):
 @pytest.mark.parametrize("name", ["tet", "pyramid"])
 def test_compiled_functions_equal_the_interfaces_own(name):
     scheme = schemes.get(name)
-    sample = Sample(scheme)
+    sample = Sample(scheme, 64)
     keys, faces = sample.keys[sample.faces[0]], sample.faces[1]
     assert np.array_equal(
         scheme.element_ancestor(keys, 2), Scheme.element_ancestor(scheme, keys, 2)
@@ -55,7 +55,7 @@ def test_bad_elements_never_reach_a_kernel(call, cause):
 @pytest.mark.parametrize("name", ["line", "quad", "hex"])
 def test_centres_from_the_keys_bits_equal_the_derived_ones(name):
     scheme, random = schemes.get(name), np.random.default_rng(0)
-    keys, corners = Sample(scheme).keys, random.random((3, *scheme.rule.cell.coords.shape))
+    keys, corners = Sample(scheme, 64).keys, random.random((3, *scheme.rule.cell.coords.shape))
     arguments = keys, corners, random.integers(3, size=len(keys))
     expected = RuleScheme.element_centers(scheme, *arguments)
     assert abs(scheme.element_centers(*arguments) - expected).max() < 1e-14

@@ -11,7 +11,7 @@ from schemes.builtin import tri
 def test_every_registered_scheme_keeps_the_laws(name):
     report = schemes.verify(name)
     assert report.elements > 1000
-    assert all(report.properties.values()) == (name != "pyramid")
+    assert all(report.properties.values()) == (not name.startswith("pyramid"))
 
 
 @pytest.mark.parametrize("name", CUSTOM)

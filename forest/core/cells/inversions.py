@@ -66,6 +66,9 @@ def mended_types(layout: Layout, leaves: ElementList, types: Array) -> tuple[Arr
         variants = [FALLBACK, FALLBACK | layout.recentred_flag]
     for flags in variants:
         at = np.flatnonzero((margins <= FLAT) & (types != 0))
+        if flags & layout.recentred_flag:
+            firsts = CellList(layout, leaves[at], types[at] | flags, np.zeros(len(at), np.int8))
+            at = at[firsts.ask("_element_is_cone")]
         tried = positivity(layout, leaves[at], types[at] | flags)
         at = at[tried > FLAT]
         types[at], margins[at] = types[at] | flags, tried[tried > FLAT]

@@ -61,12 +61,12 @@ class Fillers:
         keys = np.append(whole.keys[:first], whole.keys[last + 1 :])
         return Fillers(SortedElements(offsets, keys), first)
 
-    def around(self, own: Array, others: Array) -> Array:
+    def merged(self, own: Array, others: Array) -> Array:
         """Merge the values `own` of the share's leaves and `others` of the fillers, in order."""
         return np.concatenate([others[: self.start], own, others[self.start :]], dtype=own.dtype)
 
     def whole(self, own: SortedElements) -> SortedElements:
         """Return the leaves of the whole forest: the share `own` with the fillers on both sides."""
         return SortedElements(
-            own.offsets + self.leaves.offsets, self.around(own.keys, self.leaves.keys)
+            own.offsets + self.leaves.offsets, self.merged(own.keys, self.leaves.keys)
         )

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.mesh import CoarseMesh
 from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.scheme_choice import check_shared_edges, check_shared_faces, schemes_by_shape
+from forest.core.keyed.scheme_choice import check_shared_edges, check_shared_faces, choose_schemes
 from forest.support.arguments import whole_number
 from schemes import Scheme, TransitionScheme
 from schemes.hookspecs import AnyScheme
@@ -41,19 +41,19 @@ class Group:
 
 
 class Layout:
-    """A coarse mesh with a scheme for each of its shapes."""
+    """A coarse mesh with a scheme for each of its shapes: those `chosen`, or else the defaults.
+
+    Its methods call `element_*` functions on lists of elements that may span trees of many shapes.
+    """
 
     def __init__(self, coarse: CoarseMesh, chosen: Sequence[str | AnyScheme]) -> None:
         self.coarse, self.connection, self.curving = coarse, coarse._connection, coarse._curving
-        by_shape = schemes_by_shape(chosen, [block.shape.name for block in coarse._blocks])
-        self._chosen = list(by_shape.values())
-        self.groups: list[Group] = []
-        for block in coarse._blocks:
-            named = by_shape[block.shape.name]
-            if isinstance(named, TransitionScheme):
-                self.groups.append(Group(block, cast(Scheme, named.base), named))
-            else:
-                self.groups.append(Group(block, named, named.transition_scheme()))
+        #: By group, its schemes.
+        self.choices = choose_schemes(chosen, [block.shape.name for block in coarse._blocks])
+        self.groups = [
+            Group(block, choice.scheme, choice.transition(conforming=False))
+            for block, choice in zip(coarse._blocks, self.choices, strict=True)
+        ]
         self.tables = joint_tables(tuple(group.scheme._state_table for group in self.groups))
         self.rules = self.tables.rules
         sizes = [len(block.vertices) for block in coarse._blocks]
@@ -69,28 +69,49 @@ class Layout:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.mode:
             return Layout.in_mode, (self._modes[None], self.mode)
-        return Layout, (self.coarse, self._chosen)
+        named = [each for choice in self.choices for each in (choice.scheme, *choice.transitions)]
+        return Layout, (self.coarse, named)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the schemes: of the transition schemes, where the user chose some."""
+        return [each.name for own in self.choices for each in own.transitions or [own.scheme]]
 
     def in_mode(self, mode: str | None) -> Layout:
-        """The same layout for forests that are transitioned in this mode, or not at all."""
+        """Return this layout for forests transitioned in `mode`; None stands for plain ones."""
         if mode not in self._modes:
             other = Layout.__new__(Layout)
             vars(other).update(vars(self._modes[None]))
             other.mode = mode
             if mode == "conforming":
                 other.groups = [
-                    replace(group, transition=group.scheme.transition_scheme(conforming=True))
-                    for group in other.groups
+                    replace(group, transition=choice.transition(conforming=True))
+                    for group, choice in zip(other.groups, self.choices, strict=True)
                 ]
             self._modes[mode] = other
         return self._modes[mode]
 
     def is_like(self, other: Layout) -> bool:
-        """Whether a tree and a key mean the same cell in both."""
+        """Say whether a tree and a key mean the same element here and in `other`."""
         if not self.coarse._is_like(other.coarse):
             return False
         pairs = zip(self.groups, other.groups, strict=True)
         return all(own.scheme._is_like(theirs.scheme) for own, theirs in pairs)
+
+    @property
+    def pattern_digests(self) -> list[str | None]:
+        """By group, a digest of the patterns in use; None for built-in ones, or without a mode."""
+        return [group.transition._digest if self.mode else None for group in self.groups]
+
+    def pattern_signatures(self, trees: Array, shapes: Array, types: Array) -> Array:
+        """Return for some leaves a number that is equal, in any two layouts, for the same cells."""
+        plain = self.scheme_types(types)
+
+        def look_up(group: Group, at: Selection) -> Array:
+            patterns = group.transition._patterns
+            return patterns.signatures.take(patterns.of_type[shapes[at], plain[at]])
+
+        return self.gather(trees, look_up) ^ (plain != types)
 
     @property
     def recentred_flag(self) -> int:
@@ -98,11 +119,11 @@ class Layout:
         return _RECENTRED[self.mode]
 
     def scheme_types(self, types: Array) -> Array:
-        """Leaves' types as the transition schemes take them."""
+        """Return leaves' `types` as the transition schemes take them: without `recentred_flag`."""
         return types & ~types.dtype.type(self.recentred_flag)
 
     def without_flags(self, types: Array) -> Array:
-        """Leaves' types as masks of what hangs, whichever variant of the pattern they have."""
+        """Return leaves' `types` as what hangs alone, whichever variant of a pattern they have."""
         return self.scheme_types(types) & ~np.array(FALLBACK).astype(types.dtype)
 
     @property
@@ -125,21 +146,21 @@ class Layout:
         return joint_contacts(tuple(group.transition for group in self.groups))
 
     def stretches(self, leaves: SortedElements) -> Iterator[tuple[Group, slice]]:
-        """The leaves in cache-sized stretches, each within one group."""
+        """Cut `leaves` into slices that fit the cache and lie in one group, and give both."""
         for group in self.groups:
             first, end = leaves.offsets[[group.block.trees.start, group.block.trees.stop]].tolist()
             for start in range(first, end, _STRETCH):
                 yield group, slice(start, min(start + _STRETCH, end))
 
     def leaf_levels(self, leaves: SortedElements) -> Array:
-        """Each leaf's level, in a byte."""
+        """Return the level of each of `leaves`, as int8."""
         levels = np.empty(len(leaves), np.int8)
         for group, at in self.stretches(leaves):
             levels[at] = group.scheme.element_level(leaves.keys[at])
         return levels
 
     def checked_level(self, level: object, name: str) -> int:
-        """A level that every scheme can reach."""
+        """Return `level` if every scheme reaches it, or else raise for the argument `name`."""
         level = whole_number(level, name)
         for group in self.groups:
             if level > group.scheme.max_level == self.max_level:
@@ -150,7 +171,7 @@ class Layout:
         return level
 
     def each(self, trees: Array) -> Iterator[tuple[Group, Selection]]:
-        """The groups with elements in a batch, and which those are."""
+        """Give each group that has some of `trees`, with the indices of those."""
         if len(self.groups) == 1 or not len(trees):
             yield self.groups[0], slice(None)
             return
@@ -161,7 +182,10 @@ class Layout:
                 yield group, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at
 
     def gather(self, trees: Array, ask: Callable[[Group, Selection], Any]) -> Any:
-        """The array, or tuple of arrays, that results from asking each group about its part."""
+        """Call `ask(group, at)` for each group among `trees`, and join the rows of the answers.
+
+        An answer is an array or a tuple of arrays, with a row for each of the entries `at`.
+        """
         answers = [(at, ask(group, at)) for group, at in self.each(trees)]
         if len(answers) == 1:
             return answers[0][1]
@@ -173,7 +197,10 @@ class Layout:
         )
 
     def ask(self, function: str, elements: ElementList, *columns: Array) -> Any:
-        """Call the `element_*` function of this name, which gives one row for each element."""
+        """Call the `element_*` function of this name on `elements`, and return its rows.
+
+        Each of `columns` is a further argument, with a row for each element.
+        """
         return self.gather(
             elements.trees,
             lambda group, at: getattr(group.scheme, function)(
@@ -182,11 +209,11 @@ class Layout:
         )
 
     def levels(self, elements: ElementList) -> Array:
-        """Each element's level."""
+        """Return each element's level."""
         return self.ask("element_level", elements)
 
     def slots(self, elements: ElementList) -> Array:
-        """Each element's place in `tables`. Roots have none."""
+        """Return each element's child slot in `tables`. Roots have none."""
         return self.gather(
             elements.trees,
             lambda group, at: (
@@ -196,11 +223,11 @@ class Layout:
         )
 
     def parents(self, elements: ElementList) -> ElementList:
-        """Each element's parent."""
+        """Return each element's parent."""
         return ElementList(elements.trees, self.ask("element_parent", elements))
 
     def children(self, elements: ElementList) -> tuple[ElementList, Array]:
-        """All children, family after family, and the size of each family."""
+        """Return all children, family after family, and the size of each family."""
         counts = self.ask("element_num_children", elements)
         trees = np.repeat(elements.trees, counts)
         if len(self.groups) == 1:
@@ -217,7 +244,7 @@ class Layout:
 
 
 def _interleave(count: int, answers: list[tuple[Selection, Array]]) -> Array:
-    """Rows from several groups in one array; NaN pads the corners that a shape lacks."""
+    """Join the groups' `answers` into `count` rows. NaN pads the corners that a shape lacks."""
     dtype = np.result_type(*(answer for _, answer in answers))
     shapes = {answer.shape[1:] for _, answer in answers}
     if len(shapes) == 1:

@@ -39,14 +39,22 @@ class EntityIds:
     """The entities, up to the kind `finest`, of the elements `split` and of their children.
 
     Parents come before their children in `split`. If `glued`, the two sides of a periodic seam
-    share their ids.
+    share their ids. `spare` is a count of rows and a count of ids: each of the last so many rows
+    reserves so many more for its interior. Transition cells have points of their own there.
     """
 
-    def __init__(self, layout: Layout, split: ParentLinks, finest: int, glued: bool) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        split: ParentLinks,
+        finest: int,
+        glued: bool,
+        spare: tuple[int, int] = (0, 0),
+    ) -> None:
         self.tables = tables = layout.tables.entities(finest)
         roots, root_count = _root_entities(layout, tables, finest, glued)
         per_row = int(tables.sub_entity_counts.sum())
-        most_codes = (root_count + per_row * len(split)) * ORIENTATIONS
+        most_codes = (root_count + per_row * len(split) + spare[0] * spare[1]) * ORIENTATIONS
         dtype = np.int32 if most_codes < _MOST_INT32 else np.int64
         sub_entities: Array = np.empty((len(split), tables.starts[-1]), dtype)
         self.lineage = Lineage(roots, tables.carriers, tables.steps, sub_entities)
@@ -60,15 +68,18 @@ class EntityIds:
         #: By the id of an entity's first sub-entity, whether any of its sub-entities is split.
         self._is_split_further = np.zeros(len(self.first_sub_entity) + 1, bool)
 
-        def reserve(rows: Array, count: int) -> int:
+        def reserve(rows: Array, count: int, more: int = 0) -> int:
+            sizes = tables.sub_entity_counts.copy()
+            sizes[INTERIOR] += more
             return _reserve_ids(
-                rows, split.parents, split.slots, self.lineage, tables.sub_entity_counts, count,
+                rows, split.parents, split.slots, self.lineage, sizes, count,
                 self.first_sub_entity, self._is_split_further,
             )  # fmt: skip
 
         #: How many ids may have been split, and how many there are.
         self.splittable = reserve(early, root_count)
-        self.count = reserve(late, self.splittable)
+        usual, roomy = np.split(late, [len(late) - spare[0]])
+        self.count = reserve(roomy, reserve(usual, self.splittable), spare[1])
 
     @property
     def dtype(self) -> np.dtype[Any]:

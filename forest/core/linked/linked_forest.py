@@ -75,7 +75,7 @@ class LinkedForest:
         families, tree_count = layout.tables.families, len(layout.coarse)
         levels, offsets = layout.leaf_levels(leaves), leaves.offsets
         if fillers:
-            levels = fillers.around(levels, layout.leaf_levels(fillers.leaves))
+            levels = fillers.merged(levels, layout.leaf_levels(fillers.leaves))
             offsets = offsets + fillers.leaves.offsets
         if len(levels) >= 2**31 - 1:
             raise ForestError("one rank holds at most 2^31 leaves")

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import json
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-import schemes
 from forest.coarse.curving import PointMap, onto_spheres
 from forest.coarse.mesh import CoarseMesh
 from forest.core.keyed.layout import Layout
 from forest.io.checkpoint.container import Reader, Writer
+from forest.io.checkpoint.named_schemes import describe_schemes, layout_with_schemes
 from schemes.hookspecs import AnyScheme
-from schemes.rules.face_split import whole_weights
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
@@ -33,16 +30,11 @@ def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
         arrays["probes"] = _probes(coarse)
     for name, values in arrays.items():
         file.whole(name, values)
-    trees = []
-    for group in layout.in_mode(None).groups:
-        usual = group.transition is group.scheme.transition_scheme()
-        name = (group.scheme if usual else group.transition).name
-        trees.append({"shape": group.scheme.shape, "scheme": name, "rules": _digest(group.scheme)})
     mapping_name = None
     if mapping:
         mapping_name = "spheres" if mapping is onto_spheres else "user"
     return {
-        "trees": trees,
+        "trees": describe_schemes(layout),
         "region_names": list(coarse.region_names.items()),
         "tag_names": list(coarse.tag_names.items()),
         "mapping": mapping_name,
@@ -80,17 +72,7 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
         if not np.allclose(_probes(coarse), stored, 0, 1e-9 * np.ptp(stored, axis=0).max()):
             raise ForestError("the mapping is not the one that it was saved with")
 
-    known = {name: schemes.get(name) for name in schemes.names()} | {s.name: s for s in given}
-    for name in (own["scheme"] for own in index["trees"]):
-        if name not in known:
-            raise ForestError(
-                f"it needs the scheme {name!r}: install its plugin or, in a script, pass it to load"
-            )
-    layout = Layout(coarse, [known[own["scheme"]] for own in index["trees"]])
-    for group, own in zip(layout.groups, index["trees"], strict=True):
-        if _digest(group.scheme) != own["rules"]:
-            raise ForestError(f"scheme {own['scheme']!r} refines otherwise than when it was saved")
-    return layout
+    return layout_with_schemes(coarse, index["trees"], index["transition"], given)
 
 
 def _probes(coarse: CoarseMesh) -> Array:
@@ -100,13 +82,3 @@ def _probes(coarse: CoarseMesh) -> Array:
         trees = np.arange(0, len(block.vertices), 1 + len(block.vertices) // _MOST_PROBES)
         found.append(coarse._curving.probes(block, trees).reshape(-1, 3))
     return np.vstack(found)
-
-
-def _digest(scheme: schemes.Scheme) -> int:
-    """Return a checksum of where a few elements lie, which covers the rules, curve and keys."""
-    keys, found = np.zeros(1, np.int64), []
-    for _ in range(min(scheme.max_level, 3)):
-        keys = scheme.element_children(keys[:: 1 + len(keys) // 8])
-        coords = np.nan_to_num(scheme.element_vertex_coords(keys))
-        found += [keys.tolist(), whole_weights(coords).tolist()]
-    return zlib.crc32(json.dumps(found).encode())

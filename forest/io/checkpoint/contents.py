@@ -142,7 +142,7 @@ def load(
         raise
 
 
-def _users_code_behind(error: Exception) -> str | None:
+def _users_code_behind(error: BaseException) -> str | None:
     """Name the mapping or the scheme's function that raised, so that the file is not blamed."""
     if FROM_MAPPING in getattr(error, "__notes__", ()):
         return "the mapping"
@@ -150,7 +150,7 @@ def _users_code_behind(error: Exception) -> str | None:
         is_ours = frame.f_globals.get("__name__", "").startswith("schemes.")
         if frame.f_code.co_name.startswith("element_") and not is_ours:
             return f"the scheme's {frame.f_code.co_qualname}"
-    return None
+    return _users_code_behind(error.__cause__) if error.__cause__ else None
 
 
 def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:

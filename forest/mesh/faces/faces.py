@@ -235,7 +235,7 @@ def _own_leaf_faces(grid: Forest, ghost_cells: Ghosts) -> FaceRows:
     others = np.full(len(fillers.leaves) + 1, -1)  # the last entry keeps the boundary's -1
     ghost_leaves = ghost_cells._leaves
     others[fillers.leaves.find(ghost_leaves)] = own_count + np.arange(len(ghost_leaves))
-    found.cells[:] = fillers.around(np.arange(own_count), others).take(found.cells)
+    found.cells[:] = fillers.merged(np.arange(own_count), others).take(found.cells)
     is_own = found.cells.view(np.uint64) < own_count  # without a sign, -1 is too large
     return found.select(np.flatnonzero(is_own[:, 0] | is_own[:, 1]))
 

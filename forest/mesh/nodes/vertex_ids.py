@@ -11,7 +11,7 @@ from forest.core.forest import Forest
 from forest.core.keyed.cell_list import CellList
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest, ParentLinks
-from schemes.reference.shapes import VERTICES
+from schemes.reference.shapes import INTERIOR, VERTICES
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
 from schemes.tables.entities import EntityTables
@@ -36,11 +36,13 @@ class VertexIds:
             self.cut = np.flatnonzero(grid._leaf_types != 0)
         #: The inner elements, and then the leaves `cut`.
         self.split = linked.inner_links.then(linked.leaf_links[self.cut])
-        self.entities = EntityIds(grid._layout, self.split, VERTICES, glued)
-        self._tables = self.entities.tables
+        self._tables = plain = grid._layout.tables.entities(VERTICES)
         if grid._leaf_types is not None:
             patterns = tuple(group.transition._patterns for group in grid._layout.groups)
-            self._tables, self._first_parts = _tables_with_parts(self._tables, patterns)
+            self._tables, self._first_parts = _tables_with_parts(plain, patterns)
+        # A transition cell needs more ids for its interior than a family, for its hub at least.
+        more = self._tables.sub_entity_counts[INTERIOR] - plain.sub_entity_counts[INTERIOR]
+        self.entities = EntityIds(grid._layout, self.split, VERTICES, glued, (len(self.cut), more))
         #: The most vertices that a cell has.
         self.width = len(self._tables.columns(VERTICES))
 

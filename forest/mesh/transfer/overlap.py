@@ -47,9 +47,11 @@ class Overlap(Value):
         firsts, target_firsts = firsts[:-1], target_firsts[:-1]
         #: Whether each block consists of the very same cells in both forests.
         self._same = leaves.keys[firsts] == target_leaves.keys[target_firsts]
-        self._same &= delivery.types[firsts] == target._types_of(target_firsts)
-        if source.transition_mode != target.transition_mode:
-            self._same &= delivery.types[firsts] == 0
+        at = np.flatnonzero(self._same)
+        self._same[at] = _have_same_cells(
+            source._layout, delivery.types[firsts[at]],
+            target._layout, target._types_of(target_firsts[at]), heads[at],
+        )  # fmt: skip
         self._elsewhere = self._volumes_elsewhere(heads)
 
     def __repr__(self) -> str:
@@ -248,6 +250,21 @@ def _check_alike(source: Forest, target: Forest) -> None:
                 f"schemes {first.name!r} and {second.name!r} refine by different rules, "
                 "so their cells do not nest: use locate to interpolate between them"
             )
+
+
+def _have_same_cells(
+    first: Layout, first_types: Array, second: Layout, second_types: Array, leaves: ElementList
+) -> Array:
+    """Say for `leaves` of the `second` layout whether both layouts cut them into the same cells."""
+    if (first.mode, first.pattern_digests) == (second.mode, second.pattern_digests):
+        return first_types == second_types
+    same = (first_types == 0) & (second_types == 0)
+    cut = np.flatnonzero((first_types != 0) & (second_types != 0))
+    if len(cut):
+        shapes, trees = second.ask("element_shape", leaves[cut]), leaves.trees[cut]
+        own = first.pattern_signatures(trees, shapes, first_types[cut])
+        same[cut] = own == second.pattern_signatures(trees, shapes, second_types[cut])
+    return same
 
 
 def _blocks(

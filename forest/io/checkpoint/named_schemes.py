@@ -1,0 +1,91 @@
+"""The schemes in a checkpoint: their names, and digests by which to notice an edit."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import schemes
+from forest.coarse.mesh import CoarseMesh
+from forest.core.keyed.layout import Layout
+from schemes import TransitionScheme
+from schemes.hookspecs import AnyScheme
+from schemes.rules.face_split import whole_weights
+from schemes.support.errors import ForestError
+
+Entry = dict[str, Any]
+
+
+def describe_schemes(layout: Layout) -> list[Entry]:
+    """Return the entries `trees` of the file's index, one for each shape."""
+    entries = []
+    for (scheme, transitions), patterns in zip(layout.choices, layout.pattern_digests, strict=True):
+        # A built-in transition scheme can be had from its base, and a user's leads to its base.
+        own = [
+            each for each in transitions if each is not scheme.transition_scheme(each.conforming)
+        ]
+        entry: Entry = {"shape": scheme.shape, "scheme": [*own, scheme][0].name}
+        entry["rules"] = _digest(scheme)
+        if transitions:
+            entry["transitions"] = [[each.name, each.conforming] for each in transitions]
+        if patterns:
+            entry["patterns"] = patterns
+        entries.append(entry)
+    return entries
+
+
+def layout_with_schemes(
+    coarse: CoarseMesh, entries: list[Entry], mode: str | None, given: Sequence[AnyScheme]
+) -> Layout:
+    """Find the schemes of `entries` among those `given` or registered, and check that they fit.
+
+    `mode` is the one in which the stored forest is transitioned.
+    """
+    bases = [each.base for each in given if isinstance(each, TransitionScheme)]
+    known: list[Any] = [*reversed(given), *bases, *map(schemes.get, schemes.names())]
+    chosen = []
+    for entry in entries:
+        chosen.append(scheme := _named(entry["scheme"], known))
+        base: Any = scheme.base if isinstance(scheme, TransitionScheme) else scheme
+        for name, conforming in entry.get("transitions", []):
+            fitting = [each for each in known if getattr(each, "conforming", None) == conforming]
+            fitting = [each for each in fitting if each.base is base]
+            chosen.append(_named(name, [*fitting, base.transition_scheme(conforming)]))
+
+    layout = Layout(coarse, chosen)
+    digests = layout.in_mode(mode).pattern_digests
+    for group, patterns, entry in zip(layout.in_mode(mode).groups, digests, entries, strict=True):
+        if _digest(group.scheme) != entry["rules"]:
+            raise ForestError(
+                f"scheme {entry['scheme']!r} refines otherwise than when it was saved"
+            )
+        if patterns != entry.get("patterns"):
+            raise ForestError(
+                f"scheme {group.transition.name!r} has other patterns than when it was saved, so "
+                "the values would land on other cells: load with the former patterns, and transfer"
+            )
+    return layout
+
+
+def _named(name: str, known: Sequence[Any]) -> Any:
+    """Return the first of the `known` schemes that has this `name`."""
+    for scheme in known:
+        if scheme.name == name:
+            return scheme
+    raise ForestError(
+        f"it needs the scheme {name!r}: install its plugin or, in a script, pass it to load"
+    )
+
+
+def _digest(scheme: schemes.Scheme) -> int:
+    """Return a checksum of where a few elements lie, which covers the rules, curve and keys."""
+    keys, found = np.zeros(1, np.int64), []
+    for _ in range(min(scheme.max_level, 3)):
+        keys = scheme.element_children(keys[:: 1 + len(keys) // 8])
+        coords = np.nan_to_num(scheme.element_vertex_coords(keys))
+        found += [keys.tolist(), whole_weights(coords).tolist()]
+    return zlib.crc32(json.dumps(found).encode())

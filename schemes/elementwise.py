@@ -1,0 +1,143 @@
+"""An adapter for schemes that are written one element at a time."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from schemes.reading import Tree, read_curve, read_rules
+from schemes.reference.shapes import MOST_VERTICES, shape_named
+from schemes.rule_scheme import RuleScheme
+from schemes.support.errors import SchemeError
+from schemes.support.types import Array
+
+#: How many levels are read, and on each how many elements have their children compared.
+_LEVELS, _PARENTS = 10, 6
+
+
+class ElementwiseScheme(RuleScheme):
+    """A scheme whose functions each take one element, which may be any object.
+
+    A subclass sets `name`, `shape` and `root`, and writes `children` and `vertex_coords`. Making an
+    instance reads a rule and a curve off those, and compares them on some hundreds of elements.
+    After that no Python runs for any element, and the scheme is as fast as a `RuleScheme`.
+
+    A subclass may also have `level(element)`, `parent(element)`, `child_id(element)` and
+    `face_neighbor(element, face)`, which returns an element or None. The forest does not need
+    those, but they are compared too, with `==`.
+
+    Examples
+    --------
+    >>> class Halves(ElementwiseScheme):
+    ...     name, shape, root = "halves", "line", (0.0, 1.0)
+    ...
+    ...     def children(self, ends):
+    ...         return [(ends[0], sum(ends) / 2), (sum(ends) / 2, ends[1])]
+    ...
+    ...     def vertex_coords(self, ends):
+    ...         return [[end] for end in ends]
+    >>> halves = Halves()
+    >>> halves.to_elements(halves.element_children([0]))
+    [(0.0, 0.5), (0.5, 1.0)]
+    """
+
+    #: The element that stands for the whole tree. Its coordinates may be those of any affine cell.
+    root: Any
+
+    def __init__(self) -> None:
+        for attribute in "name", "shape", "root":
+            if not hasattr(self, attribute):
+                raise SchemeError(f"scheme {type(self).__name__} lacks the attribute {attribute}")
+        tree = Tree(_listed([self.root]), self._all_children, self._all_coords, _LEVELS)
+        try:
+            rule, *child_rules = read_rules(tree, shape_named(self.shape))
+            curve = None if child_rules else read_curve(tree, rule)
+            super().__init__(self.name, rule, child_rules=child_rules, curve=curve)
+            self._compare(tree)
+        except SchemeError as error:
+            raise SchemeError(f"scheme {self.name!r} is refused: {error}") from error
+
+    @abstractmethod
+    def children(self, element: Any) -> Iterable[Any]:
+        """Return the children of `element`, along the curve."""
+
+    @abstractmethod
+    def vertex_coords(self, element: Any) -> ArrayLike:
+        """Return the vertices of `element` as rows of up to three coordinates."""
+
+    def to_elements(self, keys: ArrayLike) -> list[Any]:
+        """Turn keys, such as a forest's, into this scheme's own elements. This loops in Python.
+
+        Parameters
+        ----------
+        keys : (n,) int array
+            The elements' keys.
+
+        Returns
+        -------
+        list
+            The objects that `children` gives for them.
+        """
+        levels = self.element_level(keys)
+        elements = [self.root] * len(levels)
+        for level in range(1, levels.max(initial=0) + 1):
+            child_ids = self.element_child_id(self.element_ancestor(keys, level))
+            for row in np.flatnonzero(levels >= level):
+                elements[row] = list(self.children(elements[row]))[child_ids[row]]
+        return elements
+
+    def _all_children(self, elements: Array) -> Array:
+        return _listed([child for element in elements for child in self.children(element)])
+
+    def _all_coords(self, elements: Array) -> Array:
+        coords = np.full((len(elements), MOST_VERTICES, 3), np.nan)
+        for row, element in zip(coords, elements, strict=True):
+            given = np.asarray(self.vertex_coords(element), float)
+            if given.ndim != 2 or len(given) > MOST_VERTICES or given.shape[1] > 3:
+                raise SchemeError(f"vertex_coords gives the shape {given.shape} for {element!r}")
+            row[: len(given)] = np.pad(given, [(0, 0), (0, 3 - given.shape[1])])
+        return coords
+
+    def _compare(self, tree: Tree) -> None:
+        """Raise unless the subclass's functions agree with the tables on some paths."""
+        root = tree.coords(tree.root)[:, : len(self.rule.cell.vertices)]
+        keys, elements, random = np.zeros(1, np.int64), tree.root, np.random.default_rng(0)
+        for _ in range(min(_LEVELS, self.max_level)):
+            chosen = random.permutation(len(keys))[:_PARENTS]
+            keys, elements = self.element_children(keys[chosen]), tree.children(elements[chosen])
+            due = self.element_corners(keys, root, 0)
+            given = tree.coords(elements)[:, : due.shape[1]]
+            if len(given) != len(due) or not np.allclose(given, due, 0, 1e-12 * np.ptp(root), True):
+                raise SchemeError(
+                    f"on level {self.element_level(keys)[0]} its children are cut or ordered "
+                    "otherwise than above: a rule or a curve cannot depend on the level"
+                )
+            self._compare_optional(keys, elements)
+
+    def _compare_optional(self, keys: Array, elements: Array) -> None:
+        def require(function: str, arguments: Iterable[tuple[Any, ...]], due: list[Any]) -> None:
+            for own, expected in zip(arguments, due, strict=True):
+                if not np.all((found := getattr(self, function)(*own)) == expected):
+                    raise SchemeError(f"{function}{own!r} gives {found!r}, not {expected!r}")
+
+        if hasattr(self, "level"):
+            require("level", zip(elements), self.element_level(keys).tolist())
+        if hasattr(self, "child_id"):
+            require("child_id", zip(elements), self.element_child_id(keys).tolist())
+        if hasattr(self, "parent"):
+            require("parent", zip(elements), self.to_elements(self.element_parent(keys)))
+        if hasattr(self, "face_neighbor"):
+            rows, faces = np.nonzero(np.arange(6) < self.element_num_faces(keys)[:, None])
+            others = self.element_face_neighbor(keys[rows], faces).keys
+            listed = zip(others, self.to_elements(others.clip(0)), strict=True)
+            due = [None if key < 0 else element for key, element in listed]
+            require("face_neighbor", zip(elements[rows], faces.tolist(), strict=True), due)
+
+
+def _listed(elements: list[Any]) -> Array:
+    """Return a flat array of objects, even if those are tuples or arrays themselves."""
+    return np.fromiter(elements, object, len(elements))

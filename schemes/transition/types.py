@@ -1,0 +1,81 @@
+"""Transition types: how the mask of what hangs becomes a type, and a type finds its pattern.
+
+    hanging faces    of n faces, face f hangs if bit n - 1 - f is set, as in the transition thesis
+    conforming       | `FALLBACK`: 1 bit | a bit for each edge, edge 0 lowest: 12 bits |
+
+In a *mask*, bit i stands for face or edge i in both modes.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from schemes.reference.shapes import SHAPES
+from schemes.rules.rule import RefinementRule
+from schemes.support.types import Array
+from schemes.transition.edge_patterns import edge_patterns
+from schemes.transition.face_patterns import face_patterns
+from schemes.transition.own_patterns import OwnPatterns
+from schemes.transition.patterns import (
+    FALLBACK,
+    Part,
+    Pattern,
+    Patterns,
+    leaf_points,
+    regular,
+    vertex_points,
+)
+
+
+class TypeTables(NamedTuple):
+    """All that a transition scheme knows, by the shape code of the leaf."""
+
+    patterns: Patterns
+    #: [shape, mask] the type, or -1 if the shape has no such faces or edges.
+    of_mask: Array
+    #: [shape, type] whether the leaf is refined instead. Its pattern is then its children.
+    is_refined: Array
+
+
+def type_tables(
+    rules: tuple[RefinementRule, ...], conforming: bool, own: dict[RefinementRule, OwnPatterns]
+) -> TypeTables:
+    """Make the tables for `rules`, with their `own` patterns in place of the built-in ones."""
+    by_type, points, types, refined = {}, {}, {}, {}
+    for rule in rules:
+        given, points[rule] = own.get(rule) or OwnPatterns({}, leaf_points(rule))
+        count = len(rule.cell.edges if conforming else rule.cell.faces)
+        masks = range(2**count)
+        types[rule] = [mask if conforming else _reversed(mask, count) for mask in masks]
+        by_mask = {**(edge_patterns(rule) if conforming else face_patterns(rule)), **given}
+        refined[rule] = [types[rule][mask] for mask in masks[1:] if isinstance(by_mask[mask], str)]
+
+        patterns: dict[int, Pattern] = {0: [Part(rule.cell, vertex_points(rule))]}
+        for mask in masks[1:]:
+            pattern = by_mask[mask]
+            patterns[types[rule][mask]] = regular(rule) if isinstance(pattern, str) else pattern
+            if conforming:  # the cone never takes the place of a pattern that an author chose
+                cone = by_mask[mask | FALLBACK]
+                patterns[mask | FALLBACK] = patterns[mask] if mask in given else cone  # type: ignore[assignment]
+        by_type[rule] = patterns
+
+    all_patterns = Patterns(by_type, points)
+    of_mask = np.full((len(SHAPES), max(map(len, types.values()))), -1, np.int16)
+    is_refined = np.zeros(all_patterns.of_type.shape, bool)
+    for rule in rules:
+        of_mask[rule.cell.code, : len(types[rule])] = types[rule]
+        is_refined[rule.cell.code, refined[rule]] = True
+    return TypeTables(all_patterns, of_mask, is_refined)
+
+
+@lru_cache(maxsize=64)
+def built_in_tables(rules: tuple[RefinementRule, ...], conforming: bool) -> TypeTables:
+    """Return the tables without patterns of one's own, which all curves over `rules` share."""
+    return type_tables(rules, conforming, {})
+
+
+def _reversed(mask: int, count: int) -> int:
+    return int(f"{mask:0{count}b}"[::-1], 2)
