@@ -26,6 +26,19 @@ def test_scheme_from_scratch(tmp_path):
     assert f"{len(grid):,} cells of total area 1.000000" in run("scheme_from_scratch", tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("all_quadrilaterals", "has the shapes ['quad']"),
+        ("newest_vertex_bisection", "has 0 hanging nodes"),
+        ("tetrahedral_morton", "begins with Tet(corner=(0, 0, 0)"),
+    ],
+)
+def test_the_examples_of_schemes(name, words, tmp_path):
+    assert words in run(name, tmp_path)
+    assert (tmp_path / f"{name}.vtu").exists()
+
+
 def test_adaptive_poisson_beats_uniform_refinement(tmp_path):
     rows = re.findall(r"(uniform|adaptive) +(\d+) +(\S+)", run("poisson_corner", tmp_path))
     runs = {

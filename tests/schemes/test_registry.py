@@ -71,6 +71,7 @@ def test_an_installed_plugin_runs_the_pipeline_beside_broken_ones(tmp_path):
 
     listed = command("schemes")
     assert "tri-nine tri 9 14 plugin tri-nine" in " ".join(listed.stdout.split())
+    assert "quad-closure" in listed.stdout
     assert [line.split("'")[1] for line in listed.stderr.splitlines()] == sorted(BROKEN)
     forest.write(forest.new(forest.brick((2, 2), "tri")), tmp_path / "in.vtu")
     command("refine in.vtu --scheme tri-nine --sphere 0 0 0 0.6 --transition -o out.vtu")

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 import pyvista
 from launch import mpiexec, run_on
-from reference import ROOT
+from patterned import EXAMPLES
+from reference import ROOT, judge
 
 import forest
 from forest import multiresolution
@@ -34,6 +35,18 @@ def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
 @pytest.mark.parametrize("ranks", [2, 5])
 def test_mending_inverted_cells_is_as_on_one_rank(ranks):
     assert run_on(ranks, SCRIPTS / "mending.py") == "8 alike\n"
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_schemes_with_their_own_patterns_leave_no_defect(ranks, tmp_path):
+    run_on(ranks, SCRIPTS / "own_schemes.py", cwd=tmp_path)
+    for name in *EXAMPLES, "tri-red-green", "tet-red-green":
+        mesh = pyvista.read(tmp_path / f"{name}.vtk")
+        assert np.array_equal(mesh["u"], np.arange(mesh.n_cells))
+        report, sides = judge(mesh), 6 if name.startswith("tet") else 4
+        assert (report["volume"], report["open_area"]) == pytest.approx((1, sides)), name
+        defects = "inverted", "duplicate_points", "hanging_on_faces", "hanging_on_edges"
+        assert not any(report[defect] for defect in (*defects, "overused_faces")), name
 
 
 def test_the_manual_lists_the_collective_calls():
