@@ -45,9 +45,8 @@ def face_adjacency(linked: LinkedForest) -> tuple[FaceAdjacency, bool]:
     found = FaceAdjacency(
         neighbors=np.empty(shape, np.int32),
         codes=np.empty(shape, np.uint8),
-        pieces=np.zeros(
-            shape, np.int64
-        ),  # in a balanced forest this stays zero, and takes no memory
+        # In a balanced forest this stays zero, and so takes no memory.
+        pieces=np.zeros(shape, np.int64),
         hanging=np.zeros(linked.leaf_count, np.uint8),
     )
     return found, _find_neighbors(linked.inner, layout.connection, layout.tables.faces, found)
@@ -102,10 +101,8 @@ def _beyond_child(
 
     # The face lies in the parent's, so the neighbour lies in the parent's neighbour there.
     parent_face = np.uint64(~code)
-    holder, outer = (
-        np.int64(found.neighbors[parent, parent_face]),
-        np.int64(found.codes[parent, parent_face]),
-    )
+    holder = np.int64(found.neighbors[parent, parent_face])
+    outer = np.int64(found.codes[parent, parent_face])
     if holder == NO_ELEMENT:
         return holder, code, False
     piece = np.int64(links.onto[inner.states[parent], child_id, face, orientation_of(outer)])

@@ -94,9 +94,8 @@ def _list_families(
                 # In a balanced forest, reading the pieces would only fetch pages of zeros.
                 part = 0 if is_balanced else adjacency.pieces[row, face]
                 count = _against_leaf(inner, links, found, count, row, face, neighbor, code, part)
-            elif neighbor > row or (
-                neighbor == row and face_of(code) >= face
-            ):  # from one side only
+            # Two families list the faces between them from one side only.
+            elif neighbor > row or (neighbor == row and face_of(code) >= face):
                 count = _against_family(inner, links, found, count, row, face, neighbor, code)
     return count
 
@@ -108,14 +107,9 @@ def _between_siblings(
     """List the faces between two children of `row` that are leaves, and return the new `count`."""
     state = inner.states[row]
     for number in range(siblings.counts[state]):
-        own, code = (
-            np.int64(siblings.codes[state, number, 0]),
-            np.int64(siblings.codes[state, number, 1]),
-        )
-        first, second = (
-            inner.children[row, child_id_of(own)],
-            inner.children[row, child_id_of(code)],
-        )
+        own = np.int64(siblings.codes[state, number, 0])
+        code = np.int64(siblings.codes[state, number, 1])
+        first, second = _child(inner, row, own), _child(inner, row, code)
         _write(found, count, first, face_of(own), second, code, 0)
         count += (first & second) < 0  # both are leaves
     return count
@@ -127,16 +121,11 @@ def _against_family(
     row: int, face: int, neighbor: int, code: Integer,
 ) -> int:  # fmt: skip
     """List the faces between children of `row` and of the inner element beyond its `face`."""
-    state, theirs = inner.states[row], np.uint64(neighbor)
-    their_state = inner.states[theirs]
+    state, their_state = inner.states[row], inner.states[np.uint64(neighbor)]
     for number in range(links.piece_counts[state, face]):
-        own = np.int64(links.behind[state, face, np.uint64(piece_code(number, 0))])
-        piece = links.onto[state, child_id_of(own), face_of(own), orientation_of(code)]
-        other = np.int64(links.behind[their_state, face_of(code), piece])
-        first, second = (
-            inner.children[row, child_id_of(own)],
-            inner.children[theirs, child_id_of(other)],
-        )
+        own, piece = _at_piece(links, state, face, number, code)
+        other = np.int64(links.behind[their_state, face_of(code), np.uint64(piece)])
+        first, second = _child(inner, row, own), _child(inner, neighbor, other)
         _write(found, count, first, face_of(own), second, other, 0)
         count += (first & second) < 0
     return count
@@ -151,12 +140,8 @@ def _against_leaf(
     state = inner.states[row]
     size = links.piece_counts[state, face]
     for number in range(size):
-        own = np.int64(links.behind[state, face, np.uint64(piece_code(number, 0))])
-        piece = np.int64(links.onto[state, child_id_of(own), face_of(own), orientation_of(code)])
-        first, other = (
-            inner.children[row, child_id_of(own)],
-            face_code(0, face_of(code), orientation_of(piece)),
-        )
+        own, piece = _at_piece(links, state, face, number, code)
+        first, other = _child(inner, row, own), face_code(0, face_of(code), orientation_of(piece))
         smaller_part = (part * size + 1 + piece_of(piece)) * (size > 1)
         _write(found, count, first, face_of(own), neighbor, other, smaller_part)
         if neighbor == NO_ELEMENT:
@@ -164,6 +149,25 @@ def _against_leaf(
             found.pieces[count] = 0
         count += first < 0
     return count
+
+
+@helper
+def _at_piece(
+    links: FaceLinks, state: int, face: int, number: int, code: Integer
+) -> tuple[Integer, Integer]:
+    """Return the face code of the child on piece `number` of `face`, and the piece that it meets.
+
+    `code` is the face code of what lies beyond `face`.
+    """
+    own = np.int64(links.behind[state, face, np.uint64(piece_code(number, 0))])
+    child_id = np.uint64(child_id_of(own))
+    return own, np.int64(links.onto[state, child_id, face_of(own), orientation_of(code)])
+
+
+@helper
+def _child(inner: InnerElements, row: int, code: Integer) -> int:
+    """Return the element index of the child of `row` that a face `code` names."""
+    return inner.children[np.uint64(row), np.uint64(child_id_of(code))]
 
 
 @helper
