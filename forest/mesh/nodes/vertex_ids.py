@@ -82,9 +82,9 @@ class VertexIds:
         rows = len(self.linked) + np.searchsorted(self.cut, start) + np.cumsum(cut) - 1
         parents = np.repeat(np.where(cut, rows, own.parents).astype(own.parents.dtype), counts)
         slots = np.where(np.repeat(cut, counts), parts, np.repeat(own.slots, counts))
-        return self.entities.ids(
-            ParentLinks(parents, slots.astype(np.int16)), VERTICES, self._tables
-        )
+        # Users' patterns may have more parts than fit the type that the kernel usually gets.
+        slots = slots.astype(np.int16 if len(self._tables.carriers) <= 2**15 else np.int32)
+        return self.entities.ids(ParentLinks(parents, slots), VERTICES, self._tables)
 
 
 @lru_cache(maxsize=16)

@@ -14,6 +14,7 @@ import forest
 import schemes
 from forest import ForestError, ForestWarning
 from schemes import TransitionScheme
+from schemes.transition.edge_patterns import conforming_pieces
 
 TRI, HEX = schemes.get("tri"), schemes.get("hex")
 HALVES = [[0, 1, (1, 2)], [0, (1, 2), 2]]
@@ -99,6 +100,28 @@ def test_cells_are_positive_in_thin_curved_trees(scheme):
         grid = forest.transition(forest.adapt(grid, np.arange(len(grid)) == 0))
     assert grid.transition_types.any()
     assert forest.quality(grid, "scaled_jacobian").min() > 0
+
+
+def test_nodes_are_right_with_more_parts_than_16_bits_can_number():
+    means = [tuple(np.flatnonzero(point).tolist()) for point in HEX.rule.points]
+    random, patterns = np.random.default_rng(0), {}
+    # Each cone has an apex of its own, so the images of few patterns share their parts.
+    for mask in random.permutation(np.arange(1, 4095))[:200].tolist():
+        apex = (*range(8), *range(8), *random.integers(0, 8, 12).tolist())
+        patterns[tuple(edge for edge in range(12) if mask >> edge & 1)] = [
+            [*(means[point] for point in piece), apex]
+            for face in range(6)
+            for piece in conforming_pieces(HEX.rule, mask, face)
+        ]
+    scheme = TransitionScheme("hex-many", HEX, patterns, conforming=True)
+    grid = cut_at_random(scheme, 1)
+    cells = schemes.Subelements(grid.keys, grid.transition_types, grid.subelement_ids.clip(0))
+    assert scheme._element_part(cells).max() > 2**15
+    nodes = forest.nodes(grid)
+    assert len(rounded(nodes.points)) == len(nodes)
+    assert np.allclose(
+        np.vstack([nodes.points, [np.nan] * 3])[nodes.connectivity], grid.corners, equal_nan=True
+    )
 
 
 def test_the_chosen_scheme_shows_and_knows_its_mode():
