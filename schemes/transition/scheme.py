@@ -81,6 +81,12 @@ class TransitionScheme(NamedValue):
             raise SchemeError("TransitionScheme takes a name, and a scheme such as get('tri')")
         if not isinstance(conforming, int | np.bool_):
             raise SchemeError(f"conforming must be True or False, not {conforming!r}")
+        for setting, is_passed in ("patterns", patterns is not None), ("conforming", conforming):
+            if getattr(type(self), setting, None) and not is_passed:
+                raise SchemeError(
+                    f"scheme {name!r} sets {setting} in its class, where it has no effect: "
+                    f"pass it as TransitionScheme(name, base, {setting}=...)"
+                )
         self.name, self.base, self.conforming = name, base, bool(conforming)
         self.shape, self.max_level = base.shape, base.max_level
         if conforming and not all(map(can_conform, base.rules)):

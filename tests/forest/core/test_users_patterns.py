@@ -13,7 +13,7 @@ from samples import box_of, random_forest
 import forest
 import schemes
 from forest import ForestError, ForestWarning
-from schemes import TransitionScheme
+from schemes import SchemeError, TransitionScheme
 from schemes.transition.edge_patterns import conforming_pieces
 
 TRI, HEX = schemes.get("tri"), schemes.get("hex")
@@ -122,6 +122,14 @@ def test_nodes_are_right_with_more_parts_than_16_bits_can_number():
     assert np.allclose(
         np.vstack([nodes.points, [np.nan] * 3])[nodes.connectivity], grid.corners, equal_nan=True
     )
+
+
+@pytest.mark.parametrize(("setting", "value"), [("patterns", {(0,): HALVES}), ("conforming", True)])
+def test_a_setting_in_the_class_is_passed_or_refused(setting, value):
+    own = type("Own", (TransitionScheme,), {setting: value})
+    with pytest.raises(SchemeError, match=f"sets {setting} in its class, .* {setting}=..."):
+        own("own", TRI)
+    assert len(forest.transition(half_refined("tri", own("own", TRI, **{setting: value})))) > 7
 
 
 def test_the_chosen_scheme_shows_and_knows_its_mode():
