@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,12 @@ from schemes.support.types import Array
 
 #: How many levels are read, and on each how many elements have their children compared.
 _LEVELS, _PARENTS = 10, 6
+#: Deeper than any key reaches.
+_NO_LIMIT = 64
+_ALIKE = (
+    "a rule or a curve cannot depend on the level or the place; "
+    "if the elements end at some level, set max_level"
+)
 
 
 class ElementwiseScheme(RuleScheme):
@@ -25,6 +32,8 @@ class ElementwiseScheme(RuleScheme):
     A subclass sets `name`, `shape` and `root`, and writes `children` and `vertex_coords`. Making an
     instance reads a rule and a curve off those, and compares them on some hundreds of elements.
     After that no Python runs for any element, and the scheme is as fast as a `RuleScheme`.
+    Elements that cannot be refined for ever, such as those with whole-number coordinates, need the
+    attribute `max_level` too. The scheme ends there, or where its keys do if that is sooner.
 
     A subclass may also have `level(element)`, `parent(element)`, `child_id(element)` and
     `face_neighbor(element, face)`, which returns an element or None. The forest does not need
@@ -52,11 +61,22 @@ class ElementwiseScheme(RuleScheme):
         for attribute in "name", "shape", "root":
             if not hasattr(self, attribute):
                 raise SchemeError(f"scheme {type(self).__name__} lacks the attribute {attribute}")
-        tree = Tree(_listed([self.root]), self._all_children, self._all_coords, _LEVELS)
+        deepest = getattr(self, "max_level", _NO_LIMIT)
+        if not isinstance(deepest, Integral) or deepest < 1:
+            raise SchemeError(f"the max_level of scheme {self.name!r} must be 1 or more")
+        levels = min(_LEVELS, int(deepest))
+        tree = Tree(_listed([self.root]), self._all_children, self._all_coords, levels)
         try:
-            rule, *child_rules = read_rules(tree, shape_named(self.shape))
+            shape = shape_named(self.shape)
+            count = np.isfinite(tree.coords(tree.root)).all(axis=2).sum()
+            if count != len(shape.vertices):
+                raise SchemeError(
+                    f"its root has {count} vertices, but a {shape.name} has {len(shape.vertices)}"
+                )
+            rule, *child_rules = read_rules(tree, shape)
             curve = None if child_rules else read_curve(tree, rule)
             super().__init__(self.name, rule, child_rules=child_rules, curve=curve)
+            self.max_level = min(self.max_level, int(deepest))
             self._compare(tree)
         except SchemeError as error:
             raise SchemeError(f"scheme {self.name!r} is refused: {error}") from error
@@ -81,7 +101,22 @@ class ElementwiseScheme(RuleScheme):
         -------
         list
             The objects that `children` gives for them.
+
+        Raises
+        ------
+        SchemeError
+            If one of those does not lie where the forest has its cell, because `children` departs
+            there from what was read off it.
         """
+        elements = self._elements_at(keys)
+        for row in np.flatnonzero(self._misplaced(keys, _listed(elements)))[:1]:
+            raise SchemeError(
+                f"scheme {self.name!r} has the element {elements[row]!r} on level "
+                f"{self.element_level(keys)[row]} elsewhere than the forest has it: {_ALIKE}"
+            )
+        return elements
+
+    def _elements_at(self, keys: ArrayLike) -> list[Any]:
         levels = self.element_level(keys)
         elements = [self.root] * len(levels)
         for level in range(1, levels.max(initial=0) + 1):
@@ -102,19 +137,24 @@ class ElementwiseScheme(RuleScheme):
             row[: len(given)] = np.pad(given, [(0, 0), (0, 3 - given.shape[1])])
         return coords
 
+    def _misplaced(self, keys: ArrayLike, elements: Array) -> Array:
+        """Say which `elements` have other vertices than the tables give for their `keys`."""
+        root = self._all_coords(_listed([self.root]))[:, : len(self.rule.cell.vertices)]
+        due = self.element_corners(keys, root, 0)
+        given = self._all_coords(elements)[:, : due.shape[1]]
+        is_close = np.isclose(given, due, 0, 1e-12 * abs(root).max(), equal_nan=True)
+        return np.asarray(~is_close.all(axis=(1, 2)))
+
     def _compare(self, tree: Tree) -> None:
         """Raise unless the subclass's functions agree with the tables on some paths."""
-        root = tree.coords(tree.root)[:, : len(self.rule.cell.vertices)]
         keys, elements, random = np.zeros(1, np.int64), tree.root, np.random.default_rng(0)
         for _ in range(min(_LEVELS, self.max_level)):
             chosen = random.permutation(len(keys))[:_PARENTS]
             keys, elements = self.element_children(keys[chosen]), tree.children(elements[chosen])
-            due = self.element_corners(keys, root, 0)
-            given = tree.coords(elements)[:, : due.shape[1]]
-            if len(given) != len(due) or not np.allclose(given, due, 0, 1e-12 * np.ptp(root), True):
+            if len(elements) != len(keys) or self._misplaced(keys, elements).any():
                 raise SchemeError(
                     f"on level {self.element_level(keys)[0]} its children are cut or ordered "
-                    "otherwise than above: a rule or a curve cannot depend on the level"
+                    f"otherwise than above: {_ALIKE}"
                 )
             self._compare_optional(keys, elements)
 
@@ -129,11 +169,11 @@ class ElementwiseScheme(RuleScheme):
         if hasattr(self, "child_id"):
             require("child_id", zip(elements), self.element_child_id(keys).tolist())
         if hasattr(self, "parent"):
-            require("parent", zip(elements), self.to_elements(self.element_parent(keys)))
+            require("parent", zip(elements), self._elements_at(self.element_parent(keys)))
         if hasattr(self, "face_neighbor"):
             rows, faces = np.nonzero(np.arange(6) < self.element_num_faces(keys)[:, None])
             others = self.element_face_neighbor(keys[rows], faces).keys
-            listed = zip(others, self.to_elements(others.clip(0)), strict=True)
+            listed = zip(others, self._elements_at(others.clip(0)), strict=True)
             due = [None if key < 0 else element for key, element in listed]
             require("face_neighbor", zip(elements[rows], faces.tolist(), strict=True), due)
 

@@ -56,6 +56,60 @@ def test_a_wrong_function_is_refused(function):
         type("Wrong", (Squares,), {function: wrong})()
 
 
+class Pixels(schemes.ElementwiseScheme):
+    """Squares with whole-number coordinates, which end on level 4."""
+
+    name, shape, root = "pixels", "quad", (0, 0, 16)
+
+    def children(self, square):
+        x, y, half = *square[:2], square[2] // 2
+        return [(x + i * half, y + j * half, half) for i in (0, 1) for j in (0, 1)]
+
+    def vertex_coords(self, square):
+        x, y, size = square
+        return [(x, y), (x + size, y), (x, y + size), (x + size, y + size)]
+
+
+@pytest.mark.parametrize("deepest", [1, 2, 4])
+def test_a_max_level_is_honoured(deepest):
+    scheme = type("Limited", (Pixels,), {"max_level": deepest})()
+    assert scheme.max_level == deepest
+    schemes.verify(scheme)
+    grid = forest.new(forest.brick((1, 1)), deepest, schemes=scheme)
+    size = 16 >> deepest
+    assert scheme.to_elements(grid.keys)[-1] == (16 - size, 16 - size, size)
+    with pytest.raises(forest.ForestError, match="level"):
+        forest.new(grid.coarse, deepest + 1, schemes=scheme)
+
+
+def test_a_max_level_is_asked_for_and_checked():
+    with pytest.raises(SchemeError, match=r"on level 5 .* set max_level"):
+        Pixels()
+    with pytest.raises(SchemeError, match="max_level of scheme 'pixels' must be 1 or more"):
+        type("Limited", (Pixels,), {"max_level": 0})()
+    assert type("Deep", (Squares,), {"max_level": 40})().max_level == Squares().max_level
+
+
+@pytest.mark.parametrize("shape", ["tri", "hex"])
+def test_a_root_of_another_shape_is_refused(shape):
+    with pytest.raises(SchemeError, match=f"its root has 4 vertices, but a {shape} has"):
+        type("Wrong", (Squares,), {"shape": shape})()
+
+
+def test_to_elements_never_gives_an_element_that_lies_elsewhere():
+    class Late(Squares):
+        def children(self, square):
+            return super().children(square)[:: -1 if square[0] == 12 else 1]
+
+    scheme, keys = Late(), [0]
+    for _ in range(12):
+        keys = scheme.element_children(keys)[:1]
+    assert scheme.to_elements(keys) == [(12, 0, 0)]
+    assert scheme.to_elements(keys[:0]) == []
+    with pytest.raises(SchemeError, match=r"\(13, 1, 0\) on level 13 elsewhere"):
+        scheme.to_elements(scheme.element_children(keys))
+
+
 def test_the_tetrahedral_morton_order_is_that_of_burstedde_and_holke():
     # Bey's children, and by the parent's type the order in which they come.
     bey = ["0 01 02 03", "01 1 12 13", "02 12 2 23", "03 13 23 3"]
