@@ -21,8 +21,8 @@ from schemes.reference.shapes import EDGES, FACES, VERTICES
 from schemes.support.runs import group_by
 from schemes.support.types import Array
 
-#: For each value of `across`, the finest kind of entity that makes cells neighbours. Each balance
-#: implies those before it.
+#: For each value of `across`, the finest kind of entity that makes cells neighbours: the one of
+#: lowest dimension. Each balance implies those before it.
 ACROSS = {"face": FACES, "edge": EDGES, "corner": VERTICES}
 
 
@@ -96,10 +96,11 @@ def _balanced_leaves(grid: Forest, finest: int) -> SortedElements:
     if fillers is None:
         return _refined(closure, grid._leaves, split, rows)
 
-    # What was split among the fillers goes to the ranks that own it.
+    # What was split among the fillers goes to the ranks that own it. `split` counts through the
+    # fillers before this share, the share, and the fillers after it.
     own = slice(*np.searchsorted(split, [fillers.start, fillers.start + len(grid._leaves)]))
-    theirs = np.append(split[: own.start], split[own.stop :] - len(grid._leaves))
-    foreign = _refined(closure, fillers.leaves, theirs, np.delete(rows, own))
+    split_fillers = np.append(split[: own.start], split[own.stop :] - len(grid._leaves))
+    foreign = _refined(closure, fillers.leaves, split_fillers, np.delete(rows, own))
     demands = ElementList.join(inner_by_level(layout, foreign))
     owners = group_by(grid._rank_starts.owners(demands))
     incoming = grid._ranks.exchange(
@@ -130,10 +131,10 @@ def _refined(
     layout = closure.layout
 
     def split_further(_: ElementList) -> Array:
-        """Return which children of `rows` are inner elements, and move `rows` on to those."""
+        """Return which children of `rows` are inner elements, and make those the next `rows`."""
         nonlocal rows
         children, counts = closure.inner.children.take(rows, axis=0), layout.tables.families.sizes
-        if counts.min() < counts.max():
+        if counts.min() < counts.max():  # drop the padding after the smaller families
             children = children[np.arange(counts.max()) < counts[closure.inner.states[rows], None]]
         at = np.flatnonzero(children >= 0)
         rows = children.ravel()[at]

@@ -1,9 +1,9 @@
-"""The leaves that must be split as well, for a forest to be balanced.
+"""The kernel of 2:1 balance, `_spread`, which finds the elements that must be split.
 
-A forest is balanced if every element that touches an inner element, on its level, exists. Those
-elements are children of the elements round its parent. So each face, edge or vertex of the parent
-that an inner element touches is *required*: every element round that entity, on the parent's level,
-must be split.
+A forest is balanced if no inner element touches a leaf that is coarser than itself. So its
+neighbours of its own level must exist, and their parents must be split. Hence each face, edge or
+vertex of its parent that an inner element touches is *required*: every element that has this
+entity, on the parent's level, must be split.
 
 A requirement is met by passing it from neighbour to neighbour, across the faces that hold the
 entity. A neighbour that is a leaf is split, and one that does not exist is made by splitting its
@@ -14,7 +14,7 @@ Neighbours are remembered in a *neighbour code*, which is a face code with anoth
 
     | 1 + the neighbour's row | its face: 3 bits | orientation: 3 bits |
 
-So a fresh array of zeros means `_UNKNOWN`.
+Thanks to the 1, no neighbour has the code 0, so a fresh array of zeros is all `_UNKNOWN`.
 """
 
 from __future__ import annotations
@@ -41,7 +41,8 @@ from schemes.tables.face_links import FaceLinks
 from schemes.tables.joint import Families
 
 _UNKNOWN, _BOUNDARY = 0, -1
-#: Passing on one element's requirements makes at most one row on each level for each face.
+#: Passing on one element's requirements makes at most one row on each level for each face, and a
+#: key's five level bits allow 32 levels.
 _MOST_NEW_ROWS = 32 * MOST_FACES
 #: From this many rows on, neighbour codes need 64 bits.
 _MOST_NARROW_ROWS = 2**31 // FACE_CODES
@@ -58,16 +59,19 @@ class Work(NamedTuple):
     stack: Array
     #: [row, face] the neighbour code of the inner element beyond, `_UNKNOWN` or `_BOUNDARY`.
     neighbors: Array
-    #: [row] for a new row, the index of the given leaf that it was, or -1 if it lies below one.
+    #: [row] for a new row, i if it was leaf i of the linked forest, or -1 if it is a descendant of
+    #: such a leaf. It means nothing for the other rows.
     former_leaves: Array
 
 
 class _Counts(NamedTuple):
     """How far the work has got, so that the kernel can stop for more room and go on."""
 
-    #: The rows in use, those that have made their requirements, and those on the stack.
+    #: How many rows are in use.
     rows: int
-    asked: int
+    #: The first row that has not yet made its requirements of its parent.
+    next_row: int
+    #: How many rows are on the stack.
     stacked: int
 
 
@@ -86,9 +90,14 @@ class _Tables(NamedTuple):
 
 
 class BalanceClosure:
-    """Adds rows to `linked` until it is balanced across entities up to the kind `finest`.
+    """The inner elements of `linked`, and after `spread` also those that balance adds.
 
-    It takes over the arrays of `linked`. A new row's leaves have no index yet, and are marked -1.
+    `finest` is `FACES`, `EDGES` or `VERTICES`: the last kind of entity, in that order, that makes
+    elements neighbours. The result is in `inner`, where the rows from `first_new` to `len(self)`
+    are new. A new row's leaves have no index. They are all -1 in `inner.children`, which there does
+    not mean leaf 0.
+
+    Do not use `linked` afterwards: its `roots` are overwritten.
     """
 
     def __init__(self, linked: LinkedForest, finest: int) -> None:
@@ -98,7 +107,7 @@ class BalanceClosure:
             layout.connection, layout.root_states, tables.families, tables.faces,
             tables.face_entities(finest), RIM_SIZE if finest > FACES else 0, self.first_new,
         )  # fmt: skip
-        self._counts = _Counts(rows=len(linked), asked=0, stacked=0)
+        self._counts = _Counts(rows=len(linked), next_row=0, stacked=0)
         none = np.empty(0, np.int32)
         self.work = Work(none, none, none, np.empty((0, tables.most_faces), np.int32), none)
         self._make_room(len(linked))
@@ -107,20 +116,20 @@ class BalanceClosure:
         return self._counts.rows
 
     def spread(self) -> None:
-        """Split leaves until every requirement is met."""
+        """Split leaves until every requirement is met, except beyond pinches (see pinches.py)."""
         path = np.empty((_MOST_NEW_ROWS, 2), np.int64)
         while True:
             self._counts = _Counts(
                 *_spread(self.inner, self.work, self._counts, self._tables, path)
             )
-            if self._counts.asked == len(self) and not self._counts.stacked:
+            if self._counts.next_row == len(self) and not self._counts.stacked:
                 return
             self._make_room(len(self))
 
     def split(self, parents: Array, child_ids: Array) -> None:
-        """Split the leaves that are these children of these rows. The parent ~tree means a root.
+        """Split child `child_ids[i]` of row `parents[i]`, for each i.
 
-        Their requirements are met by the next `spread`.
+        The parent ~tree names that tree's root. The next `spread` meets the new rows' requirements.
         """
         self._make_room(len(parents))
         rows = _split_leaves(self.inner, self.work, self._tables, len(self), parents, child_ids)
@@ -151,27 +160,28 @@ def _spread(
 ) -> tuple[int, int, int]:
     """Meet requirements until none is left or the room runs out, and return the new `counts`.
 
-    `path` is scratch space. These invariants hold at the top of the loop:
+    `path` is scratch space for `_make_neighbor`. These invariants hold at the top of the loop:
 
-    - Each row below `asked` has added the entities that it touches to its parent's `required`.
+    - Each row below `next_row` has added the entities that it touches to its parent's `required`.
     - `pending` is a subset of `required`, and a row is on the stack exactly if it has any pending.
     - If an entity is required and not pending, then beyond each face that holds it lies the
-      boundary or an inner element. If it is an edge or a vertex, it is required there too.
+      boundary or an inner element of the same level. If the entity is an edge or a vertex, it is
+      required of that element too.
 
-    So when all rows have asked and the stack is empty, all elements round each required entity are
-    split. The loop ends because `required` only grows, and no new row is on a deeper level than
-    the row that calls for it.
+    So when `next_row` reaches `row_count` and the stack is empty, all elements round each required
+    entity are split, as far as faces join them. The loop ends because `required` only grows, and
+    no new row is on a deeper level than the row that calls for it.
     """
-    row_count, asked, stacked = counts
+    row_count, next_row, stacked = counts
     families, entities = tables.families, tables.entities
-    while row_count + _MOST_NEW_ROWS <= len(inner.parents) and (asked < row_count or stacked):
+    while row_count + _MOST_NEW_ROWS <= len(inner.parents) and (next_row < row_count or stacked):
         # First, each inner element requires the entities of its parent that it touches.
-        if asked < row_count:
-            parent = np.int64(inner.parents[asked])
+        if next_row < row_count:
+            parent = np.int64(inner.parents[next_row])
             if parent >= 0:
-                slot = families.slots[inner.states[parent], inner.child_ids[asked]]
+                slot = families.slots[inner.states[parent], inner.child_ids[next_row]]
                 stacked = _require(work, stacked, parent, np.int64(entities.touched[slot]))
-            asked += 1
+            next_row += 1
             continue
 
         # Then an element passes on what is pending, through each face that holds some of it.
@@ -184,11 +194,11 @@ def _spread(
                 continue
             row_count = _make_neighbor(inner, work, tables, path, row_count, row, face)
             code = np.int64(work.neighbors[row, face])
-            # A face has no third element round it, so only edges and vertices travel on.
+            # Only two elements share a face, and both are split now. Edges and vertices travel on.
             if code != _BOUNDARY and tables.rim_size:
                 theirs = _as_neighbor_sees(inner, tables, row, face, code, pending)
                 stacked = _require(work, stacked, _row_of(code), theirs)
-    return row_count, asked, stacked
+    return row_count, next_row, stacked
 
 
 @kernel
@@ -210,7 +220,7 @@ def _split_leaves(
 def _require(work: Work, stacked: int, row: Integer, mask: Integer) -> int:
     """Add the entities in `mask` to those required of `row`, and return the stack's new height."""
     fresh = mask & ~work.required[row]
-    # The row is always written, and kept only if it must be, which saves a branch.
+    # Push the row if it has had nothing pending and now has. Writing it in any case saves a branch.
     work.stack[stacked] = row
     stacked += fresh != 0 and work.pending[row] == 0
     work.required[row] |= fresh
@@ -223,11 +233,13 @@ def _make_neighbor(
     inner: InnerElements, work: Work, tables: _Tables, path: Array, row_count: int,
     row: Integer, face: Integer,
 ) -> int:  # fmt: skip
-    """See that an inner element of the same level lies beyond `face` of `row`, unless none can.
+    """Split what it takes for an inner element of the same level to lie beyond `face` of `row`.
 
-    Afterwards `work.neighbors[row, face]` is known. Return the new number of rows.
+    On the boundary nothing is split. Afterwards `work.neighbors[row, face]` is known. Return the
+    new number of rows.
     """
-    # Climb while the face lies in the parent's, and that one's neighbour is unknown too.
+    # Climb through the ancestors that have this face in one of theirs. Stop at one whose neighbour
+    # there is known, or is a sibling, or is the root of a tree.
     depth = 0
     while work.neighbors[row, face] == _UNKNOWN:
         path[depth, 0], path[depth, 1] = row, face
@@ -259,8 +271,8 @@ def _beyond(
 ) -> tuple[Integer, Integer]:
     """Name the element beyond `face` of `row`, by its parent's row and a face code.
 
-    A root has the parent ~tree, and the code is `_BOUNDARY` where the domain ends. If the face lies
-    in the parent's, the parent's neighbour there must be known.
+    For a root, ~tree stands for the parent's row. The code is `_BOUNDARY` where the domain ends. If
+    `face` lies in a face of the parent of `row`, the neighbour beyond that face must be known.
     """
     trees, links, parent = tables.trees, tables.links, np.int64(inner.parents[row])
     if parent < 0:
@@ -274,6 +286,7 @@ def _beyond(
     outer = np.int64(work.neighbors[parent, ~within])
     if outer == _BOUNDARY:
         return parent, _BOUNDARY
+    # The element beyond is a child of `holder`, which is the parent's neighbour.
     holder, piece = _row_of(outer), links.onto[state, child_id, face, orientation_of(outer)]
     return holder, np.int64(links.behind[inner.states[holder], face_of(outer), piece])
 
@@ -291,6 +304,7 @@ def _split(
     if index >= 0:
         return index, row_count
     row = row_count
+    # Only roots and the children of old rows have a leaf index.
     work.former_leaves[row] = ~index if parent < tables.first_new else -1
     inner.parents[row], inner.child_ids[row] = parent, child_id
     for child in range(inner.children.shape[1]):
@@ -307,9 +321,9 @@ def _split(
 def _as_neighbor_sees(
     inner: InnerElements, tables: _Tables, row: Integer, face: int, code: Integer, mask: Integer
 ) -> Integer:
-    """Take those entities in `mask` that lie round `face` of `row`, and renumber them.
+    """Return the entities of `mask` on the rim of `face` of `row`, as the neighbour's mask.
 
-    The result is a mask for the neighbour, whose neighbour code is `code`.
+    `code` is the neighbour code of the element beyond that face.
     """
     shapes, entities = tables.families.shapes, tables.entities
     shape, their_shape = shapes[inner.states[row]], shapes[inner.states[_row_of(code)]]

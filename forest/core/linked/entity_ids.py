@@ -39,8 +39,8 @@ class EntityIds:
     """The entities, up to the kind `finest`, of the elements `split` and of their children.
 
     Parents come before their children in `split`. If `glued`, the two sides of a periodic seam
-    share their ids. `spare` is a count of rows and a count of ids: each of the last so many rows
-    reserves so many more for its interior. Transition cells have points of their own there.
+    share their ids. With `spare` = (n, k), each of the last n rows reserves k more ids for its
+    interior. Transition cells have points of their own there.
     """
 
     def __init__(

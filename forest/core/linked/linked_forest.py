@@ -67,7 +67,7 @@ class ParentLinks:
 
 
 class LinkedForest:
-    """The inner elements above some `leaves`, which must fill all trees together with `fillers`."""
+    """The ancestors of `leaves` and `fillers`, linked. Together the two must fill all trees."""
 
     def __init__(
         self, layout: Layout, leaves: SortedElements, fillers: Fillers | None = None

@@ -1,7 +1,8 @@
 """Balance between trees that touch only along an edge or at a corner.
 
-Requirements travel across faces, so they never reach such a tree. Here they are matched by entity
-ids instead, which is slower and so is done for those trees alone.
+A *pinch* is an edge or a vertex of the coarse mesh whose trees are not all joined by faces that
+hold it. Requirements travel across faces, so they do not pass a pinch. Here they are matched by
+entity ids instead, which is slower and so is done only for the trees round pinches.
 """
 
 from __future__ import annotations
@@ -15,16 +16,19 @@ from schemes.reference.shapes import EDGES
 from schemes.support.runs import expand_counts
 from schemes.support.types import Array
 
+#: More than any level, so that an id and a level pack into one integer.
 _LEVELS = 32
 
 
 def split_beyond_pinches(closure: BalanceClosure, trees: Array, finest: int) -> bool:
     """Split the leaves of `trees` that have a required edge or vertex, up to the kind `finest`.
 
-    Return whether there were any. Then the closure has to spread again.
+    The entity must be required on the leaf's own level, of an inner element of `trees`. Return
+    whether any leaf was split. If so, the closure has to spread again.
     """
     inner, families = closure.inner, closure.layout.tables.families
     links = ParentLinks.of_rows(inner, families, len(closure))
+    # Climb from all rows at once, counting levels, until `tree_of` holds ~tree for each.
     levels, tree_of = np.zeros(len(links), np.int64), links.parents.copy()
     while (deeper := tree_of >= 0).any():
         tree_of[deeper], levels = links.parents[tree_of[deeper]], levels + deeper
