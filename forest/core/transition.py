@@ -75,8 +75,8 @@ def transition(grid: Forest, *, conforming: bool = False) -> Forest:
 
 def _mode(layout: Layout, conforming: bool) -> str:
     """Return the mode that is asked for, or that the only transition scheme of a shape has."""
-    modes = [[named.conforming for named in choice.transitions] for choice in layout.choices]
-    return "conforming" if conforming or [True] in modes else "faces"
+    is_chosen = any(choice.only_conforms for choice in layout.choices)
+    return "conforming" if conforming or is_chosen else "faces"
 
 
 def _warn_of_dropped_schemes(layout: Layout) -> None:

@@ -88,6 +88,15 @@ class Layout:
                     replace(group, transition=choice.transition(conforming=True))
                     for group, choice in zip(other.groups, self.choices, strict=True)
                 ]
+            else:
+                # `transition` does not ask for this with a conforming scheme, but a checkpoint of
+                # version 1 may: its cells came from reading masks of faces as that scheme's types.
+                other.groups = [
+                    replace(group, transition=choice.transitions[0])
+                    if choice.only_conforms
+                    else group
+                    for group, choice in zip(other.groups, self.choices, strict=True)
+                ]
             self._modes[mode] = other
         return self._modes[mode]
 

@@ -24,6 +24,11 @@ class Choice(NamedTuple):
     #: The transition schemes that the user named, one for each mode at most.
     transitions: tuple[TransitionScheme, ...] = ()
 
+    @property
+    def only_conforms(self) -> bool:
+        """Whether the user has named a conforming transition scheme, and no other."""
+        return [named.conforming for named in self.transitions] == [True]
+
     def transition(self, conforming: bool) -> TransitionScheme:
         """Return the transition scheme for a mode: the user's where it serves, or the built-in."""
         for named in self.transitions:

@@ -12,6 +12,7 @@ import numpy as np
 import schemes
 from forest.coarse.mesh import CoarseMesh
 from forest.core.keyed.layout import Layout
+from forest.support.warn import warn
 from schemes import TransitionScheme
 from schemes.hookspecs import AnyScheme
 from schemes.rules.face_split import whole_weights
@@ -57,6 +58,11 @@ def layout_with_schemes(
             chosen.append(_named(name, [*fitting, base.transition_scheme(conforming)]))
 
     layout = Layout(coarse, chosen)
+    if mode == "faces" and any(choice.only_conforms for choice in layout.choices):
+        warn(
+            "this forest was cut by a conforming scheme as if for hanging faces, so its cells may "
+            "not match: call transition again, and transfer the fields"
+        )
     digests = layout.in_mode(mode).pattern_digests
     for group, patterns, entry in zip(layout.in_mode(mode).groups, digests, entries, strict=True):
         if _digest(group.scheme) != entry["rules"]:
