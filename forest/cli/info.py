@@ -13,10 +13,11 @@ from forest.cli.report import new_table, say, working
 from forest.core.forest import Forest
 from forest.core.new import new
 from forest.io import load, read_mesh
-from forest.io.checkpoint import VERSION, is_checkpoint
+from forest.io.checkpoint import is_checkpoint, version_of
 from forest.io.text import printable
 from schemes.support.types import Array
 
+_MEMBERS = {"region": "trees", "tag": "faces"}
 _EXAMPLES = """\
 examples:
   forest info part.msh
@@ -29,7 +30,7 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser(
         "info",
         help="describe a mesh file or a checkpoint",
-        description="Describe a mesh or a checkpoint: cells, extent, regions, tags and fields.",
+        description="Describe a mesh or a checkpoint: cells, extent, groups and fields.",
         epilog=_EXAMPLES,
     )
     parser.set_defaults(run=run)
@@ -41,7 +42,8 @@ def run(options: argparse.Namespace) -> None:
     with working("reading"):
         if is_checkpoint(options.file):
             grid, fields = load(options.file, options.comm)
-            rows = [*_forest_rows(grid, fields), *_coarse_rows(new(grid.coarse))]
+            rows = [("checkpoint", f"format version {version_of(options.file)}")]
+            rows += [*_forest_rows(grid, fields), *_coarse_rows(new(grid.coarse))]
         else:
             rows = list(_coarse_rows(new(read_mesh(options.file))))
     table = new_table("file", printable(str(options.file)))
@@ -53,13 +55,12 @@ def run(options: argparse.Namespace) -> None:
 def _forest_rows(grid: Forest, fields: dict[str, Array]) -> Iterator[tuple[str, str]]:
     """Yield the table's rows on a checkpoint's forest and fields."""
     levels = np.concatenate(grid._ranks.gather(np.unique(grid.levels)))
-    yield "checkpoint", f"format version {VERSION}"
     yield "cells", f"{grid.global_count:,} on levels {levels.min()} to {levels.max()}"
-    yield "schemes", ", ".join(scheme.name for scheme in grid.schemes.values())
+    yield "schemes", ", ".join(grid._layout.names)
     yield "balance", grid.balanced or "not known"
     yield "transition", grid.transition_mode or "none"
     for name, values in fields.items():
-        yield "field", f"{name}: {values.dtype} {list(values.shape[1:]) or ''}"
+        yield "field", _described(name, values)
 
 
 def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
@@ -79,13 +80,11 @@ def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
     yield "boundary faces", f"{faces - (trees >= 0).sum():,}"
     if periodic.any():
         yield "periodic pairs", f"{periodic.sum() // 2:,}"
-    # A face between two trees is seen from both, so each side counts half, except on a seam.
-    sides = np.where((trees >= 0) & ~periodic, 0.5, 1)
-    for kind, unit, numbers, weights, names in [
-        ("region", "trees", coarse.regions, np.ones(len(coarse)), coarse.region_names),
-        ("tag", "faces", coarse.face_tags.ravel(), sides.ravel(), coarse.tag_names),
-    ]:
-        found, inverse = np.unique(numbers, return_inverse=True)
-        for number, count in zip(found.tolist(), np.bincount(inverse, weights), strict=True):
-            if number:
-                yield f"{kind} {number}", f"{names.get(number, 'no name')}: {count:,.0f} {unit}"
+    for kind, number, name, size in coarse.groups:
+        yield f"{kind} {number}", f"{name or 'no name'}: {size:,} {_MEMBERS.get(kind, kind)}"
+    for name, values in coarse.fields.items():
+        yield "cell array", _described(name, values)
+
+
+def _described(name: str, values: Array) -> str:
+    return f"{name}: {values.dtype} {list(values.shape[1:]) or ''}"

@@ -9,12 +9,11 @@ import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.face_table import VERTEX_BITS, FaceTable, permutation_codes
+from forest.coarse.vertex_masks import MASKS, WIDEST_FACE, tree_shapes
 from schemes.reference.orientation import permutations
+from schemes.reference.shapes import FACES, MOST_FACES, SHAPES
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
-
-#: The most corners that a face has.
-WIDEST_FACE = 4
 
 
 class Connection(NamedTuple):
@@ -78,7 +77,7 @@ class TreeFaces:
                 raise ForestError(
                     f"periodic face {self._points(face)} is not on the boundary or is paired twice"
                 )
-            join(first, second, _padded(pairs[:, 1]))
+            join(first, second, padded(pairs[:, 1]))
             seam[both] = True
 
         trees, faces = np.where(partners < 0, -1, np.divmod(partners, self.width))
@@ -87,9 +86,31 @@ class TreeFaces:
 
     def boundary(self) -> list[Array]:
         """Return the points of the faces that only one tree has, in an array for each size."""
-        rows = self.rows[(self._twins[:-1] < 0) & (self._table.firsts >= 0)]
+        rows = self.rows[self.is_boundary()]
         corners = (rows >= 0).sum(axis=1)
         return [rows[corners == count, :count] for count in np.unique(corners)]
+
+    def is_boundary(self) -> Array:
+        """Return for each face whether only one tree has it."""
+        return (self._twins[:-1] < 0) & (self._table.firsts >= 0)
+
+    def as_entities(self, numbers: Array) -> tuple[Array, Array]:
+        """Return the trees and the vertex masks of the faces with these `numbers`."""
+        trees, faces = np.divmod(numbers, self.width)
+        return trees, MASKS[FACES][tree_shapes(self.blocks, trees), faces]
+
+    def senses(self, numbers: Array, rows: Array) -> Array:
+        """Return 1 where `rows` of points run round the faces `numbers` as seen from outside.
+
+        Return -1 where they run the other way. The first three points decide, so a quadrilateral
+        may be in z-order too.
+        """
+        trees, faces = np.divmod(numbers, self.width)
+        vertices = (self.rows[numbers][:, None] == rows[:, :3, None]).argmax(axis=2)
+        steps = _PLACES_IN_LOOP[tree_shapes(self.blocks, trees)[:, None], faces[:, None], vertices]
+        rises = (np.diff(steps, append=steps[:, :1]) > 0).sum(axis=1)
+        is_outward = steps[:, 0] <= steps[:, -1] if rows.shape[1] < 3 else rises == 2
+        return np.where(is_outward, 1, -1)
 
     def aligned(self, pairs: Array) -> Array:
         """Reorder the corners of (n, 2, corners) periodic `pairs` as the first's tree has them."""
@@ -103,7 +124,7 @@ class TreeFaces:
         The two differ where two trees share the face. A face that no tree has is -1, or an error
         if the caller says `what` it is.
         """
-        first = self._table.find(_padded(rows))
+        first = self._table.find(padded(rows))
         if what and (first < 0).any():
             raise ForestError(f"{what} {rows[first < 0][0].tolist()} is not a face of any cell")
         return first, np.maximum(first, self._twins[first])
@@ -152,7 +173,7 @@ class TreeFaces:
         return [point for point in self.rows[face].tolist() if point >= 0]
 
 
-def _padded(rows: Array) -> Array:
+def padded(rows: Array) -> Array:
     """Pad `rows` of point indices with -1 to the widest face."""
     return np.pad(rows, [(0, 0), (0, WIDEST_FACE - rows.shape[1])], constant_values=-1)
 
@@ -167,4 +188,14 @@ def _orientations_by_code() -> Array:
     return table
 
 
+def _places_in_loop() -> Array:
+    """Return by [shape, face, the face's vertex] where that comes in the face's outward loop."""
+    table = np.zeros((len(SHAPES), MOST_FACES, WIDEST_FACE), np.int8)
+    for shape in SHAPES:
+        for face, loop in enumerate(shape.outward_loops):
+            table[shape.code, face, : len(loop)] = [loop.index(v) for v in shape.faces[face]]
+    return table
+
+
+_PLACES_IN_LOOP = _places_in_loop()
 _ORIENTATION_OF_CODE = _orientations_by_code()

@@ -1,4 +1,4 @@
-"""Regions and face tags: numbers on trees and their faces, some of which have names."""
+"""The regions and face tags that a user gives: their labels, and checks on their members."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.coarse.connection import WIDEST_FACE, TreeFaces
+from forest.coarse.connection import TreeFaces
+from forest.coarse.groups import REGION, TAG, Members, Names
+from forest.coarse.vertex_masks import WIDEST_FACE
 from forest.support.arguments import numbers, per_cell
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -49,32 +51,46 @@ def _as_pair(label: Label) -> Any:
     return label if isinstance(label, tuple) else (label, None)
 
 
-def tree_regions(regions: Regions, tree_count: int) -> tuple[Array, dict[int, str]]:
-    """Return each tree's region, or 0 for none, and the regions' names by number."""
+def given_groups(
+    regions: Regions, tags: FaceTags, faces: TreeFaces, point_count: int
+) -> tuple[Members, Names]:
+    """Check the `regions` and `tags` that `CoarseMesh` takes, and return them as groups."""
+    tagged, tag_names = _tagged_faces(tags, faces, point_count)
+    in_regions, region_names = _trees_in_regions(regions, faces.blocks[-1].trees.stop)
+    return Members.join([*in_regions, *tagged]), (region_names, tag_names, {}, {}, {})
+
+
+def _trees_in_regions(regions: Regions, tree_count: int) -> tuple[list[Members], dict[int, str]]:
     if regions is None:
         regions = {}
     if not isinstance(regions, Mapping):
-        given = per_cell(regions, tree_count, "regions")
-        return checked_indices(given, _LARGEST, "regions").astype(np.int32), {}
+        given = checked_indices(per_cell(regions, tree_count, "regions"), _LARGEST, "regions")
+        return [Members.of(REGION, given[given > 0], np.flatnonzero(given))], {}
     numbered, names = number_labels(regions, "region")
-    result = np.zeros(tree_count, np.int32)
+    parts = []
     for number, (label, trees) in zip(numbered, regions.items(), strict=True):
         what = f"the trees of region {label!r}"
-        result[checked_indices(numbers(trees, what), tree_count, what)] = number
-    return result, names
+        trees = checked_indices(numbers(trees, what), tree_count, what)
+        parts.append(Members.of(REGION, number, trees))
+    return parts, names
 
 
-def tag_faces(tags: FaceTags, faces: TreeFaces, point_count: int) -> tuple[Array, dict[int, str]]:
-    """Return the (trees, faces) array of tags, with 0 for none, and the tags' names by number."""
+def _tagged_faces(
+    tags: FaceTags, faces: TreeFaces, point_count: int
+) -> tuple[list[Members], dict[int, str]]:
     if not isinstance(tags, Mapping | None):
         raise ForestError("face_tags must map each tag to the points of its faces")
     tags = tags or {}
     numbered, names = number_labels(tags, "face tag")
-    result = np.zeros(len(faces.rows), np.int32)
+    parts = []
     for number, (label, listed) in zip(numbered, tags.items(), strict=True):
         for rows in face_arrays(listed, 2, point_count, f"the faces tagged {label!r}"):
-            result[np.concatenate(faces.find(rows, f"tag {label!r}:"))] = number
-    return result.reshape(-1, faces.width), names
+            first, last = faces.find(rows, f"tag {label!r}:")
+            first, at = np.unique(first, return_index=True)
+            # Points may come in any order here, so a boundary face is taken to look outward.
+            sides = np.where(first == last[at], 1, faces.senses(first, rows[at]))
+            parts.append(Members.of(TAG, number, *faces.as_entities(first), sides))
+    return parts, names
 
 
 def face_arrays(listed: FaceList, ndim: int, point_count: int, what: str) -> list[Array]:

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse.blocks import make_blocks
+from forest.coarse.conformity import warn_unless_conforming
 from forest.coarse.connection import Connection, TreeFaces
 from forest.coarse.curving import Curving, Midpoints, PointMap
 from forest.coarse.entities import TreeEntities
+from forest.coarse.groups import REGION, TAG, Group, Groups, Members, Names
 from forest.coarse.handedness import centre_signs, inside_out
-from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, tag_faces, tree_regions
+from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, given_groups
 from forest.support.arguments import coordinates, finite, read_only
 from schemes.geometry.bounds import any_slanted
 from schemes.geometry.cell_measures import AFFINE, distortions, warps
-from schemes.support.errors import ForestError
 from schemes.support.types import Array
 from schemes.support.values import Value
 
@@ -26,8 +27,9 @@ from schemes.support.values import Value
 class CoarseMesh(Value):
     """A mesh of trees that meet face to face, in any orientation.
 
-    Regions and face tags have *labels*: a positive number, a name, or a pair of both. Faces with
-    different numbers of corners go in a list of arrays. `len()` counts the trees.
+    Regions and face tags have *labels*: a positive number, a name, or a pair of both. They may
+    overlap. Faces with different numbers of corners go in a list of arrays. `len()` counts the
+    trees. A warning says if trees touch without sharing a face.
 
     Parameters
     ----------
@@ -39,7 +41,8 @@ class CoarseMesh(Value):
     regions : (trees,) int array or dict, optional
         A number for each tree, or for each label the numbers of its trees.
     face_tags : dict, optional
-        For each label, the (n, corners) point indices of its faces.
+        For each label, the (n, corners) point indices of its faces. Inside the mesh, the order of
+        the first three gives a face its side.
     periodic : (n, 2, corners) int array, optional
         Point indices that pair boundary faces, corner by corner.
     midpoints : int array or list of them, optional
@@ -56,11 +59,11 @@ class CoarseMesh(Value):
     dim : int
         The dimension of the cells.
     regions : (trees,) int array
-        Each tree's region, or 0 for none.
+        Each tree's region, or 0 for none. A tree in several has one of them here.
     face_tags : (trees, faces) int array
         The tag of each face of each tree, or 0 for none.
-    region_names, tag_names : dict
-        The names of the regions and of the tags that have one, by number.
+    source_cells : (trees,) int array
+        Each tree's index among all cells of the file or dataset, of any dimension.
     periodic : list of (n, 2, corners) int arrays
         The periodic pairs, in one array for each number of corners.
 
@@ -77,8 +80,6 @@ class CoarseMesh(Value):
     1
     """
 
-    face_tags: Array
-
     def __init__(
         self,
         points: ArrayLike,
@@ -91,23 +92,28 @@ class CoarseMesh(Value):
         mapping: PointMap | None = None,
     ) -> None:
         points = finite(coordinates(points, "points"), "points")
-        self._connect(points, TreeFaces(make_blocks(points, cells)), regions, face_tags, periodic)
+        faces = TreeFaces(make_blocks(points, cells))
+        self._connect(points, faces, periodic)
+        self._label(*given_groups(regions, face_tags, faces, len(points)))
         self._bend(midpoints, mapping)
+        self._set_source(np.arange(len(self)), {})
+        warn_unless_conforming(points, self._blocks, self._connection)
 
     @classmethod
     def _from_faces(
         cls,
         points: Array,
         faces: TreeFaces,
-        regions: Regions,
-        face_tags: FaceTags,
+        groups: tuple[Members, Names],
         periodic: FaceList,
         midpoints: Midpoints,
     ) -> CoarseMesh:
-        """Make a mesh from `faces` that a reader has matched already, to find tags and seams."""
+        """Make a mesh from `faces` that a reader has matched already. It must set the source."""
         mesh = cls.__new__(cls)
-        mesh._connect(points, faces, regions, face_tags, periodic)
+        mesh._connect(points, faces, periodic)
+        mesh._label(*groups)
         mesh._bend(midpoints, None)
+        warn_unless_conforming(points, mesh._blocks, mesh._connection)
         return mesh
 
     @classmethod
@@ -115,18 +121,17 @@ class CoarseMesh(Value):
         cls,
         points: Array,
         cells: Mapping[str, Array],
-        regions: Array,
         periodic: list[Array],
         midpoints: list[Array],
         mapping: PointMap | None,
     ) -> CoarseMesh:
-        """Make a mesh from the arrays of a checkpoint.
+        """Make a mesh from the arrays of a checkpoint. The caller must set its labels and source.
 
         No curved tree is turned round, because the stored keys go by its numbering.
         """
         mesh, points = cls.__new__(cls), finite(coordinates(points, "points"), "points")
         blocks = make_blocks(points, cells, turn_round=not (midpoints or mapping))
-        mesh._connect(points, TreeFaces(blocks), regions, None, periodic)
+        mesh._connect(points, TreeFaces(blocks), periodic)
         mesh._curving = Curving(points, blocks, midpoints, mapping)
         return mesh
 
@@ -172,47 +177,29 @@ class CoarseMesh(Value):
         )
         if not (turned := inside_out(self._blocks, unmapped, curving)).any():
             return
-        tags, names = self.face_tags.copy(), (self.region_names, self.tag_names)
-        # Mirroring renumbers a tree's faces, and their tags must follow.
-        for block in self._blocks:
-            faces = [set(face) for face in block.shape.faces]
-            former = [faces.index({block.shape.mirror[v] for v in face}) for face in faces]
-            trees = block.start + np.flatnonzero(turned[block.trees])
-            tags[trees, : len(faces)] = tags[trees][:, former]
+        members = self._groups.mirrored(turned)
         blocks = tuple(block.mirrored(turned[block.trees]) for block in self._blocks)
-        self._connect(self.points, TreeFaces(blocks), self.regions, None, self.periodic)
-        self._relabel(tags, *names)
+        self._connect(self.points, TreeFaces(blocks), self.periodic)
+        self._label(members, self._groups.names)
         self._curving = Curving(self.points, blocks, curving.midpoints, mapping)
 
-    def _relabel(
-        self, tags: Array, region_names: dict[int, str], tag_names: dict[int, str]
-    ) -> None:
-        """Replace the face tags by the (trees, faces) array `tags`, and set the labels' names."""
-        if (
-            tags.shape != self.face_tags.shape
-            or tags.dtype != self.face_tags.dtype
-            or tags.min() < 0
-        ):
-            raise ForestError("the face tags do not fit the trees")
-        self.face_tags, self.region_names, self.tag_names = read_only(tags), region_names, tag_names
+    def _label(self, members: Members, names: Names) -> None:
+        """Set the groups, and the attributes that follow from them."""
+        self._groups = groups = Groups(self._blocks, self._connection, members, names)
+        self.regions, self.face_tags = read_only(groups.regions()), read_only(groups.face_tags())
 
-    def _connect(
-        self,
-        points: Array,
-        faces: TreeFaces,
-        regions: Regions,
-        face_tags: FaceTags,
-        periodic: FaceList | None,
-    ) -> None:
-        """Join the trees at their `faces`, and set every attribute but the curving."""
+    def _set_source(self, cells: Array, fields: Mapping[str, Array]) -> None:
+        """Set what the trees have from the file: their indices among its `cells`, and `fields`."""
+        self.source_cells = read_only(cells)
+        self._fields = [(name, read_only(values)) for name, values in fields.items()]
+
+    def _connect(self, points: Array, faces: TreeFaces, periodic: FaceList | None) -> None:
+        """Join the trees at their `faces`, and at the `periodic` pairs."""
         self.points, self._blocks, point_count = read_only(points), faces.blocks, len(points)
         self.dim = self._blocks[0].shape.dim
         pairs = face_arrays([] if periodic is None else periodic, 3, point_count, "periodic")
         self.periodic = [read_only(faces.aligned(each)) for each in pairs]
         self._connection = Connection(*map(read_only, faces.connect(self.periodic)))
-        tags, self.tag_names = tag_faces(face_tags, faces, point_count)
-        numbers, self.region_names = tree_regions(regions, len(self))
-        self.face_tags, self.regions = read_only(tags), read_only(numbers)
         self._glued = TreeEntities(self._blocks, self._connection, self.periodic, glued=True)
         self._apart = TreeEntities(self._blocks, self._connection, self.periodic, glued=False)
 
@@ -229,6 +216,34 @@ class CoarseMesh(Value):
     def cells(self) -> dict[str, Array]:
         """The point indices by shape, in Gmsh and VTK corner order; inverted cells turned round."""
         return {b.shape.name: b.vertices[:, list(b.shape.file_order)] for b in self._blocks}
+
+    @property
+    def region_names(self) -> dict[int, str]:
+        """The names of the regions that have one, by number."""
+        return self._groups.names[REGION]
+
+    @region_names.setter
+    def region_names(self, names: dict[int, str]) -> None:
+        self._groups = self._groups.renamed(REGION, names)
+
+    @property
+    def tag_names(self) -> dict[int, str]:
+        """The names of the face tags that have one, by number."""
+        return self._groups.names[TAG]
+
+    @tag_names.setter
+    def tag_names(self, names: dict[int, str]) -> None:
+        self._groups = self._groups.renamed(TAG, names)
+
+    @property
+    def groups(self) -> list[Group]:
+        """All groups of trees, faces, edges, points and nodes, as (kind, number, name, size)."""
+        return self._groups.listed()
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        """The cell arrays of the file or dataset, each with a value or a row for each tree."""
+        return dict(self._fields)
 
     @cached_property
     def _distortions(self) -> Array:

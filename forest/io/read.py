@@ -1,30 +1,77 @@
-"""Reading a coarse mesh, in the format that the suffix names."""
+"""Reading a coarse mesh, in the format that the suffix and the file's first bytes name."""
 
 from __future__ import annotations
 
 import os
+import re
+import struct
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from forest.coarse.mesh import CoarseMesh
+from forest.io import formats
 from forest.io.abaqus import read_abaqus
 from forest.io.atomic import as_path
 from forest.io.checkpoint import is_checkpoint
 from forest.io.gmsh import read_gmsh
-from forest.io.others import FORMATS, read_other
-from forest.io.raw import RawMesh
+from forest.io.raw import RawMesh, to_coarse
+from forest.io.text import plain_text
 from forest.io.vtk import from_dataset, read_vtk
+from forest.io.vtk.reader import SUFFIXES as VTK_SUFFIXES
+from forest.io.xdmf import read_xdmf
 from forest.support.memory import names_memory_errors
 from schemes.support.errors import ForestError
 
-_READERS: dict[str, Callable[[Path], RawMesh]] = {
+_Reader = Callable[[Path], RawMesh]
+
+_READERS: dict[str, _Reader] = {
     ".msh": lambda path: read_gmsh(path.read_bytes()),
     ".inp": read_abaqus,
-    **dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtp", ".stl", ".ply", ".obj"), read_vtk),
-    **dict.fromkeys(FORMATS, read_other),
+    **dict.fromkeys(VTK_SUFFIXES, read_vtk),
+    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
+    **dict.fromkeys((".e", ".exo", ".ex2", ".ex2v2", ".exii", ".exodus"), formats.read_exodus),
+    **dict.fromkeys((".g", ".gen"), formats.read_exodus),
+    **dict.fromkeys((".med", ".rmed", ".mmed"), formats.read_med),
+    ".cgns": formats.read_cgns,
+    ".unv": formats.read_unv,
+    ".su2": formats.read_su2,
+    **dict.fromkeys((".vol", ".vol.gz"), formats.read_netgen),
+    **dict.fromkeys((".bdf", ".nas", ".fem"), formats.read_nastran),
+    **dict.fromkeys((".ucd", ".avs"), formats.read_ucd),
+    **dict.fromkeys((".mesh", ".meshb", ".ugrid", ".off"), formats.read_through_meshio),
 }
+#: Formats that share a suffix with another, or have any: how each starts, after any comments. A
+#: name in place of a reader is that of a format that is not read.
+_BY_CONTENT: tuple[tuple[bytes, _Reader | str], ...] = (
+    (rb"CDF[\x01\x02\x05]", formats.read_exodus),
+    (rb"MFEM ", formats.read_mfem),
+    (rb"\(\d+ ", "an Ansys Fluent mesh"),
+    (rb"ISM", "HOHQMesh's ISM format"),
+)
+_BY_SUFFIX_AND_CONTENT: tuple[tuple[str, bytes, _Reader | str], ...] = (
+    (".inp", rb"(\d+[ \t]+){4}\d+\s", formats.read_ucd),
+    (".inp", rb"\x07", "AVS UCD in binary"),
+    (".inp", rb"\d+[ \t]*\n\s*(data|geom)", "AVS UCD with several time steps"),
+    (".msh", rb"(\d+[ \t]+){2}\d+[ \t]*\n", "a FreeFEM mesh"),
+    (".msh", rb"(?i)mesh\s+(\S+\s+)?dimension", "a GiD mesh"),
+    (".mesh", rb"(\d+[ \t]+){2}\d+[ \t]*\n", "HOHQMesh's ISM format"),
+)
+_NOT_READ = {
+    **dict.fromkeys((".step", ".stp", ".iges", ".igs", ".brep", ".geo"), "a shape without a mesh"),
+    ".cas": "an Ansys Fluent case", ".cdb": "an Ansys archive", ".neu": "a Gambit neutral file",
+    ".k": "an LS-DYNA deck", ".key": "an LS-DYNA deck", ".foam": "an OpenFOAM case",
+    ".xda": "a libMesh file", ".xdr": "a libMesh file", ".mphtxt": "a COMSOL mesh",
+    ".h5m": "a MOAB file", ".plt": "a Tecplot file", ".frd": "a CalculiX result",
+    ".ele": "a TetGen or Triangle mesh", ".node": "a TetGen or Triangle mesh",
+}  # fmt: skip
+#: What a reader's arithmetic raises on data that break their format in ways that it does not test.
+_SIGNS_OF_DAMAGE = (
+    LookupError, ValueError, TypeError, OverflowError, SyntaxError, EOFError, struct.error,
+    zlib.error,
+)  # fmt: skip
 
 
 @names_memory_errors
@@ -34,13 +81,13 @@ def read_mesh(source: Any) -> CoarseMesh:
     Parameters
     ----------
     source : str, path or pyvista dataset
-        A dataset, or a Gmsh, Abaqus, VTK, XDMF or other file. Its suffix names the format.
+        A dataset, or a Gmsh, Abaqus, Exodus, VTK or other file. Its suffix names the format.
 
     Returns
     -------
     CoarseMesh
-        A tree for each cell of the highest dimension, with regions and face tags. Inverted cells
-        are turned round.
+        A tree for each cell of the highest dimension, with the file's groups and cell arrays.
+        Inverted cells are turned round. A warning names whatever is left out.
 
     Raises
     ------
@@ -54,28 +101,54 @@ def read_mesh(source: Any) -> CoarseMesh:
     <CoarseMesh of 4 hex>
     """
     if hasattr(source, "GetDataObjectType"):
-        return from_dataset(source).to_coarse()
+        return to_coarse(from_dataset(source))
     if not isinstance(source, str | os.PathLike):
         raise ForestError(
             f"source must be a path or a pyvista dataset, not {type(source).__name__}"
         )
     with reading(as_path(source)) as raw:
-        return raw.to_coarse()
+        return to_coarse(raw)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[RawMesh]:
     """Yield what the file `path` holds. Errors in the `with` block name the file too."""
     try:
-        with path.open("rb") as file:
-            if not file.read(1):
-                raise ForestError("the file is empty")
-        if is_checkpoint(path):
-            raise ForestError("it is a checkpoint: open it with load")
-        if path.suffix.lower() not in _READERS:
-            raise ForestError(f"the suffix must be one of {', '.join(_READERS)}")
-        yield _READERS[path.suffix.lower()](path)
+        reader = _reader_for(path)
+        try:
+            raw = reader(path)
+        except ForestError:
+            raise
+        except _SIGNS_OF_DAMAGE as error:
+            raise ForestError(f"it is truncated or damaged ({error!r})") from error
+        try:
+            yield raw
+        except ForestError as error:
+            # That only its corners are read may be why a curved cell has no size.
+            causes = [f" ({note})" for note in raw.warnings if note.endswith("corners")]
+            raise ForestError(f"{error}{''.join(causes[:1])}") from error
     except OSError as error:
         raise ForestError(f"cannot read {path}: {error.strerror or error}") from error
     except ForestError as error:
         raise ForestError(f"cannot read {path}: {error}") from error
+
+
+def _reader_for(path: Path) -> _Reader:
+    """Return the reader for the file `path`, or raise if there is none."""
+    with path.open("rb") as file:
+        if not (head := file.read(1 << 16)):
+            raise ForestError("the file is empty")
+    if is_checkpoint(path):
+        raise ForestError("it is a checkpoint: open it with load")
+    suffix = ".vol.gz" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
+    head = re.sub(rb"\A(\s*#.*\n)*\s*", b"", plain_text(head))
+    # A binary STL file starts with 80 bytes of anything.
+    rules = [*_BY_CONTENT] * (suffix != ".stl")
+    rules += [(start, own) for each, start, own in _BY_SUFFIX_AND_CONTENT if each == suffix]
+    found = next((own for start, own in rules if re.match(start, head)), None)
+    found = found or _READERS.get(suffix) or _NOT_READ.get(suffix)
+    if isinstance(found, str):
+        raise ForestError(f"it is {found}, which is not read: Gmsh's .msh is the safest format")
+    if found is None:
+        raise ForestError(f"the suffix must be one of {', '.join(_READERS)}")
+    return found

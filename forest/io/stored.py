@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from forest.io.atomic import PathLike, as_path
+from forest.io.raw.collapse import simplest_blocks
 from forest.io.read import reading
 from forest.mesh.quality import QualitySummary, lowest, summarised
 from forest.parallel.ranks import ALONE
 from forest.support.arguments import coordinates, finite
 from schemes.geometry.cell_measures import surface_normals, volumes_and_centroids
 from schemes.geometry.quality import cell_quality
-from schemes.reference.shapes import MOST_VERTICES, PRISM
+from schemes.reference.shapes import MOST_VERTICES
 from schemes.support.types import Array
 
 
@@ -24,24 +25,22 @@ class StoredCells:
             self.points = finite(
                 coordinates(raw.points, "the coordinates"), "the points' coordinates"
             )
-        parts, kept = [], []
-        for block in raw.blocks:
-            kept.append(np.full(len(block.nodes), block.dim == self.dim))
+        parts = []
+        for block in simplest_blocks(raw):
             if block.shape and block.dim == self.dim:
                 columns = np.resize(np.argsort(block.shape.file_order), MOST_VERTICES)
-                vertices = block.corners[:, columns]
-                parts.append((vertices, np.full(len(vertices), block.shape.code)))
+                codes = np.full(len(block.nodes), block.shape.code)
+                parts.append((block.corners[:, columns], codes, block.elements))
         #: Each cell's points in the schemes' vertex order, repeated to fill the row, and its shape.
-        self.vertices, self.shapes = map(np.concatenate, zip(*parts, strict=True))
-        rows = np.flatnonzero(np.concatenate(kept))
-        self.fields = {name: values[rows] for name, values in raw.fields.items()}
-        self._numbers = rows if raw.cell_numbers is None else raw.cell_numbers[rows]
+        self.vertices, self.shapes, self._numbers = map(np.concatenate, zip(*parts, strict=True))
+        self.fields = {name: values[self._numbers] for name, values in raw.fields.items()}
 
-        # VTK has counted prisms of either hand as positive, so go by the majority.
-        prisms = np.flatnonzero(self.shapes == PRISM.code)
-        signs = np.sign(volumes_and_centroids(self.points[self.vertices[prisms]], PRISM.code)[0])
-        if raw.prisms_either_way and signs.sum() < 0:
-            self.vertices[prisms] = self.vertices[prisms][:, np.resize(PRISM.mirror, MOST_VERTICES)]
+        # Where a format has had cells of either hand as positive, go by the majority.
+        for shape in raw.either_way:
+            at = np.flatnonzero(self.shapes == shape.code)
+            volumes, _ = volumes_and_centroids(self.points[self.vertices[at]], shape.code)
+            if np.sign(volumes).sum() < 0:
+                self.vertices[at] = self.vertices[at][:, np.resize(shape.mirror, MOST_VERTICES)]
 
     def __len__(self) -> int:
         return len(self.shapes)

@@ -8,7 +8,8 @@ import warnings
 
 import numpy as np
 
-from schemes.support.errors import ForestError, ForestWarning
+from forest.support.warn import warn
+from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 _ROWS_AT_ONCE = 1 << 14
@@ -24,6 +25,27 @@ def without_mark(data: bytes) -> bytes:
         if data.startswith(marks):
             return data.decode(encoding, "replace").encode()
     return data.removeprefix(codecs.BOM_UTF8)
+
+
+def plain_text(data: bytes) -> bytes:
+    """Return a text file's `data` without a byte-order mark, and with line feeds alone."""
+    return without_mark(data).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def open_ended(text: bytes) -> list[str]:
+    """Return a warning if `text` stops at a number, for formats that have no mark at their end."""
+    cut = "the file ends without a line break, so its last line may be cut"
+    return [cut] * (text[-1:] != b"\n" and bool(text.rpartition(b"\n")[2].strip()))
+
+
+def line_at(text: bytes, at: int) -> int:
+    """Return the number of the line that holds byte `at`."""
+    return text.count(b"\n", 0, at) + 1
+
+
+def c_string(data: bytes) -> str:
+    """Decode a name that is padded with blanks, or ends at a zero byte."""
+    return decoded(data.partition(b"\0")[0]).strip()
 
 
 def decoded(name: bytes) -> str:
@@ -88,6 +110,5 @@ def quoted(name: str, most_bytes: int) -> str:
     """
     safe = printable(name).replace('"', "'").encode()[:most_bytes].decode(errors="ignore")
     if safe != name:
-        message = f"this format cannot hold the name {name!r}: it is written as {safe!r}"
-        warnings.warn(message, ForestWarning, stacklevel=2)
+        warn(f"this format cannot hold the name {name!r}: it is written as {safe!r}")
     return f'"{safe}"'

@@ -34,7 +34,8 @@ def to_pyvista(grid: Forest, fields: Fields | None = None) -> pyvista.Unstructur
     -------
     pyvista.UnstructuredGrid
         The cells along the curve, with shared points merged and every cell right side out. The cell
-        data also has "level", "tree", "region", "rank", "transition_type" and "subelement_id".
+        data also has "level", "tree", "region", "rank", "transition_type" and "subelement_id", and
+        the coarse mesh's own `fields`.
 
     Examples
     --------

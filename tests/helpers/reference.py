@@ -17,6 +17,13 @@ _MANIFEST = SHARED / "meshes" / "manifest.json"
 ENTRIES = json.loads(_MANIFEST.read_text()) if _MANIFEST.exists() else []
 INVALID = {"arcane/order2_misc_types.msh": "duplicate", "geos/fracture.vtu": "non-manifold"}
 
+_LEFT_OUT = {
+    "t8code/cad_component_hex.msh": "4 shell or face elements",
+    "t8code/circlesquare_hybrid_hole.msh": "5 line elements",
+    "p4est/hole_3d_gmsh.inp": "2 unused nodes",
+    "sfepy/hsphere8.vtk": "the point arrays 'node_groups'",
+}
+
 needs_shared = pytest.mark.skipif(not ENTRIES, reason="../shared has no reference meshes")
 
 
@@ -39,6 +46,8 @@ def _for_each(name, values, ids):
 def read(entry):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*by their corners")
+        if entry["file"] in _LEFT_OUT:
+            warnings.filterwarnings("ignore", f"left out: {_LEFT_OUT[entry['file']]}")
         return forest.read_mesh(SHARED / "meshes" / entry["file"])
 
 

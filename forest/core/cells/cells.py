@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forest.coarse.groups import REGION, Labels
 from forest.core.cells import geometry
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
@@ -110,6 +111,34 @@ class Cells(Value, ABC):
 
         geometry.for_corners(self._listed(), measure)
         return read_only(result)
+
+    @names_memory_errors
+    def in_region(self, regions: Labels) -> Array:
+        """Find the cells that lie in one of the `regions`, even if those overlap others.
+
+        Parameters
+        ----------
+        regions : int, str, or sequence of those
+            Regions by number or by name. 0 stands for the cells that are in none.
+
+        Returns
+        -------
+        (n,) bool array
+            Whether each cell lies in one of them.
+
+        Raises
+        ------
+        ForestError
+            If the mesh has no such region.
+        """
+        coarse = self._layout.coarse
+        wanted, own = (
+            coarse._groups.resolve(regions, REGION, "region"),
+            coarse._groups.of_kind(REGION),
+        )
+        is_in = (coarse.regions == 0) & (0 in wanted)
+        is_in[own.trees[np.isin(own.numbers, wanted)]] = True
+        return is_in.take(self._listed().leaves.trees)
 
     @names_memory_errors
     def select(self, which: ArrayLike) -> Batch:

@@ -13,14 +13,15 @@ _SURFACES = {3: TRI, 6: TRI, 4: QUAD, 8: QUAD, 9: QUAD}
 
 # Each family's name is followed by the number of nodes.
 _FAMILIES = (
-    (re.compile(r"(?:[A-Z]*C3D|Q3D|COH3D|SC|CSS)(\d+)"), _SOLIDS),
-    (
-        re.compile(r"(?:CP[ES]G?|CG?AX|[A-Z]*CAX|[A-Z]*C2D|COH2D|D?S|STRI|S?F?M3D|R3D)(\d)"),
-        _SURFACES,
-    ),
-    (re.compile(r"(?:T[23]D|[A-Z]*C1D|R2D|RB[23]D)(\d)"), {2: LINE, 3: LINE}),
+    (re.compile(r"(?:[A-Z]*C3D|Q3D|F3D|COH3D|GK3D(?=[68]|18)|SC|CSS)(\d+)"), _SOLIDS),
+    (re.compile(r"(?:[A-Z]*CP[ES]G?|CG?AX|[A-Z]*CAX|[A-Z]*C2D|COH2D|COHAX)(\d)"), _SURFACES),
+    (re.compile(r"(?:D?S|US|STRI|S?F?M3D|R3D)(\d)"), _SURFACES),
+    (re.compile(r"(?:T[23]D|[A-Z]*C1D|R2D|RB[23]D|RAX|DSAX)(\d)"), {2: LINE, 3: LINE}),
 )
-_BEAM = re.compile(r"(?:B|PIPE)[23]([123])")
+#: The digit of these is the order of their interpolation.
+_BEAM = re.compile(r"(?:(?:B|PIPE)[23]|SAX|S?F?MG?AX)([123])")
+#: Shells and membranes have a front and a back, and plane elements only edges.
+SHELL = _FAMILIES[2][0]
 
 #: The corners of the faces S1, S2, ...
 SIDES: dict[Shape, tuple[tuple[int, ...], ...]] = {
@@ -32,8 +33,8 @@ SIDES: dict[Shape, tuple[tuple[int, ...], ...]] = {
     HEX: ((0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0)),
 }
 
-#: Springs, masses and the like, which have no extent to refine.
-UNMESHED = re.compile(r"MASS|ROTARYI|SPRING|DASHPOT|CONN|GAP|DCOUP|HEATCAP|JOINT")
+#: Springs, masses, infinite elements and the like, which have no extent to refine.
+UNMESHED = re.compile(r"MASS|ROTARYI|SPRING|DASHPOT|CONN|D?GAP|DCOUP|HEATCAP|JOINT|A?CIN")
 
 
 def element_type(name: str) -> tuple[Shape, int] | None:

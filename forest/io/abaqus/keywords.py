@@ -7,14 +7,44 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from forest.io.text import decoded, parse_numbers, without_mark
+from forest.io.lines import Lines
+from forest.io.text import decoded, parse_numbers, plain_text
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 _COMMENT = re.compile(rb"^[ \t]*\*\*.*", re.MULTILINE)
 # A trailing comma continues a keyword line, but only if options follow.
-_KEYWORD = re.compile(rb"^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z][\w ]*=))*.*)", re.MULTILINE)
+_KEYWORD = re.compile(
+    rb"^[ \t]*\*((?:.*,[ \t]*\n"
+    rb"(?=[ \t]*(?:[A-Za-z][\w ]*=|(?i:gen|generate|internal|unsorted)[ \t]*[,\n])))*.*)",
+    re.MULTILINE,
+)
+_FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 _OPTION = re.compile(r'([^,=]+)(?:=\s*("[^"]*"|[^,]*))?')
+#: Names may be cut short as long as they stay distinct, and blanks in them do not count.
+_KEYWORDS: tuple[str, ...] = (
+    "NODE",
+    "NSET",
+    "ELEMENT",
+    "ELSET",
+    "SURFACE",
+    "PART",
+    "INSTANCE",
+    "ASSEMBLY",
+)
+_KEYWORDS += ("ENDPART", "ENDINSTANCE", "ENDASSEMBLY", "INCLUDE", "SOLIDSECTION", "SHELLSECTION")
+_OPTIONS: tuple[str, ...] = (
+    "NSET",
+    "ELSET",
+    "NAME",
+    "TYPE",
+    "PART",
+    "INSTANCE",
+    "INPUT",
+    "INTERNAL",
+    "GENERATE",
+)
+_OPTIONS += ("MATERIAL", "SYSTEM", "UNSORTED")
 _MOST_NESTED = 16
 _COMMAS_AND_FORTRAN = bytes.maketrans(b",dD", b" ee")
 
@@ -22,8 +52,8 @@ _COMMAS_AND_FORTRAN = bytes.maketrans(b",dD", b" ee")
 class Keyword(NamedTuple):
     """A keyword line, and the data lines up to the next one.
 
-    The names of the keyword and its options are in upper case, and the values are as they were
-    written. `line` is the number of the line on which the keyword ends.
+    The names of the keyword and its options are spelt out, in upper case and without blanks. The
+    values are as they were written. `line` is the number of the line on which the keyword ends.
     """
 
     name: str
@@ -35,9 +65,14 @@ class Keyword(NamedTuple):
         """Return all the data as one array of floats, or raise if it holds anything else."""
         return parse_numbers(self.data.translate(_COMMAS_AND_FORTRAN), self.line).astype(float)
 
+    def lines(self) -> Lines:
+        """Return the numbers of each data line. An empty field before others counts as zero."""
+        filled = re.sub(rb",[ \t]*(?=,)", b",0", self.data).translate(_COMMAS_AND_FORTRAN)
+        return Lines(filled, f"the data of *{self.name}", self.line)
+
     def rows(self) -> list[list[str]]:
         """Return the words of each data line."""
-        rows = (decoded(line).split(",") for line in self.data.splitlines() if line.strip())
+        rows = (_FIELD.findall(decoded(line)) for line in self.data.splitlines() if line.strip())
         return [[word.strip().strip('"') for word in row if word.strip()] for row in rows]
 
     def option(self, name: str) -> str:
@@ -57,16 +92,18 @@ def _expanded_text(path: Path, depth: int) -> bytes:
 
     `depth` counts the includes that led to this file.
     """
-    text = without_mark(path.read_bytes()).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    text = plain_text(path.read_bytes())
 
     def included(line: re.Match[bytes]) -> bytes:
         name, options = _parse_keyword_line(line[1])
-        if "INPUT" not in options or name not in ("INCLUDE", "NODE", "ELEMENT"):
+        if "INPUT" not in options or name not in ("INCLUDE", "NODE", "ELEMENT", "NSET", "ELSET"):
             return line[0]
         if depth == _MOST_NESTED:
             raise ForestError(f"{path.name} includes itself")
         try:
             content = _expanded_text(path.parent / options["INPUT"], depth + 1)
+        except ForestError:
+            raise
         except (OSError, ValueError):
             raise ForestError(f"the included file {options['INPUT']!r} cannot be opened") from None
         return content if name == "INCLUDE" else line[0] + b"\n" + content
@@ -88,6 +125,13 @@ def _parse_keyword_line(line: bytes) -> tuple[str, dict[str, str]]:
     """Return the name and the options in a keyword `line`, which is given without its star."""
     name, _, rest = decoded(line).partition(",")
     options = {
-        key.strip().upper(): value.strip().strip('"') for key, value in _OPTION.findall(rest)
+        _spelt_out(key, _OPTIONS): value.strip().strip('"') for key, value in _OPTION.findall(rest)
     }
-    return " ".join(name.upper().split()), options
+    return _spelt_out(name, _KEYWORDS), options
+
+
+def _spelt_out(word: str, known: tuple[str, ...]) -> str:
+    """Return the one of the `known` names that `word` is short for, or else `word` itself."""
+    word = "".join(word.upper().split())
+    longer = [name for name in known if name.startswith(word)]
+    return longer[0] if len(longer) == 1 and len(word) > 1 else word

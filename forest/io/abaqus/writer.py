@@ -1,4 +1,4 @@
-"""Writing nodes, elements, an element set for each region and a surface for each tag.
+"""Writing nodes, elements, and a set or a surface for each group.
 
 This is done by hand so that all ranks can write into one file, which meshio cannot do.
 """
@@ -9,10 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
+from forest.coarse.groups import EDGE_GROUP, KINDS, NODE_SET, POINT_GROUP, TAG
 from forest.io.abaqus.elements import SIDES
+from forest.io.abaqus.sets import SEAM_SIDES
+from forest.io.label_arrays import PERIODIC
 from forest.io.shared_file import shared_file
 from forest.io.text import formatted, quoted
 from forest.mesh.export import Export
+from forest.mesh.export.groups import hidden_regions, nodes_in_groups, tagged_faces
+from forest.mesh.export.seams import links
+from forest.support.warn import warn
 from schemes.reference.shapes import MOST_FACES, SHAPES
 from schemes.support.errors import ForestError
 from schemes.support.runs import group_by
@@ -26,8 +32,13 @@ def write_abaqus(mesh: Export, path: Path) -> None:
     """Write `mesh` to `path`. Cell i gets the number i + 1, and tags in 1D become node sets."""
     if mesh.given:
         raise ForestError(f"cannot write {path}: an Abaqus input file has no place for fields")
-    ranks, coarse = mesh.ranks, mesh.coarse
-    cells, faces, tags = mesh.tagged
+    ranks, coarse, regions = mesh.ranks, mesh.coarse, mesh.coarse.regions[mesh.trees]
+    # An array that only repeats the regions is kept by the element sets.
+    if lost := [n for n, own in coarse.fields.items() if not np.array_equal(own, coarse.regions)]:
+        warn(
+            f"an Abaqus input file has no place for the mesh's arrays {', '.join(map(repr, lost))}"
+        )
+    (cells, faces, tags), seams = tagged_faces(mesh), links(mesh)
     counts = np.array(ranks.gather((len(mesh.points), len(mesh))))
     first_point, first_cell = counts[: ranks.rank].sum(axis=0) + 1
     is_plane = coarse.dim == 2 and not ranks.any(mesh.points[:, 2].any())
@@ -36,7 +47,7 @@ def write_abaqus(mesh: Export, path: Path) -> None:
 
     elements = []
     for shape, own in mesh.by_shape(np.arange(len(mesh))):
-        for region, at in group_by(mesh.regions[own], own):
+        for region, at in group_by(regions[own], own):
             name = _name(coarse.region_names, "region", region)
             element_set = f", ELSET={name}" if region > 0 else ""
             elements.append(f"*ELEMENT, TYPE={types[shape.name]}{element_set}\n")
@@ -49,8 +60,11 @@ def write_abaqus(mesh: Export, path: Path) -> None:
         row = "%d" + ", %.13e" * points.shape[1] + "\n"
         file.in_turn(formatted(row, first_point + np.arange(len(points)), points))
         file.in_turn("".join(elements))
+        for region, is_in in hidden_regions(mesh):
+            file.once(f"*ELSET, ELSET={_name(coarse.region_names, 'region', region)}\n")
+            file.in_turn(formatted("%d,\n", first_cell + np.flatnonzero(is_in)))
         rows = dict(group_by(tags))
-        for tag in np.unique(coarse.face_tags[coarse.face_tags > 0]).tolist():
+        for tag in np.unique(coarse._groups.of_kind(TAG).numbers).tolist():
             at, name = rows.get(tag, cells[:0]), _name(coarse.tag_names, "tag", tag)
             if coarse.dim == 1:
                 file.once(f"*NSET, NSET={name}\n")
@@ -60,10 +74,19 @@ def write_abaqus(mesh: Export, path: Path) -> None:
                 row = "%d, E%d\n" if coarse.dim == 2 and not is_plane else "%d, S%d\n"
                 sides = _side_numbers()[mesh.shapes[cells[at]], faces[at]]
                 file.in_turn(formatted(row, first_cell + cells[at], sides))
+        # Line elements would need a section, so a group of edges is written by its nodes too.
+        for kind in EDGE_GROUP, POINT_GROUP, NODE_SET:
+            for number, is_in in nodes_in_groups(mesh, kind):
+                file.once(f"*NSET, NSET={_name(coarse._groups.names[kind], KINDS[kind], number)}\n")
+                file.in_turn(formatted("%d,\n", mesh.point_numbers[is_in & mesh.is_own] + 1))
+        for number, seam in enumerate(seams, 1):
+            for side, nodes in zip(SEAM_SIDES, seam[:2], strict=True):
+                file.once(f"*NSET, NSET={PERIODIC}{number}_{side}, UNSORTED\n")
+                file.once(formatted("%d,\n", nodes + 1))
 
 
 def _name(names: dict[int, str], kind: str, number: int) -> str:
-    """Return the name to write for a region or tag `number`, in quotes if it needs them."""
+    """Return the name to write for the group `number`, in quotes if it needs them."""
     name = names.get(number, f"{kind}_{number}")
     plain = name.isascii() and name.isidentifier() and len(name) <= _LONGEST_NAME
     return name if plain else quoted(name, _LONGEST_NAME)

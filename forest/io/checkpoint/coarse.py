@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.curving import PointMap, onto_spheres
+from forest.coarse.groups import KINDS, Members, Names, check_members, members_of_arrays
 from forest.coarse.mesh import CoarseMesh
 from forest.core.keyed.layout import Layout
 from forest.io.checkpoint.container import Reader, Writer
@@ -22,7 +23,9 @@ _MOST_PROBES = 64
 def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
     """Write the arrays of the coarse mesh, and return the entries for the file's index."""
     coarse, mapping = layout.coarse, layout.curving.mapping
-    arrays = {"points": coarse.points, "regions": coarse.regions, "face_tags": coarse.face_tags}
+    arrays = {"points": coarse.points, "source_cells": coarse.source_cells}
+    arrays["groups"] = np.column_stack(coarse._groups.members)
+    arrays |= {f"tree_fields/{name}": values for name, values in coarse.fields.items()}
     arrays |= {f"cells/{shape}": cells for shape, cells in coarse.cells.items()}
     arrays |= {f"periodic/{number}": pairs for number, pairs in enumerate(coarse.periodic)}
     arrays |= {f"midpoints/{number}": rows for number, rows in enumerate(coarse._curving.midpoints)}
@@ -35,8 +38,7 @@ def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
         mapping_name = "spheres" if mapping is onto_spheres else "user"
     return {
         "trees": describe_schemes(layout),
-        "region_names": list(coarse.region_names.items()),
-        "tag_names": list(coarse.tag_names.items()),
+        "group_names": [list(names.items()) for names in coarse._groups.names],
         "mapping": mapping_name,
     }
 
@@ -60,19 +62,49 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
     coarse = CoarseMesh._as_stored(
         file.rows("points"),
         {own["shape"]: file.rows(f"cells/{own['shape']}") for own in index["trees"]},
-        regions=file.rows("regions"),
         periodic=arrays_under("periodic/"),
         midpoints=arrays_under("midpoints/"),
         mapping={"spheres": onto_spheres, "user": mapping, None: None}[index["mapping"]],
     )
-    names = ({int(n): str(name) for n, name in index[key]} for key in ("region_names", "tag_names"))
-    coarse._relabel(file.rows("face_tags"), *names)
+    (_read_labels if file.version > 1 else _read_labels_of_version_1)(file, coarse)
     if mapping:
         stored = file.rows("probes")
         if not np.allclose(_probes(coarse), stored, 0, 1e-9 * np.ptp(stored, axis=0).max()):
             raise ForestError("the mapping is not the one that it was saved with")
 
     return layout_with_schemes(coarse, index["trees"], index["transition"], given)
+
+
+def _read_labels(file: Reader, coarse: CoarseMesh) -> None:
+    """Give `coarse` its groups, and what it has from its mesh file."""
+    table, names = file.rows("groups"), _names(file.index["group_names"])
+    if table.dtype != np.int32 or len(names) != len(KINDS):
+        raise ForestError("its groups are damaged")
+    check_members(coarse._blocks, members := Members(*table.T))
+    coarse._label(members, names)
+    sources, prefix = file.rows("source_cells"), "tree_fields/"
+    stored = [name for name in file.index["arrays"] if name.startswith(prefix)]
+    fields = {name.removeprefix(prefix): file.rows(name) for name in stored}
+    if any(len(values) != len(coarse) for values in (sources, *fields.values())):
+        raise ForestError("an array of the coarse mesh does not have a row for each tree")
+    coarse._set_source(sources, fields)
+
+
+def _read_labels_of_version_1(file: Reader, coarse: CoarseMesh) -> None:
+    """Do the same from one region for each tree and one tag for each face."""
+    regions, tags = file.rows("regions"), file.rows("face_tags")
+    if (regions.shape, tags.shape) != ((len(coarse),), coarse._connection.trees.shape):
+        raise ForestError("the regions or the face tags do not fit the trees")
+    members = members_of_arrays(coarse._blocks, coarse._connection, regions, tags)
+    check_members(coarse._blocks, members)
+    coarse._label(
+        members, _names([file.index["region_names"], file.index["tag_names"], [], [], []])
+    )
+    coarse._set_source(np.arange(len(coarse)), {})
+
+
+def _names(by_kind: list[Any]) -> Names:
+    return tuple({int(number): str(name) for number, name in pairs} for pairs in by_kind)
 
 
 def _probes(coarse: CoarseMesh) -> Array:

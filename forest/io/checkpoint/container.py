@@ -23,7 +23,7 @@ from forest.support.memory import require_memory
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
-VERSION = 1
+VERSION = 2
 
 _MAGIC = b"\x89FOREST\n"
 #: The head has the magic and the version. The tail has the index's length and CRC, and the magic.
@@ -40,6 +40,12 @@ def is_checkpoint(path: Path) -> bool:
             return file.read(len(_MAGIC)) == _MAGIC
     except OSError:
         return False
+
+
+def version_of(path: Path) -> int:
+    """Return the format version of the checkpoint `path`."""
+    with path.open("rb") as file:
+        return _HEAD.unpack(file.read(_HEAD.size))[1]
 
 
 class Writer:
@@ -84,7 +90,8 @@ class Reader:
         end = file.seek(0, 2) - _TAIL.size
         if end < _HEAD.size:
             raise ForestError("it is truncated")
-        if (version := _HEAD.unpack(head)[1]) != VERSION:
+        self.version = version = _HEAD.unpack(head)[1]
+        if not 1 <= version <= VERSION:
             raise ForestError(
                 f"its format version is {version}, but this release reads up to {VERSION}: "
                 "it is damaged, or needs a newer amr-forest"

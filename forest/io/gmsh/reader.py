@@ -1,21 +1,16 @@
-"""Finding the sections of a .msh file, and putting together what they hold."""
+"""Finding the sections of a .msh file."""
 
 from __future__ import annotations
 
 import re
-import warnings
 
-import numpy as np
-
-from forest.coarse.labels import Label
+from forest.io.gmsh.assembly import assemble
 from forest.io.gmsh.cursor import BinaryCursor, Cursor, TextCursor
-from forest.io.gmsh.elements import SECOND_ORDER, TYPES
-from forest.io.gmsh.sections import Content, ElementBlock
-from forest.io.middles import GMSH_MIDDLES
-from forest.io.raw import Numbering, RawBlock, RawMesh
-from forest.io.text import decoded, without_mark
-from schemes.support.errors import ForestError, ForestWarning
-from schemes.support.types import Array
+from forest.io.gmsh.sections import Content, View
+from forest.io.gmsh.version_1 import read_version_1
+from forest.io.raw import RawMesh
+from forest.io.text import decoded, plain_text, without_mark
+from schemes.support.errors import ForestError
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d+(?:\.\d+)?)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n")
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
@@ -26,7 +21,9 @@ _NUMERIC = ("Entities", "PartitionedEntities", "Nodes", "Elements", "Periodic")
 
 def read_gmsh(data: bytes) -> RawMesh:
     """Read the mesh in a .msh file's bytes, skipping sections that a coarse mesh does not need."""
-    return _assemble(_File(without_mark(data)).read())
+    data = without_mark(data)
+    is_first_version = data[:64].lstrip().startswith(b"$NO")
+    return assemble(read_version_1(plain_text(data)) if is_first_version else _File(data).read())
 
 
 class _File:
@@ -37,13 +34,13 @@ class _File:
             data = data.replace(b"\r", b"\n")
         header = _HEADER.search(data)
         if not header:
-            raise ForestError(
-                "it is no Gmsh file of version 2 or 4: $MeshFormat is missing or damaged"
-            )
+            raise ForestError("it is no Gmsh file: $MeshFormat is missing, truncated or damaged")
         self.data, self.binary, self.size = data, header[2] == b"1", int(header[3][:9])
         self.content = Content(float(header[1]))
         if not (2 <= self.content.version < 3 or self.content.version in (4, 4.1)):
-            raise ForestError(f"Gmsh format {header[1].decode()} is not one of 2.x, 4.0 and 4.1")
+            raise ForestError(
+                f"Gmsh format {header[1].decode()} is not one of 1.0, 2.x, 4.0 and 4.1"
+            )
         one = data[header.end() : header.end() + 4]
         self.byte_order = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}.get(one, "")
         if self.binary and (not self.byte_order or self.size not in (4, 8)):
@@ -72,6 +69,8 @@ class _File:
             if self.data[binary.at : stop].strip():
                 raise ForestError(f"${name} holds more data than its counts announce")
             return end
+        if name in ("ElementData", "NodeData"):
+            return self._read_view(name, start)
         stop, end = self._end_of(name, start)
         if name == "PhysicalNames":
             for dim, group, text in _NAME.findall(self.data[start:stop]):
@@ -84,9 +83,42 @@ class _File:
             counted = self.content.version < 4 and name != "Periodic"
             self._read_numbers(cursor, cursor.one("size") if counted else -1)
             cursor.require_end()
+        elif name == "ElementNodeData":
+            self.content.has_unread_views = True
         elif name == "ParametricNodes":
             raise ForestError("$ParametricNodes is not read: save the mesh in format 4.1")
         return end
+
+    def _read_view(self, name: str, start: int) -> int:
+        """Read the values on elements or nodes that begin at byte `start`, and return their end."""
+        tags: list[list[bytes]] = []
+        for _ in "strings", "reals", "integers":
+            count, start = self._next_line(name, start)
+            tags.append([])
+            for _ in range(int(count) if count.isdigit() else 0):
+                line, start = self._next_line(name, start)
+                tags[-1].append(line)
+        if len(tags[2]) < 3 or not all(word.isdigit() and len(word) < 16 for word in tags[2][:3]):
+            raise ForestError(f"line {self._line(start)}: the head of ${name} is damaged")
+        step, width, count_of_rows = map(int, tags[2][:3])
+        if not 0 < width < 1000:
+            raise ForestError(f"${name} claims {width} components")
+        cursor: Cursor
+        if self.binary:
+            cursor = BinaryCursor(name, self.data, start, self.byte_order, self.size)
+        else:
+            text = self.data[start : self._end_of(name, start)[0]]
+            cursor = TextCursor(name, text, self._line(start))
+        numbers, values = cursor.records(count_of_rows, ("int", 1), ("float", width))
+        title = decoded(tags[0][0]).removeprefix('"').removesuffix('"') if tags[0] else name
+        self.content.views.append(View(name == "NodeData", title, step, numbers[:, 0], values))
+        return self._end_of(name, cursor.at if isinstance(cursor, BinaryCursor) else start)[1]
+
+    def _next_line(self, section: str, start: int) -> tuple[bytes, int]:
+        """Return the line that begins at byte `start`, stripped, and where the next begins."""
+        if (end := self.data.find(b"\n", start)) < 0:
+            raise ForestError(f"the file is truncated in ${section}")
+        return self.data[start:end].strip(), end + 1
 
     def _read_numbers(self, cursor: Cursor, count: int) -> None:
         """Read a numeric section. `count` is the number of entries that version 2 puts first."""
@@ -123,57 +155,3 @@ class _File:
     def _line(self, at: int) -> int:
         """Return the number of the line that holds byte `at`."""
         return self.data.count(b"\n", 0, at) + 1
-
-
-def _assemble(content: Content) -> RawMesh:
-    """Turn the file's numbers into indices, and its physical groups into labelled sets."""
-    if not content.points or not content.elements:
-        raise ForestError("there are no cells: $Nodes or $Elements is missing or empty")
-    nodes = Numbering(np.concatenate(content.node_numbers), "node")
-    mesh, first = RawMesh(np.concatenate(content.points), []), 0
-    for block in content.elements:
-        kept, rows = _without_repeats(block)
-        indices = nodes.of_elements(block.nodes[kept], block.numbers[kept])
-        middles = GMSH_MIDDLES[TYPES[block.kind]] if block.kind in SECOND_ORDER else ""
-        mesh.blocks.append(RawBlock(TYPES[block.kind][0], indices, middles))
-        for group, members in _groups(content, block):
-            name = content.names.get((mesh.blocks[-1].dim, group))
-            label: Label = (group, name) if name else group
-            mesh.element_sets.append((label, first + rows[members]))
-        first += len(indices)
-    dim = max(block.dim for block in mesh.blocks)
-    if (highest := max((d for d, _ in content.groups), default=0)) > dim and mesh.element_sets:
-        warnings.warn(
-            f"only cells of dimension {dim} were saved: Gmsh leaves out what is in no physical "
-            f"group, so for the rest add a physical group of dimension {highest}",
-            ForestWarning,
-            stacklevel=2,
-        )
-    for entity_dim, numbers in content.images:
-        if entity_dim == dim - 1:
-            pairs = nodes.find(numbers)
-            mesh.images.append(pairs[(pairs >= 0).all(axis=1)])
-    return mesh
-
-
-def _groups(content: Content, block: ElementBlock) -> list[tuple[int, Array | slice]]:
-    """Return each physical group that has elements in `block`, with the rows of those."""
-    if block.groups is not None:
-        return [(g, block.groups == g) for g in np.unique(block.groups).tolist() if g]
-    return [(g, slice(None)) for g in content.groups.get(block.entity or (0, 0), ()) if g]
-
-
-def _without_repeats(block: ElementBlock) -> tuple[Array | slice, Array]:
-    """Return the rows of `block` to keep, and for every row its index among the kept ones.
-
-    Version 2 lists an element once for each physical group that it is in.
-    """
-    rows = np.arange(len(block.nodes))
-    if block.groups is None or (block.groups == block.groups[0]).all():
-        return slice(None), rows
-    order = np.lexsort(block.nodes.T)
-    nodes, groups = block.nodes[order], block.groups[order]
-    repeat = np.append(False, (nodes[1:] == nodes[:-1]).all(axis=1) & (groups[1:] != groups[:-1]))
-    kept = np.sort(order[~repeat])
-    rows[order] = np.searchsorted(kept, order[~repeat])[np.cumsum(~repeat) - 1]
-    return kept, rows

@@ -9,6 +9,7 @@ import numpy as np
 
 from forest.io.gmsh.cursor import Cursor
 from forest.io.gmsh.elements import TYPES, element_type
+from forest.io.raw import by_kind
 from schemes.support.errors import ForestError
 from schemes.support.jit import kernel
 from schemes.support.types import Array
@@ -40,6 +41,18 @@ class ElementBlock(NamedTuple):
     nodes: Array
     groups: Array | None = None
     entity: tuple[int, int] | None = None
+    #: Each one's index in the file, where types are mixed there.
+    places: Array | None = None
+
+
+class View(NamedTuple):
+    """Values at one time step on the nodes or the elements with these `numbers`."""
+
+    is_on_nodes: bool
+    name: str
+    step: int
+    numbers: Array
+    values: Array
 
 
 @dataclass
@@ -55,6 +68,8 @@ class Content:
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     #: The dimension of each periodic entity, with its nodes and their images.
     images: list[tuple[int, Array]] = field(default_factory=list)
+    views: list[View] = field(default_factory=list)
+    has_unread_views: bool = False
 
     def read_entities(self, cursor: Cursor, partitioned: bool = False) -> None:
         """Read the physical groups of each entity, from $Entities or $PartitionedEntities."""
@@ -104,12 +119,13 @@ class Content:
                 f"$Elements is truncated or damaged after {found} of {count} elements"
             )
         cursor.read("int", end)
-        kinds, firsts = np.unique(scanned.kinds, return_index=True)
-        for kind in kinds[np.argsort(firsts)].tolist():
-            at = np.flatnonzero(scanned.kinds == kind)
+        first = sum(len(block.nodes) for block in self.elements)
+        for kind, at in by_kind(scanned.kinds):
             nodes = values[scanned.starts[at, None] + np.arange(TYPES[kind][1])]
             groups = abs(scanned.groups[at])
-            self.elements.append(ElementBlock(kind, scanned.numbers[at], nodes, groups=groups))
+            self.elements.append(
+                ElementBlock(kind, scanned.numbers[at], nodes, groups, None, first + at)
+            )
 
     def read_elements_4(self, cursor: Cursor) -> None:
         """Read $Elements in version 4.0 or 4.1."""

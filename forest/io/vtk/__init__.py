@@ -1,7 +1,8 @@
 """VTK's formats. They are read with pyvista."""
 
+from forest.io.vtk.datasets import from_dataset
 from forest.io.vtk.legacy import write_legacy
-from forest.io.vtk.reader import from_dataset, read_vtk
+from forest.io.vtk.reader import read_vtk
 from forest.io.vtk.series import write_step
 from forest.io.vtk.xml import write_pvtu, write_vtu
 

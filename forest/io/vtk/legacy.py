@@ -10,8 +10,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from forest.io.labels import fields_with_tags, name_arrays
+from forest.io.label_arrays import cell_arrays, name_arrays
 from forest.io.shared_file import SharedFile, shared_file
+from forest.io.vtk.seams import shift_arrays
 from forest.mesh.export import Export
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -29,7 +30,7 @@ def write_legacy(mesh: Export, path: Path) -> None:
     points, cells, size = np.sum(mesh.ranks.gather((len(mesh.points), len(mesh), len(listed))), 0)
     if size >= 2**31:
         raise ForestError(f"cannot write {path}: so many cells need .vtu")
-    fields, names = fields_with_tags(mesh), name_arrays(mesh)
+    fields, names, shifts = cell_arrays(mesh), name_arrays(mesh), shift_arrays(mesh)
     with shared_file(path, mesh.ranks) as file:
         file.once("# vtk DataFile Version 4.2\namr-forest\nBINARY\nDATASET UNSTRUCTURED_GRID\n")
         _write_array(file, f"POINTS {points} double", mesh.points)
@@ -39,6 +40,9 @@ def write_legacy(mesh: Export, path: Path) -> None:
         for name, numbers in names.items():
             own = numbers[:0] if mesh.ranks.rank else numbers
             _write_array(file, f"{_encoded(name)} 1 {len(numbers)} int", own)
+        file.once(f"POINT_DATA {points}\nFIELD FieldData {len(shifts)}\n" if shifts else "")
+        for name, values in shifts.items():
+            _write_array(file, f"{name} 3 {points} double", values)
         file.once(f"CELL_DATA {cells}\nFIELD FieldData {len(fields)}\n")
         for name, values in fields.items():
             columns, kind = values.shape[1] if values.ndim > 1 else 1, _TYPES[values.dtype.str[1:]]

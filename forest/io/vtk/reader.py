@@ -1,7 +1,8 @@
-"""Reading VTK's formats and pyvista's datasets."""
+"""Reading files with VTK's readers, once they are known to be whole."""
 
 from __future__ import annotations
 
+import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -9,137 +10,91 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from xml.etree import ElementTree
 
-import numpy as np
-
-from forest.coarse.entities import least_linked
-from forest.io.labels import add_labels
-from forest.io.middles import VTK_MIDDLES
-from forest.io.raw import RawBlock, RawMesh
-from forest.io.text import without_mark
-from forest.support.arguments import finite
-from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from forest.io.raw import RawMesh
+from forest.io.text import decoded, open_ended, plain_text, without_mark
+from forest.io.vtk.completeness import check_legacy, check_ply, check_stl, check_xml, is_binary
+from forest.io.vtk.datasets import from_dataset
 from schemes.support.errors import ForestError
-from schemes.support.types import Array
 
-#: VTK's cell types by shape. None stands for points and empty cells.
-_TYPES: dict[Shape | None, tuple[int, ...]] = {
-    None: (0, 1, 2),
-    LINE: (3, 21, 35, 68),
-    TRI: (5, 22, 34, 69),
-    QUAD: (8, 9, 23, 28, 30, 70),
-    TET: (10, 24, 71),
-    HEX: (11, 12, 25, 29, 33, 72),
-    PRISM: (13, 26, 31, 32, 73),
-    PYRAMID: (14, 27, 37),
-}
-_SHAPE_OF = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
-#: Pixels and voxels list their corners in z-order.
-_Z_ORDERED = (8, 11)
-#: Cells whose second-order nodes are in the usual order.
-_SECOND_ORDER = (21, 22, 23, 24, 25, 26, 27, 28, 29, 32, 68, 69, 70, 71)
-#: A cell's type fits into one byte.
-_TYPE_COUNT = 256
-#: Points are merged within this fraction of the least distance between a cell's successive corners.
-_SAME_POINT = 1e-5
+SUFFIXES = (".vtk", ".vtu", ".pvtu", ".vtp", ".vts", ".vtr", ".vti", ".stl", ".ply", ".obj")
+_CHECKS = {".vtk": check_legacy, ".stl": check_stl, ".ply": check_ply}
 
 
 def read_vtk(path: Path) -> RawMesh:
-    """Read the mesh in a file through pyvista."""
+    """Read the mesh in a file that has one of the `SUFFIXES`."""
+    if path.suffix.lower() == ".pvtu":
+        return from_dataset(_read_pieces(path))
+    dataset, notes = _read_dataset(path)
+    mesh = from_dataset(dataset)
+    mesh.warnings += notes
+    return mesh
+
+
+def _read_dataset(path: Path) -> tuple[Any, list[str]]:
+    """Return the dataset in a file, and any warnings on it."""
     import pyvista
 
+    suffix, stored = path.suffix.lower(), path.read_bytes()
+    data = _as_vtk_takes_it(stored, suffix)
+    if suffix != ".obj":  # which announces nothing
+        _CHECKS.get(suffix, check_xml)(data)
+    has_no_end = suffix in (".vtk", ".ply", ".obj") and not is_binary(data, suffix)
     # VTK prints its errors and carries on with what it has read so far.
     caught = pyvista.VtkErrorCatcher(send_to_logging=False)
-    with (
-        _plain_text(path) as path,
-        pyvista.vtk_verbosity("off"),
-        caught,
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore")
+    with TemporaryDirectory() as folder, pyvista.vtk_verbosity("off"), caught:
+        if data != stored:
+            (path := Path(folder) / path.name).write_bytes(data)
         try:
-            dataset = pyvista.read(path, force_ext=path.suffix.lower())
+            with warnings.catch_warnings(action="ignore"), _without_logging():
+                dataset = pyvista.read(path, force_ext=suffix)
         except Exception as error:
             raise ForestError(f"VTK cannot read it: {str(error).splitlines()[0]}") from error
     if caught.events:
         raise ForestError(f"it is truncated or damaged; VTK says: {caught.events[0].alert.strip()}")
-    return from_dataset(dataset)
+    return dataset, open_ended(data) * has_no_end
 
 
 @contextmanager
-def _plain_text(path: Path) -> Iterator[Path]:
-    """Yield `path`, or a copy without the byte-order mark and bare CRs that VTK stumbles over."""
-    with path.open("rb") as file:
-        start = file.read(4096)
-    if without_mark(start) == start and (b"\n" in start or b"\r" not in start):
-        yield path
-        return
-    data = re.sub(rb'^(<\?xml[^>]*?) encoding="[^"]*"', rb"\1", without_mark(path.read_bytes()))
-    with TemporaryDirectory() as folder:
-        copy = Path(folder) / path.name
-        copy.write_bytes(data if b"\n" in data else data.replace(b"\r", b"\n"))
-        yield copy
+def _without_logging() -> Iterator[None]:
+    """Keep pyvista from printing, through the root logger, the errors that are raised here."""
+    root, drop = logging.getLogger(), logging.Filter("nothing")
+    root.addFilter(drop)
+    try:
+        yield
+    finally:
+        root.removeFilter(drop)
 
 
-def from_dataset(dataset: Any) -> RawMesh:
-    """Return the mesh in a pyvista or VTK `dataset`. Points that coincide are merged."""
+def _as_vtk_takes_it(data: bytes, suffix: str) -> bytes:
+    """Return `data` without the marks, line ends and encodings that VTK stumbles over."""
+    if is_binary(data, suffix):
+        return data
+    text = plain_text(data)
+    if suffix == ".stl":
+        return re.sub(rb"(?im)^[ \t]*end[ \t]+(solid|loop|facet)", rb"end\1", text)
+    if text.isascii() and without_mark(data) == data:
+        return text
+    return re.sub(rb'^(<\?xml[^>]*?) encoding="[^"]*"', rb"\1", decoded(text).encode())
+
+
+def _read_pieces(path: Path) -> Any:
+    """Read the pieces that a .pvtu file lists, each as a file of its own, and join them."""
     import pyvista
-    from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    grid = pyvista.wrap(dataset)
-    grid = (
-        grid.combine() if isinstance(grid, pyvista.MultiBlock) else grid.cast_to_unstructured_grid()
-    )
-    if not grid.n_cells or not grid.n_points:
-        raise ForestError("there are no cells")
-    points, types = finite(np.array(grid.points, float), "the points' coordinates"), grid.celltypes
-    offsets = vtk_to_numpy(grid.GetCells().GetOffsetsArray()).astype(np.int64)
-    nodes, sizes = grid.cell_connectivity.astype(np.int64), np.diff(offsets)
-    if len(sizes) != len(types) or offsets[0] or offsets[-1] != len(nodes) or sizes.min() < 0:
-        raise ForestError("the cells' offsets, types and connectivity do not agree")
-    for at in np.flatnonzero((nodes < 0) | (nodes >= len(points)))[:1]:
-        cell = np.searchsorted(offsets, at, "right") - 1
-        raise ForestError(f"cell {cell} names point {nodes[at]}, which is out of range")
-
-    # Make a block for each pair of a size and a type, in the order in which they first appear.
-    blocks, order = [], []
-    kinds, firsts = np.unique(sizes * _TYPE_COUNT + types, return_index=True)
-    for size, kind in (divmod(int(code), _TYPE_COUNT) for code in kinds[np.argsort(firsts)]):
-        cells = np.flatnonzero((types == kind) & (sizes == size))
-        shape = _SHAPE_OF.get(kind)
-        if kind not in _SHAPE_OF or (shape and size < len(shape.vertices)):
-            raise ForestError(
-                f"cell {cells[0]}, of VTK type {kind} with {size} points, cannot be refined"
-            )
-        if shape:
-            columns = np.array(shape.file_order) if kind in _Z_ORDERED else np.arange(size)
-            middles = VTK_MIDDLES.get((shape, size), "") if kind in _SECOND_ORDER else ""
-            blocks.append(RawBlock(shape, nodes[offsets[cells, None] + columns], middles))
-            order.append(cells)
-    if not blocks:
-        raise ForestError("there are no cells, only points")
-    same = _representatives(points, blocks)
-    mesh = RawMesh(points, [block._replace(nodes=same[block.nodes]) for block in blocks])
-    fields = {name: np.asarray(values) for name, values in grid.cell_data.items()}
-    kept = np.concatenate(order)
-    fields = {name: values[kept] for name, values in fields.items() if len(values) == len(types)}
-    mesh.cell_numbers, mesh.prisms_either_way = kept, True
-    add_labels(mesh, fields, dict(grid.field_data.items()))
-    return mesh
-
-
-def _representatives(points: Array, blocks: list[RawBlock]) -> Array:
-    """Return for each of `points` the index of one that stands for all that coincide with it."""
-    from scipy.spatial import KDTree
-
-    # Adding zero turns -0.0 into 0.0.
-    distinct, firsts, inverse = np.unique(
-        points + 0.0, axis=0, return_index=True, return_inverse=True
-    )
-    shortest = min(
-        np.linalg.norm(points[block.nodes[:, a]] - points[block.nodes[:, a - 1]], axis=1).min()
-        for block in blocks
-        for a in range(1, block.corners.shape[1])
-    )
-    close = KDTree(distinct).query_pairs(_SAME_POINT * shortest, output_type="ndarray")
-    return firsts[least_linked(len(distinct), [close])][inverse.ravel()]
+    try:
+        index = ElementTree.fromstring(_as_vtk_takes_it(path.read_bytes(), ".pvtu"))
+    except ElementTree.ParseError as error:
+        raise ForestError(f"it is truncated or no VTK file: {error}") from error
+    pieces = []
+    for name in (piece.get("Source", "") for piece in index.iter("Piece")):
+        try:
+            pieces.append(_read_dataset(path.parent / name)[0])
+        except (OSError, ForestError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise ForestError(f"its piece {name}: {cause}") from error
+    joined = pyvista.MultiBlock([piece for piece in pieces if piece.n_cells])
+    for name, values in pieces[0].field_data.items() if pieces else ():
+        joined.field_data[name] = values
+    return joined

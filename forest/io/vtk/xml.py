@@ -18,8 +18,9 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from forest.io.atomic import replacing
-from forest.io.labels import fields_with_tags, name_arrays
+from forest.io.label_arrays import cell_arrays, name_arrays
 from forest.io.shared_file import shared_file
+from forest.io.vtk.seams import shift_arrays
 from forest.mesh.export import Export
 from schemes.support.types import Array
 
@@ -38,9 +39,10 @@ def write_vtu(mesh: Export, path: Path) -> None:
     The arrays are in base64, so that the file is well-formed XML.
     """
     start, end = _frame(mesh)
+    arrays = shift_arrays(mesh), cell_arrays(mesh)
     with shared_file(path, mesh.ranks) as file:
         file.once(start)
-        file.in_turn(_piece(mesh) if len(mesh.types) else b"")
+        file.in_turn(_piece(mesh, *arrays) if len(mesh.types) else b"")
         file.once(end)
 
 
@@ -49,8 +51,11 @@ def write_pvtu(mesh: Export, path: Path) -> None:
     ranks, has_cells = mesh.ranks, mesh.ranks.gather(len(mesh.types) > 0)
     names = [f"{path.stem}_{rank}.vtu" for rank in range(ranks.size)]
     lines = [f"<PPoints>\n<PDataArray {_describe('Points', mesh.points)}/>\n</PPoints>"]
+    at_points, at_cells = shift_arrays(mesh), cell_arrays(mesh)
+    described = (f"<PDataArray {_describe(*field)}/>" for field in at_points.items())
+    lines += ["<PPointData>", *described, "</PPointData>"]
     lines.append(f"<PCellData Scalars={quoteattr(mesh.shown)}>")
-    lines += [f"<PDataArray {_describe(*field)}/>" for field in fields_with_tags(mesh).items()]
+    lines += [f"<PDataArray {_describe(*field)}/>" for field in at_cells.items()]
     lines.append("</PCellData>")
     lines += [f"<Piece Source={quoteattr(name)}/>" for name in compress(names, has_cells)]
     index = _START + "{1}\n" + _END
@@ -61,7 +66,7 @@ def write_pvtu(mesh: Export, path: Path) -> None:
         if len(mesh.types):
             start, end = _frame(mesh)
             piece = files.enter_context(replacing(path.with_name(names[ranks.rank])))
-            piece.write_bytes(b"".join([start, _piece(mesh), end]))
+            piece.write_bytes(b"".join([start, _piece(mesh, at_points, at_cells), end]))
         ranks.gather(None)  # no old file is replaced before all new ones are whole
 
 
@@ -74,8 +79,8 @@ def _frame(mesh: Export) -> tuple[bytes, bytes]:
     return start + b"<FieldData>\n" + file.getvalue() + b"</FieldData>\n", end
 
 
-def _piece(mesh: Export) -> bytes:
-    """Return this rank's <Piece>, with its points, cells and fields."""
+def _piece(mesh: Export, at_points: dict[str, Array], at_cells: dict[str, Array]) -> bytes:
+    """Return this rank's <Piece>, with its points, cells and the arrays at those."""
     index, file = np.int32 if len(mesh.connectivity) < 2**31 else np.int64, BytesIO()
     counts = f'NumberOfPoints="{len(mesh.points)}" NumberOfCells="{len(mesh.types)}"'
     file.write(f"<Piece {counts}>\n<Points>\n".encode())
@@ -84,8 +89,11 @@ def _piece(mesh: Export) -> bytes:
     _write_array(file, "connectivity", mesh.connectivity.astype(index))
     _write_array(file, "offsets", mesh.offsets[1:].astype(index))
     _write_array(file, "types", mesh.types)
-    file.write(f"</Cells>\n<CellData Scalars={quoteattr(mesh.shown)}>\n".encode())
-    for name, values in fields_with_tags(mesh).items():
+    file.write(b"</Cells>\n<PointData>\n")
+    for name, values in at_points.items():
+        _write_array(file, name, values)
+    file.write(f"</PointData>\n<CellData Scalars={quoteattr(mesh.shown)}>\n".encode())
+    for name, values in at_cells.items():
         _write_array(file, name, values)
     file.write(b"</CellData>\n</Piece>\n")
     return file.getvalue()

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from numbers import Integral
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from forest.coarse.groups import TAG, Labels
 from forest.core.cells import geometry
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_forest
@@ -22,7 +21,6 @@ from forest.support.arguments import read_only
 from forest.support.memory import cached_array, require_memory
 from schemes.geometry.face_measures import measure_faces
 from schemes.reference.shapes import MOST_FACES
-from schemes.support.errors import ForestError
 from schemes.support.types import Array
 from schemes.support.values import Value
 
@@ -30,15 +28,6 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _BYTES_PER_CELL = 90
-
-
-class _Labels(NamedTuple):
-    """What each face takes from the tree's face in which it lies. Other faces have 0 and False."""
-
-    #: The lesser and the greater of the tags on both sides of a seam. They differ nowhere else.
-    lesser_tags: Array
-    greater_tags: Array
-    periodic: Array
 
 
 class Faces(Value):
@@ -100,18 +89,24 @@ class Faces(Value):
         """(n, 3) the mean of each face's corners, on the first cell's side of a seam."""
         return self._measures[2]
 
-    @property
+    @cached_array
     def tags(self) -> Array:
         """(n,) the tag of the tree's face in which each lies, or 0. A seam has the lesser tag."""
-        return self._labels.lesser_tags
+        coarse = self.grid._layout.coarse
+        connection, own = coarse._connection, coarse.face_tags
+        beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
+        lesser = np.where(
+            (own > 0) & (beyond > 0), np.minimum(own, beyond), np.maximum(own, beyond)
+        )
+        return read_only(self._handed_down(lesser))
 
-    @property
+    @cached_array
     def periodic(self) -> Array:
         """(n,) whether each face lies on a periodic seam."""
-        return self._labels.periodic
+        return read_only(self._handed_down(self.grid._layout.coarse._connection.periodic))
 
-    def tagged(self, tags: int | str | Sequence[int | str]) -> Array:
-        """Find the faces that have one of the `tags`.
+    def tagged(self, tags: Labels) -> Array:
+        """Find the faces that have one of the `tags`, even if those overlap others.
 
         Parameters
         ----------
@@ -128,18 +123,36 @@ class Faces(Value):
         ForestError
             If the mesh has no such tag.
         """
-        coarse, wanted = self.grid._layout.coarse, []
-        names = coarse.tag_names
-        numbers = {0, *np.unique(coarse.face_tags).tolist(), *names}
-        for tag in np.atleast_1d(np.array(tags, object)):
-            found = [
-                n for n in numbers if isinstance(tag, str | Integral) and tag in (n, names.get(n))
-            ]
-            if not found:
-                known = ", ".join(repr(names.get(n, n)) for n in sorted(numbers - {0})) or "none"
-                raise ForestError(f"there is no face tag {tag!r}: the mesh has {known}")
-            wanted += found
-        return np.isin(self.tags, wanted) | np.isin(self._labels.greater_tags, wanted)
+        groups = self.grid._layout.coarse._groups
+        wanted = groups.resolve(tags, TAG, "face tag")
+        is_tagged = self._handed_down(groups.sides(wanted) != 0)
+        return is_tagged | (self.tags == 0) if 0 in wanted else is_tagged
+
+    def sides(self, tag: Labels) -> Array:
+        """Compare the normals with those that the file gave the faces of a tag.
+
+        A face element has its normal by the right-hand rule, and in 2D to the right of its
+        direction. A side of a cell has the normal that points out of that cell.
+
+        Parameters
+        ----------
+        tag : int, str, or sequence of those
+            The tag, by number or by name.
+
+        Returns
+        -------
+        (n,) int array
+            1 where `normals` is the file's normal, -1 where it is opposite, and 0 for other faces.
+
+        Raises
+        ------
+        ForestError
+            If the mesh has no such tag.
+        """
+        groups = self.grid._layout.coarse._groups
+        return self._handed_down(groups.sides(groups.resolve(tag, TAG, "face tag"))).astype(
+            np.int64
+        )
 
     @cached_array
     def adjacency(self) -> csr_array:
@@ -166,29 +179,25 @@ class Faces(Value):
         geometry.for_corners(self.grid._listed(), measure)
         return tuple(map(read_only, out))
 
-    @cached_array
-    def _labels(self) -> _Labels:
-        """The tags and seams of the trees' faces, handed down to the faces that lie in those."""
-        listed, coarse = self.grid._listed(), self.grid._layout.coarse
-        connection, own = coarse._connection, coarse.face_tags
-        beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
-        greater = np.maximum(own, beyond)
-        lesser = np.where((own > 0) & (beyond > 0), np.minimum(own, beyond), greater)
+    def _handed_down(self, by_tree_face: Array) -> Array:
+        """Give each face the entry of the tree's face in which it lies, and the others a zero."""
+        rows, trees, within = self._in_tree_faces
+        result = np.zeros(len(self), by_tree_face.dtype)
+        result[rows] = by_tree_face[trees, within]
+        return result
 
+    @cached_array
+    def _in_tree_faces(self) -> tuple[Array, Array, Array]:
+        """The faces that lie in a face of their first cell's tree, that tree, and that face."""
+        listed, coarse = self.grid._listed(), self.grid._layout.coarse
+        connection = coarse._connection
         # A face between two cells of one tree lies inside that tree, unless the tree meets itself.
         trees = listed.leaves.trees.take(self.cells[:, 0])
         same_tree = trees == listed.leaves.trees.take(self.cells[:, 1])
         meets_itself = (connection.trees == np.arange(len(coarse))[:, None]).any(axis=1)
         rows = np.flatnonzero(self.boundary | ~same_tree | meets_itself.take(trees))
         within = tree_faces(listed[self.cells[rows, 0]], self.local_faces[rows, 0])
-        rows, within = rows[within >= 0], within[within >= 0]
-
-        def handed_down(by_tree_face: Array) -> Array:
-            result = np.zeros(len(self), by_tree_face.dtype)
-            result[rows] = by_tree_face[trees[rows], within]
-            return read_only(result)
-
-        return _Labels(handed_down(lesser), handed_down(greater), handed_down(connection.periodic))
+        return rows[within >= 0], trees[rows[within >= 0]], within[within >= 0]
 
 
 @collective()

@@ -7,7 +7,7 @@ import numpy as np
 from forest.core.cells.cells import Cells
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
-from schemes.reference.shapes import FACE_COUNTS
+from schemes.reference.shapes import FACE_COUNTS, MOST_FACES
 from schemes.support.runs import expand_counts
 from schemes.support.types import Array
 
@@ -29,24 +29,23 @@ def tree_faces(cells: CellList, faces: Array) -> Array:
     return result
 
 
-def tagged_faces(grid: Cells) -> tuple[Array, Array, Array]:
-    """Return the cell, the local face and the tag of each tagged face.
+def within_tree_faces(grid: Cells, trees: Array, faces: Array) -> tuple[Array, Array, Array]:
+    """List the faces of cells that lie in face `faces[i]` of the tree `trees[i]`, for any i.
 
-    A face between two trees is listed from one side only, unless it lies on a periodic seam.
+    Return the cell, its local face and i, sorted in that order.
     """
-    coarse, listed = grid._layout.coarse, grid._listed()
-    trees, duals, _, periodic = coarse._connection
-    own = np.arange(trees.size).reshape(trees.shape)
-    is_first = (trees < 0) | periodic | (own < trees * np.int64(trees.shape[1]) + duals)
-    # The added column gives the tag 0 to faces for which `tree_faces` returns -1.
-    tags = np.pad(np.where(is_first, coarse.face_tags, 0), [(0, 0), (0, 1)])
-    candidates, found = np.flatnonzero(tags.any(axis=1).take(listed.leaves.trees)), []
+    listed, wanted = grid._listed(), trees * np.int64(MOST_FACES + 1) + faces
+    order = np.argsort(wanted, kind="stable")
+    wanted = wanted[order]
+    candidates, found = np.flatnonzero(np.isin(listed.leaves.trees, trees, kind="table")), []
     for start in range(0, len(candidates) + 1, _CHUNK):
         cells = candidates[start : start + _CHUNK]
-        rows, faces = expand_counts(FACE_COUNTS.take(listed[cells].shapes()))
+        rows, own = expand_counts(FACE_COUNTS.take(listed[cells].shapes()))
         part = listed[cells[rows]]
-        numbers = tags[part.leaves.trees, tree_faces(part, faces)]
-        at = np.flatnonzero(numbers)
-        found.append((cells[rows[at]], faces[at], numbers[at]))
-    cells, faces, numbers = map(np.concatenate, zip(*found, strict=True))
-    return cells, faces, numbers
+        # A face inside its tree gets the code before that of face 0, which no face has.
+        codes = part.leaves.trees * np.int64(MOST_FACES + 1) + tree_faces(part, own)
+        firsts = wanted.searchsorted(codes)
+        at, numbers = expand_counts(wanted.searchsorted(codes, "right") - firsts)
+        found.append((cells[rows[at]], own[at], order[firsts[at] + numbers]))
+    cells, own, indices = map(np.concatenate, zip(*found, strict=True))
+    return cells, own, indices

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forest.coarse.groups import Labels
 from forest.core.cells import geometry
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.cell_list import CellList
 from forest.mesh.nodes.hanging import MOST_PARENTS, Hanging, find_hanging
+from forest.mesh.nodes.in_groups import lie_on, members_named
 from forest.mesh.nodes.vertex_ids import VertexIds
 from forest.support.arguments import read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
@@ -147,6 +149,35 @@ class Nodes(Value):
         rows = self.connectivity[np.atleast_1d(cells)] if len(listed) else self.connectivity[:0]
         found = np.take_along_axis(rows, FACE_VERTICES[at][:, :most].astype(int), axis=1)
         return np.where(np.arange(most) < CORNER_COUNTS[at][:, None], found, -1)
+
+    @names_memory_errors
+    def tagged(self, names: Labels, kind: str | None = None) -> Array:
+        """Find the nodes on tagged faces, edges and points, and those in node sets.
+
+        Parameters
+        ----------
+        names : int, str, or sequence of those
+            Groups by name or by number. A name stands for all groups that have it, and for a region
+            if no other does. A number stands for a face tag if there is one.
+        kind : str, optional
+            Look only at groups of this kind: "region", "tag", "edges", "points" or "nodes".
+
+        Returns
+        -------
+        (nodes,) bool array
+            Whether each node lies on one of them. The nodes that refining has added count too.
+
+        Raises
+        ------
+        ForestError
+            If the mesh has no such group.
+        """
+        return lie_on(members_named(self._grid.coarse._groups, names, kind), *self._as_vertices())
+
+    def _as_vertices(self) -> tuple[CellList, Array]:
+        """Return a cell at each node, and which of that cell's vertices the node is."""
+        cells, vertices = np.divmod(self._first_uses, self.connectivity.shape[1])
+        return self._grid._listed()[cells], vertices
 
     @property
     def hanging(self) -> Array:

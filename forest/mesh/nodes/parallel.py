@@ -6,6 +6,8 @@ import numpy as np
 
 from forest.core.forest import Forest
 from forest.core.ghosts import ghosts
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.element_arrays import TREE, ElementList
 from forest.mesh.nodes.hanging import MOST_PARENTS, Hanging
 from forest.mesh.nodes.numbering import Nodes
 from forest.support.arguments import read_only
@@ -23,6 +25,9 @@ _RECORD = np.dtype(
         ("parents", np.int64, MOST_PARENTS),
         ("weights", float, MOST_PARENTS),
         ("image", np.int64),
+        # Some cell at the node, which may be another rank's, and the vertex that the node is.
+        *(("tree", TREE), ("key", np.int64), ("type", np.uint16), ("id", np.int16)),
+        ("vertex", np.int8),
     ]
 )
 
@@ -109,6 +114,12 @@ class SharedNodes(Nodes):
         found = nodes, self._local(records["parents"]), np.arange(len(nodes)), records["weights"]
         return Hanging(*map(read_only, found))
 
+    def _as_vertices(self) -> tuple[CellList, Array]:
+        trees, keys, types, ids = (self._records[n].copy() for n in ("tree", "key", "type", "id"))
+        layout, leaves = self._grid._layout, ElementList(trees, keys)
+        cells = CellList(layout, leaves, types, ids) if layout.mode else CellList(layout, leaves)
+        return cells, self._records["vertex"]
+
     def _describe(self, halo: Nodes, local: Array, rows: Array, numbers: Array) -> Array:
         """Make a record for each of the `local` nodes of the `halo`.
 
@@ -116,6 +127,11 @@ class SharedNodes(Nodes):
         """
         records = np.zeros(len(local), _RECORD)
         records["number"], records["point"] = numbers[local], halo.points[local]
+        cells, vertices = halo._as_vertices()
+        cells, records["vertex"] = cells[local], vertices[local]
+        records["tree"], records["key"] = cells.leaves.trees, cells.leaves.keys
+        if cells.types is not None:
+            records["type"], records["id"] = cells.types, cells.ids
         images = np.full(len(halo), self._starts[-1])
         np.minimum.at(images, halo.periodic[numbers[:-1] >= 0], numbers[numbers >= 0])
         records["image"], records["parents"] = images[halo.periodic[local]], -1

@@ -45,8 +45,6 @@ def test_regions_and_tags_come_back(kind, suffix, simplices, tmp_path):
         by_label(forest.new(forest.read_mesh(tmp_path / f"m{suffix}"))),
         by_label(grid),
     )
-    if suffix in (".xdmf", ".pvtu"):  # these keep the numbers alone
-        found, expected = sorted(found.values()), sorted(expected.values())
     if (kind, suffix) == ("line", ".inp"):  # a node set tags the boundary alone
         del expected["tag", "inside"]
     assert found == pytest.approx(expected)

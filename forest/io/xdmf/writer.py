@@ -6,14 +6,15 @@ This is done by hand so that all ranks can write into that file, which meshio ca
 from __future__ import annotations
 
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
+from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from forest.io.labels import fields_with_tags
+from forest.io.label_arrays import PERIODIC, cell_arrays, name_arrays
 from forest.io.shared_file import SharedFile, shared_file
 from forest.io.text import formatted
 from forest.mesh.export import Export
+from forest.mesh.export.seams import links
 from schemes.reference.shapes import LINE, SHAPES
 from schemes.support.types import Array
 
@@ -42,7 +43,8 @@ def write_xdmf(mesh: Export, path: Path) -> None:
     else:
         codes = np.array([_TYPES[shape.name][0] for shape in SHAPES])
         listed = np.insert(listed, mesh.offsets[:-1], codes[mesh.shapes])
-    count, fields = sum(mesh.ranks.gather(len(mesh))), fields_with_tags(mesh)
+    count, fields = sum(mesh.ranks.gather(len(mesh))), cell_arrays(mesh)
+    seams = links(mesh)
     with shared_file(path, mesh.ranks) as file:
         file.once('<?xml version="1.0"?>\n<Xdmf Version="3.0">\n<Domain>\n<Grid Name="forest">\n')
         _write_item(file, "Geometry", 'GeometryType="XYZ"', mesh.points)
@@ -51,7 +53,25 @@ def write_xdmf(mesh: Export, path: Path) -> None:
             kind = {(): "Scalar", (3,): "Vector"}.get(values.shape[1:], "Matrix")
             described = f'Name={quoteattr(name)} AttributeType="{kind}" Center="Cell"'
             _write_item(file, "Attribute", described, values)
+        for number, (nodes, own, _) in enumerate(seams, 1):
+            images, rows = np.full(len(mesh.points), -1), nodes - mesh.first_point
+            is_here = (rows >= 0) & (rows < len(images))
+            images[rows[is_here]] = own[is_here]
+            described = f'Name="{PERIODIC}{number}" AttributeType="Scalar" Center="Node"'
+            _write_item(file, "Attribute", described, images)
+        file.once(_names(mesh))
         file.once("</Grid>\n</Domain>\n</Xdmf>\n")
+
+
+def _names(mesh: Export) -> str:
+    """Return the groups' names as an <Information>, in the one form that meshio accepts."""
+    entries = [
+        f'<map key={quoteattr(name)} dim="{mesh.coarse.dim}">{number}</map>'
+        for name, numbers in name_arrays(mesh).items()
+        for number in numbers
+    ]
+    text = escape(f"<main>{''.join(entries)}</main>")
+    return f'<Information Name="names">{text}</Information>\n' if entries else ""
 
 
 def _write_item(file: SharedFile, element: str, attributes: str, values: Array) -> None:

@@ -1,45 +1,34 @@
-"""A forest as the flat arrays that files and viewers take."""
+"""The points, cells and fields of a forest, as flat arrays."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache
 from math import prod
-from typing import NamedTuple
 
 import numpy as np
 
 from forest.core.cells.cells import Batch
 from forest.core.forest import Forest, as_forest
-from forest.mesh.faces.tree_faces import tagged_faces
 from forest.mesh.fields import Fields, checked_fields
 from forest.mesh.nodes.nodes import nodes
 from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.simplices import cut_into_simplices
 from forest.support.memory import require_memory
-from schemes.geometry.face_measures import FACE_VERTICES
 from schemes.reference.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS, Shape
 from schemes.support.errors import ForestWarning
-from schemes.support.runs import offsets_of, runs_from
+from schemes.support.runs import offsets_of
 from schemes.support.types import Array
 
 #: VTK's number for each shape, by shape code.
 VTK_TYPES = np.array([3, 5, 9, 10, 12, 13, 14], np.uint8)
 
+#: The fields that every export has.
+BUILT_IN_FIELDS = ("level", "tree", "region", "rank", "transition_type", "subelement_id")
+
 #: This covers the nodes, the connectivity in two orders, the built-in fields, and temporaries.
 BYTES_PER_CELL = 350
-
-
-class TaggedFaces(NamedTuple):
-    """The written cell, the local face and the tag of each tagged face.
-
-    Faces are numbered as the cell's shape numbers them, with its corners as they are written.
-    """
-
-    cells: Array
-    faces: Array
-    tags: Array
 
 
 class Export:
@@ -66,27 +55,35 @@ class Export:
         require_memory(len(grid), BYTES_PER_CELL * (4 if as_simplices else 1), "the output")
         _warn_of_inverted(grid)
         _warn_of_hidden_labels(grid, given)
-        self._grid, self.ranks, self.coarse = grid, grid._ranks, grid.coarse
-        #: All fields, the built-in ones included, and the names of those that the user gave.
-        self.fields, self.given = _built_in_fields(grid) | given, list(given)
+        self.grid, self.ranks, self.coarse, self.is_joined = grid, grid._ranks, grid.coarse, joined
+        cells = Batch(grid._listed())  # so that the forest does not keep these arrays
+        carried = {n: v for n, v in _carried_fields(cells).items() if n not in given}
+        #: All fields, the names of those that the user gave, and of those from the mesh's file.
+        self.fields = _built_in_fields(cells, self.ranks.rank) | carried | given
+        self.given, self.carried = list(given), list(carried)
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
-        self._nodes = numbered = nodes(grid) if joined or as_simplices else Nodes(grid)
+        self.nodes = numbered = nodes(grid) if joined or as_simplices else Nodes(grid)
         #: For simplices, the forest's cell that each is part of.
-        self._sources: Array | None = None
-        self.regions = Batch(grid._listed()).regions
+        self.sources: Array | None = None
+        self.trees = cells.trees
         if as_simplices:
-            self.points, connectivity, cells = cut_into_simplices(grid, numbered)
-            self._local, self._sources = connectivity.ravel(), cells
-            self.regions = self.regions[cells]
-            self.shapes = np.full(len(cells), (LINE, TRI, TET)[grid.coarse.dim - 1].code)
-            self.fields = {name: values[cells] for name, values in self.fields.items()}
+            points, connectivity, self.sources = cut_into_simplices(grid, numbered)
+            connectivity, self.trees = connectivity.ravel(), self.trees[self.sources]
+            self.shapes = np.full(len(self.trees), (LINE, TRI, TET)[grid.coarse.dim - 1].code)
+            self.fields = {name: values[self.sources] for name, values in self.fields.items()}
         else:
             has_wedges = for_vtk and PRISM in grid._layout.shapes
             flipped = (PRISM.name,) if has_wedges and not _wedges_follow_gmsh() else ()
-            self.shapes, self._local = numbered._in_file_order(flipped)
-            self.points = numbered.points
-        self.connectivity = self._join_ranks() if joined and self.ranks.size > 1 else self._local
+            self.shapes, connectivity = numbered._in_file_order(flipped)
+            points = numbered.points
+        #: All points of this rank's cells, and the cells as indices of those.
+        self.local_points, self.local_connectivity = points, connectivity
+        #: Each of those points' index in the file, and whether this rank writes it.
+        self.point_numbers, self.is_own = np.arange(len(points)), np.ones(len(points), bool)
+        self.points, self.connectivity, self.first_point = points, connectivity, 0
+        if joined and self.ranks.size > 1:
+            self._join_ranks()
         self.offsets = offsets_of(VERTEX_COUNTS.take(self.shapes))
         self.types = VTK_TYPES.take(self.shapes)
 
@@ -109,37 +106,22 @@ class Export:
         for code in np.flatnonzero(np.bincount(codes)):
             yield SHAPES[code], np.flatnonzero(codes == code)
 
-    @cached_property
-    def tagged(self) -> TaggedFaces:
-        """The written faces that have a tag: those whose points all belong to a tagged face."""
-        cells, faces, tags = tagged_faces(self._grid)
-        shapes = self._grid._pick(cells).shapes()
-        points = self._nodes.connectivity[cells[:, None], FACE_VERTICES[shapes, faces]]
-        if self._sources is not None:
-            first, end = (np.searchsorted(self._sources, cells, side) for side in ("left", "right"))
-            cells = runs_from(first, end - first)
-            points, tags = np.repeat(points, end - first, axis=0), np.repeat(tags, end - first)
-        found = [(cells[:0], cells[:0], tags[:0])]
-        for shape, at in self.by_shape(cells):
-            own = self._local[self.offsets[cells[at], None] + np.argsort(shape.file_order)]
-            is_on = (own[:, :, None] == points[at, None]).any(axis=2)
-            for face, vertices in enumerate(shape.faces):
-                rows = at[is_on[:, list(vertices)].all(axis=1)]
-                found.append((cells[rows], np.full(len(rows), face), tags[rows]))
-        return TaggedFaces(*map(np.concatenate, zip(*found, strict=True)))
-
-    def _join_ranks(self) -> Array:
-        """Keep only the points that this rank owns, and return the connectivity in global numbers.
+    def _join_ranks(self) -> None:
+        """Keep only the points that this rank owns, and number the points through all ranks.
 
         The points that cutting into simplices has added follow the other points of their rank.
         """
-        numbered, rank = self._nodes, self.ranks.rank
+        numbered, rank = self.nodes, self.ranks.rank
         added = len(self.points) - len(numbered)
-        is_own = np.append(numbered.owners == rank, np.ones(added, bool))
-        counts, extras = np.array(self.ranks.gather((int(is_own.sum()), added))).T
-        numbers = numbered.global_indices + offsets_of(extras)[numbered.owners]
-        self.points = self.points[is_own]
-        return np.append(numbers, counts[: rank + 1].sum() - added + np.arange(added))[self._local]
+        self.is_own[: len(numbered)] = numbered.owners == rank
+        counts, extras = np.array(self.ranks.gather((int(self.is_own.sum()), added))).T
+        self.first_point = int(counts[:rank].sum())
+        self.point_numbers = np.append(
+            numbered.global_indices + offsets_of(extras)[numbered.owners],
+            self.first_point + counts[rank] - added + np.arange(added),
+        )
+        self.points = self.points[self.is_own]
+        self.connectivity = self.point_numbers[self.connectivity]
 
 
 def _storable(array: Array) -> Array:
@@ -151,13 +133,21 @@ def _storable(array: Array) -> Array:
     return array.reshape(len(array), prod(array.shape[1:])) if array.ndim > 2 else array
 
 
-def _built_in_fields(grid: Forest) -> dict[str, Array]:
-    """Return the fields that every export has, such as the level and the tree."""
-    cells = Batch(grid._listed())  # so that the forest does not keep these arrays
-    fields = {"level": cells.levels, "tree": cells.trees, "region": cells.regions}
-    fields["rank"] = np.full(len(cells), grid._ranks.rank)
-    fields |= {"transition_type": cells.transition_types, "subelement_id": cells.subelement_ids}
-    return {name: values.astype(np.int32) for name, values in fields.items()}
+def _built_in_fields(cells: Batch, rank: int) -> dict[str, Array]:
+    """Return the `BUILT_IN_FIELDS`."""
+    columns = cells.levels, cells.trees, cells.regions, np.full(len(cells), rank)
+    arrays = *columns, cells.transition_types, cells.subelement_ids
+    return {n: values.astype(np.int32) for n, values in zip(BUILT_IN_FIELDS, arrays, strict=True)}
+
+
+def _carried_fields(cells: Batch) -> dict[str, Array]:
+    """Return the coarse mesh's arrays by cell. A name that every export has gets a prefix."""
+    coarse, fields = cells._layout.coarse, {}
+    for name, values in coarse.fields.items():
+        if not (name == "region" and np.array_equal(values, coarse.regions)):
+            is_taken = name in (*BUILT_IN_FIELDS, "face_tags")
+            fields["source_" * is_taken + name] = _storable(values).take(cells.trees, axis=0)
+    return fields
 
 
 def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:

@@ -1,0 +1,102 @@
+"""Nastran's bulk data as cards with numbered fields, in small, large and free form."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from forest.io.text import decoded, parse_numbers, plain_text, whole
+from schemes.support.errors import ForestError
+from schemes.support.runs import offsets_of
+from schemes.support.types import Array
+
+_INCLUDE = re.compile(rb"^INCLUDE[ \t]+['\"]([^'\"]*)['\"].*", re.MULTILINE | re.IGNORECASE)
+#: The sign of an exponent that is written without a letter, as in 1.5-3.
+_BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[+-])")
+_MOST_NESTED, _MOST_FREE_FIELDS, _WIDEST_FIELD = 16, 32, 32
+
+
+class Cards:
+    """The cards of a file. Field 0 is the one after a card's name."""
+
+    def __init__(self, path: Path) -> None:
+        text = _expanded(path, 0).upper()
+        start = re.search(rb"(?m)^[ \t]*BEGIN[ \t]+BULK.*", text)
+        if not (end := re.search(rb"(?m)^[ \t]*ENDDATA", text)):
+            raise ForestError("it is truncated or no Nastran deck: ENDDATA is missing at its end")
+        text = re.sub(rb"\$.*", b"", text[start.end() if start else 0 : end.start()]).expandtabs(8)
+        lines = np.array(re.findall(rb"(?m)^.*\S", text) or [b""])
+        heads, self._fields, counts = _split(lines)
+        is_first = np.char.isalpha(heads.astype("S1"))
+        #: Each card's name.
+        self.names = np.char.rstrip(heads[is_first], b"* ")
+        self._starts = offsets_of(counts)[np.append(np.flatnonzero(is_first), len(heads))]
+
+    def named(self, *names: str) -> Array:
+        """Return the indices of the cards that have one of these `names`."""
+        return np.flatnonzero(np.isin(self.names, [name.encode() for name in names]))
+
+    def floats(self, cards: Array, first: int, count: int, default: float = 0) -> Array:
+        """Return `count` fields from `first` on, of each of `cards`. A blank one is `default`."""
+        at = self._starts[cards, None] + first + np.arange(count)
+        words = self._fields.take(at, mode="clip")
+        is_given = (at < self._starts[cards + 1, None]) & (words != b"")
+        text = _BARE_EXPONENT.sub(b"E", b" ".join(words[is_given].tolist())).replace(b"D", b"E")
+        values = np.full(at.shape, default, float)
+        try:
+            values[is_given] = parse_numbers(text, 0)
+        except ValueError as error:
+            cause = str(error).partition(": ")[2] if isinstance(error, ForestError) else "a blank"
+            name = decoded(self.names[cards[0]])
+            raise ForestError(f"a field of a {name} card is wrong: {cause}") from None
+        return values
+
+    def integers(self, cards: Array, first: int, count: int, default: int = 0) -> Array:
+        """Do as `floats`, for fields that must be whole numbers."""
+        return whole(self.floats(cards, first, count, default), "a card")
+
+
+def _expanded(path: Path, depth: int) -> bytes:
+    """Return a file's text, with the files that it includes put in."""
+
+    def included(line: re.Match[bytes]) -> bytes:
+        name = "".join(part.strip() for part in decoded(line[1]).splitlines())
+        if depth == _MOST_NESTED:
+            raise ForestError(f"{path.name} includes itself")
+        try:
+            return _expanded(path.parent / name, depth + 1)
+        except OSError:
+            raise ForestError(f"the included file {name!r} cannot be opened") from None
+
+    return _INCLUDE.sub(included, plain_text(path.read_bytes()))
+
+
+def _split(lines: Array) -> tuple[Array, Array, Array]:
+    """Return each line's first field, all data fields in a row, and how many each line has."""
+    is_free = np.char.find(lines, b",") >= 0
+    letters = lines.astype("S72").view(np.uint8).reshape(len(lines), 72)
+    heads = np.char.strip(letters[:, :8].copy().view("S8")[:, 0])
+    free = _free_fields(lines[is_free])
+    heads[is_free] = free[:, 0]
+    is_large = np.char.find(heads, b"*") >= 0
+    counts = np.where(is_large, 4, 8)
+    table = np.zeros((len(lines), max(8, free.shape[1] - 1)), f"S{max(16, free.itemsize)}")
+    table[:, :8] = letters[:, 8:].copy().view("S8")
+    table[is_large, :4] = letters[is_large, 8:].copy().view("S16")
+    table[is_free] = b""
+    table[is_free, : free.shape[1] - 1] = free[:, 1:]
+    # A free line may run on past the field that would name its continuation.
+    is_number = np.char.isdigit(table[:, 8:]) & is_free[:, None] & ~is_large[:, None]
+    counts += (is_number * np.arange(1, is_number.shape[1] + 1)).max(axis=1, initial=0)
+    return heads, np.char.strip(table[np.arange(table.shape[1]) < counts[:, None]]), counts
+
+
+def _free_fields(lines: Array) -> Array:
+    """Split `lines` at their commas, into a table that is padded with blanks."""
+    columns = [lines[:0]] * (not len(lines))
+    for _ in range(min(np.char.count(lines, b",").max(initial=-1) + 1, _MOST_FREE_FIELDS)):
+        field, _, lines = np.char.partition(lines, b",").T
+        columns.append(np.char.strip(field).astype(f"S{_WIDEST_FIELD}"))
+    return np.column_stack(columns)

@@ -1,0 +1,63 @@
+"""Medit, UGRID and OFF, which meshio reads rightly."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from forest.io.label_arrays import add_labels
+from forest.io.raw import RawMesh
+from forest.io.text import decoded, open_ended, plain_text
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
+from schemes.support.errors import ForestError
+
+#: meshio's module for each suffix. `meshio.read` itself prints, and may end the process.
+_MODULES = {".mesh": "medit", ".meshb": "medit", ".ugrid": "ugrid", ".off": "off"}
+_SHAPES = {"vertex": None, "line": LINE, "triangle": TRI, "quad": QUAD, "tetra": TET}
+_SHAPES |= {"hexahedron": HEX, "wedge": PRISM, "pyramid": PYRAMID}
+
+
+def read_through_meshio(path: Path) -> RawMesh:
+    """Read the mesh in a Medit, UGRID or OFF file."""
+    suffix, data, notes = path.suffix.lower(), path.read_bytes(), []
+    # A binary UGRID file has its kind in its name, as in wing.lb8.ugrid.
+    if suffix != ".meshb" and not re.search(r"\.l?[br][48]l?\.ugrid$", path.name.lower()):
+        data = plain_text(data)
+        notes = open_ended(data) * (suffix != ".mesh")
+        # Only comments can have other letters, and meshio would decode them by the locale.
+        data = decoded(data).encode("ascii", "replace")
+    if suffix == ".mesh" and not re.search(rb"(?im)^\s*End\b", data):
+        notes = ["the file does not close with End, so it may be cut"]
+    if suffix == ".off" and len(re.findall(rb"(?m)^\s*[^#\s]", data)) < 2:
+        raise ForestError("it is truncated or no OFF file")  # meshio would wait for the counts
+    with TemporaryDirectory() as folder:
+        (copy := Path(folder) / path.name.lower()).write_bytes(data)
+        found = _read(_MODULES[suffix], copy)
+
+    mesh = RawMesh(np.asarray(found.points, float), either_way=(PRISM,), warnings=notes)
+    for block in found.cells:
+        if block.type not in _SHAPES:
+            raise ForestError(f"cells of type {block.type} cannot be refined")
+        mesh.add(_SHAPES[block.type], np.asarray(block.data, np.int64))
+    fields = {name: np.concatenate(parts) for name, parts in found.cell_data.items() if parts}
+    add_labels(mesh, fields, {})
+    mesh.fields = {}  # these formats have no arrays but the labels
+    return mesh
+
+
+def _read(module: str, path: Path) -> Any:
+    import meshio
+
+    try:
+        with redirect_stdout(StringIO()), redirect_stderr(StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return getattr(meshio, module).read(str(path))
+    except Exception as error:
+        raise ForestError(f"it is truncated, damaged or foreign; meshio says: {error!r}") from error

@@ -1,0 +1,93 @@
+"""Making a coarse mesh of what a reader has found."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from forest.coarse.blocks import make_blocks
+from forest.coarse.connection import TreeFaces
+from forest.coarse.mesh import CoarseMesh
+from forest.io.raw.collapse import simplest_blocks
+from forest.io.raw.mesh import RawBlock, RawMesh
+from forest.io.raw.sets import groups_of
+from forest.io.text import printable
+from forest.mesh.export import BUILT_IN_FIELDS
+from forest.support.arguments import coordinates, finite
+from forest.support.warn import warn
+from schemes.support.types import Array
+
+
+def to_coarse(mesh: RawMesh) -> CoarseMesh:
+    """Make a tree of each cell, with the shapes in the order of their first appearance."""
+    dim, blocks = mesh.dim, list(simplest_blocks(mesh))
+    by_shape: dict[str, list[RawBlock]] = {}
+    for block in blocks:
+        if block.shape and block.dim == dim:
+            by_shape.setdefault(block.shape.name, []).append(block)
+    points = finite(coordinates(mesh.points, "the coordinates"), "the points' coordinates")
+    cells = {shape: np.concatenate([b.corners for b in own]) for shape, own in by_shape.items()}
+    sources = np.concatenate([block.elements for own in by_shape.values() for block in own])
+    faces = TreeFaces(make_blocks(points, cells))
+
+    lower = [block for block in blocks if block.dim < dim]
+    groups = groups_of(mesh, faces, sources, lower)
+    coarse = CoarseMesh._from_faces(points, faces, groups, _seams(mesh, faces), _midpoints(mesh))
+    coarse._set_source(sources, _tree_fields(mesh, sources))
+    for message in dict.fromkeys(mesh.warnings):
+        warn(message)
+    return coarse
+
+
+def _midpoints(mesh: RawMesh) -> list[Array]:
+    """Return the cells' second-order nodes as `CoarseMesh` takes them, and note any others."""
+    midpoints, dim = [], mesh.dim
+    for block in (block for block in mesh.blocks if block.dim == dim):
+        first, words = block.corners.shape[1], block.middles.split()
+        for column, word in enumerate(words, first):
+            rows = block.nodes[:, [*map(int, word), column]]
+            midpoints.append(rows[rows[:, -1] >= 0])
+        if block.nodes.shape[1] > first + len(words):
+            read = "corners and edges" if words else "corners"
+            mesh.warnings.append(f"cells of {block.nodes.shape[1]} nodes are read by their {read}")
+    return midpoints
+
+
+def _tree_fields(mesh: RawMesh, sources: Array) -> dict[str, Array]:
+    """Return the file's cell arrays by tree, without those that describe a forest written here."""
+    is_ours = all(name in mesh.fields for name in BUILT_IN_FIELDS)
+    return {
+        printable(name).strip() or "unnamed": values[sources]
+        for name, values in mesh.fields.items()
+        if not (is_ours and name in BUILT_IN_FIELDS)
+    }
+
+
+def _seams(mesh: RawMesh, faces: TreeFaces) -> list[Array]:
+    """Return the periodic pairs of boundary faces, as (n, 2, corners) arrays of point indices."""
+    if mesh.glued is not None:
+        return [_glued_pairs(rows, mesh.glued) for rows in faces.boundary()]
+    if not mesh.images:
+        return []
+    seams, paired = [], np.zeros(len(faces.rows), bool)
+    for rows in faces.boundary():
+        for links in mesh.images:
+            image_of = np.full(len(mesh.points), -1)
+            image_of[links[:, 0]] = links[:, 1]
+            own = rows[(image_of[rows] >= 0).all(axis=1)]
+            first = faces.find(own, None)[0]
+            second, other_side = faces.find(image_of[own], None)
+            # The image must be a face too, on the boundary, and another one.
+            new = (second >= 0) & (second == other_side) & (first != second)
+            new &= ~paired[first] & ~paired[second]
+            new &= (first < second) | ~np.isin(second, first[new])  # if it is given both ways
+            paired[first[new]] = paired[second[new]] = True
+            seams.append(np.stack([own[new], image_of[own[new]]], axis=1))
+    return seams
+
+
+def _glued_pairs(rows: Array, glued: Array) -> Array:
+    """Pair those faces among `rows` whose points have the same numbers in `glued`."""
+    rows = np.take_along_axis(rows, np.argsort(glued[rows]), axis=1)
+    rows = rows[np.lexsort(glued[rows].T)]
+    at = np.flatnonzero((glued[rows[1:]] == glued[rows[:-1]]).all(axis=1))
+    return np.stack([rows[at], rows[at + 1]], axis=1)

@@ -1,0 +1,161 @@
+"""A file's points, elements and sets, as a reader finds them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from forest.coarse.labels import Label
+from schemes.reference.shapes import LINE, QUAD, TRI, Shape
+from schemes.support.errors import ForestError
+from schemes.support.runs import group_by
+from schemes.support.types import Array
+
+_SHAPE_OF_SIDE = {1: None, 2: LINE, 3: TRI, 4: QUAD}
+
+
+class RawBlock(NamedTuple):
+    """Elements of one type, as rows of point indices that start with the corners.
+
+    The shape None stands for single points. A further node that an element lacks is -1.
+    """
+
+    shape: Shape | None
+    nodes: Array
+    #: Each element's index among all of the file's.
+    elements: Array
+    #: For second-order cells, the corners round each further node; see `node_orders`.
+    middles: str = ""
+    #: If these are the sides of cells, the element whose side each is.
+    owners: Array | None = None
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the elements."""
+        return self.shape.dim if self.shape else 0
+
+    @property
+    def corners(self) -> Array:
+        """(n, corners) the point indices of the corners alone."""
+        return self.nodes[:, : len(self.shape.vertices) if self.shape else 1]
+
+
+class RawSet(NamedTuple):
+    """The indices of some elements or points, under a label."""
+
+    label: Label
+    members: Array
+    #: Whether it gives way to all others where a tree or a face can show only one.
+    is_minor: bool = False
+
+
+@dataclass
+class RawMesh:
+    """A file's points, and its elements of all dimensions. Prisms may be of either hand."""
+
+    points: Array
+    blocks: list[RawBlock] = field(default_factory=list)
+    #: The number of elements, with any that are in no block.
+    count: int = 0
+    #: Cells make a region, and elements of lower dimension a group of faces, edges or points.
+    element_sets: list[RawSet] = field(default_factory=list)
+    #: Sets of cells, whose faces on the boundary make a tag.
+    free_sides: list[RawSet] = field(default_factory=list)
+    node_sets: list[RawSet] = field(default_factory=list)
+    #: Whether a node set also tags the boundary faces that have all their corners in it.
+    node_sets_tag_faces: bool = False
+    #: For each periodic side, (n, 2) points and their images.
+    images: list[Array] = field(default_factory=list)
+    #: Or for each point a number that it shares with its periodic images.
+    glued: Array | None = None
+    #: Arrays with a row for each element, as far as the last cell at least.
+    fields: dict[str, Array] = field(default_factory=dict)
+    #: The shapes for which the format leaves open which way round a cell is positive.
+    either_way: tuple[Shape, ...] = ()
+    #: Whether a cell may name a point twice, and so be of a simpler shape.
+    collapses: bool = False
+    #: What the user is warned of when a coarse mesh is made.
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def dim(self) -> int:
+        """The highest dimension, which is that of the cells."""
+        if not (dim := max((block.dim for block in self.blocks), default=0)):
+            raise ForestError("there are no cells")
+        return dim
+
+    def reserve(self, count: int) -> Array:
+        """Return the indices of the next `count` elements."""
+        self.count += count
+        return np.arange(self.count - count, self.count)
+
+    def add(
+        self, shape: Shape | None, nodes: Array, middles: str = "", elements: Array | None = None
+    ) -> Array:
+        """Add elements, which get the next indices unless they have some. Return the indices."""
+        elements = self.reserve(len(nodes)) if elements is None else elements
+        block = RawBlock(shape, nodes.astype(np.int64, copy=False), elements, middles)
+        if not len(nodes):
+            return elements
+        if nodes.shape[1] < (len(shape.vertices) if shape else 1):
+            raise ForestError(f"element {elements[0]} has only {nodes.shape[1]} nodes")
+        is_wrong = (block.nodes < -1) | (block.nodes >= len(self.points))
+        is_wrong[:, : block.corners.shape[1]] |= block.corners < 0
+        for row, column in np.argwhere(is_wrong)[:1]:
+            raise ForestError(
+                f"cell {elements[row]} names point {nodes[row, column]}, which is out of range"
+            )
+        self.blocks.append(block)
+        return elements
+
+    def add_sides(self, owners: Array, corners: Array) -> Array:
+        """Add a face, an edge or a point of each of the elements `owners`. Return their indices."""
+        elements = self.reserve(len(owners))
+        if len(owners):
+            shape = _SHAPE_OF_SIDE[corners.shape[1]]
+            self.blocks.append(RawBlock(shape, corners, elements, owners=owners))
+        return elements
+
+    def label(self, label: Label, elements: Array, is_minor: bool = False) -> None:
+        """Put `elements` into the set with this `label`."""
+        self.element_sets.append(RawSet(label, elements, is_minor))
+
+    def label_by(
+        self, numbers: Array, elements: Array, names: dict[int, str] | None = None
+    ) -> None:
+        """Put each of `elements` into the set with its entry in `numbers`, if that is positive."""
+        for number, members in group_by(numbers.astype(np.int64).clip(0), elements):
+            if number:
+                self.label(labelled(number, (names or {}).get(number)), members)
+
+    def leave_out(self, what: str) -> None:
+        """Note that the file has something that the coarse mesh will not."""
+        self.warnings.append(f"left out: {what}")
+
+    def in_blocks(self, elements: Array) -> Iterator[tuple[RawBlock, Array]]:
+        """Yield each block that has some of `elements`, with the rows of those in it.
+
+        The elements of each block must be in order.
+        """
+        for block in list(self.blocks):
+            own = elements[(elements >= block.elements[0]) & (elements <= block.elements[-1])]
+            rows = np.searchsorted(block.elements, own)
+            if len(rows := rows[block.elements[rows] == own]):
+                yield block, rows
+
+
+def labelled(number: int, name: str | None) -> Label:
+    """Return the label of a file's set. A number that no group can have becomes a name."""
+    if not 0 < number < 2**31:
+        return name or str(number)
+    return (number, name) if name else number
+
+
+def by_kind(kinds: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each distinct entry of `kinds` with its indices, in the order of first appearance."""
+    distinct, firsts = np.unique(kinds, return_index=True)
+    for kind in distinct[np.argsort(firsts)].tolist():
+        yield kind, np.flatnonzero(kinds == kind)

@@ -1,0 +1,138 @@
+"""Reading pyvista's and VTK's datasets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from forest.coarse.entities import least_linked
+from forest.io.label_arrays import PERIODIC, add_labels
+from forest.io.raw import RawMesh, by_kind
+from forest.io.raw.mesh import RawBlock
+from forest.io.raw.node_orders import VTK_MIDDLES
+from forest.io.vtk.seams import images_from_shifts
+from forest.support.arguments import finite
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
+
+#: VTK's cell types by shape. None stands for a point.
+_TYPES: dict[Shape | None, tuple[int, ...]] = {
+    None: (1,),
+    LINE: (3, 21, 35, 68),
+    TRI: (5, 22, 34, 69),
+    QUAD: (8, 9, 23, 28, 30, 70),
+    TET: (10, 24, 71),
+    HEX: (11, 12, 25, 29, 33, 72),
+    PRISM: (13, 26, 31, 32, 73),
+    PYRAMID: (14, 27, 37),
+}
+_SHAPE_OF = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
+#: Pixels and voxels list their corners in z-order.
+_Z_ORDERED = (8, 11)
+#: Cells whose second-order nodes are in the usual order.
+_SECOND_ORDER = (21, 22, 23, 24, 25, 26, 27, 28, 29, 32, 68, 69, 70, 71)
+#: The types that have their corners and nothing else.
+_FIRST_ORDER = (1, 3, 5, 8, 9, 10, 11, 12, 13, 14)
+_EMPTY, _POLY_VERTEX, _POLY_LINE, _POLYGON = 0, 2, 4, 7
+#: By type and number of points, the simple types that polygons and the like may be.
+_SIMPLER = {(_POLY_LINE, 2): 3, (_POLYGON, 3): 5, (_POLYGON, 4): 9, (6, 3): 5, (_POLY_VERTEX, 1): 1}
+#: The name and the dimension of the types that cannot be refined.
+_OTHERS = {_POLY_VERTEX: ("poly-vertex", 0), _POLY_LINE: ("polyline", 1), 6: ("triangle strip", 2)}
+_OTHERS |= {_POLYGON: ("polygon", 2), 41: ("convex point set", 3), 42: ("polyhedron", 3)}
+#: The bits of vtkGhostType for a cell that another piece has, that is refined, or that is hidden.
+_GHOST = 1 | 8 | 32
+#: Arrays that VTK keeps for its own use.
+_BOOKKEEPING = ("vtk", "Normals", "TCoords", "Texture", "GroupIds")
+#: A cell's type fits into one byte.
+_TYPE_COUNT = 256
+#: Points are merged within this fraction of the least distance between a cell's successive corners.
+_SAME_POINT = 1e-5
+
+
+def from_dataset(dataset: Any) -> RawMesh:
+    """Return the mesh in a pyvista or VTK `dataset`. Points that coincide are merged."""
+    import pyvista
+
+    if not dataset.GetNumberOfCells() or not dataset.GetNumberOfPoints():
+        raise ForestError("there are no cells")
+    grid = pyvista.wrap(dataset)
+    others = dict(grid.field_data.items())
+    is_composite = isinstance(grid, pyvista.MultiBlock)
+    grid = grid.combine() if is_composite else grid.cast_to_unstructured_grid()
+    points = finite(np.array(grid.points, float), "the points' coordinates")
+    mesh = RawMesh(points, count=grid.n_cells, either_way=(PRISM,))
+    _add_cells(mesh, grid)
+    same = _representatives(points, [block for block in mesh.blocks if block.shape])
+    mesh.blocks = [block._replace(nodes=same[block.nodes]) for block in mesh.blocks]
+
+    at_cells, at_points = (
+        {name: np.array(own) for name, own in arrays.items() if not name.startswith(_BOOKKEEPING)}
+        for arrays in (grid.cell_data, grid.point_data)
+    )
+    add_labels(mesh, at_cells, others | dict(grid.field_data.items()))
+    for name, values in list(at_points.items()):
+        if name.startswith(PERIODIC) and values.shape == points.shape:
+            mesh.images.append(same[images_from_shifts(points, at_points.pop(name))])
+    if at_points:
+        mesh.leave_out(f"the point arrays {', '.join(map(repr, at_points))}")
+    return mesh
+
+
+def _add_cells(mesh: RawMesh, grid: Any) -> None:
+    """Add a block for each pair of a size and a type. Ghost cells and empty ones are skipped."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    offsets = vtk_to_numpy(grid.GetCells().GetOffsetsArray()).astype(np.int64)
+    nodes, sizes, types = grid.cell_connectivity.astype(np.int64), np.diff(offsets), grid.celltypes
+    if len(sizes) != len(types) or offsets[0] or offsets[-1] != len(nodes) or sizes.min() < 0:
+        raise ForestError("the cells' offsets, types and connectivity do not agree")
+    for at in np.flatnonzero(nodes < 0)[:1]:
+        cell = np.searchsorted(offsets, at, "right") - 1
+        raise ForestError(f"cell {cell} names point {nodes[at]}, which is out of range")
+    is_ghost = np.asarray(grid.cell_data.get("vtkGhostType", 0), np.int64) & _GHOST != 0
+    is_ghost |= np.asarray(grid.cell_data.get("vtkGhostLevels", 0)) > 0
+
+    unfit = []
+    for code, cells in by_kind(np.where(is_ghost, _EMPTY, sizes * _TYPE_COUNT + types)):
+        size, kind = divmod(code, _TYPE_COUNT)
+        kind = _SIMPLER.get((kind, size), kind)
+        if kind not in _SHAPE_OF:
+            name, dim = _OTHERS.get(kind, (f"cell of VTK type {kind}", 3))
+            unfit += [(dim, cells, f"a {name} of {size} points")] * (kind != _EMPTY)
+            continue
+        shape = _SHAPE_OF[kind]
+        corners = len(shape.vertices) if shape else 1
+        if size < corners or (size > corners and kind in _FIRST_ORDER):
+            raise ForestError(
+                f"it is truncated or damaged: cell {cells[0]} has {size} points, "
+                f"which do not suit VTK's type {kind}"
+            )
+        columns = np.array(shape.file_order) if shape and kind in _Z_ORDERED else np.arange(size)
+        middles = VTK_MIDDLES.get((shape, size), "") if kind in _SECOND_ORDER else ""
+        mesh.add(shape, nodes[offsets[cells, None] + columns], middles, cells)
+    highest = max((block.dim for block in mesh.blocks), default=0)
+    for dim, cells, what in unfit:
+        if dim >= max(highest, 1):
+            raise ForestError(f"cell {cells[0]} is {what}, which cannot be refined")
+        mesh.leave_out(f"{len(cells):,} cells, each {what}")
+    if not highest:
+        raise ForestError("there are no cells, only points")
+
+
+def _representatives(points: Array, blocks: list[RawBlock]) -> Array:
+    """Return for each of `points` the index of one that stands for all that coincide with it."""
+    from scipy.spatial import KDTree
+
+    # Adding zero turns -0.0 into 0.0.
+    distinct, firsts, inverse = np.unique(
+        points + 0.0, axis=0, return_index=True, return_inverse=True
+    )
+    shortest = min(
+        np.linalg.norm(points[block.nodes[:, a]] - points[block.nodes[:, a - 1]], axis=1).min()
+        for block in blocks
+        for a in range(1, block.corners.shape[1])
+    )
+    close = KDTree(distinct).query_pairs(_SAME_POINT * shortest, output_type="ndarray")
+    return firsts[least_linked(len(distinct), [close])][inverse.ravel()]

@@ -1,0 +1,224 @@
+"""Reading XDMF. meshio cannot read a file of several grids, in which dolfinx keeps its tags."""
+
+from __future__ import annotations
+
+import re
+from math import prod
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from forest.io.formats.hdf5 import opened
+from forest.io.label_arrays import PERIODIC, add_labels
+from forest.io.lines import record_starts
+from forest.io.raw import RawMesh, by_kind
+from forest.io.raw.node_orders import VTK_MIDDLES
+from forest.io.text import decoded, parse_numbers, whole, without_mark
+from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
+
+#: By the first letters of a topology's name, its shape.
+_SHAPES = {"polyv": None, "polyl": LINE, "edge": LINE, "tri": TRI, "quad": QUAD, "tet": TET}
+_SHAPES |= {"pyr": PYRAMID, "wedge": PRISM, "hex": HEX}
+#: The shape and the number of nodes of each code in a mixed topology.
+_CODES: dict[int, tuple[Shape | None, int]] = {
+    1: (None, 1), 2: (LINE, 2), 4: (TRI, 3), 5: (QUAD, 4), 6: (TET, 4), 7: (PYRAMID, 5),
+    8: (PRISM, 6), 9: (HEX, 8), 34: (LINE, 3), 35: (QUAD, 9), 36: (TRI, 6), 37: (QUAD, 8),
+    38: (TET, 10), 39: (PYRAMID, 13), 40: (PRISM, 15), 41: (PRISM, 18), 48: (HEX, 20),
+    50: (HEX, 27),
+}  # fmt: skip
+#: In a mixed topology, these codes are followed by their number of nodes.
+_COUNTED = (1, 2)
+
+
+def read_xdmf(path: Path) -> RawMesh:
+    """Read the first grid that has a geometry, and the tags and values that others put on it."""
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", decoded(without_mark(path.read_bytes())))
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise ForestError(f"it is truncated or no XDMF file: {error}") from error
+    file = _File(root, path.parent)
+    grids = [grid for grid in root.iter("Grid") if grid.find("Grid") is None]
+    main = next((grid for grid in grids if grid.find("Geometry") is not None), None)
+    if main is None or (topology := main.find("Topology")) is None:
+        raise ForestError("it is no XDMF mesh: no grid has a topology and a geometry")
+    mesh = RawMesh(file.points(main), either_way=(PRISM,))
+    file.add_elements(mesh, topology)
+    # A grid without a topology of its own is a time step on the first.
+    steps = [grid for grid in grids if grid is main or grid.find("Topology") is None]
+    fields: dict[str, Array] = {}
+    for attribute in (each for grid in steps for each in grid.findall("Attribute")):
+        name, centre = attribute.get("Name", ""), attribute.get("Center", "Node")
+        if centre == "Cell" and attribute.get("ItemType") is None:
+            fields[name] = _flat_if_scalar(file.values(attribute))
+        elif name.startswith(PERIODIC):
+            images = whole(file.values(attribute).ravel(), name)[: len(mesh.points)]
+            is_linked = (images >= 0) & (images < len(mesh.points))
+            mesh.images.append(np.column_stack([np.arange(len(images)), images])[is_linked])
+        else:
+            mesh.leave_out(f"the attribute {name!r}, which is not on the cells")
+    add_labels(mesh, fields, _names(main))
+    for grid in grids:
+        if grid not in steps:
+            file.add_tags(mesh, grid, main)
+    return mesh
+
+
+class _File:
+    """The XML tree of a file in `folder`."""
+
+    def __init__(self, root: Element, folder: Path) -> None:
+        self._root, self._folder = root, folder
+
+    def points(self, grid: Element) -> Array:
+        """Return the coordinates of a grid that has a geometry."""
+        geometry = grid.findall("Geometry")[0]
+        kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
+        if kind in ("X_Y", "X_Y_Z"):
+            return np.column_stack(
+                [self._item(each).ravel() for each in geometry.findall("DataItem")]
+            )
+        if kind not in ("X", "XY", "XYZ"):
+            raise ForestError(f"XDMF's structured geometry {kind} is not read")
+        return self.values(geometry).astype(float).reshape(-1, len(kind))
+
+    def add_elements(self, mesh: RawMesh, topology: Element) -> Array:
+        """Add the elements of a `topology` to `mesh`, and return their indices."""
+        name = topology.get("TopologyType", topology.get("Type", ""))
+        starts = [start for start in _SHAPES if name.lower().startswith(start)]
+        if not starts and name.lower() != "mixed":
+            raise ForestError(f"XDMF's topology {name!r} cannot be refined")
+        values = whole(self.values(topology), "the topology") - int(topology.get("BaseOffset", 0))
+        if not starts:
+            return _add_mixed(mesh, values.ravel())
+        shape, digits = _SHAPES[starts[0]], re.findall(r"\d+$", name)
+        width = int(digits[0]) if digits else len(shape.vertices) if shape else 1
+        width = int(topology.get("NodesPerElement", width))
+        return mesh.add(shape, values.reshape(-1, width), VTK_MIDDLES.get((shape, width), ""))
+
+    def add_tags(self, mesh: RawMesh, grid: Element, main: Element) -> None:
+        """Add the labels of a grid that gives numbers to cells or faces of the `main` one."""
+        own, attribute = grid.find("Geometry"), grid.find("Attribute")
+        shares_points = own is None or _text(own) == _text(main.findall("Geometry")[0])
+        if not shares_points or attribute is None or attribute.get("Center") != "Cell":
+            mesh.leave_out(f"the grid {grid.get('Name', '')!r}")
+            return
+        listed = RawMesh(mesh.points)
+        self.add_elements(listed, grid.findall("Topology")[0])
+        values = self.values(attribute).ravel()
+        if len(values) != listed.count:
+            raise ForestError(
+                f"the grid {grid.get('Name', '')!r} does not have a tag for each cell"
+            )
+        for block in listed.blocks:
+            if block.dim < mesh.dim:
+                elements = mesh.add(block.shape, block.nodes)
+            else:
+                elements = _same_cells(mesh, block.shape, block.corners)
+            numbers = values[block.elements]
+            if np.array_equal(numbers, numbers.round()):
+                mesh.label_by(numbers, elements)
+            else:
+                mesh.leave_out(f"the grid {grid.get('Name', '')!r}, whose tags are not whole")
+
+    def values(self, holder: Element) -> Array:
+        """Return the array of an element that has one <DataItem>."""
+        if (item := holder.find("DataItem")) is None:
+            raise ForestError(f"its <{holder.tag}> has no <DataItem>")
+        return self._item(item)
+
+    def _item(self, item: Element) -> Array:
+        text = (item.text or "").strip()
+        if reference := item.get("Reference"):
+            target = self._root.find(
+                (text if reference == "XML" else reference).replace("/Xdmf", ".", 1)
+            )
+            if target is None or target.get("Reference"):
+                raise ForestError(f"the reference {text or reference!r} leads to no data")
+            return self._item(target)
+        if (kind := item.get("ItemType", "Uniform")) != "Uniform":
+            raise ForestError(f"XDMF's data items of the type {kind} are not read")
+        shape, form = (
+            tuple(map(int, item.get("Dimensions", "-1").split())),
+            item.get("Format", "XML"),
+        )
+        number = item.get("NumberType", item.get("DataType", "Float"))
+        letter = {"Float": "f", "Int": "i", "Char": "i"}.get(number, "u")
+        dtype = np.dtype(f"{letter}{item.get('Precision', 1 if 'Char' in number else 4)}")
+        if form == "XML":
+            values = parse_numbers(text.encode(), 1)
+            if letter != "f" and values.dtype.kind == "f":
+                values = whole(values, "a data item")
+            values = values.astype(float) if letter == "f" else values
+        elif form == "HDF":
+            name, _, inside = text.rpartition(":")
+            with opened(self._heavy(name), f"its data file {name}") as file:
+                values = file[inside][()]
+        else:
+            dtype = dtype.newbyteorder(">" if item.get("Endian") == "Big" else "<")
+            values = np.fromfile(
+                self._heavy(text), dtype, prod(shape), offset=int(item.get("Seek", 0))
+            )
+        if -1 not in shape and values.size != prod(shape):
+            raise ForestError(
+                f"it is truncated: a data item has {values.size} numbers, not {prod(shape)}"
+            )
+        return values.reshape(shape)
+
+    def _heavy(self, name: str) -> Path:
+        if not (path := self._folder / name).is_file():
+            raise ForestError(f"its data file {name} is missing")
+        return path
+
+
+def _add_mixed(mesh: RawMesh, values: Array) -> Array:
+    """Add the elements of a mixed topology, in which each starts with the code of its type."""
+    sizes = np.zeros(max(_CODES) + 1, np.int64)
+    sizes[list(_CODES)] = [1 + (code in _COUNTED) + count for code, (_, count) in _CODES.items()]
+    starts, end = record_starts(values, sizes, 0, -1, len(values))
+    if end < len(values):
+        raise ForestError(
+            f"cell {len(starts)} is truncated, or of XDMF's type {values[end]}, "
+            "which cannot be refined"
+        )
+    elements = mesh.reserve(len(starts))
+    for code, at in by_kind(values[starts]):
+        if code in _COUNTED and (values[starts[at] + 1] != _CODES[code][1]).any():
+            raise ForestError("XDMF's polylines of several segments cannot be refined")
+        columns = 1 + (code in _COUNTED) + np.arange(_CODES[code][1])
+        nodes = values[starts[at, None] + columns]
+        mesh.add(_CODES[code][0], nodes, VTK_MIDDLES.get(_CODES[code], ""), elements[at])
+    return elements
+
+
+def _same_cells(mesh: RawMesh, shape: Shape | None, corners: Array) -> Array:
+    """Return the elements of `mesh` that have this `shape` and these `corners`, in any order."""
+    blocks = [block for block in mesh.blocks if block.shape is shape]
+    rows = np.sort(np.vstack([*(block.corners for block in blocks), corners]))
+    _, firsts, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    found = firsts[inverse.ravel()[len(rows) - len(corners) :]]
+    if (found >= len(rows) - len(corners)).any():
+        raise ForestError("it has tags on cells that its first grid lacks")
+    return np.concatenate([block.elements for block in blocks])[found]
+
+
+def _names(grid: Element) -> dict[str, Array]:
+    """Return the numbers that the grid's <Information> has for each name."""
+    numbers: dict[str, list[int]] = {}
+    for information in grid.findall("Information"):
+        if (text := (information.text or "").strip()).startswith("<main"):
+            for entry in ElementTree.fromstring(text):
+                numbers.setdefault(entry.get("key", ""), []).append(int(entry.text or 0))
+    return {name: np.array(own) for name, own in numbers.items()}
+
+
+def _text(element: Element) -> str:
+    return "".join(element.itertext()).strip()
+
+
+def _flat_if_scalar(values: Array) -> Array:
+    return values[:, 0] if values.shape[1:] == (1,) else values

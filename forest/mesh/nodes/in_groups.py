@@ -1,0 +1,75 @@
+"""Which nodes lie on the faces, edges and points of a group."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from forest.coarse.face_table import FaceTable
+from forest.coarse.groups import KINDS, REGION, TAG, Groups, Labels, Members
+from forest.coarse.mesh import CoarseMesh
+from forest.coarse.vertex_masks import (
+    WHOLE,
+    entities_within,
+    entity_points,
+    marked_masks,
+    smallest_holders,
+    tree_shapes,
+)
+from forest.core.keyed.cell_list import CellList
+from forest.support.arguments import one_of
+from schemes.reference.shapes import EDGES, FACES, VERTICES
+from schemes.support.errors import ForestError
+from schemes.support.types import Array
+
+_CHUNK = 1 << 15
+
+
+def members_named(groups: Groups, labels: Labels, kind: str | None) -> Members:
+    """Return the members of the groups with these `labels`, as `Nodes.tagged` takes them."""
+    kinds = range(TAG, len(KINDS)) if kind is None else [KINDS.index(one_of(kind, KINDS, "kind"))]
+    members, is_wanted = groups.members, np.zeros(len(groups.members.kinds), bool)
+    for label in np.atleast_1d(np.array(labels, object)):
+        found = {own: numbers for own in kinds if (numbers := groups.find(label, own))}
+        if not found and kind is None and isinstance(label, str):
+            found = {REGION: numbers} if (numbers := groups.find(label, REGION)) else {}
+        if not found:
+            raise ForestError(f"there is no group {label!r}: the mesh has {groups.known(kinds)}")
+        if len(found) > 1 and not isinstance(label, str):
+            if TAG not in found:
+                words = " or ".join(repr(KINDS[own]) for own in found)
+                raise ForestError(f"several groups have the number {label}: set kind to {words}")
+            found = {TAG: found[TAG]}
+        for own, numbers in found.items():
+            is_wanted |= (members.kinds == own) & np.isin(members.numbers, numbers)
+    return members.select(is_wanted)
+
+
+def lie_on(members: Members, cells: CellList, vertices: Array) -> Array:
+    """Say whether vertex `vertices[i]` of each of `cells` lies on one of `members`, or its rim."""
+    coarse = cells.layout.coarse
+    rims, trees = _rims(coarse, members), cells.leaves.trees
+    is_marked = np.zeros(len(coarse.points), bool)
+    is_marked[rims[rims >= 0]] = True
+    result = np.isin(trees, members.trees[members.masks == WHOLE], kind="table")
+    near = np.flatnonzero(~result & (marked_masks(coarse._blocks, is_marked) > 0).take(trees))
+    table = FaceTable(rims)
+    for start in range(0, len(near), _CHUNK):
+        at = near[start : start + _CHUNK]
+        masks = holders_of_vertices(cells[at], vertices[at])
+        found = table.find(entity_points(coarse._blocks, trees[at], masks))
+        result[at] = (found >= 0) & (masks != WHOLE)
+    return result
+
+
+def holders_of_vertices(cells: CellList, vertices: Array) -> Array:
+    """Return the mask of the smallest entity of its tree that holds one vertex of each cell."""
+    coords = cells.ask("element_vertex_coords")[np.arange(len(cells)), vertices]
+    return smallest_holders(tree_shapes(cells.layout.coarse._blocks, cells.leaves.trees), coords)
+
+
+def _rims(coarse: CoarseMesh, members: Members) -> Array:
+    """Return the (n, 4) points of all faces, edges and vertices that are part of `members`."""
+    shapes = coarse._groups.shapes(members)
+    found = [entities_within(shapes, members.masks, kind) for kind in (FACES, EDGES, VERTICES)]
+    rows, masks = map(np.concatenate, zip(*found, strict=True))
+    return entity_points(coarse._blocks, members.trees[rows], masks)
