@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
+from grouped import grouped
 from matplotlib.image import imread
 from reference import ENTRIES, ROOT, SHARED
 from samples import box_of, labelled, refined_at_random
@@ -32,7 +33,7 @@ def run(tmp_path, monkeypatch, capfd):
 def test_info(run):
     status, text, errors = run("info", "a.forest")
     assert (status, errors) == (0, "")
-    for part in f"{len(GRID):,} on levels 0 to 2", "heat: float64", "[b]wall: 1 trees", "version 1":
+    for part in f"{len(GRID):,} on levels 0 to 2", "heat: float64", "[b]wall: 1 trees", "version 2":
         assert part in text
     assert (
         f"{len(forest.read_mesh(ROOT / 'examples/ball.msh'))} hex"
@@ -42,6 +43,19 @@ def test_info(run):
         1,
         "forest: error: cannot read none.msh: No such file or directory\n",
     )
+
+
+def test_info_lists_every_group_and_refine_carries_the_arrays(run):
+    mesh = forest.to_pyvista(forest.new(forest.brick((2, 1))), {"k": [3, 4]})
+    mesh.save("k.vtu")
+    assert "k: int64" in run("info", "k.vtu")[1]
+    assert run("refine", "k.vtu", "--level", 1, "-o", "out.vtu")[0] == 0
+    assert pyvista.read("out.vtu")["k"].tolist() == [3] * 4 + [4] * 4
+    forest.write(forest.new(grouped("hex"), 1), "g.msh")
+    text = run("info", "g.msh")[1]
+    for part in "first: 8 trees", "wire: 4 edges", "pin: 1 nodes", "left: 4 faces":
+        assert part in text
+    assert "version 1" in run("info", ROOT / "tests/forest/io/data/version1.forest")[1]
 
 
 def test_refine_carries_a_checkpoint_on(run):

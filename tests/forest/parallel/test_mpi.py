@@ -49,6 +49,10 @@ def test_schemes_with_their_own_patterns_leave_no_defect(ranks, tmp_path):
         assert not any(report[defect] for defect in (*defects, "overused_faces")), name
 
 
+def test_groups_and_seams_do_not_depend_on_the_ranks(tmp_path):
+    assert run_on(3, SCRIPTS / "groups.py", cwd=tmp_path) == "24 files\n"
+
+
 def test_the_manual_lists_the_collective_calls():
     def collective_in(owner, names, prefix):
         members = {name: getattr(owner, name) for name in names if name[0] != "_"}
