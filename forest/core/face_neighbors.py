@@ -126,8 +126,8 @@ def _order(sources: Array, neighbors: Array, cell_count: int) -> Array:
 def _siblings(cells: CellList, faces: Array) -> list[Rows]:
     """Find the subelements beyond sibling `faces` of `cells`, and give them by subelement id."""
     found = []
-    for group, at in cells.layout.each(cells.leaves.trees):
-        sources, ids, duals = cells.call(group, at, "element_sibling_neighbors", faces[at])
+    for stand, at in cells.layout.each(cells.leaves.trees):
+        sources, ids, duals = cells.call(stand, at, "element_sibling_neighbors", faces[at])
         found.append((np.arange(len(cells))[at][sources], ids, duals))
     return found
 
@@ -188,7 +188,7 @@ def _cells_at(
         return leaves, faces
     columns = keys, layout.scheme_types(grid._leaf_types[leaves]), faces, pieces, orientations
     ids, faces = layout.gather(
-        within.trees, lambda group, at: group.transition.element_at_face(*(c[at] for c in columns))
+        within.trees, lambda stand, at: stand.transition.element_at_face(*(c[at] for c in columns))
     )
     return grid._first_cells[leaves] + ids, faces
 
@@ -201,8 +201,8 @@ def _children_at(
     Return each child's index in `elements`, the children, and which face of each lies there.
     """
     columns = []
-    for group, at in layout.each(elements.trees):
-        parents, keys, duals = group.scheme.element_children_at_face(elements.keys[at], faces[at])
+    for stand, at in layout.each(elements.trees):
+        parents, keys, duals = stand.scheme.element_children_at_face(elements.keys[at], faces[at])
         columns.append((np.arange(len(elements))[at][parents], keys, duals))
     parents, keys, duals = (np.concatenate(column) for column in zip(*columns, strict=True))
     return parents, ElementList(elements.trees[parents], keys), duals

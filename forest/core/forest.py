@@ -111,7 +111,7 @@ class Forest(Cells):
     @property
     def schemes(self) -> dict[str, Scheme]:
         """The scheme of each shape of tree, by the shape's name."""
-        return {group.scheme.shape: group.scheme for group in self._layout.groups}
+        return {stand.scheme.shape: stand.scheme for stand in self._layout.stands}
 
     @property
     def nbytes(self) -> int:
@@ -171,10 +171,10 @@ class Forest(Cells):
 
     def _sizes(self, types: Array) -> Iterator[tuple[slice, Array]]:
         """Yield stretches of the leaves, each with its leaves' numbers of cells under `types`."""
-        for group, at in self._layout.stretches(self._leaves):
+        for stand, at in self._layout.stretches(self._leaves):
             own = self._layout.scheme_types(types[at])
             leaves = Subelements(self._leaves.keys[at], own, np.zeros(1, np.int8))
-            yield at, group.transition.element_num_subelements(leaves)
+            yield at, stand.transition.element_num_subelements(leaves)
 
 
 def as_forest(grid: object) -> Forest:

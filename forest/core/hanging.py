@@ -62,20 +62,20 @@ def _to_types(layout: Layout, leaves: SortedElements, masks: Array) -> tuple[Arr
     only faces count, because then all their neighbours are refined already.
     """
     found, changes_others = [np.empty(0, np.int64)], False
-    for group, at in layout.stretches(leaves):
-        tables, rules = group.transition._tables, group.scheme.rules
+    for stand, at in layout.stretches(leaves):
+        tables, rules = stand.transition._tables, stand.scheme.rules
         if layout.mode == "conforming" and not tables.is_refined.any():
             continue  # then the masks are the types
         # Few leaves are cut, and numpy finds those quickest in an array of booleans.
         cut = at.start + np.flatnonzero(masks[at] != 0)
         shapes: Any = rules[0].cell.code
         if len(rules) > 1:
-            shapes = group.scheme.element_shape(leaves.keys.take(cut))
+            shapes = stand.scheme.element_shape(leaves.keys.take(cut))
         masks[cut] = types = _look_up(tables.of_mask, shapes, masks.take(cut))
         is_refined = _look_up(tables.is_refined, shapes, types)
         if is_refined.any():
             found.append(cut[is_refined])
-            all_hang = (1 << group.scheme.element_num_faces(leaves.keys.take(found[-1]))) - 1
+            all_hang = (1 << stand.scheme.element_num_faces(leaves.keys.take(found[-1]))) - 1
             changes_others |= layout.mode == "conforming" or (types[is_refined] != all_hang).any()
     return np.concatenate(found), changes_others
 

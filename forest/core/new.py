@@ -102,7 +102,7 @@ def _skip_leaves(layout: Layout, elements: ElementList, depth: int, count: int) 
         return 0, 0
     sizes = layout.gather(
         elements.trees,
-        lambda group, at: group.scheme.element_num_descendants(elements.keys[at], depth),
+        lambda stand, at: stand.scheme.element_num_descendants(elements.keys[at], depth),
     )
     starts = offsets_of(sizes)
     whole = int(np.searchsorted(starts, count, "right")) - 1
@@ -111,4 +111,4 @@ def _skip_leaves(layout: Layout, elements: ElementList, depth: int, count: int) 
 
 def uniform_count(layout: Layout, level: int) -> int:
     """Return the number of leaves in the uniform forest of `level`."""
-    return sum(len(g.block.vertices) * g.scheme.uniform_count(level) for g in layout.groups)
+    return sum(len(g.block.vertices) * g.scheme.uniform_count(level) for g in layout.stands)

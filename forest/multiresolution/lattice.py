@@ -17,10 +17,10 @@ from schemes.support.types import Array
 
 def is_lattice(layout: Layout) -> bool:
     """Return whether the trees are equal boxes with the same axes, in full rows."""
-    group, connection = layout.groups[0], layout.connection
+    stand, connection = layout.stands[0], layout.connection
     if len(layout.rules) > 1 or not box_parts(layout.rules[0]) or not layout.is_affine:
         return False
-    arms = group.block.corners - group.block.corners[:, :1]
+    arms = stand.block.corners - stand.block.corners[:, :1]
     faces, is_wall = np.arange(connection.trees.shape[1]), connection.trees < 0
     aligned = is_wall | (connection.faces == faces ^ 1) & (connection.orientations == 0)
     # A step along one axis leaves the walls across the others where they are.

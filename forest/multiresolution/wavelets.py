@@ -99,12 +99,12 @@ class Wavelets:
 
     def by_rule(self, parents: ElementList) -> Iterator[tuple[RefinementRule, Array | slice]]:
         """Yield each refinement rule, with the indices of the `parents` that it refines."""
-        for group, at in self.layout.each(parents.trees):
-            if len(group.scheme.rules) == 1:
-                yield group.scheme.rules[0], at
+        for stand, at in self.layout.each(parents.trees):
+            if len(stand.scheme.rules) == 1:
+                yield stand.scheme.rules[0], at
                 continue
-            shapes, rows = group.scheme.element_shape(parents.keys[at]), np.arange(len(parents))[at]
-            for rule in group.scheme.rules:
+            shapes, rows = stand.scheme.element_shape(parents.keys[at]), np.arange(len(parents))[at]
+            for rule in stand.scheme.rules:
                 yield rule, rows[shapes == rule.cell.code]
 
     def _masks(self, rule: RefinementRule, parents: ElementList) -> tuple[Array, Array]:

@@ -132,10 +132,8 @@ class Cells(Value, ABC):
             If the mesh has no such region.
         """
         coarse = self._layout.coarse
-        wanted, own = (
-            coarse._groups.resolve(regions, REGION, "region"),
-            coarse._groups.of_kind(REGION),
-        )
+        wanted = coarse._groups.resolve(regions, REGION, "region")
+        own = coarse._groups.of_kind(REGION)
         is_in = (coarse.regions == 0) & (0 in wanted)
         is_in[own.trees[np.isin(own.numbers, wanted)]] = True
         return is_in.take(self._listed().leaves.trees)

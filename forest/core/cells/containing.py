@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.layout import Group
+from forest.core.keyed.layout import Stand
 from schemes.geometry.cell_measures import diameters, mean_axes
 from schemes.geometry.containment import ROUNDING, TOLERANCE, reference_points, step_within
 from schemes.reference.shapes import SHAPES, Shape
@@ -50,23 +50,23 @@ def in_curved_cells(
     """
     layout, shapes = cells.layout, cells.shapes()
     found, misses = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
-    for group, in_group in layout.each(cells.leaves.trees[rows]):
+    for stand, in_group in layout.each(cells.leaves.trees[rows]):
         for code, pairs in group_by(shapes[rows[in_group]], np.arange(len(rows))[in_group]):
             used, own_rows = np.unique(rows[pairs], return_inverse=True)
-            curved = _CurvedCells(cells[used], group, SHAPES[code], margins[used])
+            curved = _CurvedCells(cells[used], stand, SHAPES[code], margins[used])
             found[pairs], misses[pairs] = curved.find(own_rows, points[pairs])
     return found, misses
 
 
 class _CurvedCells:
-    """Cells of one shape in one group's trees, as maps from their reference cell into space."""
+    """Cells of one shape in one stand's trees, as maps from their reference cell into space."""
 
-    def __init__(self, cells: CellList, group: Group, shape: Shape, margins: Array) -> None:
-        self._shape, self._block, self._margins = shape, group.block, margins
+    def __init__(self, cells: CellList, stand: Stand, shape: Shape, margins: Array) -> None:
+        self._shape, self._block, self._margins = shape, stand.block, margins
         self._curving, every = cells.layout.curving, slice(None)
-        self._trees, count = cells.leaves.trees - group.block.start, len(shape.vertices)
-        self._coords = cells.call(group, every, "element_vertex_coords")[:, :count]
-        straight = cells.call(group, every, "element_corners", group.block.corners, self._trees)
+        self._trees, count = cells.leaves.trees - stand.block.start, len(shape.vertices)
+        self._coords = cells.call(stand, every, "element_vertex_coords")[:, :count]
+        straight = cells.call(stand, every, "element_corners", stand.block.corners, self._trees)
         self._straight = straight[:, :count]
         self._corners = self._in_space(np.arange(len(cells)), shape.coords[None])
 

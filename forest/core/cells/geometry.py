@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.layout import Group, Selection
+from forest.core.keyed.layout import Selection, Stand
 from forest.parallel.threads import for_each
 from schemes.geometry.cell_measures import mean_axes, surface_normals
 from schemes.geometry.positivity import analytic_centers, corner_jacobians
@@ -21,7 +21,7 @@ _CHUNK = 8192
 
 def corners(cells: CellList) -> Array:
     """Return the (n, vertices, 3) corners of `cells`; NaN fills the rows that a shape lacks."""
-    points = cells.layout.gather(cells.leaves.trees, partial(_corners_in_group, cells))
+    points = cells.layout.gather(cells.leaves.trees, partial(_corners_in_stand, cells))
     if len(recentred := _recentred(cells)):
         moved = cells[recentred]
         points[recentred, moved.ask("_element_hub_vertex")] = _best_hubs(moved)
@@ -33,9 +33,9 @@ def centers(cells: CellList) -> Array:
     if cells.layout.curving.is_curved or len(_recentred(cells)):
         return np.nanmean(corners(cells), axis=1)
 
-    def in_group(group: Group, at: Selection) -> Array:
-        trees = cells.leaves.trees[at] - group.block.start
-        return cells.call(group, at, "element_centers", group.block.corners, trees)
+    def in_group(stand: Stand, at: Selection) -> Array:
+        trees = cells.leaves.trees[at] - stand.block.start
+        return cells.call(stand, at, "element_centers", stand.block.corners, trees)
 
     return cells.layout.gather(cells.leaves.trees, in_group)
 
@@ -69,10 +69,10 @@ def curved_extent(cells: CellList) -> tuple[Array, Array]:
         shares = [0.5] if curving.is_smooth else [0.2, 0.5, 0.8]
         return np.hstack([tails + share * (heads - tails) for share in shares])
 
-    def in_group(group: Group, at: Selection) -> tuple[Array, Array]:
-        block, trees = group.block, cells.leaves.trees[at] - group.block.start
-        straight = cells.call(group, at, "element_corners", block.corners, trees)
-        coords = cells.call(group, at, "element_vertex_coords")
+    def in_group(stand: Stand, at: Selection) -> tuple[Array, Array]:
+        block, trees = stand.block, cells.leaves.trees[at] - stand.block.start
+        straight = cells.call(stand, at, "element_corners", block.corners, trees)
+        coords = cells.call(stand, at, "element_vertex_coords")
         curved = curving.moved(block, trees, straight, lambda: coords)
         arcs = curving.moved(block, trees, between(straight), lambda: between(coords))
         bulges = np.nanmax(np.linalg.norm(arcs - between(curved), axis=2), axis=1)
@@ -106,13 +106,13 @@ def upward(cells: CellList) -> Array:
     curving, runs = cells.layout.curving, cells.leaves.run_starts()
     leaves = CellList(cells.layout, cells.leaves[runs])
 
-    def in_group(group: Group, at: Selection) -> Array:
-        block, trees = group.block, leaves.leaves.trees[at] - group.block.start
+    def in_group(stand: Stand, at: Selection) -> Array:
+        block, trees = stand.block, leaves.leaves.trees[at] - stand.block.start
         shapes = np.full(len(trees), block.shape.code)
         if not curving.is_curved:
             return surface_normals(block.corners[trees], shapes)
         # A thin leaf's chords may lie the other way round than its tree does there.
-        middles = np.nanmean(leaves.call(group, at, "element_vertex_coords"), axis=1)
+        middles = np.nanmean(leaves.call(stand, at, "element_vertex_coords"), axis=1)
         centres = np.tile(block.shape.coords.mean(axis=0), (len(trees), 1))
         (here, axes), (centre, central_axes) = (
             curving.tangents(block, trees, coords) for coords in (middles, centres)
@@ -128,15 +128,15 @@ def upward(cells: CellList) -> Array:
     return np.repeat(ups, np.diff(runs, append=len(cells)), axis=0)
 
 
-def _corners_in_group(cells: CellList, group: Group, at: Selection) -> Array:
-    """Return the corners of the cells `at`, which belong to `group`, before hubs are recentred."""
-    curving, trees = cells.layout.curving, cells.leaves.trees[at] - group.block.start
-    points = cells.call(group, at, "element_corners", group.block.corners, trees)
-    coords = partial(cells.call, group, at, "element_vertex_coords")
-    points = curving.moved(group.block, trees, points, coords)
+def _corners_in_stand(cells: CellList, stand: Stand, at: Selection) -> Array:
+    """Return the corners of the cells `at`, which belong to `stand`, before hubs are recentred."""
+    curving, trees = cells.layout.curving, cells.leaves.trees[at] - stand.block.start
+    points = cells.call(stand, at, "element_corners", stand.block.corners, trees)
+    coords = partial(cells.call, stand, at, "element_vertex_coords")
+    points = curving.moved(stand.block, trees, points, coords)
     if curving.is_curved and cells.types is not None:
         # Whole faces lie on chords and split ones on the curve, so a hub goes halfway.
-        rows, vertices, weights = cells.call(group, at, "_element_hubs")
+        rows, vertices, weights = cells.call(stand, at, "_element_hubs")
         leaves = cells.leaves[at][rows]
         runs = leaves.run_starts()
         outer = np.nan_to_num(corners(CellList(cells.layout, leaves[runs])))

@@ -37,7 +37,7 @@ def suspects(layout: Layout, leaves: SortedElements, types: Array) -> Array:
     if not coarse._curving.is_smooth or not all(rule.affine for rule in layout.rules):
         return np.arange(len(leaves))
     # The rows are for plain leaves and for cut ones, and the columns for twists and bulges.
-    limits = _SAFETY * np.min([group.transition._patterns.tolerances for group in layout.groups], 0)
+    limits = _SAFETY * np.min([stand.transition._patterns.tolerances for stand in layout.stands], 0)
     doubtful = (coarse._distortions > limits[1, 0]) | coarse._curving.curved_trees
     elements, found = ElementList.roots(np.flatnonzero(doubtful)), [none]
     plain_may_invert = np.ones(len(elements), bool)

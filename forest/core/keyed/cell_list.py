@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Group, Layout, Selection
+from forest.core.keyed.layout import Layout, Selection, Stand
 from schemes.support.batches import Subelements
 from schemes.support.runs import expand_counts, offsets_of
 from schemes.support.types import Array
@@ -63,16 +63,16 @@ class CellList:
         """
         return self.layout.gather(
             self.leaves.trees,
-            lambda group, at: self.call(group, at, function, *(column[at] for column in columns)),
+            lambda stand, at: self.call(stand, at, function, *(column[at] for column in columns)),
         )
 
-    def call(self, group: Group, at: Selection, function: str, *arguments: Array) -> Any:
-        """Call an `element_*` function on the cells `at`, which all belong to `group`.
+    def call(self, stand: Stand, at: Selection, function: str, *arguments: Array) -> Any:
+        """Call an `element_*` function on the cells `at`, which all belong to `stand`.
 
-        Plain elements go to the group's scheme, and subelements to its transition scheme.
+        Plain elements go to the stand's scheme, and subelements to its transition scheme.
         """
         keys = self.leaves.keys[at]
         if self.types is None or self.ids is None:
-            return getattr(group.scheme, function)(keys, *arguments)
+            return getattr(stand.scheme, function)(keys, *arguments)
         cells = Subelements(keys, self.layout.scheme_types(self.types[at]), self.ids[at])
-        return getattr(group.transition, function)(cells, *arguments)
+        return getattr(stand.transition, function)(cells, *arguments)

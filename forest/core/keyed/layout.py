@@ -31,7 +31,7 @@ _RECENTRED = {None: 0, "faces": 1 << 7, "conforming": 1 << 13}
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class Stand:
     """The trees that share a scheme."""
 
     block: Block
@@ -48,23 +48,23 @@ class Layout:
 
     def __init__(self, coarse: CoarseMesh, chosen: Sequence[str | AnyScheme]) -> None:
         self.coarse, self.connection, self.curving = coarse, coarse._connection, coarse._curving
-        #: By group, its schemes.
+        #: By stand, its schemes.
         self.choices = choose_schemes(chosen, [block.shape.name for block in coarse._blocks])
-        self.groups = [
-            Group(block, choice.scheme, choice.transition(conforming=False))
+        self.stands = [
+            Stand(block, choice.scheme, choice.transition(conforming=False))
             for block, choice in zip(coarse._blocks, self.choices, strict=True)
         ]
-        self.tables = joint_tables(tuple(group.scheme._state_table for group in self.groups))
+        self.tables = joint_tables(tuple(stand.scheme._state_table for stand in self.stands))
         self.rules = self.tables.rules
         sizes = [len(block.vertices) for block in coarse._blocks]
         #: Each tree's state in `tables`.
         self.root_states = np.repeat(self.tables.root_states.astype(np.uint16), sizes)
-        self.max_level = min(group.scheme.max_level for group in self.groups)
-        #: None, "faces" or "conforming": what the groups' subelements resolve.
+        self.max_level = min(stand.scheme.max_level for stand in self.stands)
+        #: None, "faces" or "conforming": what the stands' subelements resolve.
         self.mode: str | None = None
         self._modes: dict[str | None, Layout] = {None: self}
-        check_shared_faces(coarse, [group.scheme for group in self.groups])
-        check_shared_edges(coarse, [group.scheme for group in self.groups])
+        check_shared_faces(coarse, [stand.scheme for stand in self.stands])
+        check_shared_edges(coarse, [stand.scheme for stand in self.stands])
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.mode:
@@ -84,18 +84,18 @@ class Layout:
             vars(other).update(vars(self._modes[None]))
             other.mode = mode
             if mode == "conforming":
-                other.groups = [
-                    replace(group, transition=choice.transition(conforming=True))
-                    for group, choice in zip(other.groups, self.choices, strict=True)
+                other.stands = [
+                    replace(stand, transition=choice.transition(conforming=True))
+                    for stand, choice in zip(other.stands, self.choices, strict=True)
                 ]
             else:
                 # `transition` does not ask for this with a conforming scheme, but a checkpoint of
                 # version 1 may: its cells came from reading masks of faces as that scheme's types.
-                other.groups = [
-                    replace(group, transition=choice.transitions[0])
+                other.stands = [
+                    replace(stand, transition=choice.transitions[0])
                     if choice.only_conforms
-                    else group
-                    for group, choice in zip(other.groups, self.choices, strict=True)
+                    else stand
+                    for stand, choice in zip(other.stands, self.choices, strict=True)
                 ]
             self._modes[mode] = other
         return self._modes[mode]
@@ -104,20 +104,20 @@ class Layout:
         """Say whether a tree and a key mean the same element here and in `other`."""
         if not self.coarse._is_like(other.coarse):
             return False
-        pairs = zip(self.groups, other.groups, strict=True)
+        pairs = zip(self.stands, other.stands, strict=True)
         return all(own.scheme._is_like(theirs.scheme) for own, theirs in pairs)
 
     @property
     def pattern_digests(self) -> list[str | None]:
-        """By group, a digest of the patterns in use; None for built-in ones, or without a mode."""
-        return [group.transition._digest if self.mode else None for group in self.groups]
+        """By stand, a digest of the patterns in use; None for built-in ones, or without a mode."""
+        return [stand.transition._digest if self.mode else None for stand in self.stands]
 
     def pattern_signatures(self, trees: Array, shapes: Array, types: Array) -> Array:
         """Return for some leaves a number that is equal, in any two layouts, for the same cells."""
         plain = self.scheme_types(types)
 
-        def look_up(group: Group, at: Selection) -> Array:
-            patterns = group.transition._patterns
+        def look_up(stand: Stand, at: Selection) -> Array:
+            patterns = stand.transition._patterns
             return patterns.signatures.take(patterns.of_type[shapes[at], plain[at]])
 
         return self.gather(trees, look_up) ^ (plain != types)
@@ -140,62 +140,62 @@ class Layout:
         """The shapes that cells may have."""
         found = {rule.cell for rule in self.rules}
         if self.mode:
-            found |= {p.shape for g in self.groups for _, p in g.transition._patterns.parts}
+            found |= {p.shape for g in self.stands for _, p in g.transition._patterns.parts}
         return [shape for shape in SHAPES if shape in found]
 
     @property
     def is_affine(self) -> bool:
         """Whether all cells are sure to be affine images of their shapes."""
-        parts = not self.mode or all(group.transition._patterns.affine for group in self.groups)
+        parts = not self.mode or all(stand.transition._patterns.affine for stand in self.stands)
         return parts and self.coarse._is_affine and all(rule.affine for rule in self.rules)
 
     @property
     def contacts(self) -> JointContacts:
-        """Where the faces of all groups' subelements lie."""
-        return joint_contacts(tuple(group.transition for group in self.groups))
+        """Where the faces of all stands' subelements lie."""
+        return joint_contacts(tuple(stand.transition for stand in self.stands))
 
-    def stretches(self, leaves: SortedElements) -> Iterator[tuple[Group, slice]]:
-        """Cut `leaves` into slices that fit the cache and lie in one group, and give both."""
-        for group in self.groups:
-            first, end = leaves.offsets[[group.block.trees.start, group.block.trees.stop]].tolist()
+    def stretches(self, leaves: SortedElements) -> Iterator[tuple[Stand, slice]]:
+        """Cut `leaves` into slices that fit the cache and lie in one stand, and give both."""
+        for stand in self.stands:
+            first, end = leaves.offsets[[stand.block.trees.start, stand.block.trees.stop]].tolist()
             for start in range(first, end, _STRETCH):
-                yield group, slice(start, min(start + _STRETCH, end))
+                yield stand, slice(start, min(start + _STRETCH, end))
 
     def leaf_levels(self, leaves: SortedElements) -> Array:
         """Return the level of each of `leaves`, as int8."""
         levels = np.empty(len(leaves), np.int8)
-        for group, at in self.stretches(leaves):
-            levels[at] = group.scheme.element_level(leaves.keys[at])
+        for stand, at in self.stretches(leaves):
+            levels[at] = stand.scheme.element_level(leaves.keys[at])
         return levels
 
     def checked_level(self, level: object, name: str) -> int:
         """Return `level` if every scheme reaches it, or else raise for the argument `name`."""
         level = whole_number(level, name)
-        for group in self.groups:
-            if level > group.scheme.max_level == self.max_level:
+        for stand in self.stands:
+            if level > stand.scheme.max_level == self.max_level:
                 raise ForestError(
-                    f"{name} {level} is past the limit: scheme {group.scheme.name!r} "
+                    f"{name} {level} is past the limit: scheme {stand.scheme.name!r} "
                     f"reaches level {self.max_level}"
                 )
         return level
 
-    def each(self, trees: Array) -> Iterator[tuple[Group, Selection]]:
-        """Give each group that has some of `trees`, with the indices of those."""
-        if len(self.groups) == 1 or not len(trees):
-            yield self.groups[0], slice(None)
+    def each(self, trees: Array) -> Iterator[tuple[Stand, Selection]]:
+        """Give each stand that has some of `trees`, with the indices of those."""
+        if len(self.stands) == 1 or not len(trees):
+            yield self.stands[0], slice(None)
             return
-        for group in self.groups:
-            span = group.block.trees
+        for stand in self.stands:
+            span = stand.block.trees
             at = np.flatnonzero((trees >= span.start) & (trees < span.stop))
             if len(at):
-                yield group, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at
+                yield stand, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at
 
-    def gather(self, trees: Array, ask: Callable[[Group, Selection], Any]) -> Any:
-        """Call `ask(group, at)` for each group among `trees`, and join the rows of the answers.
+    def gather(self, trees: Array, ask: Callable[[Stand, Selection], Any]) -> Any:
+        """Call `ask(stand, at)` for each stand among `trees`, and join the rows of the answers.
 
         An answer is an array or a tuple of arrays, with a row for each of the entries `at`.
         """
-        answers = [(at, ask(group, at)) for group, at in self.each(trees)]
+        answers = [(at, ask(stand, at)) for stand, at in self.each(trees)]
         if len(answers) == 1:
             return answers[0][1]
         if not isinstance(answers[0][1], tuple):
@@ -212,7 +212,7 @@ class Layout:
         """
         return self.gather(
             elements.trees,
-            lambda group, at: getattr(group.scheme, function)(
+            lambda stand, at: getattr(stand.scheme, function)(
                 elements.keys[at], *(column[at] for column in columns)
             ),
         )
@@ -225,9 +225,9 @@ class Layout:
         """Return each element's child slot in `tables`. Roots have none."""
         return self.gather(
             elements.trees,
-            lambda group, at: (
-                group.scheme.element_place(elements.keys[at])
-                + self.tables.first_slots[self.groups.index(group)]
+            lambda stand, at: (
+                stand.scheme.element_place(elements.keys[at])
+                + self.tables.first_slots[self.stands.index(stand)]
             ),
         )
 
@@ -239,21 +239,21 @@ class Layout:
         """Return all children, family after family, and the size of each family."""
         counts = self.ask("element_num_children", elements)
         trees = np.repeat(elements.trees, counts)
-        if len(self.groups) == 1:
-            return ElementList(trees, self.groups[0].scheme.element_children(elements.keys)), counts
+        if len(self.stands) == 1:
+            return ElementList(trees, self.stands[0].scheme.element_children(elements.keys)), counts
         keys, starts = np.empty(len(trees), np.int64), offsets_of(counts)
-        for group, at in self.each(elements.trees):
+        for stand, at in self.each(elements.trees):
             if isinstance(at, slice):
                 rows: Selection = slice(starts[:-1][at][:1].sum(), starts[1:][at][-1:].sum())
             else:
                 families, ids = expand_counts(counts[at])
                 rows = starts[at][families] + ids
-            keys[rows] = group.scheme.element_children(elements.keys[at])
+            keys[rows] = stand.scheme.element_children(elements.keys[at])
         return ElementList(trees, keys), counts
 
 
 def _interleave(count: int, answers: list[tuple[Selection, Array]]) -> Array:
-    """Join the groups' `answers` into `count` rows. NaN pads the corners that a shape lacks."""
+    """Join the stands' `answers` into `count` rows. NaN pads the corners that a shape lacks."""
     dtype = np.result_type(*(answer for _, answer in answers))
     shapes = {answer.shape[1:] for _, answer in answers}
     if len(shapes) == 1:

@@ -49,11 +49,11 @@ def _cross(
     orientations, next_trees = connection.orientations.take(links), connection.trees.take(links)
     _, keys, face_orientations = layout.gather(
         elements.trees[rows],
-        lambda group, at: group.scheme.element_turn_face(_part(on_face, at), orientations[at]),
+        lambda stand, at: stand.scheme.element_turn_face(_part(on_face, at), orientations[at]),
     )
     turned = FaceElements(connection.faces.take(links), keys, face_orientations)
     found = layout.gather(
-        next_trees, lambda group, at: group.scheme.element_from_tree_face(_part(turned, at))
+        next_trees, lambda stand, at: stand.scheme.element_from_tree_face(_part(turned, at))
     )
     return rows, next_trees, found
 

@@ -64,14 +64,14 @@ def layout_with_schemes(
             "not match: call transition again, and transfer the fields"
         )
     digests = layout.in_mode(mode).pattern_digests
-    for group, patterns, entry in zip(layout.in_mode(mode).groups, digests, entries, strict=True):
-        if _digest(group.scheme) != entry["rules"]:
+    for stand, patterns, entry in zip(layout.in_mode(mode).stands, digests, entries, strict=True):
+        if _digest(stand.scheme) != entry["rules"]:
             raise ForestError(
                 f"scheme {entry['scheme']!r} refines otherwise than when it was saved"
             )
         if patterns != entry.get("patterns"):
             raise ForestError(
-                f"scheme {group.transition.name!r} has other patterns than when it was saved, so "
+                f"scheme {stand.transition.name!r} has other patterns than when it was saved, so "
                 "the values would land on other cells: load with the former patterns, and transfer"
             )
     return layout

@@ -116,11 +116,10 @@ def _place_by_nodes(mesh: RawMesh, text: bytes, line: int) -> None:
     if is_continuous:
         mesh.points = nodes[: len(mesh.points)]
     else:
-        firsts: Array = offsets_of(sizes)
-        corners = [
-            nodes.take(firsts[b.elements, None] + _corner_nodes(b.shape, order)[0], axis=0)
-            for b in cells
-        ]
+        firsts, corners = offsets_of(sizes), []
+        for block in cells:
+            at: Array = np.add.outer(firsts[block.elements], _corner_nodes(block.shape, order)[0])
+            corners.append(nodes[at])
         _unglue(mesh, cells, corners)
 
 

@@ -77,9 +77,9 @@ class PieceTable:
         """
         pieces, local_faces = faces.pieces[cut], faces.local_faces[cut, 1]
         trees, deeper = faces.grid._listed().leaves.trees[faces.cells[cut, 1]], []
-        for group in faces.grid._layout.groups:
-            in_group = (trees >= group.block.trees.start) & (trees < group.block.trees.stop)
-            for rule in group.scheme.rules:
+        for stand in faces.grid._layout.stands:
+            in_group = (trees >= stand.block.trees.start) & (trees < stand.block.trees.stop)
+            for rule in stand.scheme.rules:
                 for face, split in enumerate(rule.splits):
                     at = in_group & (shapes == rule.cell.code) & (local_faces == face)
                     first = self._add(rule.cell.code, face, _corner_weights(list(split.pieces)))

@@ -94,10 +94,10 @@ def _leaf_patterns(grid: Forest, ghosts: Ghosts) -> Array:
         (grid._leaves, grid._types_of(slice(None)), patterns[:own_count]),
         (ghost_leaves, ghosts._leaf_types, patterns[own_count:]),
     ]:
-        for group, at in layout.stretches(leaves):
-            first = layout.contacts.first_patterns[layout.groups.index(group)]
+        for stand, at in layout.stretches(leaves):
+            first = layout.contacts.first_patterns[layout.stands.index(stand)]
             own_types = layout.scheme_types(types[at])
-            out[at] = group.transition._element_pattern(leaves.keys[at], own_types) + first
+            out[at] = stand.transition._element_pattern(leaves.keys[at], own_types) + first
     return patterns
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.keyed.layout import Group, Selection
+from forest.core.keyed.layout import Selection, Stand
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.hanging_entities import lying_in_whole
 from forest.core.linked.linked_forest import ParentLinks
@@ -167,9 +167,9 @@ def _whole_entities(ids: VertexIds) -> list[tuple[ParentLinks, Array]]:
     cut, rules = grid._leaves[ids.cut], ids.split_rules()[len(ids.linked) :]
     types = grid._layout.scheme_types(grid._leaf_types[ids.cut])
 
-    def split_faces(group: Group, at: Selection) -> Array:
-        patterns = group.transition._element_pattern(cut.keys[at], types[at])
-        first_pieces = group.transition._contacts.at_face[patterns, :, 0, 0]
+    def split_faces(stand: Stand, at: Selection) -> Array:
+        patterns = stand.transition._element_pattern(cut.keys[at], types[at])
+        first_pieces = stand.transition._contacts.at_face[patterns, :, 0, 0]
         return first_pieces > 0  # piece 0 is the whole face
 
     is_split = grid._layout.gather(cut.trees, split_faces)

@@ -38,7 +38,7 @@ class VertexIds:
         self.split = linked.inner_links.then(linked.leaf_links[self.cut])
         self._tables = plain = grid._layout.tables.entities(VERTICES)
         if grid._leaf_types is not None:
-            patterns = tuple(group.transition._patterns for group in grid._layout.groups)
+            patterns = tuple(stand.transition._patterns for stand in grid._layout.stands)
             self._tables, self._first_parts = _tables_with_parts(plain, patterns)
         # A transition cell needs more ids for its interior than a family, for its hub at least.
         more = self._tables.sub_entity_counts[INTERIOR] - plain.sub_entity_counts[INTERIOR]
@@ -72,10 +72,10 @@ class VertexIds:
         cells = CellList.filling(
             grid._layout, grid._leaves.elements(start, leaves.stop), types[leaves], counts
         )
-        first_parts = dict(zip(grid._layout.groups, self._first_parts, strict=False))
+        first_parts = dict(zip(grid._layout.stands, self._first_parts, strict=False))
         parts = grid._layout.gather(
             cells.leaves.trees,
-            lambda group, at: cells.call(group, at, "_element_part") + first_parts[group],
+            lambda stand, at: cells.call(stand, at, "_element_part") + first_parts[stand],
         )
         # A subelement's parent is its leaf's row in `split`, and its child slot is its part's.
         cut, own = types[leaves] != 0, self.linked.leaf_links[leaves]
@@ -91,7 +91,7 @@ class VertexIds:
 def _tables_with_parts(
     tables: EntityTables, patterns: tuple[Patterns, ...]
 ) -> tuple[EntityTables, Array]:
-    """Return `tables` with a child slot for each part, and the slot of each group's first part."""
+    """Return `tables` with a child slot for each part, and the slot of each stand's first part."""
     first_parts = len(tables.carriers) + offsets_of(
         np.array([len(each.parts) for each in patterns])
     )
