@@ -41,7 +41,8 @@ _READERS: dict[str, _Reader] = {
     **dict.fromkeys((".vol", ".vol.gz"), formats.read_netgen),
     **dict.fromkeys((".bdf", ".nas", ".fem"), formats.read_nastran),
     **dict.fromkeys((".ucd", ".avs"), formats.read_ucd),
-    **dict.fromkeys((".mesh", ".meshb", ".ugrid", ".off"), formats.read_through_meshio),
+    ".mesh": formats.read_medit,
+    **dict.fromkeys((".meshb", ".ugrid", ".off"), formats.read_through_meshio),
 }
 #: Formats that share a suffix with another, or have any: how each starts, after any comments. A
 #: name in place of a reader is that of a format that is not read.
@@ -58,6 +59,7 @@ _BY_SUFFIX_AND_CONTENT: tuple[tuple[str, bytes, _Reader | str], ...] = (
     (".msh", rb"(\d+[ \t]+){2}\d+[ \t]*\n", "a FreeFEM mesh"),
     (".msh", rb"(?i)mesh\s+(\S+\s+)?dimension", "a GiD mesh"),
     (".mesh", rb"(\d+[ \t]+){2}\d+[ \t]*\n", "HOHQMesh's ISM format"),
+    (".mesh", rb"\d+[ \t]*\n", "Netgen's neutral format"),
 )
 _NOT_READ = {
     **dict.fromkeys((".step", ".stp", ".iges", ".igs", ".brep", ".geo"), "a shape without a mesh"),

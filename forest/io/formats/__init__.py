@@ -3,6 +3,7 @@
 from forest.io.formats.cgns import read_cgns
 from forest.io.formats.exodus import read_exodus
 from forest.io.formats.med import read_med
+from forest.io.formats.medit import read_medit
 from forest.io.formats.mfem import read_mfem
 from forest.io.formats.nastran import read_nastran
 from forest.io.formats.netgen import read_netgen
@@ -15,6 +16,7 @@ __all__ = [
     "read_cgns",
     "read_exodus",
     "read_med",
+    "read_medit",
     "read_mfem",
     "read_nastran",
     "read_netgen",

@@ -1,4 +1,4 @@
-"""Medit, UGRID and OFF, which meshio reads rightly."""
+"""Binary Medit, UGRID and OFF, which meshio reads rightly."""
 
 from __future__ import annotations
 
@@ -19,22 +19,20 @@ from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
 from schemes.support.errors import ForestError
 
 #: meshio's module for each suffix. `meshio.read` itself prints, and may end the process.
-_MODULES = {".mesh": "medit", ".meshb": "medit", ".ugrid": "ugrid", ".off": "off"}
+_MODULES = {".meshb": "medit", ".ugrid": "ugrid", ".off": "off"}
 _SHAPES = {"vertex": None, "line": LINE, "triangle": TRI, "quad": QUAD, "tetra": TET}
 _SHAPES |= {"hexahedron": HEX, "wedge": PRISM, "pyramid": PYRAMID}
 
 
 def read_through_meshio(path: Path) -> RawMesh:
-    """Read the mesh in a Medit, UGRID or OFF file."""
+    """Read the mesh in a binary Medit, UGRID or OFF file."""
     suffix, data, notes = path.suffix.lower(), path.read_bytes(), []
     # A binary UGRID file has its kind in its name, as in wing.lb8.ugrid.
     if suffix != ".meshb" and not re.search(r"\.l?[br][48]l?\.ugrid$", path.name.lower()):
         data = plain_text(data)
-        notes = open_ended(data) * (suffix != ".mesh")
+        notes = open_ended(data)
         # Only comments can have other letters, and meshio would decode them by the locale.
         data = decoded(data).encode("ascii", "replace")
-    if suffix == ".mesh" and not re.search(rb"(?im)^\s*End\b", data):
-        notes = ["the file does not close with End, so it may be cut"]
     if suffix == ".off" and len(re.findall(rb"(?m)^\s*[^#\s]", data)) < 2:
         raise ForestError("it is truncated or no OFF file")  # meshio would wait for the counts
     with TemporaryDirectory() as folder:
