@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -138,13 +139,17 @@ class RawMesh:
     def in_blocks(self, elements: Array) -> Iterator[tuple[RawBlock, Array]]:
         """Yield each block that has some of `elements`, with the rows of those in it.
 
-        The elements of each block must be in order.
+        The blocks must number the elements one after the other, and leave none out. Only those
+        that are needed are visited, since a file may have thousands, and as many sets.
         """
-        for block in list(self.blocks):
-            own = elements[(elements >= block.elements[0]) & (elements <= block.elements[-1])]
-            rows = np.searchsorted(block.elements, own)
-            if len(rows := rows[block.elements[rows] == own]):
-                yield block, rows
+        rest = np.sort(elements)
+        while len(rest):
+            following = bisect_right(self.blocks, rest[0], key=lambda own: own.elements[0])
+            block = self.blocks[following - 1]
+            count = rest.searchsorted(block.elements[-1], "right")
+            assert count
+            yield block, rest[:count] - block.elements[0]
+            rest = rest[count:]
 
 
 def labelled(number: int, name: str | None) -> Label:

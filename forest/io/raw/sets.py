@@ -130,9 +130,13 @@ def _node_sets(mesh: RawMesh, faces: TreeFaces, others: list[_Part]) -> Iterator
     for label, members, is_minor in mesh.node_sets:
         points.setdefault((label, is_minor), []).append(members)
     tags = {part.label for part in others if part.kind == TAG}
+    regions: dict[Label, list[Members]] = {}
+    for part in others:
+        if part.kind == REGION:
+            regions.setdefault(part.label, []).append(part.members)
     for (label, is_minor), parts in points.items():
-        namesake = [part.members for part in others if part[:2] == (REGION, label)]
-        found, outer = spans.of(np.concatenate(parts), Members.join(namesake).trees)
+        namesake = Members.join(regions.get(label, []))
+        found, outer = spans.of(np.concatenate(parts), namesake.trees)
         yield _Part(NODE_SET, label, found, is_minor)
         if mesh.node_sets_tag_faces and label not in tags:
             yield _Part(TAG, label, outer, is_minor)
