@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -30,6 +31,17 @@ def without_mark(data: bytes) -> bytes:
 def plain_text(data: bytes) -> bytes:
     """Return a text file's `data` without a byte-order mark, and with line feeds alone."""
     return without_mark(data).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def included_file(name: str, chain: tuple[Path, ...]) -> Path:
+    """Return the file that the last one of a `chain` of includes means by `name`.
+
+    Solvers look for it where the first file is, and editors beside the one that names it. A deck
+    from Windows has backslashes.
+    """
+    spellings = name, name.replace("\\", "/")
+    paths = [file.parent / own for file in (chain[-1], chain[0]) for own in spellings]
+    return next((path for path in paths if path.is_file()), paths[0])
 
 
 def open_ended(text: bytes) -> list[str]:

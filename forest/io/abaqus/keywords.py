@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forest.io.lines import Lines
-from forest.io.text import decoded, parse_numbers, plain_text
+from forest.io.text import decoded, included_file, parse_numbers, plain_text
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
@@ -22,29 +22,15 @@ _KEYWORD = re.compile(
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 _OPTION = re.compile(r'([^,=]+)(?:=\s*("[^"]*"|[^,]*))?')
 #: Names may be cut short as long as they stay distinct, and blanks in them do not count.
-_KEYWORDS: tuple[str, ...] = (
-    "NODE",
-    "NSET",
-    "ELEMENT",
-    "ELSET",
-    "SURFACE",
-    "PART",
-    "INSTANCE",
-    "ASSEMBLY",
-)
-_KEYWORDS += ("ENDPART", "ENDINSTANCE", "ENDASSEMBLY", "INCLUDE", "SOLIDSECTION", "SHELLSECTION")
-_OPTIONS: tuple[str, ...] = (
-    "NSET",
-    "ELSET",
-    "NAME",
-    "TYPE",
-    "PART",
-    "INSTANCE",
-    "INPUT",
-    "INTERNAL",
-    "GENERATE",
-)
-_OPTIONS += ("MATERIAL", "SYSTEM", "UNSORTED")
+_KEYWORDS = (
+    "NODE", "NSET", "ELEMENT", "ELSET", "SURFACE", "PART", "INSTANCE",
+    "ASSEMBLY", "ENDPART", "ENDINSTANCE", "ENDASSEMBLY", "INCLUDE", "SOLIDSECTION",
+    "SHELLSECTION", "SYSTEM",
+)  # fmt: skip
+_OPTIONS = (
+    "NSET", "ELSET", "NAME", "TYPE", "PART", "INSTANCE", "INPUT", "INTERNAL", "GENERATE",
+    "MATERIAL", "SYSTEM", "UNSORTED",
+)  # fmt: skip
 _MOST_NESTED = 16
 _COMMAS_AND_FORTRAN = bytes.maketrans(b",dD", b" ee")
 
@@ -84,24 +70,25 @@ class Keyword(NamedTuple):
 
 def read_keywords(path: Path) -> list[Keyword]:
     """Return all keywords of a file, with those of included files in their place."""
-    return list(_keywords(_expanded_text(path, depth=0)))
+    return list(_keywords(_expanded_text((path,))))
 
 
-def _expanded_text(path: Path, depth: int) -> bytes:
+def _expanded_text(chain: tuple[Path, ...]) -> bytes:
     """Return a file's text without comments, and with the files that it includes put in.
 
-    `depth` counts the includes that led to this file.
+    The file is the last of the `chain`, in which each includes the next.
     """
+    path = chain[-1]
     text = plain_text(path.read_bytes())
 
     def included(line: re.Match[bytes]) -> bytes:
         name, options = _parse_keyword_line(line[1])
         if "INPUT" not in options or name not in ("INCLUDE", "NODE", "ELEMENT", "NSET", "ELSET"):
             return line[0]
-        if depth == _MOST_NESTED:
+        if len(chain) > _MOST_NESTED:
             raise ForestError(f"{path.name} includes itself")
         try:
-            content = _expanded_text(path.parent / options["INPUT"], depth + 1)
+            content = _expanded_text((*chain, included_file(options["INPUT"], chain)))
         except ForestError:
             raise
         except (OSError, ValueError):

@@ -70,7 +70,7 @@ def _instances(keywords: list[Keyword]) -> Iterator[_Instance]:
         if begun > ended:
             raise ForestError(f"it is truncated: a *{kind} has no *END {kind}")
     for keyword in keywords:
-        if keyword.name in _GENERATORS or (keyword.name == "SYSTEM" and keyword.data.strip()):
+        if keyword.name in _GENERATORS:
             raise ForestError(
                 f"line {keyword.line}: *{keyword.name} is not read; export a flat mesh"
             )
@@ -91,13 +91,42 @@ def _instances(keywords: list[Keyword]) -> Iterator[_Instance]:
 
 def _nodes(instance: _Instance) -> tuple[Array, Array]:
     """Return the numbers and the points of an instance's nodes. A later definition wins."""
-    blocks = [_node_rows(keyword) for keyword in instance.keywords if keyword.name == "NODE"]
-    rows = np.vstack([np.empty((0, 4)), *blocks])
+    blocks, frame = [np.empty((0, 4))], None
+    for keyword in instance.keywords:
+        if keyword.name == "SYSTEM":
+            frame = _frame(keyword)
+        elif keyword.name == "NODE":
+            blocks.append(rows := _node_rows(keyword))
+            if frame is not None:
+                origin, axes = frame
+                rows[:, 1:] = origin + rows[:, 1:] @ axes
+    rows = np.vstack(blocks)
     numbers = whole(rows[:, 0], "*NODE")
     if (np.diff(numbers) <= 0).any():
         kept = np.sort(len(rows) - 1 - np.unique(numbers[::-1], return_index=True)[1])
         rows, numbers = rows[kept], numbers[kept]
     return numbers, _placed(rows[:, 1:], instance.placement)
+
+
+def _frame(keyword: Keyword) -> tuple[Array, Array] | None:
+    """Return the origin and the axes that a *SYSTEM sets, or None if it restores the global ones.
+
+    Its first line has the origin, and may have a point on the x-axis. A second line has a point in
+    the xy-plane; without that, the z-axis is kept.
+    """
+    lines = keyword.lines()
+    if not len(lines):
+        return None
+    rows = lines.padded(6)
+    origin, x = rows[0, :3], rows[0, 3:] - rows[0, :3]
+    if len(lines) == 1 and lines.widths[0] <= 3:
+        return origin, np.eye(3)
+    z = np.cross(x, rows[1, :3] - origin) if len(lines) > 1 else np.array([0.0, 0, 1])
+    y = np.cross(z, x)
+    if not y.any():
+        raise ForestError(f"line {keyword.line}: the points of the *SYSTEM span no plane")
+    axes = np.array([np.cross(y, z), y, z])
+    return origin, axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
 
 def _node_rows(keyword: Keyword) -> Array:
@@ -127,7 +156,8 @@ def _add_elements(mesh: RawMesh, sets: Sets, keywords: list[Keyword]) -> list[Ke
             indices = np.where(indices < 0, -1, first_node + indices)
             elements = mesh.add(shape, indices, _middles(shape, count))
             numbers.append(rows[:, 0])
-            sets.shells += [elements] * bool(SHELL.match(name))
+            if SHELL.match(name):
+                sets.shells.add(int(elements[0]))
         else:
             unknown.append(keyword)
             elements = np.empty(0, np.int64)

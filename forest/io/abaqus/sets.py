@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,15 @@ def _key(name: str) -> str:
     return name.upper()
 
 
+def _side_number(side: str, is_shell: bool) -> int:
+    """Return the index in `SIDES` of a side such as "S3" or "E1". Any other gets a negative one."""
+    if not re.fullmatch("[SE][1-6]", side):
+        return -1
+    # CalculiX counts a shell's back and front as S1 and S2, and its edges from S3 on.
+    first = 3 if is_shell and side[0] == "S" else 1
+    return int(side[1]) - first
+
+
 class Sets:
     """The sets of the instances that have been read so far. New ones go to the last instance.
 
@@ -63,8 +73,8 @@ class Sets:
         self._sets: dict[tuple[str, str, str], _Set] = {}
         #: By (instance, name), the material of each element set that has a section.
         self._materials: dict[tuple[str, str], str] = {}
-        #: The elements that are shells.
-        self.shells = [np.empty(0, np.int64)]
+        #: The first element of each block of shells.
+        self.shells: set[int] = set()
 
     def begin(self, name: str, part: str, nodes: Numbering, first_node: int) -> None:
         """Start an instance of a `part`, whose `nodes` have the indices from `first_node` on."""
@@ -109,11 +119,12 @@ class Sets:
         """Give the mesh a label for each set and surface."""
         mesh, (used, loaded) = self._mesh, self._used_names()
         self._take_seams()
+        taken = {name for _, _, name in self._sets}
         for label, own, is_minor, (instance, name) in self._labelled("ELSET"):
             has_section = (instance, name) in self._materials
             if own.is_internal and has_section:
                 material = self._materials[instance, name]
-                is_free = material and not any(key[2] == _key(material) for key in self._sets)
+                is_free = material and _key(material) not in taken
                 mesh.label(material if is_free else label, own.members, is_minor and not is_free)
             elif own.is_internal and name not in loaded:
                 continue
@@ -127,6 +138,11 @@ class Sets:
         for label, own, is_minor, (_, name) in self._labelled("NSET"):
             if not own.is_internal or name in used:
                 mesh.node_sets.append(RawSet(label, own.members, is_minor))
+
+    @cached_property
+    def _dim(self) -> int:
+        """The dimension of the cells, once all instances are read."""
+        return self._mesh.dim
 
     def _indices(self, kind: str, instance: str, numbers: Array) -> Array:
         """Return the indices of an instance's `numbers`, without any that it does not define."""
@@ -217,20 +233,17 @@ class Sets:
         """Label one `side` of the elements in the rows `own.members` of `block`."""
         mesh, (label, rows, is_minor) = self._mesh, own
         elements, corners = block.elements[rows], block.corners[rows]
-        is_shell = block.dim == 2 and any(len(s) and s[0] == block.elements[0] for s in self.shells)
+        is_shell = block.dim == 2 and int(block.elements[0]) in self.shells
         sides = SIDES.get(block.shape, ()) if block.shape else ()
         if (is_shell or block.dim == 1) and side in (_FREE_FACES, *_FRONT, *_BACK):
-            if block.dim < mesh.dim and side in _BACK:
+            if block.dim < self._dim and side in _BACK:
                 elements = mesh.add(block.shape, corners[:, ::-1])
-            mesh.label(label, elements, is_minor or block.dim == mesh.dim)
-        elif side in (_FREE_FACES, "EDGE") and block.dim == mesh.dim:
+            mesh.label(label, elements, is_minor or block.dim == self._dim)
+        elif side in (_FREE_FACES, "EDGE") and block.dim == self._dim:
             mesh.free_sides.append(RawSet(label, elements, is_minor))
         elif block.dim == 1 and side in ("END1", "END2"):
             mesh.label(label, mesh.add_sides(elements, corners[:, [int(side[3]) - 1]]), is_minor)
-        # CalculiX counts a shell's back and front as S1 and S2, and its edges from S3 on.
-        elif (found := re.fullmatch("([SE])([1-6])", side)) and 0 <= (
-            number := int(found[2]) - (3 if is_shell and found[1] == "S" else 1)
-        ) < len(sides):
+        elif 0 <= (number := _side_number(side, is_shell)) < len(sides):
             mesh.label(label, mesh.add_sides(elements, corners[:, list(sides[number])]), is_minor)
         else:
             mesh.leave_out(f"the side {side} of the surface {label!r}")
@@ -265,8 +278,7 @@ class Sets:
             return False
         blocks = self._mesh.in_blocks(self._sets["ELSET", instance, name].members)
         found = [(block.dim, np.isin(block.corners[rows], nodes.members)) for block, rows in blocks]
-        dim = self._mesh.dim
-        are_touching = all(own == dim and is_in.any(axis=1).all() for own, is_in in found)
+        are_touching = all(dim == self._dim and is_in.any(axis=1).all() for dim, is_in in found)
         return are_touching and not all(is_in.all() for _, is_in in found)
 
     def _used_names(self) -> tuple[set[str], set[str]]:

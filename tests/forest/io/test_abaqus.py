@@ -208,3 +208,31 @@ def test_the_boundary_names_of_hohqmesh(tmp_path):
     assert found == [[[0, 0.5]], [[1, 0.5]], [[0.5, 1]]]
     with pytest.raises(forest.ForestError, match="truncated"):
         read(tmp_path, text[:-20])
+
+
+@pytest.mark.parametrize(
+    ("system", "due"),
+    [
+        ("", [1, 2, 3]),
+        ("10, 0, 0\n", [11, 2, 3]),
+        ("10, 0, 0, 10, 5, 0\n", [8, 1, 3]),
+        ("10, 0, 0, 10, 5, 0\n10, 1, 7\n", [13, 1, 2]),
+    ],
+)
+def test_nodes_follow_the_last_system(tmp_path, system, due):
+    text = f"*Node\n1, 0, 0, 0\n*System\n9, 9, 9\n*System\n{system}*Node\n2, 1, 2, 3\n"
+    coarse = read(tmp_path, text + "*Element, type=T3D2\n1, 1, 2\n")
+    assert np.allclose(coarse.points, [[0, 0, 0], due])
+
+
+def test_a_nested_include_is_found_from_the_main_file(tmp_path):
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts/all.inp").write_text("*Include, input=parts\\bar.inp\n")
+    (tmp_path / "parts/bar.inp").write_text(BAR)
+    assert len(read(tmp_path, "*Include, input=parts/all.inp\n")) == 2
+
+
+def test_a_surface_over_several_blocks_in_any_order(tmp_path):
+    text = BAR.replace("\n2, 5, 9", "\n*Element, type=C3D8\n2, 5, 9")
+    faces = forest.faces(forest.new(read(tmp_path, text + "*Surface, name=S\n2, S1\n1, S1\n")))
+    assert sorted(faces.centers[faces.tagged("S")].tolist()) == [[0.5, 0.5, 0], [1.5, 0.5, 0]]
