@@ -58,12 +58,13 @@ def read_exodus(path: Path) -> RawMesh:
     mesh = RawMesh(
         np.column_stack(axes or list(file["coord"].values)).astype(float), collapses=True
     )
-    shells, blocks = [np.empty(0, np.int64)], {}
+    shells, blocks = set[int](), {}
     for number, label, connect in _sets(file, "eb", "connect"):
         name = text_of(connect.attributes.get("elem_type", "")).upper()
         blocks[number] = elements = _add_block(mesh, name, connect.values.astype(np.int64) - 1)
         mesh.label(label, elements)
-        shells += [elements] * ("SHELL" in name)
+        if "SHELL" in name:
+            shells.update(elements[:1].tolist())
     _add_fields(mesh, file, blocks)
     count = mesh.count
     for _, label, own in _sets(file, "els", "elem_els"):
@@ -72,7 +73,7 @@ def read_exodus(path: Path) -> RawMesh:
         (label, _indices(own, count, label), file[f"side_ss{number}"].values.astype(np.int64) - 1)
         for number, label, own in _sets(file, "ss", "elem_ss")
     ]
-    _add_side_sets(mesh, side_sets, np.concatenate(shells))
+    _add_side_sets(mesh, side_sets, shells)
     for _, label, own in _sets(file, "ns", "node_ns"):
         mesh.node_sets.append(RawSet(label, _indices(own, len(mesh.points), label)))
     if any(re.fullmatch(r"(edge_es|face_fs|ebconn|fbconn)\d+", name) for name in file):
@@ -115,22 +116,33 @@ def _add_block(mesh: RawMesh, name: str, nodes: Array) -> Array:
 
 
 def _add_fields(mesh: RawMesh, file: _Variables, blocks: dict[int, Array]) -> None:
-    """Add the variables on elements, with NaN in the `blocks` that lack them."""
+    """Add the attributes and variables of elements, with NaN in the `blocks` that lack them."""
+    for block, elements in blocks.items():
+        if (own := file.get(f"attrib{block}")) is not None:
+            names = dict(enumerate(_names(file, f"attrib_name{block}"), 1))
+            for number, values in enumerate(own.values.T, 1):
+                name = names.get(number) or f"attribute_{number}"
+                if name not in mesh.fields:
+                    mesh.fields[name] = np.full(mesh.count, np.nan)
+                mesh.fields[name][elements] = values
     for number, name in enumerate(_names(file, "name_elem_var"), 1):
         for block, elements in blocks.items():
             own = file.get(f"vals_elem_var{number}eb{block}")
             if own is not None and own.values.size:
                 mesh.fields.setdefault(name, np.full(mesh.count, np.nan))[elements] = own.values[-1]
-    if names := _names(file, "name_nod_var"):
-        mesh.leave_out(f"the variables {', '.join(map(repr, names))} at the nodes")
+    if at_nodes := _names(file, "name_nod_var"):
+        mesh.leave_out(f"the variables {', '.join(map(repr, at_nodes))} at the nodes")
 
 
-def _add_side_sets(mesh: RawMesh, sets: list[tuple[Label, Array, Array]], shells: Array) -> None:
-    """Add side sets, each a label with elements and their sides from 0 on."""
+def _add_side_sets(mesh: RawMesh, sets: list[tuple[Label, Array, Array]], shells: set[int]) -> None:
+    """Add side sets, each a label with elements and their sides from 0 on.
+
+    `shells` has the first element of each block whose type is a shell by name.
+    """
     if not sets:
         return
     every, all_sides = (np.concatenate([own[column] for own in sets]) for column in (1, 2))
-    cells = list(mesh.blocks)
+    cells, dim = list(mesh.blocks), mesh.dim
     as_shell = {
         shape: mesh.points.shape[1] == 3 and _has_shell_sides(cells, shape, every, all_sides)
         for shape in _SHELL_SIDES
@@ -148,7 +160,7 @@ def _add_side_sets(mesh: RawMesh, sets: list[tuple[Label, Array, Array]], shells
                         f"the side set {label!r} has side {side} of a {block.shape.name}"
                     )
                 corners = block.corners[rows][:, list(table[side - 1])]
-                if corners.shape[1] > 2 == mesh.dim:  # the whole front or back of a cell
+                if dim == 2 and corners.shape[1] > 2:  # the whole front or back of a cell
                     name = label[1] if isinstance(label, tuple) else f"side set {label}"
                     mesh.label(name, block.elements[rows], is_minor=True)
                 else:
@@ -168,6 +180,8 @@ def _has_shell_sides(blocks: list[RawBlock], shape: Shape, elements: Array, side
     numbers = np.concatenate([block.elements for block in own])
     is_own, count = np.isin(elements, numbers), len(shape.vertices)
     sides = sides[is_own]
+    if shape is TRI and sides.max(initial=0) < 2 and any(block.dim == 3 for block in blocks):
+        return True  # the front or the back of a solid's skin
     if shape is QUAD or not len(sides) or sides.max() >= count or sides.min() < 2:
         return bool(sides.max(initial=0) >= count)
 

@@ -42,9 +42,9 @@ def read_nastran(path: Path) -> RawMesh:
         own = own if own[:, corners:].any() else own[:, :corners]
         middles = EXODUS_MIDDLES.get((shape, own.shape[1]), "")
         mesh.add(shape, nodes.of_elements(own, numbers[at], corners), middles, at)
-    mesh.label_by(cards.integers(listed, 1, 1)[:, 0], elements)
+    mesh.label_by(cards.integers(listed, 1, 1)[:, 0], elements, cards.property_names)
     for name in map(decoded, np.unique(cards.names).tolist()):
-        if name.startswith(("C", "RB")) and name not in (*_ELEMENTS, *_SYSTEMS):
+        if name.startswith(("C", "RB", "SET")) and name not in (*_ELEMENTS, *_SYSTEMS):
             mesh.leave_out(f"{len(cards.named(name)):,} {name} cards")
     return mesh
 
@@ -60,9 +60,9 @@ def _placed(cards: Cards, grid: Array, nodes: Numbering) -> Array:
         if name[4] == "2":
             number, parent = cards.integers(card, 0, 2)[0].tolist()
             defined[number] = name[5], cards.floats(card, 2, 9).reshape(3, 3), np.full(3, parent)
-        for number, *own in (
-            cards.integers(card, 0, 8).reshape(2, 4).tolist() if name[4] == "1" else ()
-        ):
+            continue
+        # A CORD1 card defines one system or two, each by three grid points.
+        for number, *own in cards.integers(card, 0, 8).reshape(2, 4).tolist():
             if number:
                 at = nodes.of_elements(np.array([own]), np.array([number]))[0]
                 defined[number] = name[5], points[at], systems[at]

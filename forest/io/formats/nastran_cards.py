@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forest.io.text import decoded, parse_numbers, plain_text, whole
+from forest.io.text import decoded, included_file, parse_numbers, plain_text, whole
 from schemes.support.errors import ForestError
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
@@ -15,6 +15,13 @@ from schemes.support.types import Array
 _INCLUDE = re.compile(rb"^INCLUDE[ \t]+['\"]([^'\"]*)['\"].*", re.MULTILINE | re.IGNORECASE)
 #: The sign of an exponent that is written without a letter, as in 1.5-3.
 _BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[+-])")
+#: As HyperMesh, ANSA, Femap and Patran write them.
+_PROPERTY_NAMES = (
+    rb'\$HMNAME PROP +(?P<number>\d+) *"(?P<name>[^"\n]*)"',
+    rb"\$ANSA_NAME_COMMENT;(?P<number>\d+);P[A-Z]+;(?P<name>[^;\n]*);",
+    rb"\$ Femap (?:with [\w ]+ )?Property (?P<number>\d+) : (?P<name>.*)",
+    rb'\$ Pset: "(?P<name>[^"\n]*)" will be imported as: "\w+\.(?P<number>\d+)"',
+)
 _MOST_NESTED, _MOST_FREE_FIELDS, _WIDEST_FIELD = 16, 32, 32
 
 
@@ -22,13 +29,22 @@ class Cards:
     """The cards of a file. Field 0 is the one after a card's name."""
 
     def __init__(self, path: Path) -> None:
-        text = _expanded(path, 0).upper()
+        text = _expanded((path,))
+        #: By number, the names that preprocessors give properties in comments.
+        self.property_names = {
+            int(found["number"]): decoded(found["name"]).strip()
+            for pattern in _PROPERTY_NAMES
+            for found in re.finditer(pattern, text)
+        }
+        text = text.upper()
         start = re.search(rb"(?m)^[ \t]*BEGIN[ \t]+BULK.*", text)
         if not (end := re.search(rb"(?m)^[ \t]*ENDDATA", text)):
             raise ForestError("it is truncated or no Nastran deck: ENDDATA is missing at its end")
         text = re.sub(rb"\$.*", b"", text[start.end() if start else 0 : end.start()]).expandtabs(8)
         lines = np.array(re.findall(rb"(?m)^.*\S", text) or [b""])
         heads, self._fields, counts = _split(lines)
+        if np.char.startswith(heads, b"=").any():
+            raise ForestError("cards that are replicated with = are not read; export a flat mesh")
         is_first = np.char.isalpha(heads.astype("S1"))
         #: Each card's name.
         self.names = np.char.rstrip(heads[is_first], b"* ")
@@ -58,15 +74,16 @@ class Cards:
         return whole(self.floats(cards, first, count, default), "a card")
 
 
-def _expanded(path: Path, depth: int) -> bytes:
-    """Return a file's text, with the files that it includes put in."""
+def _expanded(chain: tuple[Path, ...]) -> bytes:
+    """Return the text of the last file in a `chain` of includes, with its own includes put in."""
+    path = chain[-1]
 
     def included(line: re.Match[bytes]) -> bytes:
         name = "".join(part.strip() for part in decoded(line[1]).splitlines())
-        if depth == _MOST_NESTED:
+        if len(chain) > _MOST_NESTED:
             raise ForestError(f"{path.name} includes itself")
         try:
-            return _expanded(path.parent / name, depth + 1)
+            return _expanded((*chain, included_file(name, chain)))
         except OSError:
             raise ForestError(f"the included file {name!r} cannot be opened") from None
 
@@ -88,8 +105,11 @@ def _split(lines: Array) -> tuple[Array, Array, Array]:
     table[is_free] = b""
     table[is_free, : free.shape[1] - 1] = free[:, 1:]
     # A free line may run on past the field that would name its continuation.
-    is_number = np.char.isdigit(table[:, 8:]) & is_free[:, None] & ~is_large[:, None]
-    counts += (is_number * np.arange(1, is_number.shape[1] + 1)).max(axis=1, initial=0)
+    # Such a name starts with a plus, a star or a letter, and only blanks follow it.
+    fields, places = table[is_free], np.arange(1, table.shape[1] + 1)
+    is_number = np.isin(fields.astype("S1"), np.frombuffer(b"0123456789.-", "S1"))
+    is_data = is_number | ((fields != b"") & (places > counts[is_free, None] + 1))
+    counts[is_free] = np.maximum(counts[is_free], (is_data * places).max(axis=1))
     return heads, np.char.strip(table[np.arange(table.shape[1]) < counts[:, None]]), counts
 
 

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from forest.coarse.labels import Label
 from forest.io.lines import Lines
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import labelled
-from forest.io.text import decoded, line_at, open_ended, plain_text
+from forest.io.text import decoded, open_ended, plain_text
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -28,20 +29,20 @@ def read_su2(path: Path) -> RawMesh:
     text = re.sub(rb"(?m)^[ \t]*%.*", b"", plain_text(path.read_bytes()))
     found, zones = list(_KEYWORD.finditer(text)), list[list[_Entry]]()
     ends = [match.start() for match in found[1:]] + [len(text)]
-    announced = 1
+    announced, line, counted = 1, 1, 0
     for match, end in zip(found, ends, strict=False):
         keyword = match[1].decode().upper()
         announced = int(match[2]) if keyword == "NZONE" else announced
-        zones += [[]] * (keyword == "NDIME")
+        line, counted = line + text.count(b"\n", counted, match.end()), match.end()
+        if keyword == "NDIME":
+            zones.append([])
         if zones:
-            zones[-1].append(
-                (keyword, match[2].strip(), text[match.end() : end], line_at(text, match.end()))
-            )
+            zones[-1].append((keyword, match[2].strip(), text[match.end() : end], line))
     if len(zones) < announced:
         raise ForestError("it is truncated or no SU2 mesh: NDIME= is missing for a zone")
     points = [_points(zone) for zone in zones]
     mesh = RawMesh(np.vstack(points), either_way=(PRISM,), warnings=open_ended(text))
-    firsts, numbers = np.cumsum([0, *map(len, points)]).tolist(), dict[str, int]()
+    firsts, labels = np.cumsum([0, *map(len, points)]).tolist(), _marker_labels(zones)
     for number, (zone, first) in enumerate(zip(zones, firsts, strict=False), 1):
         cells = _add_elements(mesh, _one(zone, "NELEM"), first)
         if len(zones) > 1:
@@ -52,11 +53,26 @@ def read_su2(path: Path) -> RawMesh:
         if not len(names) == len(markers) >= _count(_one(zone, "NMARK")):
             raise ForestError("it is truncated: it has fewer markers than NMARK= announces")
         for name, marker in zip(names, markers, strict=True):
-            following = next(reversed(numbers.values()), 0) + 1
-            number = numbers.setdefault(name, int(name) if name.isdecimal() else following)
-            label = labelled(number, None if name.isdecimal() else name)
-            mesh.label(label, _add_elements(mesh, marker, first))
+            mesh.label(labels[name], _add_elements(mesh, marker, first))
     return mesh
+
+
+def _marker_labels(zones: list[list[_Entry]]) -> dict[str, Label]:
+    """Return each marker's label. A number stands for itself, and a name gets the next free one."""
+    names = [decoded(entry[1]) for zone in zones for entry in zone if entry[0] == "MARKER_TAG"]
+    taken, number = {int(name) for name in names if name.isdecimal()}, 0
+    labels = {}
+    for name in dict.fromkeys(names):
+        if name.isdecimal():
+            number = int(name)
+            labels[name] = labelled(number, None)
+            continue
+        number += 1
+        while number in taken:
+            number += 1
+        taken.add(number)
+        labels[name] = labelled(number, name)
+    return labels
 
 
 def _one(zone: list[_Entry], keyword: str) -> _Entry:

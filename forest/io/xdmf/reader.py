@@ -62,6 +62,8 @@ def read_xdmf(path: Path) -> RawMesh:
         else:
             mesh.leave_out(f"the attribute {name!r}, which is not on the cells")
     add_labels(mesh, fields, _names(main))
+    for listed in root.iter("Set"):
+        mesh.leave_out(f"the set {listed.get('Name', '')!r}")
     for grid in grids:
         if grid not in steps:
             file.add_tags(mesh, grid, main)
@@ -103,7 +105,10 @@ class _File:
     def add_tags(self, mesh: RawMesh, grid: Element, main: Element) -> None:
         """Add the labels of a grid that gives numbers to cells or faces of the `main` one."""
         own, attribute = grid.find("Geometry"), grid.find("Attribute")
-        shares_points = own is None or _text(own) == _text(main.findall("Geometry")[0])
+        geometry = main.findall("Geometry")[0]
+        if own is not None and own.get("Reference"):  # as the first FEniCS writes its tags
+            own = self._referred(own)
+        shares_points = own is None or _text(own) == _text(geometry)
         if not shares_points or attribute is None or attribute.get("Center") != "Cell":
             mesh.leave_out(f"the grid {grid.get('Name', '')!r}")
             return
@@ -131,15 +136,20 @@ class _File:
             raise ForestError(f"its <{holder.tag}> has no <DataItem>")
         return self._item(item)
 
+    def _referred(self, element: Element) -> Element:
+        """Return the element for which one with a Reference stands."""
+        path = (
+            _text(element) if element.attrib["Reference"] == "XML" else element.attrib["Reference"]
+        )
+        target = self._root.find(path.replace("/Xdmf", ".", 1))
+        if target is None or target.get("Reference"):
+            raise ForestError(f"the reference {path!r} leads to no data")
+        return target
+
     def _item(self, item: Element) -> Array:
         text = (item.text or "").strip()
-        if reference := item.get("Reference"):
-            target = self._root.find(
-                (text if reference == "XML" else reference).replace("/Xdmf", ".", 1)
-            )
-            if target is None or target.get("Reference"):
-                raise ForestError(f"the reference {text or reference!r} leads to no data")
-            return self._item(target)
+        if item.get("Reference"):
+            return self._item(self._referred(item))
         if (kind := item.get("ItemType", "Uniform")) != "Uniform":
             raise ForestError(f"XDMF's data items of the type {kind} are not read")
         shape, form = (

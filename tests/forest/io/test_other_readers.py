@@ -1,11 +1,12 @@
-"""What is particular to Exodus, Nastran, MFEM, CGNS, XDMF and VTK."""
+"""What is particular to Exodus, Nastran, MFEM, Medit, SU2, CGNS, XDMF and VTK."""
 
 import h5py
 import numpy as np
 import pytest
 import pyvista
 import pyvista.examples
-from mesh_files import CUBES, TEXTS, write_exodus
+from mesh_files import CUBES, NAME, TEXTS, write_exodus
+from scipy.io import netcdf_file
 from vtkmodules.vtkIOIOSS import vtkIOSSWriter
 
 import forest
@@ -239,3 +240,106 @@ def test_a_missing_piece_is_named(tmp_path):
     (tmp_path / "a_0.vtu").unlink()
     with pytest.raises(ForestError, match=r"its piece a_0\.vtu: No such file"):
         forest.read_mesh(tmp_path / "a.pvtu")
+
+
+def test_a_side_of_a_triangle_on_a_solid_is_its_face_and_attributes_are_kept(tmp_path):
+    points = [(0, 0, 0), (3, 0, 0), (0, 3, 0), (0, 0, 3)]
+    blocks = [(1, "", "TETRA", [[1, 2, 3, 4]]), (2, "", "TRI3", [[1, 3, 2]])]
+    write_exodus(tmp_path / "a.e", points, blocks, [(7, "", [2], [1])])
+    with netcdf_file(tmp_path / "a.e", "a") as file:
+        file.createDimension("single", 1)
+        file.createVariable("attrib1", "d", ("single", "single"))[:] = 2.5
+    grid = forest.new(forest.read_mesh(tmp_path / "a.e"))
+    assert centres(grid, 7).tolist() == [[1, 1, 0]]
+    assert grid.coarse.fields["attribute_1"].tolist() == [2.5]
+
+
+TETRAHEDRON = "GRID,1\nGRID,2,,1.\nGRID,3,,0.,1.\n{}\nCTETRA,1,7,1,2,3,4\nENDDATA\n"
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [
+        "GRID*,4,,1.,2.,3.",
+        "GRID*,4,,1.,2.,*A\n*A,3.",
+        "CORD2R,5,,0.,0.,0.,0.,0.,1.,-1.,0.,0.\nGRID,4,5,-1.,-2.,3.",
+        "CORD2R,5,,0.,0.,0.,0.,0.,1.,+1\n+1,0.,1.,0.\nGRID,4,5,2.,-1.,3.",
+    ],
+)
+def test_free_nastran_lines_may_run_on(tmp_path, cards):
+    assert np.allclose(
+        read(tmp_path, "a.bdf", TETRAHEDRON.format(cards)).coarse.points[3], [1, 2, 3]
+    )
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        '$HMNAME PROP                   7"Left wing" 5',
+        "$ANSA_NAME_COMMENT;7;PSOLID;Left wing;;NO;",
+        "$ Femap with NX Nastran Property 7 : Left wing",
+        '$ Pset: "Left wing" will be imported as: "psolid.7"',
+    ],
+)
+def test_the_names_of_nastran_properties(tmp_path, comment):
+    grid = read(tmp_path, "a.bdf", TETRAHEDRON.format(f"GRID,4,,0.,0.,1.\n{comment}"))
+    assert grid.coarse.region_names == {7: "Left wing"}
+
+
+def test_nastran_sets_and_replicated_cards_are_not_dropped_in_silence(tmp_path):
+    text = TETRAHEDRON.format("GRID,4,,0.,0.,1.")
+    with pytest.warns(ForestWarning, match="left out: 1 SET3 cards"):
+        read(tmp_path, "a.bdf", "SET3,1,ELEM,1\n" + text)
+    with pytest.raises(ForestError, match="replicated"):
+        read(tmp_path, "a.bdf", text.replace("ENDDATA", "=,*1,=,*1,*1,*1,*1\nENDDATA"))
+
+
+def test_a_named_su2_marker_does_not_take_the_number_of_another(tmp_path):
+    text = TEXTS["strip.su2"].replace("TAG= 5", "TAG= inlet").replace(f"TAG= {NAME}", "TAG= 1")
+    grid = read(tmp_path, "a.su2", text)
+    assert centres(grid, "inlet").tolist() == [[0, 0.5, 0]]
+    assert centres(grid, 1).tolist() == [[2, 0.5, 0]]
+
+
+MEDIT = """\
+MeshVersionFormatted 2
+Dimension 2
+Vertices 6
+0 0 0\n2 0 0\n0 2 0\n1 0 0\n1 1 0\n0 1 0
+Edges
+1
+1 2 5
+RequiredEdges
+1
+1
+Triangles
+1
+1 2 3 8
+End
+"""
+
+
+def test_medit_as_mmg_and_gmsh_write_it(tmp_path):
+    grid = read(tmp_path, "a.mesh", MEDIT)
+    assert (grid.regions.tolist(), centres(grid, 5).tolist()) == ([8], [[1, 0, 0]])
+    curved = MEDIT.replace("Triangles\n1\n1 2 3", "TrianglesP2\n1\n1 2 3 4 5 6")
+    with pytest.warns(ForestWarning, match="6 nodes are read by their corners"):
+        assert read(tmp_path, "a.mesh", curved).volumes.tolist() == [2]
+    with pytest.raises(ForestError, match="TrianglesP3 are not read"):
+        read(tmp_path, "a.mesh", MEDIT.replace("Triangles", "TrianglesP3"))
+    with pytest.raises(ForestError, match="Netgen's neutral format"):
+        read(tmp_path, "a.mesh", "4\n0 0 0\n")
+
+
+def test_xdmf_tags_that_refer_to_the_geometry_and_sets(tmp_path):
+    text = """<Xdmf><Domain><Grid>
+    <Topology TopologyType="Triangle"><DataItem Dimensions="1 3">0 1 2</DataItem></Topology>
+    <Geometry GeometryType="XY"><DataItem Dimensions="3 2">0 0 2 0 0 2</DataItem></Geometry>
+    <Set Name="pins" SetType="Node"><DataItem Dimensions="1">0</DataItem></Set>
+    </Grid><Grid>
+    <Topology TopologyType="PolyLine"><DataItem Dimensions="1 2">0 1</DataItem></Topology>
+    <Geometry Reference="XML">/Xdmf/Domain/Grid/Geometry</Geometry>
+    <Attribute Center="Cell"><DataItem Dimensions="1 1">5</DataItem></Attribute>
+    </Grid></Domain></Xdmf>"""
+    with pytest.warns(ForestWarning, match="left out: the set 'pins'"):
+        assert centres(read(tmp_path, "a.xdmf", text), 5).tolist() == [[1, 0, 0]]
