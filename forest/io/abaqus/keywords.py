@@ -13,9 +13,10 @@ from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 _COMMENT = re.compile(rb"^[ \t]*\*\*.*", re.MULTILINE)
-# A trailing comma continues a keyword line, but only if options follow.
+# A trailing comma continues a keyword line, but only if options follow. Comments, which leave
+# empty lines, may stand between.
 _KEYWORD = re.compile(
-    rb"^[ \t]*\*((?:.*,[ \t]*\n"
+    rb"^[ \t]*\*((?:.*,[ \t]*\n+"
     rb"(?=[ \t]*(?:[A-Za-z][\w ]*=|(?i:gen|generate|internal|unsorted)[ \t]*[,\n])))*.*)",
     re.MULTILINE,
 )
@@ -57,9 +58,9 @@ class Keyword(NamedTuple):
         return Lines(filled, f"the data of *{self.name}", self.line)
 
     def rows(self) -> list[list[str]]:
-        """Return the words of each data line."""
+        """Return the words of each data line, without the quotes in one such as "Bar 1".Top."""
         rows = (_FIELD.findall(decoded(line)) for line in self.data.splitlines() if line.strip())
-        return [[word.strip().strip('"') for word in row if word.strip()] for row in rows]
+        return [[word.strip().replace('"', "") for word in row if word.strip()] for row in rows]
 
     def option(self, name: str) -> str:
         """Return the value of the option `name`, or raise if it is missing."""

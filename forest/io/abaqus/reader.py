@@ -39,11 +39,13 @@ def read_abaqus(path: Path) -> RawMesh:
     keywords = read_keywords(path)
     if not any(keyword.name == "NODE" for keyword in keywords):
         raise ForestError("it is no Abaqus mesh: there is no *NODE")
+    # An *ELEMENT without data does no harm, unless the file is cut there.
+    last = keywords[-1]
+    keywords = [own for own in keywords if own.name != "ELEMENT" or own.data.strip() or own is last]
     instances = list(_instances(keywords))
     nodes = [_nodes(instance) for instance in instances]
     mesh = RawMesh(np.vstack([points for _, points in nodes]), collapses=True)
     mesh.node_sets_tag_faces = True
-    last = keywords[-1]
     if last.name in _MESH_KEYWORDS or not (last.data or last.name.startswith("END")):
         mesh.warnings += open_ended(last.data or b"*")
 

@@ -65,6 +65,9 @@ class Sets:
 
     def __init__(self, mesh: RawMesh, keywords: list[Keyword]) -> None:
         self._mesh, self._keywords, self._instance = mesh, keywords, ""
+        self._assemblies = {
+            _key(own.options.get("NAME", "")) for own in keywords if own.name == "ASSEMBLY"
+        }
         #: By an instance's key, its name and its part.
         self._instances: dict[str, tuple[str, str]] = {}
         #: By (kind, instance), the numbering and its first index.
@@ -182,22 +185,35 @@ class Sets:
         numbers: dict[str, list[int]] = {}
         parts = [np.empty(0, np.int64)]
         for word in words:
-            owner, (prefix, _, name) = instance, _key(word).rpartition(".")
-            if prefix and (kind, prefix) in self._numberings:
-                owner = prefix
-            else:
-                name = _key(word)
+            owner, name = self._owner_and_name(word, instance)
             if name.isdecimal() and len(name) < 16:
                 numbers.setdefault(owner, []).append(int(name))
             elif (kind, owner, name) in self._sets:
                 parts.append(self._sets[kind, owner, name].members)
             else:
-                self._mesh.leave_out(
-                    f"what the *{keyword.name} in line {keyword.line} has from {word!r}, "
-                    "since there is no such set"
-                )
+                self._note_undefined(word, keyword)
         parts += [self._indices(kind, owner, np.array(own)) for owner, own in numbers.items()]
         return np.concatenate(parts)
+
+    def _owner_and_name(self, word: str, instance: str) -> tuple[str, str]:
+        """Split a `word` such as Top, Bar-1.Top or Assembly.Bar-1.Top. Names may have dots too.
+
+        The owner is `instance` unless the word has another.
+        """
+        key = _key(word)
+        first, _, rest = key.partition(".")
+        if rest and first in self._assemblies and first not in self._instances:
+            key, instance = rest, ""
+        for dot in re.finditer(r"(?<=.)\.", key):
+            if key[: dot.start()] in self._instances:
+                return key[: dot.start()], key[dot.end() :]
+        return instance, key
+
+    def _note_undefined(self, word: str, keyword: Keyword) -> None:
+        self._mesh.leave_out(
+            f"what the *{keyword.name} in line {keyword.line} has from {word!r}, "
+            "since there is no such set"
+        )
 
     def _nodes_of(self, elements: Array) -> Array:
         parts = [block.nodes[rows].ravel() for block, rows in self._mesh.in_blocks(elements)]
@@ -213,8 +229,10 @@ class Sets:
             self.extend("NSET", keyword, nodes, "NAME").is_internal = False
         elif keyword.options.get("COMBINE", "").upper() == "UNION":
             for word in (word for row in rows for word in row):
-                prefix, _, name = _key(word).rpartition(".")
-                other = self._sets.get(("SURFACE", prefix or self._instance, name), _Set(word))
+                owner, name = self._owner_and_name(word, self._instance)
+                if (other := self._sets.get(("SURFACE", owner, name))) is None:
+                    self._note_undefined(word, keyword)
+                    continue
                 for side, elements in zip(other.sides.copy(), other.parts.copy(), strict=True):
                     self.extend("SURFACE", keyword, elements, "NAME").sides.append(side)
         elif not "ELEMENT".startswith(kind) or {"COMBINE", "CROP"} & set(keyword.options):
@@ -224,7 +242,8 @@ class Sets:
         else:
             by_side: dict[str, list[str]] = {}
             for row in rows:
-                by_side.setdefault(row[1].upper() if row[1:] else _FREE_FACES, []).append(row[0])
+                side = row[1].upper().replace(" ", "") if row[1:] else _FREE_FACES
+                by_side.setdefault(side, []).append(row[0])
             for side, words in by_side.items():
                 elements = self._named("ELSET", self._instance, words, keyword)
                 self.extend("SURFACE", keyword, elements, "NAME").sides.append(side)
@@ -252,7 +271,8 @@ class Sets:
         """Yield each set of one `kind` with a label, whether that is minor, and its own key.
 
         A name that several instances have stands for all of them, and each also has its own, as
-        in Bar-1.Top. Those are the ones that cells show if the parts differ.
+        in Bar-1.Top. Those are the ones that cells show if the parts differ. A set of the assembly
+        keeps its name to itself, as CAE starts again at Set-1 there.
         """
         by_name: dict[str, dict[str, _Set]] = {}
         for (own_kind, instance, name), own in self._sets.items():
@@ -262,12 +282,21 @@ class Sets:
         for name, sets in by_name.items():
             parts_differ = len({self._instances[instance][1] for instance in sets}) > 1
             spelling = next(iter(sets.values())).spelling
+            is_taken = len(sets) > 1 and self._is_assemblys(kind, name)
             for instance, own in sets.items():
-                yield spelling, own, parts_differ and bool(instance), (instance, name)
+                if not (is_taken and instance):
+                    yield spelling, own, parts_differ and bool(instance), (instance, name)
                 if len(sets) > 1 and instance:
                     label = f"{self._instances[instance][0]}.{own.spelling}"
                     qualified.append((label, own, not parts_differ, (instance, name)))
         yield from qualified
+
+    def _is_assemblys(self, kind: str, name: str) -> bool:
+        """Say whether a set outside all parts makes a group of this `name`."""
+        own = self._sets.get((kind, "", name))
+        if own is None or own.is_internal:
+            return False
+        return kind != "ELSET" or not self._is_beside_its_nodes("", name)
 
     def _is_beside_its_nodes(self, instance: str, name: str) -> bool:
         """Say whether an element set only has the cells that touch the node set of its name.

@@ -236,3 +236,36 @@ def test_a_surface_over_several_blocks_in_any_order(tmp_path):
     text = BAR.replace("\n2, 5, 9", "\n*Element, type=C3D8\n2, 5, 9")
     faces = forest.faces(forest.new(read(tmp_path, text + "*Surface, name=S\n2, S1\n1, S1\n")))
     assert sorted(faces.centers[faces.tagged("S")].tolist()) == [[0.5, 0.5, 0], [1.5, 0.5, 0]]
+
+
+def test_a_set_of_the_assembly_is_not_joined_with_its_namesake_in_a_part(tmp_path):
+    part = "*Nset, nset=Set-1, generate\n1, 12\n*Elset, elset=Set-1\n1, 2\n"
+    face = "*Nset, nset=Set-1, instance=Bar-1\n1, 2, 3, 4\n*Elset, elset=Set-1, instance=Bar-1\n1\n"
+    found = groups(read(tmp_path, assembly(part, face)))
+    assert (found["nodes", "Set-1"], found["nodes", "Bar-1.Set-1"]) == (4, 12)
+    assert (found["tag", "Set-1"], found["region", "Set-1"]) == (1, 2)
+    found = groups(read(tmp_path, assembly(part, "*Elset, elset=Set-1, instance=Bar-1\n1\n")))
+    assert (found["region", "Set-1"], found["region", "Bar-1.Set-1"]) == (1, 2)
+
+
+@pytest.mark.parametrize("word", ['"Bar-1"."t 1.5"', '"Bar-1.t 1.5"', "A.Bar-1.1"])
+def test_qualified_names_with_quotes_and_dots(tmp_path, word):
+    text = assembly('*Elset, elset="t 1.5"\n1\n', f"*Surface, name=S\n{word}, S 6\n")
+    assert groups(read(tmp_path, text))["tag", "S"] == 1
+
+
+def test_a_comment_may_interrupt_a_keyword_line(tmp_path):
+    text = BAR + "*Nset, nset=N,\n** the first face\ngenerate\n1, 4, 1\n"
+    assert groups(read(tmp_path, text)) == {("nodes", "N"): 4, ("tag", "N"): 1}
+
+
+def test_an_element_keyword_may_be_empty_except_at_the_end(tmp_path):
+    assert len(read(tmp_path, "*Element, type=C3D4\n" + BAR)) == 2
+    with pytest.raises(forest.ForestError, match="truncated"):
+        read(tmp_path, BAR + "*Element, type=C3D4\n")
+
+
+def test_a_union_with_an_undefined_surface_is_warned_of(tmp_path):
+    text = BAR + "*Surface, name=A\n1, S6\n*Surface, name=U, combine=union\nA, B\n"
+    with pytest.warns(forest.ForestWarning, match="from 'B', since there is no such set"):
+        read(tmp_path, text)
