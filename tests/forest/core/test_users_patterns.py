@@ -8,6 +8,7 @@ import pytest
 from awkward import added_leaves_allowed, thin_arc
 from brute_force import hanging_points, reported_faces, rounded, touching_faces
 from patterned import EXAMPLES, FEW_TETS, OFF_CENTRE, PATTERNED, with_apex
+from reference import ROOT
 from samples import box_of, random_forest
 
 import forest
@@ -237,3 +238,12 @@ def test_a_base_scheme_may_bring_its_own_patterns(tmp_path):
     forest.save(grid, tmp_path / "a.forest")
     again, _ = forest.load(tmp_path / "a.forest", schemes=green)
     assert forest.checksum(again) == forest.checksum(grid)
+
+
+def test_a_first_checkpoint_with_a_conforming_scheme_in_the_other_mode_opens():
+    """The file is never made again. Its cells do not match, and it comes back as it was."""
+    path = ROOT / "tests/forest/io/data/version1_mixed_modes.forest"
+    with pytest.warns(ForestWarning, match="call transition again"):
+        grid, fields = forest.load(path, schemes=HEX.transition_scheme(conforming=True))
+    assert grid.centers == pytest.approx(fields["centre"])
+    assert len(forest.nodes(forest.transition(grid)).hanging) == 0
