@@ -27,6 +27,7 @@ from forest.mesh.cell_map import CellMap
 from forest.mesh.faces.faces import Faces, faces
 from forest.mesh.faces.quadrature import FaceQuadrature, face_quadrature
 from forest.mesh.hierarchy import CellHierarchy, hierarchy
+from forest.mesh.mark import mark
 from forest.mesh.nodes.nodes import nodes
 from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.quadrature import Quadrature, quadrature
@@ -72,6 +73,7 @@ __all__ = [
     "hierarchy",
     "load",
     "locate",
+    "mark",
     "multiresolution",
     "new",
     "nodes",

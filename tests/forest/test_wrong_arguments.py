@@ -17,7 +17,7 @@ WRONG = [None, "x", 1.5, -1, 10**30, [], [[1], [2, 3]], {"a": "b"}, np.ones(3), 
 #: A right value for each argument that has no default.
 RIGHT = {
     **dict.fromkeys(("grid", "source", "target", "cells"), GRID),
-    **dict.fromkeys(("marks", "values"), ONES),
+    **dict.fromkeys(("marks", "values", "errors"), ONES),
     **dict.fromkeys(("degree", "parts", "count", "radius", "tolerance", "inner", "level"), 1),
     **dict.fromkeys(("max_level", "outer", "corners"), 2),
     **{"coarse": GRID.coarse, "faces": FACES, "scales": SCALES, "scheme": "line", "face": 0},
@@ -25,6 +25,7 @@ RIGHT = {
     **{"shape": "quad", "name": "quad", "rule": QUAD.rule, "children": QUAD.rule.children},
     **{"order": [[0, 1]], "next_states": [[0, 0]], "visits": {0: "+x", 1: "+x"}, "base": QUAD},
     **{"path": "a.vtu", "surface": "a.stl", "tags": "xmin", "which": [0], "mapping": np.positive},
+    **{"regions": 0, "tag": "xmin", "names": "xmin"},
     "function": lambda points: points[:, 0],
 }
 SPECIAL = {
@@ -54,6 +55,7 @@ METHODS = [
     *(forest.ghosts(GRID).exchange, forest.ghosts(GRID).extend, SCALES.thresholded),
     *(forest.overlap(GRID, GRID).transfer, forest.overlap(GRID, GRID).fetch, SCALES.significance),
     *(getattr(forest.CellMap(GRID), name) for name in ("insert", "find", "remove", "on_level")),
+    *(GRID.in_region, FACES.sides, NODES.tagged),
     *(QUAD.transition_scheme, QUAD.uniform_count),
 ]
 

@@ -53,7 +53,7 @@ def test_info_lists_every_group_and_refine_carries_the_arrays(run):
     assert pyvista.read("out.vtu")["k"].tolist() == [3] * 4 + [4] * 4
     forest.write(forest.new(grouped("hex"), 1), "g.msh")
     text = run("info", "g.msh")[1]
-    for part in "first: 8 trees", "wire: 4 edges", "pin: 1 nodes", "left: 4 faces":
+    for part in "first: 8 trees", "wire: 4 edges", "pin: 1 nodes", "left: 8 faces":
         assert part in text
     assert "version 1" in run("info", ROOT / "tests/forest/io/data/version1.forest")[1]
 
