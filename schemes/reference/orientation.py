@@ -27,6 +27,17 @@ _PERMUTATIONS: dict[int, tuple[tuple[int, ...], ...]] = {
 }  # fmt: skip
 
 
+def _padded_permutations() -> Array:
+    table = np.zeros((5, MOST_ORIENTATIONS, 4), np.int64)
+    for corners, own in _PERMUTATIONS.items():
+        table[corners, : len(own)] = [each + each[-1:] * (4 - corners) for each in own]
+    return table
+
+
+#: [corners, orientation] the permutation, with its last entry repeated to make four.
+PADDED_PERMUTATIONS = _padded_permutations()
+
+
 def permutations(corners: int) -> tuple[tuple[int, ...], ...]:
     """List the vertex permutation of each orientation in which two faces can meet.
 

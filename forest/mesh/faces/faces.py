@@ -14,6 +14,7 @@ from forest.core.ghosts import Ghosts, ghosts
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
 from forest.core.linked.leaf_faces import FaceRows, leaf_faces
+from forest.mesh.faces.seam_motions import seam_shifts
 from forest.mesh.faces.subelement_faces import subelement_faces
 from forest.mesh.faces.tree_faces import tree_faces
 from forest.parallel import collective
@@ -104,6 +105,18 @@ class Faces(Value):
     def periodic(self) -> Array:
         """(n,) whether each face lies on a periodic seam."""
         return read_only(self._handed_down(self.grid._layout.coarse._connection.periodic))
+
+    @cached_array
+    def shifts(self) -> Array:
+        """(n, 3) what to add to the second cell's centre to see it from the first. Mostly zero.
+
+        Across a periodic seam it is the period. If the seam turns, it is that centre's own shift.
+        """
+        shifts, (rows, trees, within) = np.zeros((len(self), 3)), self._in_tree_faces
+        if (at := self.periodic[rows]).any():
+            centers = self.grid.select(self.cells[rows[at], 1]).centers
+            shifts[rows[at]] = seam_shifts(self.grid._layout, trees[at], within[at], centers)
+        return read_only(shifts)
 
     def tagged(self, tags: Labels) -> Array:
         """Find the faces that have one of the `tags`, even if those overlap others.

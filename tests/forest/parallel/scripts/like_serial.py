@@ -66,6 +66,7 @@ def compare_faces(grid, alone):
 
     def rows(faces, cells):
         columns = faces.local_faces, faces.orientations, faces.pieces, faces.tags, faces.normals
+        columns += (faces.shifts,)
         return np.column_stack([cells, *columns, faces.areas])
 
     found = rows(own, numbers[own.cells]).tolist()
@@ -121,6 +122,13 @@ def compare_partition(grid, alone):
         assert np.array_equal(carried, alone.centers[mine(moved)])
 
 
+def compare_marks(grid, alone):
+    for errors in noise(alone, 3), noise(alone, 3).round(1):
+        for by in "error", "count":
+            due = forest.mark(alone, errors, 0.4, 0.1, by)[mine(grid)]
+            assert np.array_equal(forest.mark(grid, errors[mine(grid)], 0.4, 0.1, by), due)
+
+
 def compare_multiresolution(grid, alone):
     def front(points):
         return np.tanh(9 * (points @ [1, 0.6, 0.3] - 0.7))
@@ -164,6 +172,7 @@ def cycle(name):
     step(forest.balance, look=name != "pinched")
     step(forest.transition)
     compare_partition(*history[-1])
+    compare_marks(*history[-1])
     step(forest.adapt, lambda cells: np.where(noise(cells, 1) < 0.9, -1, 1), max_level=4)
     step(forest.balance, "edge")
     step(forest.transition)
