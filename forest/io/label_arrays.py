@@ -120,6 +120,9 @@ def _label(names: _Names, kind: str, number: int) -> Label:
 def _add_numbered_cells(mesh: RawMesh, integers: dict[str, Array], names: _Names) -> None:
     """Label the cells of all dimensions by the first array that is known to hold regions."""
     arrays = [integers[n] for n in _REGION_ARRAYS if n in integers and integers[n].ndim == 1]
+    # Some programs write every array as floats.
+    floats = [mesh.fields[n] for n in _REGION_ARRAYS if n in mesh.fields and n not in integers]
+    arrays += [own for own in floats if own.ndim == 1 and _are_labels(own)]
     numbers = arrays[0].astype(np.int64) if arrays else np.zeros(mesh.count, np.int64)
     is_cell, dim = np.zeros(mesh.count, bool), mesh.dim
     for block in mesh.blocks:
@@ -128,6 +131,10 @@ def _add_numbered_cells(mesh: RawMesh, integers: dict[str, Array], names: _Names
         numbers = np.where(is_cell, numbers, np.nan_to_num(tags).clip(0, 2**31).astype(np.int64))
     for kind, at in ("region", np.flatnonzero(is_cell)), ("tag", np.flatnonzero(~is_cell)):
         mesh.label_by(numbers[at], at, {n: name for (own, n), name in names.items() if own == kind})
+
+
+def _are_labels(values: Array) -> bool:
+    return bool(((abs(values) < 2**31) & (values == values.round())).all())
 
 
 def _add_members(mesh: RawMesh, kind: str, label: Label, masks: Array) -> None:

@@ -171,6 +171,8 @@ def _links(mesh: RawMesh, zone: Node, firsts: dict[str, int]) -> list[Array]:
     """Return the pairs of points at which `zone` joins others. Periodic ones go to `mesh`."""
     links: list[Array] = []
     for holder in zone.all("ZoneGridConnectivity_t"):
+        for own in holder.all("GridConnectivity1to1_t"):
+            mesh.leave_out(f"the connection {own.name!r}, which is that of a structured zone")
         for own in holder.all("GridConnectivity_t"):
             points, donors = _listed(own, "Point"), own.get("PointListDonor")
             first = firsts.get(text_of(own.values).rpartition("/")[2])

@@ -75,6 +75,8 @@ class _File:
 
     def __init__(self, root: Element, folder: Path) -> None:
         self._root, self._folder = root, folder
+        #: By dimension and number, the first grid that has this tag.
+        self._grid_of: dict[tuple[int, int], str] = {}
 
     def points(self, grid: Element) -> Array:
         """Return the coordinates of a grid that has a geometry."""
@@ -126,9 +128,22 @@ class _File:
                 elements = _same_cells(mesh, block.shape, block.corners)
             numbers = values[block.elements]
             if np.array_equal(numbers, numbers.round()):
-                mesh.label_by(numbers, elements)
+                self._label(mesh, grid.get("Name", ""), block.dim, numbers, elements)
             else:
                 mesh.leave_out(f"the grid {grid.get('Name', '')!r}, whose tags are not whole")
+
+    def _label(self, mesh: RawMesh, grid: str, dim: int, numbers: Array, elements: Array) -> None:
+        """Label the `elements` of a `grid` by their `numbers`.
+
+        A number that no group can have, or that an earlier grid has taken, gets a name such as
+        "facets -1". 0 stands for no group, as it does in `regions` and `tags`.
+        """
+        for number, at in by_kind(numbers.astype(np.int64)):
+            is_own = self._grid_of.setdefault((dim, number), grid) == grid and 0 < number < 2**31
+            if is_own:
+                mesh.label(number, elements[at])
+            elif number:
+                mesh.label(f"{grid} {number}", elements[at], is_minor=True)
 
     def values(self, holder: Element) -> Array:
         """Return the array of an element that has one <DataItem>."""

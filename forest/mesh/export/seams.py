@@ -15,7 +15,7 @@ from forest.mesh.export.cells import Export
 from forest.mesh.faces.faces import faces
 from forest.mesh.faces.tree_faces import tree_faces
 from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
-from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
+from schemes.reference.orientation import PADDED_PERMUTATIONS
 from schemes.support.types import Array
 
 
@@ -60,7 +60,8 @@ def _corners(mesh: Export, link_of: Array) -> Iterator[tuple[Array, ...]]:
         seams = link_of[listed.leaves.trees, tree_faces(listed, own_faces)]
         vertices = FACE_VERTICES[listed.shapes(), own_faces].astype(np.int64)
         if sides:  # bring the second face's corners into the order of the first's
-            turns = _TURNS[CORNER_COUNTS[listed.shapes(), own_faces], found.orientations[rows]]
+            counts = CORNER_COUNTS[listed.shapes(), own_faces]
+            turns = PADDED_PERMUTATIONS[counts, found.orientations[rows]]
             vertices = np.take_along_axis(vertices, turns, axis=1)
         corners = np.take_along_axis(batch.corners, vertices[:, :, None], axis=1)
         seams[own >= len(mesh.grid)] = -1
@@ -86,15 +87,3 @@ def _links_by_face(coarse: CoarseMesh) -> Array:
     link_of = np.full(coarse._connection.trees.shape, -1)
     link_of.ravel()[own] = np.unique(least[: len(own)], return_inverse=True)[1]
     return link_of
-
-
-def _turns() -> Array:
-    """Return by [corners, orientation] the permutation, with its last entry repeated to four."""
-    table = np.zeros((5, MOST_ORIENTATIONS, 4), np.int64)
-    for corners in range(1, 5):
-        for orientation, own in enumerate(permutations(corners)):
-            table[corners, orientation] = own + own[-1:] * (4 - corners)
-    return table
-
-
-_TURNS = _turns()

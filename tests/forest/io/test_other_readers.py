@@ -212,6 +212,10 @@ def test_the_tags_of_dolfinx_on_cells_in_another_order_and_on_faces(tmp_path):
     text += "</Grid><Grid>".join(grids) + "</Grid></Domain></Xdmf>"
     grid = read(tmp_path, "a.xdmf", text)
     assert (grid.regions.tolist(), centres(grid, 5).tolist()) == ([0, 8], [[0.5, 0, 0]])
+    # A second grid of faces with the same number has a group of its own.
+    second = f'<Grid Name="inner">{grids[2]}</Grid></Domain>'
+    again = read(tmp_path, "a.xdmf", text.replace("</Domain>", second))
+    assert [group.name for group in again.coarse.groups] == [None, None, "inner 5"]
     (tmp_path / "a.h5").unlink()
     with pytest.raises(ForestError, match=r"data file a\.h5 is missing"):
         forest.read_mesh(tmp_path / "a.xdmf")
@@ -233,6 +237,19 @@ def test_polygons_ghosts_and_the_arrays_of_deal_ii():
     mesh.point_data["u"] = points[:, 0]
     with pytest.warns(ForestWarning, match="left out: the point arrays 'u'"):
         forest.read_mesh(mesh)
+
+
+def test_regions_that_are_stored_as_floats():
+    mesh = pyvista.ImageData(dimensions=(3, 2, 1))
+    for values, regions in ([2.0, 7.0], [2, 7]), ([2.5, 7.0], [0, 0]):
+        mesh.cell_data["material"] = values
+        assert forest.read_mesh(mesh).regions.tolist() == regions
+
+
+def test_the_references_of_medits_vertices_are_node_sets(tmp_path):
+    text = "Dimension 2\nVertices 3\n0 0 4\n1 0 4\n0 1 0\nTriangles 1\n1 2 3 1\nEnd\n"
+    nodes = forest.nodes(read(tmp_path, "a.mesh", text, level=1))
+    assert np.array_equal(nodes.tagged(4), nodes.points[:, 1] == 0)
 
 
 def test_a_missing_piece_is_named(tmp_path):
