@@ -20,7 +20,7 @@ from forest.io.checkpoint import is_checkpoint, load, save
 from forest.io.read import read_mesh
 from forest.io.write import SUFFIXES, output_path, write
 from forest.mesh.export import BYTES_PER_CELL
-from forest.mesh.transfer.overlap import overlap
+from forest.mesh.transfer.overlap import KEEP, overlap
 from forest.support.memory import require_memory
 from schemes.support.errors import ForestError, ForestWarning
 from schemes.support.types import Array
@@ -57,6 +57,8 @@ def add_to(commands: Any) -> None:
     add("--transition", action="store_true", help="resolve hanging faces with transition cells")
     add("--conforming", action="store_true", help="transition so that no node hangs at all")
     add("--simplices", action="store_true", help="conform, and write triangles or tetrahedra alone")
+    add("--keep", choices=KEEP, default="integral",
+        help="what a checkpoint's fields keep on curved trees (default: integral)")  # fmt: skip
     add("-o", "--output", metavar="OUT",
         help=f"write a {', '.join(SUFFIXES)} or {_CHECKPOINT} file; else only count")  # fmt: skip
 
@@ -91,7 +93,7 @@ def run(options: argparse.Namespace) -> None:
     if options.transition or conforming:
         grid = report.step("transition", lambda: transition(grid, conforming=conforming))
     if output:
-        report.step("write", lambda: _written(grid, output, start, fields, options.simplices))
+        report.step("write", lambda: _written(grid, output, start, fields, options))
     report.show(f"wrote {output}" if output else "nothing written: add -o OUT.vtu")
 
 
@@ -128,7 +130,7 @@ def _max_level(layout: Layout, level: int, options: argparse.Namespace) -> int:
 
 
 def _written(
-    grid: Forest, path: Path, start: Forest, fields: dict[str, Array], simplices: bool
+    grid: Forest, path: Path, start: Forest, fields: dict[str, Array], options: argparse.Namespace
 ) -> Forest:
     """Write `grid` to `path`, and return it for the report to count.
 
@@ -140,9 +142,11 @@ def _written(
         fields = {}
     if fields:
         pairs = overlap(start, grid)
-        fields = {name: pairs.transfer(values) for name, values in fields.items()}
+        fields = {
+            name: pairs.transfer(values, keep=options.keep) for name, values in fields.items()
+        }
     if path.suffix.lower() == _CHECKPOINT:
         save(grid, path, fields)
     else:
-        write(grid, path, fields, simplices=simplices)
+        write(grid, path, fields, simplices=options.simplices)
     return grid

@@ -6,7 +6,7 @@ import numpy as np
 
 from forest.core.forest import Forest
 from forest.mesh.quadrature import Quadrature
-from forest.mesh.transfer.overlap import transfer
+from forest.mesh.transfer.overlap import conserved
 from schemes.reference.polynomials import polynomials
 from schemes.support.types import Array
 
@@ -25,7 +25,7 @@ def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int
         had, has, size = sum(source._ranks.gather(own))  # type: ignore[misc]
         change = abs(after) * (had - has) / np.where(size > 0, size, 1)
     else:
-        change = transfer(before - transfer(after, target, source), source, target)
+        change = conserved(before - conserved(after, target, source), source, target)
     (new if degree is None else new[:, 0])[...] += change
 
 

@@ -12,7 +12,7 @@ from forest.core.cells.cells import batch_of
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.layout import Layout
 from forest.mesh.fields import agreed_fields
-from forest.mesh.transfer.overlap import transfer
+from forest.mesh.transfer.overlap import conserved
 from forest.multiresolution.families import Families
 from forest.multiresolution.lattice import LatticeWavelets, is_lattice
 from forest.multiresolution.lifting import LiftedWavelets
@@ -63,7 +63,7 @@ class Scales:
         self.grid = grid
         if grid.transition_mode:
             self.grid = Forest(layout, grid._ranks, grid._leaves, grid.balanced)
-            given = transfer(given, grid, self.grid)
+            given = conserved(given, grid, self.grid)
         #: The shape of one cell's values.
         self._tail = given.shape[1:]
         flat = given.reshape(len(given), components)

@@ -94,6 +94,7 @@ def test_schemes(copied):
     assert (copied(renamed).name, schemes.get("quad").name) == ("mine", "quad")
 
 
+@pytest.mark.filterwarnings("ignore:.*do not nest")
 def test_workers_that_are_spawned():
     grids = [forest.new(forest.cubed_sphere(), 1), forest_of("tri-kites", 0, steps=1)]
     near = criteria.holding([[0.3, 0.4, 0], [0, 0.6, 0.8]])

@@ -6,8 +6,6 @@ together with all the other forest's leaves that lie in it.
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,12 +15,16 @@ from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.mesh.transfer.delivery import Delivery
 from forest.parallel import collective
-from forest.support.arguments import expect, numbers, read_only
+from forest.support.arguments import expect, numbers, one_of, read_only
 from forest.support.memory import cached_array
-from schemes.support.errors import ForestError, ForestWarning
+from forest.support.warn import warn
+from schemes.support.errors import ForestError
 from schemes.support.runs import expand_counts, offsets_of, runs_from
 from schemes.support.types import Array
 from schemes.support.values import Value
+
+KEEP = ("integral", "constants")
+_NOTICEABLE = 1e-3
 
 
 class Overlap(Value):
@@ -95,20 +97,33 @@ class Overlap(Value):
         """
         return self._delivery.fetch(values)
 
-    @collective()
-    def transfer(self, values: ArrayLike) -> Array:
-        """Carry cell averages from the source to the target, conserving the integral. Collective.
+    @collective("keep")
+    def transfer(self, values: ArrayLike, *, keep: str = "integral") -> Array:
+        """Carry cell averages from the source to the target. Collective.
 
         Parameters
         ----------
         values : (source cells, ...) array
             The averages on this rank's cells of the source.
+        keep : str
+            "integral" or "constants": which to keep where cells do not nest, as on curved trees.
 
         Returns
         -------
         (target cells, ...) array
             The averages on this rank's cells of the target, as real or complex floats.
         """
+        result, change = self._carried(values, one_of(keep, KEEP, "keep"))
+        if change > _NOTICEABLE:
+            # The text never varies, so that Python shows it once and not at every time step.
+            warn(
+                "the cells of the two forests do not nest, so conserving the integral has changed "
+                'constant values by more than 0.1%: to keep those, pass keep="constants"'
+            )
+        return result
+
+    def _carried(self, values: ArrayLike, keep: str) -> tuple[Array, float]:
+        """Return the target's averages, and the largest share by which a constant would change."""
         given = self.fetch(numbers(values, "values", "biufc"))
         given = given.astype(np.result_type(given, float), copy=False)
         # Copy the values of the blocks that are the same. The others are overwritten below.
@@ -129,10 +144,12 @@ class Overlap(Value):
             _volumes(self._target, target_cells),
         )
         totals = _sums(target_volumes, target_sizes) + self._elsewhere[changed]
+        source_totals = _sums(volumes, sizes)
+        totals = source_totals if keep == "constants" else totals
         fractions = volumes / np.repeat(totals, sizes)
         means = _sums((given[cells].T * fractions).T, sizes)
         result[target_cells] = np.repeat(means, target_sizes, axis=0)
-        return result
+        return result, float(abs(source_totals / totals - 1).max(initial=0))
 
     @cached_array
     def _pairs(self) -> tuple[Array, ...]:
@@ -204,11 +221,12 @@ def overlap(source: Forest, target: Forest) -> Overlap:
     return Overlap(source, target)
 
 
-@collective()
-def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
+@collective("keep")
+def transfer(values: ArrayLike, source: Forest, target: Forest, *, keep: str = "integral") -> Array:
     """Carry cell averages to another forest of the same coarse mesh. Collective.
 
-    The integral is conserved, and cells that both forests have keep their values.
+    Cells that both forests have keep their values. Where cells nest, the integral is conserved and
+    constants stay constant.
 
     Parameters
     ----------
@@ -216,6 +234,9 @@ def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
         The averages on this rank's cells of `source`.
     source, target : Forest
         The forests to carry them from and to. They may be partitioned in any way.
+    keep : str
+        "integral" or "constants": which to keep where cells do not nest, as on curved trees.
+        A warning says if keeping the integral changes constants by more than 0.1%.
 
     Returns
     -------
@@ -235,7 +256,12 @@ def transfer(values: ArrayLike, source: Forest, target: Forest) -> Array:
     >>> forest.transfer([1, 2, 3, 5], fine, forest.adapt(fine, [0, 0, -1, -1])).tolist()
     [1.0, 2.0, 4.0]
     """
-    return Overlap(source, target).transfer(values)
+    return Overlap(source, target).transfer(values, keep=keep)
+
+
+def conserved(values: ArrayLike, source: Forest, target: Forest) -> Array:
+    """Do as `transfer`, for callers whose users have no choice to be told of. Collective."""
+    return Overlap(source, target)._carried(values, "integral")[0]
 
 
 def _check_alike(source: Forest, target: Forest) -> None:
@@ -289,11 +315,9 @@ def _volumes(grid: Cells, cells: Array) -> Array:
     """Return the volumes of `cells`, and warn if any would give values the wrong sign."""
     volumes = grid._volumes_of(cells)
     for tree in grid._pick(cells[volumes <= 0][:1]).leaves.trees:
-        warnings.warn(
+        warn(
             f"values pass through inverted cells, the first in tree {tree}, and are wrong there: "
-            "transition refines those that are only too thin for their curvature",
-            ForestWarning,
-            stacklevel=8,
+            "transition refines those that are only too thin for their curvature"
         )
     return volumes
 

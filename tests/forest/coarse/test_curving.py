@@ -95,6 +95,7 @@ def test_spheres():
     assert (np.sum(geometry.upward(surface._listed()) * surface.centers, axis=1) > 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*do not nest")
 def test_values_are_conserved_on_curved_trees():
     source = refined_at_random(forest.new(forest.spherical_shell(1, 2), 1), 0, 2)
     values = 3 + np.tanh(5 * source.centers[:, 0])

@@ -58,6 +58,7 @@ def test_engineering_parts(path, conforming):
 
 @each_mode
 @pytest.mark.parametrize("shape", ["tri", "quad", "hex", "prism"])
+@pytest.mark.filterwarnings("ignore:.*do not nest")
 def test_one_warning_counts_the_added_leaves(shape, conforming):
     grid = ring(shape)
     with pytest.warns(forest.ForestWarning, match="too thin, twisted or curved") as caught:
@@ -174,6 +175,7 @@ def test_a_checkpoint_with_inverted_cells_opens_as_it_was_saved():
     assert_mended(forest.adapt(grid, np.zeros(len(grid))), False)
 
 
+@pytest.mark.filterwarnings("ignore:.*do not nest")
 def test_transfer_from_inverted_leaves_warns():
     grid = forest.new(awkward.thin_arc("pyramid", 2))
     assert grid.volumes.min() < 0

@@ -36,6 +36,7 @@ def test_conserves_and_keeps_constants(kind, seed):
 
 @pytest.mark.parametrize("kind", [*SHAPES, "hybrid3"])
 @each_mode
+@pytest.mark.filterwarnings("ignore:.*do not nest")
 def test_conserves_on_warped_trees(kind, mode):
     plain = warped_forest(kind, 5)
     first, second = in_mode(plain, mode), in_mode(another(plain, 5), "conforming")
@@ -78,6 +79,18 @@ def test_between_curves(curve, mode):
     )
     assert forest.transfer(source.centroids, source, target) == pytest.approx(target.centroids)
     assert_conserves(target, another(source, 0), 0)
+
+
+@pytest.mark.parametrize("levels", [(0, 2), (2, 0)])
+def test_on_curved_trees_either_the_integral_or_constants_are_kept(levels):
+    source, target = (forest.new(forest.spherical_shell(1, 2), level) for level in levels)
+    uniform = np.full(len(source), 300)
+    assert forest.transfer(uniform, source, target, keep="constants") == pytest.approx(300)
+    with pytest.warns(forest.ForestWarning, match='pass keep="constants"') as said:
+        carried = forest.transfer(uniform, source, target)
+    assert [each.filename for each in said] == [__file__]
+    assert carried @ target.volumes == pytest.approx(uniform @ source.volumes)
+    assert abs(carried - 300).min() > 100
 
 
 def test_tensors_and_complex_values():
