@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import warnings
 from typing import NamedTuple
 
 from timing import RUNS, memory
@@ -11,6 +12,9 @@ from reference import SHARED
 from samples import shell
 
 import forest
+
+# The public mesh round a hole has the centres of its circles among its nodes.
+warnings.filterwarnings("ignore", ".*unused nodes")
 
 
 class Workload(NamedTuple):
