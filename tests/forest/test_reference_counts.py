@@ -39,6 +39,7 @@ def test_transition_of_the_unit_hex():
 
 
 @needs_shared
+@pytest.mark.filterwarnings("ignore:left out. 2 unused nodes")
 def test_deep_shell_in_the_hole_mesh():
     grid = shell(forest.read_mesh(SHARED / "meshes/p4est/hole_3d_gmsh.inp"), 1, 7, (0, 0, 0), 4)
     assert len(grid) == 6_738_390

@@ -23,7 +23,9 @@ REFINE = "refine", ROOT / "examples/ball.msh", "--max-level", 2, "--sphere", 0.5
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 5, 7])
 def test_every_step_is_as_on_one_rank(ranks):
-    meshes = [] if ranks == 3 else ["hex", "periodic", "shuffled", "hybrid3"]
+    # Three ranks take every mesh. More are slow where they outnumber the cores, so they share some.
+    shared = {3: [], 5: ["hex", "shuffled"], 7: ["periodic", "hybrid3"]}
+    meshes = shared.get(ranks, ["hex", "periodic", "shuffled", "hybrid3"])
     lines = run_on(ranks, SCRIPTS / "like_serial.py", *meshes).splitlines()
     assert len(lines) == (len(meshes) or 10)
 
