@@ -110,8 +110,8 @@ def check_legacy(data: bytes) -> None:
         return
     needed = {"unstructured_grid": {"points", "cells", "cell_types"}, "polydata": {"points"}}
     needed |= {"structured_grid": {"points"}, "rectilinear_grid": {"z_coordinates"}}
-    for name in {"dataset"}.union(*(needed.get(own, ()) for own in seen)) - seen:
-        raise ForestError(f"it is truncated: {name.upper()} is missing")
+    if missing := {"dataset"}.union(*(needed.get(own, ()) for own in seen)) - seen:
+        raise ForestError(f"it is truncated: it lacks {' and '.join(sorted(missing)).upper()}")
 
 
 class _UnknownSectionError(Exception):
