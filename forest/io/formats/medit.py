@@ -6,11 +6,9 @@ import re
 from pathlib import Path
 
 from forest.io.raw import RawMesh
-from forest.io.raw.mesh import RawSet
 from forest.io.text import line_at, parse_numbers, plain_text, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
 from schemes.support.types import Array
 
 _KEYWORD = re.compile(rb"^[ \t]*([A-Za-z]\w*)", re.MULTILINE)
@@ -43,10 +41,7 @@ def read_medit(path: Path) -> RawMesh:
     axes = int(sections["Dimension"][0])
     vertices = _rows("Vertices", sections["Vertices"], axes + 1)
     mesh = RawMesh(vertices[:, :axes].astype(float), either_way=(PRISM,))
-    # Writers that have no use for the vertices' references give all the same one.
-    references = whole(vertices[:, axes], "the section Vertices")
-    if (references != references[:1]).any():
-        mesh.node_sets += [RawSet(n, at) for n, at in group_by(references.clip(0, 2**31 - 1)) if n]
+    mesh.label_nodes_by(whole(vertices[:, axes], "the section Vertices"))
     for name, section in sections.items():
         if name in _ELEMENTS:
             shape, count = _ELEMENTS[name]

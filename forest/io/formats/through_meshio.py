@@ -46,6 +46,7 @@ def read_through_meshio(path: Path) -> RawMesh:
         mesh.add(_SHAPES[block.type], np.asarray(block.data, np.int64))
     fields = {name: np.concatenate(parts) for name, parts in found.cell_data.items() if parts}
     add_labels(mesh, fields, {})
+    mesh.label_nodes_by(found.point_data.get("medit:ref", np.empty(0)))
     mesh.fields = {}  # these formats have no arrays but the labels
     return mesh
 

@@ -132,6 +132,15 @@ class RawMesh:
             if number:
                 self.label(labelled(number, (names or {}).get(number)), members)
 
+    def label_nodes_by(self, numbers: Array) -> None:
+        """Put each point into the node set with its entry in `numbers`, if that is positive.
+
+        Writers that have no use for such numbers give all points the same, which makes no set.
+        """
+        if (numbers != numbers[:1]).any():
+            sets = group_by(numbers.astype(np.int64).clip(0))
+            self.node_sets += [RawSet(labelled(n, None), points) for n, points in sets if n]
+
     def leave_out(self, what: str) -> None:
         """Note that the file has something that the coarse mesh will not."""
         self.warnings.append(f"left out: {what}")

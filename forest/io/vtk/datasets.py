@@ -43,8 +43,8 @@ _OTHERS = {_POLY_VERTEX: ("poly-vertex", 0), _POLY_LINE: ("polyline", 1), 6: ("t
 _OTHERS |= {_POLYGON: ("polygon", 2), 41: ("convex point set", 3), 42: ("polyhedron", 3)}
 #: The bits of vtkGhostType for a cell that another piece has, that is refined, or that is hidden.
 _GHOST = 1 | 8 | 32
-#: Arrays that VTK keeps for its own use.
-_BOOKKEEPING = ("vtk", "Normals", "TCoords", "Texture", "GroupIds")
+#: Point arrays that only serve to draw a surface.
+_FOR_DRAWING = ("Normals", "TCoords", "Texture Coordinates", "TextureCoordinates")
 #: A cell's type fits into one byte.
 _TYPE_COUNT = 256
 #: Points are merged within this fraction of the least distance between a cell's successive corners.
@@ -68,16 +68,21 @@ def from_dataset(dataset: Any) -> RawMesh:
     mesh.blocks = [block._replace(nodes=same[block.nodes]) for block in mesh.blocks]
 
     at_cells, at_points = (
-        {name: np.array(own) for name, own in arrays.items() if not name.startswith(_BOOKKEEPING)}
+        {name: np.array(own) for name, own in arrays.items() if not _is_vtks_own(name, own)}
         for arrays in (grid.cell_data, grid.point_data)
     )
     add_labels(mesh, at_cells, others | dict(grid.field_data.items()))
     for name, values in list(at_points.items()):
         if name.startswith(PERIODIC) and values.shape == points.shape:
             mesh.images.append(same[images_from_shifts(points, at_points.pop(name))])
-    if at_points:
-        mesh.leave_out(f"the point arrays {', '.join(map(repr, at_points))}")
+    if lost := [repr(name) for name in at_points if name not in _FOR_DRAWING]:
+        mesh.leave_out(f"the point arrays {', '.join(lost)}")
     return mesh
+
+
+def _is_vtks_own(name: str, values: Array) -> bool:
+    """Say whether VTK keeps this array for itself, or made it up for an OBJ file without groups."""
+    return name.startswith("vtk") or (name == "GroupIds" and len(np.unique(values)) < 2)
 
 
 def _add_cells(mesh: RawMesh, grid: Any) -> None:

@@ -1,6 +1,7 @@
 """What is particular to Exodus, Nastran, MFEM, Medit, SU2, CGNS, XDMF and VTK."""
 
 import h5py
+import meshio
 import numpy as np
 import pytest
 import pyvista
@@ -250,6 +251,23 @@ def test_the_references_of_medits_vertices_are_node_sets(tmp_path):
     text = "Dimension 2\nVertices 3\n0 0 4\n1 0 4\n0 1 0\nTriangles 1\n1 2 3 1\nEnd\n"
     nodes = forest.nodes(read(tmp_path, "a.mesh", text, level=1))
     assert np.array_equal(nodes.tagged(4), nodes.points[:, 1] == 0)
+
+
+def test_the_references_of_vertices_in_binary_medit(tmp_path):
+    box = forest.brick((1, 1, 1), "tet")
+    top = {"medit:ref": 3 * box.points[:, 2].astype(int)}
+    meshio.write_points_cells(tmp_path / "a.meshb", box.points, {"tetra": box.cells["tet"]}, top)
+    nodes = forest.nodes(forest.new(forest.read_mesh(tmp_path / "a.meshb"), 1))
+    assert np.array_equal(nodes.tagged(3), nodes.points[:, 2] == 1)
+
+
+def test_arrays_with_names_like_vtks_own_are_not_lost(tmp_path):
+    mesh = pyvista.ImageData(dimensions=(3, 2, 1))
+    mesh.cell_data["TextureIndex"], mesh.point_data["Texture depth"] = [1, 2], np.ones(6)
+    with pytest.warns(ForestWarning, match="the point arrays 'Texture depth'"):
+        assert forest.read_mesh(mesh).fields["TextureIndex"].tolist() == [1, 2]
+    text = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\ng a\nf 1 2 3\ng b\nf 2 4 3\n"
+    assert read(tmp_path, "a.obj", text).coarse.fields["GroupIds"].tolist() == [0, 1]
 
 
 def test_a_missing_piece_is_named(tmp_path):
