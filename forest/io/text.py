@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,17 @@ def open_ended(text: bytes) -> list[str]:
 def line_at(text: bytes, at: int) -> int:
     """Return the number of the line that holds byte `at`."""
     return text.count(b"\n", 0, at) + 1
+
+
+def split_at(
+    heading: re.Pattern[bytes], text: bytes
+) -> Iterator[tuple[re.Match[bytes], bytes, int]]:
+    """Yield each match of `heading`, the text up to the next, and the line on which that starts."""
+    found, line, counted = list(heading.finditer(text)), 1, 0
+    ends = [match.start() for match in found[1:]] + [len(text)]
+    for match, end in zip(found, ends, strict=False):
+        line, counted = line + text.count(b"\n", counted, match.end()), match.end()
+        yield match, text[match.end() : end], line
 
 
 def c_string(data: bytes) -> str:

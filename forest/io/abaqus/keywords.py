@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from forest.io.lines import Lines
-from forest.io.text import decoded, included_file, parse_numbers, plain_text
+from forest.io.text import decoded, included_file, parse_numbers, plain_text, split_at
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
@@ -71,7 +70,8 @@ class Keyword(NamedTuple):
 
 def read_keywords(path: Path) -> list[Keyword]:
     """Return all keywords of a file, with those of included files in their place."""
-    return list(_keywords(_expanded_text((path,))))
+    found = split_at(_KEYWORD, _expanded_text((path,)))
+    return [Keyword(*_parse_keyword_line(match[1]), data, line) for match, data, line in found]
 
 
 def _expanded_text(chain: tuple[Path, ...]) -> bytes:
@@ -97,16 +97,6 @@ def _expanded_text(chain: tuple[Path, ...]) -> bytes:
         return content if name == "INCLUDE" else line[0] + b"\n" + content
 
     return _KEYWORD.sub(included, _COMMENT.sub(b"", text))
-
-
-def _keywords(text: bytes) -> Iterator[Keyword]:
-    """Yield the keywords in a `text` that has no comments."""
-    found = list(_KEYWORD.finditer(text))
-    line, counted = 1, 0
-    for number, match in enumerate(found, 1):
-        line, counted = line + text.count(b"\n", counted, match.end()), match.end()
-        stop = found[number].start() if number < len(found) else len(text)
-        yield Keyword(*_parse_keyword_line(match[1]), text[match.end() : stop], line)
 
 
 def _parse_keyword_line(line: bytes) -> tuple[str, dict[str, str]]:

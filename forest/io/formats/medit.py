@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from forest.io.raw import RawMesh
-from forest.io.text import line_at, parse_numbers, plain_text, whole
+from forest.io.text import parse_numbers, plain_text, split_at, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -59,13 +59,11 @@ def read_medit(path: Path) -> RawMesh:
 def _sections(text: bytes) -> dict[str, _Section]:
     """Return the sections up to End, by their keywords."""
     sections: dict[str, _Section] = {}
-    found = list(_KEYWORD.finditer(text))
-    ends = [match.start() for match in found[1:]] + [len(text)]
-    for match, end in zip(found, ends, strict=False):
+    for match, body, line in split_at(_KEYWORD, text):
         name = match[1].decode()
         if name in sections and name in _ELEMENTS:
             raise ForestError(f"it has the section {name} twice")
-        sections[name] = text[match.end() : end], line_at(text, match.end())
+        sections[name] = body, line
         if name.lower() == "end":
             sections["End"] = sections.pop(name)
             break

@@ -14,7 +14,7 @@ from forest.coarse.face_table import FaceTable
 from forest.io.lines import Lines
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import RawBlock
-from forest.io.text import decoded, line_at, open_ended, parse_numbers, plain_text
+from forest.io.text import decoded, open_ended, parse_numbers, plain_text, split_at
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 from schemes.support.runs import offsets_of
@@ -35,11 +35,7 @@ def read_mfem(path: Path) -> RawMesh:
     title = decoded(text.lstrip().partition(b"\n")[0]).strip()
     if not re.fullmatch(r"MFEM mesh v1\.[0-3]", title):
         raise ForestError(f"it is an {title}, which is not read: only MFEM mesh v1.x is")
-    found = list(_SECTION.finditer(text))
-    sections = {
-        match[1].decode(): (text[match.end() : end], line_at(text, match.end()))
-        for match, end in zip(found, [*(m.start() for m in found[1:]), len(text)], strict=False)
-    }
+    sections = {match[1].decode(): (body, line) for match, body, line in split_at(_SECTION, text)}
     needed = ["elements", "boundary", "vertices"] + ["mfem_mesh_end"] * (title[-1] in "23")
     for name in needed:
         if name not in sections and not (

@@ -11,7 +11,7 @@ import numpy as np
 from forest.io.lines import Lines
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import labelled
-from forest.io.text import decoded, line_at, plain_text
+from forest.io.text import decoded, plain_text, split_at
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 from schemes.support.runs import group_by
@@ -61,32 +61,31 @@ class _File:
     """The sections of a file, by name."""
 
     def __init__(self, text: bytes) -> None:
-        self._text = text = re.sub(rb"(?m)^[ \t]*#.*", b"", text)
+        text = re.sub(rb"(?m)^[ \t]*#.*", b"", text)
         if not text.lstrip().startswith(b"mesh3d"):
             raise ForestError("it is truncated or no Netgen mesh: it must start with mesh3d")
         if not (end := re.search(rb"(?m)^\s*endmesh", text)):
             raise ForestError("it is truncated: endmesh is missing")
-        found = list(_SECTION.finditer(text, 0, end.start()))
-        stops = [match.start() for match in found[1:]] + [end.start()]
-        self._spans: dict[str, tuple[int, int]] = {}
-        for match, stop in zip(found, stops, strict=True):
-            self._spans.setdefault(match[1].decode(), (match.end(), stop))
+        #: By name, a section's text and the line on which it starts.
+        self._sections: dict[str, tuple[bytes, int]] = {}
+        for match, body, line in split_at(_SECTION, text[: end.start()]):
+            self._sections.setdefault(match[1].decode(), (body, line))
         #: The words that follow the mesh.
         self.appendix = [word.decode() for word in _SECTION.findall(text, end.end())]
         self.dim = int(self.body("dimension") or 3)
 
     def starting(self, prefix: str) -> list[str]:
         """List the sections whose names start with `prefix`."""
-        return [name for name in self._spans if name.startswith(prefix)]
+        return [name for name in self._sections if name.startswith(prefix)]
 
     def body(self, name: str) -> bytes:
         """Return the text of a section, which is empty if there is none."""
-        return self._text[slice(*self._spans.get(name, (0, 0)))]
+        return self._sections.get(name, (b"", 1))[0]
 
     def table(self, name: str) -> tuple[Lines, Array]:
         """Return the numbers of a section, and those of its lines that follow their count."""
-        line = line_at(self._text, self._spans.get(name, (0, 0))[0])
-        lines = Lines(self.body(name).rstrip() or b"0", f"the rows of {name}", line)
+        body, line = self._sections.get(name, (b"", 1))
+        lines = Lines(body.rstrip() or b"0", f"the rows of {name}", line)
         return lines, lines.counted()
 
     def names(self, name: str) -> dict[int, str]:

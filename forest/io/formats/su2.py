@@ -11,7 +11,7 @@ from forest.coarse.labels import Label
 from forest.io.lines import Lines
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import labelled
-from forest.io.text import decoded, open_ended, plain_text
+from forest.io.text import decoded, open_ended, plain_text, split_at
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -27,17 +27,14 @@ _Entry = tuple[str, bytes, bytes, int]
 def read_su2(path: Path) -> RawMesh:
     """Read the mesh with a tag for each marker and, if it has several zones, a region each."""
     text = re.sub(rb"(?m)^[ \t]*%.*", b"", plain_text(path.read_bytes()))
-    found, zones = list(_KEYWORD.finditer(text)), list[list[_Entry]]()
-    ends = [match.start() for match in found[1:]] + [len(text)]
-    announced, line, counted = 1, 1, 0
-    for match, end in zip(found, ends, strict=False):
+    zones, announced = list[list[_Entry]](), 1
+    for match, body, line in split_at(_KEYWORD, text):
         keyword = match[1].decode().upper()
         announced = int(match[2]) if keyword == "NZONE" else announced
-        line, counted = line + text.count(b"\n", counted, match.end()), match.end()
         if keyword == "NDIME":
             zones.append([])
         if zones:
-            zones[-1].append((keyword, match[2].strip(), text[match.end() : end], line))
+            zones[-1].append((keyword, match[2].strip(), body, line))
     if len(zones) < announced:
         raise ForestError("it is truncated or no SU2 mesh: NDIME= is missing for a zone")
     points = [_points(zone) for zone in zones]
