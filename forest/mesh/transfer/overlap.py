@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest
 from forest.mesh.transfer.blocks import Blocks, why_apart
+from forest.mesh.transfer.labels import commonest
 from forest.mesh.transfer.slopes import Changed, Slopes
 from forest.parallel import collective
 from forest.support.arguments import expect, flag, numbers, one_of, read_only
@@ -15,11 +18,11 @@ from forest.support.memory import cached_array
 from forest.support.warn import warn
 from schemes.support.errors import ForestError
 from schemes.support.jit import kernel
-from schemes.support.runs import expand_counts, run_sums, runs_from
+from schemes.support.runs import expand_counts, offsets_of, run_sums, runs_from
 from schemes.support.types import Array
 from schemes.support.values import Value
 
-KEEP = ("integral", "constants")
+KEEP = ("integral", "constants", "labels")
 _NOTICEABLE = 1e-3
 
 
@@ -97,27 +100,71 @@ class Overlap(Value):
             Whether finer cells get a limited slope, and not just the value, of a coarser one.
         keep : str
             "integral" or "constants": which to keep where cells do not nest, as on curved trees.
+            Or "labels", for values that must not be averaged.
 
         Returns
         -------
         (target cells, ...) array
-            The averages on this rank's cells of the target, as real or complex floats.
+            The averages on this rank's cells of the target, as real or complex floats. Labels
+            keep their type.
         """
-        result, change = self._carried(values, one_of(keep, KEEP, "keep"), flag(linear, "linear"))
+        keep, linear = one_of(keep, KEEP, "keep"), flag(linear, "linear")
+        if keep == "labels":
+            if linear:
+                raise ForestError('labels have no slope, so keep="labels" takes no linear=True')
+            return self._labels(values)
+        result, change = self._carried(values, keep, linear)
+        # These texts never vary, so that Python shows them once and not at every time step.
+        if self._mixes_integers(values):
+            warn(
+                "different whole numbers were averaged: if they are labels, pass "
+                'keep="labels", and if they are amounts, pass them as floats'
+            )
         if change > _NOTICEABLE:
-            # The text never varies, so that Python shows it once and not at every time step.
             warn(
                 "the cells of the two forests do not nest, so conserving the integral has changed "
                 'constant values by more than 0.1%: to keep those, pass keep="constants"'
             )
         return result
 
+    def _labels(self, values: ArrayLike) -> Array:
+        """Return for each target cell the value that fills most of its block in the source."""
+        given = self.fetch(numbers(values, "values", "biufc"))
+        target_sizes = np.diff(self._target_starts)
+        blocks, offsets = expand_counts(target_sizes)
+        sources = self._delivery.in_order(
+            self._source_starts[blocks] + offsets * self._same[blocks]
+        )
+        changed, sizes, cells = self._changed_sources()
+        winners = cells[commonest(given[cells], abs(self.source_cells._volumes_of(cells)), sizes)]
+        sources[~self._same[blocks]] = np.repeat(winners, target_sizes[changed])
+        return given[sources]
+
+    def _mixes_integers(self, values: Any) -> bool:
+        """Say whether `values` is an array of integers, and some cell gets a mean of several."""
+        is_whole = isinstance(values, np.ndarray) and values.dtype.kind in "biu"
+        if not all(self._ranks.gather(is_whole or not len(values))):
+            return False
+        _, sizes, cells = self._changed_sources()
+        given = self.fetch(values)[cells]
+        return self._ranks.any((given != np.repeat(given[offsets_of(sizes)[:-1]], sizes, 0)).any())
+
+    def _changed_sources(self) -> tuple[Array, Array, Array]:
+        """Return the blocks that have changed, their numbers of `source_cells`, and those."""
+        changed = np.flatnonzero(~self._same)
+        sizes = np.diff(self._source_starts)[changed]
+        return (
+            changed,
+            sizes,
+            self._delivery.in_order(runs_from(self._source_starts[changed], sizes)),
+        )
+
     def _carried(self, values: ArrayLike, keep: str, linear: bool = False) -> tuple[Array, float]:
         """Return the target's averages, and the largest share by which a constant would change."""
         own = numbers(values, "values", "biufc")
         given = self.fetch(own)
         given = given.astype(np.result_type(given, float), copy=False)
-        in_order, same = self._delivery.in_order, np.flatnonzero(self._same)
+        same = np.flatnonzero(self._same)
         result = np.empty((len(self._target), *given.shape[1:]), given.dtype)
         ordered = np.ascontiguousarray(given[self._delivery.in_order(slice(None))])
         width = result[:1].nbytes // 4  # every float has a multiple of four bytes
@@ -128,10 +175,8 @@ class Overlap(Value):
         )  # fmt: skip
 
         # In a block that has changed, every target cell gets the mean of the whole block.
-        changed = np.flatnonzero(~self._same)
-        sizes = np.diff(self._source_starts)[changed]
+        changed, sizes, cells = self._changed_sources()
         target_sizes = np.diff(self._target_starts)[changed]
-        cells = in_order(runs_from(self._source_starts[changed], sizes))
         target_cells = runs_from(self._target_starts[changed], target_sizes)
         volumes, target_volumes = (
             _volumes(self.source_cells, cells),
@@ -243,11 +288,14 @@ def transfer(
     keep : str
         "integral" or "constants": which to keep where cells do not nest, as on curved trees.
         A warning says if keeping the integral changes constants by more than 0.1%.
+        Or "labels", for materials, masks and other values that must not be averaged: a coarser
+        cell then gets the value that fills most of it, or the least of those that tie.
 
     Returns
     -------
     (len(target), ...) array
-        The averages on this rank's cells of `target`, as real or complex floats.
+        The averages on this rank's cells of `target`, as real or complex floats. Labels keep their
+        type.
 
     Raises
     ------
@@ -261,6 +309,8 @@ def transfer(
     >>> fine = forest.new(forest.brick(1), level=2)
     >>> forest.transfer([1, 2, 3, 5], fine, forest.adapt(fine, [0, 0, -1, -1])).tolist()
     [1.0, 2.0, 4.0]
+    >>> forest.transfer([1, 7, 7, 7], fine, forest.new(fine.coarse), keep="labels").tolist()
+    [7]
     """
     return Overlap(source, target).transfer(values, linear=linear, keep=keep)
 

@@ -110,3 +110,35 @@ def test_refuses_bad_input():
     ]:
         with pytest.raises(forest.ForestError, match=cause):
             forest.transfer(values, grid, target)
+
+
+@each_kind()
+def test_labels_are_those_that_fill_most_of_a_cell(kind):
+    fine = forest_of(kind, 0, steps=2)
+    roots = forest.adapt(fine, lambda cells: -np.ones(len(cells), int), recursive=True)
+    labels = np.random.default_rng(0).choice(np.int16([1, 7, 9]), len(fine))
+    carried = forest.transfer(labels, fine, roots, keep="labels")
+    filled = [np.bincount(fine.trees, fine.volumes * (labels == n)) for n in (1, 7, 9)]
+    assert carried.dtype == np.int16
+    assert carried.tolist() == [(1, 7, 9)[n] for n in np.round(filled, 9).argmax(axis=0)]
+    assert (forest.transfer(carried, roots, fine, keep="labels") == carried[fine.trees]).all()
+
+
+def test_a_row_of_labels_stays_together_and_a_mask_stays_a_mask():
+    fine = forest.new(forest.brick((2, 1)), 1)
+    cut = forest.transition(forest.adapt(fine, [-1] * 4 + [0] * 4))
+    rows = np.array([[1, 5], [2, 6], [3, 5], [2, 6], [4, 4], [5, 5], [6, 6], [7, 7]])
+    carried = forest.transfer(rows, fine, cut, keep="labels")
+    assert carried.tolist() == [[2, 6]] * (len(cut) - 4) + rows[4:].tolist()
+    mask = forest.transfer(rows[:, 0] > 1, fine, cut, keep="labels")
+    assert mask.dtype == bool and mask.all()
+    with pytest.raises(forest.ForestError, match="labels have no slope"):
+        forest.transfer(rows, fine, cut, keep="labels", linear=True)
+
+
+def test_averaging_different_integers_is_not_silent():
+    fine = forest.new(forest.brick((1, 1)), 1)
+    root = forest.new(fine.coarse)
+    assert forest.transfer(np.full(4, 7), fine, root).tolist() == [7]
+    with pytest.warns(forest.ForestWarning, match='pass keep="labels"'):
+        assert forest.transfer(np.array([1, 7, 1, 7]), fine, root).tolist() == [4]

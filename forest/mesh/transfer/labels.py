@@ -1,0 +1,40 @@
+"""Values that must not be averaged, such as materials and masks."""
+
+from __future__ import annotations
+
+from math import prod
+
+import numpy as np
+
+from forest.core.forest import Forest
+from forest.mesh.nodes.point_fields import PointField
+from forest.mesh.transfer.interpolate import interpolation
+from schemes.support.runs import expand_counts, run_sums
+from schemes.support.types import Array
+
+
+def commonest(values: Array, weights: Array, sizes: Array) -> Array:
+    """Return for each run of so many `values` the index of one whose like weigh most in it.
+
+    A row counts as one value. Of those that tie, the least is taken.
+    """
+    if not len(values):
+        return np.empty(0, np.int64)
+    runs, rows = expand_counts(sizes)[0], values.reshape(len(values), prod(values.shape[1:]))
+    order = np.lexsort((*rows.T[::-1], runs))
+    rows = rows[order]
+    starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1) | np.diff(runs)))
+    totals = np.maximum(run_sums(weights, sizes), np.finfo(float).tiny)[runs[starts]]
+    # Rounding must not decide a tie.
+    shares = (np.add.reduceat(weights[order], starts) / totals).round(9)
+    ranked = starts[np.lexsort((-shares, runs[starts]))]
+    return order[ranked[np.diff(runs[ranked], prepend=-1) != 0]]
+
+
+def nearest_labels(field: PointField, source: Forest, target: Forest) -> Array:
+    """Give each node of `target` the label of the node of `source` that counts most. Collective."""
+    labels = np.concatenate(source._ranks.gather(field.nodes._of_owned(field.values)))
+    matrix = interpolation(source, target, field.nodes.degree)
+    rows = expand_counts(np.diff(matrix.indptr))[0]
+    order = np.lexsort((matrix.indices, -matrix.data.round(9), rows))
+    return labels[matrix.indices[order[matrix.indptr[:-1]]]]
