@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
-import secrets
 import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from forest.io.landing import landing, recover
 from schemes.support.errors import ForestError
-
-if sys.platform != "win32":
-    import fcntl
 
 PathLike = str | os.PathLike[str]
 
@@ -38,60 +33,36 @@ def check_writable(path: Path) -> None:
         raise ForestError(f"cannot write {path}: permission denied")
 
 
+def anchor_of(path: Path) -> Path:
+    """Return the path beside which a write to the file or folder `path` keeps its hidden files."""
+    real = Path(os.path.realpath(path))
+    # What is around a folder may be another file system, or not be writable.
+    return real / "contents" if os.path.isdir(real) else real  # noqa: PTH112
+
+
+def recover_output(path: Path) -> list[str]:
+    """Do as `recover` for the file or folder `path`, which a killed write may have just made."""
+    labels = recover(Path(os.path.realpath(path)))
+    return labels + recover(anchor_of(path)) if os.path.isdir(path) else labels  # noqa: PTH112
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary file beside `path`, which replaces it if the `with` block succeeds."""
+def replacing(path: Path, part_of: Path | None = None) -> Iterator[Path]:
+    """Yield a temporary file, which replaces `path` if the `with` block succeeds.
+
+    Within a `landing`, that waits for its end. A file may be `part_of` another beside it.
+    """
     check_writable(path)
-    target = Path(os.path.realpath(path))
+    target = anchor_of(path)
+    anchor = target.with_name(anchor_of(part_of).name) if part_of else target
     try:
-        with _temporary_beside(target, path.suffix.lower()) as temporary:
+        with landing() as files:
+            (temporary := files.scratch(anchor, path.suffix.lower())).touch()
             yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
-            temporary.replace(target)
+            files.add(anchor, temporary, target)
     except OSError as error:
         raise ForestError(f"cannot write {path}: {error.strerror or error}") from error
-
-
-@contextmanager
-def _temporary_beside(target: Path, suffix: str) -> Iterator[Path]:
-    """Yield a new hidden file, after removing any that killed writes to `target` left behind.
-
-    A writer keeps its file locked, and the system unlocks it however the writer ends. So a file
-    that can be locked is a leftover.
-    """
-    prefix = f".forest-{hashlib.blake2b(os.fsencode(target.name), digest_size=6).hexdigest()}-"
-    with suppress(OSError):  # a folder may be writable, but not readable
-        for name in os.listdir(target.parent):  # noqa: PTH208 - a series has many files
-            if name.startswith(prefix):
-                with suppress(OSError), _locked(target.with_name(name)):
-                    target.with_name(name).unlink()
-    with ExitStack() as cleanup:
-        while True:
-            temporary = target.with_name(f"{prefix}{secrets.token_hex(6)}{suffix}")
-            temporary.touch(exist_ok=False)
-            cleanup.callback(temporary.unlink, missing_ok=True)
-            # Until it is locked, another writer may take it for a leftover.
-            with suppress(FileNotFoundError, BlockingIOError):
-                cleanup.enter_context(_locked(temporary))
-                if temporary.exists():
-                    break
-        yield temporary
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Lock a file for this block, or raise BlockingIOError if someone else has it locked."""
-    if sys.platform == "win32":  # where a file that is open cannot be removed anyway
-        yield
-        return
-    with path.open("rb+") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise
-        except OSError:  # some network file systems have no locks
-            pass
-        yield

@@ -41,10 +41,10 @@ class SharedFile:
 
 
 @contextmanager
-def shared_file(path: Path, ranks: Ranks) -> Iterator[SharedFile]:
+def shared_file(path: Path, ranks: Ranks, part_of: Path | None = None) -> Iterator[SharedFile]:
     """Yield a file that replaces `path` if the `with` block succeeds on all `ranks`."""
     with ExitStack() as first_rank:
-        temporary = None if ranks.rank else first_rank.enter_context(replacing(path))
+        temporary = None if ranks.rank else first_rank.enter_context(replacing(path, part_of))
         try:
             with Path(ranks.gather(str(temporary))[0]).open("rb+") as file:
                 yield SharedFile(file, ranks)

@@ -13,6 +13,7 @@ from forest.io.atomic import PathLike, as_path
 from forest.io.cell_types import has_pyramids, listing_for
 from forest.io.gmsh import write_gmsh
 from forest.io.label_arrays import PERIODIC
+from forest.io.landing import landing
 from forest.io.openfoam import write_foam
 from forest.io.solvers.gathering import on_first_rank
 from forest.io.solvers.labels import labels_for
@@ -148,10 +149,11 @@ def write(
         labels=labels,
     )
     mesh.fields = agreed_fields(mesh.fields, mesh.ranks)
-    if suffix == ".pvd":
-        write_step(mesh, path, style, time)
-    else:
-        _WRITERS[suffix](mesh, path, style)
+    with landing():
+        if suffix == ".pvd":
+            write_step(mesh, path, style, time)
+        else:
+            _WRITERS[suffix](mesh, path, style)
 
 
 def _warn_of_straight_cells(coarse: CoarseMesh, needs: Needs | None) -> None:

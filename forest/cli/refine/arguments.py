@@ -82,7 +82,8 @@ def _add_result(add: Any) -> None:
     add("--coarsen", type=float, metavar="SHARE",
         help="coarsen the cells that hold only this share of it (default: 0)")
     add("--keep", choices=KEEP, default="integral",
-        help="what cell fields keep on curved trees (default: integral)")
+        help="what cell fields keep on curved trees (default: integral), or labels to average "
+        "none, as integers never are")
     add("--linear", action="store_true", help="carry cell fields over with limited slopes")
 
 

@@ -10,20 +10,25 @@ from forest.cli.refine.places import labels
 from forest.coarse import CoarseMesh
 from forest.core.cells.geometry import checked_order
 from forest.core.forest import Forest
+from forest.io.atomic import recover_output
 from forest.io.cell_types import listing_for
 from forest.io.checkpoint import is_checkpoint, save
-from forest.io.openfoam.reader import time_folder
+from forest.io.landing import landing, stamp
+from forest.io.openfoam.reader import time_folder, time_folders
 from forest.io.solvers.needs import SOLVERS
 from forest.io.style import SUFFIXES, checked_style, output_path
 from forest.io.write import write
 from forest.mesh.nodes.point_fields import PointField
 from forest.mesh.transfer.interpolate import interpolate
+from forest.mesh.transfer.labels import nearest_labels
 from forest.mesh.transfer.overlap import overlap
+from forest.parallel import ranks_of
 from forest.support.warn import warn
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 CHECKPOINT = ".forest"
+_LABELS: dict[str, Any] = {"keep": "labels"}
 
 
 class Carried(NamedTuple):
@@ -61,6 +66,15 @@ class Outputs:
                     what = "mesh" if str(source) == str(Path(self._options.mesh)) else "result"
                     raise ForestError(f"the output would overwrite the {what} {source}")
 
+    def were_completed(self) -> bool:
+        """Deal with what killed runs have left. Say whether that has done this run's work.
+
+        A step of a loop that has begun to replace its own input cannot be made a second time.
+        """
+        ranks = ranks_of(self._options.comm)
+        labels = [] if ranks.rank else [label for p in self.paths for label in recover_output(p)]
+        return ranks.any(any(labels) and self._label() in filter(None, labels))
+
     def warn_of_straight_cells(self, coarse: CoarseMesh) -> None:
         """Warn if a solver that takes curved cells gets straight ones only by default."""
         options, needs = self._options, self.needs
@@ -83,12 +97,23 @@ class Outputs:
         by_cell = {}
         if fields.by_cell:
             pairs, chosen = overlap(start, grid), {"linear": options.linear, "keep": options.keep}
-            by_cell = {name: pairs.transfer(own, **chosen) for name, own in fields.by_cell.items()}
+            for name, values in fields.by_cell.items():
+                by_cell[name] = pairs.transfer(values, **_LABELS if is_whole(values) else chosen)
         by_node = {
-            name: interpolate(values, start, grid, nodes.degree)
-            for name, (nodes, values) in fields.by_node.items()
+            name: nearest_labels(field, start, grid)
+            if is_whole(field.values)
+            else interpolate(field.values, start, grid, field.nodes.degree)
+            for name, field in fields.by_node.items()
         }
-        # Checkpoints come last, so that a failure leaves them fit for the same result.
+        with landing(self._label()):
+            self._write_all(grid, by_cell, by_node, order)
+            grid._ranks.gather(None)  # nothing lands unless all ranks have come so far
+        return grid
+
+    def _write_all(
+        self, grid: Forest, by_cell: dict[str, Array], by_node: dict[str, Array], order: int
+    ) -> None:
+        options = self._options
         for path, style in self._meshes.items():
             style = style | {"simplices": options.simplices, "order": order}
             if style["solver"] == "openfoam":
@@ -101,7 +126,22 @@ class Outputs:
                 write(grid, path, by_cell, point_fields=by_node, **style)
         for path in self._checkpoints:
             save(grid, path, by_cell, point_fields=by_node)
-        return grid
+
+    def _label(self) -> str:
+        """Return what tells this run from others, if it replaces its own input, and else ""."""
+        options = self._options
+        inputs = [Path(name).resolve() for name in (options.mesh, options.result) if name]
+        outputs = [path.resolve() for path in self.paths]
+        if not any(source.is_relative_to(output) for source in inputs for output in outputs):
+            return ""
+        chosen = {
+            name: value for name, value in vars(options).items() if name not in ("run", "comm")
+        }
+        # A solver that has run since has added a time to its case, or written its file again.
+        result = inputs[-1] if options.result else None
+        if result and result.is_dir():
+            return repr((chosen, sorted(time_folders(result))))
+        return repr((chosen, result and stamp(result)))
 
     def _style(self, path: Path) -> dict[str, Any]:
         options, suffix = self._options, _suffix(path)
@@ -151,6 +191,11 @@ class Outputs:
             folder = time_folder(Path(result)).resolve()
             own |= {"time": float(folder.name)} if folder.parent == case.resolve() else {}
         return own
+
+
+def is_whole(values: Array) -> bool:
+    """Say whether a field has integers or a mask, which are carried as labels."""
+    return values.dtype.kind in "biu"
 
 
 def _suffix(path: Path) -> str:

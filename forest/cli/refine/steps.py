@@ -6,10 +6,12 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from forest.cli.refine.outputs import Carried, Outputs
+import numpy as np
+
+from forest.cli.refine.outputs import Carried, Outputs, is_whole
 from forest.cli.refine.places import Places, labels
 from forest.cli.refine.result import check_options, marks_from
-from forest.cli.report import Report
+from forest.cli.report import Report, say
 from forest.coarse import CoarseMesh
 from forest.core.adapt import adapt
 from forest.core.balance import balance
@@ -23,8 +25,10 @@ from forest.io.checkpoint import is_checkpoint, load_apart
 from forest.io.read import read_mesh
 from forest.io.results import read_fields_apart
 from forest.mesh.export import BYTES_PER_CELL
+from forest.parallel import Ranks
 from forest.support.memory import require_memory
 from schemes.support.errors import ForestError
+from schemes.support.types import Array
 
 
 def run(options: argparse.Namespace) -> None:
@@ -32,6 +36,9 @@ def run(options: argparse.Namespace) -> None:
     outputs, places = Outputs(options), Places(options)
     outputs.check_against(options.mesh, options.result)
     check_options(options)
+    if outputs.were_completed():
+        say(f"completed an interrupted run, which wrote {', '.join(map(str, outputs.paths))}")
+        return
     report, fields = Report(), Carried({}, {})
     grid = start = report.step("read", lambda: _read(options, fields))
     result = (
@@ -67,7 +74,8 @@ def run(options: argparse.Namespace) -> None:
     if not outputs.paths:
         report.show("nothing written: add -o OUT.vtu")
         return
-    report.step("write", lambda: outputs.write(grid, start, _updated(fields, result), order))
+    fields = _updated(fields, result, start._ranks)
+    report.step("write", lambda: outputs.write(grid, start, fields, order))
     report.show(f"wrote {', '.join(map(str, outputs.paths))}")
 
 
@@ -137,9 +145,21 @@ def _max_level(layout: Layout, level: int, options: argparse.Namespace, has_plac
     return max_level
 
 
-def _updated(fields: Carried, result: Carried) -> Carried:
+def _updated(fields: Carried, result: Carried, ranks: Ranks) -> Carried:
     """Return a checkpoint's `fields`, with those of the `result` in place of their namesakes."""
+
+    def typed_like(former: Array, values: Array) -> Array:
+        """Give labels their type back, which some formats cannot hold."""
+        with np.errstate(invalid="ignore"):
+            labels = values.astype(former.dtype) if is_whole(former) else values
+        return values if ranks.any((labels != values).any()) else labels
+
     names = {*result.by_cell, *result.by_node}
-    by_cell = {name: own for name, own in fields.by_cell.items() if name not in names}
-    by_node = {name: own for name, own in fields.by_node.items() if name not in names}
-    return Carried(by_cell | result.by_cell, by_node | result.by_node)
+    by_cell = {name: values for name, values in fields.by_cell.items() if name not in names}
+    by_node = {name: field for name, field in fields.by_node.items() if name not in names}
+    for name, values in result.by_cell.items():
+        by_cell[name] = typed_like(fields.by_cell.get(name, values), values)
+    for name, field in result.by_node.items():
+        former = fields.by_node.get(name, field).values
+        by_node[name] = field._replace(values=typed_like(former, field.values))
+    return Carried(by_cell, by_node)

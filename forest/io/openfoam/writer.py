@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import os
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from forest.io.atomic import check_writable
+from forest.io.atomic import anchor_of, check_writable, recover_output
+from forest.io.landing import Landing, landing
 from forest.io.openfoam.fields import FieldFiles
 from forest.io.openfoam.poly_mesh import Patch, PolyMesh
 from forest.io.openfoam.reader import patch_entries
@@ -43,12 +44,10 @@ def write_case(
     time: float,
     binary: bool,
 ) -> None:
-    """Replace the mesh in the folder `case`, and the values of `fields` at `time`.
-
-    Everything is written beside its place first, and then moved there.
-    """
+    """Replace the mesh in the folder `case`, and the values of `fields` at `time`, together."""
     if len(mesh.faces.points) >= 2**31:
         raise ForestError("so many faces do not fit OpenFOAM's labels of 32 bits")
+    recover_output(case)
     former = _former_types(case)
     for patch in mesh.patches:
         if patch.name in patch_types and patch.entries["type"] != "patch":
@@ -60,7 +59,6 @@ def write_case(
     _check_thickness(mesh)
     if case.exists() and not case.is_dir():
         raise ForestError(f"cannot write {case}: it is a file, but a case is a folder")
-    beside = case if case.is_dir() else case.parent
     if not case.is_dir():
         check_writable(case)
     try:
@@ -71,8 +69,8 @@ def write_case(
         }
         at_time = FieldFiles(mesh, case, time, binary)
         files |= {Path(at_time.folder, n): at_time.content(n, own) for n, own in fields.items()}
-        with tempfile.TemporaryDirectory(prefix=".forest-", dir=beside) as scratch:
-            _move_in(case, Path(scratch), _mesh_files(mesh, binary), files)
+        with landing() as staged:
+            _stage(staged, case, _mesh_files(mesh, binary), files)
     except OSError as error:
         raise ForestError(f"cannot write {case}: {error.strerror or error}") from error
     at_time.warn_of_stale(set(fields), mesh.cell_count)
@@ -117,37 +115,30 @@ def _former_types(case: Path) -> dict[str, str]:
     return {}
 
 
-def _move_in(
-    case: Path, scratch: Path, mesh_files: Iterator[tuple[str, Parts]], files: dict[Path, bytes]
+def _stage(
+    staged: Landing, case: Path, mesh_files: Iterator[tuple[str, Parts]], files: dict[Path, bytes]
 ) -> None:
-    """Write all files into `scratch`, and then move them into `case`: all of them or none."""
-    place = Path("constant", "polyMesh")
-    (new := scratch / "new" / place).mkdir(parents=True)
+    """Write the polyMesh and the other `files` aside, and have them land in `case`."""
+    anchor, case = anchor_of(case), Path(os.path.realpath(case))
+    new, mesh = staged.scratch(anchor), Path("constant", "polyMesh")
+    (new / mesh).mkdir(parents=True)
     for name, parts in mesh_files:
-        with (new / name).open("wb") as file:
+        with (new / mesh / name).open("wb") as file:
             file.writelines(parts)
-    for kept in (case / place).glob("*Dict*"):  # older versions keep blockMeshDict there
-        shutil.copy2(kept, new)
+    for kept in (case / mesh).glob("*Dict*"):  # older versions keep blockMeshDict there
+        shutil.copy2(kept, new / mesh)
     for path, data in files.items():
-        (scratch / "new" / path).parent.mkdir(exist_ok=True)
-        (scratch / "new" / path).write_bytes(data)
-    moves = []
-    try:
-        for number, path in enumerate([place, *files]):
-            (case / path).parent.mkdir(parents=True, exist_ok=True)
-            olds = [
-                own
-                for own in (case / path, case / f"{path}.gz")
-                if own.exists() or own.is_symlink()
-            ]
-            aside = [(own, scratch / f"old{number}{own.suffix}") for own in olds]
-            for source, target in *aside, (scratch / "new" / path, case / path):
-                source.rename(target)
-                moves.append((source, target))
-    except BaseException:
-        for source, target in reversed(moves):
-            target.rename(source)
-        raise
+        (new / path).parent.mkdir(exist_ok=True)
+        (new / path).write_bytes(data)
+    # A folder that is not there yet moves in whole.
+    places = (
+        next((folder for folder in path.parents[::-1] if not (case / folder).exists()), path)
+        for path in (mesh, *files)
+    )
+    for place in dict.fromkeys(places):
+        staged.add(anchor, new / place, case / place)
+        if place in files and (compressed := case / f"{place}.gz").exists():
+            staged.add(anchor, None, compressed)
 
 
 def _mesh_files(mesh: PolyMesh, binary: bool) -> Iterator[tuple[str, Parts]]:

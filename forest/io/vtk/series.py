@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from xml.etree import ElementTree
 
-from forest.io.atomic import replacing
+from forest.io.atomic import recover_output, replacing
 from forest.io.style import Style
 from forest.io.vtk.xml import write_vtu
 from forest.mesh.export import Export
@@ -17,6 +17,8 @@ def write_step(mesh: Export, path: Path, style: Style, time: float | None) -> No
 
     Any steps from that time on are dropped, so that a restarted run carries on.
     """
+    if mesh.ranks.rank == 0:
+        recover_output(path)
     steps = mesh.ranks.gather([] if mesh.ranks.rank else _steps(path))[0]
     if time is None:
         time = steps[-1][0] + 1 if steps else 0
@@ -24,7 +26,7 @@ def write_step(mesh: Export, path: Path, style: Style, time: float | None) -> No
     taken, number = {name for _, name in steps}, len(steps)
     while (name := f"{path.stem}_{number:04}.vtu") in taken:
         number += 1
-    write_vtu(mesh, path.with_name(name), style)
+    write_vtu(mesh, path.with_name(name), style, part_of=path)
     if mesh.ranks.rank == 0:
         root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         listed = ElementTree.SubElement(root, "Collection")

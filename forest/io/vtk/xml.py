@@ -26,6 +26,7 @@ from forest.io.style import Style
 from forest.io.text import table
 from forest.io.vtk.seams import point_arrays
 from forest.mesh.export import Export
+from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 _BLOCK = 1 << 17
@@ -37,14 +38,14 @@ _START = (
 _END = "</{0}>\n</VTKFile>\n"
 
 
-def write_vtu(mesh: Export, path: Path, style: Style) -> None:
+def write_vtu(mesh: Export, path: Path, style: Style, part_of: Path | None = None) -> None:
     """Write `mesh` to one file, with a piece for each rank that has cells.
 
     Binary arrays are in base64, so that the file is well-formed XML.
     """
     start, end = _frame(mesh, style)
     arrays = point_arrays(mesh), cell_arrays(mesh)
-    with shared_file(path, mesh.ranks) as file:
+    with shared_file(path, mesh.ranks, part_of) as file:
         file.once(start)
         file.in_turn(_piece(mesh, style, *arrays) if len(mesh) else b"")
         file.once(end)
@@ -64,13 +65,19 @@ def write_pvtu(mesh: Export, path: Path, style: Style) -> None:
     lines += [f"<Piece Source={quoteattr(name)}/>" for name in compress(names, has_cells)]
     index = _START + "{1}\n" + _END
     with ExitStack() as files:
+        # The first rank moves all pieces into their places, so that they land together.
+        temporaries = {}
         if ranks.rank == 0:
             text = index.format("PUnstructuredGrid", "\n".join(lines), version=_version(mesh))
             files.enter_context(replacing(path)).write_bytes(text.encode())
-        if len(mesh):
+            for name in compress(names, has_cells):
+                temporaries[name] = files.enter_context(replacing(path.with_name(name), path))
+        if piece := ranks.gather(temporaries)[0].get(names[ranks.rank]):
             start, end = _frame(mesh, style)
-            piece = files.enter_context(replacing(path.with_name(names[ranks.rank])))
-            piece.write_bytes(b"".join([start, _piece(mesh, style, at_points, at_cells), end]))
+            try:
+                piece.write_bytes(b"".join([start, _piece(mesh, style, at_points, at_cells), end]))
+            except OSError as error:
+                raise ForestError(f"cannot write {path}: {error.strerror or error}") from error
         ranks.gather(None)  # no old file is replaced before all new ones are whole
 
 

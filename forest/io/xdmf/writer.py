@@ -82,7 +82,7 @@ class _File:
         if binary and not ranks.rank:
             import h5py
 
-            temporary = files.enter_context(replacing(path.with_name(self._name)))
+            temporary = files.enter_context(replacing(path.with_name(self._name), path))
             self._heavy = files.enter_context(h5py.File(temporary, "w", locking=False))
 
     def text(self, text: str) -> None:

@@ -99,3 +99,23 @@ def test_a_solver_does_not_get_straight_cells_unasked(options, warns, capfd):
     forest.save(forest.new(forest.cubed_sphere()), "curved.forest")
     assert main(["refine", "curved.forest", "-o", "a.inp", *options.split()]) == 0
     assert ("add --order 2" in capfd.readouterr().err) == warns
+
+
+@pytest.mark.parametrize("result", ["result.vtu", "result.msh"])
+def test_labels_are_never_averaged(result, state):
+    at_nodes = np.random.default_rng(0).choice([1, 7], len(forest.nodes(state)))
+    fields = {
+        "material": np.resize([1, 7, 7, 7], len(state)),
+        "wet": np.resize([True, False], len(state)),
+    }
+    forest.save(state, "state.forest", fields, point_fields={"flag": at_nodes})
+    error = {"eta": 1e-6 + (state.trees == 0)}
+    forest.write(state, result, fields | error, point_fields={"flag": at_nodes})
+    grid, found = refined(f"--from {result} --field eta --as-error --coarsen 0.1 --linear")
+    assert set(grid.levels) == {0, 1, 2}
+    assert found["material"].dtype == found["flag"].dtype == int and found["wet"].dtype == bool
+    assert set(found["material"]) == set(found["flag"]) == {1, 7}
+    assert set(found["material"][grid.levels == 0]) == {7}
+    old, new = forest.nodes(state).points, forest.nodes(grid).points
+    before, after = np.nonzero((old[:, None] == new).all(axis=2))
+    assert (found["flag"][after] == at_nodes[before]).all()

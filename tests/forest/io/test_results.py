@@ -149,14 +149,16 @@ def contents(folder):
 @pytest.mark.parametrize("failing", range(4))
 def test_a_failed_write_leaves_a_case_whole(failing, tmp_path, monkeypatch):
     forest.write(GRID, tmp_path, {"u": GRID.volumes}, solver="openfoam")
-    before, rename, calls = contents(tmp_path), Path.rename, iter(range(100))
+    before, replace, calls = contents(tmp_path), Path.replace, iter(range(100))
 
     def unreliable(source, target):
         if next(calls) == failing:
             raise OSError(28, "No space left on device")
-        return rename(source, target)
+        return replace(source, target)
 
-    monkeypatch.setattr(Path, "rename", unreliable)
+    monkeypatch.setattr(Path, "replace", unreliable)
+    monkeypatch.setattr("forest.io.landing.exchanged", lambda *_: False)
+    monkeypatch.setattr("forest.io.landing._linked", lambda *_: False)
     grid = forest.new(GRID.coarse)
     with pytest.raises(forest.ForestError, match="No space left"):
         forest.write(grid, tmp_path, {"u": grid.volumes}, solver="openfoam")
