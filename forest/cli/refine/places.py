@@ -15,6 +15,7 @@ from forest.core.adapt import adapt
 from forest.core.balance import balance
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest
+from forest.io.point_table import read_points
 from forest.io.read import naming_errors
 from forest.mesh.nodes.nodes import nodes
 from forest.support.warn import warn
@@ -74,7 +75,7 @@ def _criteria(options: argparse.Namespace) -> Iterator[tuple[str, criteria.Marke
         yield f"--surface {path}", criteria.cut_by(path)
     for path in map(Path, options.points):
         with naming_errors(path):
-            marker = criteria.holding(_read_points(path))
+            marker = criteria.holding(read_points(path))
         yield f"--points {path}", marker
 
 
@@ -83,14 +84,3 @@ def _meets_box(lower: Array, upper: Array, cells: Cells) -> Array:
     centers = cells.centers[:, None]
     corners = centers + (cells.corners - centers) * (1 - 1e-9)  # touching is not enough
     return ((np.nanmax(corners, axis=1) >= lower) & (np.nanmin(corners, axis=1) <= upper)).all(1)
-
-
-def _read_points(path: Path) -> Array:
-    """Read rows of coordinates, between blanks or commas. A first line of words is a header."""
-    if path.suffix.lower() == ".npy":
-        return np.load(path)
-    lines = path.read_text("utf-8-sig", "replace").replace(",", " ").strip().splitlines()
-    lines = lines[1:] if lines and lines[0].lstrip("\"'")[:1].isalpha() else lines
-    if not lines:
-        raise ForestError("it has no points")
-    return np.loadtxt(lines, ndmin=2)
