@@ -89,6 +89,18 @@ def test_columns_stay_together_from_the_shell(tmp_path):
     assert grid.layers.tolist() == [0, 1, 2, 3] * 9
 
 
+@pytest.mark.parametrize("times", [1, 2])
+def test_layers_and_columns_follow_each_reordering(times):
+    coarse = scrambled(forest.brick((3, 3, 4), upper=(3, 3, 4)), 0).layered("z")
+    for _ in range(times):
+        coarse = coarse.reordered()
+    grid = forest.new(coarse, schemes=["hex-layered"])
+    boxes = np.floor(grid.centers).reshape(9, 4, 3)
+    assert (boxes[:, :, :2] == boxes[:, :1, :2]).all()
+    assert grid.layers.tolist() == boxes[:, :, 2].ravel().tolist()
+    assert grid.columns.tolist() == np.repeat(range(9), 4).tolist()
+
+
 def test_a_stored_forest_whose_shapes_take_turns():
     grid = forest.load(Path(__file__).parents[1] / "io/data/version2_reordered.forest")[0]
     assert grid.shapes.tolist() == ["tri", "tri", "quad", "tri", "tri"]

@@ -9,6 +9,7 @@ from gmsh_api import run_gmsh
 from reference import ROOT, SHARED, needs_shared
 from samples import refined_at_random, scrambled
 from scipy.spatial import KDTree
+from solvers import tagged
 
 import forest
 from forest.cli.main import main
@@ -233,6 +234,26 @@ def test_periodic_sides_keep_matching(shape):
     copies = np.flatnonzero(nodes.periodic != np.arange(len(nodes)))
     turns = places[copies] / places[nodes.periodic[copies]]
     assert len(copies) and np.allclose(turns.real + 1j * abs(turns.imag), np.exp(1j), atol=1e-12)
+
+
+@pytest.mark.parametrize("angle", [0, 1], ids=["first", "second"])
+def test_either_side_of_a_rotated_seam_leads_the_other(angle):
+    plain = sector("quad", (1, 2), angle=1, periodic=True)
+    on_side = {"side": lambda x, y, z: np.isclose(np.arctan2(y, x), angle)}
+    plain = tagged(plain, {}, on_side, periodic=plain.periodic)
+    centre, radius = (1.5 + 2j) * np.exp(1j * angle), np.hypot(0.5, 2)
+    coarse = plain.snapped({"side": Sphere((centre.real, centre.imag), radius)})
+    points = forest.nodes(forest.new(coarse, 2)).points
+    for turn in 1, np.exp(1j):
+        distances = abs(points[:, 0] + 1j * points[:, 1] - (1.5 + 2j) * turn)
+        assert np.isclose(distances, radius, rtol=0, atol=1e-6).sum() == 5
+
+
+@pytest.mark.parametrize("radii", [(1, 2), (1, 1.5, 2)], ids=["same trees", "other trees"])
+def test_a_curved_mesh_keeps_its_curves_when_it_is_snapped(radii):
+    outer = Cylinder((0, 0, 0), (0, 0, 1), 2)
+    coarse = sector("hex", radii).snapped({"xmin": BORE}).snapped({"xmax": outer})
+    assert max(miss(coarse, "xmin", BORE), miss(coarse, "xmax", outer)) < 1e-6
 
 
 def test_points_a_little_off_are_moved_and_take_their_layers_along():
