@@ -84,6 +84,8 @@ def brick(
     if (low >= high).any():
         raise ForestError(f"lower {low.tolist()} must be below upper {high.tolist()}")
     wraps = _per_axis(numbers(periodic, "periodic"), dim, "periodic")
+    if (wraps != np.trunc(wraps, dtype=float)).any():
+        raise ForestError(f"periodic must be True or False, not {periodic!r}")
     cut = np.array(_CUTS[cell.name])
     require_memory(prod(sizes) * len(cut), _BYTES_PER_TREE, "the brick")
 

@@ -1,18 +1,48 @@
-"""Whatever is passed for any argument of a public function, no bare Python error comes out."""
+"""A wrong value for any argument of a public function is refused, and by a ForestError."""
 
 import inspect
 
 import numpy as np
 import pytest
+import pyvista
 
 import forest
 import schemes
 from forest import criteria, geometry, multiresolution, operators
+from schemes.registry import registry
 
 GRID = forest.adapt(forest.new(forest.brick((2, 2)), 1), np.arange(16) == 0)
 ONES, FACES, NODES = np.ones(len(GRID)), forest.faces(GRID), forest.nodes(GRID)
 SCALES, QUAD = multiresolution.encode(GRID, ONES), schemes.get("quad")
-WRONG = [None, "x", 1.5, -1, 10**30, [], [[1], [2, 3]], {"a": "b"}, np.ones(3), object(), lambda: 0]
+WRONG = {
+    **{"None": None, "x": "x", "1.5": 1.5, "-1": -1, "huge": 10**30, "[]": [], "ones": np.ones(3)},
+    **{"ragged": [[1], [2, 3]], "dict": {"a": "b"}, "object": object(), "lambda": lambda: 0},
+}
+#: Which of those are legitimate after all, and so may be taken or refused, for these parameters of
+#: any function or of one. None is legitimate too where it is the default.
+LEGITIMATE = {
+    # A flag is taken by its truth if it is None or an integer.
+    "None -1 huge": """recursive graded columns reference linear conforming write.simplices binary
+        transition_only hanging curve""",
+    "-1": "brick.periodic",
+    # Real numbers, and counts without an upper limit.
+    "1.5": """radius inner outer width angle major_radius minor_radius tolerance scale
+        brick.upper""",
+    "1.5 -1": "brick.lower below",
+    "1.5 -1 huge": "step",
+    "huge": "worst reach grading start_level set_threads.count",
+    # Points, directions and bounds.
+    "ones": "center point apex axis basis.points reference_points",
+    "ones []": "locate.points sample.points holding.points",
+    "ones x": "layered.across cut slice",
+    "1.5 -1 ones []": "inside_box.lower inside_box.upper",
+    # Lists that may be empty.
+    "[]": """schemes child_rules CoarseMesh.periodic midpoints dirichlet which face_neighbors.cells
+        of_faces.cells in_region.regions tagged.tags tagged.names sides.tag""",
+    # Names that are free to choose, and None for going back to the default.
+    "x": "save.path RuleScheme.name TransitionScheme.name",
+    "None": "set_threads.count mapped.mapping",
+}
 
 #: A right value for each argument that has no default.
 RIGHT = {
@@ -40,7 +70,9 @@ SPECIAL = {
     "sample": {"values": NODES.points},
     "read_fields": {"path": "b.vtu"},
     "load": {"path": "a.forest"},
-    "plot": {"screenshot": "a.png", "color": "none"},
+    "read_mesh": {"source": "a.stl"},
+    "simplices": {"grid": forest.new(GRID.coarse)},
+    "register": {"scheme": schemes.RuleScheme("mine", QUAD.rule)},
     "set_threads": {"count": None},
 }
 BUILT_BY_USERS = (
@@ -76,25 +108,40 @@ METHODS = [
 ]
 
 
+def legitimate(function, parameter):
+    """Return the keys of the values in WRONG that this parameter may take."""
+    names = {parameter.name, f"{function.__name__}.{parameter.name}"}
+    rows = [keys for keys, listed in LEGITIMATE.items() if names & set(listed.split())]
+    if parameter.default is None:
+        rows.append("None")
+    return " ".join(rows).split()
+
+
 @pytest.mark.parametrize("function", FUNCTIONS + METHODS, ids=lambda each: each.__qualname__)
 def test_each_argument(function, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry(), "schemes", dict(registry().schemes))
     forest.save(GRID, "a.forest")
     forest.write(GRID, "b.vtu")
+    pyvista.Triangle().save("a.stl")
     parameters = inspect.signature(function).parameters
     right = {name: RIGHT[name] for name, each in parameters.items() if each.default is each.empty}
     right |= SPECIAL.get(function.__name__, {})
-    bare = []
-    for name in parameters:
-        for wrong in WRONG:
+    function(**right)  # or else every call below might be refused for another reason
+    faults = []
+    for name, parameter in parameters.items():
+        for key, wrong in WRONG.items():
             try:
                 function(**right | {name: wrong})
             except forest.ForestError:
                 pass
             except Exception as error:
-                bare.append(f"{name}={wrong!r}: {error!r}")
+                faults.append(f"{name}={key}: {error!r}")
+            else:
+                if key not in legitimate(function, parameter):
+                    faults.append(f"{name}={key} is accepted")
     forest.set_threads(None)
-    assert bare == []
+    assert faults == []
 
 
 @pytest.mark.parametrize("name", criteria.__all__)
