@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from forest.coarse.entities import least_linked
 from forest.io.label_arrays import PERIODIC, add_labels
 from forest.io.raw import RawMesh, by_kind
-from forest.io.raw.mesh import RawBlock
 from forest.io.raw.node_orders import VTK_MIDDLES
+from forest.io.vtk.doubled import Source, join
 from forest.io.vtk.seams import images_from_shifts
 from forest.support.arguments import finite
 from schemes.reference.lattice_orders import vtk_lattice
@@ -50,42 +49,72 @@ _GHOST = 1 | 8 | 32
 _FOR_DRAWING = ("Normals", "TCoords", "Texture Coordinates", "TextureCoordinates")
 #: A cell's type fits into one byte.
 _TYPE_COUNT = 256
-#: Points are merged within this fraction of the least distance between a cell's successive corners.
-_SAME_POINT = 1e-5
 
 
 def from_dataset(dataset: Any, merge: bool = True) -> RawMesh:
-    """Return the mesh in a pyvista or VTK `dataset`. With `merge`, points that coincide are one."""
+    """Return the mesh in a pyvista or VTK `dataset`. With `merge`, repeated points are one."""
+    return from_source(dataset, Source() if merge else None)
+
+
+def from_source(dataset: Any, source: Source | None) -> RawMesh:
+    """Do as `from_dataset`, with what a file tells of its points. None leaves them as they are."""
     import pyvista
 
     if not dataset.GetNumberOfCells() or not dataset.GetNumberOfPoints():
         raise ForestError("there are no cells")
     grid = pyvista.wrap(dataset)
-    others = dict(grid.field_data.items())
+    others = _arrays(grid.field_data)
     is_composite = isinstance(grid, pyvista.MultiBlock)
+    pieces = list(grid.recursive_iterator(skip_none=True)) if is_composite else [grid]
     grid = grid.combine() if is_composite else grid.cast_to_unstructured_grid()
     points = finite(np.array(grid.points, float), "the points' coordinates")
     mesh = RawMesh(points, count=grid.n_cells, either_way=(PRISM,))
     _add_cells(mesh, grid)
-    same = (
-        _representatives(points, [own for own in mesh.blocks if own.shape])
-        if merge
-        else np.arange(len(points))
-    )
-    mesh.blocks = [block._replace(nodes=same[block.nodes]) for block in mesh.blocks]
 
     at_cells, at_points = (
-        {name: np.array(own) for name, own in arrays.items() if not _is_vtks_own(name, own)}
-        for arrays in (grid.cell_data, grid.point_data)
+        {name: values for name, values in _arrays(data).items() if not _is_vtks_own(name, values)}
+        for data in (grid.cell_data, grid.point_data)
     )
-    add_labels(mesh, at_cells, others | dict(grid.field_data.items()))
     for name, values in list(at_points.items()):
         if name.startswith(PERIODIC) and values.shape == points.shape:
-            mesh.images.append(same[images_from_shifts(points, at_points.pop(name))])
+            mesh.images.append(images_from_shifts(points, at_points.pop(name)))
+    if source:
+        if any(map(_must_repeat, pieces)):
+            source = source._replace(are_meant=False)
+        sizes = source.pieces or tuple(piece.n_points for piece in pieces)
+        join(mesh, source._replace(pieces=sizes), _global_ids(pieces))
+    add_labels(mesh, at_cells, others | _arrays(grid.field_data))
     mesh.point_fields = {name: own for name, own in at_points.items() if own.dtype.kind in "biuf"}
     if lost := [repr(name) for name in at_points if name not in _FOR_DRAWING]:
         mesh.leave_out(f"the point arrays {', '.join(lost)}")
     return mesh
+
+
+def _arrays(data: Any) -> dict[str, Array]:
+    """Return the arrays in pyvista's `data`. One of variants, which it cannot convert, is empty."""
+    return {
+        name: np.empty(0, object)
+        if data.VTKObject.GetAbstractArray(name).IsA("vtkVariantArray")
+        else np.array(data[name])
+        for name in data.keys()  # noqa: SIM118
+    }
+
+
+def _must_repeat(piece: Any) -> bool:
+    """Say whether `piece` is structured, or a surface to draw, which have no other way to close."""
+    if piece.IsA("vtkPolyData"):
+        return bool(piece.GetPointData().GetNormals() or piece.GetPointData().GetTCoords())
+    return not piece.IsA("vtkUnstructuredGrid")
+
+
+def _global_ids(pieces: list[Any]) -> Array | None:
+    """Return the numbers that the points of all `pieces` have in the whole mesh, if they do."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    arrays = [piece.GetPointData().GetGlobalIds() for piece in pieces if piece.n_points]
+    if any(array is None for array in arrays):
+        return None
+    return np.concatenate([vtk_to_numpy(array) for array in arrays])
 
 
 def _is_vtks_own(name: str, values: Array) -> bool:
@@ -101,7 +130,8 @@ def _add_cells(mesh: RawMesh, grid: Any) -> None:
     nodes, sizes, types = grid.cell_connectivity.astype(np.int64), np.diff(offsets), grid.celltypes
     if len(sizes) != len(types) or offsets[0] or offsets[-1] != len(nodes) or sizes.min() < 0:
         raise ForestError("the cells' offsets, types and connectivity do not agree")
-    for at in np.flatnonzero(nodes < 0)[:1]:
+    if (nodes < 0).any():
+        at = np.argmax(nodes < 0)
         cell = np.searchsorted(offsets, at, "right") - 1
         raise ForestError(f"cell {cell} names point {nodes[at]}, which is out of range")
     is_ghost = np.asarray(grid.cell_data.get("vtkGhostType", 0), np.int64) & _GHOST != 0
@@ -113,14 +143,14 @@ def _add_cells(mesh: RawMesh, grid: Any) -> None:
         kind = _SIMPLER.get((kind, size), kind)
         if kind not in _SHAPE_OF:
             name, dim = _OTHERS.get(kind, (f"cell of VTK type {kind}", 3))
-            unfit += [(dim, cells, f"a {name} of {size} points")] * (kind != _EMPTY)
+            if kind != _EMPTY:
+                unfit.append((dim, cells, f"a {name} of {size} points"))
             continue
         shape = _SHAPE_OF[kind]
         corners = len(shape.vertices) if shape else 1
         if size < corners or (size > corners and kind in _FIRST_ORDER):
             raise ForestError(
-                f"it is truncated or damaged: cell {cells[0]} has {size} points, "
-                f"which do not suit VTK's type {kind}"
+                f"cell {cells[0]} has {size} points, which do not suit VTK's type {kind}"
             )
         columns = np.array(shape.file_order) if shape and kind in _Z_ORDERED else np.arange(size)
         middles = VTK_MIDDLES.get((shape, size), "") if kind in _SECOND_ORDER else ""
@@ -142,20 +172,3 @@ def _lattice(shape: Shape, size: int) -> Array | None:
     """Return the lattice of a curved Lagrange cell of `size` nodes, if it has one order."""
     lattices = (vtk_lattice(shape, order) for order in range(2, 11))
     return next((lattice for lattice in lattices if len(lattice) == size), None)
-
-
-def _representatives(points: Array, blocks: list[RawBlock]) -> Array:
-    """Return for each of `points` the index of one that stands for all that coincide with it."""
-    from scipy.spatial import KDTree
-
-    # Adding zero turns -0.0 into 0.0.
-    distinct, firsts, inverse = np.unique(
-        points + 0.0, axis=0, return_index=True, return_inverse=True
-    )
-    shortest = min(
-        np.linalg.norm(points[block.nodes[:, a]] - points[block.nodes[:, a - 1]], axis=1).min()
-        for block in blocks
-        for a in range(1, block.corners.shape[1])
-    )
-    close = KDTree(distinct).query_pairs(_SAME_POINT * shortest, output_type="ndarray")
-    return firsts[least_linked(len(distinct), [close])][inverse.ravel()]
