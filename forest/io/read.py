@@ -42,7 +42,8 @@ _READERS: dict[str, _Reader] = {
     **dict.fromkeys((".bdf", ".nas", ".fem"), formats.read_nastran),
     **dict.fromkeys((".ucd", ".avs"), formats.read_ucd),
     ".mesh": formats.read_medit,
-    **dict.fromkeys((".meshb", ".ugrid", ".off"), formats.read_through_meshio),
+    **dict.fromkeys((".meshb", ".ugrid"), formats.read_through_meshio),
+    ".off": formats.read_off,
 }
 #: Formats that share a suffix with another, or have any: how each starts, after any comments. A
 #: name in place of a reader is that of a format that is not read.
@@ -51,6 +52,9 @@ _BY_CONTENT: tuple[tuple[bytes, _Reader | str], ...] = (
     (rb"MFEM ", formats.read_mfem),
     (rb"\(\d+ ", "an Ansys Fluent mesh"),
     (rb"ISM", "HOHQMesh's ISM format"),
+    (rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "a compressed file"),
+    (rb"version https://git-lfs", "a Git LFS pointer"),
+    (rb"(?i)<(!doctype )?html", "a web page"),
 )
 _BY_SUFFIX_AND_CONTENT: tuple[tuple[str, bytes, _Reader | str], ...] = (
     (".inp", rb"(\d+[ \t]+){4}\d+\s", formats.read_ucd),
@@ -70,6 +74,9 @@ _NOT_READ = {
     ".ele": "a TetGen or Triangle mesh", ".node": "a TetGen or Triangle mesh",
 }  # fmt: skip
 _ADVICE = {
+    "a compressed file": "unpack it first",
+    "a Git LFS pointer": "fetch the file itself with `git lfs pull`",
+    "a web page": "download the raw file",
     "a shape without a mesh": "mesh it first, and give the shape to `snapped` or --geometry",
     "a CalculiX result": "give it to `read_fields` or --from, with the forest that it belongs to",
 }
@@ -160,9 +167,11 @@ def _reader_for(path: Path) -> _Reader:
     suffix = ".vol.gz" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
     head = re.sub(rb"\A(\s*#.*\n)*\s*", b"", plain_text(head))
     # A binary STL file starts with 80 bytes of anything.
-    rules = [*_BY_CONTENT] * (suffix != ".stl")
-    rules += [(start, own) for each, start, own in _BY_SUFFIX_AND_CONTENT if each == suffix]
-    found = next((own for start, own in rules if re.match(start, head)), None)
+    rules = [] if suffix == ".stl" else [*_BY_CONTENT]
+    rules += [(start, kind) for each, start, kind in _BY_SUFFIX_AND_CONTENT if each == suffix]
+    if suffix not in (".vol", ".vol.gz"):
+        rules.append((rb"\x1f\x8b\x08", "a compressed file"))
+    found = next((kind for start, kind in rules if re.match(start, head)), None)
     found = found or _READERS.get(suffix) or _NOT_READ.get(suffix)
     if isinstance(found, str):
         advice = _ADVICE.get(found, "Gmsh's .msh is the safest format")

@@ -46,6 +46,8 @@ def read_tree(path: Path) -> Node:
         head = file.read(32)
     if head.startswith(hdf5.MAGIC):
         with hdf5.opened(path, "it") as file:
+            if not any("label" in child.attrs for child in file.values()):
+                raise ForestError("it is an HDF5 file, but has none of CGNS's nodes")
             return _of_group("", file, 0)
     if b"ADF Database Version" not in head:
         raise ForestError("it is truncated or no CGNS file: it is neither HDF5 nor ADF")

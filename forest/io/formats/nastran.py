@@ -16,37 +16,81 @@ from schemes.support.types import Array
 
 #: Each element's shape and the most nodes that it may have. They follow its number and property.
 _ELEMENTS: dict[str, tuple[Shape, int]] = {
-    **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE"), (LINE, 2)),
+    **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE", "CONROD"), (LINE, 2)),
     **dict.fromkeys(("CTRIA3", "CTRIAR", "CTRAX3", "CPLSTN3", "CPLSTS3"), (TRI, 3)),
-    **dict.fromkeys(("CTRIA6", "CTRAX6", "CPLSTN6", "CPLSTS6"), (TRI, 6)),
+    **dict.fromkeys(("CTRIA6", "CTRAX6", "CPLSTN6", "CPLSTS6", "CTRIAX", "CTRIAX6"), (TRI, 6)),
     **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR", "CQUADX4", "CPLSTN4", "CPLSTS4"), (QUAD, 4)),
     **dict.fromkeys(("CQUAD8", "CQUADX8", "CPLSTN8", "CPLSTS8"), (QUAD, 8)),
-    **dict.fromkeys(("CQUAD", "CQUAD9"), (QUAD, 9)),
+    **dict.fromkeys(("CQUAD", "CQUAD9", "CQUADX"), (QUAD, 9)),
     **dict.fromkeys(("CPYRAM", "CPYRA"), (PYRAMID, 13)),
     "CTETRA": (TET, 10), "CPENTA": (PRISM, 15), "CHEXA": (HEX, 20),
 }  # fmt: skip
 _SYSTEMS = [f"CORD{way}{kind}" for way in "12" for kind in "RCS"]
+_PROPERTIES = (
+    "PBAR", "PBARL", "PBCOMP", "PBEAM", "PBEAML", "PROD", "PTUBE", "PSHELL", "PSHEAR", "PCOMP",
+    "PCOMPG", "PPLANE", "PLPLANE", "PSOLID", "PLSOLID",
+)  # fmt: skip
+#: How the cards start that are elements or sets, or that place or repeat a part of the mesh.
+_OF_THE_MESH = (
+    "C", "RB", "RROD", "RSPLINE", "RSSCON", "RTRPLT", "RJOINT", "GENEL", "MPC", "SET", "SEBULK",
+    "SELOC", "SEMPLN", "INSTANCE", "RELOC",
+)  # fmt: skip
 
 
 def read_nastran(path: Path) -> RawMesh:
     """Read the grid points and elements, with a group for each property number."""
     cards = Cards(path)
-    grid = cards.named("GRID")
+    names = list(map(decoded, np.unique(cards.names).tolist()))
+    for name in names:
+        if " " in name and name.split()[0] in ("GRID", *_ELEMENTS, *_SYSTEMS):
+            raise ForestError(f"the card {name!r} needs commas, or fields of 8 or 16 columns")
+    grid = _without_repeats(cards, cards.named("GRID"))
     nodes = Numbering(cards.integers(grid, 0, 1)[:, 0], "node")
     mesh = RawMesh(_placed(cards, grid, nodes), collapses=True)
     listed = cards.named(*_ELEMENTS)
     numbers, elements = cards.integers(listed, 0, 1)[:, 0], mesh.reserve(len(listed))
     for _, at in by_kind(cards.names[listed]):
-        shape, most = _ELEMENTS[decoded(cards.names[listed[at[0]]])]
-        own, corners = cards.integers(listed[at], 2, most), len(shape.vertices)
-        own = own if own[:, corners:].any() else own[:, :corners]
-        middles = EXODUS_MIDDLES.get((shape, own.shape[1]), "")
-        mesh.add(shape, nodes.of_elements(own, numbers[at], corners), middles, at)
-    mesh.label_by(cards.integers(listed, 1, 1)[:, 0], elements, cards.property_names)
-    for name in map(decoded, np.unique(cards.names).tolist()):
-        if name.startswith(("C", "RB", "SET")) and name not in (*_ELEMENTS, *_SYSTEMS):
-            mesh.leave_out(f"{len(cards.named(name)):,} {name} cards")
+        name = decoded(cards.names[listed[at[0]]])
+        shape, most = _ELEMENTS[name]
+        rows = cards.integers(listed[at], 1 if name == "CONROD" else 2, most)
+        if name == "CTRIAX6":  # whose nodes run round it
+            rows = rows[:, [0, 2, 4, 1, 3, 5]]
+        corners = len(shape.vertices)
+        rows = rows if rows[:, corners:].any() else rows[:, :corners]
+        middles = EXODUS_MIDDLES.get((shape, rows.shape[1]), "")
+        mesh.add(shape, nodes.of_elements(rows, numbers[at], corners), middles, at)
+    mesh.label_by(_properties(cards, listed, numbers), elements, cards.property_names)
+    lost = cards.left_out + [
+        f"{len(cards.named(name)):,} {name} cards"
+        for name in names
+        if name.startswith(_OF_THE_MESH) and name not in (*_ELEMENTS, *_SYSTEMS, "CEND")
+    ]
+    if lost and not mesh.blocks:
+        raise ForestError(f"there are no cells that can be refined, only {', '.join(lost)}")
+    for what in lost:
+        mesh.leave_out(what)
     return mesh
+
+
+def _without_repeats(cards: Cards, grid: Array) -> Array:
+    """Return the cards `grid` without those that repeat another, as includes often do."""
+    if len(np.unique(cards.integers(grid, 0, 1))) == len(grid):
+        return grid
+    return grid[np.sort(np.unique(cards.floats(grid, 0, 5), axis=0, return_index=True)[1])]
+
+
+def _properties(cards: Cards, listed: Array, numbers: Array) -> Array:
+    """Return the property of each of the elements `listed`, which have these `numbers`, or 0."""
+    found, names = cards.integers(listed, 1, 1)[:, 0], cards.names[listed]
+    for name, defaults in (b"CBAR", "BAROR"), (b"CBEAM", "BEAMOR"):
+        found[(names == name) & (found == 0)] = cards.integers(cards.named(defaults), 1, 1).max(
+            initial=0
+        )
+    if not found.all():
+        # A blank means the element's own number. A bare mesh has no such property, and no group.
+        is_defined = np.isin(numbers, cards.integers(cards.named(*_PROPERTIES), 0, 1))
+        found = np.where((found == 0) & is_defined, numbers, found)
+    return np.where(names == b"CONROD", 0, found)
 
 
 def _placed(cards: Cards, grid: Array, nodes: Numbering) -> Array:

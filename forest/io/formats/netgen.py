@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import re
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,15 @@ import numpy as np
 from forest.io.lines import Lines
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import labelled
-from forest.io.text import decoded, plain_text, split_at
+from forest.io.text import decoded, parse_numbers, plain_text, split_at
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 from schemes.support.runs import group_by
 from schemes.support.types import Array
 
-_SECTION = re.compile(rb"^[ \t]*([a-z][a-z_0-9]*)[ \t]*$", re.MULTILINE)
+_SECTION = re.compile(rb"^[ \t]*([a-z][a-z_0-9]*)(?=[ \t]*$|[ \t]+\d+[ \t]*$)", re.MULTILINE)
+#: Netgen passes over words between its sections, such as the titles of columns.
+_TITLE = re.compile(rb"(?im)^[ \t]*(?!nan\b|inf\b)(?:[^-+.\d\s]|[-+.]{2}).*")
 #: The shape and the further nodes of an element, by its number of nodes.
 _SURFACES = {3: (TRI, ""), 4: (QUAD, ""), 6: (TRI, "12 02 01"), 8: (QUAD, "01 23 30 12")}
 _SOLIDS = {4: (TET, ""), 5: (PYRAMID, ""), 6: (PRISM, ""), 8: (HEX, "")}
@@ -25,13 +28,17 @@ _SOLIDS |= {10: (TET, "01 02 03 12 13 23"), 12: (PRISM, ""), 13: (PYRAMID, "")}
 _SOLIDS |= {15: (PRISM, ""), 20: (HEX, "")}
 #: The section with the names of the elements of the mesh's dimension, of one less, and so on.
 _NAMES = ("materials", "bcnames", "cd2names", "cd3names")
-_PERIODIC = 2
+_UNDEFINED, _PERIODIC = 1, 2
 
 
 def read_netgen(path: Path) -> RawMesh:
     """Read the mesh with its materials, boundary conditions, names and periodic pairs."""
     data = path.read_bytes()
-    file = _File(plain_text(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data))
+    try:
+        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except (EOFError, zlib.error):
+        raise ForestError("it is truncated or damaged: gzip cannot unpack it") from None
+    file = _File(plain_text(data))
     lines, rows = file.table("points")
     mesh = RawMesh(lines.floats(rows, 0, int(lines.widths[rows].min(initial=3))))
     mesh.either_way = TET, HEX, PRISM, PYRAMID
@@ -39,7 +46,8 @@ def read_netgen(path: Path) -> RawMesh:
     found = []
     for name in file.starting("surfaceelements"):
         found.append((2, *_add_counted(mesh, *file.table(name), 1, 4, _SURFACES)))
-    found.append((3, *_add_counted(mesh, *file.table("volumeelements"), 0, 1, _SOLIDS)))
+    solids, materials = _add_counted(mesh, *file.table("volumeelements"), 0, 1, _SOLIDS)
+    found.append((3, solids, materials.clip(1)))  # Netgen takes the material 0 for the first
     found += [(1, *_add_segments(mesh, file, name)) for name in file.starting("edgesegments")]
     lines, rows = file.table("pointelements")
     points, numbers = lines.integers(rows, 0, 2).T
@@ -52,7 +60,7 @@ def read_netgen(path: Path) -> RawMesh:
             if number and (dim >= mesh.dim - 1 or names.get(number, "default") != "default"):
                 mesh.label(labelled(number, names.get(number)), own)
     _add_images(mesh, file)
-    if "curvedelements" in file.appendix:
+    if "curvedelements" in file.appendix or file.starting("curvedelements"):
         mesh.warnings.append("the curved cells are read by their corners")
     return mesh
 
@@ -69,10 +77,16 @@ class _File:
         #: By name, a section's text and the line on which it starts.
         self._sections: dict[str, tuple[bytes, int]] = {}
         for match, body, line in split_at(_SECTION, text[: end.start()]):
-            self._sections.setdefault(match[1].decode(), (body, line))
+            name = match[1].decode()
+            if name in self._sections and re.match(r"points$|\w+elements|edgesegments", name):
+                raise ForestError(f"line {line}: a second section of {name} is not read")
+            self._sections.setdefault(name, (_TITLE.sub(b"", body), line))
         #: The words that follow the mesh.
         self.appendix = [word.decode() for word in _SECTION.findall(text, end.end())]
-        self.dim = int(self.body("dimension") or 3)
+        dim = self.body("dimension").strip() if "dimension" in self._sections else b"3"
+        if dim not in (b"1", b"2", b"3"):
+            raise ForestError(f"its dimension must be 1, 2 or 3, not {decoded(dim[:20])!r}")
+        self.dim = int(dim)
 
     def starting(self, prefix: str) -> list[str]:
         """List the sections whose names start with `prefix`."""
@@ -121,9 +135,12 @@ def _add_segments(mesh: RawMesh, file: _File, name: str) -> tuple[Array, Array]:
 def _add_images(mesh: RawMesh, file: _File) -> None:
     """Add the identifications that are periodic. Others only guide the mesher."""
     lines, rows = file.table("identifications")
-    table, types = lines.integers(rows, 0, 3), file.body("identificationtypes").split()[1:]
+    table = lines.integers(rows, 0, 3)
+    types = dict(enumerate(parse_numbers(file.body("identificationtypes"), 1)[1:].tolist(), 1))
     if ((table[:, :2] < 1) | (table[:, :2] > len(mesh.points))).any():
         raise ForestError("an identification names a point that is out of range")
     for number, at in group_by(table[:, 2].clip(0)):
-        if 0 < number <= len(types) and int(types[number - 1]) == _PERIODIC:
+        if types.get(number) == _PERIODIC:
             mesh.images.append(np.array(table[at, :2] - 1))
+        elif types.get(number, _UNDEFINED) == _UNDEFINED:
+            mesh.leave_out(f"the identification {number}, which the file does not call periodic")

@@ -1,4 +1,4 @@
-"""Binary Medit, UGRID and OFF, which meshio reads rightly."""
+"""Binary Medit and UGRID, which meshio reads rightly."""
 
 from __future__ import annotations
 
@@ -19,13 +19,19 @@ from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
 from schemes.support.errors import ForestError
 
 #: meshio's module for each suffix. `meshio.read` itself prints, and may end the process.
-_MODULES = {".meshb": "medit", ".ugrid": "ugrid", ".off": "off"}
+_MODULES = {".meshb": "medit", ".ugrid": "ugrid"}
+#: What it means that meshio finds no numbers where it expects them.
+_CAUSES = {
+    "medit": "it is truncated: a section has fewer entries than it announces",
+    "ugrid": "it is truncated or no UGRID file: its numbers do not suit the counts at its start. "
+    "A binary one must have its kind in its name, as in wing.lb8.ugrid",
+}
 _SHAPES = {"vertex": None, "line": LINE, "triangle": TRI, "quad": QUAD, "tetra": TET}
 _SHAPES |= {"hexahedron": HEX, "wedge": PRISM, "pyramid": PYRAMID}
 
 
 def read_through_meshio(path: Path) -> RawMesh:
-    """Read the mesh in a binary Medit, UGRID or OFF file."""
+    """Read the mesh in a binary Medit or UGRID file."""
     suffix, data, notes = path.suffix.lower(), path.read_bytes(), []
     # A binary UGRID file has its kind in its name, as in wing.lb8.ugrid.
     if suffix != ".meshb" and not re.search(r"\.l?[br][48]l?\.ugrid$", path.name.lower()):
@@ -33,8 +39,8 @@ def read_through_meshio(path: Path) -> RawMesh:
         notes = open_ended(data)
         # Only comments can have other letters, and meshio would decode them by the locale.
         data = decoded(data).encode("ascii", "replace")
-    if suffix == ".off" and len(re.findall(rb"(?m)^\s*[^#\s]", data)) < 2:
-        raise ForestError("it is truncated or no OFF file")  # meshio would wait for the counts
+    if suffix == ".meshb" and data[:4] not in (b"\1\0\0\0", b"\0\0\0\1"):
+        raise ForestError("it is no binary Medit file: one in text needs the suffix .mesh")
     with TemporaryDirectory() as folder:
         (copy := Path(folder) / path.name.lower()).write_bytes(data)
         found = _read(_MODULES[suffix], copy)
@@ -58,5 +64,8 @@ def _read(module: str, path: Path) -> Any:
         with redirect_stdout(StringIO()), redirect_stderr(StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return getattr(meshio, module).read(str(path))
+    except (ValueError, meshio.ReadError) as error:
+        is_short = module == "ugrid" or isinstance(error, ValueError)
+        raise ForestError(_CAUSES[module] if is_short else f"meshio says: {error}") from error
     except Exception as error:
         raise ForestError(f"it is truncated, damaged or foreign; meshio says: {error!r}") from error

@@ -38,6 +38,8 @@ def read_ucd(path: Path) -> RawMesh:
     rows, elements = lines.rows(1 + points, cells), mesh.reserve(cells)
     numbers, materials, kinds = lines.integers(rows, 0, 3).T
     for kind, at in by_kind(kinds):
+        if not 0 <= kind < len(_SHAPES):
+            raise ForestError(f"cell {numbers[at[0]]} has no type among {', '.join(_SHAPES)}")
         shape = list(_SHAPES.values())[kind]
         own = lines.integers(rows[at], 3, len(shape.vertices) if shape else 1)
         own = np.roll(own, -1, axis=1) if shape is PYRAMID else own  # the apex comes first
@@ -58,6 +60,11 @@ def read_ucd(path: Path) -> RawMesh:
         columns = np.split(
             lines.floats(rows[found[:, 0]], 1, at_cells), np.cumsum(widths)[:-1], axis=1
         )
+        if len(names) != len(widths):
+            raise ForestError(
+                f"its cells have {len(widths)} variables, and {len(names)} lines of a name, "
+                "a comma and a unit"
+            )
         for name, values in zip(names, columns, strict=True):
             mesh.fields[name] = values[:, 0] if values.shape[1] == 1 else values
     return mesh

@@ -8,21 +8,28 @@ from pathlib import Path
 
 import numpy as np
 
+from forest.io.formats.unv_systems import Systems, numbers_in, place_nodes, systems_in
 from forest.io.lines import record_starts
 from forest.io.raw import Numbering, RawMesh, by_kind
 from forest.io.raw.mesh import RawSet, labelled
-from forest.io.text import decoded, line_at, parse_numbers, plain_text, whole
+from forest.io.text import decoded, line_at, plain_text, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
 _DELIMITER = re.compile(rb"^ {0,5}-1[ \t]*$", re.MULTILINE)
-_FORTRAN = bytes.maketrans(b"dD", b"ee")
-_NODES, _ELEMENTS = (2411, 781), 2412
+_NODES, _ELEMENTS, _SYSTEMS = (2411, 781), 2412, 2420
 #: The datasets of groups, with how many numbers describe a member.
-_GROUPS = dict.fromkeys((2435, 2452, 2467, 2477), 4) | dict.fromkeys((2417, 2429, 2430, 2432), 2)
+_GROUPS = dict.fromkeys((2435, 2452, 2467, 2477), 4) | dict.fromkeys(
+    (752, 2417, 2429, 2430, 2432), 2
+)
 _NODE_MEMBER, _ELEMENT_MEMBER = 7, 8
-_RESULTS = (55, 56, 57, 58, 2414)
+_LEFT_OUT = {
+    **dict.fromkeys((55, 56, 57, 58, 2414), "results"),
+    **dict.fromkeys((754, 755, 756, 782, 790, 791, 792), "loads or restraints"),
+    **dict.fromkeys((71, 780), "elements of an old kind"),
+    15: "nodes of an old kind",
+}
 
 _BEAMS = (11, 21, 22, 23, 24, 25, 31, 32)
 _SHAPES: dict[int, Shape | None] = {
@@ -48,11 +55,17 @@ def read_unv(path: Path) -> RawMesh:
     """Read the nodes, elements and groups. Without groups of cells, materials are the regions."""
     datasets = list(_datasets(plain_text(path.read_bytes())))
     rows, records = (
-        np.concatenate([np.empty(0), *(_numbers(*own[1:]) for own in datasets if own[0] in kinds)])
+        np.concatenate(
+            [np.empty(0), *(numbers_in(*own[1:]) for own in datasets if own[0] in kinds)]
+        )
         for kinds in (_NODES, [_ELEMENTS])
     )
-    if not len(rows) or not len(records) or len(rows) % 7:
+    if not len(rows) or not len(records):
+        if old := sorted({kind for kind, _, _ in datasets} & {15, 71, 780}):
+            raise ForestError(f"the old dataset {old[0]} is not read: export 2411 and 2412")
         raise ForestError("it is truncated or has no cells: it needs the datasets 2411 and 2412")
+    if len(rows) % 7:
+        raise ForestError("its nodes must each have four integers and three coordinates")
     rows = rows.reshape(-1, 7)
     mesh, nodes = (
         RawMesh(rows[:, 4:], collapses=True),
@@ -60,11 +73,17 @@ def read_unv(path: Path) -> RawMesh:
     )
     numbers, materials = _add_elements(mesh, whole(records, "an element"), nodes)
     elements = Numbering(numbers, "element")
+    systems: Systems = {}
     for kind, text, line in datasets:
         if kind in _GROUPS:
             _add_groups(mesh, text, line, _GROUPS[kind], nodes, elements)
-        elif kind in _RESULTS:
-            mesh.leave_out(f"the results in dataset {kind}")
+        elif kind == _SYSTEMS:
+            systems |= systems_in(text, line)
+        elif kind in _LEFT_OUT:
+            mesh.leave_out(f"the {_LEFT_OUT[kind]} in dataset {kind}")
+    if not mesh.blocks and mesh.warnings:
+        raise ForestError(f"there are no cells that can be refined ({mesh.warnings[0]})")
+    place_nodes(mesh, whole(rows[:, 1], "a node"), systems)
     cells = np.concatenate([block.elements for block in mesh.blocks if block.dim == mesh.dim])
     grouped = np.concatenate([cells[:0], *(own.members for own in mesh.element_sets)])
     if not np.isin(cells, grouped).any() and np.ptp(materials[cells]):
@@ -84,10 +103,6 @@ def _datasets(text: bytes) -> Iterator[tuple[int, bytes, int]]:
             if head[2]:
                 raise ForestError("binary universal files are not read")
             yield int(head[1]), text[head.end() : end.start()], line_at(text, head.end())
-
-
-def _numbers(text: bytes, line: int) -> Array:
-    return parse_numbers(text.translate(_FORTRAN), line)
 
 
 def _add_elements(mesh: RawMesh, values: Array, nodes: Numbering) -> tuple[Array, Array]:
@@ -127,9 +142,9 @@ def _add_groups(
     """Add the groups of one dataset. Each has a head, its name, and eight numbers a line."""
     lines, at = text.rstrip().split(b"\n"), 0
     while at < len(lines) and lines[at].strip():
-        head = whole(_numbers(lines[at], line + at), "a group")
+        head = whole(numbers_in(lines[at], line + at), "a group")
         end = at + 2 + -(-max(int(head[-1]), 0) * width // 8)
-        members = whole(_numbers(b"\n".join(lines[at + 2 : end]), line + at + 2), "a group")
+        members = whole(numbers_in(b"\n".join(lines[at + 2 : end]), line + at + 2), "a group")
         if len(members) != head[-1] * width:
             raise ForestError(f"the group in line {line + at} is truncated")
         name = decoded(b"".join(lines[at + 1 : at + 2])).strip()

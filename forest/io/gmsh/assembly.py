@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from forest.io.gmsh.elements import SECOND_ORDER, TYPES, lattice_of
+from forest.io.gmsh.periodic import add_images
 from forest.io.gmsh.sections import Content, ElementBlock, View
 from forest.io.raw import Numbering, RawMesh
 from forest.io.raw.mesh import RawSet, labelled
@@ -45,10 +46,7 @@ def assemble(content: Content) -> RawMesh:
             f"only cells of dimension {dim} were saved: Gmsh leaves out what is in no physical "
             f"group, so for the rest add a physical group of dimension {highest}"
         )
-    for entity_dim, numbers in content.images:
-        if entity_dim == dim - 1:
-            pairs = nodes.find(numbers)
-            mesh.images.append(pairs[(pairs >= 0).all(axis=1)])
+    add_images(mesh, content, nodes)
     content.views += _averaged_at_nodes(content)
     _add_node_views(mesh, content, nodes)
     _add_element_views(mesh, content, indices)

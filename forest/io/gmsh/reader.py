@@ -18,7 +18,7 @@ from schemes.support.errors import ForestError
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d+(?:\.\d+)?)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n")
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 _COUNT = re.compile(rb"\s*(\d{1,18})[ \t\r]*\n")
-_NAME = re.compile(rb'^\s*(\d)\s+-?(\d{1,9})\s+"(.*)"', re.MULTILINE)
+_NAME = re.compile(rb'^[ \t]*(?:(\d)[ \t]+)?-?(\d{1,9})\s+"(.*)"', re.MULTILINE)
 _MOST_NODES = 1000
 _NUMERIC = ("Entities", "PartitionedEntities", "Nodes", "Elements", "Periodic")
 
@@ -78,7 +78,8 @@ class _File:
         stop, end = self._end_of(name, start)
         if name == "PhysicalNames":
             for dim, group, text in _NAME.findall(self.data[start:stop]):
-                self.content.names[int(dim), int(group)] = decoded(text)
+                for each in [int(dim)] if dim else range(4):  # version 2.0 gives no dimension
+                    self.content.names[each, int(group)] = decoded(text)
         elif name in _NUMERIC:
             text = self.data[start:stop]
             # As in binary files, a count of -1 then announces the transform.

@@ -21,10 +21,11 @@ _NODE_COUNTS = np.array([TYPES.get(kind, (None, 0))[1] for kind in range(max(TYP
 class _ScannedElements(NamedTuple):
     """The elements of version 2, as they are found among the section's integers."""
 
-    #: [element] its type, its number, and its physical group or 0.
+    #: [element] its type, its number, and its physical group and its entity or 0.
     kinds: Array
     numbers: Array
     groups: Array
+    entities: Array
     #: [element] where its nodes start among the integers.
     starts: Array
 
@@ -32,8 +33,8 @@ class _ScannedElements(NamedTuple):
 class ElementBlock(NamedTuple):
     """Elements of one type, with their own numbers and those of their nodes.
 
-    In version 2 each has a physical group in `groups`. In version 4 all belong to one `entity`,
-    which is a dimension and a number.
+    In version 2 each has its numbers in `groups` and `entities`. In version 4 all belong to one
+    `entity`, which is a dimension and a number.
     """
 
     kind: int
@@ -43,6 +44,19 @@ class ElementBlock(NamedTuple):
     entity: tuple[int, int] | None = None
     #: Each one's index in the file, where types are mixed there.
     places: Array | None = None
+    entities: Array | None = None
+
+
+class Link(NamedTuple):
+    """Two entities, of which one is a periodic `copy` of the `original`."""
+
+    dim: int
+    copy: int
+    original: int
+    #: The 16 entries of the matrix that takes the original to the copy, if the file has them.
+    transform: Array
+    #: (n, 2) the numbers of nodes on the copy and on the original.
+    pairs: Array
 
 
 class View(NamedTuple):
@@ -66,8 +80,10 @@ class Content:
     #: Physical groups by (dimension, entity), and names by (dimension, group).
     groups: dict[tuple[int, int], list[int]] = field(default_factory=dict)
     names: dict[tuple[int, int], str] = field(default_factory=dict)
-    #: The dimension of each periodic entity, with its nodes and their images.
-    images: list[tuple[int, Array]] = field(default_factory=list)
+    #: By (dimension, entity), the entities that bound it, and the numbers of the nodes within it.
+    bounds: dict[tuple[int, int], list[int]] = field(default_factory=dict)
+    entity_nodes: dict[tuple[int, int], list[Array]] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
     views: list[View] = field(default_factory=list)
     #: The views with a row for each node of each element, and how many nodes each element has.
     corner_views: list[tuple[View, Array]] = field(default_factory=list)
@@ -88,7 +104,7 @@ class Content:
                 groups = cursor.read("int", cursor.one("size"))
                 self.groups[dim, entity] = abs(groups).tolist() if own else []
                 if dim:
-                    cursor.read("int", cursor.one("size"))  # the entities that bound it
+                    self.bounds[dim, entity] = abs(cursor.read("int", cursor.one("size"))).tolist()
 
     def read_nodes_2(self, cursor: Cursor, count: int) -> None:
         """Read the `count` nodes of $Nodes in version 2."""
@@ -99,7 +115,7 @@ class Content:
     def read_nodes_4(self, cursor: Cursor) -> None:
         """Read $Nodes in version 4.0 or 4.1, and drop any parametric coordinates."""
         for _ in range(self._block_count(cursor)):
-            dim, _, parametric, count = self._block_header(cursor)
+            dim, entity, parametric, count = self._block_header(cursor)
             width = 3 + (dim if parametric else 0)
             if self.version > 4:
                 numbers = cursor.read("size", count)
@@ -107,6 +123,7 @@ class Content:
             else:
                 numbers, points = cursor.records(count, ("int", 1), ("float", width))
             self.node_numbers.append(numbers.ravel())
+            self.entity_nodes.setdefault((dim, entity), []).append(numbers.ravel())
             self.points.append(points[:, :3])
 
     def read_elements_2(self, cursor: Cursor, count: int, binary: bool) -> None:
@@ -124,9 +141,9 @@ class Content:
         first = sum(len(block.nodes) for block in self.elements)
         for kind, at in by_kind(scanned.kinds):
             nodes = values[scanned.starts[at, None] + np.arange(TYPES[kind][1])]
-            groups = abs(scanned.groups[at])
+            groups, entities = abs(scanned.groups[at]), scanned.entities[at]
             self.elements.append(
-                ElementBlock(kind, scanned.numbers[at], nodes, groups, None, first + at)
+                ElementBlock(kind, scanned.numbers[at], nodes, groups, None, first + at, entities)
             )
 
     def read_elements_4(self, cursor: Cursor) -> None:
@@ -137,13 +154,15 @@ class Content:
             self.elements.append(ElementBlock(kind, rows[:, 0], rows[:, 1:], entity=(dim, entity)))
 
     def read_periodic(self, cursor: Cursor) -> None:
-        """Read the pairs of nodes in $Periodic."""
+        """Read the transforms and the pairs of nodes in $Periodic."""
         for _ in range(cursor.one(self._number_kind)):
-            dim, count = int(cursor.read("int", 3)[0]), cursor.one("size")
-            if self.version > 4 or count < 0:  # the transform, which the node pairs make needless
-                cursor.read("float", count if self.version > 4 else 16)
+            dim, copy, original = cursor.read("int", 3).tolist()
+            count, transform = cursor.one("size"), np.empty(0)
+            if self.version > 4 or count < 0:
+                transform = cursor.read("float", count if self.version > 4 else 16)
                 count = cursor.one("size")
-            self.images.append((dim, cursor.records(count, (self._number_kind, 2))[0]))
+            (pairs,) = cursor.records(count, (self._number_kind, 2))
+            self.links.append(Link(dim, copy, original, transform, pairs))
 
     @property
     def _number_kind(self) -> str:
@@ -175,8 +194,8 @@ def _scan_elements(
         text      number, type, tag count, tags, nodes
         binary    type, run, tag count; and then `run` times: number, tags, nodes
 
-    The first tag is the physical group. Return how many elements were found, where they end, and
-    the last type seen. `values` may hold anything: every index is checked before it is read.
+    The tags start with the group and the entity. Return how many elements were found, their end,
+    and the last type seen. `values` may hold anything: every index is checked before it is read.
     """
     at = found = run = tag_count = 0
     kind = 1
@@ -197,6 +216,7 @@ def _scan_elements(
             break
         scanned.kinds[found], scanned.numbers[found] = kind, values[at]
         scanned.groups[found] = values[first_tag] if tag_count else 0
+        scanned.entities[found] = values[first_tag + 1] if tag_count > 1 else 0
         scanned.starts[found] = first_tag + tag_count
         at, found, run = end, found + 1, run - 1
     return found, at, kind
