@@ -185,10 +185,16 @@ class Groups(Value):
     def _size(self, kind: int, members: Members) -> int:
         if kind == TAG:
             return len(np.unique(self._both_sides(members, across_seams=False).min(axis=1)))
-        if kind == NODE_SET:
-            points = tree_points(self._blocks, members.trees)[:, :-1][HAS_VERTEX[members.masks]]
-            return len(np.unique(points[points >= 0]))
-        return len(members.trees)
+        return len(self._points(members) if kind == NODE_SET else members.trees)
+
+    def points(self, kind: int, number: int) -> Array:
+        """Return the sorted points of one group."""
+        members = self.members
+        return self._points(members.select((members.kinds == kind) & (members.numbers == number)))
+
+    def _points(self, members: Members) -> Array:
+        points = tree_points(self._blocks, members.trees)[:, :-1][HAS_VERTEX[members.masks]]
+        return np.unique(points[points >= 0])
 
     def _both_sides(self, tagged: Members, across_seams: bool) -> Array:
         """Return the (n, 2) flat indices of each face and of its other side, or its own again."""

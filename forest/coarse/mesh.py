@@ -24,6 +24,7 @@ from forest.coarse.renumbering.apply import Renumbering
 from forest.coarse.renumbering.curve import curve_order, cut_faces, tree_centres
 from forest.coarse.renumbering.layers import STACKABLE, StackFinder, crossed_columns, layered_rule
 from forest.coarse.snapping import Trees, snap
+from forest.coarse.source import Source
 from forest.support.arguments import coordinates, finite, read_only
 from forest.support.tables import html_table, some_of
 from schemes.geometry.bounds import any_slanted
@@ -71,8 +72,6 @@ class CoarseMesh(Value):
         Each tree's region, or 0 for none. A tree in several has one of them here.
     face_tags : (trees, faces) int array
         The tag of each face of each tree, or 0 for none.
-    source_cells : (trees,) int array
-        Each tree's index among all cells of the file or dataset, of any dimension.
     periodic : list of (n, 2, corners) int arrays
         The periodic pairs, in one array for each number of corners.
 
@@ -89,8 +88,6 @@ class CoarseMesh(Value):
     1
     """
 
-    #: The order of the curved cells that the mesh was given as, or 1.
-    _given_order = 1
     #: Whether `partition` has looked at the order of the trees.
     _was_judged = False
     #: After `layered`, by tree its stack and its layer, or -1 twice.
@@ -112,7 +109,7 @@ class CoarseMesh(Value):
         self._connect(points, faces, periodic)
         self._label(*given_groups(regions, face_tags, faces, len(points)))
         self._bend(midpoints, mapping)
-        self._set_source(np.arange(len(self)), {})
+        self._source = Source(np.arange(len(self)), order=2 if self._curving.bends else 1)
         warn_unless_conforming(points, self._blocks, self._connection)
 
     @classmethod
@@ -330,7 +327,7 @@ class CoarseMesh(Value):
         by_shape = {block.shape: block for block in blocks}
         bends = [renumbering.bends(own, by_shape[own.block.shape]) for own in curving.given]
         mesh._curving = Curving(self.points, blocks, curving.midpoints, curving.mapping, bends)
-        mesh._set_source(self.source_cells[order], {name: own[order] for name, own in self._fields})
+        mesh._source = self._source.reordered(order)
         mesh._stacks = None if self._stacks is None else read_only(self._stacks[order])
         return mesh
 
@@ -350,8 +347,6 @@ class CoarseMesh(Value):
     ) -> None:
         """Set the curving, and turn round the trees that are inside out under it."""
         curving = self._curving = Curving(self.points, self._blocks, midpoints, mapping, bends)
-        if not was_curved:
-            self._given_order = max((own.degree for own in curving.bends.values()), default=1)
         if not (curving.is_curved or was_curved):
             return
         unmapped = (
@@ -373,11 +368,6 @@ class CoarseMesh(Value):
         """Set the groups, and the attributes that follow from them."""
         self._groups = groups = Groups(self._blocks, self._connection, members, names)
         self.regions, self.face_tags = read_only(groups.regions()), read_only(groups.face_tags())
-
-    def _set_source(self, cells: Array, fields: Mapping[str, Array]) -> None:
-        """Set what the trees have from the file: their indices among its `cells`, and `fields`."""
-        self.source_cells = read_only(cells)
-        self._fields = [(name, read_only(values)) for name, values in fields.items()]
 
     def _connect(self, points: Array, faces: TreeFaces, periodic: FaceList | None) -> None:
         """Join the trees at their `faces`, and at the `periodic` pairs."""
@@ -442,9 +432,14 @@ class CoarseMesh(Value):
         return self._groups.listed()
 
     @property
+    def source_cells(self) -> Array:
+        """Each tree's index among all cells of the file or dataset, of any dimension."""
+        return self._source.cells
+
+    @property
     def fields(self) -> dict[str, Array]:
         """The cell arrays of the file or dataset, each with a value or a row for each tree."""
-        return dict(self._fields)
+        return dict(self._source.fields)
 
     @property
     def _block_numbers(self) -> Array:

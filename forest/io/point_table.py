@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.io.text import decoded, plain_text, without_mark
+from forest.io.text import decoded, plain_text
 from forest.support.warn import warn
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -100,9 +100,8 @@ def _text(data: bytes) -> str:
         raise ForestError("it is a workbook or an archive: save the table as CSV")
     if wide := re.match(rb"([^\0]\0){2}|(\0[^\0]){2}", data):  # UTF-16 without its mark
         data = data.decode("utf-16-le" if wide[1] else "utf-16-be", "replace").encode()
-    data = plain_text(data) if b"\r" in data else without_mark(data)  # the latter is quicker
     # Typeset minus signs, and the points of East Asian keyboards.
-    return decoded(data).replace("\u2212", "-").replace("\uff0e", ".")
+    return decoded(plain_text(data)).replace("\u2212", "-").replace("\uff0e", ".")
 
 
 def _bare_lines(text: str) -> list[str]:

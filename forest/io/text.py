@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,8 @@ def without_mark(data: bytes) -> bytes:
 
 def plain_text(data: bytes) -> bytes:
     """Return a text file's `data` without a byte-order mark, and with line feeds alone."""
-    return without_mark(data).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    text = without_mark(data)
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
 def included_file(name: str, chain: tuple[Path, ...]) -> Path:
@@ -61,10 +62,10 @@ def line_at(text: bytes, at: int) -> int:
 
 
 def split_at(
-    heading: re.Pattern[bytes], text: bytes
+    headings: Iterable[re.Match[bytes]], text: bytes
 ) -> Iterator[tuple[re.Match[bytes], bytes, int]]:
-    """Yield each match of `heading`, the text up to the next, and the line on which that starts."""
-    found, line, counted = list(heading.finditer(text)), 1, 0
+    """Yield each of the `headings`, the text up to the next, and the line on which that starts."""
+    found, line, counted = list(headings), 1, 0
     ends = [match.start() for match in found[1:]] + [len(text)]
     for match, end in zip(found, ends, strict=False):
         line, counted = line + text.count(b"\n", counted, match.end()), match.end()

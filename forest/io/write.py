@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from forest.coarse import CoarseMesh
 from forest.core.cells.geometry import checked_order
@@ -20,6 +23,7 @@ from forest.io.solvers.labels import labels_for
 from forest.io.solvers.needs import SOLVERS, Needs, check_fit, must_cut
 from forest.io.style import Style, checked_style
 from forest.io.vtk import write_legacy, write_pvtu, write_step, write_vtu
+from forest.io.vtk.xml import GLOBAL_IDS
 from forest.io.xdmf import write_xdmf
 from forest.mesh.export import Export
 from forest.mesh.fields import Fields, agreed_fields, checked_fields
@@ -86,13 +90,14 @@ def write(
     version : "2.2" or "4.1", optional
         The version of a .msh file.
     element_types : dict, optional
-        In an .inp file, the type for each shape, such as {"hex": "C3D8R"}.
+        In an .inp file, the type for each shape, such as {"hex": "C3D8R"}. By default cells keep
+        the types that they were read with.
     patch_types : dict, optional
         For OpenFOAM, the type of each face tag's patch, such as {"hull": "wall"}. By default a
         patch keeps the type that it has in the case.
     dofs : sequence of int, optional
         For CalculiX and Abaqus, the degrees of freedom in which hanging nodes are tied. By default
-        they are the displacements, and for CalculiX the temperature 11 too.
+        they are those of the elements, and for CalculiX the temperature 11 too.
 
     Raises
     ------
@@ -137,17 +142,18 @@ def write(
         simplices = simplices or must_cut(needs, grid, order)
 
     in_pieces = suffix in (".vtu", ".pvtu", ".pvd")
-    mesh = Export(
+    export = partial(
+        Export,
         grid,
-        by_cell,
-        point_fields=by_node,
         as_simplices=simplices,
         for_vtk=in_pieces or suffix == ".vtk",
-        joined=not in_pieces,
         order=order,
         listing=listing_for(suffix, order, order > 1 and not simplices and has_pyramids(grid)),
         labels=labels,
     )
+    mesh = export(by_cell, point_fields=by_node, joined=not in_pieces)
+    if in_pieces and mesh.ranks.size > 1 and _may_have_cracks(grid.coarse):
+        _number_points(mesh, export(None, joined=True))
     mesh.fields = agreed_fields(mesh.fields, mesh.ranks)
     with landing():
         if suffix == ".pvd":
@@ -157,10 +163,23 @@ def write(
 
 
 def _warn_of_straight_cells(coarse: CoarseMesh, needs: Needs | None) -> None:
-    given = coarse._given_order
+    given = coarse._source.order
     if given > 1 and (needs is None or needs.orders[coarse.dim - 1] > 1):
+        has = "curved cells" if coarse._curving.is_curved else "cells"
         # The text never varies for one mesh, so that Python shows it once and not at every step.
         warn(
-            f"the mesh has curved cells of order {given}, but is written with straight ones: "
-            f"to keep the curves, pass order={given}, or --order {given} to the command"
+            f"the mesh has {has} of order {given}, but is written with straight ones of order 1: "
+            f"to keep them, pass order={given}, or --order {given} to the command"
         )
+
+
+def _may_have_cracks(coarse: CoarseMesh) -> bool:
+    points = coarse.points
+    return bool(coarse._curving.mapping) or len(np.unique(points, axis=0)) < len(points)
+
+
+def _number_points(mesh: Export, joined: Export) -> None:
+    """Tell readers which points of the ranks' pieces are one, and which only touch. Collective."""
+    numbers = np.full(len(mesh.points), -1)
+    numbers[mesh.connectivity] = joined.connectivity
+    mesh.point_fields[GLOBAL_IDS] = numbers

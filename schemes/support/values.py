@@ -28,7 +28,9 @@ class Value:
 
 
 def _read_only_arrays(value: object) -> list[Any]:
-    """List the read-only arrays in `value`, looking into nested lists and tuples."""
+    """List the read-only arrays in `value`, looking into nested lists, tuples and dicts."""
+    if isinstance(value, dict):
+        value = list(value.values())
     if isinstance(value, list | tuple):
         return [array for item in value for array in _read_only_arrays(item)]
     return [value] if isinstance(value, np.ndarray) and not value.flags.writeable else []

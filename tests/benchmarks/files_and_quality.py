@@ -24,6 +24,14 @@ def main():
             )
             rows.append((name, best(lambda: forest.read_mesh(path / "m.msh"), 1)[1]))
 
+    cube = forest.new(scrambled(forest.brick((100, 100, 100)), 0, jitter=1e-3))
+    forest.write(cube, path / "m.msh", binary=False)
+    gmsh = best(lambda: forest.read_mesh(path / "m.msh"), 2)[1]
+    for solver in None, "calculix":
+        forest.write(cube, path / "m.inp", solver=solver)
+        seconds = best(lambda: forest.read_mesh(path / "m.inp"), 2)[1]
+        rows.append((f"read .inp for {solver}: {seconds / gmsh:.2f} times text .msh", seconds))
+
     grid = forest.transition(shell(forest.brick((1, 1, 1)), 3, 9))
     for name, work in {
         "quality": lambda: forest.quality(replace(grid)),

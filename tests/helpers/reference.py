@@ -21,6 +21,7 @@ _LEFT_OUT = {
     "t8code/cad_component_hex.msh": "4 shell or face elements",
     "t8code/circlesquare_hybrid_hole.msh": "5 line elements",
     "p4est/hole_3d_gmsh.inp": "2 unused nodes",
+    "p4est/hole_2d_cubit.inp": "the deck's analysis",
     "sfepy/hsphere8.vtk": "the point arrays 'node_groups'",
 }
 

@@ -81,7 +81,7 @@ class Outputs:
         if options.order or options.result or not (needs and self._meshes):
             return
         # `write` warns of a mesh whose file had curved cells.
-        if coarse._curving.is_curved and coarse._given_order == 1 < needs.orders[coarse.dim - 1]:
+        if coarse._curving.is_curved and coarse._source.order == 1 < needs.orders[coarse.dim - 1]:
             warn(
                 f"the mesh is curved, but {needs.title} gets straight cells of order 1: add "
                 "--order 2, or --order 1 if you want those"
@@ -188,7 +188,7 @@ class Outputs:
         tags = labels(list(types), grid.coarse)
         own: dict[str, Any] = {"patch_types": dict(zip(tags, types.values(), strict=True))}
         if result is not None and Path(result).is_dir():
-            folder = time_folder(Path(result)).resolve()
+            folder = time_folder(Path(result), self._options.step).resolve()
             own |= {"time": float(folder.name)} if folder.parent == case.resolve() else {}
         return own
 

@@ -20,6 +20,8 @@ _FAMILIES = (
 )
 #: The digit of these is the order of their interpolation.
 _BEAM = re.compile(r"(?:(?:B|PIPE)[23]|SAX|S?F?MG?AX)([123])")
+#: The families whose elements are one layer thick. They have only linear boxes and prisms.
+_LAYERS = ("COH3D", "COH2D", "COHAX", "GK3D", "SC", "CSS")
 #: Shells and membranes have a front and a back, and plane elements only edges.
 SHELL = _FAMILIES[2][0]
 
@@ -45,3 +47,28 @@ def element_type(name: str) -> tuple[Shape, int] | None:
         if (found := family.match(name)) and int(found[1]) in shapes:
             return shapes[int(found[1])], int(found[1])
     return None
+
+
+def nearest_type(name: str, shape: Shape, count: int, plain: bool = False) -> str | None:
+    """Return the type that is most like `name` and has this `shape` and `count` nodes, if any.
+
+    Its physics is the same. Reduced integration is kept where it exists and is safe, which it is
+    not in a collapsed cell, for which `plain` is meant, nor on going down to first order.
+    """
+    given = element_type(name)
+    if given is None or (given == (shape, count) and not plain):
+        return name if given else None
+    if beam := _BEAM.match(name):
+        letters = name[beam.end() :]
+        return f"{name[: beam.start(1)]}{count - 1}{letters}"
+    found = next(found for family, _ in _FAMILIES if (found := family.match(name)))
+    family, letters = name[: found.start(1)], name[found.end() :]
+    is_reduced = "R" in letters and shape in (QUAD, HEX) and count > len(shape.vertices)
+    if family in ("S", "STRI", "US"):
+        family, is_reduced = "S", count == 8
+    # Hybrid, pore pressure, temperature and electric potential.
+    letters = "".join(letter for letter in letters if letter in "HPTE")
+    if family in _LAYERS and (count > len(shape.vertices) or shape in (TET, PYRAMID, TRI)):
+        return None
+    result = f"{family}{count}{'R' if is_reduced or family == 'SC' else ''}{letters}"
+    return result if element_type(result) == (shape, count) else None

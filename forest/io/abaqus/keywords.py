@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,8 +54,10 @@ class Keyword(NamedTuple):
 
     def lines(self) -> Lines:
         """Return the numbers of each data line. An empty field before others counts as zero."""
-        filled = re.sub(rb",[ \t]*(?=,)", b",0", self.data).translate(_COMMAS_AND_FORTRAN)
-        return Lines(filled, f"the data of *{self.name}", self.line)
+        data = self.data
+        if b",," in data.translate(None, b" \t"):
+            data = re.sub(rb",[ \t]*(?=,)", b",0", data)
+        return Lines(data.translate(_COMMAS_AND_FORTRAN), f"the data of *{self.name}", self.line)
 
     def rows(self) -> list[list[str]]:
         """Return the words of each data line, without the quotes in one such as "Bar 1".Top."""
@@ -70,7 +73,8 @@ class Keyword(NamedTuple):
 
 def read_keywords(path: Path) -> list[Keyword]:
     """Return all keywords of a file, with those of included files in their place."""
-    found = split_at(_KEYWORD, _expanded_text((path,)))
+    text = _expanded_text((path,))
+    found = split_at(_starred(_KEYWORD, text), text)
     return [Keyword(*_parse_keyword_line(match[1]), data, line) for match, data, line in found]
 
 
@@ -96,7 +100,28 @@ def _expanded_text(chain: tuple[Path, ...]) -> bytes:
             raise ForestError(f"the included file {options['INPUT']!r} cannot be opened") from None
         return content if name == "INCLUDE" else line[0] + b"\n" + content
 
-    return _KEYWORD.sub(included, _COMMENT.sub(b"", text))
+    return _replaced(_KEYWORD, included, _replaced(_COMMENT, lambda _: b"", text))
+
+
+def _starred(pattern: re.Pattern[bytes], text: bytes) -> Iterator[re.Match[bytes]]:
+    """Do as `finditer` for lines with a star. Finding the stars first is much faster."""
+    at = 0
+    while (star := text.find(b"*", at)) >= 0:
+        if found := pattern.match(text, text.rfind(b"\n", 0, star) + 1):
+            yield found
+        at = found.end() if found else text.find(b"\n", star) % (len(text) + 1)
+
+
+def _replaced(
+    pattern: re.Pattern[bytes], new: Callable[[re.Match[bytes]], bytes], text: bytes
+) -> bytes:
+    """Do as `sub` for lines with a star."""
+    parts, at = list[bytes](), 0
+    for found in _starred(pattern, text):
+        if (part := new(found)) != found[0]:
+            parts += text[at : found.start()], part
+            at = found.end()
+    return b"".join([*parts, text[at:]])
 
 
 def _parse_keyword_line(line: bytes) -> tuple[str, dict[str, str]]:

@@ -22,6 +22,10 @@ from schemes.support.types import Array
 
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _MESH_KEYWORDS = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
+_OF_AN_ANALYSIS = (
+    "STEP", "MATERIAL", "EQUATION", "MPC", "TIE", "CONTACT PAIR", "COUPLING", "RIGID BODY",
+    "TRANSFORM", "INITIAL CONDITIONS",
+)  # fmt: skip
 _FIRST_LINE = re.compile(rb"\S.*")
 
 
@@ -44,19 +48,20 @@ def read_abaqus(path: Path) -> RawMesh:
     keywords = [own for own in keywords if own.name != "ELEMENT" or own.data.strip() or own is last]
     instances = list(_instances(keywords))
     nodes = [_nodes(instance) for instance in instances]
-    mesh = RawMesh(np.vstack([points for _, points in nodes]), collapses=True)
+    mesh = RawMesh(np.vstack([points for _, points, _ in nodes]), collapses=True)
     mesh.node_sets_tag_faces = True
     if last.name in _MESH_KEYWORDS or not (last.data or last.name.startswith("END")):
         mesh.warnings += open_ended(last.data or b"*")
 
     sets, unknown, first_node = Sets(mesh, keywords), list[Keyword](), 0
-    for instance, (numbers, _) in zip(instances, nodes, strict=True):
+    for instance, (numbers, _, by_keyword) in zip(instances, nodes, strict=True):
         sets.begin(instance.name, instance.part, Numbering(numbers, "node"), first_node)
         unknown += _add_elements(mesh, sets, instance.keywords)
-        sets.read(instance.keywords)
+        sets.read(instance.keywords, iter(by_keyword))
         first_node += len(numbers)
     _leave_out(mesh, unknown, has_unused=_note_unused_nodes(mesh, bool(unknown)))
     sets.label()
+    _note_analysis(mesh, keywords, sets.with_sections())
     add_boundary_names(mesh, path)
     return mesh
 
@@ -91,8 +96,11 @@ def _instances(keywords: list[Keyword]) -> Iterator[_Instance]:
     yield _Instance("", "", outside, np.empty(0))
 
 
-def _nodes(instance: _Instance) -> tuple[Array, Array]:
-    """Return the numbers and the points of an instance's nodes. A later definition wins."""
+def _nodes(instance: _Instance) -> tuple[Array, Array, list[Array]]:
+    """Return the numbers and the points of an instance's nodes, and each *NODE's numbers.
+
+    A later definition wins.
+    """
     blocks, frame = [np.empty((0, 4))], None
     for keyword in instance.keywords:
         if keyword.name == "SYSTEM":
@@ -107,7 +115,7 @@ def _nodes(instance: _Instance) -> tuple[Array, Array]:
     if (np.diff(numbers) <= 0).any():
         kept = np.sort(len(rows) - 1 - np.unique(numbers[::-1], return_index=True)[1])
         rows, numbers = rows[kept], numbers[kept]
-    return numbers, _placed(rows[:, 1:], instance.placement)
+    return numbers, _placed(rows[:, 1:], instance.placement), [block[:, 0] for block in blocks[1:]]
 
 
 def _frame(keyword: Keyword) -> tuple[Array, Array] | None:
@@ -158,6 +166,9 @@ def _add_elements(mesh: RawMesh, sets: Sets, keywords: list[Keyword]) -> list[Ke
             indices = np.where(indices < 0, -1, first_node + indices)
             elements = mesh.add(shape, indices, _middles(shape, count))
             numbers.append(rows[:, 0])
+            mesh.element_types.append((name, elements))
+            if shape is LINE and _first_line_length(keyword) > count + 1:
+                mesh.leave_out(f"the nodes that orient the {name} elements")
             if SHELL.match(name):
                 sets.shells.add(int(elements[0]))
         else:
@@ -213,6 +224,26 @@ def _leave_out(mesh: RawMesh, unknown: list[Keyword], has_unused: bool) -> None:
         if not (UNMESHED.match(name) or name == "D") and (is_like_cells or not dim):
             raise ForestError(f"line {keyword.line}: the element type {name} is unknown")
         mesh.leave_out(f"the elements of the type {name}")
+
+
+def _note_analysis(mesh: RawMesh, keywords: list[Keyword], with_sections: Array) -> None:
+    """Name what a deck has beyond a mesh. The elements `with_sections` bear loads."""
+    is_lower, dim = np.zeros(mesh.count, bool), mesh.dim
+    for block in mesh.blocks:
+        is_lower[block.elements] = block.dim < dim
+    is_lost = np.zeros(mesh.count, bool)
+    is_lost[with_sections] = is_lower[with_sections]
+    if names := dict.fromkeys(name for name, at in mesh.element_types if is_lost[at].any()):
+        mesh.leave_out(
+            f"{is_lost.sum():,} elements of the type {', '.join(names)} that have a section, such "
+            "as shells or bars: their sets become groups of faces or edges, with no stiffness"
+        )
+    cards = dict.fromkeys(keyword.name for keyword in keywords)
+    if found := [f"*{name}" for name in _OF_AN_ANALYSIS if name.replace(" ", "") in cards]:
+        mesh.leave_out(
+            f"the deck's analysis, such as its {', '.join(found[:4])}: a written mesh has new "
+            "numbers and larger sets, so check every card that cites a number or loads a node set"
+        )
 
 
 def _middles(shape: Shape | None, count: int) -> str:

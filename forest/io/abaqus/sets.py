@@ -104,12 +104,16 @@ class Sets:
         own.is_internal |= "INTERNAL" in keyword.options
         return own
 
-    def read(self, keywords: list[Keyword]) -> None:
-        """Read the sets, surfaces and sections of this instance. Surfaces may name later sets."""
+    def read(self, keywords: list[Keyword], nodes: Iterator[Array]) -> None:
+        """Read the sets, surfaces and sections of this instance. Surfaces may name later sets.
+
+        `nodes` has the numbers that each *NODE defines.
+        """
         for keyword in keywords:
-            if keyword.name == "NODE" and keyword.options.get("NSET"):
-                numbers = whole(keyword.lines().padded(1)[:, 0], "*NODE")
-                self.extend("NSET", keyword, self._indices("NSET", self._instance, numbers))
+            if keyword.name == "NODE":
+                numbers = next(nodes).astype(np.int64)
+                if keyword.options.get("NSET"):
+                    self.extend("NSET", keyword, self._indices("NSET", self._instance, numbers))
             elif keyword.name in ("NSET", "ELSET"):
                 self.extend(keyword.name, keyword, self._listed(keyword))
             elif keyword.name.endswith("SECTION") and (name := keyword.options.get("ELSET")):
@@ -141,6 +145,11 @@ class Sets:
         for label, own, is_minor, (_, name) in self._labelled("NSET"):
             if not own.is_internal or name in used:
                 mesh.node_sets.append(RawSet(label, own.members, is_minor))
+
+    def with_sections(self) -> Array:
+        """Return the elements that have a section."""
+        sets = [self._sets.get(("ELSET", *key)) for key in self._materials]
+        return np.concatenate([np.empty(0, np.int64), *(found.members for found in sets if found)])
 
     @cached_property
     def _dim(self) -> int:

@@ -13,10 +13,11 @@ from forest.coarse.blocks import Block
 from forest.coarse.curving import PointMap, onto_spheres
 from forest.coarse.groups import KINDS, Members, Names, check_members, members_of_arrays
 from forest.coarse.mesh import CoarseMesh
+from forest.coarse.source import Source
 from forest.core.keyed.layout import Layout
 from forest.io.checkpoint.container import Reader, Writer
 from forest.io.checkpoint.named_schemes import describe_schemes, layout_with_schemes
-from forest.support.arguments import finite
+from forest.support.arguments import finite, read_only
 from schemes.hookspecs import AnyScheme
 from schemes.reference.lagrange import MOST_DEGREE, lagrange
 from schemes.support.errors import ForestError
@@ -27,7 +28,7 @@ _MOST_PROBES = 64
 
 def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
     """Write the arrays of the coarse mesh, and return the entries for the file's index."""
-    coarse, mapping = layout.coarse, layout.curving.mapping
+    coarse, mapping, source = layout.coarse, layout.curving.mapping, layout.coarse._source
     arrays = {"points": coarse.points, "source_cells": coarse.source_cells}
     arrays["groups"] = np.column_stack(coarse._groups.members)
     arrays |= {f"tree_fields/{name}": values for name, values in coarse.fields.items()}
@@ -41,6 +42,10 @@ def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
         arrays["tree_shapes"] = coarse._block_numbers.astype(np.int8)
     if layout.assignment.stand_of_tree is not None:
         arrays["tree_schemes"] = layout.stand_of_tree
+    if source.types is not None and source.turned is not None:
+        arrays |= {"element_types": source.types, "turned": source.turned}
+    if coarse._stacks is not None:
+        arrays["stacks"] = coarse._stacks
     if mapping:
         arrays["probes"] = _probes(coarse)
     for name, values in arrays.items():
@@ -52,7 +57,8 @@ def write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
         "trees": describe_schemes(layout),
         "group_names": [list(names.items()) for names in coarse._groups.names],
         "mapping": mapping_name,
-        "order": coarse._given_order,
+        "order": source.order,
+        "element_types": source.type_names,
     }
 
 
@@ -81,7 +87,11 @@ def read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | No
         read_bends=partial(_read_bends, file) if arrays_under("bent_trees/") else None,
         block_of_tree=file.rows("tree_shapes") if "tree_shapes" in index["arrays"] else None,
     )
-    coarse._given_order = int(index.get("order", 2 if coarse._curving.bends else 1))
+    coarse._source = _read_source(file, coarse)
+    if "stacks" in index["arrays"]:
+        coarse._stacks = stacks = read_only(file.rows("stacks"))
+        if stacks.shape != (len(coarse), 2) or stacks.dtype.kind != "i":
+            raise ForestError("its stacks of layers are damaged")
     (_read_labels if file.version > 1 else _read_labels_of_version_1)(file, coarse)
     if mapping:
         stored = file.rows("probes")
@@ -99,8 +109,9 @@ def _read_bends(file: Reader, blocks: tuple[Block, ...]) -> list[Bends]:
         _, shape, degree = name.split("/")
         (block,) = (block for block in blocks if block.shape.name == shape)
         trees, shifts = file.rows(name), file.rows(f"shifts/{shape}/{degree}")
+        # Version 2 has int32 here if the shapes take turns.
         is_valid = (
-            trees.dtype == np.int64 and shifts.dtype == float and 1 < int(degree) <= MOST_DEGREE
+            trees.dtype.kind == "i" and shifts.dtype == float and 1 < int(degree) <= MOST_DEGREE
         )
         is_valid = is_valid and shifts.shape == (
             *trees.shape,
@@ -114,18 +125,27 @@ def _read_bends(file: Reader, blocks: tuple[Block, ...]) -> list[Bends]:
 
 
 def _read_labels(file: Reader, coarse: CoarseMesh) -> None:
-    """Give `coarse` its groups, and what it has from its mesh file."""
+    """Give `coarse` its groups."""
     table, names = file.rows("groups"), _names(file.index["group_names"])
     if table.dtype != np.int32 or len(names) != len(KINDS):
         raise ForestError("its groups are damaged")
     check_members(coarse._blocks, members := Members(*table.T))
     coarse._label(members, names)
-    sources, prefix = file.rows("source_cells"), "tree_fields/"
-    stored = [name for name in file.index["arrays"] if name.startswith(prefix)]
-    fields = {name.removeprefix(prefix): file.rows(name) for name in stored}
-    if any(len(values) != len(coarse) for values in (sources, *fields.values())):
-        raise ForestError("an array of the coarse mesh does not have a row for each tree")
-    coarse._set_source(sources, fields)
+
+
+def _read_source(file: Reader, coarse: CoarseMesh) -> Source:
+    """Read what `coarse` has from its mesh file."""
+    stored, prefix = file.index["arrays"], "tree_fields/"
+    cells = file.rows("source_cells") if file.version > 1 else np.arange(len(coarse))
+    fields = {n.removeprefix(prefix): file.rows(n) for n in stored if n.startswith(prefix)}
+    order = int(file.index.get("order", 2 if coarse._curving.bends else 1))
+    names = tuple(map(str, file.index.get("element_types", ())))
+    types, turned = (file.rows(name) if names else None for name in ("element_types", "turned"))
+    if len(cells) != len(coarse) or (
+        types is not None and not np.isin(types, range(len(names))).all()
+    ):
+        raise ForestError("the arrays from its mesh file do not fit the trees")
+    return Source(cells, fields, order, names, types, turned)
 
 
 def _read_labels_of_version_1(file: Reader, coarse: CoarseMesh) -> None:
@@ -138,7 +158,6 @@ def _read_labels_of_version_1(file: Reader, coarse: CoarseMesh) -> None:
     coarse._label(
         members, _names([file.index["region_names"], file.index["tag_names"], [], [], []])
     )
-    coarse._set_source(np.arange(len(coarse)), {})
 
 
 def _names(by_kind: list[Any]) -> Names:

@@ -23,7 +23,7 @@ from forest.support.memory import require_memory
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
-VERSION = 2
+VERSION = 3
 
 _MAGIC = b"\x89FOREST\n"
 #: The head has the magic and the version. The tail has the index's length and CRC, and the magic.

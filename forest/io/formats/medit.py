@@ -59,7 +59,7 @@ def read_medit(path: Path) -> RawMesh:
 def _sections(text: bytes) -> dict[str, _Section]:
     """Return the sections up to End, by their keywords."""
     sections: dict[str, _Section] = {}
-    for match, body, line in split_at(_KEYWORD, text):
+    for match, body, line in split_at(_KEYWORD.finditer(text), text):
         name = match[1].decode()
         if name in sections and name in _ELEMENTS:
             raise ForestError(f"it has the section {name} twice")

@@ -35,7 +35,10 @@ def read_mfem(path: Path) -> RawMesh:
     title = decoded(text.lstrip().partition(b"\n")[0]).strip()
     if not re.fullmatch(r"MFEM mesh v1\.[0-3]", title):
         raise ForestError(f"it is an {title}, which is not read: only MFEM mesh v1.x is")
-    sections = {match[1].decode(): (body, line) for match, body, line in split_at(_SECTION, text)}
+    sections = {
+        match[1].decode(): (body, line)
+        for match, body, line in split_at(_SECTION.finditer(text), text)
+    }
     needed = ["elements", "boundary", "vertices"] + ["mfem_mesh_end"] * (title[-1] in "23")
     for name in needed:
         if name not in sections and not (

@@ -59,7 +59,9 @@ def read_nastran(path: Path) -> RawMesh:
         rows = rows if rows[:, corners:].any() else rows[:, :corners]
         middles = EXODUS_MIDDLES.get((shape, rows.shape[1]), "")
         mesh.add(shape, nodes.of_elements(rows, numbers[at], corners), middles, at)
-    mesh.label_by(_properties(cards, listed, numbers), elements, cards.property_names)
+    properties = _properties(cards, listed, numbers)
+    mesh.label_by(properties, elements, cards.property_names)
+    _note_stiffeners(mesh, cards, listed, properties)
     lost = cards.left_out + [
         f"{len(cards.named(name)):,} {name} cards"
         for name in names
@@ -70,6 +72,18 @@ def read_nastran(path: Path) -> RawMesh:
     for what in lost:
         mesh.leave_out(what)
     return mesh
+
+
+def _note_stiffeners(mesh: RawMesh, cards: Cards, listed: Array, properties: Array) -> None:
+    """Name the elements below the cells' dimension that bear loads, and are no mere markers."""
+    bears = np.isin(properties, cards.integers(cards.named(*_PROPERTIES), 0, 1))
+    bears |= cards.names[listed] == b"CONROD"
+    for block in mesh.blocks:
+        if block.dim < mesh.dim and (count := np.count_nonzero(bears[block.elements])):
+            mesh.leave_out(
+                f"{count:,} {decoded(cards.names[listed[block.elements[0]]])} elements that have a "
+                "property: they become groups of faces or edges, with no stiffness"
+            )
 
 
 def _without_repeats(cards: Cards, grid: Array) -> Array:

@@ -76,7 +76,8 @@ class _File:
             raise ForestError("it is truncated: endmesh is missing")
         #: By name, a section's text and the line on which it starts.
         self._sections: dict[str, tuple[bytes, int]] = {}
-        for match, body, line in split_at(_SECTION, text[: end.start()]):
+        mesh = text[: end.start()]
+        for match, body, line in split_at(_SECTION.finditer(mesh), mesh):
             name = match[1].decode()
             if name in self._sections and re.match(r"points$|\w+elements|edgesegments", name):
                 raise ForestError(f"line {line}: a second section of {name} is not read")

@@ -28,7 +28,7 @@ def read_su2(path: Path) -> RawMesh:
     """Read the mesh with a tag for each marker and, if it has several zones, a region each."""
     text = re.sub(rb"(?m)^[ \t]*%.*", b"", plain_text(path.read_bytes()))
     zones, announced = list[list[_Entry]](), 1
-    for match, body, line in split_at(_KEYWORD, text):
+    for match, body, line in split_at(_KEYWORD.finditer(text), text):
         keyword = match[1].decode().upper()
         announced = int(match[2]) if keyword == "NZONE" else announced
         if keyword == "NDIME":

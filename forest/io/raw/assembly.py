@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from forest.coarse.blocks import make_blocks
 from forest.coarse.connection import TreeFaces
 from forest.coarse.mesh import CoarseMesh
+from forest.coarse.source import Source
 from forest.io.raw.collapse import simplest_blocks
-from forest.io.raw.high_order import bends_of
+from forest.io.raw.high_order import bends_of, order_of
 from forest.io.raw.mesh import RawBlock, RawMesh
 from forest.io.raw.sets import groups_of
 from forest.io.text import printable
 from forest.mesh.export import BUILT_IN_FIELDS, CELL
 from forest.support.arguments import coordinates, finite
 from forest.support.warn import warn
+from schemes.reference.lagrange import MOST_DEGREE
 from schemes.support.types import Array
+
+#: How the warning on arrays at the nodes starts.
+POINT_ARRAYS = "left out: the point arrays"
+#: Point arrays that only serve to draw a surface.
+_FOR_DRAWING = ("Normals", "TCoords", "Texture Coordinates", "TextureCoordinates")
 
 
 def to_coarse(mesh: RawMesh) -> CoarseMesh:
@@ -34,7 +43,14 @@ def to_coarse(mesh: RawMesh) -> CoarseMesh:
     groups = groups_of(mesh, faces, sources, lower)
     curves = _midpoints(mesh), bends_of(mesh, points, faces.blocks, sources)
     coarse = CoarseMesh._from_faces(points, faces, groups, _seams(mesh, faces), *curves)
-    coarse._set_source(sources, _tree_fields(mesh, sources))
+    coarse._source = _source(mesh, coarse, sources, cells)
+    for name, reason in mesh.unread_fields.items():
+        mesh.leave_out(f"the array {name!r}, since {reason}")
+    if lost := [repr(name) for name in mesh.point_fields if name not in _FOR_DRAWING]:
+        mesh.warnings.append(
+            f"{POINT_ARRAYS} {', '.join(lost)}; to keep them, give the file to --from or "
+            "`read_fields` too"
+        )
     for message in dict.fromkeys(mesh.warnings):
         warn(message)
     return coarse
@@ -54,13 +70,31 @@ def _midpoints(mesh: RawMesh) -> list[Array]:
     return midpoints
 
 
+def _source(mesh: RawMesh, coarse: CoarseMesh, sources: Array, cells: dict[str, Array]) -> Source:
+    """Return what the trees have from their elements `sources`, which list these `cells`."""
+    order = min(
+        max(order_of(block) for block in mesh.blocks if block.dim == coarse.dim), MOST_DEGREE
+    )
+    source = Source(sources, _tree_fields(mesh, sources), order)
+    if not mesh.element_types:
+        return source
+    names, types = (
+        tuple(dict.fromkeys(n for n, _ in mesh.element_types)),
+        np.zeros(mesh.count, np.int16),
+    )
+    for name, elements in mesh.element_types:
+        types[elements] = names.index(name)
+    turned = [(rows != cells[shape]).any(axis=1) for shape, rows in coarse.cells.items()]
+    return replace(source, type_names=names, types=types[sources], turned=np.concatenate(turned))
+
+
 def _tree_fields(mesh: RawMesh, sources: Array) -> dict[str, Array]:
     """Return the file's cell arrays by tree, without those that describe a forest written here."""
     is_ours = all(name in mesh.fields for name in BUILT_IN_FIELDS)
     return {
         printable(name).strip() or "unnamed": values[sources]
         for name, values in mesh.fields.items()
-        if not (is_ours and name in (*BUILT_IN_FIELDS, CELL))
+        if name in mesh.given or not (is_ours and name in (*BUILT_IN_FIELDS, CELL))
     }
 
 
@@ -70,7 +104,7 @@ def _seams(mesh: RawMesh, faces: TreeFaces) -> list[Array]:
         return [_glued_pairs(rows, mesh.glued) for rows in faces.boundary()]
     if not mesh.images:
         return []
-    seams, paired = [], np.zeros(len(faces.rows), bool)
+    seams, paired, unmatched = [], np.zeros(len(faces.rows), bool), 0
     for rows in faces.boundary():
         for links in mesh.images:
             image_of = np.full(len(mesh.points), -1)
@@ -80,10 +114,15 @@ def _seams(mesh: RawMesh, faces: TreeFaces) -> list[Array]:
             second, other_side = faces.find(image_of[own], None)
             # The image must be a face too, on the boundary, and another one.
             new = (second >= 0) & (second == other_side) & (first != second)
+            unmatched += int((second < 0).sum())
             new &= ~paired[first] & ~paired[second]
             new &= (first < second) | ~np.isin(second, first[new])  # if it is given both ways
             paired[first[new]] = paired[second[new]] = True
             seams.append(np.stack([own[new], image_of[own[new]]], axis=1))
+    if unmatched:
+        mesh.leave_out(
+            f"the periodic link of {unmatched:,} faces, whose nodes' images form no face"
+        )
     return seams
 
 

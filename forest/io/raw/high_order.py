@@ -21,6 +21,14 @@ def order_of(block: RawBlock) -> int:
     return int(block.lattice.max()) if block.lattice is not None else 1 + bool(block.middles)
 
 
+def lattice_of(block: RawBlock) -> Array:
+    """Return the (nodes, 3) places of those nodes in the lattice of the elements' order."""
+    assert block.shape is not None
+    if block.lattice is not None:
+        return block.lattice
+    return lattice_of_words(block.shape, block.middles) // (1 if block.middles else 2)
+
+
 def shifts_of(block: RawBlock, points: Array, degree: int) -> Array:
     """Return how far the elements lie from their straight form, at the Lagrange nodes of `degree`.
 
@@ -28,8 +36,7 @@ def shifts_of(block: RawBlock, points: Array, degree: int) -> Array:
     """
     assert block.shape is not None
     shape, order = block.shape, order_of(block)
-    lattice = lattice_of_words(shape, block.middles) if block.lattice is None else block.lattice
-    lattice = lattice if order > 1 else lattice // 2
+    lattice = lattice_of(block)
     nodes = block.nodes[:, : len(lattice)]
     arms = points[nodes] - points[nodes[:, :1]]
     straight = (

@@ -78,6 +78,13 @@ class RawMesh:
     fields: dict[str, Array] = field(default_factory=dict)
     #: Arrays with a row for each point, which only `read_fields` takes.
     point_fields: dict[str, Array] = field(default_factory=dict)
+    #: The fields that could not be read, each with the reason, and those of an earlier time.
+    unread_fields: dict[str, str] = field(default_factory=dict)
+    earlier_fields: list[str] = field(default_factory=list)
+    #: The fields that a user gave to `write` under a name that it uses itself.
+    given: set[str] = field(default_factory=set)
+    #: If the format names the types of its elements, each name with some elements that have it.
+    element_types: list[tuple[str, Array]] = field(default_factory=list)
     #: The shapes for which the format leaves open which way round a cell is positive.
     either_way: tuple[Shape, ...] = ()
     #: Whether a cell may name a point twice, and so be of a simpler shape.

@@ -129,7 +129,7 @@ def _node_sets(mesh: RawMesh, faces: TreeFaces, others: list[_Part]) -> Iterator
     points: dict[tuple[Label, bool], list[Array]] = {}
     for label, members, is_minor in mesh.node_sets:
         points.setdefault((label, is_minor), []).append(members)
-    tags = {part.label for part in others if part.kind == TAG}
+    tags = {str(part.label).upper() for part in others if part.kind == TAG}
     regions: dict[Label, list[Members]] = {}
     for part in others:
         if part.kind == REGION:
@@ -138,7 +138,7 @@ def _node_sets(mesh: RawMesh, faces: TreeFaces, others: list[_Part]) -> Iterator
         namesake = Members.join(regions.get(label, []))
         found, outer = spans.of(np.concatenate(parts), namesake.trees)
         yield _Part(NODE_SET, label, found, is_minor)
-        if mesh.node_sets_tag_faces and label not in tags:
+        if mesh.node_sets_tag_faces and str(label).upper() not in tags:
             yield _Part(TAG, label, outer, is_minor)
         if not len(found.trees):
             empty.append(repr(label[1] if isinstance(label, tuple) else label))

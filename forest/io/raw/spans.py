@@ -46,16 +46,16 @@ class Spans:
         `region` has the trees of the region of the same name. A set that has the nodes of those, or
         of all trees, stands for the trees and tags nothing.
         """
-        points = np.unique(points[self._counts[points] > 0])
+        points = _distinct(points[self._counts[points] > 0])
         is_in = np.zeros(len(self._is_inner), bool)
         is_in[points] = True
-        near = np.unique(self._trees[runs_from(self._starts[points], self._counts[points])])
+        near = _distinct(self._trees[runs_from(self._starts[points], self._counts[points])])
         corners = tree_points(self._blocks, near)
         is_whole = (is_in[corners] | (corners < 0)).all(axis=1)
         if len(points) == np.count_nonzero(self._counts):
             region = near
         own = tree_points(self._blocks, region)
-        if np.array_equal(np.unique(own[own >= 0]), points):
+        if np.array_equal(_distinct(own[own >= 0]), points):
             return Members.of(NODE_SET, 0, region), Members.join([])
 
         shapes = tree_shapes(self._blocks, near)
@@ -74,3 +74,9 @@ class Spans:
             found.append(Members.of(NODE_SET, 0, near[rows[is_new]], masks[is_new]))
             is_in[own[is_new]] = False
         return Members.join([*found, outer]), outer
+
+
+def _distinct(indices: Array) -> Array:
+    """Do as `np.unique`, whose hash table takes ten times as long for a large set."""
+    ordered = np.sort(indices)
+    return ordered[np.diff(ordered, prepend=-1) != 0]

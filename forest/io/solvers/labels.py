@@ -12,7 +12,6 @@ import numpy as np
 
 from forest.coarse import CoarseMesh
 from forest.coarse.groups import KINDS, NODE_SET, REGION, TAG, Members
-from forest.io.abaqus.writer import ALL_ELEMENTS, ALL_NODES
 from forest.io.solvers.needs import Needs
 from forest.io.text import printable
 from forest.mesh.nodes.in_groups import boundary_members
@@ -36,10 +35,8 @@ def labels_for(needs: Needs, coarse: CoarseMesh) -> CoarseMesh:
     if not needs.knows_dimensions:
         members = _numbered_apart(needs, members, names, unused)
 
-    # Regions are element sets, and all other groups become node sets too.
-    taken = (
-        [{ALL_ELEMENTS.upper()}, {ALL_NODES.upper()}] if ".inp" in needs.formats else [set(), set()]
-    )
+    # An .inp file has its own rule for namesakes.
+    taken = [None, None] if ".inp" in needs.formats else [set[str](), set[str]()]
     for kind, own in enumerate(names):
         for number in sorted({*own, *np.unique(members.numbers[members.kinds == kind]).tolist()}):
             own[number] = fitted(
@@ -99,7 +96,7 @@ def _groups_of(members: Members) -> list[list[int]]:
     return np.unique(np.column_stack([members.kinds, members.numbers]), axis=0).tolist()
 
 
-def fitted(needs: Needs, name: str, taken: set[str]) -> str:
+def fitted(needs: Needs, name: str, taken: set[str] | None) -> str:
     """Return `name` as the solver can take it, and unlike those `taken`, which it joins."""
     own = printable(name)
     if re.search(needs.forbidden, own):
@@ -109,13 +106,14 @@ def fitted(needs: Needs, name: str, taken: set[str]) -> str:
         )
         own = re.sub(needs.forbidden, "_", "".join(letters))
     is_keyword_file = ".msh" not in needs.formats
-    own = "n" * (is_keyword_file and not own[0].isalpha()) + own
+    if is_keyword_file and not re.match(needs.start, own):
+        own = f"n{own}"
     stem = own = own.encode()[: needs.longest].decode(errors="ignore")
-    key, tries = str.upper if ".inp" in needs.formats else str, 1
-    while key(own) in taken and is_keyword_file:
+    taken, tries = set() if taken is None else taken, 1
+    while own in taken and is_keyword_file:
         tries += 1
         own = f"{stem[: needs.longest - 4]}_{tries}"
-    taken.add(key(own))
+    taken.add(own)
     if own != name:
         warn(f"{needs.title} cannot take the name {name!r}: it is written as {own!r}")
     return own

@@ -45,8 +45,6 @@ _OTHERS = {_POLY_VERTEX: ("poly-vertex", 0), _POLY_LINE: ("polyline", 1), 6: ("t
 _OTHERS |= {_POLYGON: ("polygon", 2), 41: ("convex point set", 3), 42: ("polyhedron", 3)}
 #: The bits of vtkGhostType for a cell that another piece has, that is refined, or that is hidden.
 _GHOST = 1 | 8 | 32
-#: Point arrays that only serve to draw a surface.
-_FOR_DRAWING = ("Normals", "TCoords", "Texture Coordinates", "TextureCoordinates")
 #: A cell's type fits into one byte.
 _TYPE_COUNT = 256
 
@@ -85,8 +83,8 @@ def from_source(dataset: Any, source: Source | None) -> RawMesh:
         join(mesh, source._replace(pieces=sizes), _global_ids(pieces))
     add_labels(mesh, at_cells, others | _arrays(grid.field_data))
     mesh.point_fields = {name: own for name, own in at_points.items() if own.dtype.kind in "biuf"}
-    if lost := [repr(name) for name in at_points if name not in _FOR_DRAWING]:
-        mesh.leave_out(f"the point arrays {', '.join(lost)}")
+    for name in (name for name in at_points if name not in mesh.point_fields):
+        mesh.unread_fields[name] = "it does not have numbers"
     return mesh
 
 

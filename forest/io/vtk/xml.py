@@ -29,6 +29,8 @@ from forest.mesh.export import Export
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
+#: The point array with each point's number through all pieces.
+GLOBAL_IDS = "vtkGlobalIds"
 _BLOCK = 1 << 17
 _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
 _START = (
@@ -58,7 +60,7 @@ def write_pvtu(mesh: Export, path: Path, style: Style) -> None:
     lines = [f"<PPoints>\n<PDataArray {_describe('Points', mesh.points)}/>\n</PPoints>"]
     at_points, at_cells = point_arrays(mesh), cell_arrays(mesh)
     described = (f"<PDataArray {_describe(*field)}/>" for field in at_points.items())
-    lines += ["<PPointData>", *described, "</PPointData>"]
+    lines += [f"<PPointData{_roles(at_points)}>", *described, "</PPointData>"]
     lines.append(f"<PCellData Scalars={quoteattr(mesh.shown)}>")
     lines += [f"<PDataArray {_describe(*field)}/>" for field in at_cells.items()]
     lines.append("</PCellData>")
@@ -109,7 +111,7 @@ def _piece(
     _write_array(file, style, "connectivity", mesh.connectivity.astype(index))
     _write_array(file, style, "offsets", mesh.offsets[1:].astype(index))
     _write_array(file, style, "types", vtk_types(mesh.shapes, mesh.offsets, mesh.order))
-    file.write(b"</Cells>\n<PointData>\n")
+    file.write(f"</Cells>\n<PointData{_roles(at_points)}>\n".encode())
     for name, values in at_points.items():
         _write_array(file, style, name, values)
     file.write(f"</PointData>\n<CellData Scalars={quoteattr(mesh.shown)}>\n".encode())
@@ -117,6 +119,10 @@ def _piece(
         _write_array(file, style, name, values)
     file.write(b"</CellData>\n</Piece>\n")
     return file.getvalue()
+
+
+def _roles(at_points: dict[str, Array]) -> str:
+    return f' GlobalIds="{GLOBAL_IDS}"' if GLOBAL_IDS in at_points else ""
 
 
 def _describe(name: str, values: Array) -> str:

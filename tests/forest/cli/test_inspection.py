@@ -33,7 +33,7 @@ def run(tmp_path, monkeypatch, capfd):
 def test_info(run):
     status, text, errors = run("info", "a.forest")
     assert (status, errors) == (0, "")
-    for part in f"{len(GRID):,} on levels 0 to 2", "heat: float64", "[b]wall: 1 trees", "version 2":
+    for part in f"{len(GRID):,} on levels 0 to 2", "heat: float64", "[b]wall: 1 trees", "version 3":
         assert part in text
     assert (
         f"{len(forest.read_mesh(ROOT / 'examples/ball.msh'))} hex"

@@ -116,7 +116,7 @@ def with_index(data, change):
         (lambda data: b"", "no checkpoint"),
         (lambda data: b"$MeshFormat" * 9, "no checkpoint"),
         (lambda data: data[:-1], "truncated"),
-        (lambda data: data[:8] + b"\3" + data[9:], "version is 3.*newer amr-forest"),
+        (lambda data: data[:8] + b"\4" + data[9:], "version is 4.*newer amr-forest"),
         (lambda data: data[:20] + b"x" + data[21:], "checksum of points"),
         (lambda data: data[:-40] + b"x" + data[-39:], "index is corrupted"),
         (

@@ -215,4 +215,4 @@ def test_the_pieces_of_several_ranks(tmp_path):
     run_on(3, "write.py", cwd=tmp_path)
     for suffix in ".vtu", ".pvtu", ".vtk":
         assert rim(tmp_path / f"whole{suffix}") == pytest.approx(12)
-    assert rim(tmp_path / "cracked.vtk") == pytest.approx(18)
+        assert rim(tmp_path / f"cracked{suffix}") == pytest.approx(18)
