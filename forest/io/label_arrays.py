@@ -11,7 +11,7 @@ from forest.coarse.groups import KINDS, NODE_SET, POINT_GROUP
 from forest.coarse.labels import Label
 from forest.io.raw.mesh import RawMesh, RawSet, labelled
 from forest.io.text import printable
-from forest.mesh.export import Export
+from forest.mesh.export import BUILT_IN_FIELDS, CELL, Export
 from forest.mesh.export.groups import grouped_edges, hidden_regions, nodes_in_groups, tagged_faces
 from schemes.reference.shapes import EDGES, FACES, VERTICES
 from schemes.support.runs import expand_counts, group_by
@@ -31,6 +31,8 @@ _REGION_ARRAYS = (
 _BOUNDARY_ARRAY = "Boundary ID"
 _MEMBERSHIP = re.compile(rf"in_({'|'.join(KINDS)})_([1-9]\d{{0,8}})")
 _NAME = re.compile(rf"({'|'.join(KINDS)}):(.+)")
+#: With a reserved name after it, this says that the cell array of that name is a user's field.
+_GIVEN = "field:"
 
 _Names = dict[tuple[str, int], str]
 
@@ -75,7 +77,16 @@ def name_arrays(mesh: Export) -> dict[str, Array]:
     for kind, names in zip(KINDS, mesh.coarse._groups.names, strict=True):
         for number, name in names.items():
             numbers.setdefault(f"{kind}:{printable(name)}", []).append(number)
+    for name in filter(_is_reserved, mesh.given):
+        numbers[_GIVEN + name] = [1]
     return {name: np.array(own, np.int32) for name, own in numbers.items()}
+
+
+def _is_reserved(name: str) -> bool:
+    """Say whether a reader would take a cell array of this `name` for something of its own."""
+    return name in (*BUILT_IN_FIELDS, CELL, TAGS, _BOUNDARY_ARRAY) or bool(
+        _MEMBERSHIP.fullmatch(name)
+    )
 
 
 def add_labels(mesh: RawMesh, fields: Mapping[str, Array], others: Mapping[str, Array]) -> None:
@@ -92,12 +103,12 @@ def add_labels(mesh: RawMesh, fields: Mapping[str, Array], others: Mapping[str, 
     mesh.fields = {
         n: v for n, v in fields.items() if len(v) == mesh.count and v.dtype.kind in "biuf"
     }
-    if unfit := [repr(name) for name in fields if name not in mesh.fields]:
-        mesh.leave_out(
-            f"the cell arrays {', '.join(unfit)}, which do not have numbers for each cell"
-        )
+    for name in (name for name in fields if name not in mesh.fields):
+        mesh.unread_fields[name] = "it does not have numbers for each cell"
+    mesh.given = {name for name in fields if _GIVEN + name in others}
     integers = {name: values for name, values in mesh.fields.items() if values.dtype.kind in "iu"}
     _add_numbered_cells(mesh, integers, names)
+    integers = {name: values for name, values in integers.items() if name not in mesh.given}
     if TAGS in integers and integers[TAGS].ndim == 2:
         table = mesh.fields.pop(TAGS)
         for elements, face, corners in _entities(mesh, FACES):
@@ -127,7 +138,8 @@ def _add_numbered_cells(mesh: RawMesh, integers: dict[str, Array], names: _Names
     is_cell, dim = np.zeros(mesh.count, bool), mesh.dim
     for block in mesh.blocks:
         is_cell[block.elements] = block.dim == dim
-    if (tags := mesh.fields.pop(_BOUNDARY_ARRAY, np.empty((0, 0)))).ndim == 1:
+    has_tags = _BOUNDARY_ARRAY in mesh.fields.keys() - mesh.given
+    if has_tags and (tags := mesh.fields.pop(_BOUNDARY_ARRAY)).ndim == 1:
         numbers = np.where(is_cell, numbers, np.nan_to_num(tags).clip(0, 2**31).astype(np.int64))
     for kind, at in ("region", np.flatnonzero(is_cell)), ("tag", np.flatnonzero(~is_cell)):
         mesh.label_by(numbers[at], at, {n: name for (own, n), name in names.items() if own == kind})

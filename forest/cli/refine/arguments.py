@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import suppress
 from typing import Any
 
 from forest.cli.refine.outputs import CHECKPOINT
 from forest.cli.refine.steps import run
 from forest.core.balance import ACROSS
 from forest.io.solvers.needs import SOLVERS
+from forest.io.steps import Wanted
 from forest.io.style import SUFFIXES, VERSIONS
 from forest.mesh.transfer.overlap import KEEP
 
@@ -75,6 +77,8 @@ def _add_places(add: Any) -> None:
 def _add_result(add: Any) -> None:
     add("--from", dest="result", metavar="RESULT",
         help="a .frd, .vtu, .pvd, .vtk, .xdmf or .msh file, or an OpenFOAM folder")
+    add("--step", type=_step, metavar="STEP",
+        help="a step's number, a time, or a mode such as mode2 (default: the last but for modes)")
     add("--field", metavar="NAME", help="the field whose error to estimate")
     add("--as-error", action="store_true", help="take the field itself as the error")
     add("--refine", type=float, metavar="SHARE",
@@ -105,6 +109,13 @@ def _add_output(add: Any) -> None:
     add("--patch-type", type=_pair, **_REPEATED, metavar="TAG=TYPE",
         help="for OpenFOAM, such as hull=wall")
 # fmt: on
+
+
+def _step(text: str) -> Wanted:
+    for number in int, float:
+        with suppress(ValueError):
+            return number(text)
+    return text
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -17,11 +17,11 @@ from schemes.support.types import Array
 def check_options(options: argparse.Namespace) -> None:
     """Raise if an option for a result is given without one, or a share is none."""
     given = {"--field": options.field, "--refine": options.refine, "--coarsen": options.coarsen}
-    given |= {"--as-error": options.as_error or None}
+    given |= {"--as-error": options.as_error or None, "--step": options.step}
     for name, value in given.items():
         if value is not None and options.result is None:
             raise ForestError(f"{name} needs a result: add --from RESULT")
-        if isinstance(value, float) and not 0 <= value <= 1:
+        if name != "--step" and isinstance(value, float) and not 0 <= value <= 1:
             raise ForestError(f"{name} must be a share from 0 to 1, not {value}")
 
 

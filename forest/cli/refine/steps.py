@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from forest.core.new import new, uniform_count
 from forest.core.partition import partition
 from forest.core.transition import transition
 from forest.io.checkpoint import is_checkpoint, load_apart
+from forest.io.raw.assembly import POINT_ARRAYS
 from forest.io.read import read_mesh
 from forest.io.results import read_fields_apart
 from forest.mesh.export import BYTES_PER_CELL
@@ -41,9 +43,9 @@ def run(options: argparse.Namespace) -> None:
         return
     report, fields = Report(), Carried({}, {})
     grid = start = report.step("read", lambda: _read(options, fields))
-    result = (
-        Carried(*read_fields_apart(options.result, start)) if options.result else Carried({}, {})
-    )
+    result = Carried({}, {})
+    if options.result:
+        result = Carried(*read_fields_apart(options.result, start, options.step))
     order = options.order or max((own.nodes.degree for own in result.by_node.values()), default=1)
     outputs.warn_of_straight_cells(start.coarse)
     mode = _transition_mode(start, options, outputs, order)
@@ -82,7 +84,10 @@ def run(options: argparse.Namespace) -> None:
 def _read(options: argparse.Namespace, fields: Carried) -> Forest:
     """Return the roots of a mesh, or a checkpoint's forest, whose fields are added to `fields`."""
     if not is_checkpoint(Path(options.mesh)):
-        coarse = read_mesh(options.mesh)
+        with warnings.catch_warnings():
+            if options.result and Path(options.result).resolve() == Path(options.mesh).resolve():
+                warnings.filterwarnings("ignore", POINT_ARRAYS)
+            coarse = read_mesh(options.mesh)
         coarse = coarse if options.geometry is None else coarse.snapped(options.geometry)
         if across := labels(options.layered, coarse):
             coarse = coarse.layered(across[0] if len(across) == 1 else set(across))
@@ -119,7 +124,7 @@ def _transition_mode(
     needs, shapes = outputs.needs, set(start._layout.shapes)
     if options.conforming or options.simplices:
         return "conforming"
-    if needs and (not needs.takes_hanging or needs.must_cut(shapes, order)):
+    if needs and (not needs.takes_hanging or needs.must_cut(shapes, order, False)):
         return "conforming"
     return "plain" if options.transition else start.transition_mode if options.result else None
 

@@ -12,6 +12,7 @@ from forest.io.gmsh.sections import Content, ElementBlock, View
 from forest.io.raw import Numbering, RawMesh
 from forest.io.raw.mesh import RawSet, labelled
 from forest.io.raw.node_orders import GMSH_MIDDLES
+from forest.io.steps import Step, Wanted, chosen_step
 from forest.support.warn import warn
 from schemes.support.errors import ForestError
 from schemes.support.runs import group_by, offsets_of, runs_from
@@ -21,7 +22,7 @@ from schemes.support.types import Array
 _NODE_SET = re.compile(r"nodes (\d{1,9})(?::(.+))?")
 
 
-def assemble(content: Content) -> RawMesh:
+def assemble(content: Content, wanted: Wanted = None) -> RawMesh:
     """Turn the file's numbers into indices, and its physical groups into labelled sets."""
     if not content.points or not any(len(block.nodes) for block in content.elements):
         raise ForestError(
@@ -48,6 +49,12 @@ def assemble(content: Content) -> RawMesh:
         )
     add_images(mesh, content, nodes)
     content.views += _averaged_at_nodes(content)
+    if wanted is not None:
+        steps = [
+            Step(time, n) for n, time in sorted({v.step: v.time for v in content.views}.items())
+        ]
+        number = steps[chosen_step(steps, wanted)].number if steps else 0
+        content.views = [view for view in content.views if view.step == number]
     _add_node_views(mesh, content, nodes)
     _add_element_views(mesh, content, indices)
     return mesh
@@ -81,14 +88,13 @@ def _add_node_views(mesh: RawMesh, content: Content, nodes: Numbering) -> None:
             members = nodes.defined(view.numbers[view.values[:, 0] != 0])
             mesh.node_sets.append(RawSet(labelled(int(found[1]), found[2]), members))
         else:
-            mesh.leave_out(f"the values {view.name!r} at the nodes")
             values = mesh.point_fields.get(view.name, np.empty((0, 0)))
             if values.shape != (size := (len(mesh.points), view.values.shape[1])):
                 values = mesh.point_fields[view.name] = np.full(size, np.nan)
             at = nodes.find(view.numbers)
             values[at[at >= 0]] = view.values[at >= 0]
-    if content.has_unread_views:
-        mesh.leave_out("the values in a binary $ElementNodeData")
+    for name in content.unread_views:
+        mesh.unread_fields[name] = "it is in a binary $ElementNodeData"
 
 
 def _add_element_views(mesh: RawMesh, content: Content, indices: list[Array]) -> None:
@@ -100,7 +106,7 @@ def _add_element_views(mesh: RawMesh, content: Content, indices: list[Array]) ->
     numbers, firsts = np.unique(numbers, return_index=True)
     elements, index_of = Numbering(numbers, "element"), np.concatenate(indices)[firsts]
     last_steps = {view.name: view.step for view in views}
-    for _, name, step, numbers, values in views:
+    for _, name, step, _, numbers, values in views:
         name = name if step == last_steps[name] else f"{name} at step {step}"
         values = values[:, 0] if values.shape[1] == 1 else values
         shape = mesh.count, *values.shape[1:]

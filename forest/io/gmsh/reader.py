@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from forest.io.gmsh.sections import Content, View
 from forest.io.gmsh.version_1 import read_version_1
 from forest.io.lines import record_starts
 from forest.io.raw import RawMesh
+from forest.io.steps import Wanted
 from forest.io.text import decoded, parse_numbers, plain_text, without_mark
 from schemes.support.errors import ForestError
 
@@ -23,11 +25,12 @@ _MOST_NODES = 1000
 _NUMERIC = ("Entities", "PartitionedEntities", "Nodes", "Elements", "Periodic")
 
 
-def read_gmsh(data: bytes) -> RawMesh:
+def read_gmsh(data: bytes, step: Wanted = None) -> RawMesh:
     """Read the mesh in a .msh file's bytes, skipping sections that a coarse mesh does not need."""
     data = without_mark(data)
     is_first_version = data[:64].lstrip().startswith(b"$NO")
-    return assemble(read_version_1(plain_text(data)) if is_first_version else _File(data).read())
+    content = read_version_1(plain_text(data)) if is_first_version else _File(data).read()
+    return assemble(content, step)
 
 
 class _File:
@@ -73,7 +76,7 @@ class _File:
             if self.data[binary.at : stop].strip():
                 raise ForestError(f"${name} holds more data than its counts announce")
             return end
-        if name in ("ElementData", "NodeData") or (name == "ElementNodeData" and not self.binary):
+        if name in ("ElementData", "NodeData", "ElementNodeData"):
             return self._read_view(name, start)
         stop, end = self._end_of(name, start)
         if name == "PhysicalNames":
@@ -88,8 +91,6 @@ class _File:
             counted = self.content.version < 4 and name != "Periodic"
             self._read_numbers(cursor, cursor.one("size") if counted else -1)
             cursor.require_end()
-        elif name == "ElementNodeData":
-            self.content.has_unread_views = True
         elif name == "ParametricNodes":
             raise ForestError("$ParametricNodes is not read: save the mesh in format 4.1")
         return end
@@ -109,6 +110,12 @@ class _File:
         if not 0 < width < 1000:
             raise ForestError(f"${name} claims {width} components")
         title = decoded(tags[0][0]).removeprefix('"').removesuffix('"') if tags[0] else name
+        time = 0.0
+        with suppress(ValueError, IndexError):
+            time = float(tags[1][0])
+        if name == "ElementNodeData" and self.binary:
+            self.content.unread_views.append(title)
+            return self._end_of(name, start)[1]
         if name == "ElementNodeData":
             stop, end = self._end_of(name, start)
             values = parse_numbers(self.data[start:stop], self._line(start)).astype(float)
@@ -120,7 +127,7 @@ class _File:
             if len(starts) < count_of_rows or last < len(values):
                 raise ForestError(f"${name} is truncated or damaged after {len(starts)} elements")
             rows = np.delete(values, np.append(starts, starts + 1)).reshape(-1, width)
-            view = View(True, title, step, values[starts].astype(np.int64), rows)
+            view = View(True, title, step, time, values[starts].astype(np.int64), rows)
             self.content.corner_views.append((view, values[starts + 1].astype(np.int64)))
             return end
         cursor: Cursor
@@ -130,7 +137,9 @@ class _File:
             text = self.data[start : self._end_of(name, start)[0]]
             cursor = TextCursor(name, text, self._line(start))
         numbers, values = cursor.records(count_of_rows, ("int", 1), ("float", width))
-        self.content.views.append(View(name == "NodeData", title, step, numbers[:, 0], values))
+        self.content.views.append(
+            View(name == "NodeData", title, step, time, numbers[:, 0], values)
+        )
         return self._end_of(name, cursor.at if isinstance(cursor, BinaryCursor) else start)[1]
 
     def _next_line(self, section: str, start: int) -> tuple[bytes, int]:

@@ -65,6 +65,7 @@ class View(NamedTuple):
     is_on_nodes: bool
     name: str
     step: int
+    time: float
     numbers: Array
     values: Array
 
@@ -87,7 +88,7 @@ class Content:
     views: list[View] = field(default_factory=list)
     #: The views with a row for each node of each element, and how many nodes each element has.
     corner_views: list[tuple[View, Array]] = field(default_factory=list)
-    has_unread_views: bool = False
+    unread_views: list[str] = field(default_factory=list)
 
     def read_entities(self, cursor: Cursor, partitioned: bool = False) -> None:
         """Read the physical groups of each entity, from $Entities or $PartitionedEntities."""

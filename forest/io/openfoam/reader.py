@@ -11,15 +11,16 @@ import numpy as np
 from forest.io.lines import record_starts
 from forest.io.openfoam.polygons import Polygons
 from forest.io.openfoam.syntax import FoamFile
+from forest.io.steps import Step, Wanted, check_single, chosen_step
 from forest.support.warn import warn
 from schemes.support.errors import ForestError
 from schemes.support.runs import offsets_of
 from schemes.support.types import Array
 
 
-def read_time(folder: Path) -> tuple[Array, dict[str, Array]]:
-    """Return `cell_marks` and the cell fields of a time `folder`, or of a case's latest one."""
-    folder = time_folder(folder)
+def read_time(folder: Path, step: Wanted) -> tuple[Array, Array, dict[str, Array]]:
+    """Return the points, `cell_marks` and cell fields of a time `folder`, or of a case's `step`."""
+    folder = time_folder(folder, step)
     case = folder.resolve().parent
     times = time_folders(case)
     now = next((time for time, own in times.items() if own.name == folder.resolve().name), -np.inf)
@@ -27,7 +28,7 @@ def read_time(folder: Path) -> tuple[Array, dict[str, Array]]:
     meshes = [own / "polyMesh" for own in (*earlier, case / "constant")]
     if (mesh := next((own for own in meshes if any(own.glob("owner*"))), None)) is None:
         raise ForestError("it is no time folder of an OpenFOAM case: constant/polyMesh is missing")
-    marks, fields = _read_marks(mesh), {}
+    (points, marks), fields = _read_marks(mesh), {}
     for path in sorted(path for path in folder.iterdir() if path.is_file()):
         file = FoamFile(path.with_name(path.name.removesuffix(".gz")))
         if re.fullmatch(r"vol\w+Field", file.kind):
@@ -40,7 +41,7 @@ def read_time(folder: Path) -> tuple[Array, dict[str, Array]]:
                     f"{file.name} has {len(values):,} values for the case's {len(marks):,} cells"
                 )
             fields[file.name] = np.broadcast_to(values, (len(marks), values.shape[1]))
-    return marks, fields
+    return points, marks, fields
 
 
 def cell_marks(points: Array, faces: Polygons, owners: Array, neighbours: Array) -> Array:
@@ -53,18 +54,19 @@ def cell_marks(points: Array, faces: Polygons, owners: Array, neighbours: Array)
     )
 
 
-def time_folder(folder: Path) -> Path:
-    """Return `folder`, or its latest time folder if it is a case."""
+def time_folder(folder: Path, step: Wanted = None) -> Path:
+    """Return `folder` or, if it is a case, the time folder of a `step`, by default the latest."""
     if not (folder / "constant").is_dir():
+        check_single(step)
         return folder
     times = time_folders(folder)
     pieces = [own for own in folder.glob("processor*") if own.is_dir()]
     latest = max((time for own in pieces for time in time_folders(own)), default=-np.inf)
-    if latest > max(times, default=-np.inf):
+    if step in (None, -1) and latest > max(times, default=-np.inf):
         raise ForestError(f"its time {latest:.12g} is decomposed: run reconstructPar -latestTime")
     if not times:
         raise ForestError("the case has no time folder")
-    return times[max(times)]
+    return times[sorted(times)[chosen_step([Step(time) for time in sorted(times)], step)]]
 
 
 def time_folders(case: Path) -> dict[float, Path]:
@@ -93,10 +95,11 @@ def patch_centres(mesh: Path) -> dict[str, Array]:
     }
 
 
-def _read_marks(mesh: Path) -> Array:
+def _read_marks(mesh: Path) -> tuple[Array, Array]:
     files = FoamFile(mesh / "owner"), FoamFile(mesh / "neighbour")
     cells = (own.numbers(own.start, "label")[0].ravel().astype(np.int64) for own in files)
-    return cell_marks(*_read_faces(mesh), *cells)
+    points, faces = _read_faces(mesh)
+    return points, cell_marks(points, faces, *cells)
 
 
 def _read_faces(mesh: Path) -> tuple[Array, Polygons]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +17,15 @@ from forest.io.openfoam.reader import cell_marks
 from forest.io.raw import RawMesh
 from forest.io.read import naming_errors
 from forest.io.results.frd import read_frd
-from forest.io.results.matching import Matching, matched_marks
+from forest.io.results.matching import Matching
+from forest.io.results.places import Rounding, matched_marks
 from forest.io.results.pvd import read_pvd
 from forest.io.solvers.gathering import on_first_rank
+from forest.io.steps import Wanted, check_single, checked_step
 from forest.io.vtk import read_vtk
 from forest.io.xdmf import read_xdmf
 from forest.mesh.export import BUILT_IN_FIELDS, CELL
+from forest.mesh.export.cells import built_in_fields
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
 from forest.parallel import collective
@@ -31,11 +33,17 @@ from forest.support.warn import warn
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
 
-_READERS: dict[str, Callable[[Path], RawMesh]] = {
-    **dict.fromkeys((".vtu", ".pvtu", ".vtk"), partial(read_vtk, merge=False)),
+
+def _read_single(path: Path, step: Wanted) -> RawMesh:
+    check_single(step)
+    return read_vtk(path, merge=False)
+
+
+_READERS: dict[str, Callable[[Path, Wanted], RawMesh]] = {
+    **dict.fromkeys((".vtu", ".pvtu", ".vtk"), _read_single),
     ".pvd": read_pvd,
-    ".xdmf": read_xdmf,
-    ".msh": lambda path: read_gmsh(path.read_bytes()),
+    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
+    ".msh": lambda path, step: read_gmsh(path.read_bytes(), step),
     ".frd": read_frd,
 }
 #: Gmsh has no field of two components, say, so the writer makes a scalar of each.
@@ -44,20 +52,23 @@ _COMPONENT = re.compile(r"(.+)\[(\d+)\]")
 Apart = tuple[dict[str, Array], dict[str, PointField]]
 
 
-@collective("path")
-def read_fields(path: PathLike, grid: Forest) -> dict[str, Array]:
+@collective("path", "step")
+def read_fields(path: PathLike, grid: Forest, step: Wanted = None) -> dict[str, Array]:
     """Read a solver's result on the mesh that was written from a forest. Collective.
 
     Cells and nodes are matched by where they lie, so the solver may have renumbered them. Values on
-    simplices are averaged over their cells. Of several steps, the last is read.
+    simplices are averaged over their cells.
 
     Parameters
     ----------
     path : str or path
         A .vtu, .pvtu, .pvd, .vtk, .xdmf, .msh or CalculiX .frd file, or an OpenFOAM time folder.
-        A case folder stands for its latest time.
+        Or the case's folder.
     grid : Forest
         The forest that was written.
+    step : int, float or str, optional
+        The time to read, or a mode such as "mode 2". In a .frd or .msh file, an integer is the
+        number of a step. -1 is the very last state. The default is the last but for mode shapes.
 
     Returns
     -------
@@ -68,7 +79,7 @@ def read_fields(path: PathLike, grid: Forest) -> dict[str, Array]:
     Raises
     ------
     ForestError
-        If the result cannot be read, or is of another mesh.
+        If the result cannot be read, is of another mesh, or has no such step.
 
     Examples
     --------
@@ -80,19 +91,19 @@ def read_fields(path: PathLike, grid: Forest) -> dict[str, Array]:
     ...     forest.read_fields(path, grid)
     {'u': array([4., 5.])}
     """
-    by_cell, by_node = read_fields_apart(path, grid)
-    return by_cell | {name: field.values for name, field in by_node.items()}
+    by_cell, by_node = read_fields_apart(path, grid, step)
+    return by_cell | {name: np.asarray(field.values, float) for name, field in by_node.items()}
 
 
-@collective("path")
-def read_fields_apart(path: PathLike, grid: Forest) -> Apart:
+@collective("path", "step")
+def read_fields_apart(path: PathLike, grid: Forest, step: Wanted = None) -> Apart:
     """Do as `read_fields`, but return the fields by cell apart from those by node. Collective."""
     path, ranks, shares = as_path(path), as_forest(grid)._ranks, {}
+    step = checked_step(step)
     if whole := on_first_rank(grid, {}, {}):
         with naming_errors(path):
-            by_cell, by_node = (
-                _read_foam(path, whole[0]) if path.is_dir() else _read_file(path, whole[0])
-            )
+            read = _read_foam if path.is_dir() else _read_file
+            by_cell, by_node = read(path, whole[0], step)
         if ranks.size == 1:
             return by_cell, by_node
     degrees = ranks.gather(
@@ -111,29 +122,28 @@ def read_fields_apart(path: PathLike, grid: Forest) -> Apart:
     return mine, {name: PointField(nodes[name], values) for name, values in at_nodes.items()}
 
 
-def _read_foam(folder: Path, grid: Forest) -> Apart:
-    theirs, fields = read_time(folder)
+def _read_foam(folder: Path, grid: Forest, step: Wanted) -> Apart:
+    points, theirs, fields = read_time(folder, step)
     mesh, axes = PolyMesh(grid, None), slice(grid.coarse.dim)
     ours = cell_marks(mesh.points, mesh.faces, mesh.owners, mesh.neighbours)
-    found = matched_marks(ours[:, axes], theirs[:, axes], grid.diameters)
+    found = matched_marks(ours[:, axes], theirs[:, axes], grid.diameters, Rounding(points))
     return {name: _flat(values[found]) for name, values in fields.items()}, {}
 
 
-def _read_file(path: Path, grid: Forest) -> Apart:
+def _read_file(path: Path, grid: Forest, step: Wanted) -> Apart:
     if path.suffix.lower() not in _READERS:
         path.stat()
         raise ForestError(
             f"a result is an OpenFOAM folder, or has one of the suffixes {', '.join(_READERS)}"
         )
-    result = _READERS[path.suffix.lower()](path)
+    result = _READERS[path.suffix.lower()](path, step)
     matching = Matching(grid, result)
-    is_ours = all(name in result.fields for name in BUILT_IN_FIELDS)
-    skipped = (*BUILT_IN_FIELDS * is_ours, CELL)
-    by_cell = {
-        name: matching.by_cell(own)
-        for name, own in _joined(result.fields).items()
-        if name not in skipped
-    }
+    for name, reason in result.unread_fields.items():
+        warn(f"the result's field {name!r} is left out, since {reason}")
+    if earlier := ", ".join(result.earlier_fields):
+        warn(f"the result's last step lacks {earlier}, so earlier values are read")
+    by_cell = {name: _flat(matching.by_cell(own)) for name, own in _joined(result.fields).items()}
+    by_cell = _without_built_in(by_cell, result, grid)
     by_node = matching.by_node(_joined(result.point_fields))
     for name in by_cell.keys() & by_node.keys():
         warn(
@@ -141,7 +151,24 @@ def _read_file(path: Path, grid: Forest) -> Apart:
         )
         by_cell[f"{name} by cell"] = by_cell.pop(name)
     by_node = {name: own._replace(values=_flat(own.values)) for name, own in by_node.items()}
-    return {name: _flat(own) for name, own in by_cell.items()}, by_node
+    return by_cell, by_node
+
+
+def _without_built_in(fields: dict[str, Array], result: RawMesh, grid: Forest) -> dict[str, Array]:
+    """Leave out the arrays that `write` adds to describe the forest, unless they are changed."""
+    ours = {CELL: np.arange(len(grid))}
+    if all(name in fields for name in BUILT_IN_FIELDS):
+        ours |= built_in_fields(grid, 0)
+        if fields["rank"].dtype.kind == "i" and (np.diff(fields["rank"], axis=0) >= 0).all():
+            ours["rank"] = fields["rank"]
+
+    def is_ours(name: str) -> bool:
+        values, expected = fields[name], ours.get(name)
+        if expected is None or name in result.given or values.shape != expected.shape:
+            return False
+        return np.allclose(values, expected, rtol=1e-12)
+
+    return {name: values for name, values in fields.items() if not is_ours(name)}
 
 
 def _joined(fields: dict[str, Array]) -> dict[str, Array]:

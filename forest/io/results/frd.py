@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from forest.io.raw import Numbering, RawMesh, by_kind
 from forest.io.raw.node_orders import EXODUS_MIDDLES
-from forest.io.text import parse_numbers, plain_text
-from forest.support.warn import warn
+from forest.io.steps import Step, Wanted, chosen_step
+from forest.io.text import decoded, line_at, parse_numbers, plain_text, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, QUAD, TET, TRI
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -20,72 +21,150 @@ _TYPES = {
     1: (HEX, 8), 2: (PRISM, 6), 3: (TET, 4), 4: (HEX, 20), 5: (PRISM, 15), 6: (TET, 10),
     7: (TRI, 3), 8: (TRI, 6), 9: (QUAD, 4), 10: (QUAD, 8), 11: (LINE, 2), 12: (LINE, 3),
 }  # fmt: skip
-_BLOCK = re.compile(rb"^ +(2|3|100)C(.*)\n", re.MULTILINE)
-#: A line has a key, a number, and then values of this width.
-_KEY, _NUMBER, _VALUE = 3, 10, 12
-#: Where the rest of a result's first line numbers the steps, increments and modes.
-_STEP = slice(52, 57)
+_NODES, _ELEMENTS, _RESULT = b"2C", b"3C", b"100C"
+_HEAD = re.compile(rb"[ \t]*(2C|3C|100C|1PSTEP)(.*)")
+#: The lines that start with these keys end a block, and start a record or go on with it.
+_END, _RECORD, _MORE = (re.compile(rb"\n[ \t]*-%d(?!\.)" % key) for key in (3, 1, 2))
+#: After a result's name: its time, number of nodes, kind of analysis, and count through the job.
+_ABOUT = re.compile(rb".{6}\s*([-+.\d]+(?:E[-+]\d{2,3})?)\s+\d+\s.*?(\d) *(\d+)\D*\d\s*", re.I)
+_FREQUENCY, _BUCKLING = 2, 4
+#: How C libraries print what is no number.
+_NO_NUMBER = rb"(?i)-?(?:1\.#\w{4}E\+000|nan(?:\(ind\))?|inf)"
 
 
-def read_frd(path: Path) -> RawMesh:
-    """Read the mesh, and the last values of each result."""
-    data = path.read_bytes()
-    if any(found[2].split()[-1:] != [b"1"] for found in _BLOCK.finditer(data[:100_000])):
-        raise ForestError("it is binary: ask CalculiX for *NODE FILE and *EL FILE, not for OUTPUT")
-    text, blocks, steps = plain_text(data), {}, {}
-    for found in _BLOCK.finditer(text):
-        if (end := text.find(b"\n -3", found.end() - 1)) < 0:
-            raise ForestError("it is truncated: has CalculiX ended?")
-        body = text[found.end() : end + 1]
-        # A blank before a result's name keeps it apart from the keys of nodes and elements.
-        key = b" " + body[5:13].strip() if found[1] == b"100" else found[1]
-        blocks[key.decode()] = body
-        if found[1] == b"100":
-            steps[key.decode().strip()] = found[2][_STEP]
-    if "2" not in blocks or "3" not in blocks:
+class _Block(NamedTuple):
+    """The lines from `start` to `end` of the file's `text`, after the one that heads them."""
+
+    text: bytes
+    start: int
+    end: int
+
+    def numbers(self, words: bytes = _NO_NUMBER, meaning: bytes = b" nan ") -> tuple[Array, Array]:
+        """Return the numbers of all records without their keys, and where each record starts.
+
+        The pattern `words` matches what has this `meaning` but is no number.
+        """
+        first = _RECORD.search(self.text, self.start, self.end)
+        start = first.start() if first else self.end
+        text = _MORE.sub(b"\n", self.text[start : self.end])
+        if text.translate(None, b"0123456789.+-Ee \t\n") or b"." not in text:
+            text = re.sub(words, meaning, text)
+        values = parse_numbers(_parted(_RECORD.sub(b"\n-inf ", text)), line_at(self.text, start))
+        keys = np.flatnonzero(values == -np.inf)
+        return np.delete(values, keys), keys - np.arange(len(keys))
+
+    def rows(self) -> tuple[Array, Array]:
+        """Return the numbers and the values of records that are all alike."""
+        values, starts = self.numbers()
+        widths = np.diff(starts, append=len(values))
+        if (widths != widths.max(initial=2)).any():
+            line = line_at(self.text, self.start)
+            raise ForestError(f"the records after line {line} do not all have as many values")
+        rows = values.reshape(len(starts), widths.max(initial=2))
+        return whole(rows[:, 0], "a record"), rows[:, 1:]
+
+
+def read_frd(path: Path, step: Wanted = None) -> RawMesh:
+    """Read the mesh, and the results of one `step`."""
+    text = plain_text(path.read_bytes())
+    blocks, states = _blocks(text)
+    if _NODES not in blocks or _ELEMENTS not in blocks:
         raise ForestError("it is truncated or no .frd file: the nodes or the elements are missing")
     # CalculiX adds whole blocks, so only this line tells a job that ended from one that did not.
-    if text[-100:].split()[-1:] != [b"9999"]:
+    if text.rstrip(b" \t\n\x1a\0")[-100:].split()[-1:] != [b"9999"]:
         raise ForestError("it has no end: CalculiX has failed, was stopped or is still running")
-    _warn_of_earlier(steps)
-    numbers, points = _rows(blocks.pop("2"))
+    numbers, points = blocks[_NODES].rows()
     mesh, nodes = RawMesh(points), Numbering(numbers, "node")
-
-    values = parse_numbers(blocks.pop("3"), 1).astype(np.int64)
-    values = values[values != -2]
-    starts = np.flatnonzero(values == -1)
-    elements = mesh.reserve(len(starts))
-    for kind, at in by_kind(values[starts + 2]):
-        shape, count = _TYPES[kind]
-        rows = nodes.of_elements(
-            values[starts[at, None] + 5 + np.arange(count)], values[starts[at] + 1]
-        )
-        mesh.add(shape, rows, EXODUS_MIDDLES.get((shape, count), ""), elements[at])
-    for name, body in blocks.items():
-        if (first := body.find(b"\n -1")) >= 0:
-            numbers, rows = _rows(body[first + 1 :])
+    _add_elements(mesh, blocks[_ELEMENTS], nodes)
+    results, mesh.earlier_fields = _results(states, step)
+    for name, block in results.items():
+        numbers, rows = block.rows()
+        if len(rows):
             at = nodes.find(numbers)
-            field = mesh.point_fields[name.strip()] = np.full((len(points), rows.shape[1]), np.nan)
+            field = mesh.point_fields[name] = np.full((len(points), rows.shape[1]), np.nan)
             field[at[at >= 0]] = rows[at >= 0]
     return mesh
 
 
-def _warn_of_earlier(steps: dict[str, bytes]) -> None:
-    """Name the results that the last step lacks. `steps` has the last number of each."""
-    last = max(map(int, steps.values()), default=0)
-    if earlier := [name for name, step in steps.items() if int(step) < last]:
-        warn(f"the result's last step lacks {', '.join(earlier)}, so earlier values are read")
+_States = list[tuple[Step, dict[str, _Block]]]
 
 
-def _rows(text: bytes) -> tuple[Array, Array]:
-    """Return the numbers and values of records that are all alike, and may take several lines."""
-    text = text.replace(b"\n -2" + b" " * _NUMBER, b"")
-    width = (text.index(b"\n") - _KEY - _NUMBER) // _VALUE
-    record = [
-        ("key", f"S{_KEY}"),
-        ("number", f"S{_NUMBER}"),
-        ("values", f"S{_VALUE}", (width,)),
-        ("end", "S1"),
-    ]
-    records = np.frombuffer(text, record)
-    return records["number"].astype(np.int64), records["values"].astype(float)
+def _blocks(text: bytes) -> tuple[dict[bytes, _Block], _States]:
+    """Return the mesh's blocks by their keys, and each state with its results by name."""
+    mesh, states, at, count = dict[bytes, _Block](), _States(), 0, b""
+    number = None
+    while (end := text.find(b"\n", at)) >= 0:
+        head, start, at = _HEAD.match(text, at), at, end + 1
+        if not head:
+            continue
+        key, words = head[1], head[2].split()
+        if key == b"1PSTEP":
+            number = int(words[-1]) if words and words[-1].isdigit() else None
+            continue
+        if words and words[-1][-1:] in b"23":
+            raise ForestError("it is binary: ask CalculiX for *NODE FILE and *EL FILE, not OUTPUT")
+        if not (closing := _END.search(text, end)):
+            raise ForestError("it is truncated: has CalculiX ended?")
+        block, at = _Block(text, end, closing.start()), closing.end()
+        if key != _RESULT:
+            mesh[key] = block
+            continue
+        about, name = _ABOUT.fullmatch(head[2]), re.compile(rb"\s*-4\s+(\S{1,8})").match(text, end)
+        if not (about and name):
+            raise ForestError(f"line {line_at(text, start)}: the head of a result is damaged")
+        if about[3] != count:
+            count, before = about[3], states[-1][0] if states else None
+            states.append((_step(about, number or int(count), before), {}))
+        states[-1][1][decoded(name[1])], number = block, None
+    return mesh, states
+
+
+def _step(about: re.Match[bytes], number: int, before: Step | None) -> Step:
+    """Return the state in the step `number` that a result's head is `about`."""
+    mode = None
+    if (kind := int(about[2])) in (_FREQUENCY, _BUCKLING):
+        # Buckling starts with the state under the load.
+        mode = 1 if kind == _FREQUENCY else 0
+        if before and before.number == number and before.mode is not None:
+            mode = before.mode + 1
+    return Step(float(about[1]), number, mode)
+
+
+def _results(states: _States, wanted: Wanted) -> tuple[dict[str, _Block], list[str]]:
+    """Return the results of a step, and the names of those that by default come from earlier."""
+    if not states:
+        return {}, []
+    at = chosen_step([step for step, _ in states], wanted)
+    step, results = states[at]
+    if wanted is not None or step.mode is not None:
+        return results, []
+    all_so_far = {
+        n: b for s, blocks in states[: at + 1] if s.mode is None for n, b in blocks.items()
+    }
+    return all_so_far, [name for name in all_so_far if name not in results]
+
+
+def _add_elements(mesh: RawMesh, block: _Block, nodes: Numbering) -> None:
+    """Add the elements. Each has its number, type, group and material, and then its nodes."""
+    # Some versions have the material's name in place of its number.
+    values, starts = block.numbers(rb"[A-Za-z_].*", b" 0")
+    values, sizes = whole(values, "an element"), np.diff(starts, append=len(values))
+    elements, kinds = mesh.reserve(len(starts)), values.take(starts + 1, mode="clip")
+    for kind, at in by_kind(kinds):
+        if kind not in _TYPES:
+            raise ForestError(f"element {values[starts[at[0]]]} has the unknown type {kind}")
+        shape, count = _TYPES[kind]
+        if (sizes[at] != 4 + count).any():
+            raise ForestError(f"an element of the type {kind} does not have its {count} nodes")
+        rows = nodes.of_elements(
+            values[starts[at, None] + 4 + np.arange(count)], values[starts[at]]
+        )
+        mesh.add(shape, rows, EXODUS_MIDDLES.get((shape, count), ""), elements[at])
+
+
+def _parted(text: bytes) -> bytes:
+    """Put a blank before each number such as -1.23456E+00, whose exponent may have three digits."""
+    letters = np.frombuffer(text, np.uint8)
+    points = np.flatnonzero((letters[:-6] == ord(".")) & (letters[6:] | 32 == ord("e")))
+    starts = points - 1 - (letters[points - 2] == ord("-"))
+    return np.insert(letters, starts, ord(" ")).tobytes()

@@ -1,194 +1,198 @@
-"""Which of a forest's cells and nodes those of a result are, by where they lie.
+"""Bringing a result's values onto a forest's cells and nodes.
 
-Cells are matched first, and nodes within their cells. So nodes that coincide, as on a crack or at a
-hanging face, keep their own values.
+Cells are matched first, then their corners, and the other nodes by their places between those. So
+nodes that coincide, as on a crack or at a hanging face, keep their own values.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
+from forest.core.cells.geometry import inside_out
 from forest.core.forest import Forest
-from forest.core.locate import locate
 from forest.io.raw import RawMesh
-from forest.io.raw.high_order import order_of
+from forest.io.raw.high_order import lattice_of, order_of
 from forest.io.raw.mesh import RawBlock
-from forest.mesh.export import Export
+from forest.io.results.places import (
+    OF_THE_CELL,
+    Corners,
+    Rounding,
+    matched_marks,
+    other_count,
+    place,
+)
+from forest.mesh.export.curved import completed, equally_spaced
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
-from forest.support.arguments import coordinates
+from forest.mesh.transfer.labels import commonest
+from forest.support.arguments import coordinates, finite
+from forest.support.warn import warn
 from schemes.reference.extension import from_edges
 from schemes.reference.lagrange import MOST_DEGREE, lagrange
 from schemes.reference.shapes import SHAPES, Shape
 from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
+from schemes.support.runs import group_by, run_sums
 from schemes.support.types import Array
 
-#: A point may be off by this share of its cell's size, and by what printing six digits loses.
-_OF_THE_CELL, _PRINTED = 5e-3, 1e-5
-#: The share is so many times greater where tied nodes were moved off a curved wall.
+#: Points may be off so many times more where tied nodes were moved off a curved wall.
 _IF_MOVED = 20
-#: So many distances between nodes are held at a time.
-_CHUNK = 1 << 20
-
-
-def matched_marks(ours: Array, theirs: Array, sizes: Array) -> Array:
-    """Return which of `theirs` each of `ours` is. Both mark cells, which have these `sizes`."""
-    from scipy.spatial import KDTree
-
-    if len(ours) != len(theirs):
-        raise ForestError(
-            f"it is of another mesh: it has {len(theirs):,} cells, and the forest {len(ours):,}"
-        )
-    allowed = _OF_THE_CELL * sizes + _PRINTED * abs(ours).max(axis=1)
-    found = KDTree(theirs).query(ours)[1]
-    # Where a file has too few digits to tell thin cells apart, it may still have their order.
-    found = found if len(np.unique(found)) == len(found) else np.arange(len(found))
-    for cell in np.flatnonzero(~(np.linalg.norm(theirs[found] - ours, axis=1) <= allowed))[:1]:
-        where = ", ".join(f"{x:.6g}" for x in ours[cell])
-        raise ForestError(f"it is of another mesh: it has as many cells, but none at ({where})")
-    return found
+#: So many nodes are matched at a time.
+_CHUNK = 1 << 17
 
 
 class Matching:
-    """The serial forest `grid`, and a `result` on its cells or on simplices cut from them."""
+    """The serial forest `grid`, and a `result` on its cells or on pieces cut from them."""
 
     def __init__(self, grid: Forest, result: RawMesh) -> None:
         self._grid, dim = grid, result.dim
         self._blocks = [block for block in result.blocks if block.dim == dim]
-        self._points = coordinates(result.points, "the coordinates")
-        self._order = min(max(map(order_of, self._blocks)), MOST_DEGREE)
-        vertices = nodes_of(grid, 1)
+        self._points = finite(coordinates(result.points, "the coordinates"), "the coordinates")
+        self._order = min(*map(order_of, self._blocks), MOST_DEGREE)
+        self._rounding, vertices = Rounding(self._points), nodes_of(grid, 1)
         if grid.coarse.dim == 2 and not np.ptp(vertices.points[:, 2]):
             self._points[:, 2] = vertices.points[0, 2]  # solvers may give a plane mesh a thickness
-        theirs = np.vstack([_centres(self._points, block.corners) for block in self._blocks])
-        export = partial(Export, grid, None, for_vtk=False, order=self._order, warns=False)
+        self._corners = Corners(grid, self._points)
         is_moved = grid.coarse._curving.is_curved and len(vertices.hanging)
-        sizes = grid.diameters * (_IF_MOVED if is_moved else 1)
-        is_cut = len(theirs) > len(grid)
-        are_simplices = all(block.corners.shape[1] == dim + 1 for block in self._blocks)
-        if is_cut and are_simplices and not len(vertices.hanging):
-            # A solver may have cut as many simplices as we do, along other diagonals.
-            with suppress(ForestError):
-                self._match(export(as_simplices=True), sizes, theirs, may_be_cut=False)
-                return
-        self._match(export(), sizes, theirs, may_be_cut=is_cut)
+        self._sizes = grid.diameters * (_IF_MOVED if is_moved else 1)
+        #: For each of the result's cells, the forest's cell that it is or lies in.
+        self._cell_of = self._find_cells()
 
-    def _match(self, mesh: Export, sizes: Array, theirs: Array, may_be_cut: bool) -> None:
-        """Take `mesh` as the written one, and find the result's cells by their centres `theirs`."""
-        self._mesh, self._sizes = mesh, sizes[mesh.cell_numbers]
-        #: For each of the result's cells, the written cell that it is or lies in.
-        self._cell_of = locate(self._grid, theirs) if may_be_cut else np.empty(0, int)
-        if not self._was_cut_by_the_solver():
-            centres = np.empty((len(mesh), 3))
-            for shape, at in mesh.by_shape(np.arange(len(mesh))):
-                corners = mesh.elements(at, shape)[:, : len(shape.vertices)]
-                centres[at] = mesh.points[corners].mean(axis=1)
-            self._cell_of = np.argsort(matched_marks(centres, theirs, self._sizes))
-
-    def _was_cut_by_the_solver(self) -> bool:
-        """Say whether each cell holds pieces that have its nodes, as NGSolve makes of pyramids."""
-        if not np.array_equal(np.unique(self._cell_of), np.arange(len(self._mesh))):
-            return False
-        try:
-            return bool(list(self._node_pairs()))
-        except ForestError:
-            return False
+    def _find_cells(self) -> Array:
+        count = sum(len(block.nodes) for block in self._blocks)
+        if count <= len(self._grid):
+            theirs = np.vstack([_centres(self._points, block.corners) for block in self._blocks])
+            ours = self._corners.centres
+            return np.argsort(matched_marks(ours, theirs, self._sizes, self._rounding))
+        columns = np.arange(max(block.corners.shape[1] for block in self._blocks))
+        corners = np.vstack([b.corners.take(columns, axis=1, mode="wrap") for b in self._blocks])
+        if (cells := self._corners.holders(self._points[corners], self._rounding)) is None:
+            raise other_count(count, len(self._grid))
+        return cells
 
     def by_cell(self, values: Array) -> Array:
-        """Return the result's `values` by element in the forest's order. Simplices are averaged."""
-        cells = self._mesh.cell_numbers[self._cell_of]
-        order = np.argsort(cells, kind="stable")
+        """Return the result's `values` by element in the forest's order.
+
+        A cell that was cut gets the mean of its pieces or, of integers, the commonest.
+        """
+        order, sizes = np.argsort(self._cell_of, kind="stable"), np.bincount(self._cell_of)
         values = values[np.concatenate([block.elements for block in self._blocks])[order]]
-        if len(cells) == len(self._grid):
+        if len(order) == len(self._grid):
             return values
-        # Only simplices share a cell, and the weight of a whole cell does not matter.
         weights = np.concatenate([self._weights(block) for block in self._blocks])[order]
-        firsts = np.searchsorted(cells[order], np.arange(len(self._grid)))
-        sums = np.add.reduceat(values.T * weights, firsts, axis=-1)
-        return (sums / np.add.reduceat(weights, firsts)).T
+        if values.dtype.kind in "biu":
+            return values[commonest(values, weights, sizes)]
+        return (run_sums((values.T * weights).T, sizes).T / run_sums(weights, sizes)).T
 
     def _weights(self, block: RawBlock) -> Array:
+        # Only simplices share a cell, and the weight of a whole cell does not matter.
         if block.corners.shape[1] > block.dim + 1:
             return np.ones(len(block.corners))
         arms = self._points[block.corners[:, 1:]] - self._points[block.corners[:, :1]]
         return np.sqrt(abs(np.linalg.det(arms @ arms.swapaxes(1, 2))))
 
     def by_node(self, fields: dict[str, Array]) -> dict[str, PointField]:
-        """Return the result's `fields` by point at the forest's nodes, of the result's order."""
+        """Return the result's `fields` by point at the forest's nodes, of the result's order.
+
+        Integers stay integers where no mean of them is needed.
+        """
         from scipy.sparse import csr_array
 
         if not fields:
             return {}
-        mesh, nodes = self._mesh, self._mesh.nodes
-        ours, theirs = map(np.concatenate, zip(*self._node_pairs(), strict=True))
-        ours, theirs = np.divmod(np.unique(ours * len(self._points) + theirs), len(self._points))
-        counts = np.bincount(ours, minlength=len(mesh.local_points))
-        means = csr_array(
-            (1 / counts[ours], (ours, theirs)), shape=(len(counts), len(self._points))
-        )
-        found = {}
-        for name, values in fields.items():
-            if len(values) != len(self._points):
-                raise ForestError(
-                    f"{name!r} has {len(values):,} values for {len(self._points):,} points"
-                )
-            own = (means @ values.reshape(len(values), -1).astype(float))[: len(nodes)]
-            found[name] = self._as_field(own, counts[: len(nodes)] > 0)
+        nodes, count = nodes_of(self._grid, self._order), len(self._points)
+        pairs = np.concatenate([ours * count + theirs for ours, theirs in self._node_pairs()])
+        ours, theirs = np.divmod(np.unique(pairs), count)
+        counts, vertices = np.bincount(ours, minlength=len(nodes)), self._corners.among(self._order)
+        if not (has_vertex := counts[vertices] > 0).all():
+            where = place(self._corners.nodes.points[has_vertex.argmin()])
+            raise ForestError(
+                f"it is of another mesh, or has too few digits: no node is at {where}"
+            )
+        sums = csr_array((np.ones(len(ours)), (ours, theirs)), shape=(len(nodes), count))
+        is_given, found = counts > 0, {}
+        has_order = self._order > 1 and self._has_order(is_given, ours, theirs)
+        for name, given in fields.items():
+            if len(given) != count:
+                raise ForestError(f"{name!r} has {len(given):,} values for {count:,} points")
+            values = (sums @ given.reshape(count, -1).astype(float)) / counts.clip(1)[:, None]
+            # GetDP may give the vertices' values alone.
+            between = np.delete(values, vertices, 0)[np.delete(is_given, vertices)]
+            if has_order and not np.isnan(between).all():
+                field = PointField(nodes, completed(nodes, values, is_given))
+            else:
+                field = PointField(self._corners.nodes, values[vertices])
+            is_whole = given.dtype.kind in "biu" and (field.values % 1 == 0).all()
+            found[name] = field._replace(
+                values=field.values.astype(given.dtype if is_whole else float)
+            )
         return found
 
-    def _as_field(self, values: Array, is_given: Array) -> PointField:
-        """Return `values` at the written nodes as a field. GetDP may give the vertices' alone."""
-        nodes, vertices = self._mesh.nodes, nodes_of(self._grid, 1)
-        if self._order == 1:
-            return PointField(nodes, values)
-        is_corner, at = vertices.connectivity >= 0, np.empty(len(vertices), np.int64)
-        at[vertices.connectivity[is_corner]] = nodes.connectivity[:, : is_corner.shape[1]][
-            is_corner
-        ]
-        if np.isnan(np.delete(values, at, axis=0)[np.delete(is_given, at)]).all():
-            return PointField(vertices, values[at])
-        return PointField(nodes, self._completed(values, is_given))
+    def _has_order(self, is_given: Array, ours: Array, theirs: Array) -> bool:
+        """Say whether the edges' nodes are given, and lie where the forest has them.
+
+        The forest's nodes `ours` are the result's points `theirs`.
+        """
+        nodes, vertices = nodes_of(self._grid, self._order), self._corners.nodes
+        for code, cells in group_by(self._grid._listed().shapes()):
+            on_edges = from_edges(SHAPES[code], self._order).shape[1]
+            if not is_given[nodes.connectivity[cells, :on_edges]].all():
+                return False
+        if not self._grid.coarse._curving.is_curved:
+            return True
+        curved = equally_spaced(nodes)[ours]
+        straight = PointField(vertices, vertices.points).at(nodes)[ours]
+        bulges = np.linalg.norm(curved - straight, axis=1)
+        blur = np.linalg.norm(self._rounding.at(curved), axis=1) + 1e-6 * self._grid.diameters.min()
+        misses = np.linalg.norm(self._points[theirs] - curved, axis=1)
+        is_seen = bulges > 4 * blur
+        if misses[is_seen].sum() <= bulges[is_seen].sum() / 2:
+            return True
+        warn(
+            f"the result has order {self._order} on straight cells, whose nodes are up to "
+            f"{misses.max():.2g} from the curved forest's, so only the vertices' values are read: "
+            "write the mesh with order=2, or --order 2"
+        )
+        return False
 
     def _node_pairs(self) -> Iterator[tuple[Array, Array]]:
-        """Yield some of the forest's nodes, each with a point of the result that lies there."""
-        mesh, cell_of, first = self._mesh, self._cell_of, 0
+        """Yield some of the forest's nodes, each with a point of the result that it is."""
+        nodes, first = nodes_of(self._grid, self._order), 0
+        codes, are_mirrored = self._grid._listed().shapes(), inside_out(self._grid._listed())
         for block in self._blocks:
-            cells, first = cell_of[first : first + len(block.nodes)], first + len(block.nodes)
-            for shape, rows in mesh.by_shape(cells):
-                step = max(_CHUNK // (block.nodes.shape[1] * len(lagrange(shape, self._order))), 1)
+            assert block.shape is not None
+            cells, first = self._cell_of[first : first + len(block.nodes)], first + len(block.nodes)
+            lattice, order = lattice_of(block), order_of(block)
+            weights = block.shape.weights(lattice / order)[:, list(block.shape.file_order)]
+            step = _CHUNK // len(lattice)
+            for code, rows in group_by(codes[cells]):
                 for at in (rows[start : start + step] for start in range(0, len(rows), step)):
-                    ours = self._nearest(cells[at], shape, block.nodes[at], block.corners.shape[1])
-                    yield ours.ravel(), block.nodes[at].ravel()
+                    shape, theirs = SHAPES[code], block.nodes[at, : len(lattice)]
+                    corners = self._corners_of(cells[at], shape, block.corners[at], are_mirrored)
+                    coords = np.vstack([shape.coords, shape.coords.mean(axis=0)])[corners]
+                    places = self._order * weights @ coords
+                    is_node = (abs(places - places.round()) < 1e-6).all(axis=2) & (theirs >= 0)
+                    local = lagrange(shape, self._order).at(places.round().astype(np.int64))
+                    yield nodes.connectivity[cells[at, None], local][is_node], theirs[is_node]
 
-    def _nearest(self, cells: Array, shape: Shape, theirs: Array, corners: int) -> Array:
-        """Return the nodes of `cells` that the points `theirs` are, whose first are `corners`."""
-        ours, points = self._mesh.elements(cells, shape), self._points[theirs]
-        squares = ((points[:, :, None] - self._mesh.points[ours][:, None]) ** 2).sum(axis=3)
-        # Corners are sought among corners, since a solver may have straightened the rest.
-        squares[:, :corners, len(shape.vertices) :] = np.inf
-        printed = _PRINTED * abs(points[:, :corners]).max(axis=2)
-        allowed = _OF_THE_CELL * self._sizes[cells, None] + printed
-        if (squares[:, :corners].min(axis=2) > allowed**2).any():
+    def _corners_of(self, cells: Array, shape: Shape, theirs: Array, are_mirrored: Array) -> Array:
+        """Return the vertices of `cells` that the points `theirs` are, or -1 for the centre."""
+        points = self._points[theirs]
+        squares = self._corners.squares(cells, points)
+        if len(self._cell_of) == len(self._grid):
+            squares[:, :, -1] = np.inf
+        found = squares.argmin(axis=2)
+        if theirs.shape[1] == len(shape.vertices) and len(self._cell_of) == len(self._grid):
+            # Where a file has too few digits to tell corners apart, it may still have their order.
+            is_vague = (np.diff(np.sort(found)) == 0).any(axis=1)
+            written = np.array([shape.file_order, np.take(shape.mirror, shape.file_order)])
+            found[is_vague] = written[are_mirrored[cells[is_vague]].astype(int)]
+        blur = np.linalg.norm(self._rounding.at(points), axis=2)
+        misses = np.take_along_axis(squares, found[:, :, None], axis=2)[:, :, 0]
+        if (misses > (OF_THE_CELL * self._sizes[cells, None] + blur) ** 2).any():
             raise ForestError("it is of another mesh: its cells have other corners")
-        return np.take_along_axis(ours, squares.argmin(axis=2), axis=1)
-
-    def _completed(self, values: Array, is_given: Array) -> Array:
-        """Turn `values` at equally spaced nodes into those at the forest's. Fill in the missing."""
-        nodes, result = self._mesh.nodes, values.copy()
-        for code, cells in group_by(self._grid._listed().shapes()):
-            cell = lagrange(SHAPES[code], self._order)
-            rows = nodes.connectivity[cells, : len(cell)]
-            spaced = cell.values(cell.lattice / self._order)
-            own, blend = values[rows], spaced @ from_edges(cell.shape, self._order)
-            blend = blend @ np.linalg.inv(blend[: blend.shape[1]])
-            own = np.where(is_given[rows, None], own, blend @ own[:, : blend.shape[1]])
-            result[rows] = np.linalg.inv(spaced) @ own if self._order > 2 else own
-        return result
+        return np.where(found == squares.shape[2] - 1, -1, found)
 
 
 def _centres(points: Array, corners: Array) -> Array:

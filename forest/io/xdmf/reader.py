@@ -16,7 +16,9 @@ from forest.io.lines import record_starts
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import labelled
 from forest.io.raw.node_orders import VTK_MIDDLES
+from forest.io.steps import Wanted
 from forest.io.text import decoded, parse_numbers, whole, without_mark
+from forest.io.xdmf.series import moment
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support.errors import ForestError
 from schemes.support.types import Array
@@ -35,42 +37,33 @@ _CODES: dict[int, tuple[Shape | None, int]] = {
 _COUNTED = (1, 2)
 
 
-def read_xdmf(path: Path) -> RawMesh:
-    """Read the first grid that has a geometry, and the tags and values that others put on it."""
+def read_xdmf(path: Path, step: Wanted = None) -> RawMesh:
+    """Read the mesh of one `step`, and the tags and values that other grids put on it."""
     text = re.sub(r"^\s*<\?xml[^>]*>", "", decoded(without_mark(path.read_bytes())))
     try:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
         raise ForestError(f"it is truncated or no XDMF file: {error}") from error
     file = _File(root, path.parent)
-    grids = [grid for grid in root.iter("Grid") if grid.find("Grid") is None]
-    main = next((grid for grid in grids if grid.find("Geometry") is not None), None)
-    if main is None or (topology := main.find("Topology")) is None:
-        raise ForestError("it is no XDMF mesh: no grid has a topology and a geometry")
+    main, grids, earlier = moment(root, step, file.values)
     mesh = RawMesh(file.points(main), either_way=(PRISM,))
-    file.add_elements(mesh, topology)
-    # A grid without a topology of its own is a time step on the first.
-    steps = [grid for grid in grids if grid is main or grid.find("Topology") is None]
-    fields: dict[str, Array] = {}
-    for attribute in (each for grid in steps for each in grid.findall("Attribute")):
-        name, centre = attribute.get("Name", ""), attribute.get("Center", "Node")
-        if centre == "Cell" and attribute.get("ItemType") is None:
-            fields[name] = _flat_if_scalar(file.values(attribute))
-        elif name.startswith(PERIODIC):
-            images = whole(file.values(attribute).ravel(), name)[: len(mesh.points)]
-            is_linked = (images >= 0) & (images < len(mesh.points))
-            mesh.images.append(np.column_stack([np.arange(len(images)), images])[is_linked])
-        else:
-            mesh.leave_out(f"the attribute {name!r}, which is not on the cells")
-            if centre == "Node" and attribute.get("ItemType") is None:
-                mesh.point_fields[name] = _flat_if_scalar(file.values(attribute))
-    file.names = _names(main)
+    file.add_elements(mesh, main.findall("Topology")[0])
+    file.names, fields = _names(main), dict[str, Array]()
+    tags = [grid for grid in grids if not file.has_fields(grid, main)]
+    for grid in grids:
+        for attribute in grid.findall("Attribute"):
+            name = attribute.get("Name", "")
+            if grid not in tags:
+                file.add_attribute(mesh, fields, attribute)
+            elif attribute.get("Center") != "Cell":
+                mesh.unread_fields[name] = "it is on another mesh"
+            if grid in earlier and grid not in tags:
+                mesh.earlier_fields.append(name)
     add_labels(mesh, fields, file.names)
     for listed in root.iter("Set"):
         mesh.leave_out(f"the set {listed.get('Name', '')!r}")
-    for grid in grids:
-        if grid not in steps:
-            file.add_tags(mesh, grid, main)
+    for grid in tags:
+        file.add_tags(mesh, grid, main)
     return mesh
 
 
@@ -86,7 +79,7 @@ class _File:
 
     def points(self, grid: Element) -> Array:
         """Return the coordinates of a grid that has a geometry."""
-        geometry = grid.findall("Geometry")[0]
+        geometry = self._referred(grid.findall("Geometry")[0])
         kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
         if kind in ("X_Y", "X_Y_Z"):
             return np.column_stack(
@@ -98,25 +91,71 @@ class _File:
 
     def add_elements(self, mesh: RawMesh, topology: Element) -> Array:
         """Add the elements of a `topology` to `mesh`, and return their indices."""
+        topology = self._referred(topology)
         name = topology.get("TopologyType", topology.get("Type", ""))
         starts = [start for start in _SHAPES if name.lower().startswith(start)]
         if not starts and name.lower() != "mixed":
             raise ForestError(f"XDMF's topology {name!r} cannot be refined")
-        values = whole(self.values(topology), "the topology") - int(topology.get("BaseOffset", 0))
+        values, base = (
+            whole(self.values(topology), "the topology"),
+            _integers(topology, "BaseOffset"),
+        )
         if not starts:
-            return _add_mixed(mesh, values.ravel())
+            return _add_mixed(mesh, values.ravel(), sum(base))
         shape, digits = _SHAPES[starts[0]], re.findall(r"\d+$", name)
         width = int(digits[0]) if digits else len(shape.vertices) if shape else 1
-        width = int(topology.get("NodesPerElement", width))
-        return mesh.add(shape, values.reshape(-1, width), VTK_MIDDLES.get((shape, width), ""))
+        width = sum(_integers(topology, "NodesPerElement")) or width
+        if values.size % width:
+            raise ForestError(
+                f"its topology has {values.size:,} numbers for cells of {width} nodes"
+            )
+        order = _integers(topology, "Order") or list(range(width))
+        if sorted(order) != list(range(width)):
+            raise ForestError(f"the Order of its topology must list each of 0 to {width - 1} once")
+        nodes = values.reshape(-1, width)[:, order] - sum(base)
+        return mesh.add(shape, nodes, VTK_MIDDLES.get((shape, width), ""))
+
+    def has_fields(self, grid: Element, main: Element) -> bool:
+        """Say whether a `grid` has values on the mesh of the `main` one, and not tags."""
+        if grid is main or grid.find("Topology") is None:
+            return True
+        # dolfinx and FEniCS write the numbers of regions as a grid of integers without a time.
+        cells = [self.values(a) for a in grid.findall("Attribute") if a.get("Center") == "Cell"]
+        if grid.find("Time") is None and cells and np.array_equal(cells[0], cells[0].round()):
+            return False
+        return all(
+            np.array_equal(self._all_values(grid, part), self._all_values(main, part))
+            for part in ("Topology", "Geometry")
+            if grid.find(part) is not None
+        )
+
+    def _all_values(self, grid: Element, part: str) -> Array:
+        items = self._referred(grid.findall(part)[0]).findall("DataItem")
+        return np.concatenate([[], *(self._item(item).ravel() for item in items)])
+
+    def add_attribute(self, mesh: RawMesh, fields: dict[str, Array], attribute: Element) -> None:
+        """Add the values of an `attribute` to the cells' `fields`, or to the nodes of `mesh`."""
+        name, centre = attribute.get("Name", ""), attribute.get("Center", "Node")
+        if attribute.get("ItemType") or centre not in ("Cell", "Node"):
+            mesh.unread_fields[name] = "it is not given by cell or by node"
+            return
+        values = _in_rows(
+            self.values(attribute), mesh.count if centre == "Cell" else len(mesh.points)
+        )
+        if centre == "Cell":
+            fields[name] = values
+        elif name.startswith(PERIODIC):
+            images = whole(values.ravel(), name)[: len(mesh.points)]
+            is_linked = (images >= 0) & (images < len(mesh.points))
+            mesh.images.append(np.column_stack([np.arange(len(images)), images])[is_linked])
+        else:
+            mesh.point_fields[name] = values
 
     def add_tags(self, mesh: RawMesh, grid: Element, main: Element) -> None:
         """Add the labels of a grid that gives numbers to cells or faces of the `main` one."""
         own, attribute = grid.find("Geometry"), grid.find("Attribute")
         geometry = main.findall("Geometry")[0]
-        if own is not None and own.get("Reference"):  # as the first FEniCS writes its tags
-            own = self._referred(own)
-        shares_points = own is None or _text(own) == _text(geometry)
+        shares_points = own is None or _text(self._referred(own)) == _text(self._referred(geometry))
         if not shares_points or attribute is None or attribute.get("Center") != "Cell":
             mesh.leave_out(f"the grid {grid.get('Name', '')!r}")
             return
@@ -169,7 +208,9 @@ class _File:
         return self._item(item)
 
     def _referred(self, element: Element) -> Element:
-        """Return the element for which one with a Reference stands."""
+        """Return the element for which one with a Reference stands, or else itself."""
+        if not element.get("Reference"):
+            return element
         path = (
             _text(element) if element.attrib["Reference"] == "XML" else element.attrib["Reference"]
         )
@@ -179,12 +220,11 @@ class _File:
         return target
 
     def _item(self, item: Element) -> Array:
+        item = self._referred(item)
         text = (item.text or "").strip()
-        if item.get("Reference"):
-            return self._item(self._referred(item))
         if (kind := item.get("ItemType", "Uniform")) != "Uniform":
             raise ForestError(f"XDMF's data items of the type {kind} are not read")
-        shape = tuple(map(int, item.get("Dimensions", "-1").split()))
+        shape = tuple(_integers(item, "Dimensions") or [-1])
         form = item.get("Format", "XML")
         number = item.get("NumberType", item.get("DataType", "Float"))
         letter = {"Float": "f", "Int": "i", "Char": "i"}.get(number, "u")
@@ -197,6 +237,8 @@ class _File:
         elif form == "HDF":
             name, _, inside = text.rpartition(":")
             with opened(self._heavy(name), f"its data file {name}") as file:
+                if inside not in file:
+                    raise ForestError(f"its data file {name} has no {inside}")
                 values = file[inside][()]
         else:
             dtype = dtype.newbyteorder(">" if item.get("Endian") == "Big" else "<")
@@ -215,7 +257,7 @@ class _File:
         return path
 
 
-def _add_mixed(mesh: RawMesh, values: Array) -> Array:
+def _add_mixed(mesh: RawMesh, values: Array, base: int) -> Array:
     """Add the elements of a mixed topology, in which each starts with the code of its type."""
     sizes = np.zeros(max(_CODES) + 1, np.int64)
     sizes[list(_CODES)] = [1 + (code in _COUNTED) + count for code, (_, count) in _CODES.items()]
@@ -230,7 +272,7 @@ def _add_mixed(mesh: RawMesh, values: Array) -> Array:
         if code in _COUNTED and (values[starts[at] + 1] != _CODES[code][1]).any():
             raise ForestError("XDMF's polylines of several segments cannot be refined")
         columns = 1 + (code in _COUNTED) + np.arange(_CODES[code][1])
-        nodes = values[starts[at, None] + columns]
+        nodes = values[starts[at, None] + columns] - base
         mesh.add(_CODES[code][0], nodes, VTK_MIDDLES.get(_CODES[code], ""), elements[at])
     return elements
 
@@ -260,7 +302,16 @@ def _text(element: Element) -> str:
     return "".join(element.itertext()).strip()
 
 
-def _flat_if_scalar(values: Array) -> Array:
-    """Return `values` with one axis for the components, or with none if there is only one."""
-    rows = values.reshape(len(values), -1) if values.ndim > 2 else values
+def _integers(element: Element, attribute: str) -> list[int]:
+    """Return the whole numbers in an XML `attribute`, which may be missing."""
+    words = element.get(attribute, "").split()
+    if not all(re.fullmatch(r"[+-]?\d{1,18}", word) for word in words):
+        raise ForestError(f"{attribute}={element.get(attribute)!r} does not list whole numbers")
+    return list(map(int, words))
+
+
+def _in_rows(values: Array, count: int) -> Array:
+    """Return `values` in `count` rows if they fit. A single component gets no axis."""
+    is_flat = values.ndim == 1 and count and not values.size % count
+    rows = values.reshape(count if is_flat else len(values), -1) if values.size else values
     return rows[:, 0] if rows.shape[1:] == (1,) else rows

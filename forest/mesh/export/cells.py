@@ -10,9 +10,9 @@ from math import prod
 import numpy as np
 
 from forest.coarse import CoarseMesh
-from forest.core.cells.cells import Batch
+from forest.core.cells.cells import Batch, Cells
 from forest.core.forest import Forest, as_forest
-from forest.mesh.export.curved import equally_spaced, part_lattice, with_all_nodes
+from forest.mesh.export.curved import completed, equally_spaced, part_lattice, with_all_nodes
 from forest.mesh.fields import Fields, checked_fields
 from forest.mesh.nodes.higher import serial_nodes
 from forest.mesh.nodes.nodes import nodes
@@ -60,7 +60,6 @@ class Export:
         order: int = 1,
         listing: Listing = gmsh_lattice,
         labels: CoarseMesh | None = None,
-        warns: bool = True,
     ) -> None:
         given = {n: _storable(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
         require_memory(
@@ -69,8 +68,7 @@ class Export:
             "the output",
         )
         self.order, self._listing = order, listing
-        if warns:
-            _warn_of_inverted(grid, order)
+        _warn_of_inverted(grid, order)
         _warn_of_hidden_labels(grid, given)
         self.grid = grid
         self.ranks = grid._ranks
@@ -79,7 +77,7 @@ class Export:
         cells = Batch(grid._listed())  # so that the forest does not keep these arrays
         carried = {n: v for n, v in _carried_fields(cells).items() if n not in given}
         #: All fields, the names of those that the user gave, and of those from the mesh's file.
-        self.fields = _built_in_fields(cells, self.ranks.rank) | carried | given
+        self.fields = built_in_fields(cells, self.ranks.rank) | carried | given
         self.given, self.carried = list(given), list(carried)
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
@@ -164,6 +162,11 @@ class Export:
                 f"are kept, unless you pass order={field.nodes.degree}"
             )
         values = field.at(self.nodes)
+        if self.order == 2 and self.ranks.any(self._loses(values)):
+            warn(
+                f"point field {name!r} loses its values amid faces and cells, since this format "
+                "has no nodes there in a mesh with pyramids: write .msh to keep them"
+            )
         if self.sources is None or not self.ranks.any(len(self.local_points) > len(values)):
             return values
         # A point that cutting into simplices has added is the mean of its cell's vertices.
@@ -172,6 +175,16 @@ class Export:
         vertices = self.nodes.connectivity[cells[len(values) :]]
         sums = np.stack([np.where(own >= 0, values[own].T, 0) for own in vertices.T]).sum(axis=0)
         return np.concatenate([values, (sums / (vertices >= 0).sum(axis=1)).T])
+
+    def _loses(self, values: Array) -> bool:
+        """Say whether `values` at the nodes that no written cell has differ from their blend."""
+        is_written = np.zeros(len(self.local_points), bool)
+        is_written[self.local_connectivity] = True
+        if is_written.all():
+            return False
+        columns = values.reshape(len(values), -1).astype(float)
+        errors = abs(completed(self.nodes, columns, is_written) - columns)
+        return bool((errors > 1e-6 * np.fmax.reduce(abs(columns))).any())
 
     def _keep_used(self) -> None:
         """Keep only the nodes that some cell has and, if joined, that this rank owns."""
@@ -214,7 +227,7 @@ def _storable(array: Array) -> Array:
     return array.reshape(len(array), prod(array.shape[1:])) if array.ndim > 2 else array
 
 
-def _built_in_fields(cells: Batch, rank: int) -> dict[str, Array]:
+def built_in_fields(cells: Cells, rank: int) -> dict[str, Array]:
     """Return the `BUILT_IN_FIELDS`."""
     columns = cells.levels, cells.trees, cells.regions, np.full(len(cells), rank)
     arrays = *columns, cells.transition_types, cells.subelement_ids

@@ -7,6 +7,7 @@ import numpy as np
 from forest.core.cells import geometry
 from forest.core.keyed.cell_list import CellList
 from forest.mesh.nodes.numbering import Nodes
+from schemes.reference.extension import from_edges
 from schemes.reference.lagrange import lagrange, node_tables
 from schemes.reference.lattice_orders import Listing
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS, Shape
@@ -28,6 +29,23 @@ def equally_spaced(nodes: Nodes) -> Array:
 
     geometry.for_corners(cells, place)
     return points
+
+
+def completed(nodes: Nodes, values: Array, is_given: Array) -> Array:
+    """Turn (nodes, m) `values` at equally spaced nodes into those at the forest's.
+
+    Those that are not given are blended from the values on their cells' edges.
+    """
+    result = values.copy()
+    for code, cells in group_by(nodes._grid._listed().shapes()):
+        cell = lagrange(SHAPES[code], nodes.degree)
+        rows = nodes.connectivity[cells, : len(cell)]
+        spaced = cell.values(cell.lattice / nodes.degree)
+        found, blend = values[rows], spaced @ from_edges(cell.shape, nodes.degree)
+        blend = blend @ np.linalg.inv(blend[: blend.shape[1]])
+        found = np.where(is_given[rows, None], found, blend @ found[:, : blend.shape[1]])
+        result[rows] = np.linalg.inv(spaced) @ found if nodes.degree > 2 else found
+    return result
 
 
 def with_all_nodes(

@@ -29,3 +29,34 @@ def test_a_field_takes_after_its_latest_file_and_never_a_later_one(time, power, 
         path.write_text(re.sub(r"dimensions \[\d", f"dimensions [{folder}", path.read_text()))
     forest.write(grid, tmp_path, fields, solver="openfoam", time=time)
     assert f"dimensions [{power} " in (tmp_path / f"{time}/T").read_text()
+
+
+@pytest.mark.parametrize(
+    ("solver", "name"),
+    [
+        ("ngsolve", "a.msh"),
+        ("fipy", "a.msh"),
+        ("getdp", "a.msh"),
+        ("dolfinx", "a.xdmf"),
+        ("calculix", "a.inp"),
+    ],
+)
+def test_a_seam_that_the_solver_will_not_join_is_named(solver, name, tmp_path):
+    grid = forest.new(forest.brick((3, 3), "tri", periodic=(True, False)))
+    with pytest.warns(forest.ForestWarning, match="does not join the periodic seams"):
+        forest.write(grid, tmp_path / name, solver=solver)
+
+
+def test_mfem_gets_no_pyramids_in_a_periodic_mesh(tmp_path):
+    grid = forest.new(forest.brick((3, 3, 3), periodic=(False, True, False)))
+    grid = forest.transition(forest.adapt(grid, grid.trees == 0), conforming=True)
+    with pytest.warns(forest.ForestWarning, match="MFEM cannot take a periodic mesh of"):
+        forest.write(grid, tmp_path / "a.msh", solver="mfem")
+    assert repr(forest.read_mesh(tmp_path / "a.msh")).endswith(" tet, periodic>")
+
+
+def test_mfem_needs_three_cells_between_the_sides_of_a_seam(tmp_path):
+    narrow, wide = (forest.new(forest.brick((1, n), periodic=(False, True))) for n in (2, 3))
+    forest.write(wide, tmp_path / "a.msh", solver="mfem")
+    with pytest.warns(forest.ForestWarning, match="at least three cells"):
+        forest.write(narrow, tmp_path / "a.msh", solver="mfem")
