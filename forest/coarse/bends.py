@@ -49,7 +49,8 @@ class Bends(Value):
     """The sorted `trees`, counted in `block`, and their (trees, nodes, 3) `shifts` of `degree`."""
 
     def __init__(self, block: Block, degree: int, trees: Array, shifts: Array) -> None:
-        self.block, self.degree, self.trees, self.shifts = block, degree, trees, shifts
+        self.block, self.degree, self.shifts = block, degree, shifts
+        self.trees = trees.astype(np.int64, copy=False)
 
     @staticmethod
     def of(block: Block, degree: int, trees: Array, shifts: Array) -> Bends | None:
