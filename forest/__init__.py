@@ -43,7 +43,7 @@ from forest.mesh.transfer.interpolate import interpolate, interpolation, sample
 from forest.mesh.transfer.overlap import Overlap, overlap, transfer
 from forest.parallel import world
 from forest.parallel.threads import set_threads
-from schemes.support.errors import ForestError, ForestWarning
+from schemes.support import ForestError, ForestWarning
 
 #: These names are imported on first use, from these modules. That keeps `import forest` quick.
 _LATER = {

@@ -16,17 +16,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse.surfaces.faceted import triangles_of
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.cells.cells import Cells
 from forest.core.cells.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import as_cells
 from forest.core.keyed.cell_list import CellList
 from forest.support.arguments import coordinates, finite, non_negative, numbers, point_rows
 from forest.support.box_tree import BoxTree
-from schemes.geometry.bounds import bounding_boxes, turned_boxes
-from schemes.geometry.intersection import mark_cut_cells
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.spatial.bounds import bounding_boxes, turned_boxes
+from schemes.spatial.intersection import mark_cut_cells
+from schemes.support import Array, ForestError
 
 __all__ = ["cut_by", "holding", "inside_ball", "inside_box", "near_sphere"]
 
@@ -203,14 +202,14 @@ def _where_boxes_meet(tree: BoxTree, judge: _PairJudge, cells: Cells) -> Array:
     def on_stretch(at: slice, corners: Array, batch: CellList) -> None:
         shapes, margins = batch.shapes(), np.zeros(len(batch))
         if coarse._curving.is_curved:
-            curved, margins = geometry.curved_extent(batch)
+            curved, margins = placing.curved_extent(batch)
             margins += np.nanmax(np.linalg.norm(curved - corners, axis=2), axis=1)
         turned = [turned_boxes(corners, shapes, margins)] if coarse._has_slanted_cells else []
         for rows, found in tree.pairs(bounding_boxes(corners, shapes, margins), *turned):
             undecided = ~marks[at][rows]
             judge(batch, corners, margins, rows[undecided], found[undecided], marks[at])
 
-    geometry.for_corners(cells._listed(), on_stretch)
+    placing.for_corners(cells._listed(), on_stretch)
     return marks
 
 

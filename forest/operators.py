@@ -22,8 +22,7 @@ from forest.mesh.stencils import Stencils
 from forest.parallel import collective
 from forest.support.arguments import expect
 from forest.support.memory import names_memory_errors
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -11,8 +11,8 @@ from schemes.rules.boxes import box_curve, box_rule
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule
 from schemes.scheme import Scheme
+from schemes.support import ForestError, ForestWarning, SchemeError
 from schemes.support.batches import FaceElements, Neighbors, SiblingNeighbors, Subelements
-from schemes.support.errors import ForestError, ForestWarning, SchemeError
 from schemes.support.shadowing import warn_if_forest_is_shadowed as _warn_if_forest_is_shadowed
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification import Verification, verify

@@ -9,9 +9,8 @@ from schemes.keys.morton import interpolate_centers, step_along_axis
 from schemes.keys.paths import TOP
 from schemes.rule_scheme import RuleScheme
 from schemes.rules.rule import RefinementRule
+from schemes.support import Array, SchemeError
 from schemes.support.batches import Neighbors
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
 
 
 class MortonScheme(RuleScheme):

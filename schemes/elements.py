@@ -18,12 +18,16 @@ from schemes.reading import Tree, read_curve, read_rules
 from schemes.reference.shapes import FACE_COUNTS, SHAPES, VERTEX_COUNTS, shape_named
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule
+from schemes.support import (
+    Array,
+    IncompleteSchemeError,
+    NamedValue,
+    SchemeError,
+    as_indices,
+    as_integers,
+    offsets_of,
+)
 from schemes.support.batches import FaceElements, Neighbors
-from schemes.support.checks import as_indices, as_integers
-from schemes.support.errors import IncompleteSchemeError, SchemeError
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
-from schemes.support.values import NamedValue
 from schemes.tables.child_slots import ChildSlots
 from schemes.tables.states import StateTable
 

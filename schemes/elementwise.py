@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from schemes.reading import Tree, read_curve, read_rules
 from schemes.reference.shapes import MOST_VERTICES, shape_named
 from schemes.rule_scheme import RuleScheme
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 
 #: How many levels are read, and on each how many elements have their children compared.
 _LEVELS, _PARENTS = 10, 6

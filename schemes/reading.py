@@ -10,8 +10,7 @@ import numpy as np
 from schemes.reference.shapes import Shape, shape_with
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 
 _MOST_STATES = 512
 #: States are told apart by the order of so many generations at most.

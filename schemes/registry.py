@@ -17,8 +17,7 @@ from schemes.hookspecs import AnyScheme
 from schemes.reference.shapes import shape_named
 from schemes.rules.rule import RefinementRule
 from schemes.scheme import Scheme
-from schemes.support.errors import ForestWarning, SchemeError
-from schemes.support.values import pickle_by_name
+from schemes.support import ForestWarning, SchemeError, pickle_by_name
 
 #: The kernels keep an entry for each level.
 _DEEPEST = 31

@@ -17,10 +17,8 @@ from schemes.keys.placement import Recipe, place_points, recipe_of
 from schemes.rules.curve import Curve
 from schemes.rules.rule import RefinementRule
 from schemes.scheme import Scheme
+from schemes.support import Array, SchemeError, as_indices
 from schemes.support.batches import FaceElements, Neighbors
-from schemes.support.checks import as_indices
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
 
 
 class RuleScheme(Scheme):

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from schemes.elements import ElementScheme
-from schemes.support.errors import SchemeError
+from schemes.support import SchemeError
 from schemes.transition.scheme import TransitionScheme
 
 

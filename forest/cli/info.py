@@ -16,7 +16,7 @@ from forest.io import read_mesh
 from forest.io.checkpoint import is_checkpoint, load_apart, version_of
 from forest.io.text import printable
 from forest.mesh.nodes.point_fields import PointField
-from schemes.support.types import Array
+from schemes.support import Array
 
 _MEMBERS = {"region": "trees", "tag": "faces"}
 _EXAMPLES = """\

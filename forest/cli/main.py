@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from forest import __version__
 from forest.cli import info, listing, quality, refine, view
 from forest.parallel import Ranks, ranks_of, world
-from schemes.support.errors import ForestError, ForestWarning
+from schemes.support import ForestError, ForestWarning
 
 _EXAMPLES = """\
 examples:

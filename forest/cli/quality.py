@@ -17,8 +17,8 @@ from forest.io.checkpoint import is_checkpoint
 from forest.io.stored import StoredCells
 from forest.mesh.quality import BINS, QualitySummary, quality_summary
 from forest.support.arguments import whole_number
-from schemes.geometry.quality import METRICS
-from schemes.support.errors import ForestError
+from schemes.spatial.quality import METRICS
+from schemes.support import ForestError
 
 _EXAMPLES = """\
 examples:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from forest.cli.report import say, working
-from forest.core.cells.geometry import checked_order
+from forest.core.cells.placing import checked_order
 from forest.io.atomic import replacing
 from forest.io.checkpoint import is_checkpoint, load_apart
 from forest.io.style import output_path
@@ -19,9 +19,8 @@ from forest.view.planes import PlaneLike
 from forest.view.rendering import has_screen
 from forest.view.scene import PICTURES, Scene, save_picture
 from forest.view.subjects import FileSubject, ForestSubject, Subject, drawn_order
-from schemes.geometry.quality import METRICS
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.spatial.quality import METRICS
+from schemes.support import Array, ForestError
 
 _EXAMPLES = """\
 examples:

@@ -14,14 +14,11 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from forest.coarse.blocks import Block
-from schemes.geometry.cell_measures import diameters
 from schemes.reference.extension import elevation
 from schemes.reference.lagrange import MOST_DEGREE, lagrange, node_tables
 from schemes.reference.shapes import HEX, PYRAMID, Shape
-from schemes.support.jit import helper, kernel
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array, Vector
-from schemes.support.values import Value
+from schemes.spatial.cell_measures import diameters
+from schemes.support import Array, Value, Vector, helper, kernel, offsets_of
 
 #: As shares of a tree's size: smaller shifts leave it straight, and smaller terms are left out.
 STRAIGHT, _NEGLIGIBLE = 1e-11, 5e-14

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.support.arguments import numbers
-from schemes.geometry.cell_measures import diameters, volumes_and_centroids
 from schemes.reference.shapes import Shape, shape_named
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.spatial.cell_measures import diameters, volumes_and_centroids
+from schemes.support import Array, ForestError
 
 #: A volume or a thickness counts as zero up to this relative size.
 _FLAT = 1e-14

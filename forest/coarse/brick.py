@@ -9,13 +9,12 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.coarse.labels import FaceList, Label
+from forest.coarse.given_groups import FaceList, Label
 from forest.coarse.mesh import CoarseMesh
 from forest.support.arguments import finite, numbers, whole_number
 from forest.support.memory import names_memory_errors, require_memory
 from schemes.reference.shapes import HEX, shape_named
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _BYTES_PER_TREE = 1500
 #: The number of a box's centre, which follows its corners.

@@ -15,8 +15,7 @@ from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
 from forest.coarse.vertex_masks import WIDEST_FACE
 from forest.support.warn import warn
-from schemes.support.runs import expand_counts, offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, offsets_of
 
 #: As a share of a face's size: how far another may be off it and still lie on it, and how far if
 #: others do so at all its corners, as where hanging nodes follow a curved shape.

@@ -12,8 +12,7 @@ from forest.coarse.face_table import VERTEX_BITS, FaceTable, permutation_codes
 from forest.coarse.vertex_masks import MASKS, WIDEST_FACE, tree_shapes
 from schemes.reference.orientation import permutations
 from schemes.reference.shapes import FACES, MOST_FACES, SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class Connection(NamedTuple):

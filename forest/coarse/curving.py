@@ -13,16 +13,14 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.bends import STRAIGHT, Bends
 from forest.coarse.blocks import Block, tree_count
-from forest.coarse.labels import checked_indices
+from forest.coarse.given_groups import checked_indices
 from forest.support.arguments import check_takes_one, coordinates, finite, numbers
 from forest.support.hashing import scrambled
-from schemes.geometry.cell_measures import AFFINE, diameters, distortions
 from schemes.reference.lagrange import lagrange
 from schemes.reference.second_order import middles, serendipity
 from schemes.reference.shapes import PYRAMID
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.spatial.cell_measures import AFFINE, diameters, distortions
+from schemes.support import Array, ForestError, Value
 
 #: A function from (n, 3) points of the straight-sided mesh to where they lie in space.
 PointMap = Callable[[Array], ArrayLike]

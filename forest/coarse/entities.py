@@ -10,9 +10,7 @@ from forest.coarse.blocks import Block, tree_count
 from forest.coarse.connection import Connection
 from forest.coarse.vertex_masks import tree_shapes
 from schemes.reference.shapes import EDGES, FACES, MOST_FACES, QUAD, SHAPES, TRI, VERTICES
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.support import Array, Value, helper, kernel
 from schemes.tables.codes import id_of
 from schemes.tables.entities import entity_codes
 

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array
+from schemes.support import Array, helper, kernel
 
 #: A *permutation code* has so many bits for each vertex of a face, with vertex 0 in the lowest.
 #: They hold the index at which another listing of the face has the same point.

@@ -15,7 +15,7 @@ from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import MOST_FACES
 from schemes.rules.face_split import WHOLE
 from schemes.rules.rule import RefinementRule
-from schemes.support.types import Array
+from schemes.support import Array
 from schemes.tables.codes import id_of, orientation_of
 
 

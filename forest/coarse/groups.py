@@ -22,10 +22,7 @@ from forest.coarse.vertex_masks import (
 )
 from forest.support.arguments import read_only
 from schemes.reference.shapes import EDGES, FACES, VERTICES
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.support import Array, ForestError, Value, group_by
 
 #: The kinds of group. A node set consists of the trees, faces, edges and points that it spans.
 KINDS = ("region", "tag", "edges", "points", "nodes")

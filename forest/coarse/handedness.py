@@ -10,8 +10,7 @@ import numpy as np
 
 from forest.coarse.blocks import Block, by_tree
 from forest.coarse.curving import Curving
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 def inside_out(blocks: tuple[Block, ...], unmapped: Curving, curving: Curving) -> Array:

@@ -17,9 +17,9 @@ from forest.coarse.connection import Connection, TreeFaces
 from forest.coarse.curving import Curving, Midpoints, PointMap
 from forest.coarse.entities import TreeEntities
 from forest.coarse.fitting import misfit_face
+from forest.coarse.given_groups import FaceList, FaceTags, Regions, face_arrays, given_groups
 from forest.coarse.groups import REGION, TAG, Group, Groups, Labels, Members, Names
 from forest.coarse.handedness import centre_signs, inside_out
-from forest.coarse.labels import FaceList, FaceTags, Regions, face_arrays, given_groups
 from forest.coarse.renumbering.apply import Renumbering
 from forest.coarse.renumbering.curve import curve_order, cut_faces, tree_centres
 from forest.coarse.renumbering.layers import STACKABLE, StackFinder, crossed_columns, layered_rule
@@ -27,11 +27,9 @@ from forest.coarse.snapping import Trees, snap
 from forest.coarse.source import Source
 from forest.support.arguments import coordinates, finite, read_only
 from forest.support.tables import html_table, some_of
-from schemes.geometry.bounds import any_slanted
-from schemes.geometry.cell_measures import AFFINE, distortions, warps
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.spatial.bounds import any_slanted
+from schemes.spatial.cell_measures import AFFINE, distortions, warps
+from schemes.support import Array, ForestError, Value
 
 
 class CoarseMesh(Value):

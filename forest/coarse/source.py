@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.support import Array, ForestError, Value
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,7 @@ from forest.coarse.curving import onto_spheres
 from forest.coarse.mesh import CoarseMesh
 from forest.support.arguments import non_negative, whole_number
 from forest.support.memory import require_memory
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 def cubed_sphere(radius: float = 1, count: int = 1) -> CoarseMesh:

@@ -6,7 +6,7 @@ import numpy as np
 
 from forest.coarse.blocks import Block, by_tree
 from schemes.reference.shapes import EDGES, FACES, MOST_FACES, SHAPES, VERTICES
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: The mask of a whole tree of any shape.
 WHOLE = 255

@@ -17,9 +17,7 @@ from forest.core.keyed.replace_leaves import BYTES_PER_LEAF, refine
 from forest.parallel import Ranks, collective
 from forest.support.arguments import check_takes_one, finite, flag, numbers, one_of, per_cell
 from forest.support.memory import fits, require_memory
-from schemes.support.errors import ForestError
-from schemes.support.runs import runs_from
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, runs_from
 
 Criterion = Callable[[Cells], ArrayLike]
 

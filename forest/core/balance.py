@@ -19,8 +19,7 @@ from forest.core.linked.pinches import split_beyond_pinches
 from forest.parallel import collective
 from forest.support.arguments import one_of
 from schemes.reference.shapes import EDGES, FACES, VERTICES
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, group_by
 
 #: For each value of `across`, the finest kind of entity that makes cells neighbours: the one of
 #: lowest dimension. Each balance implies those before it.

@@ -12,8 +12,7 @@ from forest.core.hanging.cut_leaves import cut_leaves
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import completed
 from forest.parallel import collective
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 @collective()

@@ -10,10 +10,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import BYTES_PER_LEAF
 from forest.support.memory import require_memory
 from schemes import FaceElements
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.runs import group_by, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by, kernel, offsets_of, runs_from
 
 
 def require_columns(layout: Layout) -> None:

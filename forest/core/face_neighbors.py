@@ -15,9 +15,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.parallel import collective
 from schemes.reference.shapes import FACE_COUNTS
-from schemes.support.checks import as_indices, as_integers
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, as_indices, as_integers, offsets_of
 
 #: A *question* is one of the cells that were asked about, with its face. Each row of these three
 #: arrays is an answer: the question's index, a neighbouring cell, and its dual face.

@@ -22,9 +22,7 @@ from forest.support.arguments import expect, read_only
 from forest.support.tables import html_table
 from schemes import Scheme, Subelements
 from schemes.reference.shapes import SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, offsets_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

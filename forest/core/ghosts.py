@@ -18,9 +18,7 @@ from forest.core.touching import touching_ranks
 from forest.parallel import collective
 from forest.parallel.ranks import ALONE
 from forest.support.arguments import per_cell, read_only
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by, offsets_of, runs_from
 
 #: By forest and by the finest kind of entity that counts, the ghosts that were found already.
 _known_ghosts: WeakKeyDictionary[Forest, dict[int, Ghosts]] = WeakKeyDictionary()

@@ -8,16 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.cells.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.cell_list import CellList
 from forest.support.arguments import flag, point_rows
 from forest.support.box_tree import BoxTree
 from forest.support.memory import names_memory_errors, require_memory
-from schemes.geometry.bounds import bounding_boxes, turned_boxes
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.spatial.bounds import bounding_boxes, turned_boxes
+from schemes.support import Array, kernel
 
 #: The memory of a search tree, without and with boxes that are turned to fit slanted cells.
 _BYTES_PER_CELL = 120
@@ -116,13 +115,13 @@ class _Search:
 
         def bound(at: slice, corners: Array, cells: CellList) -> None:
             if curved:
-                corners, self._margins[at] = geometry.curved_extent(cells)
+                corners, self._margins[at] = placing.curved_extent(cells)
             described = corners, cells.shapes(), self._margins[at]
             boxes[at] = bounding_boxes(*described)
             if is_turned:
                 turned[at] = turned_boxes(*described)
 
-        geometry.for_corners(grid._listed(), bound)
+        placing.for_corners(grid._listed(), bound)
         self._tree = BoxTree(boxes, turned)
 
     def run(self, grid: Forest, points: Array, reference: bool) -> _Matches:
@@ -141,7 +140,7 @@ class _Search:
             if self._curved:
                 coords, misses = in_curved_cells(cells, self._margins[candidates[is_new]], *pairs)
             else:
-                coords, misses = in_straight_cells(cells, geometry.corners(cells), *pairs)
+                coords, misses = in_straight_cells(cells, placing.corners(cells), *pairs)
             _keep_best(order.take(asked), _Matches(candidates, misses, coords), best)
         return best
 

@@ -15,8 +15,7 @@ from forest.core.keyed.scheme_choice import Chosen
 from forest.parallel import collective, ranks_of
 from forest.support.arguments import expect
 from forest.support.memory import require_memory
-from schemes.support.errors import ForestError
-from schemes.support.runs import offsets_of
+from schemes.support import ForestError, offsets_of
 
 _BYTES_PER_LEAF = 16
 

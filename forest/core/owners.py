@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from forest.core.forest import Forest, as_forest
 from forest.parallel import collective
 from forest.support.arguments import finite, per_cell, whole_number
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 def has_weights(grid: Forest, weights: ArrayLike | None) -> bool:

@@ -12,9 +12,7 @@ from forest.core.owners import has_weights, owners
 from forest.parallel import collective
 from forest.support.arguments import flag
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, offsets_of
 
 
 @collective("columns")

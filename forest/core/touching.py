@@ -16,8 +16,7 @@ from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest
 from schemes.reference.shapes import FACES
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts
 from schemes.tables.codes import id_of
 
 #: In an entity mask, bit 0 is the interior, and the faces come next.

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from forest.core.cells import geometry, inversions
+from forest.core.cells import inversions, placing
 from forest.core.columns import alike_as
 from forest.core.forest import Forest, as_forest
 from forest.core.hanging.cut_leaves import CutLeaves, cut_leaves
@@ -15,8 +15,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
 from forest.parallel import collective
 from forest.support.arguments import flag
-from schemes.support.errors import ForestError, ForestWarning
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, ForestWarning
 
 
 @collective("conforming", "order")
@@ -61,7 +60,7 @@ def transition(grid: Forest, *, conforming: bool = False, order: int | None = No
     """
     mode = _mode(as_forest(grid)._layout, flag(conforming, "conforming"))
     is_polynomial = bool(grid._layout.curving.given)
-    order = geometry.needed_order(grid._layout, 1 + is_polynomial if order is None else order)
+    order = placing.needed_order(grid._layout, 1 + is_polynomial if order is None else order)
     if grid.transition_mode == mode:
         return grid
     layout, ranks = grid._layout.in_mode(mode), grid._ranks

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from forest.io.landing import landing, recover
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 PathLike = str | os.PathLike[str]
 

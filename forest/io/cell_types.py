@@ -16,8 +16,7 @@ from schemes.reference.lattice_orders import (
     vtk_lattice,
 )
 from schemes.reference.shapes import PYRAMID, SHAPES, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: By number of nodes and dimension, VTK's types of first and second order.
 _VTK_TYPES = {

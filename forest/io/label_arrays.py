@@ -7,15 +7,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from forest.coarse.given_groups import Label
 from forest.coarse.groups import KINDS, NODE_SET, POINT_GROUP
-from forest.coarse.labels import Label
 from forest.io.raw.mesh import RawMesh, RawSet, labelled
 from forest.io.text import printable
 from forest.mesh.export import BUILT_IN_FIELDS, CELL, Export
 from forest.mesh.export.groups import grouped_edges, hidden_regions, nodes_in_groups, tagged_faces
 from schemes.reference.shapes import EDGES, FACES, VERTICES
-from schemes.support.runs import expand_counts, group_by
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, group_by
 
 #: The name of the cell array that has a column of tags for each face.
 TAGS = "face_tags"

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from forest.io.system import exchanged, locked
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _HIDDEN, _JOURNAL = ".forest-", ".journal"
 

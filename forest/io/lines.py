@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.io.text import parse_numbers, whole
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, kernel
 
 
 def word_starts(text: bytes) -> Array:

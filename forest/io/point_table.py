@@ -19,8 +19,7 @@ import numpy as np
 
 from forest.io.text import decoded, plain_text
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: By preference. The blank stands for any white space, and for commas mixed with that.
 _SEPARATORS = ";\t, "

@@ -23,7 +23,7 @@ from forest.io.vtk import from_dataset, read_vtk
 from forest.io.vtk.reader import SUFFIXES as VTK_SUFFIXES
 from forest.io.xdmf import read_xdmf
 from forest.support.memory import names_memory_errors
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _Reader = Callable[[Path], RawMesh]
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from forest.io.atomic import replacing
 from forest.parallel import Ranks
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class SharedFile:

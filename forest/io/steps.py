@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from typing import NamedTuple
 
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 #: What a user asks for: a step's number, a time, or a text such as "mode 2".
 Wanted = int | float | str | None

@@ -11,12 +11,12 @@ from forest.io.read import reading
 from forest.mesh.quality import QualitySummary, lowest, summarised
 from forest.parallel.ranks import ALONE
 from forest.support.arguments import coordinates, finite
-from schemes.geometry.cell_measures import surface_normals, volumes_and_centroids
-from schemes.geometry.curved import curved_quality
-from schemes.geometry.quality import cell_quality
 from schemes.reference.lagrange import MOST_DEGREE, lagrange
 from schemes.reference.shapes import MOST_VERTICES, Shape
-from schemes.support.types import Array
+from schemes.spatial.cell_measures import surface_normals, volumes_and_centroids
+from schemes.spatial.curved import curved_quality
+from schemes.spatial.quality import cell_quality
+from schemes.support import Array
 
 
 class StoredCells:

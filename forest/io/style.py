@@ -10,7 +10,7 @@ from forest.io.atomic import PathLike, as_path, check_writable
 from forest.io.solvers.needs import SOLVERS
 from forest.support.arguments import flag, numbers, one_of, whole_number
 from schemes.reference.shapes import SHAPE_NAMES
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 SUFFIXES = (".vtu", ".pvtu", ".vtk", ".msh", ".xdmf", ".inp", ".pvd")
 VERSIONS = ("2.2", "4.1")

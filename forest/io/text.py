@@ -11,9 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, kernel
 
 _ROWS_AT_ONCE = 1 << 14
 #: The powers of ten, and the letters of the numbers from 00 to 99.

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from forest.coarse import CoarseMesh
-from forest.core.cells.geometry import checked_order
+from forest.core.cells.placing import checked_order
 from forest.core.forest import Forest, as_forest
 from forest.io.abaqus import write_abaqus
 from forest.io.atomic import PathLike, as_path
@@ -31,7 +31,7 @@ from forest.mesh.nodes.point_fields import checked_point_fields
 from forest.parallel import collective
 from forest.support.arguments import finite, flag
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _WRITERS: dict[str, Callable[[Export, Path, Style], None]] = {
     ".vtu": write_vtu,

@@ -13,8 +13,7 @@ from forest.core.keyed.element_arrays import ElementList
 from forest.mesh.hash_table import HashTable
 from forest.support.arguments import per_cell
 from forest.support.memory import names_memory_errors
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class CellMap:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import ghosts
 from forest.mesh.faces.faces import Faces, faces
@@ -15,12 +15,10 @@ from forest.mesh.nodes.nodes import nodes_fitting, nodes_of, per_node
 from forest.mesh.nodes.numbering import Nodes
 from forest.parallel import collective
 from forest.support.arguments import finite, numbers, per_cell, real_columns, whole_number
-from schemes.geometry.curved import jacobians_of
 from schemes.reference.lagrange import lagrange
 from schemes.reference.shapes import shape_named
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.spatial.curved import jacobians_of
+from schemes.support import Array, ForestError, group_by
 
 #: The derivatives at so many points of faces are held at a time.
 _CHUNK = 1 << 18
@@ -97,7 +95,7 @@ def _kinks(inner: Faces, values: Array, degree: int) -> Array:
     `values` are the (cells, nodes, components) values in each cell.
     """
     rule = FaceQuadrature(inner, 2 * degree)
-    order = geometry.needed_order(inner.grid._layout, degree)
+    order = placing.needed_order(inner.grid._layout, degree)
     result, step = np.empty(len(inner)), _CHUNK // rule.table.shape[1]
     for start in range(0, len(inner), step):
         at = np.arange(start, min(start + step, len(inner)))
@@ -119,7 +117,7 @@ def _outward(
     for row, own in group_by(rule.subfaces[at, side]):
         shape, cells = shape_named(str(rule.table_shapes[row])), inner.cells[at[own], side]
         cell, normal = lagrange(shape, degree), shape.planes[inner.local_faces[at[own[0]], side]]
-        ((_, _, nodes),) = geometry.lagrange_nodes(
+        ((_, _, nodes),) = placing.lagrange_nodes(
             inner.grid._pick(cells), inner.grid.corners[cells], order
         )
         axes = jacobians_of(nodes, lagrange(shape, order).gradients(rule.table[row]))

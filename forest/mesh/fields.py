@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from forest.parallel import Ranks
 from forest.support.arguments import numbers, per_cell
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 Fields = Mapping[str, ArrayLike]
 

@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike
 from forest.core.forest import Forest, as_forest
 from forest.parallel import Ranks, collective
 from forest.support.arguments import finite, one_of, per_cell
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: A float64 holds whole numbers of so many bits exactly.
 _EXACT_BITS = 53

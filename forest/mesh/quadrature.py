@@ -6,19 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.cells.cells import Cells
 from forest.core.forest import as_cells
 from forest.core.keyed.cell_list import CellList
 from forest.support.arguments import read_only, whole_number
 from forest.support.memory import cached_array, require_memory
-from schemes.geometry.curved import jacobians_of
 from schemes.reference.lagrange import lagrange
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.reference.shapes import SHAPES, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.spatial.curved import jacobians_of
+from schemes.support import Array, ForestError, Value
 
 MOST_DEGREE = 40
 
@@ -39,7 +37,7 @@ class Quadrature(Value):
     def __init__(self, cells: Cells, degree: int, order: int = 1) -> None:
         layout = cells._layout
         degree = checked_degree(degree)
-        self._cells, self._order = cells, geometry.needed_order(layout, order)
+        self._cells, self._order = cells, placing.needed_order(layout, order)
         if not layout.is_affine:
             degree += layout.coarse.dim * self._order - 1  # for the Jacobian, which varies
         self._rules = [cell_quadrature_rule(shape, degree) for shape in layout.shapes]
@@ -109,10 +107,10 @@ class Quadrature(Value):
                 dict(zip(cells.layout.shapes, self._rules, strict=True)),
                 cells.mirrored(),
             )
-            for shape, rows, nodes in geometry.lagrange_nodes(cells, corners, self._order):
+            for shape, rows, nodes in placing.lagrange_nodes(cells, corners, self._order):
                 result[at][rows] = formula(shape, rules[shape], nodes, mirrored[rows])
 
-        geometry.for_corners(self._cells._listed(), fill, self._order)
+        placing.for_corners(self._cells._listed(), fill, self._order)
         return read_only(result)
 
 

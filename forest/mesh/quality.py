@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_cells, as_forest
 from forest.core.keyed.cell_list import CellList
@@ -15,11 +15,10 @@ from forest.parallel import Ranks, collective
 from forest.support.arguments import one_of, whole_number
 from forest.support.memory import names_memory_errors
 from forest.support.tables import html_table
-from schemes.geometry.curved import curved_quality
-from schemes.geometry.quality import METRICS, cell_quality
 from schemes.reference.shapes import SHAPES
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.spatial.curved import curved_quality
+from schemes.spatial.quality import METRICS, cell_quality
+from schemes.support import Array, group_by
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -173,17 +172,17 @@ def quality(grid: Cells, metric: str = "jacobian", *, order: int = 1) -> Array:
     [0.5303, 0.7071, 1.0]
     """
     result, metric = np.empty(len(as_cells(grid))), one_of(metric, METRICS, "metric")
-    order = geometry.needed_order(grid._layout, order)
+    order = placing.needed_order(grid._layout, order)
 
     def measure(at: slice, corners: Array, cells: CellList) -> None:
-        ups = geometry.senses(cells)
+        ups = placing.senses(cells)
         if order == 1:
             result[at] = cell_quality(corners, cells.shapes(), metric, ups)
             return
-        for shape, rows, nodes in geometry.lagrange_nodes(cells, corners, order):
+        for shape, rows, nodes in placing.lagrange_nodes(cells, corners, order):
             result[at][rows] = curved_quality(shape, order, nodes, metric, ups[rows])
 
-    geometry.for_corners(grid._listed(), measure, order)
+    placing.for_corners(grid._listed(), measure, order)
     return result
 
 

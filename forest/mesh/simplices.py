@@ -10,18 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.forest import Forest, as_forest
 from forest.mesh.nodes.nodes import nodes
 from forest.mesh.nodes.numbering import Nodes
 from forest.parallel import collective
 from forest.support.memory import require_memory
-from schemes.geometry.face_measures import CORNER_COUNTS
-from schemes.geometry.vectors import cross, dot, plus, vector_at
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, MOST_VERTICES, SHAPES, VERTEX_COUNTS
-from schemes.support.errors import ForestError
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array
+from schemes.spatial.face_measures import CORNER_COUNTS
+from schemes.spatial.vectors import cross, dot, plus, vector_at
+from schemes.support import Array, ForestError, helper, kernel
 
 #: The memory for a cell that is a simplex already. A hexahedron takes ten times as much.
 _LEAST_BYTES_PER_CELL = 120
@@ -121,7 +119,7 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
     require_memory(len(grid), _LEAST_BYTES_PER_CELL, "cutting into simplices")
     listed, points, precedence = grid._listed(), numbered.points, _node_order(numbered)
-    codes, mirrored = listed.shapes().astype(np.int8), geometry.inside_out(listed)
+    codes, mirrored = listed.shapes().astype(np.int8), placing.inside_out(listed)
     if grid.coarse.dim == 3:
         return _tetrahedra(grid, numbered, codes, mirrored, precedence)
     found = [(np.empty((0, grid.coarse.dim + 1), np.int64), np.empty(0, np.int64))]

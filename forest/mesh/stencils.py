@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.forest import Forest
 from forest.core.ghosts import ghosts
 from forest.mesh.faces.faces import Faces, faces
 from forest.mesh.nodes.numbering import Nodes
 from forest.support.memory import require_memory
 from forest.support.warn import warn
-from schemes.geometry.cell_measures import mean_axes
 from schemes.reference.shapes import VERTEX_COUNTS
-from schemes.support.types import Array
+from schemes.spatial.cell_measures import mean_axes
+from schemes.support import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -225,7 +225,7 @@ class Stencils:
         if self._dim == 3:
             return np.broadcast_to(np.eye(3), (len(cells), 3, 3))
         listed = self._whole._pick(cells)
-        axes = mean_axes(geometry.corners(listed), listed.shapes())
+        axes = mean_axes(placing.corners(listed), listed.shapes())
         line = axes[:, 0] if self._dim == 1 else np.cross(axes[:, 0], axes[:, 1])
         line = line / np.linalg.norm(line, axis=1, keepdims=True)
         onto_line = line[:, :, None] * line[:, None]

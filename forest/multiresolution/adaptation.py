@@ -23,9 +23,7 @@ from forest.parallel import collective
 from forest.support.arguments import non_negative, whole_number
 from forest.support.memory import require_memory
 from schemes.hookspecs import AnyScheme
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 _BYTES_PER_REFINED_CELL = 400
 

@@ -8,7 +8,7 @@ from forest.core.forest import Forest
 from forest.mesh.quadrature import Quadrature
 from forest.mesh.transfer.overlap import conserved
 from schemes.reference.polynomials import polynomials
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int | None) -> None:

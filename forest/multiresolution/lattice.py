@@ -11,8 +11,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes.rules.boxes import box_parts
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, kernel
 
 
 def is_lattice(layout: Layout) -> bool:

@@ -18,8 +18,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.mesh.quadrature import Quadrature
 from forest.multiresolution.wavelets import Stencils, Wavelets
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts
 
 _MOST_RINGS = 7
 #: A fit is well determined if its normal equations' eigenvalues are within this ratio.

@@ -13,8 +13,7 @@ from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes.reference.polynomials import polynomials
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.rules.rule import RefinementRule
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 
 #: The two results of `multiwavelet_masks`: the mask to the parent, and that to the details.
 _PARENT, _DETAILS = 0, 1

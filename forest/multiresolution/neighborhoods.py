@@ -7,11 +7,10 @@ import numpy as np
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
-from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import MOST_VERTICES, VERTEX_COUNTS
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.support import Array, expand_counts
 
 
 def _permutation_table(corners: int) -> Array:

@@ -15,8 +15,7 @@ from forest.support.arguments import check_takes_one, finite, numbers, whole_num
 from forest.support.memory import names_memory_errors
 from schemes.reference.polynomials import polynomials
 from schemes.reference.shapes import shape_named
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: From (n, 3) points to (n, ...) values.
 PointFunction = Callable[[Array], ArrayLike]

@@ -22,8 +22,7 @@ from forest.multiresolution.sweep import leaf_values, residuals
 from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
 from forest.support.arguments import expect, finite, non_negative, per_cell, whole_number
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class Scales:

@@ -15,7 +15,7 @@ from forest.core.forest import Forest
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.multiresolution.families import Families, leaves_by_level
 from forest.multiresolution.wavelets import Stencils, Wavelets
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: Which families are predicted. "missing": those that the forest lacks. "own": this rank's too, but
 #: only for comparing. "all": every one, and the tables hold the residuals to add.

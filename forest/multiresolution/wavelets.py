@@ -16,7 +16,7 @@ from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
 from forest.multiresolution.neighborhoods import touching
 from schemes import RefinementRule
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 class Stencils(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, cast
 from forest.parallel.launch import ranks_of
 from forest.parallel.ranks import ALONE, Ranks
 from forest.support.memory import names_memory_errors
-from schemes.support.types import Function
+from schemes.support import Function
 
 
 def collective(*options: str) -> Callable[[Function], Function]:

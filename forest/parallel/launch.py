@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 from forest.parallel.ranks import ALONE, Ranks
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 #: Where the launchers of MPICH, Open MPI, MVAPICH and Slurm say how many ranks they started.
 _SIZES = "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"

@@ -20,7 +20,7 @@ from mpi4py.util import pkl5
 
 from forest.parallel.interrupts import Interrupts
 from forest.parallel.ranks import Ranks
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 Value = TypeVar("Value")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 Value = TypeVar("Value")
 

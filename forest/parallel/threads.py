@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from forest.parallel.launch import several_were_started
 from forest.support.arguments import whole_number
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 Part = TypeVar("Part")
 

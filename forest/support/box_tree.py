@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.vectors import corner_at, dot, vector_at
-from schemes.support.jit import helper, kernel
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array, Integer, Vector
+from schemes.spatial.vectors import corner_at, dot, vector_at
+from schemes.support import Array, Integer, Vector, helper, kernel, offsets_of
 
 #: A node with at most so many boxes is a *bucket*, and is not split.
 _BUCKET = 8

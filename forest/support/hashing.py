@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def scrambled(words: Array) -> Array:

@@ -14,8 +14,7 @@ from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from schemes.support.errors import ForestError
-from schemes.support.types import Function
+from schemes.support import ForestError, Function
 
 if sys.platform != "win32":
     import resource

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 
-from schemes.support.errors import ForestWarning
+from schemes.support import ForestWarning
 
 
 def warn(message: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from forest.support.arguments import finite, flag, whole_number
 from forest.view.planes import Plane, as_plane
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _USUAL_SHRINK = 0.8
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: Up to so many whole numbers get a colour each, and up to so many names a line in the legend.
 _MOST_STEPS, MOST_NAMES = 12, 30

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forest.core.cells.geometry import checked_order
+from forest.core.cells.placing import checked_order
 from forest.core.forest import Forest, as_forest
 from forest.io.cell_types import listing_for, vtk_types
 from forest.io.stored import StoredCells
@@ -18,8 +18,7 @@ from forest.mesh.nodes.point_fields import PointField, checked_point_fields
 from forest.support.memory import names_memory_errors
 from schemes.reference.lagrange import lagrange
 from schemes.reference.shapes import MOST_VERTICES, PYRAMID, SHAPES, VERTEX_COUNTS
-from schemes.support.runs import group_by, offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, group_by, offsets_of
 
 if TYPE_CHECKING:
     import pyvista

@@ -11,8 +11,7 @@ from forest.coarse.face_table import FaceTable
 from forest.io.stored import StoredCells
 from forest.support.box_tree import BoxTree
 from schemes.reference.shapes import SHAPES
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, group_by
 
 #: A point lies on a face if it is within this share of the face's size. Files may be rounded.
 _NEAR = 1e-4

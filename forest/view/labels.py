@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from schemes.reference.shapes import SHAPES
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def label_places(corners: Array, shapes: Array, towards_eye: Array) -> tuple[Array, Array]:

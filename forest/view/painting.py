@@ -9,8 +9,7 @@ import numpy as np
 from forest.view.colours import MOST_NAMES, PALETTE, SHAPE_COLOURS, UNNAMED, by_name, by_value
 from forest.view.subjects import Subject
 from schemes.reference.shapes import SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 if TYPE_CHECKING:
     import pyvista

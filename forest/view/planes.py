@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from forest.support.arguments import finite, point_rows
 from forest.view.subjects import Subject
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: An axis such as "x", "-y" or "z=0.3", a normal, or a normal and a point.
 PlaneLike = str | ArrayLike | None

@@ -16,8 +16,8 @@ from forest.view.controls import add_controls_on_show
 from forest.view.planes import PlaneLike
 from forest.view.scene import PICTURES, Scene, save_picture
 from forest.view.subjects import ForestSubject, drawn_order
-from schemes.geometry.quality import METRICS
-from schemes.support.errors import ForestError
+from schemes.spatial.quality import METRICS
+from schemes.support import ForestError
 
 if TYPE_CHECKING:
     from pyvista import Plotter

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from functools import cache
 
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _TRIAL = """
 import vtkmodules.vtkRenderingOpenGL2

@@ -14,8 +14,7 @@ from forest.view.planes import default_point
 from forest.view.rendering import has_screen, require_rendering
 from forest.view.subjects import Subject
 from forest.view.surfaces import borders, cell_sizes, curved_surface, is_curved, sliced
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 if TYPE_CHECKING:
     import pyvista

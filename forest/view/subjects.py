@@ -21,7 +21,7 @@ from forest.mesh.quality import quality
 from forest.view.dataset import faces_to_pyvista, stored_to_pyvista, to_pyvista
 from forest.view.hanging import hanging_points
 from schemes.reference.shapes import MOST_VERTICES, VERTEX_COUNTS
-from schemes.support.types import Array
+from schemes.support import Array
 
 if TYPE_CHECKING:
     import pyvista

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from schemes.support.types import Array
+from schemes.support import Array
 
 if TYPE_CHECKING:
     import pyvista

@@ -11,11 +11,8 @@ from numpy.typing import ArrayLike
 from schemes.keys.paths import LEVEL, TOP, digit_at
 from schemes.reference.orientation import MOST_ORIENTATIONS, compositions, permutations
 from schemes.rules.rule import RefinementRule
+from schemes.support import Array, Integer, SchemeError, as_indices, as_integers, helper, kernel
 from schemes.support.batches import FaceElements
-from schemes.support.checks import as_indices, as_integers
-from schemes.support.errors import SchemeError
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
 
 
 class SplitArrays(NamedTuple):

@@ -14,8 +14,7 @@ from schemes.keys.paths import LEVEL, TOP, digit_at, per_level
 from schemes.keys.tree_terms import tree_terms, trilinear
 from schemes.reference.shapes import PRISM, PYRAMID
 from schemes.rules.rule import RefinementRule
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.tables.states import StateTable
 
 

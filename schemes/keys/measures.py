@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.face_measures import FACE_SIGNS, FACE_VERTICES
-from schemes.geometry.vectors import ZERO, arm, corner_at, cross, dot, length, plus
 from schemes.keys.paths import LEVEL
 from schemes.keys.placement import Recipe, Scratch, descend, move_to, scratch_for
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.spatial.face_measures import FACE_SIGNS, FACE_VERTICES
+from schemes.spatial.vectors import ZERO, arm, corner_at, cross, dot, length, plus
+from schemes.support import Array, Integer, helper, kernel
 
 
 class Solids(NamedTuple):

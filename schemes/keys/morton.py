@@ -6,8 +6,7 @@ import numpy as np
 
 from schemes.keys.paths import LEVEL, TOP
 from schemes.keys.tree_terms import tree_terms, trilinear
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array
+from schemes.support import Array, helper, kernel
 
 
 @kernel

@@ -15,9 +15,8 @@ import numpy as np
 from schemes.keys.paths import LEVEL, TOP, deepest_level
 from schemes.rules.properties import children_across, has_one_face_pattern, keeps_face_numbers
 from schemes.rules.rule import RefinementRule
+from schemes.support import Array, helper, kernel
 from schemes.support.batches import Neighbors
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array
 
 #: The columns of `forks`.
 _FLIP, _DUAL_FACE, _ORIENTATION = range(3)

@@ -16,10 +16,8 @@ from schemes.keys.paths import LEVEL, TOP, digit_at, per_level
 from schemes.reference.orientation import inverse
 from schemes.reference.shapes import MOST_FACES
 from schemes.rules.rule import RefinementRule
+from schemes.support import Array, Integer, SchemeError, helper, kernel
 from schemes.support.batches import FaceElements, Neighbors
-from schemes.support.errors import SchemeError
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
 from schemes.tables.states import StateTable
 
 #: The columns of `exits`. `entries` has the first three.

@@ -12,10 +12,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemes.support.checks import as_integers
-from schemes.support.errors import SchemeError
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, SchemeError, as_integers, helper, kernel
 
 #: The lowest bit of the digit of level l is `TOP - bits * l`.
 TOP = 63

@@ -10,9 +10,7 @@ import numpy as np
 from schemes.keys.paths import LEVEL, TOP, digit_at
 from schemes.reference.shapes import MOST_VERTICES
 from schemes.rules.rule import RefinementRule
-from schemes.support.jit import helper, kernel
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel, offsets_of
 from schemes.tables.states import StateTable
 
 #: The root counts as the only child of a rule that changes nothing. That rule's state and the

@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.cell_measures import volumes_and_centroids
-from schemes.geometry.vectors import ZERO, arm, cross, dot, length, plus
 from schemes.keys.frames import child_frames
 from schemes.keys.measures import FacesOf, Listing, Solids
 from schemes.keys.paths import LEVEL
 from schemes.reference.shapes import HEX
 from schemes.rules.rule import RefinementRule
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer, Vector
+from schemes.spatial.cell_measures import volumes_and_centroids
+from schemes.spatial.vectors import ZERO, arm, cross, dot, length, plus
+from schemes.support import Array, Integer, Vector, helper, kernel
 
 
 class Scaled(NamedTuple):

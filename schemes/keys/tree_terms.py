@@ -5,8 +5,7 @@ That holds for every shape but the pyramid.
 
 from __future__ import annotations
 
-from schemes.support.jit import helper
-from schemes.support.types import Array
+from schemes.support import Array, helper
 
 #: The factors of the terms in one coordinate.
 Terms = tuple[float, ...]

@@ -14,7 +14,7 @@ import numpy as np
 from schemes.reference.lagrange import SIDE_SHAPES, inner_count, lagrange
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.reference.shapes import HEX, LINE, PRISM, QUAD, TRI, Shape
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: The shapes that are products, each with the shape and the axes of every factor.
 _FACTORS = {

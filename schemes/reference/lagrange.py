@@ -30,8 +30,7 @@ from schemes.reference.shapes import (
     TRI,
     Shape,
 )
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, group_by
 
 MOST_DEGREE = 8
 #: By its number of corners, the shape of an edge or a face.

@@ -13,7 +13,7 @@ import numpy as np
 
 from schemes.reference.lagrange import inner_lattice
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape, shape_with
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: A function from a shape and an order to lattice points.
 Listing = Callable[[Shape, int], Array]

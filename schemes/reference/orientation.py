@@ -11,8 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 
 MOST_ORIENTATIONS = 8
 

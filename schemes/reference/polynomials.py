@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.reference.shapes import Shape
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def polynomials(shape: Shape, degree: int, points: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import HEX, LINE, QUAD, Shape
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: The power of 1 - t by which collapsing the cube shrinks it along each axis.
 _SHRINKING = {"tri": (0, 1), "tet": (0, 1, 2), "prism": (0, 1, 0), "pyramid": (0, 0, 2)}

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from schemes.reference.shapes import Shape
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 @cache

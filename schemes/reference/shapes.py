@@ -18,8 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 
 MOST_VERTICES = 8
 MOST_FACES = 6

@@ -13,8 +13,7 @@ import numpy as np
 from schemes.reference.shapes import shape_named
 from schemes.rules.curve import Curve
 from schemes.rules.rule import MOST_CHILDREN, RefinementRule
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 
 
 def box_rule(shape: str, parts: int | Sequence[int] = 2) -> RefinementRule:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schemes.support.errors import SchemeError
+from schemes.support import SchemeError
 
 
 class Curve:

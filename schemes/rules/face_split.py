@@ -14,7 +14,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from schemes.reference.orientation import MOST_ORIENTATIONS, orientation_between, permutations
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: Weights become whole multiples of 1 / WHOLE, so that equal points compare equal.
 WHOLE = 2**10 * 3**6 * 5**3 * 7**3

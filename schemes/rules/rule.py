@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from schemes.geometry.cell_measures import are_affine
 from schemes.reference.orientation import orientation_between
 from schemes.reference.shapes import MOST_FACES, Shape, shape_named, shape_with
 from schemes.rules.face_split import FaceSplit, Piece, whole_weights
 from schemes.rules.tiling import check_tiling, handedness, signed_volumes
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.spatial.cell_measures import are_affine
+from schemes.support import Array, SchemeError
 
 MOST_CHILDREN = 256
 

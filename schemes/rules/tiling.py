@@ -12,8 +12,7 @@ from functools import cache
 import numpy as np
 
 from schemes.reference.shapes import Shape
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 
 _TINY = 1e-10
 

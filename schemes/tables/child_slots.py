@@ -12,8 +12,7 @@ import numpy as np
 
 from schemes.reference.shapes import MOST_FACES, SHAPES
 from schemes.rules.rule import RefinementRule
-from schemes.support.errors import SchemeError
-from schemes.support.runs import offsets_of
+from schemes.support import SchemeError, offsets_of
 
 
 class ChildSlots:

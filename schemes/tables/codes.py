@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from schemes.support.jit import helper
+from schemes.support import helper
 
 _ORIENTATION_BITS = _FACE_BITS = 3
 #: How many piece codes each piece has, and how many entity codes each id.

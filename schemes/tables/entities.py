@@ -17,8 +17,7 @@ from schemes.reference.orientation import orientation_between, permutations
 from schemes.reference.shapes import INTERIOR, VERTICES
 from schemes.rules.face_split import Piece, seen_across, whole_weights
 from schemes.rules.rule import RefinementRule
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, offsets_of
 from schemes.tables.codes import ORIENTATIONS, entity_code, id_of
 
 #: A kind, and a number among the cell's entities of that kind.

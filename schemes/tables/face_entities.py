@@ -9,7 +9,7 @@ import numpy as np
 
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import FACES, INTERIOR, MOST_FACES, QUAD, SHAPES, TRI, Shape
-from schemes.support.types import Array
+from schemes.support import Array
 from schemes.tables.entities import EntityTables
 
 #: The *rim* of a face lists its vertices and then its edges, and has at most so many entries.

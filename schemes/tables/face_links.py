@@ -10,7 +10,7 @@ import numpy as np
 from schemes.reference.orientation import compositions, inverse
 from schemes.reference.shapes import MOST_FACES
 from schemes.rules.rule import RefinementRule
-from schemes.support.types import Array
+from schemes.support import Array
 from schemes.tables.codes import ORIENTATIONS, face_code, piece_code
 
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from schemes.reference.shapes import EDGES, FACES
 from schemes.rules.rule import RefinementRule
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, offsets_of
 from schemes.tables.entities import EntityTables
 from schemes.tables.face_entities import FaceEntities, face_entities
 from schemes.tables.face_links import face_links, sibling_faces

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from schemes.rules.curve import Curve
-from schemes.support.errors import SchemeError
+from schemes.support import SchemeError
 from schemes.tables.child_slots import ChildSlots
 
 

@@ -10,8 +10,7 @@ from schemes.reference.orientation import compositions, inverse, orientation_bet
 from schemes.reference.shapes import MOST_FACES
 from schemes.rules.face_split import Piece, aligned, whole_weights
 from schemes.rules.rule import RefinementRule
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts
 from schemes.transition.face_cuts import pieces_of
 from schemes.transition.patterns import Patterns
 

@@ -13,11 +13,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from schemes.geometry.quality import IDEAL, cell_quality
 from schemes.reference.shapes import FACES, MOST_VERTICES
 from schemes.rules.face_split import WHOLE, Piece, whole_weights
 from schemes.rules.rule import RefinementRule
 from schemes.rules.tiling import signed_volumes
+from schemes.spatial.quality import IDEAL, cell_quality
 from schemes.transition.face_cuts import face_cuts_by_hanging, pieces_of
 from schemes.transition.face_patterns import whole_and_split
 from schemes.transition.patterns import (

@@ -13,7 +13,7 @@ import numpy as np
 
 from schemes.reference.orientation import MOST_ORIENTATIONS, orientation_between, permutations
 from schemes.rules.face_split import WHOLE, FacePoint, FaceSplit, Piece, aligned, seen_across
-from schemes.support.types import Array
+from schemes.support import Array
 
 # One cut for each set of hanging edges, up to symmetry. "01" is the middle of the edge from vertex
 # 0 to vertex 1, and quadrilaterals are in z-order.

@@ -10,7 +10,7 @@ import numpy as np
 from schemes.reference.orientation import MOST_ORIENTATIONS
 from schemes.reference.shapes import MOST_FACES
 from schemes.rules.face_split import Piece
-from schemes.support.runs import offsets_of
+from schemes.support import offsets_of
 from schemes.transition.face_cuts import pieces_of
 from schemes.transition.scheme import TransitionScheme
 

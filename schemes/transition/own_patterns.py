@@ -13,8 +13,7 @@ from schemes.reference.shapes import shape_with
 from schemes.reference.symmetries import symmetries
 from schemes.rules.face_split import whole_weights
 from schemes.rules.rule import MOST_CHILDREN, RefinementRule
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError
 from schemes.transition.edge_patterns import edges_that_can_hang
 from schemes.transition.face_patterns import face_patterns
 from schemes.transition.pattern_checks import check_pattern

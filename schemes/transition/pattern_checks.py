@@ -10,11 +10,10 @@ from math import lcm
 
 import numpy as np
 
-from schemes.geometry.quality import corner_frames
 from schemes.rules.rule import RefinementRule
 from schemes.rules.tiling import signed_volumes
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
+from schemes.spatial.quality import corner_frames
+from schemes.support import Array, SchemeError
 from schemes.transition.contacts import piece_within
 from schemes.transition.edge_patterns import conforming_pieces
 from schemes.transition.face_patterns import whole_and_split

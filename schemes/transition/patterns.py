@@ -15,14 +15,13 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from schemes.geometry.cell_measures import are_affine
-from schemes.geometry.positivity import tolerances
 from schemes.reference.shapes import INTERIOR, MOST_VERTICES, SHAPES, VERTICES, Shape, shape_with
 from schemes.rules.face_split import whole_weights
 from schemes.rules.rule import RefinementRule
 from schemes.rules.tiling import signed_volumes
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.spatial.cell_measures import are_affine
+from schemes.spatial.positivity import tolerances
+from schemes.support import Array, offsets_of
 from schemes.tables.codes import entity_code
 from schemes.tables.entities import EntityTables
 

@@ -9,17 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from schemes.elements import ElementScheme
-from schemes.geometry.blending import blend_points
 from schemes.reference.orientation import inverse, permutations
 from schemes.reference.shapes import FACE_COUNTS, HEX, MOST_FACES, SHAPES, shape_named
 from schemes.rules.face_split import FaceSplit, whole_weights
 from schemes.rules.rule import RefinementRule
+from schemes.spatial.blending import blend_points
+from schemes.support import (
+    Array,
+    NamedValue,
+    SchemeError,
+    as_indices,
+    as_integers,
+    expand_counts,
+    offsets_of,
+)
 from schemes.support.batches import Neighbors, SiblingNeighbors, Subelements
-from schemes.support.checks import as_indices, as_integers
-from schemes.support.errors import SchemeError
-from schemes.support.runs import expand_counts, offsets_of
-from schemes.support.types import Array
-from schemes.support.values import NamedValue
 from schemes.transition.contacts import Contacts
 from schemes.transition.edge_patterns import can_conform
 from schemes.transition.face_cuts import pieces_of

@@ -15,7 +15,7 @@ import numpy as np
 
 from schemes.reference.shapes import SHAPES
 from schemes.rules.rule import RefinementRule
-from schemes.support.types import Array
+from schemes.support import Array
 from schemes.transition.edge_patterns import edge_patterns, edges_that_can_hang
 from schemes.transition.face_patterns import face_patterns
 from schemes.transition.own_patterns import OwnPatterns

@@ -9,8 +9,7 @@ import numpy as np
 
 from schemes.elements import ElementScheme
 from schemes.reference.shapes import SHAPES, shape_named
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts
 from schemes.verification.sample import Sample, close, require
 
 

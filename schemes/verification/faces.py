@@ -7,8 +7,8 @@ import numpy as np
 from schemes.keys.paths import LEVEL, TOP
 from schemes.reference.orientation import permutations
 from schemes.reference.shapes import FACE_COUNTS, shape_named
+from schemes.support import Array
 from schemes.support.batches import FaceElements
-from schemes.support.types import Array
 from schemes.verification.sample import Sample, close, face_coords, require
 
 

@@ -13,11 +13,8 @@ import numpy as np
 from schemes.elements import ElementScheme
 from schemes.reference.orientation import MOST_ORIENTATIONS
 from schemes.reference.shapes import MOST_FACES, SHAPES
+from schemes.support import Array, SchemeError, Wrapper, as_indices, as_integers
 from schemes.support.batches import FaceElements, Neighbors
-from schemes.support.checks import as_indices, as_integers
-from schemes.support.errors import SchemeError
-from schemes.support.types import Array
-from schemes.support.values import Wrapper
 from schemes.transition.scheme import TransitionScheme
 
 

@@ -12,7 +12,7 @@ from schemes.hookspecs import AnyScheme
 from schemes.registry import check_complete, get
 from schemes.rules.properties import MEANINGS, properties
 from schemes.scheme import Scheme
-from schemes.support.errors import SchemeError
+from schemes.support import SchemeError
 from schemes.transition.edge_patterns import can_conform
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification import derived, faces, family, small_forest, subelements

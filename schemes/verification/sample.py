@@ -9,9 +9,7 @@ import numpy as np
 
 from schemes.elements import ROOT, ElementScheme
 from schemes.reference.shapes import SHAPES, shape_named
-from schemes.support.errors import SchemeError
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.support import Array, SchemeError, expand_counts
 
 #: Some rules make ever flatter children, until floats cannot tell their faces apart.
 _THINNEST = 1e-11

@@ -7,11 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from schemes.geometry.cell_measures import volumes_and_centroids
 from schemes.reference.shapes import FACE_COUNTS, SHAPES, shape_named
+from schemes.spatial.cell_measures import volumes_and_centroids
+from schemes.support import Array, expand_counts
 from schemes.support.batches import Subelements
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification.sample import face_coords, require
 

@@ -6,12 +6,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from schemes.geometry.cell_measures import mean_axes, volumes_and_centroids
 from schemes.reference.shapes import FACE_COUNTS, shape_named
+from schemes.spatial.cell_measures import mean_axes, volumes_and_centroids
+from schemes.support import Array, SchemeError, expand_counts
 from schemes.support.batches import Subelements
-from schemes.support.errors import SchemeError
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
 from schemes.transition.patterns import FALLBACK
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification.guards import are_equal

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from forest.cli.refine.places import labels
 from forest.coarse import CoarseMesh
-from forest.core.cells.geometry import checked_order
+from forest.core.cells.placing import checked_order
 from forest.core.forest import Forest
 from forest.io.atomic import recover_output
 from forest.io.cell_types import listing_for
@@ -20,12 +20,11 @@ from forest.io.style import SUFFIXES, checked_style, output_path
 from forest.io.write import write
 from forest.mesh.nodes.point_fields import PointField
 from forest.mesh.transfer.interpolate import interpolate
-from forest.mesh.transfer.labels import nearest_labels
+from forest.mesh.transfer.majority import nearest_labels
 from forest.mesh.transfer.overlap import overlap
 from forest.parallel import ranks_of
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 CHECKPOINT = ".forest"
 _LABELS: dict[str, Any] = {"keep": "labels"}

@@ -19,8 +19,7 @@ from forest.io.point_table import read_points
 from forest.io.read import naming_errors
 from forest.mesh.nodes.nodes import nodes
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class Places:

@@ -10,8 +10,7 @@ from forest.cli.refine.outputs import Carried
 from forest.core.forest import Forest
 from forest.mesh.estimate import estimate
 from forest.mesh.mark import mark
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 def check_options(options: argparse.Namespace) -> None:

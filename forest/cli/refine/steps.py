@@ -29,8 +29,7 @@ from forest.io.results import read_fields_apart
 from forest.mesh.export import BYTES_PER_CELL
 from forest.parallel import Ranks
 from forest.support.memory import require_memory
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 def run(options: argparse.Namespace) -> None:

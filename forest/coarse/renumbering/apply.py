@@ -14,8 +14,7 @@ from forest.coarse.vertex_masks import HAS_VERTEX, WHOLE
 from schemes.reference.lagrange import lagrange
 from schemes.reference.shapes import MOST_VERTICES, Shape
 from schemes.reference.symmetries import symmetries
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, group_by
 
 
 @cache

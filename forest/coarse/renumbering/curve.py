@@ -12,8 +12,7 @@ import numpy as np
 from forest.coarse.blocks import Block, by_tree
 from forest.coarse.connection import Connection
 from forest.coarse.curving import Curving
-from schemes.support.runs import run_sums
-from schemes.support.types import Array
+from schemes.support import Array, run_sums
 
 #: A box is halved along its main axis, and along those that are this share of its longest.
 _LONG = 0.7

@@ -22,8 +22,7 @@ from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import FACES, HEX, MOST_FACES, PRISM, QUAD, SHAPES, Shape
 from schemes.rules.boxes import box_rule
 from schemes.rules.rule import RefinementRule
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 STACKABLE = (QUAD, HEX, PRISM)
 _REMEDY = (

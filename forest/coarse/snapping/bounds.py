@@ -10,8 +10,7 @@ import numpy as np
 
 from forest.coarse.snapping.matching import Matches
 from forest.coarse.snapping.sides import Sides, Sparse, Trees, outer, times, unit
-from schemes.support.runs import expand_counts, group_by, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, group_by, runs_from
 
 #: Flat faces that meet at a smaller angle, in radians, lie in one plane.
 _COPLANAR = 1e-4

@@ -15,9 +15,7 @@ from forest.coarse.surfaces.patches import Model, Patch, union_of
 from forest.coarse.vertex_masks import tree_points
 from forest.support.warn import warn
 from schemes.reference.shapes import SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 #: By default, a point may miss its surface by this share of its face's size.
 _TOLERANCE = 1e-3

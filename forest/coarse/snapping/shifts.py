@@ -10,7 +10,7 @@ from schemes.reference.extension import elevation, extension
 from schemes.reference.lagrange import SIDE_SHAPES, lagrange
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.reference.shapes import LINE, Shape
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 class Shifts:

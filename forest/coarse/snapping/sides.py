@@ -13,8 +13,7 @@ from forest.coarse.groups import Groups
 from schemes.reference.lagrange import SIDE_SHAPES, inner_lattice, lagrange
 from schemes.reference.orientation import permutations
 from schemes.reference.shapes import Shape
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, group_by
 
 
 class Trees(NamedTuple):

@@ -11,17 +11,16 @@ import numpy as np
 from forest.coarse.bends import Bends
 from forest.coarse.curving import Curving
 from forest.coarse.snapping.bounds import Bounds
+from forest.coarse.snapping.images import Seams
 from forest.coarse.snapping.matching import Matches
-from forest.coarse.snapping.seams import Seams
 from forest.coarse.snapping.shifts import Shifts
 from forest.coarse.snapping.sides import Sides, Sparse, Trees
-from forest.coarse.snapping.stacks import Stacks
 from forest.coarse.snapping.unfolding import Unfolding
+from forest.coarse.snapping.wall_layers import WallLayers
 from forest.support.arguments import non_negative
 from forest.support.warn import warn
 from schemes.reference.lagrange import MOST_DEGREE, SIDE_SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: A side is done when a new degree moves it by less than these shares of the mesh and of itself.
 #: That move samples the error of the degree before, so what is left is at most about as much.
@@ -64,7 +63,7 @@ class _Fit:
         self._trees, self._sides, self._size = trees, sides, trees.size
         self.bounds = {corners: Bounds(trees, sides, matches, corners) for corners in sides}
         self.seams = {corners: Seams(trees, own) for corners, own in sides.items()}
-        self._stacks = {corners: Stacks(trees, sides, corners) for corners in sides}
+        self._wall_layers = {corners: WallLayers(trees, sides, corners) for corners in sides}
 
     def move_points(self) -> Trees:
         """Move those of the mesh's points that miss their surfaces by more than rounding."""
@@ -124,7 +123,7 @@ class _Fit:
         result.add(sides, moves)
         self.seams[corners].copy(result, bounds, degree)
         walls = result.sides
-        behind, more = self._stacks[corners].handed_on(
+        behind, more = self._wall_layers[corners].handed_on(
             self._trees.points, bounds, walls, result[walls], degree, squeeze
         )
         result.add(behind, more)

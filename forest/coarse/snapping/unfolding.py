@@ -13,7 +13,7 @@ import numpy as np
 
 from forest.coarse.blocks import Block, tree_count
 from forest.coarse.snapping.bounds import Bounds
-from forest.coarse.snapping.seams import Seams
+from forest.coarse.snapping.images import Seams
 from forest.coarse.snapping.shifts import Shifts, parts_of
 from forest.coarse.snapping.sides import Sides, Sparse, Trees, unit
 from forest.coarse.vertex_masks import tree_shapes
@@ -21,7 +21,7 @@ from forest.support.warn import warn
 from schemes.reference.extension import elevation, from_edges
 from schemes.reference.lagrange import lagrange
 from schemes.reference.shapes import LINE, Shape
-from schemes.support.types import Array
+from schemes.support import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

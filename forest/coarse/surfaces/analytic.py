@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.support.arguments import coordinates, finite, point_rows
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class _Revolved:

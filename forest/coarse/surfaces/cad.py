@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.surfaces.patches import Model, Patch
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: The kernel's name of each format, by suffix.
 FORMATS = {".step": "step", ".stp": "step", ".brep": "brep", ".iges": "iges", ".igs": "iges"}

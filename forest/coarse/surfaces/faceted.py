@@ -11,9 +11,7 @@ import numpy as np
 from forest.coarse.entities import least_linked
 from forest.coarse.surfaces.patches import Model, Patch
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 #: Facets that meet at a greater angle belong to different patches.
 _SHARP = np.radians(30)

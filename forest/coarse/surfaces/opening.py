@@ -15,8 +15,7 @@ from forest.coarse.surfaces.cad import FORMATS, cad_model
 from forest.coarse.surfaces.faceted import faceted_model
 from forest.coarse.surfaces.patches import Model, Patch
 from forest.support.arguments import check_takes_one, coordinates, finite
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _FACETED = (".stl", ".ply", ".obj", ".vtp", ".vtk", ".vtu")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 @dataclass(frozen=True, eq=False)

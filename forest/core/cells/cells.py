@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse.groups import Labels
-from forest.core.cells import geometry, in_place
+from forest.core.cells import in_place, placing
 from forest.core.cells.column_numbers import column_numbers
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
@@ -16,11 +16,9 @@ from forest.core.keyed.layout import Layout, Selection
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.support.arguments import numbers, per_cell, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
-from schemes.geometry import cell_measures as measures
 from schemes.reference.shapes import SHAPE_NAMES
-from schemes.support.checks import as_indices
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.spatial import cell_measures as measures
+from schemes.support import Array, Value, as_indices
 from schemes.transition.patterns import FALLBACK
 
 #: So many cells' corners take little memory.
@@ -101,7 +99,7 @@ class Cells(Value, ABC):
         """The (n, vertices, 3) corners in the scheme's order; NaN fills rows that a shape lacks."""
         widest = max(len(rule.cell.vertices) for rule in self._layout.rules)
         require_memory(len(self), 24 * widest + 12, "listing the corners")
-        return read_only(geometry.corners(self._listed()))
+        return read_only(placing.corners(self._listed()))
 
     @cached_array
     def centers(self) -> Array:
@@ -109,7 +107,7 @@ class Cells(Value, ABC):
         require_memory(len(self), 32, "listing the centres")
         if self._keeps_corners:
             return read_only(measures.mean_corners(self.corners, self._listed().shapes()))
-        return read_only(geometry.centers(self._listed()))
+        return read_only(placing.centers(self._listed()))
 
     @property
     def centroids(self) -> Array:
@@ -133,7 +131,7 @@ class Cells(Value, ABC):
         def measure(at: slice, corners: Array, cells: CellList) -> None:
             result[at] = measures.diameters(corners, cells.shapes())
 
-        geometry.for_corners(self._listed(), measure)
+        placing.for_corners(self._listed(), measure)
         return read_only(result)
 
     @names_memory_errors
@@ -207,7 +205,7 @@ class Cells(Value, ABC):
             if self._layout.coarse.dim == 3:
                 volumes[at] *= np.where(cells.mirrored(), -1, 1)
 
-        geometry.for_corners(self._listed(), measure)
+        placing.for_corners(self._listed(), measure)
         return read_only(volumes), read_only(centroids)
 
     def _or_zeros(self, values: Array | None) -> Array:

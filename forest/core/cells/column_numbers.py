@@ -6,7 +6,7 @@ import numpy as np
 
 from forest.core.keyed.cell_list import CellList
 from schemes.reference.orientation import PADDED_PERMUTATIONS
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: Places in a tree are rounded to so many bits, which tells the deepest cells apart.
 _BITS = 40

@@ -11,11 +11,10 @@ import numpy as np
 
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.layout import Stand
-from schemes.geometry.cell_measures import diameters, mean_axes
-from schemes.geometry.containment import ROUNDING, TOLERANCE, reference_points, step_within
 from schemes.reference.shapes import SHAPES, Shape
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.spatial.cell_measures import diameters, mean_axes
+from schemes.spatial.containment import ROUNDING, TOLERANCE, reference_points, step_within
+from schemes.support import Array, group_by
 
 #: The most steps of Newton's method.
 _MOST_STEPS = 30

@@ -10,7 +10,7 @@ import numpy as np
 from forest.core.keyed.cell_list import CellList
 from forest.parallel.threads import for_each
 from schemes import RuleScheme
-from schemes.support.types import Array
+from schemes.support import Array
 from schemes.transition.solids import FacesOf, Listing, quickest
 
 #: The threads take so many cells or faces at a time.

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
-from schemes.geometry.cell_measures import distortions
-from schemes.geometry.curved import evenness
 from schemes.reference.lagrange import MOST_DEGREE
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.spatial.cell_measures import distortions
+from schemes.spatial.curved import evenness
+from schemes.support import Array, offsets_of
 from schemes.transition.patterns import FALLBACK
 
 #: A leaf counts as positive if its least corner Jacobian is above this share of its greatest.
@@ -113,10 +112,10 @@ def fold_at_order(
         result = np.empty(len(asked))
 
         def judge(at: slice, corners: Array, stretch: CellList) -> None:
-            for shape, rows, nodes in geometry.lagrange_nodes(stretch, corners, order):
+            for shape, rows, nodes in placing.lagrange_nodes(stretch, corners, order):
                 result[at][rows] = evenness(shape, order, nodes)
 
-        geometry.for_corners(asked, judge, order)
+        placing.for_corners(asked, judge, order)
         return result
 
     values = evenness_of(cells, order)
@@ -140,7 +139,7 @@ def positivity(layout: Layout, leaves: ElementList, types: Array | None = None) 
         cells, firsts = CellList(layout, leaves[at]), np.arange(len(margins[at]))
         if types is not None:
             cells, firsts = CellList.of_leaves(layout, leaves[at], types[at])
-        jacobians = geometry.jacobians(cells, geometry.corners(cells))
+        jacobians = placing.jacobians(cells, placing.corners(cells))
         least, greatest = (
             extreme.reduceat(jacobians.ravel(), firsts * jacobians.shape[1])
             for extreme in (np.minimum, np.maximum)
@@ -154,11 +153,11 @@ def _may_invert(layout: Layout, elements: ElementList, limits: Array) -> Array:
     beyond = np.empty((len(limits), len(elements)), bool)
     for start in range(0, len(elements), _CHUNK):
         cells = CellList(layout, elements[start : start + _CHUNK])
-        (corners, bulges), shapes = geometry.curved_extent(cells), cells.shapes()
+        (corners, bulges), shapes = placing.curved_extent(cells), cells.shapes()
         twists = distortions(corners, shapes)
         if bulges.any():
             bulges = distortions(corners, shapes, bulges) - np.minimum(twists, 1)
         is_within = twists / limits[:, :1] + bulges / limits[:, 1:] <= 1
-        is_within &= geometry.jacobians(cells, corners)[:, 0] > 0
+        is_within &= placing.jacobians(cells, corners)[:, 0] > 0
         beyond[:, start : start + _CHUNK] = ~is_within
     return beyond

@@ -17,7 +17,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest
 from schemes.reference.shapes import EDGES, FACES
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def hang_in_all_layers(grid: Forest, linked: LinkedForest, masks: Array) -> Array:

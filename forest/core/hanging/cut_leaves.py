@@ -17,7 +17,7 @@ from forest.core.keyed.replace_leaves import refine
 from forest.core.linked.face_adjacency import face_adjacency
 from forest.core.linked.hanging_entities import hanging_edges
 from schemes.reference.shapes import SHAPES
-from schemes.support.types import Array
+from schemes.support import Array
 from schemes.transition.edge_patterns import edges_that_can_hang
 
 

@@ -9,10 +9,8 @@ import numpy as np
 
 from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout, Selection, Stand
+from schemes.support import Array, kernel, offsets_of
 from schemes.support.batches import Subelements
-from schemes.support.jit import kernel
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, kernel
 
 #: The type of trees' numbers.
 TREE = np.int32

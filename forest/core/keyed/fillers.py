@@ -14,7 +14,7 @@ from forest.core.keyed.ancestors import inner_by_level, inner_set
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def completed(layout: Layout, elements: ElementList) -> SortedElements:

@@ -17,9 +17,7 @@ from forest.core.keyed.stacks import Stacks, stands_alone
 from forest.support.arguments import whole_number
 from schemes import Scheme, TransitionScheme
 from schemes.reference.shapes import SHAPES, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import expand_counts, offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, expand_counts, offsets_of
 from schemes.tables.joint import joint_tables
 from schemes.transition.joint_contacts import JointContacts, joint_contacts
 from schemes.transition.patterns import FALLBACK

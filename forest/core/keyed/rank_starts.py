@@ -8,8 +8,7 @@ import numpy as np
 
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts
 
 
 @dataclass(frozen=True, eq=False)

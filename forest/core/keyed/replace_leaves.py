@@ -10,9 +10,7 @@ import numpy as np
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.support.memory import require_memory
-from schemes.support.jit import kernel
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, kernel, offsets_of
 
 #: A leaf's key is held in its generation and in the result, and its tree for a while.
 BYTES_PER_LEAF = 24

@@ -13,8 +13,7 @@ from forest.coarse.mesh import CoarseMesh
 from schemes import Scheme
 from schemes.hookspecs import AnyScheme
 from schemes.reference.shapes import EDGES, FACES
-from schemes.support.errors import ForestError, SchemeError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, SchemeError
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification.laws import admit
 

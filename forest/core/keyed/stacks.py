@@ -16,7 +16,7 @@ from forest.coarse.entities import least_linked
 from schemes import Scheme
 from schemes.reference.orientation import compositions, inverse
 from schemes.reference.shapes import VERTICES
-from schemes.support.types import Array
+from schemes.support import Array
 
 _COMPOSE = np.array([compositions(max(corners, 1)) for corners in range(5)])
 _INVERSE = np.array([[inverse(max(corners, 1), o) for o in range(8)] for corners in range(5)])

@@ -7,7 +7,7 @@ import numpy as np
 from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout, Selection
 from schemes import FaceElements, Neighbors
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def same_level_neighbors(

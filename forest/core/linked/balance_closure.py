@@ -26,8 +26,7 @@ import numpy as np
 from forest.coarse.connection import Connection
 from forest.core.linked.linked_forest import InnerElements, LinkedForest
 from schemes.reference.shapes import FACES, MOST_FACES
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.tables.codes import (
     FACE_CODES,
     child_id_of,

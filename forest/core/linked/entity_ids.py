@@ -15,8 +15,7 @@ import numpy as np
 from forest.core.keyed.layout import Layout
 from forest.core.linked.linked_forest import ParentLinks
 from schemes.reference.shapes import FACES, INTERIOR
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.tables.codes import ORIENTATIONS, entity_code, id_of, orientation_of
 from schemes.tables.entities import EntityTables
 

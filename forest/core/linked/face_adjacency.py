@@ -8,8 +8,7 @@ import numpy as np
 
 from forest.coarse.connection import Connection
 from forest.core.linked.linked_forest import NO_ELEMENT, InnerElements, LinkedForest
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.tables.codes import (
     child_id_of,
     face_code,

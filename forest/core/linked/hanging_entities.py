@@ -13,8 +13,7 @@ import numpy as np
 from forest.core.linked.entity_ids import EntityIds, Lineage, entity_of, entity_of_child
 from forest.core.linked.linked_forest import InnerElements, LinkedForest, ParentLinks
 from schemes.reference.shapes import EDGES, INTERIOR, VERTICES
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.tables.codes import id_of
 from schemes.tables.joint import Families
 

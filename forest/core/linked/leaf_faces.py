@@ -9,8 +9,7 @@ from numpy.typing import DTypeLike
 
 from forest.core.linked.face_adjacency import FaceAdjacency, face_adjacency
 from forest.core.linked.linked_forest import NO_ELEMENT, InnerElements, LinkedForest
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.tables.codes import (
     child_id_of,
     face_code,

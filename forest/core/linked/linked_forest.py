@@ -15,9 +15,7 @@ import numpy as np
 from forest.core.keyed.element_arrays import SortedElements
 from forest.core.keyed.fillers import Fillers
 from forest.core.keyed.layout import Layout
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, kernel
 from schemes.tables.joint import Families
 
 #: Stands for an element index beyond the domain's boundary.

@@ -13,8 +13,7 @@ from forest.core.linked.balance_closure import BalanceClosure
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import ParentLinks
 from schemes.reference.shapes import EDGES
-from schemes.support.runs import expand_counts
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts
 
 #: More than any level, so that an id and a level pack into one integer.
 _LEVELS = 32

@@ -11,8 +11,7 @@ from forest.mesh.nodes.hanging import Hanging
 from schemes.reference.extension import from_edges
 from schemes.reference.lagrange import nonzero_first
 from schemes.reference.shapes import PYRAMID, SHAPES
-from schemes.support.runs import expand_counts, group_by
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, group_by
 
 #: A line holds so many terms.
 _TERMS_A_LINE = 4

@@ -9,7 +9,7 @@ import numpy as np
 
 from forest.io.raw import RawMesh, by_kind
 from forest.io.text import decoded, plain_text
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _START = re.compile(rb"HOHQMesh boundary information.*\n(?:.*polynomial degree.*\n)?")
 _NO_NAME = "---"

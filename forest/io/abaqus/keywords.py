@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from forest.io.lines import Lines
 from forest.io.text import decoded, included_file, parse_numbers, plain_text, split_at
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _COMMENT = re.compile(rb"^[ \t]*\*\*.*", re.MULTILINE)
 # A trailing comma continues a keyword line, but only if options follow. Comments, which leave

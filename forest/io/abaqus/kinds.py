@@ -13,9 +13,7 @@ from forest.io.style import Style
 from forest.mesh.export import Export
 from forest.support.warn import warn
 from schemes.reference.shapes import HEX, LINE, PYRAMID, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 #: A pyramid as a hexahedron whose top has collapsed.
 _COLLAPSED = [0, 1, 2, 3, 4, 4, 4, 4]

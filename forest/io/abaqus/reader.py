@@ -17,8 +17,7 @@ from forest.io.raw import Numbering, RawMesh
 from forest.io.raw.node_orders import VTK_MIDDLES
 from forest.io.text import open_ended, whole
 from schemes.reference.shapes import LINE, QUAD, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _MESH_KEYWORDS = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")

@@ -15,8 +15,7 @@ from forest.io.label_arrays import PERIODIC
 from forest.io.raw import Numbering, RawMesh
 from forest.io.raw.mesh import RawBlock, RawSet
 from forest.io.text import whole
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: Two unsorted node sets such as periodic_1_from and periodic_1_to pair the nodes of a seam.
 SEAM_SIDES = ("from", "to")

@@ -25,9 +25,7 @@ from forest.mesh.export.groups import hidden_regions, nodes_in_groups, tagged_fa
 from forest.mesh.export.seams import links
 from forest.support.warn import warn
 from schemes.reference.shapes import HEX, PYRAMID
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 #: A line of an element holds so many numbers.
 _MOST_ENTRIES = 16

@@ -20,8 +20,7 @@ from forest.io.checkpoint.named_schemes import describe_schemes, layout_with_sch
 from forest.support.arguments import finite, read_only
 from schemes.hookspecs import AnyScheme
 from schemes.reference.lagrange import MOST_DEGREE, lagrange
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _MOST_PROBES = 64
 

@@ -20,8 +20,7 @@ from forest.parallel import Ranks
 from forest.parallel.ranks import ALONE
 from forest.support.hashing import scrambled
 from forest.support.memory import require_memory
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 VERSION = 3
 

@@ -25,8 +25,7 @@ from forest.mesh.nodes.point_fields import PointField, checked_point_fields
 from forest.parallel import Ranks, collective, ranks_of
 from schemes.hookspecs import AnyScheme
 from schemes.registry import check_complete, get
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: The integer type of the leaves' transition types, by transition mode.
 _TYPES = {"faces": np.uint8, "conforming": np.uint16}

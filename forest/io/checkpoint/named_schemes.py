@@ -17,8 +17,7 @@ from forest.support.warn import warn
 from schemes import TransitionScheme
 from schemes.hookspecs import AnyScheme
 from schemes.rules.face_split import whole_weights
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 Entry = dict[str, Any]
 

@@ -14,8 +14,7 @@ from forest.io.raw import Numbering, RawMesh, by_kind
 from forest.io.raw.mesh import RawSet
 from forest.io.raw.node_orders import CGNS_MIDDLES
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: For each shape, the number of nodes by CGNS's type. None stands for a point.
 _NODES: dict[Shape | None, dict[int, int]] = {

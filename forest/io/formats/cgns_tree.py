@@ -10,8 +10,7 @@ import numpy as np
 
 from forest.io.formats import hdf5
 from forest.io.text import c_string
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _ADF_TYPES = {"I4": "i4", "I8": "i8", "U4": "u4", "U8": "u8", "R4": "f4", "R8": "f8", "C1": "i1"}
 _BLOCK, _ROOT, _NODE_BYTES, _POINTER, _NAME = 4096, 266, 246, 12, 32

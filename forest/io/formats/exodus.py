@@ -8,16 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from forest.coarse.labels import Label
+from forest.coarse.given_groups import Label
 from forest.io.formats.hdf5 import text_of
 from forest.io.formats.netcdf import Variable, read_variables
 from forest.io.raw import RawMesh
 from forest.io.raw.mesh import RawBlock, RawSet, labelled
 from forest.io.raw.node_orders import EXODUS_MIDDLES
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 #: By the first three letters of a block's type, as the Exodus library goes by those.
 _SHAPES = {"HEX": HEX, "TET": TET, "WED": PRISM, "PRI": PRISM, "PYR": PYRAMID, "QUA": QUAD}

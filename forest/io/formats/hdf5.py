@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from forest.io.text import c_string
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 MAGIC = b"\x89HDF"
 

@@ -12,9 +12,7 @@ from forest.io.raw import RawMesh
 from forest.io.raw.mesh import RawSet
 from forest.io.raw.node_orders import MED_MIDDLES
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 #: The shape and the number of nodes of each type.
 _TYPES: dict[str, tuple[Shape | None, int]] = {

@@ -8,8 +8,7 @@ from pathlib import Path
 from forest.io.raw import RawMesh
 from forest.io.text import parse_numbers, plain_text, split_at, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _KEYWORD = re.compile(rb"^[ \t]*([A-Za-z]\w*)", re.MULTILINE)
 #: The shape and the number of nodes of the elements in each section. Corners come first.

@@ -16,9 +16,7 @@ from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import RawBlock
 from forest.io.text import decoded, open_ended, parse_numbers, plain_text, split_at
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, offsets_of
 
 _SECTION = re.compile(rb"^[ \t]*([a-z_]+)[ \t]*$", re.MULTILINE)
 _SPACE = re.compile(

@@ -11,8 +11,7 @@ from forest.io.raw import Numbering, RawMesh, by_kind
 from forest.io.raw.node_orders import EXODUS_MIDDLES
 from forest.io.text import decoded
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: Each element's shape and the most nodes that it may have. They follow its number and property.
 _ELEMENTS: dict[str, tuple[Shape, int]] = {

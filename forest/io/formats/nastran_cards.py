@@ -9,9 +9,7 @@ import numpy as np
 
 from forest.io.formats.nastran_deck import bulk_data, expanded
 from forest.io.text import decoded, parse_numbers, whole
-from schemes.support.errors import ForestError
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, offsets_of
 
 #: The sign of an exponent that is written without a letter, as in 1.5-3.
 _BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[+-])")

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from forest.io.text import decoded, included_file, plain_text
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 #: A name runs on over lines within its quotes, or after a comma. Quotes are optional.
 _INCLUDE = re.compile(

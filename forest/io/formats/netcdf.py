@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from forest.io.formats import hdf5
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _TYPES = dict(
     enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1)

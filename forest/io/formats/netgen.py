@@ -14,9 +14,7 @@ from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import labelled
 from forest.io.text import decoded, parse_numbers, plain_text, split_at
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 _SECTION = re.compile(rb"^[ \t]*([a-z][a-z_0-9]*)(?=[ \t]*$|[ \t]+\d+[ \t]*$)", re.MULTILINE)
 #: Netgen passes over words between its sections, such as the titles of columns.

@@ -11,8 +11,7 @@ from forest.io.lines import Lines, record_starts
 from forest.io.raw import RawMesh, by_kind
 from forest.io.text import open_ended, plain_text, whole
 from schemes.reference.shapes import LINE, QUAD, TRI
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: The keyword is optional. A 4 announces homogeneous coordinates, and an n their dimension.
 _HEAD = re.compile(rb"\s*(?:(?:ST)?[CN]{0,2}(4?)(n?)(?i:OFF))?\s*(BINARY|(?=\d))")

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from forest.coarse.labels import Label
+from forest.coarse.given_groups import Label
 from forest.io.lines import Lines
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.mesh import labelled
 from forest.io.text import decoded, open_ended, plain_text, split_at
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _KEYWORD = re.compile(rb"^[ \t]*([A-Za-z_]\w*)[ \t]*=(.*)", re.MULTILINE)
 #: SU2 has VTK's numbers for the shapes.

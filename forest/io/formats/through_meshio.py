@@ -16,7 +16,7 @@ from forest.io.label_arrays import add_labels
 from forest.io.raw import RawMesh
 from forest.io.text import decoded, open_ended, plain_text
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 #: meshio's module for each suffix. `meshio.read` itself prints, and may end the process.
 _MODULES = {".meshb": "medit", ".ugrid": "ugrid"}

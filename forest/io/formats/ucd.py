@@ -11,7 +11,7 @@ from forest.io.lines import Lines
 from forest.io.raw import Numbering, RawMesh, by_kind
 from forest.io.text import decoded, open_ended, plain_text
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _SHAPES = {"pt": None, "line": LINE, "tri": TRI, "quad": QUAD, "tet": TET, "pyr": PYRAMID}
 _SHAPES |= {"prism": PRISM, "hex": HEX}

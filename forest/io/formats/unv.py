@@ -14,8 +14,7 @@ from forest.io.raw import Numbering, RawMesh, by_kind
 from forest.io.raw.mesh import RawSet, labelled
 from forest.io.text import decoded, line_at, plain_text, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _DELIMITER = re.compile(rb"^ {0,5}-1[ \t]*$", re.MULTILINE)
 _NODES, _ELEMENTS, _SYSTEMS = (2411, 781), 2412, 2420

@@ -10,8 +10,7 @@ import numpy as np
 
 from forest.io.raw import RawMesh
 from forest.io.text import parse_numbers, whole
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _CYLINDRICAL, _SPHERICAL = 1, 2
 _FORTRAN = bytes.maketrans(b"dD", b"ee")

@@ -14,9 +14,7 @@ from forest.io.raw.mesh import RawSet, labelled
 from forest.io.raw.node_orders import GMSH_MIDDLES
 from forest.io.steps import Step, Wanted, chosen_step
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by, offsets_of, runs_from
 
 #: The title of a view that holds a node set, with its number and any name.
 _NODE_SET = re.compile(r"nodes (\d{1,9})(?::(.+))?")

@@ -18,8 +18,7 @@ from forest.mesh.export.groups import (
     tagged_faces,
 )
 from schemes.reference.shapes import shape_with
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, group_by
 
 #: More than any shape has of faces or of edges.
 _MOST_ENTITIES = 12

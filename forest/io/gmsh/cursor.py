@@ -7,8 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from forest.io.text import parse_numbers, whole
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class Cursor(ABC):

@@ -6,8 +6,7 @@ from functools import cache
 
 from schemes.reference.lattice_orders import gmsh_lattice
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: For each shape, the number of nodes by Gmsh's type. None stands for a point.
 _NODES: dict[Shape | None, dict[int, int]] = {

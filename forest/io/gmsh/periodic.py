@@ -7,7 +7,7 @@ import numpy as np
 from forest.io.gmsh.elements import TYPES
 from forest.io.gmsh.sections import Content, Link
 from forest.io.raw import Numbering, RawMesh
-from schemes.support.types import Array
+from schemes.support import Array
 
 _ENTITIES = ("points", "curves", "surfaces")
 #: A node is another's image within this fraction of the mesh's size.

@@ -15,7 +15,7 @@ from forest.io.lines import record_starts
 from forest.io.raw import RawMesh
 from forest.io.steps import Wanted
 from forest.io.text import decoded, parse_numbers, plain_text, without_mark
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d+(?:\.\d+)?)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n")
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")

@@ -10,9 +10,7 @@ import numpy as np
 from forest.io.gmsh.cursor import Cursor
 from forest.io.gmsh.elements import TYPES, element_type
 from forest.io.raw import by_kind
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, kernel
 
 #: [type] its number of nodes, or 0 if there is no such type.
 _NODE_COUNTS = np.array([TYPES.get(kind, (None, 0))[1] for kind in range(max(TYPES) + 1)])

@@ -9,7 +9,7 @@ from forest.io.gmsh.sections import Content, ElementBlock
 from forest.io.lines import Lines
 from forest.io.raw import by_kind
 from forest.io.text import line_at
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 
 def read_version_1(text: bytes) -> Content:

@@ -15,8 +15,7 @@ from forest.io.text import quoted, ragged_lines, table
 from forest.mesh.export import CELL, Export
 from forest.mesh.export.groups import nodes_in_groups
 from forest.mesh.export.seams import Link, links
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, offsets_of
 
 _LONGEST_NAME = 127
 

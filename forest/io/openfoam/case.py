@@ -17,8 +17,7 @@ from forest.io.solvers.labels import UNTAGGED, fitted
 from forest.io.solvers.needs import SOLVERS
 from forest.support.arguments import one_of
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 PatchTypes = Mapping[str | int, str]
 

@@ -14,8 +14,7 @@ from forest.io.openfoam.poly_mesh import PolyMesh
 from forest.io.openfoam.reader import patch_centres, time_folders
 from forest.io.openfoam.syntax import TYPES, FoamFile, dictionary, exists, header, listed
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _BY_FACE = re.compile(rb"nonuniform\s+List<(\w+)>")
 _WIDTHS = {name.encode(): width for width, name in TYPES.items()}

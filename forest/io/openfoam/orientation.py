@@ -10,9 +10,8 @@ import numpy as np
 from forest.io.openfoam.poly_mesh import PolyMesh
 from forest.io.openfoam.polygons import Polygons
 from forest.support.warn import warn
-from schemes.geometry.vectors import ZERO, cross, dot, length, plus, vector_at
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.spatial.vectors import ZERO, cross, dot, length, plus, vector_at
+from schemes.support import Array, kernel
 
 
 def warn_of_inward_faces(mesh: PolyMesh) -> None:

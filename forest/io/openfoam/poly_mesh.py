@@ -17,8 +17,7 @@ from forest.mesh.export.seams import links_by_face
 from forest.mesh.faces.faces import faces as list_faces
 from forest.mesh.faces.seam_motions import seam_shifts
 from forest.support.warn import warn
-from schemes.support.runs import expand_counts, group_by
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, group_by
 
 
 @dataclass

@@ -12,10 +12,7 @@ import numpy as np
 from forest.core.forest import Forest
 from forest.mesh.nodes.nodes import nodes_of
 from schemes.reference.shapes import MOST_FACES, SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.runs import expand_counts, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, expand_counts, kernel, offsets_of, runs_from
 
 
 def _loops_by_face() -> Array:

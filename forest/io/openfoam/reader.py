@@ -13,9 +13,7 @@ from forest.io.openfoam.polygons import Polygons
 from forest.io.openfoam.syntax import FoamFile
 from forest.io.steps import Step, Wanted, check_single, chosen_step
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, offsets_of
 
 
 def read_time(folder: Path, step: Wanted) -> tuple[Array, Array, dict[str, Array]]:

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from forest.io.text import parse_numbers, real_lines, table, whole_number_buffer
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: By number of components, the type of a field.
 TYPES = {1: "scalar", 3: "vector", 6: "symmTensor", 9: "tensor"}

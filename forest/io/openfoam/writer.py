@@ -18,9 +18,7 @@ from forest.io.openfoam.reader import patch_entries
 from forest.io.openfoam.syntax import Parts, dictionary, header, list_parts, listed
 from forest.io.text import whole_number_buffer
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.runs import with_heads
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, with_heads
 
 #: The types that a user can give a patch.
 PATCH_TYPES = ("patch", "wall", "empty", "symmetry", "symmetryPlane", "wedge")

@@ -19,7 +19,7 @@ from forest.mesh.export import BUILT_IN_FIELDS, CELL
 from forest.support.arguments import coordinates, finite
 from forest.support.warn import warn
 from schemes.reference.lagrange import MOST_DEGREE
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: How the warning on arrays at the nodes starts.
 POINT_ARRAYS = "left out: the point arrays"

@@ -13,7 +13,7 @@ from schemes.reference.extension import from_edges
 from schemes.reference.lagrange import MOST_DEGREE, lagrange
 from schemes.reference.lattice_orders import lattice_of_words
 from schemes.reference.shapes import LINE, Shape
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def order_of(block: RawBlock) -> int:

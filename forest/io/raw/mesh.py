@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.coarse.labels import Label
+from forest.coarse.given_groups import Label
 from schemes.reference.shapes import LINE, QUAD, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 _SHAPE_OF_SIDE = {1: None, 2: LINE, 3: TRI, 4: QUAD}
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: Numbers with wider gaps than this on average are searched for, not looked up in a table.
 _SPARSEST = 16

@@ -10,6 +10,7 @@ import numpy as np
 
 from forest.coarse.connection import TreeFaces, padded
 from forest.coarse.face_table import FaceTable
+from forest.coarse.given_groups import Label, number_labels
 from forest.coarse.groups import (
     EDGE_GROUP,
     KINDS,
@@ -20,7 +21,6 @@ from forest.coarse.groups import (
     Members,
     Names,
 )
-from forest.coarse.labels import Label, number_labels
 from forest.coarse.vertex_masks import (
     WHOLE,
     entities_within,
@@ -31,7 +31,7 @@ from forest.coarse.vertex_masks import (
 from forest.io.raw.mesh import RawBlock, RawMesh
 from forest.io.raw.spans import Spans
 from schemes.reference.shapes import EDGES, VERTICES
-from schemes.support.types import Array
+from schemes.support import Array
 
 _NOWHERE = -1
 _ELEMENT_WORDS = {1: "point", 2: "line", 3: "shell or face", 4: "shell or face"}

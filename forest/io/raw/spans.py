@@ -15,8 +15,7 @@ from forest.coarse.vertex_masks import (
     tree_shapes,
 )
 from schemes.reference.shapes import EDGES, FACES, VERTICES
-from schemes.support.runs import offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, offsets_of, runs_from
 
 
 class Spans:

@@ -30,8 +30,7 @@ from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
 from forest.parallel import collective
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 def _read_single(path: Path, step: Wanted) -> RawMesh:

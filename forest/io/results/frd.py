@@ -13,8 +13,7 @@ from forest.io.raw.node_orders import EXODUS_MIDDLES
 from forest.io.steps import Step, Wanted, chosen_step
 from forest.io.text import decoded, line_at, parse_numbers, plain_text, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, QUAD, TET, TRI
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: The shape and the number of nodes of each type.
 _TYPES = {

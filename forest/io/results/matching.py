@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forest.core.cells.geometry import inside_out
+from forest.core.cells.placing import inside_out
 from forest.core.forest import Forest
 from forest.io.raw import RawMesh
 from forest.io.raw.high_order import lattice_of, order_of
@@ -26,15 +26,13 @@ from forest.io.results.places import (
 from forest.mesh.export.curved import completed, equally_spaced
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
-from forest.mesh.transfer.labels import commonest
+from forest.mesh.transfer.majority import commonest
 from forest.support.arguments import coordinates, finite
 from forest.support.warn import warn
 from schemes.reference.extension import from_edges
 from schemes.reference.lagrange import MOST_DEGREE, lagrange
 from schemes.reference.shapes import SHAPES, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by, run_sums
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by, run_sums
 
 #: Points may be off so many times more where tied nodes were moved off a curved wall.
 _IF_MOVED = 20

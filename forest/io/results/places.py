@@ -8,9 +8,7 @@ from forest.core.forest import Forest
 from forest.core.locate import locate
 from forest.mesh.nodes.nodes import nodes_of
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.runs import expand_counts, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, expand_counts, offsets_of, runs_from
 
 #: A point may be off by this share of its cell's size, and by what its file's digits lose.
 OF_THE_CELL = 5e-3

@@ -9,7 +9,7 @@ from forest.io.raw import RawMesh
 from forest.io.read import naming_errors
 from forest.io.steps import Step, Wanted, chosen_step
 from forest.io.vtk import read_vtk
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 
 def read_pvd(path: Path, wanted: Wanted = None) -> RawMesh:

@@ -9,7 +9,7 @@ from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
 from forest.parallel.ranks import ALONE
-from schemes.support.types import Array
+from schemes.support import Array
 
 Gathered = tuple[Forest, dict[str, Array], dict[str, PointField]]
 

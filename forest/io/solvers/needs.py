@@ -11,7 +11,7 @@ from forest.core.forest import Forest
 from forest.mesh.nodes.nodes import nodes_of
 from forest.support.warn import warn
 from schemes.reference.shapes import HEX, LINE, PYRAMID, QUAD, SHAPES, TET, TRI, Shape
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 
 @dataclass(frozen=True)

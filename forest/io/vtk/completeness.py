@@ -8,7 +8,7 @@ import struct
 import numpy as np
 
 from forest.io.lines import record_starts
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 #: The size of each type, by its names in legacy files and in PLY.
 BYTES = {

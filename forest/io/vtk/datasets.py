@@ -14,8 +14,7 @@ from forest.io.vtk.seams import images_from_shifts
 from forest.support.arguments import finite
 from schemes.reference.lattice_orders import vtk_lattice
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: VTK's cell types by shape. None stands for a point.
 _TYPES: dict[Shape | None, tuple[int, ...]] = {

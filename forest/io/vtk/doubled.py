@@ -11,7 +11,7 @@ from forest.coarse.entities import least_linked
 from forest.coarse.face_table import FaceTable
 from forest.io.raw.mesh import RawBlock, RawMesh
 from schemes.reference.shapes import FACES
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: Points coincide within this fraction of the least distance between a cell's successive corners.
 _SAME_POINT = 1e-5

@@ -19,9 +19,7 @@ from forest.io.style import Style
 from forest.io.text import ragged_lines, table
 from forest.io.vtk.seams import point_arrays
 from forest.mesh.export import Export
-from schemes.support.errors import ForestError
-from schemes.support.runs import with_heads
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, with_heads
 
 _TYPES = {"f4": "float", "f8": "double", "i1": "signed_char", "u1": "unsigned_char", "i2": "short"}
 _TYPES |= {"u2": "unsigned_short", "i4": "int", "u4": "unsigned_int"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from forest.io.lines import record_starts, word_starts
 from forest.io.vtk.completeness import BYTES, is_binary
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 _WORD = re.compile(rb"\s*(\S+)")
 _CELL_LISTS = ("cells", "vertices", "lines", "polygons", "triangle_strips")

@@ -18,7 +18,7 @@ from forest.io.vtk.completeness import check_ply, check_stl, check_xml, is_binar
 from forest.io.vtk.datasets import from_source
 from forest.io.vtk.doubled import Source
 from forest.io.vtk.legacy_sections import checked_legacy
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 SUFFIXES = (".vtk", ".vtu", ".pvtu", ".vtp", ".vts", ".vtr", ".vti", ".stl", ".ply", ".obj")
 _CHECKS = {".stl": check_stl, ".ply": check_ply}

@@ -7,7 +7,7 @@ import numpy as np
 from forest.io.label_arrays import PERIODIC
 from forest.mesh.export import Export
 from forest.mesh.export.seams import links
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 def point_arrays(mesh: Export) -> dict[str, Array]:

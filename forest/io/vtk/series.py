@@ -9,7 +9,7 @@ from forest.io.atomic import recover_output, replacing
 from forest.io.style import Style
 from forest.io.vtk.xml import write_vtu
 from forest.mesh.export import Export
-from schemes.support.errors import ForestError
+from schemes.support import ForestError
 
 
 def write_step(mesh: Export, path: Path, style: Style, time: float | None) -> None:

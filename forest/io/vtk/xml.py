@@ -26,8 +26,7 @@ from forest.io.style import Style
 from forest.io.text import table
 from forest.io.vtk.seams import point_arrays
 from forest.mesh.export import Export
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: The point array with each point's number through all pieces.
 GLOBAL_IDS = "vtkGlobalIds"

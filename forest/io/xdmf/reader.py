@@ -20,8 +20,7 @@ from forest.io.steps import Wanted
 from forest.io.text import decoded, parse_numbers, whole, without_mark
 from forest.io.xdmf.series import moment
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: By the first letters of a topology's name, its shape.
 _SHAPES = {"polyv": None, "polyl": LINE, "edge": LINE, "tri": TRI, "quad": QUAD, "tet": TET}

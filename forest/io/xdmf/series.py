@@ -9,8 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from forest.io.steps import Step, Wanted, check_single, chosen_step
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 
 class _Timed(NamedTuple):

@@ -22,9 +22,7 @@ from forest.mesh.export.groups import tagged_faces
 from forest.mesh.export.seams import links
 from forest.parallel import Ranks
 from schemes.reference.shapes import SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.runs import with_heads
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, with_heads
 
 #: By dimension and number of nodes, XDMF's number and name for a cell.
 _TYPES = {

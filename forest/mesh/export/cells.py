@@ -23,9 +23,7 @@ from forest.support.memory import require_memory
 from forest.support.warn import warn
 from schemes.reference.lattice_orders import Listing, gmsh_lattice
 from schemes.reference.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS, Shape, shape_with
-from schemes.support.errors import ForestWarning
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestWarning, offsets_of
 
 #: The fields that every export has.
 BUILT_IN_FIELDS = ("level", "tree", "region", "rank", "transition_type", "subelement_id")

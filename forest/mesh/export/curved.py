@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.keyed.cell_list import CellList
 from forest.mesh.nodes.numbering import Nodes
 from schemes.reference.extension import from_edges
 from schemes.reference.lagrange import lagrange, node_tables
 from schemes.reference.lattice_orders import Listing
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS, Shape
-from schemes.support.runs import group_by, offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, group_by, offsets_of
 
 
 def equally_spaced(nodes: Nodes) -> Array:
@@ -23,11 +22,11 @@ def equally_spaced(nodes: Nodes) -> Array:
     weights = node_tables(nodes.degree).lattice_weights
 
     def place(at: slice, corners: Array, stretch: CellList) -> None:
-        points[at] = geometry.points_in(
+        points[at] = placing.points_in(
             stretch, corners, np.arange(len(stretch)), weights, places[at]
         )
 
-    geometry.for_corners(cells, place)
+    placing.for_corners(cells, place)
     return points
 
 

@@ -12,10 +12,9 @@ from forest.mesh.export.cells import Export
 from forest.mesh.faces.tree_faces import within_tree_faces
 from forest.mesh.nodes.in_groups import holders_of_nodes, lie_on
 from forest.support.hashing import scrambled
-from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.shapes import EDGES, FACES, QUAD, TRI
-from schemes.support.runs import expand_counts, group_by
-from schemes.support.types import Array
+from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.support import Array, expand_counts, group_by
 
 #: [corners - 3, edge] the two corners of each edge of a face. A triangle repeats a corner.
 _EDGES_OF_FACE = np.array([[*TRI.faces, (0, 0)], QUAD.faces])

@@ -11,15 +11,15 @@ import numpy as np
 from forest.coarse.connection import TreeFaces
 from forest.coarse.entities import least_linked
 from forest.coarse.mesh import CoarseMesh
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.ghosts import ghosts
 from forest.mesh.export.cells import Export
 from forest.mesh.faces.faces import faces
 from forest.mesh.faces.tree_faces import tree_faces
-from schemes.geometry.face_measures import CORNER_COUNTS
 from schemes.reference.lagrange import SIDE_SHAPES, lagrange, node_tables
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
-from schemes.support.types import Array
+from schemes.spatial.face_measures import CORNER_COUNTS
+from schemes.support import Array
 
 
 class Link(NamedTuple):
@@ -67,7 +67,7 @@ def _corners(mesh: Export, link_of: Array) -> Iterator[tuple[Array, ...]]:
             turns = _turns(mesh.order)[counts, found.orientations[rows]]
             places = np.take_along_axis(places, turns, axis=1)
         points = np.empty((*places.shape, 3))
-        for _, at, all_points in geometry.lagrange_nodes(listed, batch.corners, mesh.order, True):
+        for _, at, all_points in placing.lagrange_nodes(listed, batch.corners, mesh.order, True):
             points[at] = np.take_along_axis(all_points, places[at, :, None], axis=1)
         seams[own >= len(mesh.grid)] = -1
         sides.append((seams, np.where(places < 0, -1, numbered[own[:, None], places]), points))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from forest.coarse.groups import TAG, Labels
-from forest.core.cells import geometry, in_place
+from forest.core.cells import in_place, placing
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import Ghosts, ghosts
@@ -21,10 +21,9 @@ from forest.mesh.faces.tree_faces import tree_faces
 from forest.parallel import Ranks, collective
 from forest.support.arguments import read_only
 from forest.support.memory import cached_array, require_memory
-from schemes.geometry.face_measures import measure_faces
 from schemes.reference.shapes import MOST_FACES
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.spatial.face_measures import measure_faces
+from schemes.support import Array, Value
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -194,7 +193,7 @@ class Faces(Value):
             shapes, mirrored = cells.shapes(), cells.mirrored()
             measure_faces(corners, shapes, mirrored, rows[at], out)
 
-        geometry.for_corners(self.grid._listed(), measure)
+        placing.for_corners(self.grid._listed(), measure)
         return tuple(map(read_only, out))
 
     @property

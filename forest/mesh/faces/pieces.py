@@ -6,11 +6,10 @@ import numpy as np
 
 from forest.core.keyed.layout import Layout
 from forest.mesh.faces.faces import Faces
-from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.shapes import MOST_FACES, SHAPE_NAMES, SHAPES
 from schemes.rules.face_split import WHOLE, FaceSplit, Piece
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.support import Array, group_by
 
 #: [shape, vertex] reference coordinates, repeated to fill the rows.
 _COORDS = np.array([np.resize(shape.coords, (8, 3)) for shape in SHAPES])

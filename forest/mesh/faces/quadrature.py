@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.layout import Layout
 from forest.mesh.faces.faces import Faces
@@ -14,14 +14,12 @@ from forest.mesh.faces.pieces import PieceTable
 from forest.mesh.quadrature import checked_degree
 from forest.support.arguments import expect, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
-from schemes.geometry.curved import face_elements, jacobians_of
-from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.lagrange import lagrange
 from schemes.reference.orientation import MOST_ORIENTATIONS
 from schemes.reference.quadrature import face_quadrature_rule
-from schemes.support.runs import group_by
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.spatial.curved import face_elements, jacobians_of
+from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.support import Array, Value, group_by
 
 
 class _PaddedRules(NamedTuple):
@@ -65,7 +63,7 @@ class FaceQuadrature(Value):
     def __init__(self, faces: Faces, degree: int, order: int = 1) -> None:
         self._faces, layout = faces, faces.grid._layout
         degree = checked_degree(degree)
-        self._order = order = geometry.needed_order(layout, order)
+        self._order = order = placing.needed_order(layout, order)
         if not layout.is_affine:  # for the area element, which varies over a face
             degree += max((layout.coarse.dim - 1) * order - 1, 0)
         kinds, self._shares, self._weights, permutations = _padded_rules(layout, degree)
@@ -142,7 +140,7 @@ class FaceQuadrature(Value):
         points, normals = np.empty((2, *weights.shape, 3))
 
         def measure(at: slice, corners: Array, cells: CellList) -> None:
-            for shape, rows, nodes in geometry.lagrange_nodes(cells, corners, self._order):
+            for shape, rows, nodes in placing.lagrange_nodes(cells, corners, self._order):
                 cell = lagrange(shape, self._order)
                 for face, own in group_by(faces.local_faces[at][rows, 0]):
                     where = at.start + rows[own]
@@ -152,7 +150,7 @@ class FaceQuadrature(Value):
                     sizes, normals[where] = face_elements(shape, face, jacobians)
                     weights[where] *= sizes
 
-        geometry.for_corners(faces.grid._pick(faces.cells[:, 0]), measure, self._order)
+        placing.for_corners(faces.grid._pick(faces.cells[:, 0]), measure, self._order)
         return read_only(points), read_only(weights), read_only(normals)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from forest.core.cells.cells import batch_of
 from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
-from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.orientation import PADDED_PERMUTATIONS
-from schemes.support.types import Array
+from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.support import Array
 
 #: Corners are taken to be translated if their shifts differ by this share of the tree's size.
 _SAME_SHIFT = 1e-9

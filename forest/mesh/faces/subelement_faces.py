@@ -16,8 +16,7 @@ from forest.core.ghosts import Ghosts
 from forest.core.keyed.element_arrays import SortedElements
 from forest.core.linked.leaf_faces import FaceRows
 from schemes.reference.shapes import MOST_FACES
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.transition.contacts import COMPOSE, INVERSE
 
 

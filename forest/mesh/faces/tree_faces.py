@@ -8,8 +8,7 @@ from forest.core.cells.cells import Cells
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES
-from schemes.support.runs import expand_counts, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, runs_from
 
 _CHUNK = 1 << 14
 

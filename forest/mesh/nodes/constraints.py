@@ -8,9 +8,7 @@ import numpy as np
 
 from forest.mesh.nodes.hanging import Hanging
 from forest.support.memory import require_memory
-from schemes.support.jit import kernel
-from schemes.support.runs import offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, kernel, offsets_of, runs_from
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

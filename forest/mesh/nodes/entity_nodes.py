@@ -10,8 +10,7 @@ import numpy as np
 from forest.mesh.nodes.side_codes import MOST_SIDES, Inherited, Matched
 from schemes.reference.lagrange import SIDE_SHAPES, inner_count, inner_orders, lagrange
 from schemes.reference.shapes import SHAPES
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, kernel
 from schemes.tables.codes import ORIENTATIONS, entity_code, id_of, orientation_of
 
 

@@ -17,9 +17,7 @@ from forest.core.linked.linked_forest import ParentLinks
 from forest.mesh.nodes.vertex_ids import VertexIds
 from forest.support.arguments import read_only
 from schemes.reference.shapes import VERTICES
-from schemes.support.jit import helper, kernel
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel, offsets_of
 from schemes.tables.codes import id_of, orientation_of
 
 MOST_PARENTS = 4

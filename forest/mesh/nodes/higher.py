@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.forest import Forest
 from forest.core.keyed.cell_list import CellList
 from forest.mesh.nodes.entity_nodes import first_uses, number_nodes
@@ -17,7 +17,7 @@ from forest.support.arguments import read_only
 from forest.support.memory import cached_array, require_memory
 from schemes.reference.lagrange import node_tables
 from schemes.reference.shapes import EDGES
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 class HigherNodes(Nodes):
@@ -45,9 +45,9 @@ class HigherNodes(Nodes):
         def collect(at: slice, corners: Array, stretch: CellList) -> None:
             new = slice(*np.searchsorted(cells, [at.start, at.stop]))
             rows = cells[new] - at.start
-            points[new] = geometry.points_in(stretch, corners, rows, weights, places[new])
+            points[new] = placing.points_in(stretch, corners, rows, weights, places[new])
 
-        geometry.for_corners(self._grid._listed(), collect)
+        placing.for_corners(self._grid._listed(), collect)
         return read_only(points)
 
     @property

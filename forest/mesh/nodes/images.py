@@ -15,8 +15,7 @@ from forest.support.hashing import scrambled
 from schemes.reference.lagrange import node_tables
 from schemes.reference.orientation import PADDED_PERMUTATIONS
 from schemes.reference.shapes import EDGES, FACES, SHAPES
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, group_by
 from schemes.tables.codes import id_of, orientation_of
 
 #: No whole multiples of these add up to zero, so a mean of them tells places in a face apart.

@@ -20,8 +20,7 @@ from forest.core.keyed.cell_list import CellList
 from forest.support.arguments import one_of
 from schemes.reference.lagrange import node_tables
 from schemes.reference.shapes import EDGES, FACES, VERTICES
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 _CHUNK = 1 << 15
 

@@ -13,8 +13,7 @@ from forest.mesh.nodes.parallel import SharedNodes
 from forest.parallel import collective
 from forest.support.arguments import numbers, whole_number
 from schemes.reference.lagrange import MOST_DEGREE
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: By forest and degree, the nodes that somebody still holds. They are too large to keep otherwise.
 _held: WeakKeyDictionary[Forest, WeakValueDictionary[int, Nodes]] = WeakKeyDictionary()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse.groups import Labels
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.forest import Forest, as_forest
 from forest.core.keyed.cell_list import CellList
 from forest.mesh.faces.faces import faces as list_faces
@@ -22,12 +22,7 @@ from forest.support.arguments import numbers, one_of, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
 from schemes.reference.lagrange import Lagrange, lagrange, node_tables
 from schemes.reference.shapes import FACE_COUNTS, SHAPE_NAMES, SHAPES, shape_named
-from schemes.support.checks import as_indices
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.runs import group_by
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.support import Array, ForestError, Value, as_indices, group_by, kernel
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -95,13 +90,13 @@ class Nodes(Value):
             rows = (cells[new] - at.start) * corners.shape[1] + vertices[new]
             corners.reshape(-1, 3).take(rows, axis=0, out=points[new])
 
-        geometry.for_corners(self._grid._listed(), collect)
+        placing.for_corners(self._grid._listed(), collect)
         return read_only(points)
 
     @cached_array
     def mirrored(self) -> Array:
         """(cells,) whether a row of `connectivity` is left-handed, or clockwise."""
-        return read_only(geometry.inside_out(self._grid._listed()))
+        return read_only(placing.inside_out(self._grid._listed()))
 
     @cached_array
     def oriented_connectivity(self) -> Array:
@@ -341,7 +336,7 @@ class Nodes(Value):
             both = [shape.file_order, [shape.mirror[vertex] for vertex in shape.file_order]]
             table[:, : len(shape.vertices)] = both[::-1] if shape.name in flipped else both
         cells = self._grid._listed()
-        shapes, mirrored = cells.shapes(), geometry.inside_out(cells)
+        shapes, mirrored = cells.shapes(), placing.inside_out(cells)
         flat = np.empty(len(shapes) * orders.shape[2], np.int64)
         size = _reorder(
             self.connectivity, shapes.astype(np.int8), mirrored.astype(np.int8), orders, flat

@@ -15,7 +15,7 @@ from forest.mesh.nodes.hanging import Hanging
 from schemes.reference.lagrange import basis_rows, lagrange, nonzero_first
 from schemes.reference.orientation import PADDED_PERMUTATIONS
 from schemes.reference.shapes import EDGES, FACES, INTERIOR, LINE, SHAPES, VERTEX_COUNTS
-from schemes.support.types import Array
+from schemes.support import Array
 from schemes.tables.codes import id_of, orientation_of
 from schemes.tables.entities import EntityTables
 

@@ -14,13 +14,11 @@ from forest.mesh.faces.faces import Faces
 from forest.mesh.faces.pieces import PieceTable
 from forest.mesh.nodes.hanging import Hanging
 from forest.support.memory import require_memory
-from schemes.geometry.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.reference.lagrange import SIDE_SHAPES, basis_rows, lagrange, node_tables, nonzero_first
 from schemes.reference.orientation import MOST_ORIENTATIONS, PADDED_PERMUTATIONS
 from schemes.reference.shapes import SHAPES
-from schemes.support.jit import kernel
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.support import Array, group_by, kernel
 
 
 class HangingOnFaces:

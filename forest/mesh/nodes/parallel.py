@@ -15,9 +15,7 @@ from forest.mesh.nodes.higher import serial_nodes
 from forest.mesh.nodes.numbering import Nodes
 from forest.support.arguments import read_only
 from forest.support.memory import cached_array
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by, offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by, offsets_of
 
 #: What is known of a node. It names itself and its first periodic image by their global numbers.
 _RECORD = np.dtype(

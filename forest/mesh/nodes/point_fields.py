@@ -12,9 +12,7 @@ from forest.mesh.nodes.nodes import nodes_fitting
 from forest.mesh.nodes.numbering import Nodes
 from schemes.reference.lagrange import basis_rows, lagrange
 from schemes.reference.shapes import SHAPES
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by
 
 
 class PointField(NamedTuple):

@@ -21,8 +21,7 @@ from schemes.reference.lagrange import lagrange
 from schemes.reference.orientation import permutations
 from schemes.reference.shapes import EDGES, FACES, MOST_VERTICES, SHAPES, VERTEX_COUNTS, VERTICES
 from schemes.rules.rule import RefinementRule
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 from schemes.tables.codes import entity_code
 
 #: The most vertices, edges and faces that a cell has.

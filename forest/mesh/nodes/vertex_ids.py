@@ -12,8 +12,7 @@ from forest.core.keyed.cell_list import CellList
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest, ParentLinks
 from schemes.reference.shapes import INTERIOR, VERTICES
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, offsets_of
 from schemes.tables.entities import EntityTables
 from schemes.transition.patterns import Patterns, with_parts
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.mesh.nodes.vertex_ids import VertexIds
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.support import Array, Integer, helper, kernel
 
 
 class Numbering(NamedTuple):

@@ -10,7 +10,7 @@ from forest.core.locate import best_matches
 from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.transfer.readings import Readings
 from schemes.reference.lagrange import basis_rows
-from schemes.support.types import Array
+from schemes.support import Array
 
 #: The weights of a chunk of points number at most so many.
 _CHUNK = 1 << 20

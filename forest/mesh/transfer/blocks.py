@@ -14,10 +14,7 @@ from forest.core.forest import Forest
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.mesh.transfer.delivery import Delivery
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.runs import offsets_of
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, kernel, offsets_of
 
 
 class Blocks:

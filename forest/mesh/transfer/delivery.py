@@ -16,9 +16,7 @@ from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.layout import Layout
 from forest.support.arguments import per_cell
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, ForestError, group_by, offsets_of, runs_from
 
 
 class Delivery:

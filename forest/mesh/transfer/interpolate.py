@@ -19,8 +19,7 @@ from forest.mesh.transfer.through_trees import Walk
 from forest.parallel import collective
 from forest.support.arguments import expect, point_rows, real_columns, shaped_like
 from forest.support.memory import require_memory
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

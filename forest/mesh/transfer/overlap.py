@@ -10,17 +10,22 @@ from numpy.typing import ArrayLike
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest
 from forest.mesh.transfer.blocks import Blocks, why_apart
-from forest.mesh.transfer.labels import commonest
+from forest.mesh.transfer.majority import commonest
 from forest.mesh.transfer.slopes import Changed, Slopes
 from forest.parallel import collective
 from forest.support.arguments import expect, flag, numbers, one_of, read_only
 from forest.support.memory import cached_array
 from forest.support.warn import warn
-from schemes.support.errors import ForestError
-from schemes.support.jit import kernel
-from schemes.support.runs import expand_counts, offsets_of, run_sums, runs_from
-from schemes.support.types import Array
-from schemes.support.values import Value
+from schemes.support import (
+    Array,
+    ForestError,
+    Value,
+    expand_counts,
+    kernel,
+    offsets_of,
+    run_sums,
+    runs_from,
+)
 
 KEEP = ("integral", "constants", "labels")
 _NOTICEABLE = 1e-3

@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.containment import reference_points
 from schemes.reference.lagrange import lagrange, nonzero_first
 from schemes.reference.shapes import SHAPES
-from schemes.support.jit import kernel
-from schemes.support.runs import expand_counts, group_by, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.spatial.containment import reference_points
+from schemes.support import Array, expand_counts, group_by, kernel, offsets_of, runs_from
 
 _NEWTON_STEPS = 6
 

@@ -10,8 +10,7 @@ from forest.core.forest import Forest
 from forest.mesh.stencils import Stencils
 from forest.mesh.transfer.blocks import Blocks
 from forest.support.arguments import real_columns, shaped_like
-from schemes.support.runs import run_sums
-from schemes.support.types import Array
+from schemes.support import Array, run_sums
 
 
 class Changed(NamedTuple):

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from forest.core.cells import geometry
+from forest.core.cells import placing
 from forest.core.forest import Forest
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList, SortedElements
@@ -22,8 +22,7 @@ from forest.mesh.transfer.readings import Readings, best_holders, polished
 from schemes.reference.lagrange import basis_rows, node_tables
 from schemes.reference.shapes import MOST_VERTICES, SHAPES
 from schemes.rules.rule import RefinementRule
-from schemes.support.runs import group_by, offsets_of, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, group_by, offsets_of, runs_from
 
 #: The weights of a chunk of nodes number at most so many.
 _CHUNK = 1 << 20
@@ -165,10 +164,10 @@ class Walk:
         counts = delivery.first_cells[distinct + 1] - starts
         positions = runs_from(starts, counts)
         candidates = delivery.cells._pick(delivery.in_order(positions))
-        corners, shapes = geometry.unbent_corners(candidates), candidates.shapes()
+        corners, shapes = placing.unbent_corners(candidates), candidates.shapes()
 
         weights = node_tables(self._degree).weights[cells.shapes()[rows], places]
-        own = np.nan_to_num(geometry.unbent_corners(cells))
+        own = np.nan_to_num(placing.unbent_corners(cells))
         points = (weights[:, None, : own.shape[1]] @ own[rows])[:, 0]
         firsts = offsets_of(counts)[numbers]
         found, coords = best_holders(corners, shapes, firsts, counts[numbers], points)

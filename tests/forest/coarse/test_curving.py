@@ -7,7 +7,7 @@ from samples import hybrid_3d, refined_at_random
 
 import forest
 from forest import multiresolution
-from forest.core.cells import geometry
+from forest.core.cells import placing
 
 
 def volume(coarse, level):
@@ -91,7 +91,7 @@ def test_spheres():
         on_it = abs(np.linalg.norm(points, axis=2) - radius) < 1e-14
         assert on_it.sum(axis=1).min() >= 3
     surface = forest.new(forest.cubed_sphere(), 2)
-    assert (np.sum(geometry.upward(surface._listed()) * surface.centers, axis=1) > 0).all()
+    assert (np.sum(placing.upward(surface._listed()) * surface.centers, axis=1) > 0).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*do not nest")

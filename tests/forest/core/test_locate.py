@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 
 import forest
 from forest.core.cells import containing
-from schemes.geometry.containment import reference_points
-from schemes.geometry.quality import cell_quality
 from schemes.reference.shapes import shape_named
+from schemes.spatial.containment import reference_points
+from schemes.spatial.quality import cell_quality
 
 
 def assert_finds_centroids(grid):

@@ -4,8 +4,8 @@ from kinds import SHAPES, warped_forest
 from samples import random_forest, scrambled
 
 import forest
-from schemes.geometry.quality import METRICS
 from schemes.reference.shapes import shape_named
+from schemes.spatial.quality import METRICS
 
 ROOT3 = 3**0.5
 IDEAL = {

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 import forest
 import schemes
-from schemes.geometry.quality import IDEAL, cell_quality
+from schemes.spatial.quality import IDEAL, cell_quality
 from schemes.transition.patterns import FALLBACK
 
 WORST = {"tri": 0.577, "quad": 0.816, "tet": 0.236, "prism": 0.218, "pyramid": 0.258, "hex": 0.3}

@@ -12,7 +12,7 @@ from samples import refined_at_random, scrambled, seeds
 import forest
 from forest.core.cells import inversions
 from forest.core.hanging.cut_leaves import cut_leaves
-from schemes.geometry.positivity import analytic_centers
+from schemes.spatial.positivity import analytic_centers
 
 each_mode = pytest.mark.parametrize("conforming", [False, True])
 

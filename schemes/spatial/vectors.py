@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from schemes.support.jit import helper
-from schemes.support.types import Array, Integer, Vector
+from schemes.support import Array, Integer, Vector, helper
 
 ZERO = (0.0, 0.0, 0.0)
 

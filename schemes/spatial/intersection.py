@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.cell_measures import checked_cells
-from schemes.geometry.containment import TOLERANCE
-from schemes.geometry.vectors import arm, corner_at, cross, dot, length, plus, vector_at
 from schemes.reference.shapes import SHAPES, VERTEX_COUNTS
-from schemes.support.checks import as_indices
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer, Vector
+from schemes.spatial.cell_measures import checked_cells
+from schemes.spatial.containment import TOLERANCE
+from schemes.spatial.vectors import arm, corner_at, cross, dot, length, plus, vector_at
+from schemes.support import Array, Integer, Vector, as_indices, helper, kernel
 
 #: The first rows of the directions are the triangle's three sides. The cell's edges follow.
 _FIRST_EDGE = 3

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from schemes.geometry.cell_measures import checked_cells
-from schemes.geometry.containment import ROUNDING, TOLERANCE
-from schemes.geometry.vectors import ZERO, corner_at, cross, dot, plus, vector_at
 from schemes.reference.shapes import SHAPES, VERTEX_COUNTS
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Vector
+from schemes.spatial.cell_measures import checked_cells
+from schemes.spatial.containment import ROUNDING, TOLERANCE
+from schemes.spatial.vectors import ZERO, corner_at, cross, dot, plus, vector_at
+from schemes.support import Array, Vector, helper, kernel
 
 #: [shape, edge] the two vertices. Short lists are repeated, and a line is its own edge.
 _EDGES = np.array([np.resize(shape.edges or [(0, 1)], (12, 2)) for shape in SHAPES])

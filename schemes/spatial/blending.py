@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.support import Array, kernel
 
 
 @kernel

@@ -13,14 +13,12 @@ from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.layout import Layout, Selection, Stand
 from forest.parallel.threads import for_each
 from forest.support.arguments import whole_number
-from schemes.geometry.blending import blend_points
-from schemes.geometry.cell_measures import mean_axes, mean_corners, surface_normals
-from schemes.geometry.positivity import analytic_centers, corner_jacobians
 from schemes.reference.lagrange import MOST_DEGREE, node_tables
 from schemes.reference.shapes import SHAPES, VERTEX_COUNTS, Shape
-from schemes.support.errors import ForestError
-from schemes.support.runs import group_by, offsets_of
-from schemes.support.types import Array
+from schemes.spatial.blending import blend_points
+from schemes.spatial.cell_measures import mean_axes, mean_corners, surface_normals
+from schemes.spatial.positivity import analytic_centers, corner_jacobians
+from schemes.support import Array, ForestError, group_by, offsets_of
 
 #: Corners take up to 192 bytes a cell, so they are worked on in stretches that fit the cache.
 _CHUNK = 8192

@@ -6,12 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from schemes.geometry.cell_measures import checked_cells
-from schemes.geometry.quality import corner_frames
-from schemes.geometry.vectors import ZERO, arm, cross, dot, plus, vector_at
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, Shape
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Vector
+from schemes.spatial.cell_measures import checked_cells
+from schemes.spatial.quality import corner_frames
+from schemes.spatial.vectors import ZERO, arm, cross, dot, plus, vector_at
+from schemes.support import Array, Vector, helper, kernel
 
 #: [shape, frame] a vertex and three neighbours, the last -1 in 2D. Short lists are repeated.
 _FRAMES = np.array(

@@ -9,8 +9,7 @@ import numpy as np
 from forest.core.forest import Forest
 from forest.mesh.nodes.point_fields import PointField
 from forest.mesh.transfer.interpolate import interpolation
-from schemes.support.runs import expand_counts, run_sums
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, run_sums
 
 
 def commonest(values: Array, weights: Array, sizes: Array) -> Array:

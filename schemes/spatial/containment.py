@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.cell_measures import checked_cells
-from schemes.geometry.vectors import ZERO, arm, corner_at, cross, dot, length, plus, vector_at
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, PYRAMID, SHAPES, Shape
-from schemes.support.checks import as_indices
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer, Vector
+from schemes.spatial.cell_measures import checked_cells
+from schemes.spatial.vectors import ZERO, arm, corner_at, cross, dot, length, plus, vector_at
+from schemes.support import Array, Integer, Vector, as_indices, helper, kernel
 
 #: A point counts as in a cell if it is no more than this share of the cell's size outside it,
 TOLERANCE = 1e-9

@@ -15,8 +15,7 @@ from forest.coarse.connection import TreeFaces
 from forest.coarse.groups import REGION, TAG, Members, Names
 from forest.coarse.vertex_masks import WIDEST_FACE
 from forest.support.arguments import numbers, per_cell
-from schemes.support.errors import ForestError
-from schemes.support.types import Array
+from schemes.support import Array, ForestError
 
 #: A number, a name, or both.
 Label = int | str | tuple[int, str]

@@ -11,12 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.vectors import ZERO, arm, corner_at, cross, dot, length, plus
 from schemes.reference.shapes import QUAD, SHAPES, VERTEX_COUNTS, Shape
-from schemes.support.checks import as_indices
-from schemes.support.errors import SchemeError
-from schemes.support.jit import kernel
-from schemes.support.types import Array
+from schemes.spatial.vectors import ZERO, arm, corner_at, cross, dot, length, plus
+from schemes.support import Array, SchemeError, as_indices, kernel
 
 #: A smaller distortion is rounding.
 AFFINE = 1e-11

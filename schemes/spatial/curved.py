@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from schemes.geometry.quality import cell_quality
 from schemes.reference.lagrange import MOST_DEGREE, lagrange
 from schemes.reference.shapes import HEX, PYRAMID, Shape
-from schemes.support.types import Array
+from schemes.spatial.quality import cell_quality
+from schemes.support import Array
 
 #: The corners of so many points' copies are held at a time.
 _CHUNK = 1 << 16

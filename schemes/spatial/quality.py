@@ -14,11 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.cell_measures import checked_cells
-from schemes.geometry.vectors import arm, cross, dot, length, vector_at
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, Shape
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer
+from schemes.spatial.cell_measures import checked_cells
+from schemes.spatial.vectors import arm, cross, dot, length, vector_at
+from schemes.support import Array, Integer, helper, kernel
 
 METRICS = ("jacobian", "aspect", "scaled_jacobian", "edge_ratio")
 

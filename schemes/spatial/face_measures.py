@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.geometry.cell_measures import checked_cells
-from schemes.geometry.vectors import arm, cross, length
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, SHAPES
-from schemes.support.jit import helper, kernel
-from schemes.support.types import Array, Integer, Vector
+from schemes.spatial.cell_measures import checked_cells
+from schemes.spatial.vectors import arm, cross, length
+from schemes.support import Array, Integer, Vector, helper, kernel
 
 
 class _FaceTables(NamedTuple):

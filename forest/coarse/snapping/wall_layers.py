@@ -11,8 +11,7 @@ import numpy as np
 from forest.coarse.snapping.bounds import Bounds
 from forest.coarse.snapping.sides import Sides, Trees, unit
 from schemes.reference.shapes import HEX, PRISM, QUAD
-from schemes.support.runs import expand_counts, runs_from
-from schemes.support.types import Array
+from schemes.support import Array, expand_counts, runs_from
 
 #: A rung carries on a stack if the cosine of the angle between them is above this.
 _IN_LINE = 0.7
@@ -22,7 +21,7 @@ _MOST_SQUEEZE = 0.5
 _UNNOTICED = 0.02
 
 
-class Stacks:
+class WallLayers:
     """The rungs between the sides with so many `corners`, each in both directions."""
 
     def __init__(self, trees: Trees, sides: dict[int, Sides], corners: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from forest.coarse.snapping.bounds import Bounds
 from forest.coarse.snapping.sides import Sides, Sparse, Trees, unit
 from schemes.reference.lagrange import SIDE_SHAPES
-from schemes.support.types import Array
+from schemes.support import Array
 
 
 class Seams:
