@@ -64,8 +64,8 @@ class ElementScheme(NamedValue, ABC):
         """Say whether a key means the same element in both schemes, as it does in a copy."""
         if self is other:
             return True
-        own, theirs = ((type(each), each.name, each.rules) for each in (self, other))
-        return own == theirs and all(
+        first, second = ((type(scheme), scheme.name, scheme.rules) for scheme in (self, other))
+        return first == second and all(
             np.array_equal(getattr(self._state_table, table), getattr(other._state_table, table))
             for table in ("slots", "next_states")
         )

@@ -159,9 +159,9 @@ class ElementwiseScheme(RuleScheme):
 
     def _compare_optional(self, keys: Array, elements: Array) -> None:
         def require(function: str, arguments: Iterable[tuple[Any, ...]], due: list[Any]) -> None:
-            for own, expected in zip(arguments, due, strict=True):
-                if not np.all((found := getattr(self, function)(*own)) == expected):
-                    raise SchemeError(f"{function}{own!r} gives {found!r}, not {expected!r}")
+            for given, expected in zip(arguments, due, strict=True):
+                if not np.all((found := getattr(self, function)(*given)) == expected):
+                    raise SchemeError(f"{function}{given!r} gives {found!r}, not {expected!r}")
 
         if hasattr(self, "level"):
             require("level", zip(elements), self.element_level(keys).tolist())

@@ -34,18 +34,18 @@ def read_rules(tree: Tree, shape: Shape, curve: Curve | None = None) -> tuple[Re
     The root has `shape`. Its rule lists the children as they come, unless a `curve` reorders them.
     """
     firsts, rules = [(shape, tree.root)], []
-    for own_shape, element in firsts:
+    for parent_shape, element in firsts:
         children = tree.children(element)
         if curve is not None and len(children) == curve.order.shape[1]:
             children = children[np.argsort(curve.order[0])]
-        corners = tree.coords(element)[0, : len(own_shape.vertices)]
+        corners = tree.coords(element)[0, : len(parent_shape.vertices)]
         inside = []
         for number, padded in enumerate(tree.coords(children)):
-            inside.append(_reference_coords(own_shape, corners, padded[~np.isnan(padded[:, 0])]))
+            inside.append(_reference_coords(parent_shape, corners, padded[~np.isnan(padded[:, 0])]))
             child_shape = shape_with(shape.dim, len(inside[-1]))
             if child_shape and all(child_shape is not known for known, _ in firsts):
                 firsts.append((child_shape, children[number : number + 1]))
-        rules.append(RefinementRule.from_coords(own_shape.name, inside))
+        rules.append(RefinementRule.from_coords(parent_shape.name, inside))
     return tuple(rules)
 
 

@@ -100,18 +100,16 @@ def _place_centers(
             known -= 1
         last = key
         while known < level - 1:
-            above, own = np.uint64(known), np.uint64(known + 1)
+            above, below = np.uint64(known), np.uint64(known + 1)
             state, digit = np.uint64(states[above]), np.uint64(digit_at(key, bits, known + 1))
-            slot, states[own] = (
-                np.uint64(steps.slots[state, digit]),
-                steps.next_states[state, digit],
-            )
+            slot = np.uint64(steps.slots[state, digit])
+            states[below] = steps.next_states[state, digit]
             for axis in range(3):
                 for column in range(4):
-                    frames[own, axis, column] = _through(
+                    frames[below, axis, column] = _through(
                         frames, above, axis, steps.frames, slot, column
                     )
-                frames[own, axis, 3] += frames[above, axis, 3]
+                frames[below, axis, 3] += frames[above, axis, 3]
             known += 1
         at, slot = np.uint64(known), np.uint64(len(steps.frames) - 1)
         if level:

@@ -64,7 +64,7 @@ def solids_of(
 
     `codes` and `is_mirrored` go by slot.
     """
-    corners = np.array([np.resize(own, MOST_VERTICES) for own in (*recipe.corners, *parts)])
+    corners = np.array([np.resize(points, MOST_VERTICES) for points in (*recipe.corners, *parts)])
     rows, boxes = np.arange(len(codes))[:, None], np.array([shape.box for shape in SHAPES])[codes]
     boxes = np.where(is_mirrored[:, None], boxes[:, np.arange(8) ^ 1], boxes)
     looks_in = (FACE_SIGNS[codes] < 0) ^ is_mirrored[:, None]
@@ -72,7 +72,7 @@ def solids_of(
         looks_in[..., None], FACE_VERTICES[codes][..., [0, 2, 1, 3]], FACE_VERTICES[codes]
     )
     tables = corners, corners[rows, boxes], corners[rows[..., None], ends]
-    corners, boxes, faces = (own.astype(np.uint16) for own in tables)
+    corners, boxes, faces = (table.astype(np.uint16) for table in tables)
     return Solids(recipe, VERTEX_COUNTS[codes], corners, boxes, faces, starts, members)
 
 

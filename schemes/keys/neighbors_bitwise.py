@@ -53,7 +53,7 @@ class Bitwise:
             dual, orientation = rule.dual_face[child, face], rule.orientation[child, face]
             forks[face, child] = child ^ rule.neighbor_child[child, face], dual, orientation
             met = children_across(rule, face, rule, dual, orientation)
-            flips[face, child] = [own ^ met[own, face][0] for own in outer[face]]
+            flips[face, child] = [digit ^ met[digit, face][0] for digit in outer[face]]
         self._tables = _BitwiseTables(bits, ones, outer, forks, flips)
 
     @staticmethod

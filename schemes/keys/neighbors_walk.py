@@ -194,10 +194,10 @@ def _climb(tables: _WalkTables, key: int, face: int, ancestors: _Ancestors) -> i
             states[above] = tables.next_states[states[above - 1], digit_at(key, tables.bits, above)]
     ancestors.faces[level] = face
     while level > 0:
-        state, digit, own_face = _exit_on(tables, key, ancestors, level)
-        if tables.exits[state, digit, own_face, _DIGIT] >= 0:
+        state, digit, exit_face = _exit_on(tables, key, ancestors, level)
+        if tables.exits[state, digit, exit_face, _DIGIT] >= 0:
             break
-        ancestors.faces[level - 1] = tables.exits[state, digit, own_face, _FACE]
+        ancestors.faces[level - 1] = tables.exits[state, digit, exit_face, _FACE]
         level -= 1
     return level
 
@@ -220,10 +220,10 @@ def _piece_met(
     """
     state, digit, face = _exit_on(tables, key, ancestors, level)
     split = tables.split_of[state, ancestors.faces[level - 1]]
-    own_piece = tables.exits[state, digit, face, _PIECE]
-    on_own_piece = tables.exits[state, digit, face, _ORIENTATION]
-    piece, between_pieces = image_of(tables.splits, split, orientation, own_piece)
-    return piece, tables.splits.compose[split, on_own_piece, between_pieces]
+    near_piece = tables.exits[state, digit, face, _PIECE]
+    on_near_piece = tables.exits[state, digit, face, _ORIENTATION]
+    piece, between_pieces = image_of(tables.splits, split, orientation, near_piece)
+    return piece, tables.splits.compose[split, on_near_piece, between_pieces]
 
 
 @helper

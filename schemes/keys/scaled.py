@@ -45,8 +45,8 @@ def scaled_of(rules: tuple[RefinementRule, ...], solids: Solids, points: Array) 
     # The root's slot is the last before the parts, and its points are a family of their own.
     coords, root = points @ HEX.coords, len(axes)
     boxes, ends = (
-        np.vstack([HEX.coords[own[root : root + 1]], coords[own[root + 1 :]]])
-        for own in (solids.boxes, solids.faces)
+        np.vstack([HEX.coords[table[root : root + 1]], coords[table[root + 1 :]]])
+        for table in (solids.boxes, solids.faces)
     )
     faces = np.cross(ends[:, :, 3] - ends[:, :, 0], ends[:, :, 2] - ends[:, :, 1]) / 2
     factors = (shares.prod() / np.append(shares, 1)) ** np.arange(LEVEL + 1)[:, None]
@@ -94,10 +94,10 @@ def find_faces(cells: Listing, tables: Scaled, out: FacesOf) -> None:
         if cells.trees[cell] != tree:
             tree = cells.trees[cell]
             across = _areas_across(cells.corners, tree)
-        own, level, vector = _row_of(cells, cell, tables), np.uint64(cells.keys[cell] & LEVEL), ZERO
-        vector = plus(vector, tables.faces[own, face, 0] * tables.factors[level, 0], across[0])
-        vector = plus(vector, tables.faces[own, face, 1] * tables.factors[level, 1], across[1])
-        vector = plus(vector, tables.faces[own, face, 2] * tables.factors[level, 2], across[2])
+        part, level = _row_of(cells, cell, tables), np.uint64(cells.keys[cell] & LEVEL)
+        vector = plus(ZERO, tables.faces[part, face, 0] * tables.factors[level, 0], across[0])
+        vector = plus(vector, tables.faces[part, face, 1] * tables.factors[level, 1], across[1])
+        vector = plus(vector, tables.faces[part, face, 2] * tables.factors[level, 2], across[2])
         out.areas[row] = size = length(vector)
         scale = 1 / size if size else 0.0
         out.normals[row, 0] = vector[0] * scale + 0.0  # adding zero turns -0.0 into 0.0

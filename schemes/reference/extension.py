@@ -34,14 +34,14 @@ def extension(shape: Shape, degree: int) -> Array:
         # What the blend misses is what every factor's own extension misses.
         missed = np.ones((len(cell), len(cell)))
         for factor, axes in _FACTORS[shape]:
-            own = lagrange(factor, degree)
-            misses, first = np.eye(len(own)), _boundary_count(factor, degree)
+            nodes = lagrange(factor, degree)
+            misses, first = np.eye(len(nodes)), _boundary_count(factor, degree)
             misses[first:, :first] = -extension(factor, degree)
-            at = own.at(np.pad(cell.lattice[:, axes], [(0, 0), (0, 3 - len(axes))]))
+            at = nodes.at(np.pad(cell.lattice[:, axes], [(0, 0), (0, 3 - len(axes))]))
             missed *= misses[at[:, None], at]
         return -missed[outer:, :outer]
     given, result = np.eye(len(cell), outer), np.zeros((len(cell), outer))
-    for lower in (lagrange(shape, own) for own in range(1, degree + 1)):
+    for lower in (lagrange(shape, order) for order in range(1, degree + 1)):
         rest = cell.values(lower.points[: _boundary_count(shape, lower.degree)]) @ (given - result)
         result += lower.values(cell.points) @ np.vstack(
             [rest, _harmonic(shape, lower.degree) @ rest]

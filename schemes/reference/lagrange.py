@@ -85,8 +85,8 @@ class Lagrange:
         """
         if len(vertices) == 1:
             return np.array(vertices)
-        own = lagrange(shape or SIDE_SHAPES[len(vertices)], self.degree)
-        return self.at(self._onto(vertices, own.lattice, own.shape))
+        entity = lagrange(shape or SIDE_SHAPES[len(vertices)], self.degree)
+        return self.at(self._onto(vertices, entity.lattice, entity.shape))
 
     def values(self, points: Array) -> Array:
         """Return the (..., nodes) basis functions at (..., 3) reference `points`."""
@@ -182,9 +182,9 @@ class NodeTables:
         #: [shape, face] the nodes in the order of the face's own, padded with -1.
         self.on_faces = np.full((len(SHAPES), MOST_FACES, (degree + 1) ** 2), -1)
         for shape, cell in zip(SHAPES, cells, strict=True):
-            own = np.s_[shape.code, : len(cell), : len(shape.vertices)]
-            self.lattice_weights[own] = shape.weights(cell.lattice / degree).round(14)
-            self.weights[own] = shape.weights(cell.points) * (self.lattice_weights[own] != 0)
+            block = np.s_[shape.code, : len(cell), : len(shape.vertices)]
+            self.lattice_weights[block] = shape.weights(cell.lattice / degree).round(14)
+            self.weights[block] = shape.weights(cell.points) * (self.lattice_weights[block] != 0)
             self.mirrors[shape.code, : len(cell)] = cell.on(shape.mirror, shape)
             for face, vertices in enumerate(shape.entities(FACES)):
                 self.on_faces[shape.code, face, : len(cell.on(vertices))] = cell.on(vertices)
@@ -227,12 +227,11 @@ def inner_lattice(shape: Shape, degree: int) -> Array:
 def _bernstein(coordinates: list[Array], powers: list[Array], degree: int) -> Array:
     """Evaluate the Bernstein polynomials of a simplex with these `powers` of its `coordinates`."""
     factorials = np.array([factorial(number) for number in range(degree + 1)])
-    pairs = zip(
-        [*coordinates, 1 - np.sum(coordinates, axis=0)],
-        [*powers, degree - sum(powers)],
-        strict=True,
+    barycentric = [*coordinates, 1 - np.sum(coordinates, axis=0)]
+    terms = (
+        np.vander(share, degree + 1, True)[:, power] / factorials[power]
+        for share, power in zip(barycentric, [*powers, degree - sum(powers)], strict=True)
     )
-    terms = (np.vander(each, degree + 1, True)[:, own] / factorials[own] for each, own in pairs)
     return prod(terms, start=factorials[degree])
 
 

@@ -28,8 +28,8 @@ _PERMUTATIONS: dict[int, tuple[tuple[int, ...], ...]] = {
 
 def _padded_permutations() -> Array:
     table = np.zeros((5, MOST_ORIENTATIONS, 4), np.int64)
-    for corners, own in _PERMUTATIONS.items():
-        table[corners, : len(own)] = [each + each[-1:] * (4 - corners) for each in own]
+    for corners, orders in _PERMUTATIONS.items():
+        table[corners, : len(orders)] = [order + order[-1:] * (4 - corners) for order in orders]
     return table
 
 

@@ -30,10 +30,10 @@ def serendipity(shape: Shape) -> Array:
     A shift is how far a node lies from the mean of its vertices. The matrix supplies the nodes that
     a cell lacks if it has them on its edges only.
     """
-    own = middles(shape)
-    table = np.zeros((len(own), len(own)))
-    for row, node in enumerate(own):
-        for column, edge in enumerate(own):
+    nodes = middles(shape)
+    table = np.zeros((len(nodes), len(nodes)))
+    for row, node in enumerate(nodes):
+        for column, edge in enumerate(nodes):
             if len(edge) == 2 and set(edge) <= set(node):
                 table[row, column] = 2 / len(node)
     return table

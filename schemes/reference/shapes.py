@@ -114,8 +114,8 @@ class Shape:
         return [
             (finer, other)
             for finer in range(kind, VERTICES + 1)
-            for other, own in enumerate(self.entities(finer))
-            if vertices.issuperset(own)
+            for other, corners in enumerate(self.entities(finer))
+            if vertices.issuperset(corners)
         ]
 
     def weights(self, points: Array) -> Array:

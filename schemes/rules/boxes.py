@@ -48,7 +48,7 @@ def box_rule(shape: str, parts: int | Sequence[int] = 2) -> RefinementRule:
         raise SchemeError(f"a {shape} is no box: the boxes are line, quad and hex")
     is_listed = isinstance(parts, list | tuple) or (isinstance(parts, np.ndarray) and parts.ndim)
     given: list[Any] = list(parts) if is_listed else [parts] * cell.dim  # type: ignore[arg-type]
-    counts = [int(own) for own in given if isinstance(own, int | np.integer) and own > 0]
+    counts = [int(count) for count in given if isinstance(count, int | np.integer) and count > 0]
     if not len(counts) == len(given) == cell.dim or not 2 <= prod(counts) <= MOST_CHILDREN:
         raise SchemeError(
             f"parts must be a whole number, or one for each of {cell.dim} axes, that gives 2 to "
@@ -80,11 +80,11 @@ def box_parts(rule: RefinementRule) -> int:
     parts = round(len(rule.children) ** (1 / rule.cell.dim))
     if len(rule.cell.vertices) != 2**rule.cell.dim:
         return 0
-    own, even = (
+    given, even = (
         [each.points[list(child)].round(9).tolist() for child in each.child_points]
         for each in (rule, box_rule(rule.shape, max(parts, 2)))
     )
-    return parts if own == even else 0
+    return parts if given == even else 0
 
 
 def box_curve(visits: Mapping[int, str]) -> Curve:
@@ -139,8 +139,8 @@ def peano_curve(dim: int) -> Curve:
     visits = {}
     for steps in (zyx[::-1] for zyx in product(range(3), repeat=dim)):
         at = [2 - step if sum(steps[axis + 1 :]) % 2 else step for axis, step in enumerate(steps)]
-        symmetry = ["+-"[(sum(at) - own) % 2] + "xyz"[axis] for axis, own in enumerate(at)]
-        visits[sum(own * 3**axis for axis, own in enumerate(at))] = "".join(symmetry)
+        symmetry = ["+-"[(sum(at) - place) % 2] + "xyz"[axis] for axis, place in enumerate(at)]
+        visits[sum(place * 3**axis for axis, place in enumerate(at))] = "".join(symmetry)
     return box_curve(visits)
 
 

@@ -81,12 +81,12 @@ class FaceSplit:
     @property
     def symmetric(self) -> bool:
         """Whether the face is cut the same in every orientation."""
-        return all(own == self for own in self._turned)
+        return all(turned == self for turned in self._turned)
 
     @cached_property
     def _turned(self) -> list[FaceSplit]:
         orientations = range(len(permutations(self.corners)))
-        return [FaceSplit.of(seen_across(own, o) for own in self.pieces) for o in orientations]
+        return [FaceSplit.of(seen_across(piece, o) for piece in self.pieces) for o in orientations]
 
     @cached_property
     def _numbers(self) -> dict[frozenset[FacePoint], int]:
@@ -115,8 +115,8 @@ def aligned(piece: Piece) -> Piece:
     corners, total = len(piece), sum(map(sum, piece))
 
     def likeness(listing: Piece) -> tuple[int, int, Piece]:
-        own = sum(point[j] for j, point in enumerate(listing) if j < len(point))
-        agreement = corners * own - total
+        diagonal = sum(point[j] for j, point in enumerate(listing) if j < len(point))
+        agreement = corners * diagonal - total
         return abs(agreement), agreement, listing
 
     return max((tuple(piece[j] for j in order) for order in permutations(corners)), key=likeness)

@@ -75,8 +75,8 @@ def _pieces(rule: RefinementRule, face: int, order: Sequence[int]) -> dict[tuple
     """
     weights = whole_weights(rule.points)[:, [rule.cell.faces[face][j] for j in order]].tolist()
     return {
-        (child, own): tuple(tuple(weights[point]) for point in rule.face_points(child, own))
-        for child, own in np.argwhere(rule.parent_face == face).tolist()
+        (child, side): tuple(tuple(weights[point]) for point in rule.face_points(child, side))
+        for child, side in np.argwhere(rule.parent_face == face).tolist()
     }
 
 
@@ -86,8 +86,8 @@ def _has_one_neighbor_table(rules: Sequence[RefinementRule]) -> bool:
     table: dict[tuple[RefinementRule, int, int, int], set[tuple[RefinementRule, int]]] = {}
     for rule in rules:
         for at in map(tuple, np.argwhere(rule.neighbor_child >= 0)):
-            own, other = (rule_of[rule.child_shapes[c]] for c in (at[0], rule.neighbor_child[at]))
-            pairs = children_across(own, at[1], other, rule.dual_face[at], rule.orientation[at])
+            first, other = (rule_of[rule.child_shapes[c]] for c in (at[0], rule.neighbor_child[at]))
+            pairs = children_across(first, at[1], other, rule.dual_face[at], rule.orientation[at])
             for (child, face), (neighbor, dual) in pairs.items():
-                table.setdefault((own, dual, face, child), set()).add((other, neighbor))
+                table.setdefault((first, dual, face, child), set()).add((other, neighbor))
     return all(len(found) == 1 for found in table.values())

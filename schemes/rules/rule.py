@@ -156,7 +156,7 @@ class RefinementRule:
         weights = whole_weights(self.points)
         for child in range(len(self.children)):
             rows = (list(self.face_points(child, face)) for face in ends)
-            below, above = (weights[own] for own in rows)
+            below, above = (weights[points] for points in rows)
             is_between = (
                 self.parent_face[child, bottom] == bottom and self.parent_face[child, top] == top
             )

@@ -99,15 +99,16 @@ def _bound_turned(
 ) -> None:
     """Fill `boxes` for `turned_boxes`. `counts` and `edges` are indexed by shape code."""
     for cell in range(len(corners)):
-        shape, own = shapes[cell], corners[cell]
-        u = _widest_direction(own, edges[shape], ZERO)
-        v = _widest_direction(own, edges[shape], u)
+        shape, points = shapes[cell], corners[cell]
+        u = _widest_direction(points, edges[shape], ZERO)
+        v = _widest_direction(points, edges[shape], u)
         w = cross(u, v)
-        slack = margins[cell] + 4 * ROUNDING * (abs(own[0, 0]) + abs(own[0, 1]) + abs(own[0, 2]))
+        x, y, z = vector_at(points, 0)
+        slack = margins[cell] + 4 * ROUNDING * (abs(x) + abs(y) + abs(z))
         for row, unit in enumerate((u, v, w)):
             low, high = np.inf, -np.inf
             for vertex in range(counts[shape]):
-                height = dot(unit, vector_at(own, vertex))
+                height = dot(unit, vector_at(points, vertex))
                 low, high = min(low, height), max(high, height)
             slack += 6 * TOLERANCE * (high - low)
             boxes[cell, row, 0], boxes[cell, row, 1], boxes[cell, row, 2] = unit

@@ -82,9 +82,7 @@ def curved_quality(shape: Shape, order: int, nodes: Array, metric: str, ups: Arr
     for start in range(0, len(curved), step := _CHUNK // len(gradients)):
         at = curved[start : start + step]
         axes = jacobians_of(nodes[at], gradients).reshape(-1, 3, shape.dim).swapaxes(1, 2)
-        copies, own = (
-            shape.coords[:, : shape.dim] @ axes,
-            np.repeat(ups[at], len(gradients), axis=0),
-        )
-        result[at] = cell_quality(copies, shape.code, metric, own).reshape(len(at), -1).min(axis=1)
+        copies = shape.coords[:, : shape.dim] @ axes
+        by_copy = cell_quality(copies, shape.code, metric, ups[at].repeat(len(gradients), axis=0))
+        result[at] = by_copy.reshape(len(at), -1).min(axis=1)
     return result

@@ -134,12 +134,12 @@ def _find_centers(functions: Array, starts: Array, out: Array) -> None:
     again as the point improves, and only a point that is found without it counts.
     """
     for number in range(len(out)):
-        own = functions[starts[number] : starts[number + 1]]
+        in_set = functions[starts[number] : starts[number + 1]]
         point = best = ZERO
-        least = _least_value(own, point)
+        least = _least_value(in_set, point)
         lift = 0.0 if least > 1e-3 else 0.1 - 2 * least
         for _ in range(_MOST_STEPS):
-            step, decrement, mean = _newton_step(own, point, lift)
+            step, decrement, mean = _newton_step(in_set, point, lift)
             if not decrement < np.inf:
                 break
             # A step that is damped like this never leaves the region where all are positive.
@@ -152,5 +152,5 @@ def _find_centers(functions: Array, starts: Array, out: Array) -> None:
                 # At the centre, no point has a least lifted value above the harmonic mean.
                 if 1.2 * mean < lift:
                     break
-                lift = max(0.0, lift - 0.8 * (_least_value(own, point) + lift))
+                lift = max(0.0, lift - 0.8 * (_least_value(in_set, point) + lift))
         out[number, 0], out[number, 1], out[number, 2] = best

@@ -75,11 +75,11 @@ def _cache_folder(package: str) -> str | None:
     numba notices edits to a kernel's own file only, and not to the helpers and constants that it
     takes from others. So the folder is named after a digest of all the sources that it may use.
     """
-    own = Path(__file__).parents[1]
-    roots = dict.fromkeys([own, Path(sys.modules[package].__file__ or own).parent])
+    library = Path(__file__).parents[1]
+    roots = dict.fromkeys([library, Path(sys.modules[package].__file__ or library).parent])
     name = f"{package}-{_digest(*roots)}{'-checked' * bool(numba.config.BOUNDSCHECK)}"
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for base in filter(None, [numba.config.CACHE_DIR, own / "__pycache__", home]):
+    for base in filter(None, [numba.config.CACHE_DIR, library / "__pycache__", home]):
         folder = Path(base, "amr-forest-kernels", name)
         with suppress(OSError):
             if not folder.is_dir():

@@ -47,7 +47,7 @@ class Wrapper:
         self.owner, self.name, self.function = owner, name, getattr(owner, name)
         self.__doc__ = self.function.__doc__
         #: Whether the function was in that dictionary too, and not in the object's class.
-        self.was_own = name in vars(owner)
+        self.was_in_dict = name in vars(owner)
         #: Whether the function has passed the comparison that comes before its first use.
         self.is_admitted = False
 
@@ -63,7 +63,7 @@ class NamedValue(Value):
     def __getstate__(self) -> tuple[dict[str, Any], list[Any]]:
         kept, read_only = super().__getstate__()
         for name in [name for name, value in kept.items() if isinstance(value, Wrapper)]:
-            if (wrapper := kept.pop(name)).was_own:
+            if (wrapper := kept.pop(name)).was_in_dict:
                 kept[name] = wrapper.function
         return kept, read_only
 

@@ -52,8 +52,8 @@ class ChildSlots:
                     "give that shape's rule in child_rules"
                 )
         splits = [self.rule_of[shape.name].splits for shape in rule.child_shapes]
-        for child, own in enumerate(splits):
-            for face, split in enumerate(own):
+        for child, child_splits in enumerate(splits):
+            for face, split in enumerate(child_splits):
                 sibling = rule.neighbor_child[child, face]
                 parent_face = rule.parent_face[child, face]
                 theirs = splits[sibling][rule.dual_face[child, face]] if sibling >= 0 else None

@@ -110,10 +110,10 @@ def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]
     for child, (shape, points) in enumerate(zip(rule.child_shapes, rule.child_points, strict=True)):
         for kind in range(INTERIOR + 1, VERTICES + 1):
             for number, vertices in enumerate(shape.entities(kind)):
-                own = [points[vertex] for vertex in vertices]
-                carrier = carrier_of(rule, kind, own)
+                rows = [points[vertex] for vertex in vertices]
+                carrier = carrier_of(rule, kind, rows)
                 frame = rule.cell.entities(carrier[0])[carrier[1]]
-                piece = tuple(tuple(weights[point][vertex] for vertex in frame) for point in own)
+                piece = tuple(tuple(weights[point][vertex] for vertex in frame) for point in rows)
                 carried.setdefault(carrier, []).append((child, (kind, number), piece))
 
     # Number each carrier's sub-entities as they lie in each of its orientations.
@@ -136,8 +136,8 @@ def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]
                     for kind, each in images
                 ]
             )
-        for (child, entity, _), *own in zip(members, *steps, strict=True):
-            lineage.append((child, entity, carrier, own))
+        for (child, entity, _), *codes in zip(members, *steps, strict=True):
+            lineage.append((child, entity, carrier, codes))
     return lineage
 
 

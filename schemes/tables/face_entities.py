@@ -50,9 +50,9 @@ def face_entities(shapes: Iterable[Shape], entities: EntityTables) -> FaceEntiti
                 if kind < len(entities.starts) - 1:
                     column = entities.starts[kind] + number
                     tables.masks[at] |= 1 << column
-                    own = set(map(vertices.index, shape.entities(kind)[number]))
+                    on_face = set(map(vertices.index, shape.entities(kind)[number]))
                     if kind != FACES:
-                        tables.rim_columns[at][rim.index(own)] = column
+                        tables.rim_columns[at][rim.index(on_face)] = column
             for orientation, permutation in enumerate(permutations(corners)):
                 images = [rim.index({permutation[corner] for corner in entry}) for entry in rim]
                 tables.rim_images[at][orientation, : len(rim)] = images

@@ -66,12 +66,12 @@ def face_links(rules: Sequence[RefinementRule], orders: Sequence[Array]) -> Face
 
 def sibling_faces(links: FaceLinks) -> SiblingFaces:
     """List the faces between siblings in `links`, each from the side with the lesser code."""
-    own = face_code(np.arange(links.within.shape[1])[:, None], np.arange(MOST_FACES), 0)
-    is_first = links.within > own + ORIENTATIONS - 1
+    from_codes = face_code(np.arange(links.within.shape[1])[:, None], np.arange(MOST_FACES), 0)
+    is_first = links.within > from_codes + ORIENTATIONS - 1
     counts = is_first.sum(axis=(1, 2))
     codes = np.zeros((len(counts), counts.max(), 2), np.uint16)
     for pairs, within, first in zip(codes, links.within, is_first, strict=True):
-        pairs[: first.sum()] = np.column_stack([own[first], within[first]])
+        pairs[: first.sum()] = np.column_stack([from_codes[first], within[first]])
     return SiblingFaces(counts, codes)
 
 

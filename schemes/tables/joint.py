@@ -47,9 +47,9 @@ class JointTables:
         for table, state, slot in zip(
             state_tables, self.root_states, self.first_slots, strict=False
         ):
-            own = np.s_[state : state + len(table.rules), : table.next_states.shape[1]]
-            next_states[own] = state + table.next_states[:, : self.width]
-            slots[own] = slot + table.slots[:, : self.width]
+            block = np.s_[state : state + len(table.rules), : table.next_states.shape[1]]
+            next_states[block] = state + table.next_states[:, : self.width]
+            slots[block] = slot + table.slots[:, : self.width]
         shapes = np.array([rule.cell.code for rule in rules], np.int8)
         self.families = Families(shapes, sizes, next_states, slots)
 
@@ -58,7 +58,7 @@ class JointTables:
         #: The most faces that an element has.
         self.most_faces = int(self.faces.face_counts.max())
 
-        first_rules = offsets_of(np.array([len(own.rules) for own in slot_tables]))
+        first_rules = offsets_of(np.array([len(table.rules) for table in slot_tables]))
         #: The index in `rules` of the rule that refines an element, by its state and by its slot.
         self.rules_by_state = np.array(
             [
@@ -83,18 +83,14 @@ class JointTables:
     def whole_edges(self) -> Array:
         """[child slot] the mask of the parent's columns that are edges which stay whole."""
         first = self.entities(EDGES).starts[EDGES]
-        return self._by_slot(
-            [
-                sum(1 << first + e for e, cuts in enumerate(own._edge_cuts) if not cuts)
-                for own in self.rules
-            ]
-        )
+        whole = [[e for e, cuts in enumerate(rule._edge_cuts) if not cuts] for rule in self.rules]
+        return self._by_slot([sum(1 << first + edge for edge in edges) for edges in whole])
 
     @cached_property
     def side_faces(self) -> Array:
         """[child slot] the same for the faces, without the two ends of a layered rule."""
         first = self.entities(FACES).starts[FACES]
-        counts = [len(own.cell.faces) - len(own._ends or ()) for own in self.rules]
+        counts = [len(rule.cell.faces) - len(rule._ends or ()) for rule in self.rules]
         return self._by_slot([(2**count - 1) << first for count in counts])
 
     def _by_slot(self, by_rule: list[int]) -> Array:

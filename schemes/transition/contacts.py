@@ -145,14 +145,14 @@ class Contacts:
     def _piece(self, part: int, face: int, other: int, other_face: int) -> tuple[int, int]:
         """Return how a part's face meets its piece of a sibling's larger face, and its number."""
         (rule, small), (_, large) = (self._patterns.parts[p] for p in (part, other))
-        own = piece_within(
+        weights = piece_within(
             self._patterns.points[rule],
             tuple(small.points[vertex] for vertex in small.shape.faces[face]),
             tuple(large.points[vertex] for vertex in large.shape.faces[other_face]),
         )
-        if (piece := aligned(own)) not in self.sibling_pieces:
+        if (piece := aligned(weights)) not in self.sibling_pieces:
             self.sibling_pieces.append(piece)
-        return orientation_between(own, piece), -1 - self.sibling_pieces.index(piece)
+        return orientation_between(weights, piece), -1 - self.sibling_pieces.index(piece)
 
 
 def _outer_faces(

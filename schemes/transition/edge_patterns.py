@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from schemes.reference.shapes import FACES, MOST_VERTICES
+from schemes.reference.shapes import EDGES, FACES, MOST_VERTICES
 from schemes.rules.face_split import WHOLE, Piece, whole_weights
 from schemes.rules.rule import RefinementRule
 from schemes.rules.tiling import signed_volumes
@@ -216,10 +216,8 @@ class _Leaf:
         up, edges = self._ups(face), list(map(set, self.cell.edges))
         if len(set(up.values())) != len(up):
             return [], 0
-        own = [
-            number for kind, number in self.cell.entities_within(FACES, face) if kind == FACES + 1
-        ]
-        pairs = [(edge, edges.index({up[v] for v in edges[edge]})) for edge in own]
+        rim = [number for kind, number in self.cell.entities_within(FACES, face) if kind == EDGES]
+        pairs = [(edge, edges.index({up[v] for v in edges[edge]})) for edge in rim]
         return pairs, sum(1 << edges.index({v, up[v]}) for v in up)
 
     def _raised(self, face: int, point: int, halves: int) -> int:

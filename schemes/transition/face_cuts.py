@@ -101,7 +101,8 @@ class FacePieces:
         if self.is_halved and split.corners > 2:
             plane = face_cuts_by_hanging(split.corners, as_in_2d=True).values()
             turns = range(len(permutations(split.corners)))
-            others += [aligned(seen_across(own, o)) for cut in plane for own in cut for o in turns]
+            for cut in plane:
+                others += [aligned(seen_across(piece, o)) for piece in cut for o in turns]
         distinct: dict[frozenset[FacePoint], Piece] = {}
         for piece in *cuts[0], *split.pieces, *others:
             distinct.setdefault(frozenset(piece), piece)
@@ -114,7 +115,8 @@ class FacePieces:
         table = np.zeros((MOST_ORIENTATIONS, len(self.pieces), 2), np.int16)
         for orientation in range(len(permutations(self._split.corners))):
             theirs = pieces_of(self._split.turned(orientation))
-            table[orientation] = [theirs.find(seen_across(own, orientation)) for own in self.pieces]
+            for number, piece in enumerate(self.pieces):
+                table[orientation, number] = theirs.find(seen_across(piece, orientation))
         return table
 
     def find(self, piece: Piece) -> tuple[int, int]:

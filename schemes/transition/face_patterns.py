@@ -24,7 +24,7 @@ def face_patterns(rule: RefinementRule) -> dict[int, Pattern | Literal["refine"]
         for whole_or_split in (whole_and_split(rule, face) for face in range(count))
     ]
     patterns: dict[int, Pattern | Literal["refine"]] = {
-        mask: [part for face, own in enumerate(cones) for part in own[mask >> face & 1]]
+        mask: [part for face, on_face in enumerate(cones) for part in on_face[mask >> face & 1]]
         for mask in range(1, 2**count - 1)
     }
     patterns[2**count - 1] = REFINE

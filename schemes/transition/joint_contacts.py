@@ -35,8 +35,8 @@ class JointContacts:
         self.sibling_pieces: list[Piece] = []
         tables, sizes = [], []
         for scheme, first in zip(schemes, self.first_patterns, strict=False):
-            own, (inner, starts) = scheme._contacts.at_face, scheme._contacts.inner
-            self.at_face[first : first + len(own), :, : own.shape[2]] = own
+            at_face, (inner, starts) = scheme._contacts.at_face, scheme._contacts.inner
+            self.at_face[first : first + len(at_face), :, : at_face.shape[2]] = at_face
             for rule in scheme.base.rules:
                 patterns = scheme._patterns.of_type[rule.cell.code]
                 rows = first + patterns[patterns >= 0]
@@ -49,10 +49,10 @@ class JointContacts:
         self.inner, self.starts = np.vstack(tables), offsets_of(np.concatenate(sizes))
 
         turns = [pieces_of(split).turns for split in splits]
-        most = max(each.shape[1] for each in turns)
+        most = max(met.shape[1] for met in turns)
         self.turns = np.zeros((len(splits), MOST_ORIENTATIONS, most, 2), np.int16)
-        for table, own in zip(self.turns, turns, strict=True):
-            table[:, : own.shape[1]] = own
+        for table, met in zip(self.turns, turns, strict=True):
+            table[:, : met.shape[1]] = met
 
 
 joint_contacts = lru_cache(maxsize=64)(JointContacts)

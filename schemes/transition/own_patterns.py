@@ -53,8 +53,8 @@ def read_patterns(
                 f"patterns has the key {shape!r}: write a tuple of hanging faces, such as (0, 1), "
                 f"or map a shape ({', '.join(rule_of)}) to a table of those"
             )
-        if (own := _Reader(rule_of[shape], conforming).read(table)).by_mask:
-            found[rule_of[shape]] = own
+        if (patterns := _Reader(rule_of[shape], conforming).read(table)).by_mask:
+            found[rule_of[shape]] = patterns
     return found
 
 
@@ -98,8 +98,8 @@ class _Reader:
             for symmetry, is_mirror in _symmetries(self._rule):
                 if (image := self._mask_image(mask, symmetry)) not in complete:
                     complete[image] = self._pattern_image(pattern, symmetry, is_mirror)
-        own = {mask: pattern for mask, pattern in complete.items() if pattern != built_in.get(mask)}
-        return OwnPatterns(own, np.array(self._points))
+        differing = {mask: parts for mask, parts in complete.items() if parts != built_in.get(mask)}
+        return OwnPatterns(differing, np.array(self._points))
 
     def _mask(self, hanging: object) -> int:
         """Return the mask of a tuple of hanging faces or edges."""
@@ -203,6 +203,6 @@ def _symmetries(rule: RefinementRule) -> list[tuple[tuple[int, ...], bool]]:
         pieces = (rule.face_points(*at) for at in np.argwhere(rule.parent_face >= 0))
         return {frozenset(tuple(weights[point]) for point in piece) for piece in pieces}
 
-    own = cuts(range(len(rule.cell.vertices)))
-    found = [entry for entry in symmetries(rule.cell) if cuts(entry[0]) == own]
+    unturned = cuts(range(len(rule.cell.vertices)))
+    found = [entry for entry in symmetries(rule.cell) if cuts(entry[0]) == unturned]
     return sorted(found, key=lambda entry: entry[1])

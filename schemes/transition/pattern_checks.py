@@ -48,7 +48,7 @@ def check_pattern(
             expected = whole_and_split(rule, face)[mask >> face & 1]
         whole_faces += [vertices] * (len(expected) == 1)
         is_on_face = points[:, list(vertices)].sum(axis=1) > 1 - _TINY
-        found = [own for _, own, _ in faces if is_on_face[list(own)].all()]
+        found = [piece for _, piece, _ in faces if is_on_face[list(piece)].all()]
         if sorted(map(sorted, found)) != sorted(map(sorted, expected)):
             raise SchemeError(
                 f"on face {face} it has the pieces {_written(found, points)}, "
@@ -59,9 +59,9 @@ def check_pattern(
     unmatched = _without_twins(faces, points)
     if leaf.dim == 3 and not conforming:
         unmatched = _without_split_triangles(unmatched, points, whole_faces)
-    for cell, own, _ in unmatched:
+    for cell, piece, _ in unmatched:
         raise SchemeError(
-            f"the face {_written([own], points)} of cell {cell} lies inside the leaf but is no "
+            f"the face {_written([piece], points)} of cell {cell} lies inside the leaf but is no "
             "other cell's face: the cells must meet face to face"
         )
 
@@ -114,14 +114,14 @@ def _without_split_triangles(
     triangles, covered = [face for face in faces if len(face[1]) == 3], set()
     for _, large, area in triangles:
         smaller = [
-            (own, own_area)
-            for _, own, own_area in triangles
-            if own != large
-            and piece_within(points, own, large)
-            and may_hang[list(set(own) - set(large))].all()
+            (small, small_area)
+            for _, small, small_area in triangles
+            if small != large
+            and piece_within(points, small, large)
+            and may_hang[list(set(small) - set(large))].all()
         ]
-        if smaller and abs(area + sum(own_area for _, own_area in smaller)).max() < _TINY:
-            covered |= {large, *(own for own, _ in smaller)}
+        if smaller and abs(area + sum(small_area for _, small_area in smaller)).max() < _TINY:
+            covered |= {large, *(small for small, _ in smaller)}
     return [face for face in faces if face[1] not in covered]
 
 

@@ -118,8 +118,8 @@ class Patterns:
         width = max(len(part.points) for _, part in self.parts)
         table = np.full((len(self.parts), width, MOST_VERTICES), np.nan)
         for weights, (rule, part) in zip(table, self.parts, strict=True):
-            own = self.points[rule][list(part.points)]
-            weights[: own.shape[0], : own.shape[1]] = own
+            corners = self.points[rule][list(part.points)]
+            weights[: corners.shape[0], : corners.shape[1]] = corners
         return table
 
     @cached_property
@@ -144,8 +144,8 @@ class Patterns:
             for number, (_, part) in enumerate(self.parts)
         ]
         digests = (
-            hashlib.blake2b(b"".join(parts[n] for n in own), digest_size=8).digest()
-            for own in np.split(self.members, self.starts[1:-1])
+            hashlib.blake2b(b"".join(parts[n] for n in numbers), digest_size=8).digest()
+            for numbers in np.split(self.members, self.starts[1:-1])
         )
         return np.frombuffer(b"".join(digests), "<i8")
 
@@ -176,11 +176,10 @@ class Patterns:
             children = list(regular(rule))
             parts = [part for owner, part in self.parts if owner == rule]
             for row, cells in enumerate((children, children + parts)):
-                weights = self.points[rule][
-                    [np.resize(cell.points, MOST_VERTICES) for cell in cells]
-                ]
-                own = tolerances(rule.cell, weights, np.array([cell.shape.code for cell in cells]))
-                found[row] = np.minimum(found[row], own.min(axis=0))
+                corners = [np.resize(cell.points, MOST_VERTICES) for cell in cells]
+                shapes = np.array([cell.shape.code for cell in cells])
+                by_cell = tolerances(rule.cell, self.points[rule][corners], shapes)
+                found[row] = np.minimum(found[row], by_cell.min(axis=0))
         return found
 
     @cached_property
@@ -188,8 +187,8 @@ class Patterns:
         """Whether each part is numbered with the other hand than its leaf."""
         mirrored = np.zeros(len(self.parts), bool)
         for rule in self.rules:
-            own = [(n, *part) for n, (owner, part) in enumerate(self.parts) if owner == rule]
-            numbers, shapes, cells = zip(*own, strict=True)
+            numbered = [(n, *part) for n, (owner, part) in enumerate(self.parts) if owner == rule]
+            numbers, shapes, cells = zip(*numbered, strict=True)
             coords = self.points[rule] @ rule.cell.coords
             mirrored[list(numbers)] = signed_volumes(coords, shapes, cells) < 0
         return mirrored

@@ -493,8 +493,8 @@ class TransitionScheme(NamedValue):
         (n,) bool array
             True for those.
         """
-        own = self._patterns.mirrored.take(self._element_part(elements))
-        return own ^ self.base.element_is_mirrored(elements.keys)
+        in_leaf = self._patterns.mirrored.take(self._element_part(elements))
+        return in_leaf ^ self.base.element_is_mirrored(elements.keys)
 
     def element_sibling_neighbors(
         self, elements: Subelements, faces: ArrayLike
@@ -639,8 +639,8 @@ class TransitionScheme(NamedValue):
         table = np.full(
             (len(SHAPES), MOST_FACES, 8, 1 + max(t.shape[1] for t in turns.values())), -2
         )
-        for at, own in turns.items():
-            table[at][:, : own.shape[1]] = own
+        for at, met in turns.items():
+            table[at][:, : met.shape[1]] = met
         return table
 
     @cached_property

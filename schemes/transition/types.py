@@ -43,13 +43,13 @@ class TypeTables(NamedTuple):
 def type_tables(
     rules: tuple[RefinementRule, ...],
     conforming: bool,
-    own: dict[RefinementRule, OwnPatterns],
+    authored: dict[RefinementRule, OwnPatterns],
     as_in_2d: bool = False,
 ) -> TypeTables:
-    """Make the tables for `rules`, with their `own` patterns in place of the built-in ones."""
+    """Make the tables for `rules`, with their `authored` patterns in place of the built-in ones."""
     by_type, points, types, refined = {}, {}, {}, {}
     for rule in rules:
-        given, points[rule] = own.get(rule) or OwnPatterns({}, leaf_points(rule))
+        given, points[rule] = authored.get(rule) or OwnPatterns({}, leaf_points(rule))
         count = len(rule.cell.edges if conforming else rule.cell.faces)
         every = edges_that_can_hang(rule) if conforming else 2**count - 1
         types[rule] = [m & every if conforming else _reversed(m, count) for m in range(2**count)]

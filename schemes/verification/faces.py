@@ -16,8 +16,8 @@ def neighbor_geometry(sample: Sample) -> None:
     """Raise unless each face meets its neighbour's vertex by vertex, or ends the tree."""
     rows, faces = sample.faces
     keys, duals, orientations = sample.scheme.element_face_neighbor(sample.keys[rows], faces)
-    own = face_coords(sample.coords[rows], sample.shapes[rows], faces)
-    outer = _tree_faces(sample, rows, own) >= 0
+    corners = face_coords(sample.coords[rows], sample.shapes[rows], faces)
+    outer = _tree_faces(sample, rows, corners) >= 0
     require(
         (keys < 0) == outer,
         lambda at: (
@@ -26,7 +26,7 @@ def neighbor_geometry(sample: Sample) -> None:
             f"but has {'a' if outer[at] else 'no'} neighbour"
         ),
     )
-    rows, faces, own = rows[~outer], faces[~outer], own[~outer]
+    rows, faces, corners = rows[~outer], faces[~outer], corners[~outer]
     keys, duals, orientations = keys[~outer], duals[~outer], orientations[~outer]
 
     def claim(at: int) -> str:
@@ -38,7 +38,7 @@ def neighbor_geometry(sample: Sample) -> None:
     shapes = sample.scheme.element_shape(keys)
     require((duals >= 0) & (duals < FACE_COUNTS[shapes]), claim)
     theirs = face_coords(sample.scheme.element_vertex_coords(keys), shapes, duals)
-    meets = close(own, _turned(theirs, orientations), sample.tolerances[rows])
+    meets = close(corners, _turned(theirs, orientations), sample.tolerances[rows])
     require(meets & (sample.scheme.element_level(keys) == sample.levels[rows]), claim)
 
 
@@ -60,15 +60,14 @@ def neighbor_symmetry(sample: Sample) -> None:
 def round_trips(sample: Sample) -> None:
     """Raise unless a face on the boundary becomes the face element there, and comes back."""
     rows, faces = sample.faces
-    own = face_coords(sample.coords[rows], sample.shapes[rows], faces)
-    tree_faces = _tree_faces(sample, rows, own)
-    rows, faces, own, tree_faces = (
-        each[tree_faces >= 0] for each in (rows, faces, own, tree_faces)
-    )
+    corners = face_coords(sample.coords[rows], sample.shapes[rows], faces)
+    tree_faces = _tree_faces(sample, rows, corners)
+    outer = tree_faces >= 0
+    rows, faces, corners, tree_faces = rows[outer], faces[outer], corners[outer], tree_faces[outer]
     found = FaceElements(*sample.scheme.element_to_tree_face(sample.keys[rows], faces))
     placed = _turned(_face_element_coords(sample, tree_faces, found.keys), found.orientations)
     require(
-        (found.tree_faces == tree_faces) & close(own, placed, sample.tolerances[rows]),
+        (found.tree_faces == tree_faces) & close(corners, placed, sample.tolerances[rows]),
         lambda at: f"element_to_tree_face misplaces face {faces[at]} of {sample.name(rows[at])}",
     )
     keys, back, orientations = sample.scheme.element_from_tree_face(found)

@@ -112,12 +112,12 @@ def admit(scheme: AnyScheme) -> None:
             subelements.overrides_agree(scheme, names)
     else:
         # A class that has quick functions of its own may be let down by the overrides of others.
-        own = [
+        overridden = [
             name
             for name in element_functions(ElementScheme)
             if name in names or getattr(type(scheme), name) is not getattr(ElementScheme, name)
         ]
-        _try_elements(scheme.name, scheme, own, _PARENTS_AT_FIRST_USE)
+        _try_elements(scheme.name, scheme, overridden, _PARENTS_AT_FIRST_USE)
     for guard in guards:
         guard.is_admitted = True
 

@@ -58,14 +58,14 @@ def fill_their_leaf(cut: TransitionScheme) -> None:
         lambda at: f"{face(sources[at])} has a sibling neighbour that does not name it in turn",
     )
     outer = np.flatnonzero(pieces == 0)
-    own = face_coords(coords[asked[outer]], codes[asked[outer]], faces[outer])
+    corners = face_coords(coords[asked[outer]], codes[asked[outer]], faces[outer])
     base, keys = cut.base, keys[outer]
-    theirs = face_coords(
+    claimed = face_coords(
         base.element_vertex_coords(keys), base.element_shape(keys), outer_faces[outer]
     )
-    own, theirs = (np.nanmean(points, axis=1, keepdims=True) for points in (own, theirs))
+    found, due = (np.nanmean(points, axis=1, keepdims=True) for points in (corners, claimed))
     require(
-        close(own, theirs, np.array(1e-9)),
+        close(found, due, np.array(1e-9)),
         lambda at: f"{face(outer[at])} is not the outer face that it claims to be",
     )
 
