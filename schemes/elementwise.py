@@ -108,7 +108,8 @@ class ElementwiseScheme(RuleScheme):
             there from what was read off it.
         """
         elements = self._elements_at(keys)
-        for row in np.flatnonzero(self._misplaced(keys, _listed(elements)))[:1]:
+        if (misplaced := self._misplaced(keys, _listed(elements))).any():
+            row = misplaced.argmax()
             raise SchemeError(
                 f"scheme {self.name!r} has the element {elements[row]!r} on level "
                 f"{self.element_level(keys)[row]} elsewhere than the forest has it: {_ALIKE}"

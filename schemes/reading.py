@@ -108,7 +108,9 @@ def _orders(tree: Tree, rule: RefinementRule, elements: Array, generations: int)
         given = tree.coords(children)[:, :vertices].reshape(len(elements), width, 1, -1)
         distances = abs(given - due).max(axis=3)
         sizes = np.ptp(corners, axis=1).max(axis=1)
-        for parent, child_id in np.argwhere(~(distances.min(axis=2) < 1e-6 * sizes[:, None]))[:1]:
+        is_known = distances.min(axis=2) < 1e-6 * sizes[:, None]
+        if not is_known.all():
+            parent, child_id = np.argwhere(~is_known)[0]
             raise SchemeError(
                 f"child {child_id} of element {elements[parent]} is none of the children that the "
                 "root has: all elements must be cut by one rule, with their vertices in its order"

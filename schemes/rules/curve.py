@@ -52,7 +52,7 @@ class Curve:
                     "for each state and one column for each child"
                 )
         states, children = self.order.shape
-        for state in np.flatnonzero((np.sort(self.order) != np.arange(children)).any(axis=1)):
-            raise SchemeError(f"state {state} of the curve does not visit every child once")
-        for state in self.next_states[(self.next_states < 0) | (self.next_states >= states)]:
-            raise SchemeError(f"the curve names state {state}, but has states 0 to {states - 1}")
+        if len(faulty := np.flatnonzero((np.sort(self.order) != np.arange(children)).any(axis=1))):
+            raise SchemeError(f"state {faulty[0]} of the curve does not visit every child once")
+        if len(named := self.next_states[(self.next_states < 0) | (self.next_states >= states)]):
+            raise SchemeError(f"the curve names state {named[0]}, but has states 0 to {states - 1}")

@@ -29,10 +29,10 @@ def handedness(parent: Shape, coords: Array, shapes: Sequence[Shape], cells: Cel
     """Return 1 for each right-handed child, or else -1. Raise if one is flat or folded."""
     signs = np.sign(signed_volumes(coords, shapes, cells))
     least = (signs[:, None] * _jacobians(coords, shapes, cells, 0.49)).min(axis=1)
-    for child in np.flatnonzero(least < _TINY**1.5).tolist():
-        hint = (
-            "; its vertices go in z-order" if len(shapes[child].vertices) > parent.dim + 1 else ""
-        )
+    if (is_flat := least < _TINY**1.5).any():
+        child = is_flat.argmax()
+        is_simplex = len(shapes[child].vertices) == parent.dim + 1
+        hint = "" if is_simplex else "; its vertices go in z-order"
         raise SchemeError(f"child {child} of the {parent.name} is flat or folded{hint}")
     return signs
 
@@ -69,7 +69,8 @@ def check_tiling(
         arms = coords[spans][:, None] - centres[children][:, :, None]
         # The sign says on which side of the shared face each child has its centre.
         sides = np.linalg.det(arms[..., : parent.dim])
-        for first, second in children[sides[:, 0] * sides[:, 1] > 0]:
+        if (on_one_side := sides[:, 0] * sides[:, 1] > 0).any():
+            first, second = children[on_one_side][0]
             raise SchemeError(f"children {first} and {second} overlap")
     for (child, face), *others in sibling_faces.values():
         if not others:

@@ -77,7 +77,7 @@ def _cache_folder(package: str) -> str | None:
     """
     library = Path(__file__).parents[1]
     roots = dict.fromkeys([library, Path(sys.modules[package].__file__ or library).parent])
-    name = f"{package}-{_digest(*roots)}{'-checked' * bool(numba.config.BOUNDSCHECK)}"
+    name = f"{package}-{_digest(*roots)}{'-checked' if numba.config.BOUNDSCHECK else ''}"
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in filter(None, [numba.config.CACHE_DIR, library / "__pycache__", home]):
         folder = Path(base, "amr-forest-kernels", name)

@@ -50,7 +50,8 @@ class Contacts:
                     self.children[at] = child
                     continue
                 label = self._labels[at] = labels.setdefault((rule, frozenset(points)), len(labels))
-                self._listings += [(rule, points)] * (label == len(self._listings))
+                if label == len(self._listings):
+                    self._listings.append((rule, points))
                 self._orientations[at] = orientation_between(points, self._listings[label][1])
 
     @cached_property

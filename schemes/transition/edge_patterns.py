@@ -193,7 +193,8 @@ class _Leaf:
         for quarter in whole_and_split(self.rule, face)[1]:
             cells += [(*quarter, tops[v]) for v in vertices if self.corners[v] in quarter]
         for a, b in self._hanging(self.face_edges[face]):
-            cells += [(self._mean(a, b), centre, tops[a], tops[b])] * (tops[a] != tops[b])
+            if tops[a] != tops[b]:
+                cells.append((self._mean(a, b), centre, tops[a], tops[b]))
         return [part_of(self.cell, points) for points in cells]
 
     def _extruded(self, face: int, mask: int, pieces: list[Points]) -> Pattern | None:

@@ -86,7 +86,7 @@ class _Reader:
                     )
             except SchemeError as error:
                 may_mean_edges = self._shape.dim == 3 and not self._conforming
-                hint = ". If its key lists edges, pass conforming=True" * may_mean_edges
+                hint = ". If its key lists edges, pass conforming=True" if may_mean_edges else ""
                 raise SchemeError(
                     f"the {self._shape.name}'s pattern for the hanging {self._kind}s {hanging!r} "
                     f"is refused: {error}{hint}"

@@ -46,7 +46,8 @@ def check_pattern(
             expected = conforming_pieces(rule, mask, face)
         else:
             expected = whole_and_split(rule, face)[mask >> face & 1]
-        whole_faces += [vertices] * (len(expected) == 1)
+        if len(expected) == 1:
+            whole_faces.append(vertices)
         is_on_face = points[:, list(vertices)].sum(axis=1) > 1 - _TINY
         found = [piece for _, piece, _ in faces if is_on_face[list(piece)].all()]
         if sorted(map(sorted, found)) != sorted(map(sorted, expected)):
@@ -59,7 +60,8 @@ def check_pattern(
     unmatched = _without_twins(faces, points)
     if leaf.dim == 3 and not conforming:
         unmatched = _without_split_triangles(unmatched, points, whole_faces)
-    for cell, piece, _ in unmatched:
+    if unmatched:
+        cell, piece, _ = unmatched[0]
         raise SchemeError(
             f"the face {_written([piece], points)} of cell {cell} lies inside the leaf but is no "
             "other cell's face: the cells must meet face to face"

@@ -104,7 +104,7 @@ class TransitionScheme(NamedValue):
         self._own = read_patterns(base.rules, patterns, self.conforming)
 
     def __repr__(self) -> str:
-        return f"<{'conforming ' * self.conforming}transition scheme {self.name!r}>"
+        return f"<{'conforming ' if self.conforming else ''}transition scheme {self.name!r}>"
 
     @cached_property
     def _tables(self) -> TypeTables:

@@ -86,8 +86,8 @@ class Sample:
 
 def require(holds: Array, fault: Callable[[int], str]) -> None:
     """Raise with the text `fault(row)` for the first row in which `holds` is false."""
-    for row in np.flatnonzero(~holds)[:1].tolist():
-        raise SchemeError(fault(row))
+    if not holds.all():
+        raise SchemeError(fault(int(holds.argmin())))
 
 
 def close(first: Array, second: Array, tolerances: Array) -> Array:
