@@ -13,9 +13,9 @@ from schemes.rules.rule import RefinementRule
 from schemes.scheme import Scheme
 from schemes.support import ForestError, ForestWarning, SchemeError
 from schemes.support.batches import FaceElements, Neighbors, SiblingNeighbors, Subelements
-from schemes.support.shadowing import warn_if_forest_is_shadowed as _warn_if_forest_is_shadowed
+from schemes.support.errors import warn_if_forest_is_shadowed as _warn_if_forest_is_shadowed
 from schemes.transition.scheme import TransitionScheme
-from schemes.verification import Verification, verify
+from schemes.verification.laws import Verification, verify
 
 _warn_if_forest_is_shadowed()
 

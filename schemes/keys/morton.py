@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from schemes.keys.frames import tree_terms, trilinear
 from schemes.keys.paths import LEVEL, TOP
-from schemes.keys.tree_terms import tree_terms, trilinear
 from schemes.support import Array, helper, kernel
 
 

@@ -1,9 +1,11 @@
 """What knows nothing of cells: errors, compilation, argument checks and array helpers."""
 
-from schemes.support.checks import as_indices, as_integers
-from schemes.support.errors import ForestError, ForestWarning, IncompleteSchemeError, SchemeError
-from schemes.support.jit import helper, kernel
-from schemes.support.runs import (
+from schemes.support.arrays import (
+    Array,
+    Integer,
+    Vector,
+    as_indices,
+    as_integers,
     expand_counts,
     group_by,
     offsets_of,
@@ -11,7 +13,8 @@ from schemes.support.runs import (
     runs_from,
     with_heads,
 )
-from schemes.support.types import Array, Function, Integer, Vector
+from schemes.support.errors import ForestError, ForestWarning, IncompleteSchemeError, SchemeError
+from schemes.support.jit import Function, helper, kernel
 from schemes.support.values import NamedValue, Value, Wrapper, pickle_by_name
 
 __all__ = [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemes.support.types import Array
+from schemes.support.arrays import Array
 
 
 class Neighbors(NamedTuple):

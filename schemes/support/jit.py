@@ -17,20 +17,20 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from schemes.support.types import Function
-
 if sys.platform != "win32":
     import fcntl
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Nothing is allocated, so references to arrays need no counting. With the counts, each helper that
 # takes a tuple of tables would pay two atomic operations for each table.

@@ -19,7 +19,6 @@ from schemes.rules.rule import RefinementRule
 from schemes.rules.tiling import signed_volumes
 from schemes.spatial.quality import IDEAL, cell_quality
 from schemes.transition.face_cuts import face_cuts_by_hanging, pieces_of
-from schemes.transition.face_patterns import whole_and_split
 from schemes.transition.patterns import (
     FALLBACK,
     Part,
@@ -29,6 +28,7 @@ from schemes.transition.patterns import (
     part_of,
     regular,
     vertex_points,
+    whole_and_split,
 )
 
 

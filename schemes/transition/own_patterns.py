@@ -15,9 +15,8 @@ from schemes.rules.face_split import whole_weights
 from schemes.rules.rule import MOST_CHILDREN, RefinementRule
 from schemes.support import Array, SchemeError
 from schemes.transition.edge_patterns import edges_that_can_hang
-from schemes.transition.face_patterns import face_patterns
 from schemes.transition.pattern_checks import check_pattern
-from schemes.transition.patterns import REFINE, Part, Pattern, leaf_points
+from schemes.transition.patterns import REFINE, Part, Pattern, face_patterns, leaf_points
 
 #: Cells as an author writes them: each vertex is the tuple of the leaf's vertices whose mean it is.
 WrittenCells = Sequence[Sequence[Sequence[int]]]

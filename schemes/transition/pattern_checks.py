@@ -16,8 +16,7 @@ from schemes.spatial.quality import corner_frames
 from schemes.support import Array, SchemeError
 from schemes.transition.contacts import piece_within
 from schemes.transition.edge_patterns import conforming_pieces
-from schemes.transition.face_patterns import whole_and_split
-from schemes.transition.patterns import Pattern, Points
+from schemes.transition.patterns import Pattern, Points, whole_and_split
 
 _TINY = 1e-10
 

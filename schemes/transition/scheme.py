@@ -27,9 +27,8 @@ from schemes.support.batches import Neighbors, SiblingNeighbors, Subelements
 from schemes.transition.contacts import Contacts
 from schemes.transition.edge_patterns import can_conform
 from schemes.transition.face_cuts import pieces_of
-from schemes.transition.face_patterns import face_patterns
 from schemes.transition.own_patterns import OwnPatterns, WrittenPatterns, read_patterns
-from schemes.transition.patterns import Patterns, is_hub, leaf_points
+from schemes.transition.patterns import Patterns, face_patterns, is_hub, leaf_points
 from schemes.transition.types import TypeTables, built_in_tables, type_tables
 
 

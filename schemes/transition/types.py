@@ -17,13 +17,13 @@ from schemes.reference.shapes import SHAPES
 from schemes.rules.rule import RefinementRule
 from schemes.support import Array
 from schemes.transition.edge_patterns import edge_patterns, edges_that_can_hang
-from schemes.transition.face_patterns import face_patterns
 from schemes.transition.own_patterns import OwnPatterns
 from schemes.transition.patterns import (
     FALLBACK,
     Part,
     Pattern,
     Patterns,
+    face_patterns,
     leaf_points,
     regular,
     vertex_points,

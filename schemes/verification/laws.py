@@ -15,7 +15,7 @@ from schemes.scheme import Scheme
 from schemes.support import SchemeError
 from schemes.transition.edge_patterns import can_conform
 from schemes.transition.scheme import TransitionScheme
-from schemes.verification import derived, faces, family, small_forest, subelements
+from schemes.verification import derived, elements, small_forest, subelements
 from schemes.verification.guards import element_functions, guard_overrides
 from schemes.verification.sample import Sample
 
@@ -128,20 +128,20 @@ def _try_elements(name: str, scheme: Scheme, functions: Collection[str], parents
         scheme._child_slots  # noqa: B018 - reads the rules
     with _law(name, "parent and children"):
         sample = Sample(scheme, parents)
-        family.parent_and_children(sample)
+        elements.parent_and_children(sample)
     with _law(name, "order"):
-        family.order(sample)
+        elements.order(sample)
     with _law(name, "tiling"):
-        family.tiling(sample)
+        elements.tiling(sample)
     with _law(name, "neighbour geometry"):
-        faces.neighbor_geometry(sample)
+        elements.neighbor_geometry(sample)
     with _law(name, "neighbour symmetry"):
-        faces.neighbor_symmetry(sample)
+        elements.neighbor_symmetry(sample)
     with _law(name, "derived functions"):
         derived.derived_functions(sample, functions)
     if {"element_to_tree_face", "element_from_tree_face"} & set(functions):
         with _law(name, "face round trips"):
-            faces.round_trips(sample)
+            elements.round_trips(sample)
     return sample
 
 
