@@ -5,8 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from functools import cached_property
+from inspect import cleandoc, signature
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,8 +34,42 @@ from schemes.tables.states import StateTable
 
 ROOT = 0
 _DEEPEST_COUNTED = 1000
+#: The parameters that mean the same in most `element_*` functions, with their types and meanings.
+_PARAMETERS = {
+    "keys": ("(n,) int array", "The elements' keys."),
+    "elements": (
+        "Subelements",
+        "The cells, each by its leaf's key, its transition type and its id.",
+    ),
+    "types": ("int or (n,) int array", "The leaves' transition types."),
+    "faces": ("int or (n,) int array", "One face for all, or one for each."),
+    "tree_corners": ("(trees, vertices, 3) array", "The corners of the trees in space."),
+    "trees": ("int or (n,) int array", "The row of `tree_corners` in which each lies."),
+}
+_Class = TypeVar("_Class", bound=type)
 
 
+def complete_docstrings(cls: _Class) -> _Class:
+    """Add the sections that the docstrings of the `element_*` functions in `cls` leave out.
+
+    Parameters come from `_PARAMETERS`, and the result is that of the function in `ElementScheme`.
+    """
+    returns = "\n\nReturns\n"
+    for name, function in vars(cls).items():
+        if not name.startswith("element_") or not function.__doc__:  # python -OO has none
+            continue
+        text, _, result = cleandoc(function.__doc__).partition(returns)
+        if "\nParameters\n" not in text:
+            text += "\n\nParameters\n----------"
+            for parameter in list(signature(function).parameters)[1:]:
+                kind, meaning = _PARAMETERS[parameter]
+                text += f"\n{parameter} : {kind}\n    {meaning}"
+        result = result or getattr(ElementScheme, name).__doc__.partition(returns)[2]
+        function.__doc__ = text + returns + result
+    return cls
+
+
+@complete_docstrings
 class ElementScheme(NamedValue, ABC):
     """A `Scheme` without its transition schemes, which are built on these functions."""
 
@@ -74,11 +109,6 @@ class ElementScheme(NamedValue, ABC):
     def element_level(self, keys: ArrayLike) -> Array:
         """Give the number of refinements between the root and each element.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-
         Returns
         -------
         (n,) int array
@@ -88,11 +118,6 @@ class ElementScheme(NamedValue, ABC):
     @abstractmethod
     def element_parent(self, keys: ArrayLike) -> Array:
         """Give each element's parent. The root is its own parent.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
 
         Returns
         -------
@@ -104,11 +129,6 @@ class ElementScheme(NamedValue, ABC):
     def element_children(self, keys: ArrayLike) -> Array:
         """Give all children of the elements.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-
         Returns
         -------
         int64 array
@@ -118,11 +138,6 @@ class ElementScheme(NamedValue, ABC):
     @abstractmethod
     def element_child_id(self, keys: ArrayLike) -> Array:
         """Give each element's number among its siblings, along the curve.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
 
         Returns
         -------
@@ -134,13 +149,6 @@ class ElementScheme(NamedValue, ABC):
     def element_face_neighbor(self, keys: ArrayLike, faces: ArrayLike) -> Neighbors:
         """Find the element of the same level beyond a face of each element.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        faces : int or (n,) int array
-            One face for all, or one for each.
-
         Returns
         -------
         Neighbors
@@ -150,11 +158,6 @@ class ElementScheme(NamedValue, ABC):
     @abstractmethod
     def element_vertex_coords(self, keys: ArrayLike) -> Array:
         """Give the elements' vertices in the reference coordinates of their tree.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
 
         Returns
         -------
@@ -189,11 +192,6 @@ class ElementScheme(NamedValue, ABC):
     def element_place(self, keys: ArrayLike) -> Array:
         """Give each element's child slot: which child of which rule it is.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-
         Returns
         -------
         (n,) int array
@@ -209,11 +207,6 @@ class ElementScheme(NamedValue, ABC):
     def element_position(self, keys: ArrayLike) -> Array:
         """Say where its parent's rule lists each element, wherever the curve puts it.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-
         Returns
         -------
         (n,) int array
@@ -223,11 +216,6 @@ class ElementScheme(NamedValue, ABC):
 
     def element_shape(self, keys: ArrayLike) -> Array:
         """Give each element's shape.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
 
         Returns
         -------
@@ -241,11 +229,6 @@ class ElementScheme(NamedValue, ABC):
     def element_num_faces(self, keys: ArrayLike) -> Array:
         """Count each element's faces.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-
         Returns
         -------
         (n,) int array
@@ -255,11 +238,6 @@ class ElementScheme(NamedValue, ABC):
 
     def element_num_children(self, keys: ArrayLike) -> Array:
         """Count the children that refining each element gives.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
 
         Returns
         -------
@@ -271,11 +249,6 @@ class ElementScheme(NamedValue, ABC):
     def element_num_siblings(self, keys: ArrayLike) -> Array:
         """Give the size of each element's family, itself included.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-
         Returns
         -------
         (n,) int array
@@ -285,11 +258,6 @@ class ElementScheme(NamedValue, ABC):
 
     def element_is_family(self, keys: ArrayLike) -> Array:
         """Find where whole families start among sorted elements.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
 
         Returns
         -------
@@ -330,11 +298,6 @@ class ElementScheme(NamedValue, ABC):
     def element_upper_bound(self, keys: ArrayLike) -> Array:
         """Give the end of the range of keys that each element's descendants take.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-
         Returns
         -------
         (n,) int64 array
@@ -369,13 +332,6 @@ class ElementScheme(NamedValue, ABC):
     def element_parent_face(self, keys: ArrayLike, faces: ArrayLike) -> Array:
         """Find the parent's face in which a face of each element lies.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        faces : int or (n,) int array
-            One face for all, or one for each.
-
         Returns
         -------
         (n,) int array
@@ -385,13 +341,6 @@ class ElementScheme(NamedValue, ABC):
 
     def element_face_piece(self, keys: ArrayLike, faces: ArrayLike) -> Array:
         """Say which piece of the parent's face a face of each element is.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        faces : int or (n,) int array
-            One face for all, or one for each.
 
         Returns
         -------
@@ -404,13 +353,6 @@ class ElementScheme(NamedValue, ABC):
         self, keys: ArrayLike, faces: ArrayLike
     ) -> tuple[Array, Array, Array]:
         """List the children that lie along a face of each element.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        faces : int or (n,) int array
-            One face for all, or one for each.
 
         Returns
         -------
@@ -425,13 +367,6 @@ class ElementScheme(NamedValue, ABC):
 
     def element_to_tree_face(self, keys: ArrayLike, faces: ArrayLike) -> FaceElements:
         """Turn faces that lie on the tree's boundary into elements of the tree's faces.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        faces : int or (n,) int array
-            One face for all, or one for each.
 
         Returns
         -------
@@ -494,15 +429,6 @@ class ElementScheme(NamedValue, ABC):
     def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
         """Give the elements' corners in space.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        tree_corners : (trees, vertices, 3) array
-            The corners of the trees in space.
-        trees : int or (n,) int array
-            The row of `tree_corners` in which each lies.
-
         Returns
         -------
         (n, vertices, 3) array
@@ -515,15 +441,6 @@ class ElementScheme(NamedValue, ABC):
     def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
         """Give the means of the elements' corners in space.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        tree_corners : (trees, vertices, 3) array
-            The corners of the trees in space.
-        trees : int or (n,) int array
-            The row of `tree_corners` in which each lies.
-
         Returns
         -------
         (n, 3) array
@@ -534,11 +451,6 @@ class ElementScheme(NamedValue, ABC):
 
     def element_is_mirrored(self, keys: ArrayLike) -> Array:
         """Say which elements have their vertices numbered with the other hand than the root.
-
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
 
         Returns
         -------

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemes.elements import ElementScheme
+from schemes.elements import ElementScheme, complete_docstrings
 from schemes.reference.orientation import inverse, permutations
 from schemes.reference.shapes import FACE_COUNTS, HEX, MOST_FACES, SHAPES, shape_named
 from schemes.rules.face_split import FaceSplit, whole_weights
@@ -32,6 +32,7 @@ from schemes.transition.patterns import Patterns, face_patterns, is_hub, leaf_po
 from schemes.transition.types import TypeTables, built_in_tables, type_tables
 
 
+@complete_docstrings
 class TransitionScheme(NamedValue):
     """The subelements into which a scheme's leaves are cut, so that nothing hangs between them.
 
@@ -182,13 +183,6 @@ class TransitionScheme(NamedValue):
     def element_is_regular(self, keys: ArrayLike, types: ArrayLike) -> Array:
         """Say which leaves are refined in place of being cut.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        types : int or (n,) int array
-            The leaves' transition types.
-
         Returns
         -------
         (n,) bool array
@@ -242,13 +236,6 @@ class TransitionScheme(NamedValue):
     def element_subelements(self, keys: ArrayLike, types: ArrayLike) -> Subelements:
         """List all cells that fill some leaves.
 
-        Parameters
-        ----------
-        keys : (n,) int array
-            The elements' keys.
-        types : int or (n,) int array
-            The leaves' transition types.
-
         Returns
         -------
         Subelements
@@ -259,42 +246,15 @@ class TransitionScheme(NamedValue):
         return Subelements(keys[leaves], np.broadcast_to(types, len(keys))[leaves], ids)
 
     def element_level(self, elements: Subelements) -> Array:
-        """Give the level of each cell's leaf.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-
-        Returns
-        -------
-        (n,) int array
-            The levels.
-        """
+        """Give the level of each cell's leaf."""
         return self.base.element_level(self._checked(elements)[0].keys)
 
     def element_shape(self, elements: Subelements) -> Array:
-        """Give each cell's shape.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-
-        Returns
-        -------
-        (n,) int array
-            Indices into `SHAPES`.
-        """
+        """Give each cell's shape."""
         return self._patterns.shapes.take(self._element_part(elements))
 
     def element_parent(self, elements: Subelements) -> Subelements:
         """Give the leaf of each subelement, and the parent of each plain element.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
 
         Returns
         -------
@@ -307,11 +267,6 @@ class TransitionScheme(NamedValue):
     def element_children(self, elements: Subelements) -> Subelements:
         """Give the children of each cell's leaf, since a subelement is never refined itself.
 
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-
         Returns
         -------
         Subelements
@@ -321,11 +276,6 @@ class TransitionScheme(NamedValue):
 
     def element_child_id(self, elements: Subelements) -> Array:
         """Give each cell's number among its siblings.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
 
         Returns
         -------
@@ -337,11 +287,6 @@ class TransitionScheme(NamedValue):
 
     def element_num_siblings(self, elements: Subelements) -> Array:
         """Count each cell's siblings, itself included.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
 
         Returns
         -------
@@ -355,11 +300,6 @@ class TransitionScheme(NamedValue):
 
     def element_is_family(self, elements: Subelements) -> Array:
         """Find where whole transition cells and plain families start among sorted cells.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
 
         Returns
         -------
@@ -378,11 +318,6 @@ class TransitionScheme(NamedValue):
     def element_location(self, elements: Subelements) -> Array:
         """Say where each part of a cone stands, as the transition thesis does.
 
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-
         Returns
         -------
         (n, 3) int array
@@ -394,11 +329,6 @@ class TransitionScheme(NamedValue):
     def element_id_type(self, elements: Subelements) -> Array:
         """Say where on its split face each part of a cone stands.
 
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-
         Returns
         -------
         (n,) int array
@@ -408,60 +338,19 @@ class TransitionScheme(NamedValue):
         return self.element_location(elements)[:, 2]
 
     def element_vertex_coords(self, elements: Subelements) -> Array:
-        """Give the cells' vertices in the reference coordinates of their tree.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-
-        Returns
-        -------
-        (n, vertices, 3) array
-            In the order of `SHAPES`. NaN fills the rows that a shape lacks.
-        """
+        """Give the cells' vertices in the reference coordinates of their tree."""
         return self.element_corners(elements, shape_named(self.shape).coords[None], 0)
 
     def element_corners(
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike
     ) -> Array:
-        """Give the cells' corners in space.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-        tree_corners : (trees, vertices, 3) array
-            The corners of the trees in space.
-        trees : int or (n,) int array
-            The row of `tree_corners` in which each lies.
-
-        Returns
-        -------
-        (n, vertices, 3) array
-            In the order of `SHAPES`. NaN fills the rows that a shape lacks.
-        """
+        """Give the cells' corners in space."""
         return self._blend(elements, tree_corners, trees, self._patterns.corner_weights)
 
     def element_centers(
         self, elements: Subelements, tree_corners: Array, trees: ArrayLike
     ) -> Array:
-        """Give the means of the cells' corners in space.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-        tree_corners : (trees, vertices, 3) array
-            The corners of the trees in space.
-        trees : int or (n,) int array
-            The row of `tree_corners` in which each lies.
-
-        Returns
-        -------
-        (n, 3) array
-            The points.
-        """
+        """Give the means of the cells' corners in space."""
         return self._blend(elements, tree_corners, trees, self._patterns.center_weights)[:, 0]
 
     def _element_hubs(self, elements: Subelements) -> tuple[Array, Array, Array]:
@@ -480,18 +369,7 @@ class TransitionScheme(NamedValue):
         return np.where(at_hub.any(axis=1), at_hub.argmax(axis=1), -1)[self._element_part(elements)]
 
     def element_is_mirrored(self, elements: Subelements) -> Array:
-        """Say which cells have their vertices numbered with the other hand than the root.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-
-        Returns
-        -------
-        (n,) bool array
-            True for those.
-        """
+        """Say which cells have their vertices numbered with the other hand than the root."""
         in_leaf = self._patterns.mirrored.take(self._element_part(elements))
         return in_leaf ^ self.base.element_is_mirrored(elements.keys)
 
@@ -499,13 +377,6 @@ class TransitionScheme(NamedValue):
         self, elements: Subelements, faces: ArrayLike
     ) -> SiblingNeighbors:
         """Find the neighbours across a face inside the same transition cell.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-        faces : int or (n,) int array
-            One face for all, or one for each.
 
         Returns
         -------
@@ -528,13 +399,6 @@ class TransitionScheme(NamedValue):
 
         That is the leaf's child if it has this very face, and otherwise the leaf.
 
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-        faces : int or (n,) int array
-            One face for all, or one for each.
-
         Returns
         -------
         keys, faces, pieces : (n,) int arrays
@@ -553,13 +417,6 @@ class TransitionScheme(NamedValue):
 
     def element_face_neighbor(self, elements: Subelements, faces: ArrayLike) -> Neighbors:
         """Find the regular element beyond an outer face of each cell.
-
-        Parameters
-        ----------
-        elements : Subelements
-            The cells, each by its leaf's key, its transition type and its id.
-        faces : int or (n,) int array
-            One face for all, or one for each.
 
         Returns
         -------
