@@ -139,19 +139,13 @@ class RuleScheme(Scheme):
         return self.element_corners(keys, self.rule.cell.coords[None], 0)
 
     def element_corners(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
-        return self._points_in_space(keys, tree_corners, trees, self._corner_recipe)
+        return place_points(*self._checked_in_trees(keys, tree_corners, trees), self._corner_recipe)
 
     def element_centers(self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike) -> Array:
+        checked = self._checked_in_trees(keys, tree_corners, trees)
         if self._steps is not None:
-            return place_centers(*self._checked_in_trees(keys, tree_corners, trees), self._steps)
-        return self._points_in_space(keys, tree_corners, trees, self._center_recipe).reshape(-1, 3)
-
-    def _points_in_space(
-        self, keys: ArrayLike, tree_corners: Array, trees: ArrayLike, recipe: Recipe
-    ) -> Array:
-        """Check the arguments, and return the (n, points, 3) points that `recipe` gives."""
-        keys, tree_corners, trees = self._checked_in_trees(keys, tree_corners, trees)
-        return place_points(keys, tree_corners, trees, recipe)
+            return place_centers(*checked, self._steps)
+        return place_points(*checked, self._center_recipe).reshape(-1, 3)
 
     def _checked_in_trees(
         self, keys: ArrayLike, corners: Array, trees: ArrayLike

@@ -68,9 +68,8 @@ def solids_of(
     rows, boxes = np.arange(len(codes))[:, None], np.array([shape.box for shape in SHAPES])[codes]
     boxes = np.where(is_mirrored[:, None], boxes[:, np.arange(8) ^ 1], boxes)
     looks_in = (FACE_SIGNS[codes] < 0) ^ is_mirrored[:, None]
-    ends = np.where(
-        looks_in[..., None], FACE_VERTICES[codes][..., [0, 2, 1, 3]], FACE_VERTICES[codes]
-    )
+    ends = FACE_VERTICES[codes]
+    ends = np.where(looks_in[..., None], ends[..., [0, 2, 1, 3]], ends)
     tables = corners, corners[rows, boxes], corners[rows[..., None], ends]
     corners, boxes, faces = (table.astype(np.uint16) for table in tables)
     return Solids(recipe, VERTEX_COUNTS[codes], corners, boxes, faces, starts, members)

@@ -176,9 +176,8 @@ def _load_ancestor(recipe: Recipe, key: int, level: int, scratch: Scratch) -> in
         state, slot = recipe.next_states[above, digit], recipe.slots[above, digit]
     for vertex in range(recipe.corners.shape[1]):
         for axis in range(3):
-            scratch.parent[vertex, axis] = scratch.families[
-                level, recipe.corners[slot, vertex], axis
-            ]
+            point = recipe.corners[slot, vertex]
+            scratch.parent[vertex, axis] = scratch.families[level, point, axis]
     return state
 
 

@@ -43,9 +43,8 @@ def extension(shape: Shape, degree: int) -> Array:
     given, result = np.eye(len(cell), outer), np.zeros((len(cell), outer))
     for lower in (lagrange(shape, order) for order in range(1, degree + 1)):
         rest = cell.values(lower.points[: _boundary_count(shape, lower.degree)]) @ (given - result)
-        result += lower.values(cell.points) @ np.vstack(
-            [rest, _harmonic(shape, lower.degree) @ rest]
-        )
+        inner = _harmonic(shape, lower.degree) @ rest
+        result += lower.values(cell.points) @ np.vstack([rest, inner])
     return result[outer:]
 
 

@@ -203,11 +203,10 @@ def inner_orders(degree: int) -> Array:
     table = np.zeros((5, MOST_ORIENTATIONS, MOST_ORIENTATIONS, (degree - 1) ** 2), np.int64)
     for corners, shape in SIDE_SHAPES.items():
         side, count = lagrange(shape, degree), inner_count(shape, degree)
-        inner = np.array([side.on(order)[len(side) - count :] for order in permutations(corners)])
+        outer = len(side) - count
+        inner = np.array([side.on(order)[outer:] for order in permutations(corners)])
         for first, nodes in enumerate(inner):
-            table[corners, first, : len(inner), :count] = np.argsort(nodes)[
-                inner - (len(side) - count)
-            ]
+            table[corners, first, : len(inner), :count] = np.argsort(nodes)[inner - outer]
     return table
 
 

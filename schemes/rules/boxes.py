@@ -65,13 +65,8 @@ def box_rule(shape: str, parts: int | Sequence[int] = 2) -> RefinementRule:
         return tuple(v for v, share in enumerate(shares) for _ in range(share // gcd(*shares)))
 
     anchors = [zyx[::-1] for zyx in product(*map(range, counts[::-1]))]
-    return RefinementRule(
-        shape,
-        [
-            [mean([x + step for x, step in zip(anchor, corner, strict=True)]) for corner in corners]
-            for anchor in anchors
-        ],
-    )
+    children = (np.array(anchors)[:, None] + corners).tolist()
+    return RefinementRule(shape, [list(map(mean, child)) for child in children])
 
 
 @lru_cache(maxsize=64)

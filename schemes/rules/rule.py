@@ -143,23 +143,18 @@ class RefinementRule:
         Each child of a layered rule reaches straight along the last axis, from bottom to top.
         All other axes are cut.
         """
-        bottom, top = ends = len(self.cell.faces) - 2, len(self.cell.faces) - 1
+        ends = len(self.cell.faces) - 2, len(self.cell.faces) - 1
         lower, upper = (list(self.cell.faces[face]) for face in ends)
         if set(lower) & set(upper) or set(self.child_shapes) != {self.cell}:
             return None
-        if not all(
-            cuts
-            for cuts, edge in zip(self._edge_cuts, self.cell.edges, strict=True)
-            if set(edge) <= set(lower)
-        ):
-            return None
+        for cuts, edge in zip(self._edge_cuts, self.cell.edges, strict=True):
+            if set(edge) <= set(lower) and not cuts:
+                return None
         weights = whole_weights(self.points)
         for child in range(len(self.children)):
             rows = (list(self.face_points(child, face)) for face in ends)
             below, above = (weights[points] for points in rows)
-            is_between = (
-                self.parent_face[child, bottom] == bottom and self.parent_face[child, top] == top
-            )
+            is_between = all(self.parent_face[child, face] == face for face in ends)
             if not is_between or not np.array_equal(below[:, lower], above[:, upper]):
                 return None
         return ends
@@ -187,7 +182,7 @@ class RefinementRule:
             If a vertex lies outside the parent, or the children make no valid rule.
         """
         cell = shape_named(shape)
-        return cls(shape, [[_as_mean(row) for row in cell.weights(child)] for child in children])
+        return cls(shape, [[as_mean(row) for row in cell.weights(child)] for child in children])
 
     def face_points(self, child: int, face: int) -> tuple[int, ...]:
         """Look up the vertices of a child's face.
@@ -303,9 +298,9 @@ def _distinct_points(cell: Shape, children: Children) -> tuple[Array, tuple[tupl
     return points, tuple(tuple(number_of[mean] for mean in child) for child in children)
 
 
-def _as_mean(weights: Array) -> tuple[int, ...]:
+def as_mean(weights: Array, most_parts: int = 1000) -> tuple[int, ...]:
     """Return the vertices, with repeats, whose mean is the point with these `weights`."""
-    shares = [Fraction(weight).limit_denominator(1000) for weight in weights]
+    shares = [Fraction(weight).limit_denominator(most_parts) for weight in weights]
     if min(shares) < 0:
         raise SchemeError("a child has a vertex outside its parent")
     common = lcm(*(share.denominator for share in shares))

@@ -171,11 +171,9 @@ def _average(corners: Array, shapes: Array, counts: Array, means: Array) -> None
     for cell in range(len(corners)):
         count, x, y, z = counts[shapes[cell]], 0.0, 0.0, 0.0
         for vertex in range(count):
-            x, y, z = (
-                x + corners[cell, vertex, 0],
-                y + corners[cell, vertex, 1],
-                z + corners[cell, vertex, 2],
-            )
+            x += corners[cell, vertex, 0]
+            y += corners[cell, vertex, 1]
+            z += corners[cell, vertex, 2]
         means[cell, 0], means[cell, 1], means[cell, 2] = x / count, y / count, z / count
 
 

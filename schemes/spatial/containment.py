@@ -66,9 +66,8 @@ def _reference_cells() -> _ReferenceCells:
     vertex_at = np.full((len(SHAPES), 8), -1)
     planes = np.zeros((len(SHAPES), MOST_FACES, 4))
     for shape in SHAPES:
-        vertex_at[shape.code, (shape.coords @ [_X, _Y, _Z]).astype(int)] = range(
-            len(shape.vertices)
-        )
+        cube_corners = (shape.coords @ [_X, _Y, _Z]).astype(int)
+        vertex_at[shape.code, cube_corners] = range(len(shape.vertices))
         planes[shape.code, : len(shape.faces)] = shape.planes
     middles = np.array([shape.coords.mean(axis=0) for shape in SHAPES])
     return _ReferenceCells(vertex_at, middles, planes, FACE_COUNTS)

@@ -126,16 +126,10 @@ def _lineage(rule: RefinementRule) -> list[tuple[int, Entity, Entity, list[int]]
                 (kind, seen_across(piece, orientation) if orientation else piece)
                 for _, (kind, _), piece in members
             ]
-            sub_entities = sorted({(kind, _standard(each)) for kind, each in images})
-            numbers = {member: number for number, member in enumerate(sub_entities)}
-            steps.append(
-                [
-                    entity_code(
-                        numbers[kind, _standard(each)], orientation_between(each, _standard(each))
-                    )
-                    for kind, each in images
-                ]
-            )
+            standard = [(kind, _standard(piece)) for kind, piece in images]
+            numbers = {member: number for number, member in enumerate(sorted(set(standard)))}
+            turns = [orientation_between(piece, _standard(piece)) for _, piece in images]
+            steps.append(list(map(entity_code, [numbers[member] for member in standard], turns)))
         for (child, entity, _), *codes in zip(members, *steps, strict=True):
             lineage.append((child, entity, carrier, codes))
     return lineage

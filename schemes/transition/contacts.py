@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import permutations as orderings
 
 import numpy as np
 
@@ -128,20 +129,12 @@ class Contacts:
 
     def _holders(self, labels: list[int]) -> dict[int, list[int]]:
         """Map each of these `labels` of inner faces to those among them on which it lies."""
-        return {
-            small: [
-                large
-                for large in labels
-                if large != small
-                and self._listings[large][0] == self._listings[small][0]
-                and piece_within(
-                    self._patterns.points[self._listings[small][0]],
-                    self._listings[small][1],
-                    self._listings[large][1],
-                )
-            ]
-            for small in labels
-        }
+        holders: dict[int, list[int]] = {label: [] for label in labels}
+        for label, holder in orderings(labels, 2):
+            (rule, small), (its_rule, large) = self._listings[label], self._listings[holder]
+            if its_rule == rule and piece_within(self._patterns.points[rule], small, large):
+                holders[label].append(holder)
+        return holders
 
     def _piece(self, part: int, face: int, other: int, other_face: int) -> tuple[int, int]:
         """Return how a part's face meets its piece of a sibling's larger face, and its number."""

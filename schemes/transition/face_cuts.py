@@ -68,10 +68,8 @@ def _with_images(texts: list[str], corners: int) -> Cuts:
     for text in texts:
         for turn in permutations(corners):
             pieces = [
-                aligned(
-                    tuple(_mean([turn[int(v)] for v in word], corners) for word in each.split())
-                )
-                for each in text.split(",")
+                aligned(tuple(_mean([turn[int(v)] for v in word], corners) for word in words))
+                for words in map(str.split, text.split(","))
             ]
             is_written = turn == tuple(range(corners))
             if is_written or _middles(pieces) not in cuts:

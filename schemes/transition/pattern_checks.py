@@ -5,12 +5,9 @@ Plain NumPy does it, so that defining a scheme compiles nothing.
 
 from __future__ import annotations
 
-from fractions import Fraction
-from math import lcm
-
 import numpy as np
 
-from schemes.rules.rule import RefinementRule
+from schemes.rules.rule import RefinementRule, as_mean
 from schemes.rules.tiling import signed_volumes
 from schemes.spatial.quality import corner_frames
 from schemes.support import Array, SchemeError
@@ -128,10 +125,5 @@ def _without_split_triangles(
 
 def _written(pieces: list[Points], points: Array) -> str:
     """Write pieces of faces as an author would, with each point as a mean of vertices."""
-
-    def mean(point: int) -> tuple[int, ...]:
-        shares = [Fraction(weight).limit_denominator(100) for weight in points[point]]
-        common = lcm(*(share.denominator for share in shares))
-        return tuple(v for v, share in enumerate(shares) for _ in range(int(share * common)))
-
-    return " and ".join(str(list(map(mean, piece))) for piece in pieces) or "none"
+    means = [[as_mean(points[point], 100) for point in piece] for piece in pieces]
+    return " and ".join(map(str, means)) or "none"

@@ -54,10 +54,8 @@ def type_tables(
         every = edges_that_can_hang(rule) if conforming else 2**count - 1
         types[rule] = [m & every if conforming else _reversed(m, count) for m in range(2**count)]
         masks = [mask for mask in range(2**count) if mask & every == mask]
-        by_mask = {
-            **(edge_patterns(rule, as_in_2d) if conforming else face_patterns(rule)),
-            **given,
-        }
+        built_in = edge_patterns(rule, as_in_2d) if conforming else face_patterns(rule)
+        by_mask = {**built_in, **given}
         refined[rule] = [types[rule][mask] for mask in masks[1:] if isinstance(by_mask[mask], str)]
 
         patterns: dict[int, Pattern] = {0: [Part(rule.cell, vertex_points(rule))]}

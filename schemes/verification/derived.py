@@ -9,7 +9,7 @@ import numpy as np
 
 from schemes.elements import ElementScheme
 from schemes.reference.shapes import SHAPES, shape_named
-from schemes.support import Array, expand_counts
+from schemes.support import expand_counts
 from schemes.verification.sample import Sample, close, require
 
 
@@ -18,11 +18,10 @@ def derived_functions(sample: Sample, names: Collection[str]) -> None:
     plain = _SixFunctions(sample.scheme)  # type: ignore[abstract]
     for name, (rows, *others) in _questions(sample, plain).items():
         if name in names:
-            found, due = (
-                getattr(s, name)(sample.keys[rows], *others) for s in (sample.scheme, plain)
-            )
-            _require_alike(sample, name, rows, found, due)
-    for name, law in _OWN_LAWS.items():
+            found = getattr(sample.scheme, name)(sample.keys[rows], *others)
+            due = getattr(plain, name)(sample.keys[rows], *others)
+            sample.require_alike(name, rows, found, due)
+    for name, law in _SPECIAL_LAWS.items():
         if name in names:
             law(sample, plain)
     for level in range(3):
@@ -46,15 +45,7 @@ def _questions(sample: Sample, plain: ElementScheme) -> dict[str, tuple[Any, ...
     """Return for each function the rows of the sample to ask it about, and further arguments."""
     every, inner = np.arange(len(sample.keys)), np.unique(sample.parents)
     families, positions = expand_counts(plain.element_num_children(sample.keys[inner]))
-    of_keys = [
-        "place",
-        "position",
-        "shape",
-        "num_faces",
-        "num_children",
-        "num_siblings",
-        "is_family",
-    ]
+    of_keys = "place", "position", "shape", "num_faces", "num_children", "num_siblings", "is_family"
     return {
         **{f"element_{name}": (every,) for name in of_keys},
         "element_parent_face": sample.faces,
@@ -63,13 +54,6 @@ def _questions(sample: Sample, plain: ElementScheme) -> dict[str, tuple[Any, ...
         "element_child_at": (inner[families], positions),
         "element_num_descendants": (every, 2),
     }
-
-
-def _require_alike(sample: Sample, name: str, rows: Array, found: Array, due: Array) -> None:
-    require(
-        found == due,
-        lambda at: f"{name} gives {found[at]} for {sample.name(rows[at])}, not {due[at]}",
-    )
 
 
 def _upper_bound(sample: Sample, plain: ElementScheme) -> None:
@@ -105,15 +89,13 @@ def _children_at_face(sample: Sample, plain: ElementScheme) -> None:
 def _turn_face(sample: Sample, plain: ElementScheme) -> None:
     rows, faces = sample.faces
     is_outer = plain.element_face_neighbor(sample.keys[rows], faces)[0] < 0
-    rows, elements = (
-        rows[is_outer],
-        plain.element_to_tree_face(sample.keys[rows[is_outer]], faces[is_outer]),
-    )
+    rows = rows[is_outer]
+    elements = plain.element_to_tree_face(sample.keys[rows], faces[is_outer])
     corners = np.array([len(face) for face in shape_named(plain.shape).faces])[elements.tree_faces]
     orientations = np.arange(len(rows)) % np.array([0, 1, 2, 6, 8])[corners]
     turned = (scheme.element_turn_face(elements, orientations) for scheme in (sample.scheme, plain))
     for found, due in zip(*turned, strict=True):
-        _require_alike(sample, "element_turn_face", rows, found, due)
+        sample.require_alike("element_turn_face", rows, found, due)
 
 
 def _corners_and_centers(sample: Sample, _: ElementScheme) -> None:
@@ -122,10 +104,8 @@ def _corners_and_centers(sample: Sample, _: ElementScheme) -> None:
     trees = np.arange(len(sample.keys), dtype=np.int32) % 2
     due = sample.coords @ stretch + trees[:, None, None]
     placed = sample.keys, np.array([root @ stretch, root @ stretch + 1]), trees
-    corners, centers = (
-        sample.scheme.element_corners(*placed),
-        sample.scheme.element_centers(*placed),
-    )
+    corners = sample.scheme.element_corners(*placed)
+    centers = sample.scheme.element_centers(*placed)
     require(
         close(corners, due, 4 * sample.tolerances)
         & close(centers[:, None], np.nanmean(due, axis=1, keepdims=True), 4 * sample.tolerances),
@@ -146,7 +126,7 @@ def _is_mirrored(sample: Sample, _: ElementScheme) -> None:
     sample.require_equal("element_is_mirrored", mirrored)
 
 
-_OWN_LAWS = {
+_SPECIAL_LAWS = {
     "element_upper_bound": _upper_bound,
     "element_children_at_face": _children_at_face,
     "element_turn_face": _turn_face,

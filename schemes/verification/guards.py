@@ -29,17 +29,12 @@ class _Column(NamedTuple):
 _KEYS, _KEYS_OR_NONE = _Column(np.int64, 0, 2**63 - 1), _Column(np.int64, -1, 2**63 - 1)
 _FACES, _FACES_OR_NONE = _Column(np.int8, 0, MOST_FACES - 1), _Column(np.int8, -1, MOST_FACES - 1)
 _ORIENTATIONS = _Column(np.int8, 0, MOST_ORIENTATIONS - 1)
-_FLAGS, _CHILD_IDS, _COUNTS = (
-    _Column(bool, 0, 1),
-    _Column(np.int16, 0, 255),
-    _Column(np.int16, 1, 256),
-)
 
 _COLUMNS: dict[str, tuple[_Column, ...]] = {
     **dict.fromkeys(("parent", "children", "ancestor", "upper_bound", "child_at"), (_KEYS,)),
-    **dict.fromkeys(("child_id", "position"), (_CHILD_IDS,)),
-    **dict.fromkeys(("num_children", "num_siblings"), (_COUNTS,)),
-    **dict.fromkeys(("is_family", "is_mirrored"), (_FLAGS,)),
+    **dict.fromkeys(("child_id", "position"), (_Column(np.int16, 0, 255),)),
+    **dict.fromkeys(("num_children", "num_siblings"), (_Column(np.int16, 1, 256),)),
+    **dict.fromkeys(("is_family", "is_mirrored"), (_Column(bool, 0, 1),)),
     **dict.fromkeys(("place", "face_piece"), (_Column(np.int16, -1, 2**15 - 1),)),
     **dict.fromkeys(("to_tree_face", "turn_face"), (_FACES, _KEYS, _ORIENTATIONS)),
     "level": (_Column(np.int64, 0, 31),),

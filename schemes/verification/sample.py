@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from schemes.elements import ROOT, ElementScheme
-from schemes.reference.shapes import SHAPES, shape_named
+from schemes.reference.shapes import FACE_COUNTS, SHAPES, shape_named
 from schemes.support import Array, SchemeError, expand_counts
 
 #: Some rules make ever flatter children, until floats cannot tell their faces apart.
@@ -63,7 +63,7 @@ class Sample:
     @cached_property
     def faces(self) -> tuple[Array, Array]:
         """The row and number of every face."""
-        return expand_counts(np.array([len(shape.faces) for shape in SHAPES])[self.shapes])
+        return expand_counts(FACE_COUNTS[self.shapes])
 
     def _thickness(self, coords: Array) -> Array:
         """Return about the least width of each element with these `coords`."""
@@ -75,12 +75,16 @@ class Sample:
         path = ", ".join(map(str, self.paths[row]))
         return f"the element with child ids {path} (key {self.keys[row]})" if path else "the root"
 
-    def require_equal(self, function: str, expected: Array, *more: Array) -> None:
+    def require_equal(self, function: str, expected: Array) -> None:
         """Raise unless `function` gives the `expected` values for all elements."""
-        found = getattr(self.scheme, function)(self.keys, *more)
+        found = getattr(self.scheme, function)(self.keys)
+        self.require_alike(function, np.arange(len(self.keys)), found, expected)
+
+    def require_alike(self, function: str, rows: Array, found: Array, due: Array) -> None:
+        """Raise unless what `function` has `found` for the elements in `rows` is what is `due`."""
         require(
-            found == expected,
-            lambda row: f"{function} gives {found[row]} for {self.name(row)}, not {expected[row]}",
+            found == due,
+            lambda at: f"{function} gives {found[at]} for {self.name(rows[at])}, not {due[at]}",
         )
 
 
@@ -93,15 +97,12 @@ def require(holds: Array, fault: Callable[[int], str]) -> None:
 def close(first: Array, second: Array, tolerances: Array) -> Array:
     """Say row by row whether (n, vertices, 3) points agree, in their padding with NaN too."""
     width = max(first.shape[1], second.shape[1])
-    first, second = (
-        np.pad(
-            np.nan_to_num(each, nan=-9),
-            [(0, 0), (0, width - each.shape[1]), (0, 0)],
-            constant_values=-9,
-        )
-        for each in (first, second)
-    )
-    return abs(first - second).max(axis=(1, 2), initial=0) <= tolerances
+
+    def padded(points: Array) -> Array:
+        widths = (0, 0), (0, width - points.shape[1]), (0, 0)
+        return np.pad(np.nan_to_num(points, nan=-9), widths, constant_values=-9)
+
+    return abs(padded(first) - padded(second)).max(axis=(1, 2), initial=0) <= tolerances
 
 
 def face_coords(coords: Array, shapes: Array, faces: Array) -> Array:

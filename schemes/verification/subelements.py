@@ -22,10 +22,8 @@ _MOST_TYPES = 300
 def fill_their_leaf(cut: TransitionScheme) -> None:
     """Raise unless the parts of every pattern add up to their leaf, and no face is left open."""
     leaves, types = _every_type(cut)
-    parts, leaf_coords = (
-        cut.element_subelements(leaves, types),
-        cut.base.element_vertex_coords(leaves),
-    )
+    parts = cut.element_subelements(leaves, types)
+    leaf_coords = cut.base.element_vertex_coords(leaves)
     owners = np.cumsum(parts.ids == 0) - 1
 
     def cell(at: int) -> str:
