@@ -43,7 +43,11 @@ from forest.mesh.transfer.interpolate import interpolate, interpolation, sample
 from forest.mesh.transfer.overlap import Overlap, overlap, transfer
 from forest.parallel import world
 from forest.parallel.threads import set_threads
+from forest.support import checking as _checking
 from schemes.support import ForestError, ForestWarning
+
+if _checking.IS_ON:
+    _checking.CHECKS.append(_import_module("forest.invariants").check_result)
 
 #: These names are imported on first use, from these modules. That keeps `import forest` quick.
 _LATER = {

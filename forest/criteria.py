@@ -197,19 +197,23 @@ def _near_sphere(middle: Array, radius: float, width: float, cells: Cells) -> Ar
 def _where_boxes_meet(tree: BoxTree, judge: _PairJudge, cells: Cells) -> Array:
     """Return the marks that `judge` sets, given each cell and the boxes in `tree` that it meets."""
     marks = np.zeros(len(as_cells(cells, "cells")), bool)
-    coarse = cells._layout.coarse
+    coarse = cells.internal.layout.coarse
 
     def on_stretch(at: slice, corners: Array, batch: CellList) -> None:
         shapes, margins = batch.shapes(), np.zeros(len(batch))
-        if coarse._curving.is_curved:
+        if coarse.is_curved:
             curved, margins = placing.curved_extent(batch)
             margins += np.nanmax(np.linalg.norm(curved - corners, axis=2), axis=1)
-        turned = [turned_boxes(corners, shapes, margins)] if coarse._has_slanted_cells else []
+        turned = (
+            [turned_boxes(corners, shapes, margins)]
+            if coarse.internal.shape.has_slanted_cells
+            else []
+        )
         for rows, found in tree.pairs(bounding_boxes(corners, shapes, margins), *turned):
             undecided = ~marks[at][rows]
             judge(batch, corners, margins, rows[undecided], found[undecided], marks[at])
 
-    placing.for_corners(cells._listed(), on_stretch)
+    placing.for_corners(cells.internal.listed(), on_stretch)
     return marks
 
 

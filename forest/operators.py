@@ -17,7 +17,7 @@ import numpy as np
 
 from forest.coarse.groups import Labels
 from forest.core.forest import Forest, as_forest
-from forest.mesh.faces.faces import Faces
+from forest.mesh.faces.faces import Faces, forest_behind
 from forest.mesh.stencils import Stencils
 from forest.parallel import collective
 from forest.support.arguments import expect
@@ -80,7 +80,7 @@ def divergence(faces: Faces) -> csr_array:
     """
     from scipy.sparse import csr_array
 
-    grid = _as_faces(faces)._forest
+    grid = forest_behind(_as_faces(faces))
     rows, sides = np.nonzero((faces.cells >= 0) & (faces.cells < len(grid)))
     cells = faces.cells[rows, sides]
     weights = (1 - 2 * sides) * faces.areas[rows] / grid.volumes[cells]
@@ -120,7 +120,7 @@ def face_gradient(faces: Faces, dirichlet: Sides = None) -> csr_array:
     [2.0]
     """
     used = np.flatnonzero(_fixed(faces, dirichlet) | ~faces.boundary)
-    stencils = Stencils(faces._forest, faces)
+    stencils = Stencils(forest_behind(faces), faces)
     matrix, _ = stencils.normal_derivatives(stencils.rows_of(faces)[used])
     starts = matrix.indptr[np.searchsorted(used, np.arange(len(faces) + 1))]
     return type(matrix)((matrix.data, matrix.indices, starts), shape=(len(faces), matrix.shape[1]))
@@ -158,7 +158,7 @@ def boundary_gradient(faces: Faces, dirichlet: Sides = None) -> csr_array:
     from scipy.sparse import csr_array
 
     fixed, weights = np.flatnonzero(_fixed(faces, dirichlet)), np.ones(len(faces))
-    stencils = Stencils(faces._forest, faces)
+    stencils = Stencils(forest_behind(faces), faces)
     _, weights[fixed] = stencils.normal_derivatives(stencils.rows_of(faces)[fixed])
     rows = np.flatnonzero(faces.boundary)
     return csr_array((weights[rows], (rows, rows)), shape=(len(faces),) * 2)

@@ -67,7 +67,7 @@ class Cutting:
 
     def as_extruded(self) -> TransitionScheme:
         """Return the scheme for an extruded mesh. A built-in one gets a 2D forest's patterns."""
-        is_built_in = type(self.scheme) is TransitionScheme and not self.scheme._own
+        is_built_in = type(self.scheme) is TransitionScheme and not self.scheme._authored
         return self.scheme._as_in_2d if is_built_in else self.scheme
 
     def patterns_of(self, keys: Array, types: Array) -> Array:

@@ -43,7 +43,7 @@ def members():
             yield f"{module.__name__}.{name}", getattr(module, name)
     for sample in samples():
         for name in sorted(set(dir(sample)) - set(dir(tuple) if isinstance(sample, tuple) else ())):
-            if not name.startswith("_"):
+            if not name.startswith("_") and name != "internal":
                 member = inspect.getattr_static(type(sample), name, None)
                 is_method = inspect.isfunction(member) or isinstance(member, classmethod)
                 yield (

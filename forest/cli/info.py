@@ -57,9 +57,9 @@ def _forest_rows(
     grid: Forest, fields: dict[str, Array], at_points: dict[str, PointField]
 ) -> Iterator[tuple[str, str]]:
     """Yield the table's rows on a checkpoint's forest and fields."""
-    levels = np.concatenate(grid._ranks.gather(np.unique(grid.levels)))
+    levels = np.concatenate(grid.internal.ranks.gather(np.unique(grid.levels)))
     yield "cells", f"{grid.global_count:,} on levels {levels.min()} to {levels.max()}"
-    yield "schemes", ", ".join(grid._layout.names)
+    yield "schemes", ", ".join(grid.internal.layout.schemes.names)
     yield "balance", grid.balanced or "not known"
     yield "transition", grid.transition_mode or "none"
     for name, values in fields.items():
@@ -71,15 +71,23 @@ def _forest_rows(
 def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
     """Yield the table's rows on a coarse mesh, given as the forest of its `roots`."""
     coarse = roots.coarse
-    trees, periodic = coarse._connection.trees, coarse._connection.periodic
+    trees, periodic = (
+        coarse.internal.topology.connection.trees,
+        coarse.internal.topology.connection.periodic,
+    )
     corners = roots.corners.reshape(-1, 3)
-    faces = sum(len(block.vertices) * len(block.shape.faces) for block in coarse._blocks)
-    yield "trees", ", ".join(f"{len(b.vertices):,} {b.shape.name}" for b in coarse._blocks)
+    faces = sum(
+        len(block.vertices) * len(block.shape.faces) for block in coarse.internal.topology.blocks
+    )
+    yield (
+        "trees",
+        ", ".join(f"{len(b.vertices):,} {b.shape.name}" for b in coarse.internal.topology.blocks),
+    )
     yield "points", f"{len(coarse.points):,}"
     extents = zip("xyz", np.nanmin(corners, axis=0), np.nanmax(corners, axis=0), strict=True)
     yield "extent", ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extents)
     curved = ""
-    if coarse._curving.is_curved:
+    if coarse.is_curved:
         curved = " between the corners; refining follows the curved shape"
     yield ("length", "area", "volume")[coarse.dim - 1], f"{roots.volumes.sum():.6g}{curved}"
     yield "boundary faces", f"{faces - (trees >= 0).sum():,}"

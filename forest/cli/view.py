@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from forest.cli.report import say, working
-from forest.core.cells.placing import checked_order
 from forest.io.atomic import replacing
 from forest.io.checkpoint import is_checkpoint, load_apart
 from forest.io.style import output_path
 from forest.mesh.nodes.nodes import nodes_of
-from forest.support.arguments import finite
+from forest.support.arguments import checked_order, finite
 from forest.view.choices import Choices
 from forest.view.controls import add_controls
 from forest.view.planes import PlaneLike

@@ -18,7 +18,7 @@ from schemes.reference.extension import elevation
 from schemes.reference.lagrange import MOST_DEGREE, lagrange, node_tables
 from schemes.reference.shapes import HEX, PYRAMID, Shape
 from schemes.spatial.cell_measures import diameters
-from schemes.support import Array, Value, Vector, helper, kernel, offsets_of
+from schemes.support import Array, ForestError, Value, Vector, helper, kernel, offsets_of
 
 #: As shares of a tree's size: smaller shifts leave it straight, and smaller terms are left out.
 STRAIGHT, _NEGLIGIBLE = 1e-11, 5e-14
@@ -76,6 +76,15 @@ class Bends(Value):
         mirror = node_tables(self.degree).mirrors[block.shape.code, : self.shifts.shape[1]]
         shifts = np.where(is_turned[self.trees, None, None], self.shifts[:, mirror], self.shifts)
         return Bends(block, self.degree, self.trees, shifts)
+
+    def check(self) -> None:
+        """Raise unless the trees are sorted rows of the block, and each has all its shifts."""
+        trees, shifts, shape = self.trees, self.shifts, self.block.shape
+        is_sorted = (np.diff(trees, prepend=-1, append=len(self.block.vertices)) > 0).all()
+        is_valid = is_sorted and 1 < self.degree <= MOST_DEGREE and shifts.dtype == float
+        is_valid = is_valid and shifts.shape == (*trees.shape, len(lagrange(shape, self.degree)), 3)
+        if not (is_valid and np.isfinite(shifts).all()):
+            raise ForestError("its curved trees are damaged")
 
     def equals(self, other: Bends | None) -> bool:
         """Say whether `other` bends the same trees in the same way."""

@@ -9,7 +9,8 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.coarse.given_groups import FaceList, Label
+from forest.coarse.connection import FaceList
+from forest.coarse.given_groups import Label
 from forest.coarse.mesh import CoarseMesh
 from forest.support.arguments import finite, numbers, whole_number
 from forest.support.memory import names_memory_errors, require_memory

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from forest.coarse.blocks import Block, tree_count
 from forest.coarse.face_table import VERTEX_BITS, FaceTable, permutation_codes
 from forest.coarse.vertex_masks import MASKS, WIDEST_FACE, tree_shapes
+from forest.support.arguments import numbers
 from schemes.reference.orientation import permutations
 from schemes.reference.shapes import FACES, MOST_FACES, SHAPES
 from schemes.support import Array, ForestError
@@ -198,3 +200,41 @@ def _places_in_loop() -> Array:
 
 _PLACES_IN_LOOP = _places_in_loop()
 _ORIENTATION_OF_CODE = _orientations_by_code()
+
+
+#: An index array, or several where the faces differ in their number of corners.
+FaceList = ArrayLike | Sequence[ArrayLike]
+
+
+def face_arrays(listed: FaceList, ndim: int, point_count: int, what: str) -> list[Array]:
+    """Check the faces `listed`, and return one array of point indices for each number of corners.
+
+    `ndim` is 2 for (n, corners) faces, and 3 for (n, 2, corners) pairs. Errors call them `what`.
+    """
+    items: Any = listed
+    by_shape: dict[tuple[int, ...], list[Array]] = {}
+    for item in items if isinstance(items, list | tuple) else [items]:
+        array = numbers(item, what)
+        array = array[None] if array.ndim == ndim - 1 else array
+        if not array.size:
+            continue
+        if (
+            array.ndim != ndim
+            or array.shape[-1] > WIDEST_FACE
+            or array.shape[1:-1] not in ((), (2,))
+        ):
+            expected = "(n, corners)" if ndim == 2 else "(n, 2, corners)"
+            raise ForestError(f"{what} must have shape {expected}, not {array.shape}")
+        by_shape.setdefault(array.shape[1:], []).append(array)
+    return [
+        checked_indices(np.concatenate(arrays), point_count, what) for arrays in by_shape.values()
+    ]
+
+
+def checked_indices(array: Array, limit: int, what: str) -> Array:
+    """Return `array` as int64, and raise unless it holds integers from 0 to below `limit`."""
+    if array.size and array.dtype.kind not in "iu":
+        raise ForestError(f"{what} must be integers, not {array.dtype}")
+    for value in array[(array < 0) | (array >= limit)][:1]:
+        raise ForestError(f"{what} must lie in 0 to {limit - 1}, but {value} is out of range")
+    return array.astype(np.int64)

@@ -6,20 +6,25 @@ import os
 import pickle
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse.bends import STRAIGHT, Bends
-from forest.coarse.blocks import Block, tree_count
-from forest.coarse.given_groups import checked_indices
+from forest.coarse.blocks import Block, by_tree, tree_count
+from forest.coarse.connection import checked_indices
+from forest.coarse.renumbering import Renumbering
+from forest.coarse.topology import Stored, Topology
 from forest.support.arguments import check_takes_one, coordinates, finite, numbers
 from forest.support.hashing import scrambled
 from schemes.reference.lagrange import lagrange
 from schemes.reference.second_order import middles, serendipity
 from schemes.reference.shapes import PYRAMID
-from schemes.spatial.cell_measures import AFFINE, diameters, distortions
+from schemes.spatial.bounds import any_slanted
+from schemes.spatial.cell_measures import AFFINE, diameters, distortions, warps
 from schemes.support import Array, ForestError, Value
 
 #: A function from (n, 3) points of the straight-sided mesh to where they lie in space.
@@ -28,6 +33,7 @@ Midpoints = ArrayLike | Sequence[ArrayLike] | None
 
 #: The note on an exception that a user's mapping raised.
 FROM_MAPPING = "raised by the coarse mesh's mapping"
+_MOST_PROBES = 64
 
 
 def onto_spheres(points: Array) -> Array:
@@ -37,45 +43,144 @@ def onto_spheres(points: Array) -> Array:
     return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
+@dataclass(frozen=True, eq=False)
 class Curving(Value):
-    """How the trees are bent: first by polynomials of their own, then by a user's mapping.
+    """How the trees are bent: first by polynomials of their own, then by a user's mapping."""
 
-    A block's polynomials are its entry in `given`, or else come from the second-order `midpoints`.
-    """
+    blocks: tuple[Block, ...]
+    #: The second-order nodes, which bend each block that has no entry in `given`.
+    midpoints: list[Array]
+    given: tuple[Bends, ...]
+    #: By the first tree of each block that has any bent trees, their bends.
+    bends: dict[int, Bends]
+    mapping: PointMap | None
+    #: Copies of a function do not compare equal, but have this in common.
+    _origin: bytes = field(default_factory=lambda: os.urandom(16), init=False)
 
-    def __init__(
-        self,
-        points: Array,
-        blocks: tuple[Block, ...],
-        midpoints: Midpoints,
-        mapping: PointMap | None,
-        given: Sequence[Bends] = (),
-    ) -> None:
+    @staticmethod
+    def of(
+        trees: Topology, midpoints: Midpoints, mapping: PointMap | None, given: Sequence[Bends] = ()
+    ) -> Curving:
+        """Check what a user has given for the `trees`, and make the record."""
         if not (mapping is None or callable(mapping)):
             raise ForestError(f"mapping must be a function of points, not {type(mapping).__name__}")
         if mapping is not None:
             check_takes_one(mapping, "mapping", "an array of points")
-        self.mapping, self.midpoints = mapping, _checked(midpoints, len(points))
-        # Copies of a function do not compare equal, but have this in common.
-        self._origin = os.urandom(16)
-        self.given = tuple(given)
-        #: By the first tree of each block that has any bent trees, their bends.
-        self.bends = {own.block.start: own for own in self.given}
-        for block in (block for block in blocks if block.start not in self.bends):
-            if (own := _second_order(points, block, self.midpoints)) is not None:
-                self.bends[block.start] = own
-        self.is_curved = bool(mapping or self.bends)
-        #: Whether each tree is *bent* by a polynomial of its own.
-        self.bent_trees = np.zeros(tree_count(blocks), bool)
-        for own in self.bends.values():
-            self.bent_trees[own.block.numbers(own.trees)] = True
-        #: Whether each tree is curved, by those or by the mapping.
-        self.curved_trees = self.bent_trees | bool(mapping)
-        #: Whether the true shape of any part of a tree is that part of the tree's own map. If some
-        #: trees are bent, that goes for the warped ones too, so that all agree on their faces.
-        self.by_own_map = self.bent_trees.copy()
-        for block in (block for block in blocks if self.bends and block.shape is not PYRAMID):
-            self.by_own_map[block.trees] |= distortions(block.corners, block.shape.code) >= AFFINE
+        midpoints, bends = _checked(midpoints, len(trees.points)), {b.block.start: b for b in given}
+        for block in (block for block in trees.blocks if block.start not in bends):
+            if (found := _second_order(trees.points, block, midpoints)) is not None:
+                bends[block.start] = found
+        return Curving(trees.blocks, midpoints, tuple(given), bends, mapping)
+
+    def renumbered(self, renumbering: Renumbering, new: Topology) -> Curving:
+        """Return the same shape in space for the renumbered trees of `new`."""
+        blocks = {block.shape: block for block in new.blocks}
+        given = [renumbering.bends(bends, blocks[bends.block.shape]) for bends in self.given]
+        return Curving.of(new, self.midpoints, self.mapping, given)
+
+    def mirrored(self, is_turned: Array, new: Topology) -> Curving:
+        """Return the same shape for `new`, in which the trees of a mask are turned round."""
+        blocks = {block.shape: block for block in new.blocks}
+        given = [b.mirrored(blocks[b.block.shape], is_turned[b.block.trees]) for b in self.given]
+        return Curving.of(new, self.midpoints, self.mapping, given)
+
+    def check(self) -> None:
+        """Raise unless the bends suit their blocks."""
+        for bends in self.bends.values():
+            bends.check()
+
+    def stored(self) -> Stored:
+        """Return what `restored` needs. Of a user's mapping, that is where it takes some points."""
+        arrays = {f"midpoints/{number}": rows for number, rows in enumerate(self.midpoints)}
+        for bends in self.given:
+            name = f"{bends.block.shape.name}/{bends.degree}"
+            arrays |= {f"bent_trees/{name}": bends.trees, f"shifts/{name}": bends.shifts}
+        if self.mapping is None:
+            return Stored(arrays, {"mapping": None})
+        kind = "spheres" if self.mapping is onto_spheres else "user"
+        return Stored(arrays | {"probes": self._samples()}, {"mapping": kind})
+
+    @staticmethod
+    def restored(stored: Stored, topology: Topology, mapping: PointMap | None) -> Curving:
+        """Make the record again. A user's `mapping` must behave as it did."""
+        if (kind := stored.notes["mapping"]) == "user" and mapping is None:
+            raise ForestError(
+                "its mesh has a mapping, which a file cannot hold: pass it to load as mapping"
+            )
+        if kind != "user" and mapping is not None:
+            raise ForestError("a mapping was given, but the mesh was saved without one of yours")
+        blocks, given = {block.shape.name: block for block in topology.blocks}, []
+        for name, trees in stored.under("bent_trees").items():
+            shape, degree = name.split("/")
+            given.append(Bends(blocks[shape], int(degree), trees, stored.arrays[f"shifts/{name}"]))
+            given[-1].check()
+        known = {"spheres": onto_spheres, "user": mapping, None: None}[kind]
+        made = Curving.of(topology, list(stored.under("midpoints").values()), known, given)
+        if mapping:
+            probes = stored.arrays["probes"]
+            if not np.allclose(made._samples(), probes, 0, 1e-9 * np.ptp(probes, axis=0).max()):
+                raise ForestError("the mapping is not the one that it was saved with")
+        return made
+
+    def _samples(self) -> Array:
+        """Return (n, 3) mapped points in some of the trees, by which to recognise the mapping."""
+        found = []
+        for block in self.blocks:
+            trees = np.arange(0, len(block.vertices), 1 + len(block.vertices) // _MOST_PROBES)
+            found.append(self.probes(block, trees).reshape(-1, 3))
+        return np.vstack(found)
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether any tree is bent or mapped."""
+        return bool(self.mapping or self.bends)
+
+    @cached_property
+    def bent_trees(self) -> Array:
+        """Whether each tree is *bent* by a polynomial of its own."""
+        is_bent = np.zeros(tree_count(self.blocks), bool)
+        for bends in self.bends.values():
+            is_bent[bends.block.numbers(bends.trees)] = True
+        return is_bent
+
+    @cached_property
+    def curved_trees(self) -> Array:
+        """Whether each tree is curved, by a polynomial or by the mapping."""
+        return self.bent_trees | bool(self.mapping)
+
+    @cached_property
+    def by_own_map(self) -> Array:
+        """Whether the true shape of any part of a tree is that part of the tree's own map.
+
+        If some trees are bent, that goes for the warped ones too, so that all agree on their faces.
+        """
+        found = self.bent_trees.copy()
+        for block in (block for block in self.blocks if self.bends and block.shape is not PYRAMID):
+            found[block.trees] |= self.distortions[block.trees] >= AFFINE
+        return found
+
+    @cached_property
+    def distortions(self) -> Array:
+        """How far each straight-sided tree is from an affine image of its shape."""
+        return by_tree(self.blocks, [distortions(b.corners, b.shape.code) for b in self.blocks])
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether every tree is an affine image of its shape."""
+        return not self.is_curved and bool(self.distortions.max() < AFFINE)
+
+    @cached_property
+    def volumes_nest(self) -> bool:
+        """Whether children's volumes add up to their parent's: not if curved, or warped in 2D."""
+        blocks = self.blocks
+        return not self.is_curved and all(
+            warps(b.corners, b.shape.code).max() < AFFINE for b in blocks
+        )
+
+    @cached_property
+    def has_slanted_cells(self) -> bool:
+        """Whether cells may be so thin and slanted that boxes along the axes fit them badly."""
+        return self.is_curved or any(any_slanted(b.corners, b.shape.code) for b in self.blocks)
 
     def __getstate__(self) -> tuple[dict[str, Any], list[Any]]:
         kept, read_only = super().__getstate__()

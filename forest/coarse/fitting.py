@@ -11,6 +11,7 @@ from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
 from forest.coarse.entities import TreeEntities
 from forest.coarse.vertex_masks import MASKS, entity_points, tree_shapes
+from schemes.internal import edge_cuts
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import MOST_FACES
 from schemes.rules.face_split import WHOLE
@@ -56,7 +57,7 @@ def misfit_edge(
     entities: TreeEntities, rules: Sequence[RefinementRule], rule_of_tree: Array
 ) -> Misfit | None:
     """Find two solid trees that cut their shared edge at different points."""
-    cuts = [[(own, frozenset(WHOLE - at for at in own)) for own in r._edge_cuts] for r in rules]
+    cuts = [[(own, frozenset(WHOLE - at for at in own)) for own in edge_cuts(r)] for r in rules]
     distinct = list({own for rule in cuts for edge in rule for own in edge})
     if len(distinct) == 1:
         return None

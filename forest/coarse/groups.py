@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from forest.coarse.blocks import Block, tree_count
-from forest.coarse.connection import Connection
+from forest.coarse.blocks import tree_count
+from forest.coarse.renumbering import Renumbering
+from forest.coarse.topology import Stored, Topology
 from forest.coarse.vertex_masks import (
     HAS_VERTEX,
     MASKS,
@@ -82,24 +84,85 @@ class Members(NamedTuple):
         return Members(*(column[at] for column in self))
 
 
+@dataclass(frozen=True, eq=False)
 class Groups(Value):
-    """The `members` of all groups on the trees of `blocks`, and their `names`.
+    """The `members` of all groups on the trees of a `topology`, and their `names`. `of` makes one.
 
     Where groups overlap, the later row gives a tree its one region, and a face its one tag.
     """
 
-    def __init__(
-        self, blocks: tuple[Block, ...], connection: Connection, members: Members, names: Names
-    ) -> None:
-        self._blocks, self._connection, self.names = blocks, connection, names
-        members = self._without_repeats(self._from_the_files_side(members))
-        self.members = Members(*map(read_only, members))
+    topology: Topology
+    members: Members
+    names: Names
+
+    @staticmethod
+    def of(topology: Topology, members: Members, names: Names) -> Groups:
+        """Make the record, in which no member is repeated."""
+        given = Groups(topology, members, names)
+        members = given._without_repeats(given._from_the_files_side(members))
+        return Groups(topology, Members(*map(read_only, members)), names)
 
     def renamed(self, kind: int, names: dict[int, str]) -> Groups:
         """Return a copy in which the groups of one `kind` have other `names`."""
-        other = copy(self)
-        other.names = (*self.names[:kind], names, *self.names[kind + 1 :])
-        return other
+        return replace(self, names=(*self.names[:kind], names, *self.names[kind + 1 :]))
+
+    def renumbered(self, renumbering: Renumbering, new: Topology) -> Groups:
+        """Return the same groups on the renumbered trees of `new`."""
+        old = self.members
+        masks = renumbering.masks(self.topology.blocks, old.trees, old.masks)
+        trees = np.argsort(renumbering.order)[old.trees]
+        return Groups.of(
+            new, Members.of(old.kinds, old.numbers, trees, masks, old.sides), self.names
+        )
+
+    def mirrored(self, is_turned: Array, new: Topology) -> Groups:
+        """Return the same groups on `new`, in which the trees of a mask are turned round."""
+        old = self.members
+        masks = np.where(
+            is_turned[old.trees], mirrored_masks(self.shapes(old), old.masks), old.masks
+        )
+        return Groups.of(new, old._replace(masks=masks.astype(np.int32)), self.names)
+
+    def check(self) -> None:
+        """Raise unless each member is an entity that suits its kind of group."""
+        (kinds, numbers, trees, masks, sides), blocks = self.members, self.topology.blocks
+        is_valid = (trees >= 0) & (trees < tree_count(blocks)) & (numbers > 0) & (masks > 0)
+        shapes = tree_shapes(blocks, trees * is_valid)
+        fits = [masks == WHOLE]
+        fits += [
+            (MASKS[kind][shapes] == masks[:, None]).any(axis=1) for kind in (FACES, EDGES, VERTICES)
+        ]
+        fits.append(np.any(fits, axis=0))
+        is_valid &= np.any([fit & (kinds == kind) for kind, fit in enumerate(fits)], axis=0)
+        if not (is_valid & ((sides == 1) | (sides == -1) & (kinds == TAG))).all():
+            raise ForestError("its groups do not fit the trees")
+
+    def stored(self) -> Stored:
+        """Return what `restored` needs."""
+        names = [list(by_number.items()) for by_number in self.names]
+        return Stored({"groups": np.column_stack(self.members)}, {"group_names": names})
+
+    @staticmethod
+    def restored(stored: Stored, topology: Topology) -> Groups:
+        """Make the record again. Version 1 has one region for each tree, and one tag a face."""
+        arrays, notes = stored
+        if "regions" in arrays:
+            members = _members_of_arrays(topology, arrays["regions"], arrays["face_tags"])
+            listed: list[Any] = [notes["region_names"], notes["tag_names"], [], [], []]
+        else:
+            members, listed = Members(*arrays["groups"].T), notes["group_names"]
+        if members.kinds.dtype != np.int32 or len(listed) != len(KINDS):
+            raise ForestError("its groups are damaged")
+        names = tuple({int(number): str(name) for number, name in pairs} for pairs in listed)
+        Groups(topology, members, names).check()
+        return Groups.of(topology, members, names)
+
+    def in_regions(self, regions: Labels) -> Array:
+        """Return the mask of the trees in any of `regions`. 0 stands for being in none."""
+        wanted, members = self.resolve(regions, REGION, "region"), self.of_kind(REGION)
+        is_in = (self.regions == 0) & (0 in wanted)
+        is_in[members.trees[np.isin(members.numbers, wanted)]] = True
+        return is_in
 
     def of_kind(self, kind: int) -> Members:
         """Return the members of all groups of one `kind`."""
@@ -107,40 +170,34 @@ class Groups(Value):
 
     def shapes(self, members: Members) -> Array:
         """Return the shape code of each member's tree."""
-        return tree_shapes(self._blocks, members.trees)
+        return tree_shapes(self.topology.blocks, members.trees)
 
     def faces(self, members: Members) -> Array:
         """Return the face of its tree that each member is, or else one in which it lies."""
         return faces_with(self.shapes(members), members.masks)
 
+    @cached_property
     def regions(self) -> Array:
-        """Return each tree's one region, or 0."""
-        result, own = np.zeros(len(self._connection.trees), np.int32), self.of_kind(REGION)
+        """Each tree's one region, or 0."""
+        result, own = np.zeros(len(self.topology.connection.trees), np.int32), self.of_kind(REGION)
         result[own.trees] = own.numbers
-        return result
+        return read_only(result)
 
+    @cached_property
     def face_tags(self) -> Array:
-        """Return the one tag, or 0, by [tree, face]. The two sides of a seam have their own."""
-        result, own = np.zeros(self._connection.trees.shape, np.int32), self.of_kind(TAG)
+        """The one tag, or 0, by [tree, face]. The two sides of a seam have their own."""
+        result, own = np.zeros(self.topology.connection.trees.shape, np.int32), self.of_kind(TAG)
         result.ravel()[self._both_sides(own, across_seams=False)] = own.numbers[:, None]
-        return result
+        return read_only(result)
 
     def sides(self, numbers: list[int]) -> Array:
         """Return by [tree, face] 1 or -1 as `Members.sides` does, and 0 without these tags."""
         own = self.of_kind(TAG)
         own = own.select(np.isin(own.numbers, numbers))
         faces, beyond = self._both_sides(own, across_seams=True).T
-        result = np.zeros(self._connection.trees.shape, np.int8)
+        result = np.zeros(self.topology.connection.trees.shape, np.int8)
         result.ravel()[beyond], result.ravel()[faces] = -own.sides, own.sides
         return result
-
-    def mirrored(self, is_turned: Array) -> Members:
-        """Return the members as they are once the trees of the mask `is_turned` are mirrored."""
-        own = self.members
-        masks = np.where(
-            is_turned[own.trees], mirrored_masks(self.shapes(own), own.masks), own.masks
-        )
-        return own._replace(masks=masks.astype(np.int32))
 
     def numbers(self, kind: int) -> list[int]:
         """Return the sorted numbers of the groups of one `kind`, empty ones included."""
@@ -190,12 +247,12 @@ class Groups(Value):
         return self._points(members.select((members.kinds == kind) & (members.numbers == number)))
 
     def _points(self, members: Members) -> Array:
-        points = tree_points(self._blocks, members.trees)[:, :-1][HAS_VERTEX[members.masks]]
+        points = tree_points(self.topology.blocks, members.trees)[:, :-1][HAS_VERTEX[members.masks]]
         return np.unique(points[points >= 0])
 
     def _both_sides(self, tagged: Members, across_seams: bool) -> Array:
         """Return the (n, 2) flat indices of each face and of its other side, or its own again."""
-        trees, duals, _, periodic = self._connection
+        trees, duals, _, periodic = self.topology.connection
         at, width = (tagged.trees, self.faces(tagged)), np.int64(trees.shape[1])
         own, has_other = at[0] * width + at[1], (trees[at] >= 0) & (across_seams | ~periodic[at])
         return np.column_stack([own, np.where(has_other, trees[at] * width + duals[at], own)])
@@ -206,9 +263,9 @@ class Groups(Value):
         own, beyond = self._both_sides(members.select(rows), across_seams=False).T
         rows, beyond = rows[own != beyond], beyond[own != beyond]
         members = Members(*map(np.array, members))
-        trees, faces = np.divmod(beyond, self._connection.trees.shape[1])
+        trees, faces = np.divmod(beyond, self.topology.connection.trees.shape[1])
         members.trees[rows], members.sides[rows] = trees, 1
-        members.masks[rows] = MASKS[FACES][tree_shapes(self._blocks, trees), faces]
+        members.masks[rows] = MASKS[FACES][tree_shapes(self.topology.blocks, trees), faces]
         return members
 
     def _without_repeats(self, members: Members) -> Members:
@@ -220,11 +277,11 @@ class Groups(Value):
         return members.select(np.delete(np.arange(len(order)), order[:-1][is_repeat]))
 
 
-def members_of_arrays(
-    blocks: tuple[Block, ...], connection: Connection, regions: Array, face_tags: Array
-) -> Members:
+def _members_of_arrays(topology: Topology, regions: Array, face_tags: Array) -> Members:
     """Return the members for one region a tree and one tag a face, seen from its first tree."""
-    trees, duals, _, periodic = connection
+    blocks, (trees, duals, _, periodic) = topology.blocks, topology.connection
+    if (regions.shape, face_tags.shape) != ((len(trees),), trees.shape):
+        raise ForestError("the regions or the face tags do not fit the trees")
     own = np.arange(trees.size).reshape(trees.shape)
     is_first = (trees < 0) | periodic | (own < trees * np.int64(trees.shape[1]) + duals)
     tagged, faces = np.nonzero(is_first & (face_tags != 0))
@@ -235,16 +292,3 @@ def members_of_arrays(
             Members.of(TAG, face_tags[tagged, faces], tagged, masks),
         ]
     )
-
-
-def check_members(blocks: tuple[Block, ...], members: Members) -> None:
-    """Raise unless each of the stored `members` is an entity that suits its kind of group."""
-    kinds, numbers, trees, masks, sides = members
-    is_valid = (trees >= 0) & (trees < tree_count(blocks)) & (numbers > 0) & (masks > 0)
-    shapes = tree_shapes(blocks, trees * is_valid)
-    fits = [masks == WHOLE]
-    fits += [(MASKS[own][shapes] == masks[:, None]).any(axis=1) for own in (FACES, EDGES, VERTICES)]
-    fits.append(np.any(fits, axis=0))
-    is_valid &= np.any([fit & (kinds == kind) for kind, fit in enumerate(fits)], axis=0)
-    if not (is_valid & ((sides == 1) | (sides == -1) & (kinds == TAG))).all():
-        raise ForestError("its groups do not fit the trees")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from forest.core.balance import ACROSS, balance
 from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.columns import made_alike, require_columns
-from forest.core.forest import Forest, as_forest
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import BYTES_PER_LEAF, refine
@@ -80,10 +80,10 @@ def adapt(
     >>> len(forest.adapt(grid, lambda cells: cells.centers[:, 0] < 0.5))
     10
     """
-    layout = as_forest(grid)._layout.in_mode(None)
-    min_level = layout.checked_level(min_level, "min_level")
-    max_level = layout.checked_level(
-        layout.max_level if max_level is None else max_level, "max_level"
+    layout = as_forest(grid).internal.layout.in_mode(None)
+    min_level = layout.schemes.checked_level(min_level, "min_level")
+    max_level = layout.schemes.checked_level(
+        layout.schemes.max_level if max_level is None else max_level, "max_level"
     )
     if min_level > max_level:
         raise ForestError(f"min_level {min_level} is above max_level {max_level}")
@@ -98,23 +98,25 @@ def adapt(
     if callable(marks):
         _check_criterion(marks)
         require_memory(len(grid), _BYTES_PER_JUDGED_CELL, "the criterion")
-        marks = marks(Batch(grid._listed())) if len(grid) else []
+        marks = marks(Batch(grid.internal.listed())) if len(grid) else []
     elif (listed := numbers(marks, "marks")).size < len(grid) and listed.max(initial=0) > 1:
         raise ForestError(
             f"marks must have length {len(grid)}, one for each cell: "
             "to refine cells by their indices, pass np.isin(np.arange(len(grid)), indices)"
         )
     marks = _checked(marks, len(grid))
-    if grid._leaf_types is not None and len(marks):
-        marks = np.maximum.reduceat(marks, grid._first_cells[:-1])
+    if grid.internal.types is not None and len(marks):
+        marks = np.maximum.reduceat(marks, grid.internal.first_cells[:-1])
 
-    leaves, marks = _coarsen(layout, grid._ranks, grid._leaves, marks, min_level, criterion)
+    leaves, marks = _coarsen(
+        layout, grid.internal.ranks, grid.internal.leaves, marks, min_level, criterion
+    )
     split = np.flatnonzero(marks > 0)
-    split = split[layout.levels(leaves[split]) < max_level]
+    split = split[layout.elements.levels(leaves[split]) < max_level]
     recursion = _Recursion(layout, criterion, max_level) if criterion else None
     leaves = refine(layout, leaves, split, recursion)
-    changed = grid._ranks.any(leaves is not grid._leaves)
-    grid = Forest(layout, grid._ranks, leaves, None if changed else grid.balanced)
+    changed = grid.internal.ranks.any(leaves is not grid.internal.leaves)
+    grid = forest_of(layout, grid.internal.ranks, leaves, None if changed else grid.balanced)
     if columns:
         grid = _in_whole_columns(grid, recursion)
     # Balance splits a merged family again exactly where merging it was not allowed.
@@ -124,11 +126,13 @@ def adapt(
 def _in_whole_columns(grid: Forest, recursion: _Recursion | None) -> Forest:
     """Make the columns of `grid` alike. A `recursion` judges the leaves that this adds."""
     while (alike := made_alike(grid)) is not grid and recursion:
-        leaves = alike._leaves.elements()
-        added = np.flatnonzero(grid._leaves.find(leaves) < 0)
+        leaves = alike.internal.leaves.elements()
+        added = np.flatnonzero(grid.internal.leaves.find(leaves) < 0)
         split = added[recursion(leaves[added])]
-        grid = Forest(
-            grid._layout, grid._ranks, refine(grid._layout, alike._leaves, split, recursion)
+        grid = forest_of(
+            grid.internal.layout,
+            grid.internal.ranks,
+            refine(grid.internal.layout, alike.internal.leaves, split, recursion),
         )
     return alike
 
@@ -178,10 +182,10 @@ def _coarsen(
     current = ElementList(leaves.elements().trees, leaves.keys.copy())
     kept, changed = np.ones(len(leaves), bool), False
     while True:
-        willing = willing[layout.levels(current[willing]) > min_level]
+        willing = willing[layout.elements.levels(current[willing]) > min_level]
         firsts, siblings = _shared_families(layout, ranks, current[willing])
         kept[willing[siblings]], merged = False, willing[firsts]
-        current.keys[merged] = layout.parents(current[merged]).keys
+        current.keys[merged] = layout.elements.parents(current[merged]).keys
         changed |= len(firsts) + len(siblings) > 0
         if not criterion or not ranks.any(len(merged)):
             break
@@ -199,7 +203,7 @@ def _shared_families(layout: Layout, ranks: Ranks, own: ElementList) -> tuple[Ar
     `own` holds this rank's marked leaves, sorted. Return two arrays of indices into it: the first
     children, which become the parents, and their siblings, which are dropped. All ranks call this.
     """
-    reach = layout.tables.width - 1
+    reach = layout.schemes.tables.width - 1
     heads, tails = zip(*ranks.gather((own[:reach], own[-reach:])), strict=True)
     before = ElementList.join(tails[: ranks.rank])[-reach:]
     after = ElementList.join(heads[ranks.rank + 1 :])[:reach]
@@ -211,8 +215,8 @@ def _shared_families(layout: Layout, ranks: Ranks, own: ElementList) -> tuple[Ar
 
 def _families(layout: Layout, elements: ElementList) -> tuple[Array, Array]:
     """Return the indices at which whole families start among sorted `elements`, and their sizes."""
-    firsts = np.flatnonzero(layout.ask("element_is_family", elements))
-    sizes = layout.ask("element_num_siblings", elements[firsts])
+    firsts = np.flatnonzero(layout.elements.ask(lambda s: s.element_is_family, elements))
+    sizes = layout.elements.ask(lambda s: s.element_num_siblings, elements[firsts])
     in_one_tree = elements.trees[firsts] == elements.trees[firsts + sizes - 1]
     return firsts[in_one_tree], sizes[in_one_tree]
 
@@ -226,14 +230,17 @@ class _Recursion:
 
     def __call__(self, children: ElementList) -> Array:
         split = self._wanted(children)
-        if len(split) * self.layout.tables.width > _FORECAST_FROM and not self.forecast_made:
+        if (
+            len(split) * self.layout.schemes.tables.width > _FORECAST_FROM
+            and not self.forecast_made
+        ):
             self.forecast_made = True
             self._forecast(children[split])
         return split
 
     def _wanted(self, elements: ElementList) -> Array:
         """Return the indices of the `elements` that are marked and have not reached `max_level`."""
-        shallow = self.layout.levels(elements) < self.max_level
+        shallow = self.layout.elements.levels(elements) < self.max_level
         if not shallow.any():
             return np.empty(0, np.int64)
         if shallow.all():
@@ -243,15 +250,15 @@ class _Recursion:
 
     def _forecast(self, parents: ElementList) -> None:
         """Follow a sample all the way down, so that a runaway is refused while it is small."""
-        depth = self.max_level - int(self.layout.levels(parents).min())
-        if fits(len(parents) * self.layout.tables.width**depth, _BYTES_PER_JUDGED_CELL):
+        depth = self.max_level - int(self.layout.elements.levels(parents).min())
+        if fits(len(parents) * self.layout.schemes.tables.width**depth, _BYTES_PER_JUDGED_CELL):
             return
         random, weight, total = np.random.default_rng(0), 1.0, 0.0
         while len(parents):
             if len(parents) > _SAMPLE:
                 weight *= len(parents) / _SAMPLE
                 parents = parents[np.sort(random.choice(len(parents), _SAMPLE, replace=False))]
-            children, _ = self.layout.children(parents)
+            children, _ = self.layout.elements.children(parents)
             total += weight * (len(children) - len(parents))
             parents = children[self._wanted(children)]
         if not fits(total / 1.5, BYTES_PER_LEAF):  # the margin covers the sample's error

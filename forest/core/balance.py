@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from forest.core.columns import are_alike, first_layer, made_alike
-from forest.core.forest import Forest, as_forest
+from forest.core.columns import keeping_columns
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.ancestors import inner_by_level, inner_set
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import Fillers, refined_through
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
-from forest.core.linked.balance_closure import BalanceClosure
+from forest.core.linked.balance_closure import BalanceClosure, Reach
 from forest.core.linked.linked_forest import LinkedForest
 from forest.core.linked.pinches import split_beyond_pinches
 from forest.parallel import collective
@@ -61,50 +61,16 @@ def balance(grid: Forest, across: str = "face") -> Forest:
     """
     if is_balanced(as_forest(grid), across):
         return grid
-    return _balanced(grid, finest_kind(grid._layout, across), across)
+    return balanced(grid, across, Reach(finest_kind(grid.internal.layout, across)))
 
 
-def balanced_to_conform(grid: Forest) -> Forest:
-    """Balance across faces and across the edges on which a node can hang. Collective."""
-    layout = grid._layout
-    if layout.coarse.dim < 3 or not layout.tables.whole_edges.any() or is_balanced(grid, "edge"):
-        return balance(grid, "edge")
-    if layout.stacks is not None and layout.stacks.is_extrusion and _is_like_2d(grid):
-        return balance(grid, "face")
-    return _balanced(grid, EDGES, "face", ~layout.tables.whole_edges)
-
-
-def _balanced(grid: Forest, finest: int, across: str, counted: Array | None = None) -> Forest:
-    """Return `grid` balanced up to the kind `finest`, and marked as balanced `across`.
-
-    `counted` is as for `BalanceClosure`.
-    """
-    layout, stacks = grid._layout.in_mode(None), grid._layout.stacks
-    if stacks is not None and stacks.is_extrusion and grid._ranks.size == 1 and _is_like_2d(grid):
-        leaves = _balanced_in_one_layer(grid, finest)
-    else:
-        leaves = _balanced_leaves(grid, finest, counted)
-    if not grid._ranks.any(len(leaves) > len(grid._leaves)):
+def balanced(grid: Forest, across: str, reach: Reach) -> Forest:
+    """Return `grid` balanced as far as `reach`, and marked as balanced `across`. Collective."""
+    share = grid.internal
+    leaves = keeping_columns(_balanced_leaves, grid, reach)
+    if not share.ranks.any(len(leaves) > len(share.leaves)):
         return replace(grid, balanced=across)
-    result = Forest(layout, grid._ranks, leaves, across)
-    if stacks is not None and not stacks.is_extrusion and not are_alike(result) and are_alike(grid):
-        # Each round refines, and no further than the finest leaf, so the rounds end.
-        while (alike := made_alike(result)) is not result:
-            result = Forest(layout, grid._ranks, _balanced_leaves(alike, finest, counted), across)
-    return result
-
-
-def _is_like_2d(grid: Forest) -> bool:
-    """Say whether an extruded forest has only one layer, or all its layers alike. Collective."""
-    assert grid._layout.stacks is not None
-    return not len(grid._layout.stacks.stacked) or are_alike(grid)
-
-
-def _balanced_in_one_layer(grid: Forest, finest: int) -> SortedElements:
-    """Balance the first layer of an extruded forest as a 2D one, and copy it to the others."""
-    tables, first = grid._layout.tables, first_layer(grid)
-    finest, counted = min(finest, EDGES), tables.side_faces | tables.whole_edges
-    return made_alike(replace(first, _leaves=_balanced_leaves(first, finest, counted)))._leaves
+    return forest_of(share.layout.in_mode(None), share.ranks, leaves, across)
 
 
 def finest_kind(layout: Layout, across: str) -> int:
@@ -115,47 +81,48 @@ def finest_kind(layout: Layout, across: str) -> int:
 
 def is_balanced(grid: Forest, across: str) -> bool:
     """Return whether `grid` is known to have the balance `across`, or a stronger one."""
-    wanted = finest_kind(grid._layout, across)
+    wanted = finest_kind(grid.internal.layout, across)
     return grid.balanced is not None and ACROSS[grid.balanced] >= wanted
 
 
-def _balanced_leaves(grid: Forest, finest: int, counted: Array | None) -> SortedElements:
-    """Return this rank's balanced leaves, which are `grid._leaves` itself if none is split.
+def _balanced_leaves(grid: Forest, reach: Reach) -> SortedElements:
+    """Return this rank's balanced leaves, which are the very same if none is split.
 
     Each inner element makes its requirements regardless of the others. So every rank can follow
     those of its own elements all the way, through other ranks' shares too, and one exchange tells
     the owners what to split.
     """
-    layout = grid._layout
-    fillers = Fillers.of(layout, grid._leaves) if grid._ranks.size > 1 else None
-    closure = _closed(grid._linked(fillers), finest, counted)
+    share = grid.internal
+    layout = share.layout
+    fillers = Fillers.of(layout, share.leaves) if share.ranks.size > 1 else None
+    closure = _closed(share.linked(fillers), reach)
     # The leaves that were split, in order, and the rows that they have become.
     former_leaves = closure.work.former_leaves[closure.first_new : len(closure)]
     rows: Array = np.flatnonzero(former_leaves >= 0)
     rows = rows[np.argsort(former_leaves[rows])]
     split, rows = former_leaves[rows].astype(np.int64), rows + closure.first_new
     if fillers is None:
-        return _refined(closure, grid._leaves, split, rows)
+        return _refined(closure, share.leaves, split, rows)
 
     # What was split among the fillers goes to the ranks that own it. `split` counts through the
     # fillers before this share, the share, and the fillers after it.
-    own = slice(*np.searchsorted(split, [fillers.start, fillers.start + len(grid._leaves)]))
-    split_fillers = np.append(split[: own.start], split[own.stop :] - len(grid._leaves))
+    own = slice(*np.searchsorted(split, [fillers.start, fillers.start + len(share.leaves)]))
+    split_fillers = np.append(split[: own.start], split[own.stop :] - len(share.leaves))
     foreign = _refined(closure, fillers.leaves, split_fillers, np.delete(rows, own))
     demands = ElementList.join(inner_by_level(layout, foreign))
-    owners = group_by(grid._rank_starts.owners(demands))
-    incoming = grid._ranks.exchange(
-        {to: demands[at] for to, at in owners if to != grid._ranks.rank}
+    owners = group_by(share.rank_starts.owners(demands))
+    incoming = share.ranks.exchange(
+        {to: demands[at] for to, at in owners if to != share.ranks.rank}
     )
-    leaves = _refined(closure, grid._leaves, split[own] - fillers.start, rows[own])
+    leaves = _refined(closure, share.leaves, split[own] - fillers.start, rows[own])
     return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))
 
 
-def _closed(linked: LinkedForest, finest: int, counted: Array | None) -> BalanceClosure:
+def _closed(linked: LinkedForest, reach: Reach) -> BalanceClosure:
     """Compute the closure of `linked`, also between trees that meet only at an edge or vertex."""
-    closure, layout = BalanceClosure(linked, finest, counted), linked.layout
+    closure, layout, finest = BalanceClosure(linked, *reach), linked.layout, reach.finest
     closure.spread()
-    pinched = layout.coarse._entities(glued=True).pinched_trees(finest)
+    pinched = layout.topology.entities(glued=True).pinched_trees(finest)
     while len(pinched) and split_beyond_pinches(closure, pinched, finest):
         closure.spread()
     return closure
@@ -174,7 +141,10 @@ def _refined(
     def split_further(_: ElementList) -> Array:
         """Return which children of `rows` are inner elements, and make those the next `rows`."""
         nonlocal rows
-        children, counts = closure.inner.children.take(rows, axis=0), layout.tables.families.sizes
+        children, counts = (
+            closure.inner.children.take(rows, axis=0),
+            layout.schemes.tables.families.sizes,
+        )
         if counts.min() < counts.max():  # drop the padding after the smaller families
             children = children[np.arange(counts.max()) < counts[closure.inner.states[rows], None]]
         at = np.flatnonzero(children >= 0)

@@ -36,21 +36,22 @@ def checksum(grid: Forest) -> str:
     >>> forest.checksum(forest.adapt(grid, [1, 1])) == forest.checksum(forest.new(grid.coarse, 1))
     True
     """
-    leaves = as_forest(grid)._leaves.elements()
+    share = as_forest(grid).internal
+    leaves = share.leaves.elements()
     words = leaves.trees.astype(np.uint64) << np.uint64(32)
-    if grid._leaf_types is not None:
-        words |= grid._leaf_types
+    if share.types is not None:
+        words |= share.types
     # A sum, because it does not care who adds which leaves.
     total = scrambled(scrambled(words) ^ leaves.keys.view(np.uint64)).sum()
     digest = hashlib.blake2b(digest_size=8)
     names = [scheme.name for scheme in grid.schemes.values()]
     digest.update(
-        repr((names, grid.transition_mode, sum(grid._ranks.gather(int(total))) % 2**64)).encode()
+        repr((names, grid.transition_mode, sum(share.ranks.gather(int(total))) % 2**64)).encode()
     )
-    if any(patterns := grid._layout.pattern_digests):
+    if any(patterns := share.layout.mode.pattern_digests):
         digest.update(repr(patterns).encode())
-    if grid._layout.assignment.stand_of_tree is not None:
-        digest.update(grid._layout.stand_of_tree.astype("<i4").tobytes())
-    for table in grid.coarse._connection[:3]:
+    if share.layout.schemes.assignment.stand_of_tree is not None:
+        digest.update(share.layout.schemes.stand_of_tree.astype("<i4").tobytes())
+    for table in grid.coarse.internal.topology.connection[:3]:
         digest.update(table.astype("<i4").tobytes())
     return digest.hexdigest()

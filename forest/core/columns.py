@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from forest.core.forest import Forest
+from forest.core.forest import Forest, forest_of
 from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import BYTES_PER_LEAF
+from forest.core.linked.balance_closure import Reach
 from forest.support.memory import require_memory
 from schemes import FaceElements
+from schemes.reference.shapes import EDGES
 from schemes.support import Array, ForestError, group_by, kernel, offsets_of, runs_from
 
 
 def require_columns(layout: Layout) -> None:
     """Raise unless some trees are layered, for a call with `columns=True`."""
-    if layout.stacks is None:
+    if layout.schemes.stacks is None:
+        names = ", ".join(layout.schemes.names)
         raise ForestError(
-            f"columns=True needs a layered scheme, but the forest has {', '.join(layout.names)}: "
+            f"columns=True needs a layered scheme, but the forest has {names}: "
             'make it as in new(coarse.layered(across), schemes=["hex-layered"]), or with '
             '"prism-layered" for prisms'
         )
@@ -25,11 +30,12 @@ def require_columns(layout: Layout) -> None:
 
 def are_alike(grid: Forest) -> bool:
     """Say whether `grid` has stacks of several trees, and all layers are alike. Collective."""
-    stacks, leaves = grid._layout.stacks, grid._leaves
+    share = grid.internal
+    stacks, leaves = share.layout.schemes.stacks, share.leaves
     if stacks is None or not len(stacks.stacked):
         return False
-    if grid._ranks.size > 1:
-        return not grid._ranks.any(_alike_leaves(grid) is not leaves)
+    if share.ranks.size > 1:
+        return not share.ranks.any(_alike_leaves(grid) is not leaves)
     counts = np.diff(leaves.offsets)
     if (counts != counts[stacks.bases]).any():
         return False
@@ -40,13 +46,14 @@ def are_alike(grid: Forest) -> bool:
 
 def made_alike(grid: Forest) -> Forest:
     """Refine each column to its finest layer. Without a change, return `grid`. Collective."""
-    stacks = grid._layout.stacks
-    if stacks is None or not len(stacks.stacked) or (grid._ranks.size == 1 and are_alike(grid)):
+    share = grid.internal
+    stacks = share.layout.schemes.stacks
+    if stacks is None or not len(stacks.stacked) or (share.ranks.size == 1 and are_alike(grid)):
         return grid
     leaves = _alike_leaves(grid)
-    if not grid._ranks.any(leaves is not grid._leaves):
+    if not share.ranks.any(leaves is not share.leaves):
         return grid
-    return Forest(grid._layout.in_mode(None), grid._ranks, leaves)
+    return forest_of(share.layout.in_mode(None), share.ranks, leaves)
 
 
 def alike_as(before: Forest, after: Forest) -> Forest:
@@ -54,26 +61,61 @@ def alike_as(before: Forest, after: Forest) -> Forest:
     return made_alike(after) if are_alike(before) else after
 
 
-def first_layer(grid: Forest) -> Forest:
+def keeping_columns(
+    balance: Callable[[Forest, Reach], SortedElements], grid: Forest, reach: Reach
+) -> SortedElements:
+    """Return the leaves that `balance` gives, with columns that stay alike if they are. Collective.
+
+    This is all that balance knows of layers.
+    """
+    share = grid.internal
+    layout, ranks = share.layout.in_mode(None), share.ranks
+    if ranks.size == 1 and is_like_2d(grid):
+        # Balancing the first layer as a 2D forest, and copying it to the others, is quicker.
+        tables = layout.schemes.tables
+        in_plane = Reach(min(reach.finest, EDGES), tables.side_faces | tables.whole_edges)
+        first = forest_of(layout, ranks, balance(_first_layer(grid), in_plane))
+        return made_alike(first).internal.leaves
+    leaves, stacks = balance(grid, reach), layout.schemes.stacks
+    if stacks is None or stacks.is_extrusion or not ranks.any(len(leaves) > len(share.leaves)):
+        return leaves
+    result = forest_of(layout, ranks, leaves)
+    if not are_alike(result) and are_alike(grid):
+        # Each round refines, and no further than the finest leaf, so the rounds end.
+        while (alike := made_alike(result)) is not result:
+            result = forest_of(layout, ranks, balance(alike, reach))
+    return result.internal.leaves
+
+
+def is_like_2d(grid: Forest) -> bool:
+    """Say whether a forest is extruded, with one layer or all its layers alike. Collective."""
+    stacks = grid.internal.layout.schemes.stacks
+    return (
+        stacks is not None and stacks.is_extrusion and (not len(stacks.stacked) or are_alike(grid))
+    )
+
+
+def _first_layer(grid: Forest) -> Forest:
     """Return the serial forest `grid` with all trees but the bases of its stacks as bare roots."""
-    stacks, leaves = grid._layout.stacks, grid._leaves
-    assert stacks is not None
-    is_base = stacks.layers <= 0
+    share = grid.internal
+    layout, leaves = share.layout.in_mode(None), share.leaves
+    assert layout.schemes.stacks is not None
+    is_base = layout.schemes.stacks.layers <= 0
     counts = np.where(is_base, np.diff(leaves.offsets), 1)
     keys = leaves.keys.take(runs_from(leaves.offsets[:-1], counts))
     keys[offsets_of(counts)[:-1][~is_base]] = 0
-    return Forest(grid._layout.in_mode(None), grid._ranks, SortedElements(offsets_of(counts), keys))
+    return forest_of(layout, share.ranks, SortedElements(offsets_of(counts), keys))
 
 
 def in_bases(layout: Layout, elements: ElementList) -> ElementList:
     """Return the element in the base of each one's column."""
-    assert layout.stacks is not None
+    assert layout.schemes.stacks is not None
     return _moved(
         layout,
         elements,
-        layout.stacks.bases.take(elements.trees),
+        layout.schemes.stacks.bases.take(elements.trees),
         elements.trees,
-        layout.stacks.to_base,
+        layout.schemes.stacks.to_base,
     )
 
 
@@ -89,15 +131,16 @@ def _repeat_their_bases(offsets: Array, keys: Array, bases: Array) -> bool:
 
 
 def _alike_leaves(grid: Forest) -> SortedElements:
-    """Return this rank's leaves with alike columns, or `grid._leaves` itself. Collective."""
-    layout, leaves, stacks = grid._layout, grid._leaves, grid._layout.stacks
+    """Return this rank's leaves with alike columns, or the very same leaves. Collective."""
+    share = grid.internal
+    layout, leaves, stacks = (share.layout, share.leaves, share.layout.schemes.stacks)
     assert stacks is not None
     known = in_bases(layout, leaves.elements()).sorted_unique()
-    if grid._ranks.size > 1:
+    if share.ranks.size > 1:
         known = ElementList.join([known, *_from_other_layers(grid, known)]).sorted_unique()
     # An element's descendants follow it, so it is the finest unless the next one lies in it.
     is_finest = np.ones(len(known), bool)
-    bounds = layout.ask("element_upper_bound", known)
+    bounds = layout.elements.ask(lambda s: s.element_upper_bound, known)
     is_finest[:-1] = (known.trees[1:] != known.trees[:-1]) | (known.keys[1:] > bounds[:-1])
     finest = SortedElements.of(known[is_finest], len(layout.coarse))
 
@@ -115,7 +158,7 @@ def _alike_leaves(grid: Forest) -> SortedElements:
     if len(leaves):
         # This rank may have only a part of its first tree, and of its last.
         first, last = leaves.elements(0, 1), leaves.elements(len(leaves) - 1)
-        end = ElementList(last.trees, layout.ask("element_upper_bound", last))
+        end = ElementList(last.trees, layout.elements.ask(lambda s: s.element_upper_bound, last))
         before = whole.floor(ElementList(first.trees, first.keys - 1))[0]
         whole = SortedElements.of(found[before + 1 : whole.floor(end)[0] + 1], len(layout.coarse))
     return leaves if len(whole) == len(leaves) else whole
@@ -123,17 +166,18 @@ def _alike_leaves(grid: Forest) -> SortedElements:
 
 def _from_other_layers(grid: Forest, own: ElementList) -> list[ElementList]:
     """Exchange the sorted columns `own` with the other ranks that have trees in their stacks."""
-    layout, stacks = grid._layout, grid._layout.stacks
+    share = grid.internal
+    layout, stacks = share.layout, share.layout.schemes.stacks
     assert stacks is not None
     counts = np.bincount(own.trees, minlength=len(layout.coarse))
     trees = stacks.stacked[counts[stacks.bases[stacks.stacked]] > 0]
-    rows, ranks = grid._rank_starts.spans(ElementList.roots(trees))
+    rows, ranks = share.rank_starts.spans(ElementList.roots(trees))
     outgoing = {}
     for rank, bases in group_by(ranks, stacks.bases[trees[rows]]):
-        if rank != grid._ranks.rank:
+        if rank != share.ranks.rank:
             bases = np.unique(bases)
             outgoing[rank] = own[runs_from(offsets_of(counts)[bases], counts[bases])]
-    return list(grid._ranks.exchange(outgoing).values())
+    return list(share.ranks.exchange(outgoing).values())
 
 
 def _moved(
@@ -143,22 +187,24 @@ def _moved(
 
     Of each two trees one is a base. `outer` has the other, and `turns[outer]` leads to the target.
     """
-    stacks = layout.stacks
+    stacks = layout.schemes.stacks
     assert stacks is not None
     if stacks.is_aligned.all():
         return ElementList(targets, elements.keys)
     at, keys = np.flatnonzero(~stacks.is_aligned[outer]), elements.keys.copy()
     if len(at):
         own, orientations = elements[at], turns[outer[at]]
-        on_face = layout.ask("element_to_tree_face", own, stacks.bottoms[own.trees])
-        _, face_keys, _ = layout.gather(
+        on_face = layout.elements.ask(
+            lambda s: s.element_to_tree_face, own, stacks.bottoms[own.trees]
+        )
+        _, face_keys, _ = layout.elements.gather(
             own.trees,
             lambda stand, rows: stand.scheme.element_turn_face(
                 FaceElements(*(column[rows] for column in on_face)), orientations[rows]
             ),
         )
         columns = stacks.bottoms[targets[at]], face_keys, np.zeros(len(at), np.int8)
-        keys[at], _, _ = layout.gather(
+        keys[at], _, _ = layout.elements.gather(
             targets[at],
             lambda stand, rows: stand.scheme.element_from_tree_face(
                 FaceElements(*(column[rows] for column in columns))

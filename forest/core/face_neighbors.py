@@ -85,26 +85,29 @@ def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeigh
     """
     cells = as_integers(cells, "cells")
     cells = as_indices(cells, len(cells), len(as_forest(grid)), "cell", np.int64)
-    if grid._ranks.size > 1:
+    if grid.internal.ranks.size > 1:
         layer = ghosts(grid)
-        whole, indices = layer._halo
-        found = _neighbors(whole, cells + whole._first_cells[layer._fillers.start], face)
+        whole, indices = layer.internal.halo
+        found = _neighbors(
+            whole, cells + whole.internal.first_cells[layer.internal.fillers.start], face
+        )
         return replace(found, cells=indices[found.cells])
     return _neighbors(grid, cells, face)
 
 
 def _neighbors(grid: Forest, cells: Array, face: ArrayLike) -> FaceNeighbors:
     """Do the work of `face_neighbors` in a forest that lies on one rank."""
-    batch, leaves = grid._take(cells)
+    share = grid.internal
+    batch, leaves = share.take(cells)
     faces = as_indices(face, len(cells), FACE_COUNTS.take(batch.shapes()), "face")
     questions, elements = np.arange(len(cells)), batch.leaves
     found, pieces = [], np.zeros(len(cells), np.int64)
-    if grid._leaf_types is not None:
+    if share.types is not None:
         # A subelement's face is a sibling face, or lies on a face of a plain element.
-        keys, outer_faces, pieces = batch.ask("element_outer_face", faces)
+        keys, outer_faces, pieces = batch.ask_cut(lambda c: c.scheme.element_outer_face, faces)
         inside, questions = np.flatnonzero(keys < 0), np.flatnonzero(keys >= 0)
         for sources, ids, duals in _siblings(batch[inside], faces[inside]):
-            found.append((inside[sources], grid._first_cells[leaves[inside[sources]]] + ids, duals))
+            found.append((inside[sources], share.first_cells[leaves[inside[sources]]] + ids, duals))
         elements, faces = ElementList(elements.trees, keys)[questions], outer_faces[questions]
     found += _beyond_leaves(grid, questions, elements, faces, pieces)
 
@@ -124,8 +127,9 @@ def _order(sources: Array, neighbors: Array, cell_count: int) -> Array:
 def _siblings(cells: CellList, faces: Array) -> list[Rows]:
     """Find the subelements beyond sibling `faces` of `cells`, and give them by subelement id."""
     found = []
-    for stand, at in cells.layout.each(cells.leaves.trees):
-        sources, ids, duals = cells.call(stand, at, "element_sibling_neighbors", faces[at])
+    for stand, at in cells.layout.elements.each(cells.leaves.trees):
+        scheme = cells.layout.mode.of(stand).scheme
+        sources, ids, duals = scheme.element_sibling_neighbors(cells.subelements(at), faces[at])
         found.append((np.arange(len(cells))[at][sources], ids, duals))
     return found
 
@@ -138,7 +142,8 @@ def _beyond_leaves(
     `pieces` has an entry for every question: 0 for the whole face, or 1 + its piece. The search
     steps to the element of the same level, then up to the leaf that holds it or down to its leaves.
     """
-    layout = grid._layout
+    share = grid.internal
+    layout = share.layout
     others, duals, orientations = same_level_neighbors(layout, elements, faces)
     face_orientations, inside = np.zeros(len(pieces), np.int8), others.trees >= 0
     face_orientations[questions] = orientations
@@ -146,10 +151,14 @@ def _beyond_leaves(
     found: list[Rows] = []
     while not found or len(others):
         # If a leaf holds an element, it is the last leaf that does not come after it.
-        leaves = grid._leaves.floor(others)
-        holders = ElementList(others.trees, grid._leaves.keys[leaves])
-        levels = layout.levels(ElementList(others.trees, np.where(leaves < 0, 0, holders.keys)))
-        held = (leaves >= 0) & (layout.ask("element_ancestor", others, levels) == holders.keys)
+        leaves = share.leaves.floor(others)
+        holders = ElementList(others.trees, share.leaves.keys[leaves])
+        levels = layout.elements.levels(
+            ElementList(others.trees, np.where(leaves < 0, 0, holders.keys))
+        )
+        held = (leaves >= 0) & (
+            layout.elements.ask(lambda s: s.element_ancestor, others, levels) == holders.keys
+        )
         asked = questions[held]
         cells = _cells_at(
             grid, leaves[held], others[held], duals[held], pieces[asked], face_orientations[asked]
@@ -173,22 +182,28 @@ def _cells_at(
     Element `within[i]` is leaf `leaves[i]` or lies in it. Its piece is numbered from a face that
     meets it in `orientations[i]`. The last three arrays are overwritten.
     """
-    layout, keys = grid._layout, grid._leaves.keys[leaves]
+    share = grid.internal
+    layout, keys = share.layout, share.leaves.keys[leaves]
     climbing = np.flatnonzero(within.keys != keys)
     elements, orientations[climbing] = within[climbing], 0
     while len(climbing):
-        pieces[climbing] = 1 + layout.ask("element_face_piece", elements, faces[climbing])
-        faces[climbing] = layout.ask("element_parent_face", elements, faces[climbing])
-        elements = layout.parents(elements)
+        pieces[climbing] = 1 + layout.elements.ask(
+            lambda s: s.element_face_piece, elements, faces[climbing]
+        )
+        faces[climbing] = layout.elements.ask(
+            lambda s: s.element_parent_face, elements, faces[climbing]
+        )
+        elements = layout.elements.parents(elements)
         below = elements.keys != keys[climbing]
         climbing, elements = climbing[below], elements[below]
-    if grid._leaf_types is None:
+    if share.types is None:
         return leaves, faces
-    columns = keys, layout.scheme_types(grid._leaf_types[leaves]), faces, pieces, orientations
-    ids, faces = layout.gather(
-        within.trees, lambda stand, at: stand.transition.element_at_face(*(c[at] for c in columns))
+    columns = (keys, layout.mode.scheme_types(share.types[leaves]), faces, pieces, orientations)
+    ids, faces = layout.elements.gather(
+        within.trees,
+        lambda stand, at: layout.mode.of(stand).scheme.element_at_face(*(c[at] for c in columns)),
     )
-    return grid._first_cells[leaves] + ids, faces
+    return share.first_cells[leaves] + ids, faces
 
 
 def _children_at(
@@ -199,7 +214,7 @@ def _children_at(
     Return each child's index in `elements`, the children, and which face of each lies there.
     """
     columns = []
-    for stand, at in layout.each(elements.trees):
+    for stand, at in layout.elements.each(elements.trees):
         parents, keys, duals = stand.scheme.element_children_at_face(elements.keys[at], faces[at])
         columns.append((np.arange(len(elements))[at][parents], keys, duals))
     parents, keys, duals = (np.concatenate(column) for column in zip(*columns, strict=True))

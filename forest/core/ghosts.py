@@ -10,18 +10,64 @@ from numpy.typing import ArrayLike
 
 from forest.core.balance import finest_kind
 from forest.core.cells.cells import Cells
-from forest.core.forest import Forest, as_forest
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.fillers import Fillers
+from forest.core.share import Share
 from forest.core.touching import touching_ranks
 from forest.parallel import collective
 from forest.parallel.ranks import ALONE
 from forest.support.arguments import per_cell, read_only
-from schemes.support import Array, ForestError, group_by, offsets_of, runs_from
+from schemes.support import Array, ForestError, Value, group_by, offsets_of, runs_from
 
 #: By forest and by the finest kind of entity that counts, the ghosts that were found already.
 _known_ghosts: WeakKeyDictionary[Forest, dict[int, Ghosts]] = WeakKeyDictionary()
+
+
+class GhostLeaves(Value):
+    """The `leaves` round a `share`, with their transition `types` and their numbers of cells."""
+
+    def __init__(self, share: Share, leaves: ElementList, types: Array, sizes: Array) -> None:
+        self.layout, self.ranks, self._share = share.layout, share.ranks, share
+        self.leaves, self.types, self._sizes = leaves, types, sizes
+        #: The index among the ghosts of each leaf's first cell, followed by their number.
+        self.first_cells = offsets_of(sizes)
+
+    def listed(self) -> CellList:
+        """List all cells."""
+        if not self.layout.mode.name:
+            return CellList(self.layout, self.leaves)
+        return CellList.filling(self.layout, self.leaves, self.types, self._sizes)
+
+    def pick(self, cells: Array) -> CellList:
+        """List the cells with the indices `cells`."""
+        return self.listed()[cells]
+
+    @cached_property
+    def fillers(self) -> Fillers:
+        """The ghost leaves, and fillers for all else that other ranks have."""
+        return Fillers.of(self.layout, self._share.leaves, self.leaves)
+
+    @cached_property
+    def halo(self) -> tuple[Forest, Array]:
+        """The share, ghosts and fillers as one forest on one rank, with an index for each cell.
+
+        The index counts this rank's cells and then the ghosts, and is -1 for a filler.
+        """
+        fillers, types = self.fillers, self._share.types
+        at = fillers.leaves.find(self.leaves)
+        if types is not None:
+            others = np.zeros(len(fillers.leaves), types.dtype)
+            others[at] = self.types
+            types = fillers.merged(types, others)
+        whole = forest_of(self.layout, ALONE, fillers.whole(self._share.leaves), None, types)
+        indices, start = np.full(len(whole), -1), whole.internal.first_cells[fillers.start]
+        count = np.diff(self._share.rank_offsets)[self.ranks.rank]
+        indices[start : start + count] = np.arange(count)
+        firsts = whole.internal.first_cells[at + len(self._share.leaves) * (at >= fillers.start)]
+        indices[runs_from(firsts, self._sizes)] = count + np.arange(self.first_cells[-1])
+        return whole, indices
 
 
 class Ghosts(Cells):
@@ -39,42 +85,35 @@ class Ghosts(Cells):
     """
 
     def __init__(self, grid: Forest, finest: int) -> None:
-        self._layout, self._ranks, self._local_count = grid._layout, grid._ranks, len(grid)
-        self._serial_name = f" of ghost layer {grid._ranks.new_serial_number()}"
+        share = grid.internal
+        self._local_count = len(grid)
+        self._serial_name = f" of ghost layer {share.ranks.new_serial_number()}"
         none = np.empty(0, np.int64)
-        ranks, mirrors = touching_ranks(grid, finest) if grid._ranks.size > 1 else (none, none)
+        ranks, mirrors = touching_ranks(grid, finest) if share.ranks.size > 1 else (none, none)
         #: By neighbouring rank, the indices of this rank's cells that it has as ghosts.
         self._mirrors: dict[int, Array] = {}
         outgoing = {}
         for rank, leaves in group_by(ranks, mirrors):
-            firsts, sizes = grid._cells_of(leaves)
+            firsts, sizes = share.cells_of(leaves)
             self._mirrors[rank] = runs_from(firsts, sizes)
-            own, types = grid._leaves[leaves], grid._types_of(leaves)
+            own, types = share.leaves[leaves], share.types_of(leaves)
             outgoing[rank] = own.trees, own.keys, types, firsts + grid.first_index, sizes
         # Touching is mutual, so those who get ghosts from here are those who send some.
-        incoming = grid._ranks.exchange(outgoing, outgoing)
-        nothing = none.astype(np.int32), none, grid._types_of(none), none, none
+        incoming = share.ranks.exchange(outgoing, outgoing)
+        nothing = none.astype(np.int32), none, share.types_of(none), none, none
         columns = zip(nothing, *incoming.values(), strict=True)
-        trees, keys, self._leaf_types, firsts, self._sizes = map(np.concatenate, columns)
-        self._leaves = ElementList(trees, keys)
-        #: The index among the ghosts of each leaf's first cell, followed by their number.
-        self._first_cells = offsets_of(self._sizes)
-        self.global_indices = read_only(runs_from(firsts, self._sizes))
+        trees, keys, types, firsts, sizes = map(np.concatenate, columns)
+        self.internal: GhostLeaves = GhostLeaves(share, ElementList(trees, keys), types, sizes)
+        self.global_indices = read_only(runs_from(firsts, sizes))
         self.owners = read_only(
-            np.searchsorted(grid._rank_offsets, self.global_indices, "right") - 1
+            np.searchsorted(share.rank_offsets, self.global_indices, "right") - 1
         )
-        self._own_leaves, self._own_types = grid._leaves, grid._leaf_types
 
     def __len__(self) -> int:
         return len(self.owners)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} ghost cells of {len(self._mirrors)} ranks>"
-
-    def _listed(self) -> CellList:
-        if not self._layout.mode:
-            return CellList(self._layout, self._leaves)
-        return CellList.filling(self._layout, self._leaves, self._leaf_types, self._sizes)
 
     @collective()
     def exchange(self, values: ArrayLike) -> Array:
@@ -97,7 +136,7 @@ class Ghosts(Cells):
         """
         given = per_cell(values, self._local_count, "values", flat=False, kinds=None)
         outgoing = {rank: given.take(cells, axis=0) for rank, cells in self._mirrors.items()}
-        incoming = self._ranks.exchange(outgoing, outgoing)
+        incoming = self.internal.ranks.exchange(outgoing, outgoing)
         for rank, theirs in incoming.items():
             if theirs.shape[1:] != given.shape[1:]:
                 raise ForestError(
@@ -123,30 +162,6 @@ class Ghosts(Cells):
         theirs = self.exchange(values)
         return np.concatenate([values, theirs]) if len(theirs) else np.asarray(values)
 
-    @cached_property
-    def _fillers(self) -> Fillers:
-        """The ghost leaves, and fillers for all else that other ranks have."""
-        return Fillers.of(self._layout, self._own_leaves, self._leaves)
-
-    @cached_property
-    def _halo(self) -> tuple[Forest, Array]:
-        """The share, ghosts and fillers as one forest on one rank, with an index for each cell.
-
-        The index counts this rank's cells and then the ghosts, and is -1 for a filler.
-        """
-        fillers, types = self._fillers, self._own_types
-        at = fillers.leaves.find(self._leaves)
-        if types is not None:
-            others = np.zeros(len(fillers.leaves), types.dtype)
-            others[at] = self._leaf_types
-            types = fillers.merged(types, others)
-        whole = Forest(self._layout, ALONE, fillers.whole(self._own_leaves), None, types)
-        indices, start = np.full(len(whole), -1), whole._first_cells[fillers.start]
-        indices[start : start + self._local_count] = np.arange(self._local_count)
-        firsts = whole._first_cells[at + len(self._own_leaves) * (at >= fillers.start)]
-        indices[runs_from(firsts, self._sizes)] = self._local_count + np.arange(len(self))
-        return whole, indices
-
 
 @collective("across")
 def ghosts(grid: Forest, across: str = "face") -> Ghosts:
@@ -171,8 +186,8 @@ def ghosts(grid: Forest, across: str = "face") -> Ghosts:
     >>> forest.ghosts(forest.new(forest.brick(3))).extend([5, 6, 7]).tolist()
     [5, 6, 7]
     """
-    finest = finest_kind(as_forest(grid)._layout, across)
+    finest = finest_kind(as_forest(grid).internal.layout, across)
     known = _known_ghosts.setdefault(grid, {})
-    if grid._ranks.any(finest not in known):
+    if grid.internal.ranks.any(finest not in known):
         known[finest] = Ghosts(grid, finest)
     return known[finest]

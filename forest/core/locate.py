@@ -83,7 +83,7 @@ def locate(
 
 def best_matches(grid: Forest, points: Array, reference: bool, curved: bool = False) -> _Matches:
     """Do as `locate`, and give the misses too. If `curved`, only true shapes count."""
-    is_curved = grid.coarse._curving.is_curved
+    is_curved = grid.coarse.is_curved
     best = _search(grid, curved and is_curved).run(grid, points, reference)
     if is_curved and not curved and len(rest := np.flatnonzero(best.misses > 0)):
         found = _search(grid, curved=True).run(grid, points[rest], reference)
@@ -106,7 +106,7 @@ class _Search:
     """A tree of boxes round a forest's cells. It does not keep the forest alive."""
 
     def __init__(self, grid: Forest, curved: bool) -> None:
-        self._curved, is_turned = curved, grid.coarse._has_slanted_cells
+        self._curved, is_turned = curved, grid.coarse.internal.shape.has_slanted_cells
         size = _BYTES_PER_TURNED_CELL if is_turned else _BYTES_PER_CELL
         require_memory(len(grid), size, "the search tree")
         boxes = np.empty((len(grid), 2, 3))
@@ -121,7 +121,7 @@ class _Search:
             if is_turned:
                 turned[at] = turned_boxes(*described)
 
-        placing.for_corners(grid._listed(), bound)
+        placing.for_corners(grid.internal.listed(), bound)
         self._tree = BoxTree(boxes, turned)
 
     def run(self, grid: Forest, points: Array, reference: bool) -> _Matches:
@@ -135,7 +135,7 @@ class _Search:
         for asked, candidates in self._tree.pairs(points[:, None]):
             # Points come in z-order, so those of one cell mostly follow each other.
             is_new = np.diff(candidates, prepend=-1) != 0
-            cells = grid._pick(candidates[is_new])
+            cells = grid.internal.pick(candidates[is_new])
             pairs = np.cumsum(is_new) - 1, points.take(asked, 0)
             if self._curved:
                 coords, misses = in_curved_cells(cells, self._margins[candidates[is_new]], *pairs)

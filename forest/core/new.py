@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
-from forest.core.forest import Forest
+from forest.core.forest import Forest, forest_of
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
-from forest.core.keyed.scheme_choice import Chosen
+from forest.core.keyed.scheme_choice import Chosen, layered_assignment
 from forest.parallel import collective, ranks_of
-from forest.support.arguments import expect
+from forest.support.arguments import expect, flag
 from forest.support.memory import require_memory
+from schemes.internal import Cutting
 from schemes.support import ForestError, offsets_of
 
 _BYTES_PER_LEAF = 16
@@ -27,6 +28,7 @@ def new(
     *,
     schemes: Chosen = (),
     comm: Any = None,
+    layered: bool = False,
 ) -> Forest:
     """Make a forest whose trees are all refined to the same level. Collective with a `comm`.
 
@@ -41,6 +43,9 @@ def new(
         region.
     comm : mpi4py communicator, optional
         The ranks that share the forest. By default this process has all of it.
+    layered : bool
+        Whether the trees in the columns of `coarse.layered(...)` get their shapes' layered schemes.
+        `schemes` then lists those for the other trees.
 
     Returns
     -------
@@ -60,8 +65,10 @@ def new(
     128
     """
     expect(coarse, CoarseMesh, "coarse", ": make one with brick or read_mesh")
-    layout = Layout(coarse, schemes)
-    level, ranks = layout.checked_level(level, "level"), ranks_of(comm)
+    layout = Layout.of(
+        coarse, layered_assignment(coarse, schemes) if flag(layered, "layered") else schemes
+    )
+    level, ranks = layout.schemes.checked_level(level, "level"), ranks_of(comm)
     if ranks.size > 1 and len(set(ranks.gather(_digest(layout)))) > 1:
         raise ForestError("all ranks must pass the same coarse mesh and schemes")
     total = uniform_count(layout, level)
@@ -72,24 +79,24 @@ def new(
     share = ranks.share(total)
     before, after = share.start, total - share.stop
     for depth in range(level, -1, -1):
-        reach = len(elements) if depth == level else layout.tables.width
+        reach = len(elements) if depth == level else layout.schemes.tables.width
         skipped, before = _skip_leaves(layout, elements[:reach], depth, before)
         elements = elements[skipped:]
         skipped, after = _skip_leaves(layout, elements[: -reach - 1 : -1], depth, after)
         elements = elements[: len(elements) - skipped]
         if depth:
-            elements, _ = layout.children(elements)
-    return Forest(layout, ranks, SortedElements.of(elements, len(coarse)), balanced="corner")
+            elements, _ = layout.elements.children(elements)
+    return forest_of(layout, ranks, SortedElements.of(elements, len(coarse)), balanced="corner")
 
 
 def _digest(layout: Layout) -> int:
     """Return a checksum of the schemes, the points and the trees, for ranks to compare."""
-    patterns = [each._digest for choice in layout.choices for each in choice.transitions]
-    digest = zlib.crc32(repr([layout.names, patterns]).encode())
+    patterns = [Cutting(t).digest for choice in layout.schemes.choices for t in choice.transitions]
+    digest = zlib.crc32(repr([layout.schemes.names, patterns]).encode())
     for array in (
         layout.coarse.points,
-        layout.stand_of_tree,
-        *(block.vertices for block in layout.coarse._blocks),
+        layout.schemes.stand_of_tree,
+        *(block.vertices for block in layout.topology.blocks),
     ):
         digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
     return digest
@@ -103,7 +110,7 @@ def _skip_leaves(layout: Layout, elements: ElementList, depth: int, count: int) 
     """
     if not count:
         return 0, 0
-    sizes = layout.gather(
+    sizes = layout.elements.gather(
         elements.trees,
         lambda stand, at: stand.scheme.element_num_descendants(elements.keys[at], depth),
     )
@@ -114,5 +121,7 @@ def _skip_leaves(layout: Layout, elements: ElementList, depth: int, count: int) 
 
 def uniform_count(layout: Layout, level: int) -> int:
     """Return the number of leaves in the uniform forest of `level`."""
-    counts = np.bincount(layout.stand_of_tree).tolist()
-    return sum(counts[stand.number] * stand.scheme.uniform_count(level) for stand in layout.stands)
+    counts = np.bincount(layout.schemes.stand_of_tree).tolist()
+    return sum(
+        counts[stand.number] * stand.scheme.uniform_count(level) for stand in layout.schemes.stands
+    )

@@ -13,7 +13,7 @@ from schemes.support import Array, ForestError
 
 def has_weights(grid: Forest, weights: ArrayLike | None) -> bool:
     """Return whether `weights` are given, and raise unless all ranks agree on that."""
-    if len(set(grid._ranks.gather(weights is None))) > 1:
+    if len(set(grid.internal.ranks.gather(weights is None))) > 1:
         raise ForestError("weights must be given on all ranks or on none")
     return weights is not None
 
@@ -51,6 +51,7 @@ def owners(grid: Forest, parts: int, weights: ArrayLike | None = None) -> Array:
     >>> forest.owners(forest.new(forest.brick((5, 1))), 2).tolist()
     [0, 0, 1, 1, 1]
     """
+    share = as_forest(grid).internal
     count, parts = len(as_forest(grid)), whole_number(parts, "parts", 1)
     if parts * grid.global_count >= 2**62:
         raise ForestError(f"{parts} parts are too many")
@@ -59,22 +60,23 @@ def owners(grid: Forest, parts: int, weights: ArrayLike | None = None) -> Array:
         result = (ends * parts - 1) // grid.global_count
     else:
         result = _by_weight(grid, parts, _checked(weights, count))
-    if grid._leaf_types is None:
+    if share.types is None:
         return result
-    return np.repeat(result[grid._first_cells[:-1]], np.diff(grid._first_cells))
+    return np.repeat(result[share.first_cells[:-1]], np.diff(share.first_cells))
 
 
 def _by_weight(grid: Forest, parts: int, weights: Array) -> Array:
     """Return for each cell the part of the total weight in which its own weight ends."""
-    largest = max(grid._ranks.gather(float(weights.max(initial=0))))
+    share = grid.internal
+    largest = max(share.ranks.gather(float(weights.max(initial=0))))
     if not largest:
         raise ForestError("weights must not all be zero")
     # Whole numbers add up exactly, so the result cannot depend on where the ranks' shares end.
     # Scaling by a power of two keeps weights that are whole numbers already in proportion.
     bits = 62 - (parts * grid.global_count).bit_length()
     ends = np.cumsum(np.rint(np.ldexp(weights, bits - np.frexp(largest)[1])).astype(np.int64))
-    sums = grid._ranks.gather(int(ends[-1:].sum()))
-    return (((ends + sum(sums[: grid._ranks.rank])) * parts - 1) // max(sum(sums), 1)).clip(0)
+    sums = share.ranks.gather(int(ends[-1:].sum()))
+    return (((ends + sum(sums[: share.ranks.rank])) * parts - 1) // max(sum(sums), 1)).clip(0)
 
 
 def _checked(weights: ArrayLike, count: int) -> Array:

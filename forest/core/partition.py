@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from weakref import WeakSet
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forest.coarse import CoarseMesh
+from forest.coarse.tree_order import is_scattered
 from forest.core.columns import require_columns
-from forest.core.forest import Forest, as_forest
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.element_arrays import SortedElements
 from forest.core.owners import has_weights, owners
 from forest.parallel import collective
 from forest.support.arguments import flag
 from forest.support.warn import warn
 from schemes.support import Array, ForestError, offsets_of
+
+_judged: WeakSet[CoarseMesh] = WeakSet()
 
 
 @collective("columns")
@@ -49,13 +55,10 @@ def partition(grid: Forest, weights: ArrayLike | None = None, *, columns: bool =
     >>> forest.partition(grid, weights=grid.volumes).global_count
     4
     """
-    ranks, parts = as_forest(grid)._ranks, np.arange(grid._ranks.size + 1)
-    if ranks.size > 1 and grid.coarse._is_scattered(ranks.size):
-        # The text never varies, so that Python shows it once and not at every step.
-        warn(
-            "the ranks' shares fall into many pieces, since the trees are in no spatial order: to "
-            "cut far fewer faces, make the forest from coarse.reordered(), or pass --reorder"
-        )
+    share = as_forest(grid).internal
+    ranks, parts = share.ranks, np.arange(share.ranks.size + 1)
+    if ranks.size > 1:
+        _warn_once_if_scattered(grid.coarse, ranks.size)
     # Rank r gets this rank's cells from `cuts[r]` to below `cuts[r + 1]`.
     if flag(columns, "columns"):
         cuts = np.searchsorted(_by_stack(grid, owners(grid, ranks.size, weights)), parts)
@@ -65,8 +68,8 @@ def partition(grid: Forest, weights: ArrayLike | None = None, *, columns: bool =
         cuts = (grid.global_count * parts // ranks.size - grid.first_index).clip(0, len(grid))
     if not ranks.any(cuts[ranks.rank + 1] - cuts[ranks.rank] < len(grid)):
         return grid
-    if grid._leaf_types is not None:
-        cuts = np.searchsorted(grid._first_cells, cuts)
+    if share.types is not None:
+        cuts = np.searchsorted(share.first_cells, cuts)
 
     outgoing = {
         rank: _stretch(grid, cuts[rank], cuts[rank + 1])
@@ -78,15 +81,16 @@ def partition(grid: Forest, weights: ArrayLike | None = None, *, columns: bool =
     sizes = np.zeros(len(grid.coarse), np.int64)
     np.add.at(sizes, np.concatenate(trees), np.concatenate(counts))
     leaves = SortedElements(offsets_of(sizes), np.concatenate(keys))
-    own_types = None if grid._leaf_types is None else np.concatenate(types)
-    return Forest(grid._layout, ranks, leaves, grid.balanced, own_types)
+    own_types = None if share.types is None else np.concatenate(types)
+    return forest_of(share.layout, ranks, leaves, grid.balanced, own_types)
 
 
 def _by_stack(grid: Forest, parts: Array) -> Array:
     """Give each cell the part that the first cell of its stack of trees has. Collective."""
-    require_columns(grid._layout)
-    assert grid._layout.stacks is not None
-    bases = grid._layout.stacks.bases
+    share = grid.internal
+    require_columns(share.layout)
+    assert share.layout.schemes.stacks is not None
+    bases = share.layout.schemes.stacks.bases
     if np.count_nonzero(np.diff(bases)) >= len(np.unique(bases)):
         raise ForestError(
             "columns=True needs the trees of each column to follow each other: "
@@ -96,7 +100,7 @@ def _by_stack(grid: Forest, parts: Array) -> Array:
     stacks, chosen = bases[grid.trees[firsts]], parts[firsts]
     # This rank's first stack may have begun on earlier ones.
     lasts, theirs = map(
-        np.concatenate, zip(*grid._ranks.gather((stacks[-1:], chosen[-1:])), strict=True)
+        np.concatenate, zip(*share.ranks.gather((stacks[-1:], chosen[-1:])), strict=True)
     )
     if len(grid):
         chosen[0] = theirs[lasts == stacks[0]].min(initial=chosen[0])
@@ -108,6 +112,18 @@ def _stretch(grid: Forest, start: int, stop: int) -> tuple[Array, Array, Array, 
 
     Return their trees, the number of leaves in each of those, their keys and their types.
     """
-    counts = np.diff(grid._leaves.offsets.clip(start, stop))
-    types = None if grid._leaf_types is None else grid._leaf_types[start:stop]
-    return np.flatnonzero(counts), counts[counts > 0], grid._leaves.keys[start:stop], types
+    share = grid.internal
+    counts = np.diff(share.leaves.offsets.clip(start, stop))
+    types = None if share.types is None else share.types[start:stop]
+    return np.flatnonzero(counts), counts[counts > 0], share.leaves.keys[start:stop], types
+
+
+def _warn_once_if_scattered(coarse: CoarseMesh, shares: int) -> None:
+    if coarse in _judged or len(coarse) < 100 * shares:
+        return
+    _judged.add(coarse)
+    if is_scattered(coarse.internal, shares):
+        warn(
+            "the ranks' shares fall into many pieces, since the trees are in no spatial order: to "
+            "cut far fewer faces, make the forest from coarse.reordered(), or pass --reorder"
+        )

@@ -30,15 +30,16 @@ def touching_ranks(grid: Forest, finest: int) -> tuple[Array, Array]:
     They touch if they share some of an entity of a kind up to `finest`. Return the ranks and the
     leaves' indices.
     """
-    layout, border = grid._layout, _border_leaves(grid, finest)
+    share = grid.internal
+    layout, border = share.layout, _border_leaves(grid, finest)
     if not len(border):
         return border, border
     # Each leaf of this small forest lies within one rank's share.
-    own = grid._leaves[border]
-    leaves = completed(layout, ElementList.join([own, grid._rank_starts.starts.elements()]))
-    owners, linked = grid._rank_starts.owners(leaves.elements()), LinkedForest(layout, leaves)
+    own = share.leaves[border]
+    leaves = completed(layout, ElementList.join([own, share.rank_starts.starts.elements()]))
+    owners, linked = (share.rank_starts.owners(leaves.elements()), LinkedForest(layout, leaves))
     entities = EntityIds(layout, linked.inner_links, finest, glued=True)
-    foreign = np.flatnonzero(owners != grid._ranks.rank)
+    foreign = np.flatnonzero(owners != share.ranks.rank)
     mine, theirs = (
         [entities.ids(linked.leaf_links[at], kind) for kind in range(FACES, finest + 1)]
         for at in (leaves.find(own), foreign)
@@ -87,7 +88,7 @@ def _border_leaves(grid: Forest, finest: int) -> Array:
     They touch a tree of which another rank has some, or a filler in their own tree. Entities count
     up to the kind `finest`.
     """
-    layout, leaves = grid._layout, grid._leaves
+    layout, leaves = grid.internal.layout, grid.internal.leaves
     if not len(leaves):
         return np.empty(0, np.int64)
     ends = leaves[np.array([0, len(leaves) - 1])]
@@ -102,7 +103,7 @@ def _border_leaves(grid: Forest, finest: int) -> Array:
     is_shared[ids[(whole.offsets[:-1] < first) | (whole.offsets[1:] > last + 1)]] = True
     is_shared[-1] = False
     masks = is_shared[ids[elements.trees]] @ (1 << np.arange(ids.shape[1]))
-    at = np.flatnonzero(layout.levels(elements) > 0)
+    at = np.flatnonzero(layout.elements.levels(elements) > 0)
     masks[at] = _masks_inside_trees(grid, elements[at], finest)
 
     # Descend to the leaves. A child's entity is marked if its carrier is, which is looked up for
@@ -112,8 +113,8 @@ def _border_leaves(grid: Forest, finest: int) -> Array:
         elements, masks = elements[at], masks[at]
         found = leaves.find(elements)
         border.append(found[found >= 0])
-        elements, counts = layout.children(elements[found < 0])
-        above, slots = np.repeat(masks[found < 0], counts), layout.slots(elements)
+        elements, counts = layout.elements.children(elements[found < 0])
+        above, slots = np.repeat(masks[found < 0], counts), layout.elements.slots(elements)
         masks = by_byte[slots, 0, above & 255]
         for byte in range(1, (ids.shape[1] + 7) // 8):
             masks |= by_byte[slots, byte, above >> 8 * byte & 255]
@@ -126,13 +127,14 @@ def _masks_inside_trees(grid: Forest, blocks: ElementList, finest: int) -> Array
     If only faces count, those are marked whose neighbour lies partly in another share. Otherwise
     all entities are.
     """
-    layout = grid._layout
+    share = grid.internal
+    layout = share.layout
     if finest > FACES:
         return np.full(len(blocks), _ALL_BUT_INTERIOR)
-    cells, faces = expand_counts(layout.ask("element_num_faces", blocks))
+    cells, faces = expand_counts(layout.elements.ask(lambda s: s.element_num_faces, blocks))
     others, _, _ = same_level_neighbors(layout, blocks[cells], faces)
     inside = np.flatnonzero(others.trees >= 0)
-    rows, ranks = grid._rank_starts.spans(others[inside])
-    shared, masks = inside[rows[ranks != grid._ranks.rank]], np.zeros(len(blocks), np.int64)
+    rows, ranks = share.rank_starts.spans(others[inside])
+    shared, masks = inside[rows[ranks != share.ranks.rank]], np.zeros(len(blocks), np.int64)
     np.bitwise_or.at(masks, cells[shared], _FIRST_FACE_BIT << faces[shared])
     return masks

@@ -8,7 +8,7 @@ import numpy as np
 
 from forest.core.cells import inversions, placing
 from forest.core.columns import alike_as
-from forest.core.forest import Forest, as_forest
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.hanging.cut_leaves import CutLeaves, cut_leaves
 from forest.core.keyed.element_arrays import SortedElements
 from forest.core.keyed.layout import Layout
@@ -58,34 +58,37 @@ def transition(grid: Forest, *, conforming: bool = False, order: int | None = No
     >>> forest.transition(grid, conforming=True).shapes[8:].tolist().count("tet")
     4
     """
-    mode = _mode(as_forest(grid)._layout, flag(conforming, "conforming"))
-    is_polynomial = bool(grid._layout.curving.given)
-    order = placing.needed_order(grid._layout, 1 + is_polynomial if order is None else order)
+    share = as_forest(grid).internal
+    mode = _mode(share.layout, flag(conforming, "conforming"))
+    is_polynomial = bool(share.layout.curving.given)
+    order = placing.needed_order(share.layout, 1 + is_polynomial if order is None else order)
     if grid.transition_mode == mode:
         return grid
-    layout, ranks = grid._layout.in_mode(mode), grid._ranks
+    layout, ranks = share.layout.in_mode(mode), share.ranks
     if mode == "conforming":
         _warn_of_dropped_schemes(layout)
     cut = cut_leaves(grid, layout)
-    if layout.coarse._is_affine and all(rule.affine for rule in layout.rules):
-        return Forest(layout, ranks, cut.leaves, cut.balanced, cut.types)
+    if layout.curving.is_affine and all(rule.affine for rule in layout.schemes.rules):
+        return forest_of(layout, ranks, cut.leaves, cut.balanced, cut.types)
 
     first_count, mender = len(cut.leaves), _Mender(layout, grid, order)
     while ranks.any(len(split := mender.leaves_to_refine(cut))):
-        finer = Forest(layout.in_mode(None), ranks, refine(layout, cut.leaves, split))
+        finer = forest_of(layout.in_mode(None), ranks, refine(layout, cut.leaves, split))
         cut = cut_leaves(alike_as(grid, finer), layout)
     mender.warn(len(cut.leaves) - first_count)
-    return Forest(layout, ranks, cut.leaves, cut.balanced, cut.types)
+    return forest_of(layout, ranks, cut.leaves, cut.balanced, cut.types)
 
 
 def _mode(layout: Layout, conforming: bool) -> str:
     """Return the mode that is asked for, or that the only transition scheme of a shape has."""
-    is_chosen = any(choice.only_conforms for choice in layout.choices)
+    is_chosen = any(choice.only_conforms for choice in layout.schemes.choices)
     return "conforming" if conforming or is_chosen else "faces"
 
 
 def _warn_of_dropped_schemes(layout: Layout) -> None:
-    for dropped in filter(None, (choice.dropped_by_conforming() for choice in layout.choices)):
+    for dropped in filter(
+        None, (choice.dropped_by_conforming() for choice in layout.schemes.choices)
+    ):
         warnings.warn(
             f"the transition scheme {dropped.name!r} is for hanging faces, so the built-in "
             "conforming patterns take its place; to have others, make a TransitionScheme with "
@@ -99,11 +102,14 @@ class _Mender:
     """Makes the cells positive round by round, and judges each leaf and type only once."""
 
     def __init__(self, layout: Layout, grid: Forest, order: int) -> None:
-        self._layout, self._ranks, self._order = layout, grid._ranks, order
-        finest = max(grid._ranks.gather(int(layout.leaf_levels(grid._leaves).max(initial=0))))
+        share = grid.internal
+        self._layout, self._ranks, self._order = layout, share.ranks, order
+        finest = max(
+            share.ranks.gather(int(layout.elements.leaf_levels(share.leaves).max(initial=0)))
+        )
         self._deepest = finest + inversions.MOST_LEVELS[layout.coarse.dim]
         #: The leaves that the last round looked at, their mended types and their positivity.
-        self._known = SortedElements.of(grid._leaves.elements(0, 0), len(layout.coarse))
+        self._known = SortedElements.of(share.leaves.elements(0, 0), len(layout.coarse))
         self._types, self._margins = np.empty(0, np.uint16), np.empty(0)
         #: Which of them have a cell that is inverted at the order alone, and the trees of all.
         self._is_inverted, self._trees = np.empty(0, bool), np.empty(0, np.int64)
@@ -117,7 +123,7 @@ class _Mender:
         leaves, types = cut.leaves[rows], cut.types[rows]
         margins, known = np.empty(len(rows)), self._known.find(leaves)
         same = np.flatnonzero(known >= 0)
-        same = same[layout.without_flags(self._types[known[same]]) == types[same]]
+        same = same[layout.mode.without_flags(self._types[known[same]]) == types[same]]
         types[same], margins[same] = self._types[known[same]], self._margins[known[same]]
         is_inverted = np.zeros(len(rows), bool)
         is_inverted[same] = self._is_inverted[known[same]]
@@ -130,7 +136,7 @@ class _Mender:
 
         bad = np.flatnonzero(margins <= inversions.FLAT)
         helps = inversions.refining_helps(layout, leaves[bad])
-        helps &= layout.levels(leaves[bad]) < self._deepest
+        helps &= layout.elements.levels(leaves[bad]) < self._deepest
         hopeless = bad[~helps]
         # A flat corner of a plain leaf is the coarse mesh's own, as on the axis of a polar mapping.
         fatal = hopeless[(margins[hopeless] < -inversions.FLAT) | (types[hopeless] != 0)]
@@ -138,7 +144,7 @@ class _Mender:
         self._tangled, fatal_trees = (
             sorted(set().union(*each)) for each in zip(*self._ranks.gather(own), strict=True)
         )
-        if fatal_trees and layout.mode == "conforming":
+        if fatal_trees and layout.mode.name == "conforming":
             raise ForestError(_describe_tangled(fatal_trees))
         if self._order == 1:
             return rows[bad[helps]]
@@ -146,7 +152,9 @@ class _Mender:
         folds, is_inverted[fresh] = inversions.fold_at_order(
             layout, leaves[fresh], types[fresh], self._order
         )
-        folds &= layout.levels(leaves[fresh]) < min(self._deepest, layout.max_level)
+        folds &= layout.elements.levels(leaves[fresh]) < min(
+            self._deepest, layout.schemes.max_level
+        )
         return rows[np.union1d(bad[helps], fresh[folds])]
 
     def warn(self, added: int) -> None:

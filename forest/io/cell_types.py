@@ -30,7 +30,7 @@ _LAGRANGE_LINE = 68
 
 def has_pyramids(grid: Forest) -> bool:
     """Say whether any rank has a pyramid. Collective."""
-    return grid._ranks.any((grid._listed().shapes() == PYRAMID.code).any())
+    return grid.internal.ranks.any((grid.internal.listed().shapes() == PYRAMID.code).any())
 
 
 def listing_for(suffix: str, order: int, with_pyramids: bool) -> Listing:

@@ -38,7 +38,7 @@ _Names = dict[tuple[str, int], str]
 
 def cell_arrays(mesh: Export) -> dict[str, Array]:
     """Return the fields, and the arrays that hold the groups. All ranks get the same names."""
-    arrays, groups = {}, mesh.coarse._groups
+    arrays, groups = {}, mesh.coarse.internal.groups
     if mesh.coarse.face_tags.any():
         cells, faces, numbers = tagged_faces(mesh)
         arrays[TAGS] = np.zeros((len(mesh), 2 * mesh.coarse.dim), np.int32)
@@ -73,7 +73,7 @@ def _bits(mesh: Export, cells: Array, local: Array) -> Array:
 def name_arrays(mesh: Export) -> dict[str, Array]:
     """Return an array for each name of a group, such as "tag:inlet", with its numbers."""
     numbers: dict[str, list[int]] = {}
-    for kind, names in zip(KINDS, mesh.coarse._groups.names, strict=True):
+    for kind, names in zip(KINDS, mesh.coarse.internal.groups.names, strict=True):
         for number, name in names.items():
             numbers.setdefault(f"{kind}:{printable(name)}", []).append(number)
     for name in filter(_is_reserved, mesh.given):

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from forest.coarse import CoarseMesh
-from forest.core.cells.placing import checked_order
 from forest.core.forest import Forest, as_forest
 from forest.io.abaqus import write_abaqus
 from forest.io.atomic import PathLike, as_path
@@ -29,7 +28,7 @@ from forest.mesh.export import Export
 from forest.mesh.fields import Fields, agreed_fields, checked_fields
 from forest.mesh.nodes.point_fields import checked_point_fields
 from forest.parallel import collective
-from forest.support.arguments import finite, flag
+from forest.support.arguments import checked_order, finite, flag
 from forest.support.warn import warn
 from schemes.support import ForestError
 
@@ -122,7 +121,7 @@ def write(
         raise ForestError("time must be one number, and is for a .pvd series or for OpenFOAM")
     if patch_types is not None and not is_foam:
         raise ForestError('patch_types is for solver="openfoam"')
-    by_cell = agreed_fields(checked_fields(fields, len(grid)), grid._ranks)
+    by_cell = agreed_fields(checked_fields(fields, len(grid)), grid.internal.ranks)
     by_node, labels = checked_point_fields(point_fields, grid), None
     for name in (name for name in by_node if name.startswith(PERIODIC)):
         raise ForestError(f"point field {name!r} would be read back as a periodic seam: rename it")
@@ -163,9 +162,9 @@ def write(
 
 
 def _warn_of_straight_cells(coarse: CoarseMesh, needs: Needs | None) -> None:
-    given = coarse._source.order
+    given = coarse.order
     if given > 1 and (needs is None or needs.orders[coarse.dim - 1] > 1):
-        has = "curved cells" if coarse._curving.is_curved else "cells"
+        has = "curved cells" if coarse.is_curved else "cells"
         # The text never varies for one mesh, so that Python shows it once and not at every step.
         warn(
             f"the mesh has {has} of order {given}, but is written with straight ones of order 1: "
@@ -175,7 +174,7 @@ def _warn_of_straight_cells(coarse: CoarseMesh, needs: Needs | None) -> None:
 
 def _may_have_cracks(coarse: CoarseMesh) -> bool:
     points = coarse.points
-    return bool(coarse._curving.mapping) or len(np.unique(points, axis=0)) < len(points)
+    return bool(coarse.internal.shape.mapping) or len(np.unique(points, axis=0)) < len(points)
 
 
 def _number_points(mesh: Export, joined: Export) -> None:

@@ -37,8 +37,8 @@ class CellMap:
     """
 
     def __init__(self, grid: Forest) -> None:
-        self._layout = as_forest(grid)._layout.in_mode(None)
-        self._tables = [HashTable() for _ in range(self._layout.max_level + 1)]
+        self._layout = as_forest(grid).internal.layout.in_mode(None)
+        self._tables = [HashTable() for _ in range(self._layout.schemes.max_level + 1)]
 
     def __len__(self) -> int:
         return sum(map(len, self._tables))
@@ -124,16 +124,16 @@ class CellMap:
         rows : (n,) int array
             Their rows.
         """
-        table = self._tables[self._layout.checked_level(level, "level")]
+        table = self._tables[self._layout.schemes.checked_level(level, "level")]
         elements = table.items()[0].sorted_unique()
         return batch_of(self._layout, elements), table.find(elements)
 
     def _by_level(self, cells: Cells) -> Iterator[tuple[HashTable, Array, ElementList]]:
         """Yield for each level among `cells` its table, their indices, and their elements."""
-        if not as_cells(cells, "cells")._layout.is_like(self._layout):
+        if not as_cells(cells, "cells").internal.layout.schemes.is_like(self._layout.schemes):
             raise ForestError("the cells belong to another coarse mesh or scheme than the map")
-        elements = cells._listed().leaves
-        levels = self._layout.levels(elements).astype(np.int8)
+        elements = cells.internal.listed().leaves
+        levels = self._layout.elements.levels(elements).astype(np.int8)
         for level in np.flatnonzero(np.bincount(levels)):
             at = np.flatnonzero(levels == level)
             yield self._tables[level], at, elements[at]

@@ -62,10 +62,10 @@ def estimate(grid: Forest, values: ArrayLike, degree: int | None = None) -> Arra
     if not given.ndim:
         raise ForestError(f"values must be an array by cell or by node, not {values!r}")
     found = _nodes_for(grid, given, degree)
-    columns = real_columns(agreed_fields({"values": given}, grid._ranks)["values"])
+    columns = real_columns(agreed_fields({"values": given}, grid.internal.ranks)["values"])
     listed, columns = faces(grid), finite(columns, "values")
     # Scaling by a power of two is exact, and keeps the squares from overflowing.
-    exponent = np.frexp(max(grid._ranks.gather(abs(columns).max(initial=0))))[1]
+    exponent = np.frexp(max(grid.internal.ranks.gather(abs(columns).max(initial=0))))[1]
     inner, columns = np.flatnonzero(~listed.boundary), np.ldexp(columns, -exponent)
     if found is None:
         first, second = ghosts(grid).extend(columns)[listed.cells[inner].T]
@@ -80,7 +80,7 @@ def estimate(grid: Forest, values: ArrayLike, degree: int | None = None) -> Arra
 def _nodes_for(grid: Forest, values: Array, degree: int | None) -> Nodes | None:
     """Return the nodes that `values` belong to, or None if they belong to the cells."""
     if degree is None:
-        is_nodal = grid._ranks.any(len(values) != len(grid))
+        is_nodal = grid.internal.ranks.any(len(values) != len(grid))
         return nodes_fitting(grid, len(values), "values", or_cells=True) if is_nodal else None
     if not whole_number(degree, "degree"):
         per_cell(values, len(grid), "values", flat=False, kinds=None)
@@ -95,7 +95,7 @@ def _kinks(inner: Faces, values: Array, degree: int) -> Array:
     `values` are the (cells, nodes, components) values in each cell.
     """
     rule = FaceQuadrature(inner, 2 * degree)
-    order = placing.needed_order(inner.grid._layout, degree)
+    order = placing.needed_order(inner.grid.internal.layout, degree)
     result, step = np.empty(len(inner)), _CHUNK // rule.table.shape[1]
     for start in range(0, len(inner), step):
         at = np.arange(start, min(start + step, len(inner)))
@@ -118,7 +118,7 @@ def _outward(
         shape, cells = shape_named(str(rule.table_shapes[row])), inner.cells[at[own], side]
         cell, normal = lagrange(shape, degree), shape.planes[inner.local_faces[at[own[0]], side]]
         ((_, _, nodes),) = placing.lagrange_nodes(
-            inner.grid._pick(cells), inner.grid.corners[cells], order
+            inner.grid.internal.pick(cells), inner.grid.corners[cells], order
         )
         axes = jacobians_of(nodes, lagrange(shape, order).gradients(rule.table[row]))
         metric = axes.swapaxes(2, 3) @ axes

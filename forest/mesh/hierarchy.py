@@ -26,19 +26,23 @@ class CellHierarchy:
     """
 
     def __init__(self, grid: Forest) -> None:
-        self._grid, layout = grid, as_forest(grid)._layout.in_mode(None)
-        levels, inner = layout.leaf_levels(grid._leaves), inner_by_level(layout, grid._leaves)
+        share = as_forest(grid).internal
+        self._grid, layout = grid, share.layout.in_mode(None)
+        levels, inner = (
+            layout.elements.leaf_levels(share.leaves),
+            inner_by_level(layout, share.leaves),
+        )
         self.antes = [batch_of(layout, elements) for elements in (*inner, ElementList.join([]))]
         rows = [np.flatnonzero(levels == level) for level in range(len(self.antes))]
-        self.leaves = [batch_of(layout, grid._leaves[own]) for own in rows]
-        self.indices = [grid._first_cells[own] for own in rows]
+        self.leaves = [batch_of(layout, share.leaves[own]) for own in rows]
+        self.indices = [share.first_cells[own] for own in rows]
 
     def __len__(self) -> int:
         return len(self.leaves)
 
     def __repr__(self) -> str:
-        antes = sum(map(len, self.antes))
-        return f"<{len(self)} levels of {len(self._grid._leaves):,} leaves and {antes:,} antes>"
+        leaves, antes = len(self._grid.internal.leaves), sum(map(len, self.antes))
+        return f"<{len(self)} levels of {leaves:,} leaves and {antes:,} antes>"
 
     @cached_array
     def leaf_map(self) -> CellMap:

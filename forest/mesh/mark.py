@@ -68,8 +68,8 @@ def mark(
     weights = _Weights(grid, sizes, one_of(by, ("error", "count"), "by"))
     marks = np.zeros(len(grid), np.int8)
     if coarsened:
-        marks[~_largest(grid._ranks, keys, weights, 1 - coarsened)] = -1
-    marks[_largest(grid._ranks, keys, weights, refined)] = 1
+        marks[~_largest(grid.internal.ranks, keys, weights, 1 - coarsened)] = -1
+    marks[_largest(grid.internal.ranks, keys, weights, refined)] = 1
     return marks
 
 
@@ -85,7 +85,10 @@ class _Weights:
     """What each cell counts for: 1, or its squared error in whole units that are rounded up."""
 
     def __init__(self, grid: Forest, errors: Array, by: str) -> None:
-        self._ranks, self._bits = grid._ranks, _EXACT_BITS - 1 - grid.global_count.bit_length()
+        self._ranks, self._bits = (
+            grid.internal.ranks,
+            _EXACT_BITS - 1 - grid.global_count.bit_length(),
+        )
         weights = np.ones(len(errors))
         if by == "error":
             # Scaling by a power of two is exact, and keeps the squares from overflowing.

@@ -35,13 +35,13 @@ class Quadrature(Value):
     """
 
     def __init__(self, cells: Cells, degree: int, order: int = 1) -> None:
-        layout = cells._layout
+        layout = cells.internal.layout
         degree = checked_degree(degree)
         self._cells, self._order = cells, placing.needed_order(layout, order)
-        if not layout.is_affine:
+        if not layout.mode.is_affine:
             degree += layout.coarse.dim * self._order - 1  # for the Jacobian, which varies
-        self._rules = [cell_quadrature_rule(shape, degree) for shape in layout.shapes]
-        self.shapes = [shape.name for shape in layout.shapes]
+        self._rules = [cell_quadrature_rule(shape, degree) for shape in layout.mode.shapes]
+        self.shapes = [shape.name for shape in layout.mode.shapes]
         self.reference_points = read_only(np.array([points for points, _ in self._rules]))
         require_memory(len(cells), 32 * self.reference_points.shape[1], f"degree {degree}")
 
@@ -54,8 +54,10 @@ class Quadrature(Value):
     def kinds(self) -> Array:
         """(n,) each cell's index in `shapes`."""
         numbers = np.zeros(len(SHAPES), np.int64)
-        numbers[[shape.code for shape in self._cells._layout.shapes]] = range(len(self.shapes))
-        return read_only(numbers.take(self._cells._listed().shapes()))
+        numbers[[shape.code for shape in self._cells.internal.layout.mode.shapes]] = range(
+            len(self.shapes)
+        )
+        return read_only(numbers.take(self._cells.internal.listed().shapes()))
 
     @cached_array
     def points(self) -> Array:
@@ -66,7 +68,7 @@ class Quadrature(Value):
     def jacobians(self) -> Array:
         """(n, q, 3, dim) the derivatives of the position by the reference coordinates."""
         return self._compute(
-            (3, self._cells._layout.coarse.dim),
+            (3, self._cells.internal.layout.coarse.dim),
             lambda shape, rule, nodes, _: jacobians_of(nodes, self._basis[shape][1]),
         )
 
@@ -86,7 +88,7 @@ class Quadrature(Value):
     @cached_array
     def _basis(self) -> dict[Shape, tuple[Array, Array]]:
         """By shape, the values and gradients at the points of the functions that map its cells."""
-        shapes = zip(self._cells._layout.shapes, self.reference_points, strict=True)
+        shapes = zip(self._cells.internal.layout.mode.shapes, self.reference_points, strict=True)
         cells = ((lagrange(shape, self._order), points) for shape, points in shapes)
         return {own.shape: (own.values(points), own.gradients(points)) for own, points in cells}
 
@@ -104,13 +106,13 @@ class Quadrature(Value):
 
         def fill(at: slice, corners: Array, cells: CellList) -> None:
             rules, mirrored = (
-                dict(zip(cells.layout.shapes, self._rules, strict=True)),
+                dict(zip(cells.layout.mode.shapes, self._rules, strict=True)),
                 cells.mirrored(),
             )
             for shape, rows, nodes in placing.lagrange_nodes(cells, corners, self._order):
                 result[at][rows] = formula(shape, rules[shape], nodes, mirrored[rows])
 
-        placing.for_corners(self._cells._listed(), fill, self._order)
+        placing.for_corners(self._cells.internal.listed(), fill, self._order)
         return read_only(result)
 
 

@@ -172,7 +172,7 @@ def quality(grid: Cells, metric: str = "jacobian", *, order: int = 1) -> Array:
     [0.5303, 0.7071, 1.0]
     """
     result, metric = np.empty(len(as_cells(grid))), one_of(metric, METRICS, "metric")
-    order = placing.needed_order(grid._layout, order)
+    order = placing.needed_order(grid.internal.layout, order)
 
     def measure(at: slice, corners: Array, cells: CellList) -> None:
         ups = placing.senses(cells)
@@ -182,7 +182,7 @@ def quality(grid: Cells, metric: str = "jacobian", *, order: int = 1) -> Array:
         for shape, rows, nodes in placing.lagrange_nodes(cells, corners, order):
             result[at][rows] = curved_quality(shape, order, nodes, metric, ups[rows])
 
-    placing.for_corners(grid._listed(), measure, order)
+    placing.for_corners(grid.internal.listed(), measure, order)
     return result
 
 
@@ -214,10 +214,10 @@ def quality_summary(
     >>> print(forest.quality_summary(forest.new(forest.brick((2, 2), "tri"))))
     tri: 8 cells, jacobian at least 0.8165, mean 0.8165
     """
-    values, shapes = quality(as_forest(grid), metric, order=order), grid._listed().shapes()
+    values, shapes = quality(as_forest(grid), metric, order=order), grid.internal.listed().shapes()
     cells = lowest(values, whole_number(worst, "worst"))
     listed = cells, cells + grid.first_index, grid.select(cells).centers
-    return summarised(metric, values, shapes, listed, worst, grid._ranks)
+    return summarised(metric, values, shapes, listed, worst, grid.internal.ranks)
 
 
 def lowest(values: Array, count: int) -> Array:

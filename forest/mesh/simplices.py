@@ -115,10 +115,10 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
 
     Above degree 1 no centre is added, since the simplices can then follow their cell's own shape.
     """
-    if as_forest(grid)._ranks.any(len(numbered.hanging)):
+    if as_forest(grid).internal.ranks.any(len(numbered.hanging)):
         raise ForestError("the forest has hanging nodes: call transition(grid, conforming=True)")
     require_memory(len(grid), _LEAST_BYTES_PER_CELL, "cutting into simplices")
-    listed, points, precedence = grid._listed(), numbered.points, _node_order(numbered)
+    listed, points, precedence = grid.internal.listed(), numbered.points, _node_order(numbered)
     codes, mirrored = listed.shapes().astype(np.int8), placing.inside_out(listed)
     if grid.coarse.dim == 3:
         return _tetrahedra(grid, numbered, codes, mirrored, precedence)

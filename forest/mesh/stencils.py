@@ -10,7 +10,7 @@ import numpy as np
 from forest.core.cells import placing
 from forest.core.forest import Forest
 from forest.core.ghosts import ghosts
-from forest.mesh.faces.faces import Faces, faces
+from forest.mesh.faces.faces import Faces, faces, forest_behind
 from forest.mesh.nodes.numbering import Nodes
 from forest.support.memory import require_memory
 from forest.support.warn import warn
@@ -42,8 +42,8 @@ class Stencils:
         self.ghosts, self._dim = ghosts(grid, "corner"), grid.coarse.dim
         #: The serial forest, and by its cells the column, or -1 for a filler.
         self._whole, self._columns = grid, np.arange(len(grid))
-        if grid._ranks.size > 1:
-            (self._whole, self._columns), known = self.ghosts._halo, None
+        if grid.internal.ranks.size > 1:
+            (self._whole, self._columns), known = self.ghosts.internal.halo, None
         #: This rank's cells, which lie in a row.
         self._own = np.flatnonzero((self._columns >= 0) & (self._columns < len(grid)))
         self._width = len(grid) + len(self.ghosts)
@@ -91,7 +91,9 @@ class Stencils:
             return np.arange(len(listed))
         cells = np.empty(self._width, np.int64)
         cells[self._columns[self._columns >= 0]] = np.flatnonzero(self._columns >= 0)
-        theirs = np.searchsorted(self.ghosts.global_indices, ghosts(listed._forest).global_indices)
+        theirs = np.searchsorted(
+            self.ghosts.global_indices, ghosts(forest_behind(listed)).global_indices
+        )
         cells = np.append(self._own, cells[len(self._own) + theirs])
         rows = np.empty((len(self._whole), self._faces.local_faces.max() + 1), np.int64)
         rows[self._faces.cells[:, 0], self._faces.local_faces[:, 0]] = np.arange(len(self._faces))
@@ -126,7 +128,7 @@ class Stencils:
         lopsided, so they take all cells that share a node.
         """
         rows, flat = owners - cells[:1].sum(), self._flatteners(cells)
-        vertex_counts = VERTEX_COUNTS[self._whole._pick(cells).shapes()]
+        vertex_counts = VERTEX_COUNTS[self._whole.internal.pick(cells).shapes()]
         sided = np.bincount(rows, minlength=len(cells))
         is_box = (vertex_counts == 2**self._dim) & (sided > 2 * self._dim - 2)
         if len(wider := np.flatnonzero(~is_box)):
@@ -224,7 +226,7 @@ class Stencils:
         """Return the (n, 3, 3) projections onto the lines, planes or space of `cells`."""
         if self._dim == 3:
             return np.broadcast_to(np.eye(3), (len(cells), 3, 3))
-        listed = self._whole._pick(cells)
+        listed = self._whole.internal.pick(cells)
         axes = mean_axes(placing.corners(listed), listed.shapes())
         line = axes[:, 0] if self._dim == 1 else np.cross(axes[:, 0], axes[:, 1])
         line = line / np.linalg.norm(line, axis=1, keepdims=True)
@@ -238,7 +240,7 @@ class Stencils:
     @cached_property
     def _grades(self) -> Array:
         """Each cell's level, or -1 for a subelement."""
-        types, levels = self._whole._listed().types, self._whole.levels
+        types, levels = self._whole.internal.listed().types, self._whole.levels
         return levels if types is None else np.where(types != 0, -1, levels)
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.coarse import CoarseMesh
-from forest.core.forest import Forest, as_forest
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.ancestors import inner_set
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import refined_through
@@ -99,7 +99,9 @@ def adapt(
     ratios = scales.significance(tolerance, max_level, scale)
     result = _adapted_forest(scales, ratios, levels, reach, grading)
     carried = scales._values_on(result, from_details=False)
-    if not grid.coarse._volumes_nest or (degree is not None and not result._layout.is_affine):
+    if not grid.coarse.internal.shape.volumes_nest or (
+        degree is not None and not result.internal.layout.mode.is_affine
+    ):
         old = scales._values_on(scales.grid, from_details=False)
         conserve(old, scales.grid, carried, result, degree)
     return result, carried
@@ -188,8 +190,8 @@ def from_function(
 
 def _checked_levels(grid: Forest, min_level: int, max_level: int) -> range:
     """Check both limits, and return the range from `min_level` to below `max_level`."""
-    least = grid._layout.checked_level(min_level, "min_level")
-    if least > grid._layout.checked_level(max_level, "max_level"):
+    least = grid.internal.layout.schemes.checked_level(min_level, "min_level")
+    if least > grid.internal.layout.schemes.checked_level(max_level, "max_level"):
         raise ForestError(f"min_level {min_level} is above max_level {max_level}")
     return range(least, max_level)
 
@@ -208,7 +210,7 @@ def _adapted_forest(
     element with a significant detail has its children refined too. Each rank follows its own
     details through all levels, and then tells the owners what to refine.
     """
-    grid, wavelets, layout = scales.grid, scales._wavelets, scales.grid._layout
+    grid, wavelets, layout = scales.grid, scales._wavelets, scales.grid.internal.layout
     grading = wavelets.grading if grading is None else grading
     # Above this ratio an element's children are refined too.
     if eager:
@@ -219,25 +221,25 @@ def _adapted_forest(
         further = np.inf
     inner, finer = [], ElementList.join([])
     for level in reversed(range(min(len(ratios) + 1, levels.stop))):
-        parents, significant = layout.parents(finer).sorted_unique(), ElementList.join([])
+        parents, significant = layout.elements.parents(finer).sorted_unique(), ElementList.join([])
         if level < len(ratios):
-            significant = scales.cells[level]._listed().leaves[ratios[level] > 1]
+            significant = scales.cells[level].internal.listed().leaves[ratios[level] > 1]
         # The parents spread by `grading` and the others by `reach`. The last steps serve both.
         shared = min(grading, reach)
         parents = _widened(wavelets, parents, grading - shared)
         significant = _widened(wavelets, significant, reach - shared)
         finer = _widened(wavelets, ElementList.join([parents, significant]).sorted_unique(), shared)
         if level:
-            steep = scales.cells[level - 1]._listed().leaves[ratios[level - 1] > further]
-            finer = ElementList.join([finer, layout.children(steep)[0]]).sorted_unique()
+            steep = scales.cells[level - 1].internal.listed().leaves[ratios[level - 1] > further]
+            finer = ElementList.join([finer, layout.elements.children(steep)[0]]).sorted_unique()
         inner.append(finer)
 
-    wanted, ranks = ElementList.join(inner), grid._ranks
+    wanted, ranks = ElementList.join(inner), grid.internal.ranks
     if ranks.size > 1:
-        rows, owners = grid._rank_starts.spans(wanted)
+        rows, owners = grid.internal.rank_starts.spans(wanted)
         incoming = ranks.exchange({rank: wanted[at] for rank, at in group_by(owners, rows)})
         wanted = ElementList.join(list(incoming.values()))
-    return Forest(
+    return forest_of(
         layout,
         ranks,
         _own_leaves(grid, inner_set(layout, [wanted]), levels.start),
@@ -264,15 +266,16 @@ def _own_leaves(grid: Forest, inner: SortedElements, min_level: int) -> SortedEl
 
     The new forest is the uniform one of `min_level`, with the elements `inner` split as well.
     """
-    layout, rank = grid._layout, grid._ranks.rank
-    cells = ElementList.roots(np.flatnonzero(np.diff(grid._leaves.offsets)))
+    share = grid.internal
+    layout, rank = share.layout, share.ranks.rank
+    cells = ElementList.roots(np.flatnonzero(np.diff(share.leaves.offsets)))
     for _ in range(min_level):
-        cells, _ = layout.children(cells)
-        if grid._ranks.size > 1:
-            rows, owners = grid._rank_starts.spans(cells)
+        cells, _ = layout.elements.children(cells)
+        if share.ranks.size > 1:
+            rows, owners = share.rank_starts.spans(cells)
             cells = cells[rows[owners == rank]]
     leaves = refined_through(layout, SortedElements.of(cells, len(layout.coarse)), inner)
-    if grid._ranks.size == 1:
+    if share.ranks.size == 1:
         return leaves
     cells = leaves.elements()
-    return SortedElements.of(cells[grid._rank_starts.owners(cells) == rank], len(layout.coarse))
+    return SortedElements.of(cells[share.rank_starts.owners(cells) == rank], len(layout.coarse))

@@ -18,11 +18,11 @@ def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int
     coefficients.
     """
     before, after = _means(old, source, degree), _means(new, target, degree)
-    if not source.coarse._volumes_nest:
+    if not source.coarse.internal.shape.volumes_nest:
         # The domain itself changes. Making up for that on the spot would look like a detail.
         parts = (source, before), (target, after), (target, abs(after))
         own = np.array([np.tensordot(grid.volumes, values, 1) for grid, values in parts])
-        had, has, size = sum(source._ranks.gather(own))  # type: ignore[misc]
+        had, has, size = sum(source.internal.ranks.gather(own))  # type: ignore[misc]
         change = abs(after) * (had - has) / np.where(size > 0, size, 1)
     else:
         change = conserved(before - conserved(after, target, source), source, target)
@@ -34,7 +34,7 @@ def _means(values: Array, grid: Forest, degree: int | None) -> Array:
     if degree is None:
         return values
     rule = Quadrature(grid, degree)
-    tables = zip(grid._layout.shapes, rule.reference_points, strict=True)
+    tables = zip(grid.internal.layout.mode.shapes, rule.reference_points, strict=True)
     table = np.array([polynomials(shape, degree, points) for shape, points in tables])[rule.kinds]
     shares = np.einsum("nq,nqb->nb", rule.weights / rule.weights.sum(axis=1, keepdims=True), table)
     return np.einsum("nb,nb...->n...", shares, values)

@@ -24,12 +24,13 @@ class Families:
     """
 
     def __init__(self, grid: Forest) -> None:
-        self.grid, self.layout, self.width = grid, grid._layout, grid._layout.tables.width
-        inner = inner_by_level(grid._layout, grid._leaves)
-        self.depth = max(grid._ranks.gather(len(inner)))
+        share = grid.internal
+        self.grid, self.layout, self.width = (grid, share.layout, share.layout.schemes.tables.width)
+        inner = inner_by_level(share.layout, share.leaves)
+        self.depth = max(share.ranks.gather(len(inner)))
         inner += [ElementList.join([])] * (self.depth - len(inner))
         self.parents = [self._own(cells) for cells in inner]
-        self.roots = self._own(ElementList.roots(np.flatnonzero(np.diff(grid._leaves.offsets))))
+        self.roots = self._own(ElementList.roots(np.flatnonzero(np.diff(share.leaves.offsets))))
 
     def tables(self, values: Array, restrict: Restriction) -> tuple[Array, list[Array]]:
         """Return the roots' table and each level's, given the leaves' (n, components) `values`.
@@ -37,7 +38,7 @@ class Families:
         The levels are filled from fine to coarse, and `restrict` gives the inner elements their
         values. All ranks call this.
         """
-        layout, ranks, tables = self.layout, self.grid._ranks, []
+        layout, ranks, tables = self.layout, self.grid.internal.ranks, []
         by_level = leaves_by_level(self.grid, self.depth)
         inner, means = ElementList.join([]), values[:0]
         for level in range(self.depth, -1, -1):
@@ -46,8 +47,11 @@ class Families:
             given = np.vstack([values.take(rows, 0), means])
             if not level:
                 break
-            own, parents = self.parents[level - 1], layout.parents(cells)
-            positions, found = layout.ask("element_position", cells), own.find(parents)
+            own, parents = self.parents[level - 1], layout.elements.parents(cells)
+            positions, found = (
+                layout.elements.ask(lambda s: s.element_position, cells),
+                own.find(parents),
+            )
             # The spare last row takes the children of other ranks' parents, which are sent there.
             table = np.zeros((len(own) + 1, self.width, values.shape[1]))
             table[found, positions] = given
@@ -68,7 +72,7 @@ class Families:
         the mask of the parents that were found, and their rows, with zeros for the others.
         """
         real, rows = np.zeros(len(wanted), bool), np.zeros((len(wanted), *table.shape[1:]))
-        ranks = self.grid._ranks
+        ranks = self.grid.internal.ranks
         if ranks.size > 1:
             asked, answers = dict(group_by(self._owners(wanted))), {}
             for rank, theirs in ranks.exchange({r: wanted[at] for r, at in asked.items()}).items():
@@ -80,17 +84,18 @@ class Families:
 
     def _owners(self, cells: ElementList) -> Array:
         """Return the rank in whose share each of `cells` starts."""
-        return self.grid._rank_starts.owners(cells) if len(cells) else np.empty(0, np.int64)
+        return self.grid.internal.rank_starts.owners(cells) if len(cells) else np.empty(0, np.int64)
 
     def _own(self, cells: ElementList) -> SortedElements:
         """Return those of the sorted `cells` that start in this rank's share."""
-        if self.grid._ranks.size > 1:
-            cells = cells[self._owners(cells) == self.grid._ranks.rank]
+        if self.grid.internal.ranks.size > 1:
+            cells = cells[self._owners(cells) == self.grid.internal.ranks.rank]
         return SortedElements.of(cells, len(self.layout.coarse))
 
 
 def leaves_by_level(grid: Forest, depth: int) -> list[tuple[Array, ElementList]]:
     """Return for each level from 0 to `depth` the indices of its leaves, and those leaves."""
-    levels, leaves = grid._layout.leaf_levels(grid._leaves), grid._leaves.elements()
+    share = grid.internal
+    levels, leaves = (share.layout.elements.leaf_levels(share.leaves), share.leaves.elements())
     rows = (np.flatnonzero(levels == level) for level in range(depth + 1))
     return [(at, leaves[at]) for at in rows]

@@ -16,8 +16,12 @@ from schemes.support import Array, kernel
 
 def is_lattice(layout: Layout) -> bool:
     """Return whether the trees are equal boxes with the same axes, in full rows."""
-    stand, connection = layout.stands[0], layout.connection
-    if len(layout.rules) > 1 or not box_parts(layout.rules[0]) or not layout.is_affine:
+    stand, connection = layout.schemes.stands[0], layout.topology.connection
+    if (
+        len(layout.schemes.rules) > 1
+        or not box_parts(layout.schemes.rules[0])
+        or not layout.mode.is_affine
+    ):
         return False
     arms = stand.block.corners - stand.block.corners[:, :1]
     faces, is_wall = np.arange(connection.trees.shape[1]), connection.trees < 0
@@ -63,7 +67,7 @@ class LatticeWavelets(Wavelets):
     def __init__(self, layout: Layout, moments: int) -> None:
         super().__init__(layout)
         self.moments, self.grading = moments, moments // 2
-        self._weights = line_weights(box_parts(layout.rules[0]), moments)
+        self._weights = line_weights(box_parts(layout.schemes.rules[0]), moments)
 
     def with_neighbors(self, cells: ElementList) -> ElementList:
         """Return `cells` and all that touch them, sorted, by a step each way along each axis."""

@@ -97,7 +97,9 @@ class LiftedWavelets(Wavelets):
         from scipy.sparse import csr_array
 
         used = np.flatnonzero(np.bincount(rings.indices))
-        rows, faces = expand_counts(self.layout.ask("element_num_faces", cells[used]))
+        rows, faces = expand_counts(
+            self.layout.elements.ask(lambda s: s.element_num_faces, cells[used])
+        )
         others, _, _ = same_level_neighbors(
             self.layout, cells[used[rows]], faces, across_seams=False
         )

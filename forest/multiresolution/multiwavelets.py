@@ -28,7 +28,7 @@ class Multiwavelets(Wavelets):
     def __init__(self, layout: Layout, degree: int) -> None:
         super().__init__(layout)
         self.moments, self.size = degree + 1, comb(degree + layout.coarse.dim, degree)
-        self._by_rule = {rule: multiwavelet_masks(rule, degree) for rule in layout.rules}
+        self._by_rule = {rule: multiwavelet_masks(rule, degree) for rule in layout.schemes.rules}
 
     def stencils(self, parents: ElementList) -> Stencils:
         """Return stencils that need only the `parents` themselves."""

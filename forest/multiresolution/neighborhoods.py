@@ -34,11 +34,13 @@ def touching(layout: Layout, cells: ElementList) -> ElementList:
 
     They are found by walking round each vertex, through the faces that hold it.
     """
-    rows, vertices = expand_counts(VERTEX_COUNTS.take(layout.ask("element_shape", cells)))
+    rows, vertices = expand_counts(
+        VERTEX_COUNTS.take(layout.elements.ask(lambda s: s.element_shape, cells))
+    )
     seen = fresh = _corners(cells[rows], vertices).sorted_unique()
     while len(fresh):
         own = ElementList(fresh.trees // MOST_VERTICES, fresh.keys)
-        shapes = layout.ask("element_shape", own)
+        shapes = layout.elements.ask(lambda s: s.element_shape, own)
         on_face = _INDEX_ON_FACE[shapes, fresh.trees % MOST_VERTICES]
         rows, faces = np.nonzero(on_face >= 0)
         others, duals, orientations = same_level_neighbors(layout, own[rows], faces)
@@ -46,7 +48,9 @@ def touching(layout: Layout, cells: ElementList) -> ElementList:
             CORNER_COUNTS[shapes[rows], faces], orientations, on_face[rows, faces]
         ]
         at = np.flatnonzero(others.trees >= 0)
-        vertices = FACE_VERTICES[layout.ask("element_shape", others[at]), duals[at], on_face[at]]
+        vertices = FACE_VERTICES[
+            layout.elements.ask(lambda s: s.element_shape, others[at]), duals[at], on_face[at]
+        ]
         reached = _corners(others[at], vertices)
         known = SortedElements.of(seen, MOST_VERTICES * len(layout.coarse))
         fresh = reached[known.find(reached) < 0].sorted_unique()

@@ -83,13 +83,13 @@ def project(grid: Cells, function: PointFunction, degree: int | None = None) -> 
     >>> project(forest.new(forest.brick(2)), lambda points: points[:, 0]).round(9).tolist()
     [0.25, 0.75]
     """
-    cells = Batch(as_cells(grid)._listed())
+    cells = Batch(as_cells(grid).internal.listed())
     own_degree = 0 if degree is None else checked_degree(degree)
     if not callable(function):
         raise ForestError(f"function must be a function of points, not {type(function).__name__}")
     check_takes_one(function, "function", "an array of points")
     if not len(cells):  # one root tells the shape of the values
-        root = batch_of(cells._layout.in_mode(None), ElementList.roots(np.zeros(1)))
+        root = batch_of(cells.internal.layout.in_mode(None), ElementList.roots(np.zeros(1)))
         return project(root, function, degree)[:0]
     parts = range(0, len(cells), _CHUNK)
     result = np.concatenate(
@@ -112,7 +112,7 @@ def _project(cells: Batch, function: PointFunction, degree: int) -> Array:
     values = finite(function(points), "the function's values")
     if values.shape[:1] != (len(points),):
         raise ForestError(f"the function gave shape {values.shape} for {len(points)} points")
-    tables = zip(cells._layout.shapes, rule.reference_points, strict=True)
+    tables = zip(cells.internal.layout.mode.shapes, rule.reference_points, strict=True)
     table = np.array([polynomials(shape, degree, own) for shape, own in tables])[rule.kinds]
     tested = (table * rule.weights[:, :, None]).mT
     moments = tested @ values.reshape(*rule.weights.shape, int(np.prod(values.shape[1:])))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forest.core.cells.cells import batch_of
-from forest.core.forest import Forest, as_forest
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.layout import Layout
 from forest.mesh.fields import agreed_fields
 from forest.mesh.transfer.overlap import conserved
@@ -45,10 +45,11 @@ class Scales:
     """
 
     def __init__(self, grid: Forest, values: ArrayLike, moments: int, degree: int | None) -> None:
-        layout, self._ranks = as_forest(grid)._layout.in_mode(None), grid._ranks
+        share = as_forest(grid).internal
+        layout, self._ranks = share.layout.in_mode(None), share.ranks
         self._wavelets = wavelets = _wavelets(layout, moments, degree)
         given = finite(per_cell(values, len(grid), "values", flat=False), "values").astype(float)
-        given = agreed_fields({"values": given}, grid._ranks)["values"]
+        given = agreed_fields({"values": given}, share.ranks)["values"]
         if isinstance(wavelets, Multiwavelets):
             if grid.transition_mode:
                 raise ForestError("DG coefficients must be on a forest without transition cells")
@@ -61,12 +62,12 @@ class Scales:
             raise ForestError("values have no components")
         self.grid = grid
         if grid.transition_mode:
-            self.grid = Forest(layout, grid._ranks, grid._leaves, grid.balanced)
+            self.grid = forest_of(layout, share.ranks, share.leaves, grid.balanced)
             given = conserved(given, grid, self.grid)
         #: The shape of one cell's values.
         self._tail = given.shape[1:]
         flat = given.reshape(len(given), components)
-        self._magnitudes = np.max(grid._ranks.gather(wavelets.magnitudes(flat)), axis=0)
+        self._magnitudes = np.max(share.ranks.gather(wavelets.magnitudes(flat)), axis=0)
 
         self._families = families = Families(self.grid)
         roots, self._tables = families.tables(flat, wavelets.restrict)
@@ -75,7 +76,7 @@ class Scales:
         self.cells = [batch_of(layout, parents.elements()) for parents in families.parents]
         missed = residuals(families, wavelets, roots, self._tables)
         self.details = [
-            wavelets.details(cells._listed().leaves, own).reshape(
+            wavelets.details(cells.internal.listed().leaves, own).reshape(
                 len(own), families.width - 1, *self._tail
             )
             for cells, own in zip(self.cells, missed, strict=True)
@@ -139,9 +140,11 @@ class Scales:
         self, tolerance: float, max_level: int | None, scale: ArrayLike | None
     ) -> list[Array]:
         """Return for each level the (n, children - 1, components) details over their thresholds."""
-        layout, scales = self.grid._layout, self._magnitudes
+        layout, scales = self.grid.internal.layout, self._magnitudes
         finest = (
-            len(self.cells) if max_level is None else layout.checked_level(max_level, "max_level")
+            len(self.cells)
+            if max_level is None
+            else layout.schemes.checked_level(max_level, "max_level")
         )
         if scale is not None:
             try:
@@ -151,7 +154,7 @@ class Scales:
             if (scales <= 0).any():
                 raise ForestError("scale must be a positive number, or one for each component")
         limits = non_negative(tolerance, "tolerance") * scales
-        children = float(layout.tables.families.sizes.min())
+        children = float(layout.schemes.tables.families.sizes.min())
         return [
             # Details of the order of rounding never count.
             abs(self._flat(own))
@@ -173,7 +176,7 @@ class Scales:
         if from_details:
             pairs = zip(self.cells, self.details, strict=True)
             tables = [
-                self._wavelets.residuals(cells._listed().leaves, self._flat(own))
+                self._wavelets.residuals(cells.internal.listed().leaves, self._flat(own))
                 for cells, own in pairs
             ]
         roots = self._flat(self.root_values[:, None])

@@ -56,8 +56,10 @@ def leaf_values(
     `roots` and `tables` are as `Families.tables` gives them, but in the scope "all" the tables hold
     residuals.
     """
-    finest = int(target._layout.leaf_levels(target._leaves).max(initial=0))
-    rows, wanted = zip(*leaves_by_level(target, max(target._ranks.gather(finest))), strict=True)
+    finest = int(target.internal.layout.elements.leaf_levels(target.internal.leaves).max(initial=0))
+    rows, wanted = zip(
+        *leaves_by_level(target, max(target.internal.ranks.gather(finest))), strict=True
+    )
     result = np.empty((len(target), roots.shape[2]))
     sweep = _sweep(families, wavelets, roots, tables, list(wanted), scope)
     for at, (values, _) in zip(rows, sweep, strict=True):
@@ -85,8 +87,8 @@ def _sweep(
         else:
             own = SortedElements.of(cells[:0], len(layout.coarse))
             table = np.empty((0, families.width, roots.shape[2]))
-        rows, others, real, block = _rows(families, own, table, layout.parents(cells))
-        entries = rows * families.width + layout.ask("element_position", cells)
+        rows, others, real, block = _rows(families, own, table, layout.elements.parents(cells))
+        entries = rows * families.width + layout.elements.ask(lambda s: s.element_position, cells)
         flags = np.append(np.full(len(own), scope != "missing"), ~real | (scope == "all"))
         predicted = np.flatnonzero(flags)
         stencils = wavelets.stencils(ElementList.join([own.elements(), others])[predicted])

@@ -42,7 +42,7 @@ class Wavelets:
     grading = 1
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.width = layout, layout.tables.width
+        self.layout, self.width = layout, layout.schemes.tables.width
 
     def stencils(self, parents: ElementList) -> Stencils:
         """Return the stencils that predict the children of `parents`, which have one level."""
@@ -84,7 +84,7 @@ class Wavelets:
     def fractions(self, parents: ElementList) -> Array:
         """Return the (n, width) fraction of its family's volume for each child of `parents`."""
         result = np.zeros((len(parents), self.width))
-        if self.layout.is_affine:
+        if self.layout.mode.is_affine:
             for rule, at in self.by_rule(parents):
                 result[at, : len(rule.children)] = rule.fractions
             return result
@@ -95,11 +95,17 @@ class Wavelets:
     def children(self, parents: ElementList) -> tuple[Batch, Array, Array]:
         """Return all children of `parents`, with each one's row and column in a table."""
         children, rows = batch_of(self.layout, parents).children()
-        return children, rows, children._listed().ask("element_position")
+        return (
+            children,
+            rows,
+            self.layout.elements.ask(
+                lambda s: s.element_position, children.internal.listed().leaves
+            ),
+        )
 
     def by_rule(self, parents: ElementList) -> Iterator[tuple[RefinementRule, Array | slice]]:
         """Yield each refinement rule, with the indices of the `parents` that it refines."""
-        for stand, at in self.layout.each(parents.trees):
+        for stand, at in self.layout.elements.each(parents.trees):
             if len(stand.scheme.rules) == 1:
                 yield stand.scheme.rules[0], at
                 continue
@@ -113,7 +119,9 @@ class Wavelets:
         All `parents` must have this `rule`. Unless the layout is affine, each has its own matrices.
         """
         count = len(rule.children)
-        fractions = rule.fractions if self.layout.is_affine else self.fractions(parents)[:, :count]
+        fractions = (
+            rule.fractions if self.layout.mode.is_affine else self.fractions(parents)[:, :count]
+        )
         roots, even = np.sqrt(fractions)[..., None, :], count**-0.5
         # Rotate the basis for equal volumes, so that it is at right angles to these square roots.
         basis = _even_basis(count)

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from forest.parallel.launch import ranks_of
 from forest.parallel.ranks import ALONE, Ranks
+from forest.support.checking import CHECKS, run_checks
 from forest.support.memory import names_memory_errors
 from schemes.support import Function
 
@@ -18,7 +19,7 @@ def collective(*options: str) -> Callable[[Function], Function]:
 
     If the function raises on one rank, it does on all. It also raises if the ranks differ in the
     arguments that `options` names, or call a method on objects of different `_serial_name`. The
-    ranks are those of the argument `comm`, or of an argument that has `_ranks`.
+    ranks are those of the argument `comm`, or of an argument that has `_ranks` or `internal.ranks`.
     """
 
     def decorate(function: Function) -> Function:
@@ -32,16 +33,19 @@ def collective(*options: str) -> Callable[[Function], Function]:
                 positional = arguments[comm_at] if comm_at < len(arguments) else None
                 ranks = ranks_of(keywords.get("comm", positional))
             for argument in *arguments, *keywords.values():
-                if isinstance(own := getattr(argument, "_ranks", None), Ranks) and own.size > 1:
-                    ranks = own
-            if ranks.size == 1:
+                found = getattr(getattr(argument, "internal", argument), "ranks", None)
+                if isinstance(found := found or getattr(argument, "_ranks", None), Ranks):
+                    ranks = found if found.size > 1 else ranks
+            if ranks.size == 1 and not CHECKS:
                 return guarded(*arguments, **keywords)
-            given = {name: each.default for name, each in parameters.parameters.items()}
+            given = {name: declared.default for name, declared in parameters.parameters.items()}
             given |= dict(zip(given, arguments, strict=False)) | keywords
-            chosen = ", ".join(f"{name}={given[name]}" for name in options)
+            chosen = ", ".join(f"{name}={given[name]}" for name in options if ranks.size > 1)
             owner = getattr(given.get("self"), "_serial_name", "")
             with ranks.together(f"{function.__name__}({chosen}){owner}"):
-                return guarded(*arguments, **keywords)
+                result = guarded(*arguments, **keywords)
+                run_checks(function.__name__, given, result)
+                return result
 
         on_all_ranks.is_collective = True  # type: ignore[attr-defined]
         return cast(Function, on_all_ranks)

@@ -14,6 +14,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from schemes.reference.lagrange import MOST_DEGREE
 from schemes.support import Array, ForestError
 
 Kind = TypeVar("Kind")
@@ -155,3 +156,10 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def checked_order(order: object, name: str = "order") -> int:
+    """Return the `order` of the cells' geometry as an int, or raise."""
+    if (checked := whole_number(order, name, 1)) > MOST_DEGREE:
+        raise ForestError(f"{name} {order} is past the limit: cells go up to order {MOST_DEGREE}")
+    return checked

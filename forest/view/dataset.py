@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forest.core.cells.placing import checked_order
 from forest.core.forest import Forest, as_forest
 from forest.io.cell_types import listing_for, vtk_types
 from forest.io.stored import StoredCells
@@ -15,6 +14,7 @@ from forest.mesh.faces.faces import faces
 from forest.mesh.fields import Fields
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField, checked_point_fields
+from forest.support.arguments import checked_order
 from forest.support.memory import names_memory_errors
 from schemes.reference.lagrange import lagrange
 from schemes.reference.shapes import MOST_VERTICES, PYRAMID, SHAPES, VERTEX_COUNTS
@@ -61,7 +61,7 @@ def to_pyvista(
     at_points = {} if point_fields is None else _checked(as_forest(grid), point_fields)
     order = checked_order(order)
     listing = listing_for(
-        ".vtu", order, order > 1 and PYRAMID.code in as_forest(grid)._listed().shapes()
+        ".vtu", order, order > 1 and PYRAMID.code in as_forest(grid).internal.listed().shapes()
     )
     export = Export(grid, fields, point_fields=at_points, order=order, listing=listing)
     types = vtk_types(export.shapes, export.offsets, order)
@@ -75,7 +75,7 @@ def to_pyvista(
 
 
 def _checked(grid: Forest, point_fields: Fields) -> dict[str, PointField]:
-    with grid._ranks.together("to_pyvista()"):
+    with grid.internal.ranks.together("to_pyvista()"):
         return checked_point_fields(point_fields, grid)
 
 

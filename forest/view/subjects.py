@@ -89,7 +89,7 @@ class ForestSubject(Subject):
     ) -> None:
         self._grid, self._order, self._metric = grid, order, metric
         self.mesh = to_pyvista(grid, fields, point_fields=point_fields, order=order)
-        self.dim, self.shapes = grid.coarse.dim, grid._listed().shapes()
+        self.dim, self.shapes = grid.coarse.dim, grid.internal.listed().shapes()
         self.centers, self.numbers = grid.centers, np.arange(len(grid))
 
     def prepare(self, hanging: bool, tags: bool) -> None:
@@ -159,4 +159,4 @@ class FileSubject(Subject):
 
 def drawn_order(coarse: CoarseMesh) -> int:
     """Return the order at which cells are drawn by default."""
-    return 2 if coarse._curving.is_curved else 1
+    return 2 if coarse.is_curved else 1

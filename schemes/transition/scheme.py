@@ -101,15 +101,15 @@ class TransitionScheme(NamedValue):
                 f"scheme {base.name!r} has no conforming transition, because its faces are not "
                 "split in four at their edges' midpoints, or in two, or left whole"
             )
-        self._own = read_patterns(base.rules, patterns, self.conforming)
+        self._authored = read_patterns(base.rules, patterns, self.conforming)
 
     def __repr__(self) -> str:
         return f"<{'conforming ' if self.conforming else ''}transition scheme {self.name!r}>"
 
     @cached_property
     def _tables(self) -> TypeTables:
-        if self._own:
-            return type_tables(self.base.rules, self.conforming, self._own)
+        if self._authored:
+            return type_tables(self.base.rules, self.conforming, self._authored)
         return built_in_tables(self.base.rules, self.conforming)
 
     @property
@@ -124,7 +124,7 @@ class TransitionScheme(NamedValue):
     def _digest(self) -> str | None:
         """A digest of the patterns that are not the built-in ones, or None if there are none."""
         found = []
-        for rule, (by_mask, points) in self._own.items():
+        for rule, (by_mask, points) in self._authored.items():
             weights = whole_weights(points).tolist()
             for mask, pattern in by_mask.items():
                 cells = [] if isinstance(pattern, str) else [part.points for part in pattern]
@@ -136,10 +136,10 @@ class TransitionScheme(NamedValue):
     def _as_conforming(self) -> TransitionScheme:
         """The same cells with the types of the conforming mode. In 2D the modes differ no more."""
         twin = self._without_overrides()
-        twin.conforming, twin._own = True, {}
+        twin.conforming, twin._authored = True, {}
         for rule in self.base.rules:
-            by_mask, points = self._own.get(rule) or OwnPatterns({}, leaf_points(rule))
-            twin._own[rule] = OwnPatterns(face_patterns(rule) | by_mask, points)
+            by_mask, points = self._authored.get(rule) or OwnPatterns({}, leaf_points(rule))
+            twin._authored[rule] = OwnPatterns(face_patterns(rule) | by_mask, points)
         vars(twin).pop("_tables")
         return twin
 
@@ -156,7 +156,7 @@ class TransitionScheme(NamedValue):
     def _without_overrides(self) -> TransitionScheme:
         """Return a plain `TransitionScheme` with the same patterns."""
         twin = TransitionScheme.__new__(TransitionScheme)
-        for name in "name", "base", "conforming", "shape", "max_level", "_own", "_tables":
+        for name in "name", "base", "conforming", "shape", "max_level", "_authored", "_tables":
             vars(twin)[name] = getattr(self, name)
         return twin
 

@@ -7,10 +7,9 @@ import json
 import subprocess
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
-from timing import HERE, RUNS, best, p4est, show
+from timing import HERE, RUNS, best, fresh, p4est, show
 
 import numpy as np
 from samples import shell
@@ -102,7 +101,7 @@ def cycle():
 
     def moved():
         marks = lambda cells: np.where(near(cells), 1, -1)  # noqa: E731
-        balanced = forest.balance(forest.adapt(replace(grid), marks, max_level=5))
+        balanced = forest.balance(forest.adapt(fresh(grid), marks, max_level=5))
         return len(balanced), forest.faces(balanced)
 
     (leaves, _), seconds = best(moved, 50)
@@ -115,7 +114,7 @@ def threads():
     grid, rows = forest.balance(shell(forest.brick((1, 1, 1)), 3, 10)), []
     faces = forest.faces(grid)
     for name, work in {
-        "volumes": lambda: replace(grid).volumes,
+        "volumes": lambda: fresh(grid).volumes,
         "quality": lambda: forest.quality(grid),
         "faces' normals": lambda: forest.faces(grid).normals,
     }.items():

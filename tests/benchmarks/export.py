@@ -2,10 +2,9 @@
 
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
-from timing import best, show
+from timing import best, fresh, show
 
 import numpy as np
 from samples import shell
@@ -28,9 +27,9 @@ FILES = {
 
 def works(grid, folder):
     """Each works on a copy of the forest, so that none finds another's nodes."""
-    yield "simplices", lambda: forest.simplices(replace(grid))
+    yield "simplices", lambda: forest.simplices(fresh(grid))
     for title, (name, options) in FILES.items():
-        yield title, lambda: forest.write(replace(grid), folder / name, **options)
+        yield title, lambda: forest.write(fresh(grid), folder / name, **options)
 
 
 def mesh(level):
@@ -46,7 +45,7 @@ if __name__ == "__main__":
             if sys.argv[2:] and title not in sys.argv[2:]:
                 continue
             # In turn, so that both meet the machine in the same moods.
-            both = (lambda: forest.nodes(replace(grid)).points), work
+            both = (lambda: forest.nodes(fresh(grid)).points), work
             usual, own = np.min([[best(each, 1)[1] for each in both] for _ in range(3)], axis=0)
             rows.append((title, *(round(1e9 * t / len(grid)) for t in (own, usual)), own / usual))
     show(f"{len(grid):,} cells", ["", "ns a cell", "the nodes' points", "times as dear"], rows)

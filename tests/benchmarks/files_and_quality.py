@@ -1,10 +1,9 @@
 """Reading, judging and converting large meshes: python tests/benchmarks/files_and_quality.py"""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
-from timing import best, show
+from timing import best, fresh, show
 
 from msh_files import msh_bytes
 from samples import scrambled, shell
@@ -34,9 +33,9 @@ def main():
 
     grid = forest.transition(shell(forest.brick((1, 1, 1)), 3, 9))
     for name, work in {
-        "quality": lambda: forest.quality(replace(grid)),
-        "to_pyvista": lambda: forest.to_pyvista(replace(grid)),
-        "write .vtu": lambda: forest.write(replace(grid), path / "m.vtu"),
+        "quality": lambda: forest.quality(fresh(grid)),
+        "to_pyvista": lambda: forest.to_pyvista(fresh(grid)),
+        "write .vtu": lambda: forest.write(fresh(grid), path / "m.vtu"),
         "save": lambda: forest.save(grid, path / "m.forest"),
         "load": lambda: forest.load(path / "m.forest"),
     }.items():

@@ -2,9 +2,8 @@
 
 import sys
 from collections import Counter
-from dataclasses import replace
 
-from timing import best, show
+from timing import best, fresh, show
 
 import numpy as np
 from launch import run_on
@@ -25,9 +24,9 @@ def shares(scheme):
         ranks, ghosts = np.divmod(np.unique(owners[cut] * len(grid) + cut[:, ::-1]), len(grid))
         share = np.bincount(ranks) / np.bincount(owners)
         neighbours = np.bincount(np.unique(ranks * parts + owners[ghosts]) // parts)
-        firsts = grid._leaves[np.searchsorted(owners, np.arange(parts))]
-        starts = RankStarts.of(grid._layout, np.arange(parts), firsts).starts.elements()
-        outline, seconds = best(lambda: completed(grid._layout, starts), 2)
+        firsts = grid.internal.leaves[np.searchsorted(owners, np.arange(parts))]
+        starts = RankStarts.of(grid.internal.layout, np.arange(parts), firsts).starts.elements()
+        outline, seconds = best(lambda: completed(grid.internal.layout, starts), 2)
         yield (
             *(scheme, parts, len(grid) // parts, f"{share.mean():.0%} / {share.max():.0%}"),
             *(f"{neighbours.mean():.1f} / {neighbours.max()}", len(outline), seconds * 1000),
@@ -43,11 +42,11 @@ def count_calls():
     kinds = "_handshake", "gather", "exchange"
     for name in kinds:
 
-        def counted(*arguments, name=name, call=getattr(grid._ranks, name)):  # noqa: B008
+        def counted(*arguments, name=name, call=getattr(grid.internal.ranks, name)):  # noqa: B008
             counts[name] += 1
             return call(*arguments)
 
-        setattr(grid._ranks, name, counted)
+        setattr(grid.internal.ranks, name, counted)
     ones = np.ones(len(balanced))
     for name, call in {
         "adapt, refining": lambda grid: forest.adapt(grid, ones),
@@ -60,9 +59,9 @@ def count_calls():
         "nodes, with its ghosts": forest.nodes,
         "transfer": lambda grid: forest.transfer(ones, grid, balanced),
     }.items():
-        fresh = replace(balanced)
+        copy = fresh(balanced)
         counts.clear()
-        call(fresh)
+        call(copy)
         rows.append((name, *(counts[kind] for kind in kinds)))
     if comm.rank == 0:
         show("communication", ["call", "reductions", "gathers", "exchanges"], rows)

@@ -1,8 +1,6 @@
 """One cycle of wavelet adaptation: python tests/benchmarks/multiresolution.py"""
 
-from dataclasses import replace
-
-from timing import best, show
+from timing import best, fresh, show
 
 import numpy as np
 
@@ -25,7 +23,7 @@ def main():
         coarse = forest.brick(counts, shape)
         grid, values = multiresolution.from_function(coarse, disc, 1e-3, max_level=levels)
         _, seconds = best(
-            lambda: multiresolution.adapt(replace(grid), values, 1e-3, max_level=levels), 3
+            lambda: multiresolution.adapt(fresh(grid), values, 1e-3, max_level=levels), 3
         )
         rows.append((shape, f"{len(grid):,}", seconds, len(grid) / seconds / 1e6))
     show("3 moments", ["cells", "leaves", "seconds", "million leaves a second"], rows)

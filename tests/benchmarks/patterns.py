@@ -1,9 +1,8 @@
 """A user's transition patterns against the built-in ones: python tests/benchmarks/patterns.py"""
 
 import time
-from dataclasses import replace
 
-from timing import best, show
+from timing import best, fresh, show
 
 from custom import FROM_SCRATCH
 from patterned import with_apex
@@ -27,9 +26,9 @@ def seconds(scheme, levels):
     """Those of transition, faces and nodes, which have the same leaves under all patterns."""
     coarse = forest.brick((1, 1, 1)[: 2 + (scheme.shape == "hex")], scheme.shape)
     grid = forest.balance(shell(coarse, *levels, schemes=[scheme]))
-    cut, own = best(lambda: forest.transition(replace(grid)), 9)
+    cut, own = best(lambda: forest.transition(fresh(grid)), 9)
     steps = forest.faces, forest.nodes
-    return [own, *(best(lambda step=step: len(step(replace(cut))))[1] for step in steps)]
+    return [own, *(best(lambda step=step: len(step(fresh(cut))))[1] for step in steps)]
 
 
 def milliseconds_to_admit(make):

@@ -1,8 +1,6 @@
 """Faces, search, transfer and the cell map: python tests/benchmarks/solver_support.py"""
 
-from dataclasses import replace
-
-from timing import best, p4est, show
+from timing import best, fresh, p4est, show
 
 import numpy as np
 from samples import shell
@@ -16,13 +14,13 @@ def main():
     grid = forest.balance(adapted)
     cut = forest.transition(grid)
     # A copy has none of what the forest has computed so far.
-    plain = best(lambda: len(forest.faces(replace(grid))))[1]
-    transitioned = best(lambda: len(forest.faces(replace(cut))))[1]
+    plain = best(lambda: len(forest.faces(fresh(grid))))[1]
+    transitioned = best(lambda: len(forest.faces(fresh(cut))))[1]
     points = np.random.default_rng(0).random((2_000_000, 3))
-    first = best(lambda: forest.locate(replace(grid), points), 3)[1]
+    first = best(lambda: forest.locate(fresh(grid), points), 3)[1]
     again = best(lambda: forest.locate(grid, points))[1]
     values = np.ones(len(adapted))
-    carried = best(lambda: forest.transfer(values, replace(adapted), replace(grid)), 3)[1]
+    carried = best(lambda: forest.transfer(values, fresh(adapted), fresh(grid)), 3)[1]
     show(
         f"unit hex 3..10: {len(grid):,} leaves, {len(cut):,} cells after transition",
         ["figure", "value"],
@@ -39,7 +37,10 @@ def main():
     known, rows = forest.hierarchy(grid).leaf_map, []
     for name, order in ("in order", np.arange), ("at random", np.random.default_rng(0).permutation):
         cells = grid.select(order(len(grid)))
-        ways = lambda: known.find(cells), lambda: grid._leaves.find(cells._listed().leaves)
+        ways = (
+            lambda: known.find(cells),
+            lambda: grid.internal.leaves.find(cells.internal.listed().leaves),
+        )
         rows.append((name, *(best(way, 2)[1] / len(grid) * 1e9 for way in ways)))
     show("ns to find a leaf", ["look-ups", "CellMap", "searching the sorted keys"], rows)
 

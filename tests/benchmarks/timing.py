@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -21,6 +22,11 @@ os.environ["FOREST_THREADS"] = "1"
 
 RUNS = 5
 _SCRATCH = tempfile.TemporaryDirectory()
+
+
+def fresh(grid):
+    """The same forest without anything that it has computed and kept."""
+    return replace(grid, internal=replace(grid.internal))
 
 
 def best(work, runs=RUNS):

@@ -41,7 +41,7 @@ def compare(name, straight, snapped, criterion, level):
             lambda roots=roots: forest.adapt(roots, criterion, recursive=True, max_level=level)
         )
         seconds.append(own / len(grid))
-    bent = snapped._curving.bent_trees[grid.trees].mean()
+    bent = snapped.internal.shape.bent_trees[grid.trees].mean()
     return name, f"{len(grid):,}", f"{bent:.0%}", seconds[0] * 1e9, seconds[1] / seconds[0]
 
 

@@ -58,9 +58,11 @@ def test_the_sample_meshes_meet_in_every_orientation():
     seen = {3: set(), 4: set()}
     for seed in range(12):
         coarse = scrambled(hybrid_3d((2, 1, 2)), seed)
-        for block in coarse._blocks:
+        for block in coarse.internal.topology.blocks:
             for face, vertices in enumerate(block.shape.faces):
-                seen[len(vertices)] |= set(coarse._connection.orientations[block.trees, face])
+                seen[len(vertices)] |= set(
+                    coarse.internal.topology.connection.orientations[block.trees, face]
+                )
     assert {corners: len(found - {-1}) for corners, found in seen.items()} == {
         corners: len(permutations(corners)) for corners in seen
     }

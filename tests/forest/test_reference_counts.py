@@ -33,9 +33,9 @@ def test_unit_box(row):
 def test_transition_of_the_unit_hex():
     grid = forest.transition(shell(forest.brick((1, 1, 1)), 3, 9))
     assert len(grid) == 2_151_600
-    by_hanging_faces = np.bincount(np.bitwise_count(grid._leaf_types)).tolist()
+    by_hanging_faces = np.bincount(np.bitwise_count(grid.internal.types)).tolist()
     assert by_hanging_faces == [562_800 + 8 * 24, 73_224, 43_824, 26_616, 192, 48]
-    assert grid.nbytes <= 10 * len(grid._leaves)
+    assert grid.nbytes <= 10 * len(grid.internal.leaves)
 
 
 @needs_shared
@@ -55,8 +55,8 @@ def test_public_mesh(entry):
     balanced = {across: len(forest.balance(grid, across)) for across in expected["balanced"]}
     assert balanced == expected["balanced"]
     cut = forest.transition(grid)
-    by_hanging_faces = np.bincount(np.bitwise_count(cut._leaf_types), minlength=7).tolist()
-    fewest_faces = min(len(block.shape.faces) for block in grid.coarse._blocks)
+    by_hanging_faces = np.bincount(np.bitwise_count(cut.internal.types), minlength=7).tolist()
+    fewest_faces = min(len(block.shape.faces) for block in grid.coarse.internal.topology.blocks)
     assert by_hanging_faces[1:fewest_faces] == expected["by_hanging_faces"][1:fewest_faces]
 
 

@@ -53,7 +53,7 @@ def second_order_arc(kind, seed):
 def second_order(arc):
     straight = forest.CoarseMesh(arc.points, arc.cells)
     points, midpoints = [arc.points], []
-    for block in straight._blocks:
+    for block in straight.internal.topology.blocks:
         for vertices in middles(block.shape):
             rows = block.vertices[:, list(vertices)]
             numbers = sum(map(len, points)) + np.arange(len(rows))

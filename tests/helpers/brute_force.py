@@ -30,23 +30,23 @@ def _centres(cells, across):
     parts = entities(cells, across)
     rows = np.concatenate([rows for rows, _, _ in parts])
     centres = np.concatenate([corners.mean(axis=1) for _, _, corners in parts])
-    if cells._layout.coarse.periodic:  # the unit box
+    if cells.internal.layout.coarse.periodic:  # the unit box
         centres = (centres + CLOSE / 10) % 1
     return rows, np.column_stack([centres, cells.levels[rows]])
 
 
 def balanced(grid, across="face"):
     """Refine, until none is left, each leaf with a child that touches a refined cell's entity."""
-    layout = grid._layout
+    layout = grid.internal.layout
     while True:
-        inner, leaves = [], grid._leaves.elements()
+        inner, leaves = [], grid.internal.leaves.elements()
         ancestors = leaves
-        while len(ancestors := ancestors[layout.levels(ancestors) > 1]):
-            ancestors = layout.parents(ancestors).sorted_unique()
+        while len(ancestors := ancestors[layout.elements.levels(ancestors) > 1]):
+            ancestors = layout.elements.parents(ancestors).sorted_unique()
             inner.append(_centres(batch_of(layout, ancestors), across)[1])
         if not inner:
             return grid
-        children, counts = layout.children(leaves)
+        children, counts = layout.elements.children(leaves)
         rows, centres = _centres(batch_of(layout, children), across)
         distances, _ = KDTree(np.concatenate(inner)).query(centres, distance_upper_bound=CLOSE)
         marks = np.zeros(len(grid), bool)
@@ -145,10 +145,10 @@ def _nearby(tree, corners):
 
 def faces_on_the_boundary(grid):
     """How many faces lie, in their tree's reference cell, on a face with no tree or a seam."""
-    count, connection = 0, grid.coarse._connection
+    count, connection = 0, grid.coarse.internal.topology.connection
     is_open = (connection.trees < 0) | connection.periodic
-    coords = grid._listed().ask("element_vertex_coords")
-    for block in grid.coarse._blocks:
+    coords = grid.internal.listed().ask(lambda s: s.element_vertex_coords)
+    for block in grid.coarse.internal.topology.blocks:
         mine = (grid.trees >= block.trees.start) & (grid.trees < block.trees.stop)
         for name in np.unique(grid.shapes[mine]).tolist():
             rows, planes = mine & (grid.shapes == name), block.shape.planes
@@ -170,7 +170,7 @@ def mapped(grid, cells, reference):
 
 def touching_leaves(grid, across, among):
     """The leaves outside a mask that touch one in it: an entity of the finer lies in the other."""
-    leaves = batch_of(grid._layout.in_mode(None), grid._leaves.elements())
+    leaves = batch_of(grid.internal.layout.in_mode(None), grid.internal.leaves.elements())
     parts = entities(leaves, across)
     rows = np.concatenate([rows for rows, _, _ in parts])
     probes = np.concatenate([corners.mean(axis=1) for _, _, corners in parts])

@@ -44,7 +44,7 @@ def grouped(kind, seed=0):
     def entities(name, listing):
         rows = [
             tuple(row)
-            for block in plain._blocks
+            for block in plain.internal.topology.blocks
             for own in listing(block.shape)
             for row in block.vertices[:, list(own)].tolist()
             if (HOLDS[name](points[row].mean(axis=0), dim))

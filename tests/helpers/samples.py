@@ -148,10 +148,12 @@ def pinched():
 def labelled(coarse, name):
     """With two regions, a tag on the boundary at x = 0, and one on some faces inside."""
     tags = {f"{name}.": [], "inside": []}
-    for block in coarse._blocks:
+    for block in coarse.internal.topology.blocks:
         for face, vertices in enumerate(block.shape.faces):
             rows = block.vertices[:, list(vertices)]
             tags[f"{name}."].append(rows[(coarse.points[rows, 0] == 0).all(axis=1)])
-            tags["inside"].append(rows[coarse._connection.trees[block.trees, face] == 1])
+            tags["inside"].append(
+                rows[coarse.internal.topology.connection.trees[block.trees, face] == 1]
+            )
     regions = {(5, name): [0], "second": [1]}
     return forest.CoarseMesh(coarse.points, coarse.cells, regions=regions, face_tags=tags)

@@ -63,7 +63,7 @@ def exact(points):
 def tagged(plain, regions, tags, **options):
     """`plain` with groups, each of which is a function of the centres of cells or faces."""
     faces = {name: [] for name in tags}
-    for block in plain._blocks:
+    for block in plain.internal.topology.blocks:
         for loop in block.shape.outward_loops:
             rows = block.vertices[:, list(loop)]
             for name, holds in tags.items():

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from forest.cli.refine.places import labels
 from forest.coarse import CoarseMesh
-from forest.core.cells.placing import checked_order
 from forest.core.forest import Forest
 from forest.io.atomic import recover_output
 from forest.io.cell_types import listing_for
@@ -20,9 +19,9 @@ from forest.io.style import SUFFIXES, checked_style, output_path
 from forest.io.write import write
 from forest.mesh.nodes.point_fields import PointField
 from forest.mesh.transfer.interpolate import interpolate
-from forest.mesh.transfer.majority import nearest_labels
 from forest.mesh.transfer.overlap import overlap
 from forest.parallel import ranks_of
+from forest.support.arguments import checked_order
 from forest.support.warn import warn
 from schemes.support import Array, ForestError
 
@@ -80,7 +79,7 @@ class Outputs:
         if options.order or options.result or not (needs and self._meshes):
             return
         # `write` warns of a mesh whose file had curved cells.
-        if coarse._curving.is_curved and coarse._source.order == 1 < needs.orders[coarse.dim - 1]:
+        if coarse.is_curved and coarse.order == 1 < needs.orders[coarse.dim - 1]:
             warn(
                 f"the mesh is curved, but {needs.title} gets straight cells of order 1: add "
                 "--order 2, or --order 1 if you want those"
@@ -99,14 +98,12 @@ class Outputs:
             for name, values in fields.by_cell.items():
                 by_cell[name] = pairs.transfer(values, **_LABELS if is_whole(values) else chosen)
         by_node = {
-            name: nearest_labels(field, start, grid)
-            if is_whole(field.values)
-            else interpolate(field.values, start, grid, field.nodes.degree)
-            for name, field in fields.by_node.items()
+            name: interpolate(values, start, grid, nodes.degree, labels=is_whole(values))
+            for name, (nodes, values) in fields.by_node.items()
         }
         with landing(self._label()):
             self._write_all(grid, by_cell, by_node, order)
-            grid._ranks.gather(None)  # nothing lands unless all ranks have come so far
+            grid.internal.ranks.gather(None)  # nothing lands unless all ranks have come so far
         return grid
 
     def _write_all(

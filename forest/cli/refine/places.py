@@ -35,12 +35,12 @@ class Places:
 
     def refined(self, grid: Forest, level: int) -> Forest:
         """Return `grid`, refined to `level` at all places. Collective."""
-        columns = grid._layout.stacks is not None
+        columns = grid.internal.layout.schemes.stacks is not None
         markers = [*self._spheres, *self._named.values()]
         if regions := labels(self._regions, grid.coarse):
             markers.append(lambda cells: cells.in_region(regions))
         for name, marker in self._named.items():
-            if not grid._ranks.any(marker(grid).any()):
+            if not grid.internal.ranks.any(marker(grid).any()):
                 warn(f"{name} meets no cell: are its units those of the mesh?")
         if markers:
             anywhere = lambda cells: sum(marker(cells) for marker in markers) > 0  # noqa: E731
@@ -49,7 +49,7 @@ class Places:
             vertices = nodes(grid := balance(grid))
             is_tagged = np.append(vertices.tagged(labels(self._near, grid.coarse)), False)
             marks = is_tagged[vertices.connectivity].any(axis=1) & (grid.levels < level)
-            if not grid._ranks.any(marks.any()):
+            if not grid.internal.ranks.any(marks.any()):
                 break
             grid = adapt(grid, marks, columns=columns)
         return grid
@@ -57,7 +57,7 @@ class Places:
 
 def labels(texts: list[str], coarse: CoarseMesh) -> list[str | int]:
     """Return the groups that `texts` stand for: digits are a number, unless they are a name."""
-    names = {name for own in coarse._groups.names for name in own.values()}
+    names = {name for own in coarse.internal.groups.names for name in own.values()}
     return [int(text) if text.isdecimal() and text not in names else text for text in texts]
 
 

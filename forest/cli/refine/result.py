@@ -32,7 +32,7 @@ def marks_from(grid: Forest, result: Carried, options: argparse.Namespace) -> Ar
         wanted = "choose a --field" if name is None else f"there is no field {name!r}"
         raise ForestError(f"{wanted}: {options.result} has {', '.join(map(repr, names)) or 'none'}")
     nodes, values = result.by_node.get(name) or (None, result.by_cell[name])
-    if grid._ranks.any(not np.isfinite(values).all()):
+    if grid.internal.ranks.any(not np.isfinite(values).all()):
         raise ForestError(f"the field {name!r} is missing or not finite in parts of the mesh")
     if options.as_error:
         errors = np.linalg.norm(values, axis=1) if values.ndim > 1 else abs(values)

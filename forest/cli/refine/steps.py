@@ -48,16 +48,16 @@ def run(options: argparse.Namespace) -> None:
     order = options.order or max((own.nodes.degree for own in result.by_node.values()), default=1)
     outputs.warn_of_straight_cells(start.coarse)
     mode = _transition_mode(start, options, outputs, order)
-    layout = start._layout.in_mode("conforming" if mode == "conforming" else None)
-    level = layout.checked_level(options.level, "--level")
+    layout = start.internal.layout.in_mode("conforming" if mode == "conforming" else None)
+    level = layout.schemes.checked_level(options.level, "--level")
     max_level = _max_level(layout, level, options, bool(places))
     if outputs.paths:
-        share = uniform_count(layout, level) // start._ranks.size
+        share = uniform_count(layout, level) // start.internal.ranks.size
         require_memory(share, BYTES_PER_CELL, f"writing level {level}")
 
     if options.result:
         limits = {"min_level": level, "max_level": options.max_level, "graded": options.balance}
-        limits["columns"] = start._layout.stacks is not None
+        limits["columns"] = start.internal.layout.schemes.stacks is not None
         grid = report.step(
             "mark", lambda: adapt(start, marks_from(start, result, options), **limits)
         )
@@ -75,7 +75,7 @@ def run(options: argparse.Namespace) -> None:
     if not outputs.paths:
         report.show("nothing written: add -o OUT.vtu")
         return
-    fields = _updated(fields, result, start._ranks)
+    fields = _updated(fields, result, start.internal.ranks)
     report.step("write", lambda: outputs.write(grid, start, fields, order))
     report.show(f"wrote {', '.join(map(str, outputs.paths))}")
 
@@ -109,9 +109,13 @@ def _layered_schemes(coarse: CoarseMesh, others: list[str]) -> Assignment:
     """Give the trees in columns a layered scheme, and the rest their default or one of `others`."""
     if coarse.dim < 3:
         raise ForestError("--layered is for a mesh of solids")
-    assert coarse._stacks is not None
-    is_in = coarse._stacks[:, 0] >= 0
-    named = [f"{block.shape.name}-layered" for block in coarse._blocks if is_in[block.trees].any()]
+    assert coarse.internal.source.stacks is not None
+    is_in = coarse.internal.source.stacks[:, 0] >= 0
+    named = [
+        f"{block.shape.name}-layered"
+        for block in coarse.internal.topology.blocks
+        if is_in[block.trees].any()
+    ]
     parts = [("the layers", is_in, named), ("the mesh beyond the layers", ~is_in, others)]
     return assignment_by_parts(coarse, parts)
 
@@ -120,7 +124,7 @@ def _transition_mode(
     start: Forest, options: argparse.Namespace, outputs: Outputs, order: int
 ) -> str | None:
     """Return the mode that was asked for or that the solver needs. A loop keeps the one it has."""
-    needs, shapes = outputs.needs, set(start._layout.shapes)
+    needs, shapes = outputs.needs, set(start.internal.layout.mode.shapes)
     if options.conforming or options.simplices:
         return "conforming"
     if needs and (not needs.takes_hanging or needs.must_cut(shapes, order, False)):
@@ -131,8 +135,10 @@ def _transition_mode(
 def _at_least(grid: Forest, level: int, options: argparse.Namespace) -> Forest:
     """Return `grid` refined so that no leaf is coarser than `level`."""
     if not options.result and not is_checkpoint(Path(options.mesh)):
-        return new(grid.coarse, level, schemes=grid._layout.assignment, comm=options.comm)
-    if not grid._ranks.any((grid.levels < level).any()):
+        return new(
+            grid.coarse, level, schemes=grid.internal.layout.schemes.assignment, comm=options.comm
+        )
+    if not grid.internal.ranks.any((grid.levels < level).any()):
         return grid
     return adapt(grid, lambda cells: cells.levels < level, recursive=True, max_level=level)
 
@@ -140,8 +146,8 @@ def _at_least(grid: Forest, level: int, options: argparse.Namespace) -> Forest:
 def _max_level(layout: Layout, level: int, options: argparse.Namespace, has_places: bool) -> int:
     """Return the level to reach at the places: --max-level, or by default `level` + 3."""
     if options.max_level is None:
-        return min(level + 3, layout.max_level)
-    max_level = layout.checked_level(options.max_level, "--max-level")
+        return min(level + 3, layout.schemes.max_level)
+    max_level = layout.schemes.checked_level(options.max_level, "--max-level")
     if max_level < level:
         raise ForestError(f"--max-level {max_level} is below --level {level}")
     if max_level > level and not has_places and not options.result:

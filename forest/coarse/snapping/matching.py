@@ -53,7 +53,7 @@ class Matches:
         self._cells = {1: (2,), 2: (3, 4), 3: ()}[trees.dim]
         #: The faces on the boundary, and those inside that have a tag or lie between regions.
         self.boundary = {n: np.flatnonzero(sides[n].trees == sides[n].other_trees) for n in faces}
-        regions, tagged = trees.groups.regions(), self._faces(trees.groups.numbers(TAG))
+        regions, tagged = trees.groups.regions, self._faces(trees.groups.numbers(TAG))
         self.untagged = {n: np.setdiff1d(self.boundary[n], tagged[n]) for n in faces}
         self.interfaces = {
             n: np.setdiff1d(

@@ -81,7 +81,9 @@ class _Fit:
             Bends(blocks[start], b.degree, b.trees, b.shifts)
             for start, b in trees.curving.bends.items()
         ]
-        curving = Curving(points, tuple(blocks.values()), None, None, bends)
+        curving = Curving(
+            tuple(blocks.values()), [], tuple(bends), {b.block.start: b for b in bends}, None
+        )
         self._trees = trees._replace(points=points, blocks=tuple(blocks.values()), curving=curving)
         return self._trees
 

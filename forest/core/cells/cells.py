@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,8 @@ from forest.core.cells import in_place, placing
 from forest.core.cells.column_numbers import column_numbers
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout, Selection
+from forest.core.keyed.element_calls import Selection
+from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.support.arguments import numbers, per_cell, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
@@ -25,45 +27,62 @@ from schemes.transition.patterns import FALLBACK
 _FEW = 1 << 14
 
 
+class Listed(Protocol):
+    """What the library's layers may ask of any cells."""
+
+    @property
+    def layout(self) -> Layout:
+        """What gives the cells' keys their meaning."""
+
+    def listed(self) -> CellList:
+        """List all cells."""
+
+    def pick(self, cells: Array) -> CellList:
+        """List the cells with the indices `cells`, which are not checked."""
+
+
 class Cells(Value, ABC):
     """The base of `Forest`, `Batch` and `Ghosts`: n cells, described by per-cell arrays.
 
     The arrays are read-only, and each is computed on first use.
     """
 
-    _layout: Layout
+    #: For the library's own layers. It is no part of the public interface.
+    internal: Listed
 
     @abstractmethod
     def __len__(self) -> int: ...
 
-    @abstractmethod
-    def _listed(self) -> CellList:
-        """List all cells."""
-
     @cached_array
     def trees(self) -> Array:
         """The (n,) number of each cell's tree."""
-        return read_only(self._listed().leaves.trees.astype(np.int64))
+        return read_only(self.internal.listed().leaves.trees.astype(np.int64))
 
     @cached_array
     def keys(self) -> Array:
         """The (n,) key of each cell's leaf in its tree's scheme."""
-        return read_only(self._listed().leaves.keys)
+        return read_only(self.internal.listed().leaves.keys)
 
     @cached_array
     def levels(self) -> Array:
         """The (n,) level of each cell. A subelement has that of its leaf."""
-        return read_only(self._layout.levels(self._listed().leaves).astype(np.int64, copy=False))
+        return read_only(
+            self.internal.layout.elements.levels(self.internal.listed().leaves).astype(
+                np.int64, copy=False
+            )
+        )
 
     @cached_array
     def regions(self) -> Array:
         """The (n,) region of each cell's tree, or 0 for none."""
-        return read_only(self._layout.coarse.regions.take(self._listed().leaves.trees))
+        return read_only(
+            self.internal.layout.coarse.regions.take(self.internal.listed().leaves.trees)
+        )
 
     @cached_array
     def layers(self) -> Array:
         """The (n,) place of each cell in its column, from 0; -1 if its scheme is not layered."""
-        stacks, trees = self._layout.stacks, self._listed().leaves.trees
+        stacks, trees = self.internal.layout.schemes.stacks, self.internal.listed().leaves.trees
         return read_only(np.full(len(self), -1) if stacks is None else stacks.layers.take(trees))
 
     @cached_array
@@ -72,42 +91,44 @@ class Cells(Value, ABC):
 
         Columns are numbered from 0, as these cells meet them.
         """
-        return read_only(column_numbers(self._listed(), self.layers >= 0))
+        return read_only(column_numbers(self.internal.listed(), self.layers >= 0))
 
     @cached_array
     def shapes(self) -> Array:
         """The (n,) name of each cell's shape."""
-        return read_only(SHAPE_NAMES.take(self._listed().shapes()))
+        return read_only(SHAPE_NAMES.take(self.internal.listed().shapes()))
 
     @cached_array
     def transition_types(self) -> Array:
         """The (n,) mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
-        return read_only(self._layout.without_flags(self._or_zeros(self._listed().types)))
+        return read_only(
+            self.internal.layout.mode.without_flags(self._or_zeros(self.internal.listed().types))
+        )
 
     @cached_array
     def fallbacks(self) -> Array:
         """The (n,) mask of the cells whose leaf is too distorted for its pattern, and is a cone."""
-        return read_only(self._or_zeros(self._listed().types) & FALLBACK != 0)
+        return read_only(self._or_zeros(self.internal.listed().types) & FALLBACK != 0)
 
     @cached_array
     def subelement_ids(self) -> Array:
         """The (n,) number of each cell within its leaf; 0 for a plain leaf."""
-        return self._or_zeros(self._listed().ids)
+        return self._or_zeros(self.internal.listed().ids)
 
     @cached_array
     def corners(self) -> Array:
         """The (n, vertices, 3) corners in the scheme's order; NaN fills rows that a shape lacks."""
-        widest = max(len(rule.cell.vertices) for rule in self._layout.rules)
+        widest = max(len(rule.cell.vertices) for rule in self.internal.layout.schemes.rules)
         require_memory(len(self), 24 * widest + 12, "listing the corners")
-        return read_only(placing.corners(self._listed()))
+        return read_only(placing.corners(self.internal.listed()))
 
     @cached_array
     def centers(self) -> Array:
         """The (n, 3) mean of each cell's corners."""
         require_memory(len(self), 32, "listing the centres")
         if self._keeps_corners:
-            return read_only(measures.mean_corners(self.corners, self._listed().shapes()))
-        return read_only(placing.centers(self._listed()))
+            return read_only(measures.mean_corners(self.corners, self.internal.listed().shapes()))
+        return read_only(placing.centers(self.internal.listed()))
 
     @property
     def centroids(self) -> Array:
@@ -118,20 +139,20 @@ class Cells(Value, ABC):
     def volumes(self) -> Array:
         """The (n,) lengths, areas or volumes. A warped face counts as a bilinear patch."""
         require_memory(len(self), 20, "measuring the cells")
-        found = in_place.volumes(self._listed())
+        found = in_place.volumes(self.internal.listed())
         return self._volumes_and_centroids[0] if found is None else read_only(found)
 
     @cached_array
     def diameters(self) -> Array:
         """The (n,) greatest distance between two corners of each cell."""
         if self._keeps_corners:
-            return read_only(measures.diameters(self.corners, self._listed().shapes()))
+            return read_only(measures.diameters(self.corners, self.internal.listed().shapes()))
         result = np.empty(len(self))
 
         def measure(at: slice, corners: Array, cells: CellList) -> None:
             result[at] = measures.diameters(corners, cells.shapes())
 
-        placing.for_corners(self._listed(), measure)
+        placing.for_corners(self.internal.listed(), measure)
         return read_only(result)
 
     @names_memory_errors
@@ -153,7 +174,9 @@ class Cells(Value, ABC):
         ForestError
             If the mesh has no such region.
         """
-        return self._layout.coarse._in_region(regions).take(self._listed().leaves.trees)
+        return self.internal.layout.coarse.internal.groups.in_regions(regions).take(
+            self.internal.listed().leaves.trees
+        )
 
     @names_memory_errors
     def select(self, which: ArrayLike) -> Batch:
@@ -176,23 +199,13 @@ class Cells(Value, ABC):
         """
         which = numbers(which, "the selection")
         if which.dtype.kind == "b":
-            return Batch(self._pick(np.flatnonzero(per_cell(which, len(self), "the mask"))))
-        return Batch(self._pick(as_indices(which, which.size, len(self), "cell", np.int64)))
+            return Batch(self.internal.pick(np.flatnonzero(per_cell(which, len(self), "the mask"))))
+        return Batch(self.internal.pick(as_indices(which, which.size, len(self), "cell", np.int64)))
 
     @property
     def _keeps_corners(self) -> bool:
         """Whether other arrays come from `corners`, as is quicker for a few curved cells."""
-        return self._layout.curving.is_curved and len(self) <= _FEW
-
-    def _pick(self, cells: Array) -> CellList:
-        """List the cells with the indices `cells`, which are not checked."""
-        return self._listed()[cells]
-
-    def _volumes_of(self, cells: Array) -> Array:
-        """Return the volumes of `cells`, and measure only those if that saves work."""
-        if "volumes" in vars(self) or 2 * len(cells) > len(self):
-            return self.volumes.take(cells)
-        return Batch(self._pick(cells)).volumes
+        return self.internal.layout.curving.is_curved and len(self) <= _FEW
 
     @cached_array
     def _volumes_and_centroids(self) -> tuple[Array, Array]:
@@ -202,10 +215,10 @@ class Cells(Value, ABC):
         def measure(at: slice, corners: Array, cells: CellList) -> None:
             shapes = cells.shapes()
             volumes[at], centroids[at] = measures.volumes_and_centroids(corners, shapes)
-            if self._layout.coarse.dim == 3:
+            if self.internal.layout.coarse.dim == 3:
                 volumes[at] *= np.where(cells.mirrored(), -1, 1)
 
-        placing.for_corners(self._listed(), measure)
+        placing.for_corners(self.internal.listed(), measure)
         return read_only(volumes), read_only(centroids)
 
     def _or_zeros(self, values: Array | None) -> Array:
@@ -219,7 +232,7 @@ class Batch(Cells):
     """Any cells, with the per-cell arrays of `Cells`. A criterion gets one; `select` gives one."""
 
     def __init__(self, cells: CellList) -> None:
-        self._cells, self._layout = cells, cells.layout
+        self.internal = self._cells = cells
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -239,7 +252,9 @@ class Batch(Cells):
         Batch
             One element for each cell. A root is its own parent.
         """
-        return batch_of(self._layout, self._layout.parents(self._cells.leaves))
+        return batch_of(
+            self.internal.layout, self.internal.layout.elements.parents(self._cells.leaves)
+        )
 
     @names_memory_errors
     def children(self) -> tuple[Batch, Array]:
@@ -252,8 +267,8 @@ class Batch(Cells):
         parents : (m,) int array
             For each child, the index in this batch of the cell that it comes from.
         """
-        children, counts = self._layout.children(self._cells.leaves)
-        return batch_of(self._layout, children), np.repeat(np.arange(len(self)), counts)
+        children, counts = self.internal.layout.elements.children(self._cells.leaves)
+        return batch_of(self.internal.layout, children), np.repeat(np.arange(len(self)), counts)
 
     @names_memory_errors
     def across(self, face: ArrayLike) -> tuple[Batch, Array]:
@@ -272,15 +287,24 @@ class Batch(Cells):
             For each of them, the index in this batch of the cell whose neighbour it is.
         """
         leaves = self._cells.leaves
-        faces = as_indices(face, len(self), self._layout.ask("element_num_faces", leaves), "face")
-        others, _, _ = same_level_neighbors(self._layout, leaves, faces)
+        faces = as_indices(
+            face,
+            len(self),
+            self.internal.layout.elements.ask(lambda s: s.element_num_faces, leaves),
+            "face",
+        )
+        others, _, _ = same_level_neighbors(self.internal.layout, leaves, faces)
         rows = np.flatnonzero(others.trees >= 0)
-        return batch_of(self._layout, others[rows]), rows
-
-    def _listed(self) -> CellList:
-        return self._cells
+        return batch_of(self.internal.layout, others[rows]), rows
 
 
 def batch_of(layout: Layout, elements: ElementList) -> Batch:
     """Make a batch of plain `elements` of the trees in `layout`."""
     return Batch(CellList(layout.in_mode(None), elements))
+
+
+def volumes_of(cells: Cells, indices: Array) -> Array:
+    """Return the volumes of some `cells`, and measure only those if that saves work."""
+    if "volumes" in vars(cells) or 2 * len(indices) > len(cells):
+        return cells.volumes.take(indices)
+    return Batch(cells.internal.pick(indices)).volumes

@@ -19,14 +19,16 @@ def column_numbers(cells: CellList, is_layered: Array) -> Array:
     same point of its base. That holds for subelements too, however their trees are turned.
     """
     result, rows = np.full(len(cells), -1), np.flatnonzero(is_layered)
-    stacks, cells = cells.layout.stacks, cells[rows]
+    stacks, cells = cells.layout.schemes.stacks, cells[rows]
     if stacks is None or not len(rows):
         return result
     trees, places = cells.leaves.trees, np.zeros((len(rows), 2))
-    for stand, at in cells.layout.each(trees):
+    for stand, at in cells.layout.elements.each(trees):
         shape = stand.block.shape
         half = len(shape.vertices) // 2
-        centres = cells.call(stand, at, "element_centers", shape.coords[None], 0 * trees[at])
+        centres = cells.call(
+            stand, at, lambda s: s.element_centers, shape.coords[None], 0 * trees[at]
+        )
         centres[:, shape.dim - 1] = 0
         images = PADDED_PERMUTATIONS[half, stacks.to_base[trees[at]], :half]
         places[at] = np.einsum(
@@ -34,7 +36,7 @@ def column_numbers(cells: CellList, is_layered: Array) -> Array:
         )
     names = [
         *np.rint(np.ldexp(places.T, _BITS)),
-        cells.layout.levels(cells.leaves),
+        cells.layout.elements.levels(cells.leaves),
         stacks.bases[trees],
     ]
     order = np.lexsort(names)

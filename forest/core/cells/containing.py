@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.layout import Stand
+from forest.core.keyed.tree_schemes import Stand
 from schemes.reference.shapes import SHAPES, Shape
 from schemes.spatial.cell_measures import diameters, mean_axes
 from schemes.spatial.containment import ROUNDING, TOLERANCE, reference_points, step_within
@@ -49,7 +49,7 @@ def in_curved_cells(
     """
     layout, shapes = cells.layout, cells.shapes()
     found, misses = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
-    for stand, in_group in layout.each(cells.leaves.trees[rows]):
+    for stand, in_group in layout.elements.each(cells.leaves.trees[rows]):
         for code, pairs in group_by(shapes[rows[in_group]], np.arange(len(rows))[in_group]):
             used, own_rows = np.unique(rows[pairs], return_inverse=True)
             curved = _CurvedCells(cells[used], stand, SHAPES[code], margins[used])
@@ -64,8 +64,10 @@ class _CurvedCells:
         self._shape, self._block, self._margins = shape, stand.block, margins
         self._curving, every = cells.layout.curving, slice(None)
         self._trees, count = stand.block.rows(cells.leaves.trees), len(shape.vertices)
-        self._coords = cells.call(stand, every, "element_vertex_coords")[:, :count]
-        straight = cells.call(stand, every, "element_corners", stand.block.corners, self._trees)
+        self._coords = cells.call(stand, every, lambda s: s.element_vertex_coords)[:, :count]
+        straight = cells.call(
+            stand, every, lambda s: s.element_corners, stand.block.corners, self._trees
+        )
         self._straight = straight[:, :count]
         self._corners = self._in_space(np.arange(len(cells)), shape.coords[None])
 

@@ -10,6 +10,7 @@ import numpy as np
 from forest.core.keyed.cell_list import CellList
 from forest.parallel.threads import for_each
 from schemes import RuleScheme
+from schemes.internal import mirrors_children, state_table
 from schemes.support import Array
 from schemes.transition.solids import FacesOf, Listing, quickest
 
@@ -60,12 +61,10 @@ def _applies(cells: CellList) -> bool:
     layout = cells.layout
     if layout.coarse.dim < 3 or layout.curving.is_curved:
         return False
-    schemes = [stand.scheme for stand in layout.stands]
-    if not all(
-        isinstance(own, RuleScheme) and not own._child_slots.mirrored.any() for own in schemes
-    ):
+    schemes = [stand.scheme for stand in layout.schemes.stands]
+    if not all(isinstance(own, RuleScheme) and not mirrors_children(own) for own in schemes):
         return False
-    return cells.types is None or not np.bitwise_or.reduce(cells.types) & layout.recentred_flag
+    return cells.types is None or not np.bitwise_or.reduce(cells.types) & layout.mode.recentred_flag
 
 
 def _by_stand(cells: CellList, function: str) -> Iterator[Callable[[Any], None]]:
@@ -77,14 +76,14 @@ def _by_stand(cells: CellList, function: str) -> Iterator[Callable[[Any], None]]
             np.ascontiguousarray(cells.types, np.uint16),
             np.ascontiguousarray(cells.ids, np.int16),
         )
-    for stand in layout.stands:
+    for stand in layout.schemes.stands:
         trees = leaves.trees
-        if len(layout.stands) > 1:
-            is_own = layout.stand_of_tree.take(trees) == stand.number
+        if len(layout.schemes.stands) > 1:
+            is_own = layout.schemes.stand_of_tree.take(trees) == stand.number
             trees = np.where(is_own, stand.block.rows(trees), -1)
         keys, trees = np.ascontiguousarray(leaves.keys), np.ascontiguousarray(trees, np.int32)
-        patterns = stand.transition._patterns if len(types) else None
+        patterns = layout.mode.of(stand).types.patterns if len(types) else None
         listing = Listing(keys, trees, types, ids, stand.block.corners)
         yield quickest(
-            function, listing, stand.scheme._state_table, patterns, layout.coarse._is_affine
+            function, listing, state_table(stand.scheme), patterns, layout.curving.is_affine
         )

@@ -37,22 +37,28 @@ def suspects(layout: Layout, leaves: SortedElements, types: Array) -> Array:
     none = np.empty(0, np.int64)
     if coarse.dim < 2:
         return none
-    if not coarse._curving.is_smooth or not all(rule.affine for rule in layout.rules):
+    if not coarse.internal.shape.is_smooth or not all(rule.affine for rule in layout.schemes.rules):
         return np.arange(len(leaves))
     # The rows are for plain leaves and for cut ones, and the columns for twists and bulges.
-    limits = _SAFETY * np.min([stand.transition._patterns.tolerances for stand in layout.stands], 0)
-    doubtful = (coarse._distortions > limits[1, 0]) | coarse._curving.curved_trees
+    limits = _SAFETY * np.min(
+        [layout.mode.of(stand).types.patterns.tolerances for stand in layout.schemes.stands], 0
+    )
+    doubtful = (
+        coarse.internal.shape.distortions > limits[1, 0]
+    ) | coarse.internal.shape.curved_trees
     elements, found = ElementList.roots(np.flatnonzero(doubtful)), [none]
     plain_may_invert = np.ones(len(elements), bool)
     while len(elements) and len(leaves):
         lasts = leaves.floor(
-            ElementList(elements.trees, layout.ask("element_upper_bound", elements))
+            ElementList(
+                elements.trees, layout.elements.ask(lambda s: s.element_upper_bound, elements)
+            )
         )
         keys = np.where(lasts < 0, -1, leaves.keys[lasts])
         found.append(lasts[(keys == elements.keys) & (plain_may_invert | (types[lasts] != 0))])
         inner = elements[keys > elements.keys]
         plain_may_invert, cut_may_invert = _may_invert(layout.in_mode(None), inner, limits)
-        elements, counts = layout.children(inner[cut_may_invert])
+        elements, counts = layout.elements.children(inner[cut_may_invert])
         plain_may_invert = np.repeat(plain_may_invert[cut_may_invert], counts)
     return np.sort(np.concatenate(found))
 
@@ -64,14 +70,14 @@ def mended_types(layout: Layout, leaves: ElementList, types: Array) -> tuple[Arr
     the types and their `positivity`. A leaf with no positive variant keeps its type.
     """
     types, margins = types.copy(), positivity(layout, leaves, types)
-    variants = [layout.recentred_flag]
-    if layout.mode == "conforming":
-        variants = [FALLBACK, FALLBACK | layout.recentred_flag]
+    variants = [layout.mode.recentred_flag]
+    if layout.mode.name == "conforming":
+        variants = [FALLBACK, FALLBACK | layout.mode.recentred_flag]
     for flags in variants:
         at = np.flatnonzero((margins <= FLAT) & (types != 0))
-        if flags & layout.recentred_flag:
+        if flags & layout.mode.recentred_flag:
             firsts = CellList(layout, leaves[at], types[at] | flags, np.zeros(len(at), np.int8))
-            at = at[firsts.ask("_element_is_cone")]
+            at = at[firsts.ask_cut(lambda c: c.are_cones)]
         tried = positivity(layout, leaves[at], types[at] | flags)
         at = at[tried > FLAT]
         types[at], margins[at] = types[at] | flags, tried[tried > FLAT]
@@ -86,11 +92,11 @@ def refining_helps(layout: Layout, leaves: ElementList) -> Array:
     layout, helps = layout.in_mode(None), np.zeros(len(leaves), bool)
     rows = np.arange(len(leaves))
     for _ in range(MOST_LEVELS[layout.coarse.dim]):
-        has_children = layout.levels(leaves) < layout.max_level
+        has_children = layout.elements.levels(leaves) < layout.schemes.max_level
         rows, leaves = rows[has_children], leaves[has_children]
         if not len(rows):
             break
-        children, counts = layout.children(leaves)
+        children, counts = layout.elements.children(leaves)
         margins, families = positivity(layout, children), np.repeat(rows, counts)
         worst = np.lexsort((margins, families))[offsets_of(counts)[:-1]]
         helps[rows] = is_positive = margins[worst] > FLAT

@@ -10,15 +10,17 @@ import numpy as np
 from forest.coarse.curving import Curving
 from forest.core.cells import in_place
 from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.layout import Layout, Selection, Stand
+from forest.core.keyed.element_calls import Selection
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.tree_schemes import Stand
 from forest.parallel.threads import for_each
-from forest.support.arguments import whole_number
-from schemes.reference.lagrange import MOST_DEGREE, node_tables
+from forest.support.arguments import checked_order
+from schemes.reference.lagrange import node_tables
 from schemes.reference.shapes import SHAPES, VERTEX_COUNTS, Shape
 from schemes.spatial.blending import blend_points
 from schemes.spatial.cell_measures import mean_axes, mean_corners, surface_normals
 from schemes.spatial.positivity import analytic_centers, corner_jacobians
-from schemes.support import Array, ForestError, group_by, offsets_of
+from schemes.support import Array, group_by, offsets_of
 
 #: Corners take up to 192 bytes a cell, so they are worked on in stretches that fit the cache.
 _CHUNK = 8192
@@ -26,10 +28,10 @@ _CHUNK = 8192
 
 def corners(cells: CellList) -> Array:
     """Return the (n, vertices, 3) corners of `cells`; NaN fills the rows that a shape lacks."""
-    points = cells.layout.gather(cells.leaves.trees, partial(_corners_in_stand, cells))
+    points = cells.layout.elements.gather(cells.leaves.trees, partial(_corners_in_stand, cells))
     if len(recentred := _recentred(cells)):
         moved = cells[recentred]
-        points[recentred, moved.ask("_element_hub_vertex")] = _best_hubs(moved)
+        points[recentred, moved.ask_cut(lambda c: c.hub_vertices)] = _best_hubs(moved)
     return points
 
 
@@ -48,9 +50,9 @@ def centers(cells: CellList) -> Array:
 
     def in_group(stand: Stand, at: Selection) -> Array:
         trees = stand.block.rows(cells.leaves.trees[at])
-        return cells.call(stand, at, "element_centers", stand.block.corners, trees)
+        return cells.call(stand, at, lambda s: s.element_centers, stand.block.corners, trees)
 
-    return cells.layout.gather(cells.leaves.trees, in_group)
+    return cells.layout.elements.gather(cells.leaves.trees, in_group)
 
 
 def for_corners(
@@ -91,23 +93,16 @@ def points_in(cells: CellList, corners: Array, rows: Array, weights: Array, plac
     points = blended(corners)
     curved = np.flatnonzero(_are_curved(curving, cells.leaves.trees[rows]))
     for stand, in_stand in (
-        cells.layout.each(cells.leaves.trees[rows[curved]]) if len(curved) else ()
+        cells.layout.elements.each(cells.leaves.trees[rows[curved]]) if len(curved) else ()
     ):
         at, block = curved[in_stand], stand.block
         used, own = np.unique(rows[at], return_inverse=True)
         trees = block.rows(cells.leaves.trees[used])
-        straight = cells.call(stand, used, "element_corners", block.corners, trees)
-        coords = cells.call(stand, used, "element_vertex_coords")
+        straight = cells.call(stand, used, lambda s: s.element_corners, block.corners, trees)
+        coords = cells.call(stand, used, lambda s: s.element_vertex_coords)
         inside = partial(blended, coords, at, own)
         points[at] = curving.inside(block, trees[own], blended(straight, at, own), inside)
     return points[:, 0]
-
-
-def checked_order(order: object, name: str = "order") -> int:
-    """Return the `order` of the cells' geometry as an int, or raise."""
-    if (checked := whole_number(order, name, 1)) > MOST_DEGREE:
-        raise ForestError(f"{name} {order} is past the limit: cells go up to order {MOST_DEGREE}")
-    return checked
 
 
 def needed_order(layout: Layout, order: object) -> int:
@@ -133,13 +128,18 @@ def lagrange_nodes(
             continue
         nodes = weights @ corners[rows, :count]
         curved = np.flatnonzero(_are_curved(curving, cells.leaves.trees[rows]))
-        for stand, at in cells.layout.each(cells.leaves.trees[rows[curved]]) if len(curved) else ():
+        for stand, at in (
+            cells.layout.elements.each(cells.leaves.trees[rows[curved]]) if len(curved) else ()
+        ):
             own, block = rows[curved[at]], stand.block
             trees = block.rows(cells.leaves.trees[own])
             straight = (
-                weights @ cells.call(stand, own, "element_corners", block.corners, trees)[:, :count]
+                weights
+                @ cells.call(stand, own, lambda s: s.element_corners, block.corners, trees)[
+                    :, :count
+                ]
             )
-            coords = weights @ cells.call(stand, own, "element_vertex_coords")[:, :count]
+            coords = weights @ cells.call(stand, own, lambda s: s.element_vertex_coords)[:, :count]
             nodes[curved[at]] = curving.inside(block, trees, straight, coords.view)
         yield shape, rows, nodes
 
@@ -153,13 +153,15 @@ def unbent_corners(cells: CellList) -> Array:
 
     def unmapped(stand: Stand, at: Selection) -> Array:
         trees = stand.block.rows(cells.leaves.trees[at])
-        return cells.call(stand, at, "element_corners", stand.block.corners, trees)
+        return cells.call(stand, at, lambda s: s.element_corners, stand.block.corners, trees)
 
     points = (
-        cells.layout.gather(cells.leaves.trees, unmapped) if curving.mapping else corners(cells)
+        cells.layout.elements.gather(cells.leaves.trees, unmapped)
+        if curving.mapping
+        else corners(cells)
     )
     if (is_bent := curving.by_own_map[cells.leaves.trees]).any():
-        points[is_bent] = cells.ask("element_vertex_coords")[is_bent]
+        points[is_bent] = cells.ask(lambda s: s.element_vertex_coords)[is_bent]
     return points
 
 
@@ -181,14 +183,14 @@ def curved_extent(cells: CellList) -> tuple[Array, Array]:
 
     def in_group(stand: Stand, at: Selection) -> tuple[Array, Array]:
         block, trees = stand.block, stand.block.rows(cells.leaves.trees[at])
-        straight = cells.call(stand, at, "element_corners", block.corners, trees)
-        coords = cells.call(stand, at, "element_vertex_coords")
+        straight = cells.call(stand, at, lambda s: s.element_corners, block.corners, trees)
+        coords = cells.call(stand, at, lambda s: s.element_vertex_coords)
         curved = curving.moved(block, trees, straight, lambda: coords)
         arcs = curving.moved(block, trees, between(straight), lambda: between(coords))
         bulges = np.nanmax(np.linalg.norm(arcs - between(curved), axis=2), axis=1)
         return curved, 1.5 * bulges  # the samples may miss the highest point
 
-    return cells.layout.gather(cells.leaves.trees, in_group)
+    return cells.layout.elements.gather(cells.leaves.trees, in_group)
 
 
 def jacobians(cells: CellList, points: Array) -> Array:
@@ -198,7 +200,7 @@ def jacobians(cells: CellList, points: Array) -> Array:
 
 def inside_out(cells: CellList) -> Array:
     """Return which of `cells` have a negative Jacobian in their own vertex order."""
-    return cells.mirrored() ^ cells.layout.coarse._is_clockwise
+    return cells.mirrored() ^ cells.layout.coarse.internal.is_clockwise
 
 
 def senses(cells: CellList) -> Array:
@@ -222,7 +224,7 @@ def upward(cells: CellList) -> Array:
         if not curving.is_curved:
             return surface_normals(block.corners[trees], shapes)
         # A thin leaf's chords may lie the other way round than its tree does there.
-        middles = np.nanmean(leaves.call(stand, at, "element_vertex_coords"), axis=1)
+        middles = np.nanmean(leaves.call(stand, at, lambda s: s.element_vertex_coords), axis=1)
         centres = np.tile(block.shape.coords.mean(axis=0), (len(trees), 1))
         (here, axes), (centre, central_axes) = (
             curving.tangents(block, trees, coords) for coords in (middles, centres)
@@ -234,7 +236,7 @@ def upward(cells: CellList) -> Array:
         is_flat = heights <= 1e-7 * abs(arms).max(axis=(1, 2)) * abs(central).max(axis=1)
         return np.where(is_flat[:, None], central, local)
 
-    ups = cells.layout.gather(leaves.leaves.trees, in_group)
+    ups = cells.layout.elements.gather(leaves.leaves.trees, in_group)
     return np.repeat(ups, np.diff(runs, append=len(cells)), axis=0)
 
 
@@ -247,11 +249,13 @@ def _corners_in_stand(cells: CellList, stand: Stand, at: Selection) -> Array:
     """Return the corners of the cells `at`, which belong to `stand`, before hubs are recentred."""
     curving, trees = cells.layout.curving, stand.block.rows(cells.leaves.trees[at])
     points = curving.placed(
-        stand.block, trees, lambda own: cells.call(stand, at, "element_corners", own, trees)
+        stand.block,
+        trees,
+        lambda own: cells.call(stand, at, lambda s: s.element_corners, own, trees),
     )
     if curving.is_curved and cells.types is not None:
         # Whole faces lie on chords and split ones on the curve, so a hub goes halfway.
-        rows, vertices, weights = cells.call(stand, at, "_element_hubs")
+        rows, vertices, weights = cells.layout.mode.of(stand).hubs(cells.subelements(at))
         leaves = cells.leaves[at][rows]
         runs = leaves.run_starts()
         outer = np.nan_to_num(corners(CellList(cells.layout, leaves[runs])))
@@ -265,7 +269,7 @@ def _recentred(cells: CellList) -> Array:
     """Return the indices of the cells whose cone has its hub in a better place."""
     if cells.types is None:
         return np.empty(0, np.intp)
-    return np.flatnonzero(cells.types & cells.layout.recentred_flag)
+    return np.flatnonzero(cells.types & cells.layout.mode.recentred_flag)
 
 
 def _best_hubs(asked: CellList) -> Array:
@@ -274,9 +278,9 @@ def _best_hubs(asked: CellList) -> Array:
     layout, runs = asked.layout, asked.leaves.run_starts()
     leaves = CellList(layout, asked.leaves[runs])
     cells, firsts = CellList.of_leaves(
-        layout, leaves.leaves, layout.scheme_types(asked.types[runs])
+        layout, leaves.leaves, layout.mode.scheme_types(asked.types[runs])
     )
-    counts, hubs = np.diff(firsts, append=len(cells)), cells.ask("_element_hub_vertex")
+    counts, hubs = np.diff(firsts, append=len(cells)), cells.ask_cut(lambda c: c.hub_vertices)
     points, axes = corners(cells), mean_axes(corners(leaves), leaves.shapes())
 
     # Each corner Jacobian is linear in the hub, so one step along each axis gives its slope.

@@ -16,6 +16,7 @@ from forest.core.ghosts import ghosts
 from forest.core.keyed.layout import Layout
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest
+from schemes.internal import edge_cuts, layer_ends
 from schemes.reference.shapes import EDGES, FACES
 from schemes.support import Array
 
@@ -25,14 +26,15 @@ def hang_in_all_layers(grid: Forest, linked: LinkedForest, masks: Array) -> Arra
 
     Return the leaves that must be refined first, as a newly hanging edge is a part of theirs.
     """
-    layout, ranks, none = grid._layout, grid._ranks, np.empty(0, np.int64)
-    if layout.stacks is None:
+    share = grid.internal
+    layout, ranks, none = share.layout, share.ranks, np.empty(0, np.int64)
+    if layout.schemes.stacks is None:
         return none
-    trees = grid._leaves.elements().trees
+    trees = share.leaves.elements().trees
     cut = np.flatnonzero(masks)
     rows, lower, upper = _pairs(layout, trees[cut])
     is_uneven = ((masks[cut[rows]] >> lower ^ masks[cut[rows]] >> upper) & 1).any()
-    if not ranks.any(is_uneven) or (len(layout.stacks.stacked) and not are_alike(grid)):
+    if not ranks.any(is_uneven) or (len(layout.schemes.stacks.stacked) and not are_alike(grid)):
         return none
 
     entities = EntityIds(layout, linked.inner_links, EDGES, glued=True)
@@ -65,12 +67,12 @@ def hang_in_all_layers(grid: Forest, linked: LinkedForest, masks: Array) -> Arra
 def _pairs(layout: Layout, trees: Array) -> tuple[Array, Array, Array]:
     """List the bottom edges of the layered among some leaves: the leaf, the edge, the one above."""
     found = [(np.empty(0, np.int64),) * 3]
-    for stand, at in layout.each(trees):
+    for stand, at in layout.elements.each(trees):
         rule, rows = stand.scheme.rules[0], np.arange(len(trees))[at]
-        if rule._ends is not None:
+        if layer_ends(rule) is not None:
             edges, half = rule.cell.edges, len(rule.cell.vertices) // 2
             for edge, (a, b) in enumerate(edges):
-                if b < half and rule._edge_cuts[edge]:
+                if b < half and edge_cuts(rule)[edge]:
                     above = edges.index((a + half, b + half))
                     found.append((rows, np.full(len(rows), edge), np.full(len(rows), above)))
     rows, lower, upper = map(np.concatenate, zip(*found, strict=True))
@@ -80,6 +82,6 @@ def _pairs(layout: Layout, trees: Array) -> tuple[Array, Array, Array]:
 def _ghost_edges(grid: Forest, linked: LinkedForest, entities: EntityIds) -> Array:
     """Return the ids of the edges of the ghosts, which are among the fillers of `linked`."""
     layer = ghosts(grid, "edge")
-    at = layer._fillers.leaves.find(layer._leaves)
-    at += len(grid._leaves) * (at >= layer._fillers.start)
+    at = layer.internal.fillers.leaves.find(layer.internal.leaves)
+    at += len(grid.internal.leaves) * (at >= layer.internal.fillers.start)
     return entities.ids(linked.all_leaf_links[at], EDGES)

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forest.core.balance import balance, balanced_to_conform
-from forest.core.columns import alike_as
-from forest.core.forest import Forest
+from forest.core.balance import balance, balanced, is_balanced
+from forest.core.columns import alike_as, is_like_2d
+from forest.core.forest import Forest, forest_of
 from forest.core.ghosts import ghosts
 from forest.core.hanging.curtains import hang_in_all_layers
 from forest.core.keyed.element_arrays import SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
+from forest.core.linked.balance_closure import Reach
 from forest.core.linked.face_adjacency import face_adjacency
 from forest.core.linked.hanging_entities import hanging_edges
-from schemes.reference.shapes import SHAPES
+from schemes.internal import edge_cuts
+from schemes.reference.shapes import EDGES, SHAPES
 from schemes.support import Array
 from schemes.transition.edge_patterns import edges_that_can_hang
 
@@ -34,10 +36,10 @@ def cut_leaves(grid: Forest, layout: Layout) -> CutLeaves:
 
     Leaves whose pattern is "refine" are refined, until there are none.
     """
-    across, ranks = "edge" if layout.mode == "conforming" else "face", grid._ranks
+    across, ranks = "edge" if layout.mode.name == "conforming" else "face", grid.internal.ranks
     while True:
-        grid = balanced_to_conform(grid) if across == "edge" else balance(grid)
-        leaves, (types, too_coarse) = grid._leaves, _hanging_masks(grid, layout, across)
+        grid = _balanced_to_conform(grid) if across == "edge" else balance(grid)
+        leaves, (types, too_coarse) = grid.internal.leaves, _hanging_masks(grid, layout, across)
         refined, changes_others = _to_types(layout, leaves, types)
         if len(too_coarse):
             refined, changes_others = np.union1d(refined, too_coarse), True
@@ -47,9 +49,18 @@ def cut_leaves(grid: Forest, layout: Layout) -> CutLeaves:
         finer = refine(layout, leaves, refined)
         if not any_changes:
             types[refined] = 0
-            gained = layout.ask("element_num_children", leaves[refined]) - 1
+            gained = layout.elements.ask(lambda s: s.element_num_children, leaves[refined]) - 1
             return CutLeaves(finer, np.insert(types, np.repeat(refined, gained), 0), "face")
-        grid = alike_as(grid, Forest(layout.in_mode(None), ranks, finer))
+        grid = alike_as(grid, forest_of(layout.in_mode(None), ranks, finer))
+
+
+def _balanced_to_conform(grid: Forest) -> Forest:
+    """Balance across faces and across the edges on which a node can hang. Collective."""
+    whole_edges = grid.internal.layout.schemes.tables.whole_edges
+    if grid.coarse.dim < 3 or not whole_edges.any() or is_balanced(grid, "edge"):
+        return balance(grid, "edge")
+    # No node hangs on an edge that stays whole, as those across layers do.
+    return balance(grid) if is_like_2d(grid) else balanced(grid, "face", Reach(EDGES, ~whole_edges))
 
 
 def _hanging_masks(grid: Forest, layout: Layout, across: str) -> tuple[Array, Array]:
@@ -57,18 +68,19 @@ def _hanging_masks(grid: Forest, layout: Layout, across: str) -> tuple[Array, Ar
 
     Also return the leaves that are too coarse for those masks.
     """
-    linked = grid._linked(ghosts(grid, across)._fillers if grid._ranks.size > 1 else None)
+    share = grid.internal
+    linked = share.linked(ghosts(grid, across).internal.fillers if share.ranks.size > 1 else None)
     if across == "face" or layout.coarse.dim < 3:
         masks = face_adjacency(linked)[0].hanging[linked.own]
         return masks.astype(np.uint16 if across == "edge" else np.uint8), np.empty(0, np.int64)
     masks = hanging_edges(linked)[linked.own]
-    for stand, at in layout.stretches(grid._leaves):
+    for stand, at in layout.elements.stretches(share.leaves):
         # An edge that stays whole has a new id on each level, as if it were split.
-        if not all(all(rule._edge_cuts) for rule in stand.scheme.rules):
+        if not all(all(edge_cuts(rule)) for rule in stand.scheme.rules):
             can_hang = np.zeros(len(SHAPES), np.uint16)
             for rule in stand.scheme.rules:
                 can_hang[rule.cell.code] = edges_that_can_hang(rule)
-            masks[at] &= can_hang[stand.scheme.element_shape(grid._leaves.keys[at])]
+            masks[at] &= can_hang[stand.scheme.element_shape(share.leaves.keys[at])]
     return masks, hang_in_all_layers(grid, linked, masks)
 
 
@@ -79,9 +91,9 @@ def _to_types(layout: Layout, leaves: SortedElements, masks: Array) -> tuple[Arr
     only faces count, because then all their neighbours are refined already.
     """
     found, changes_others = [np.empty(0, np.int64)], False
-    for stand, at in layout.stretches(leaves):
-        tables, rules = stand.transition._tables, stand.scheme.rules
-        if layout.mode == "conforming" and not tables.is_refined.any():
+    for stand, at in layout.elements.stretches(leaves):
+        tables, rules = layout.mode.of(stand).types, stand.scheme.rules
+        if layout.mode.name == "conforming" and not tables.is_refined.any():
             continue  # then the masks are the types
         # Few leaves are cut, and numpy finds those quickest in an array of booleans.
         cut = np.flatnonzero(masks[at] != 0)
@@ -94,7 +106,9 @@ def _to_types(layout: Layout, leaves: SortedElements, masks: Array) -> tuple[Arr
         if is_refined.any():
             found.append(cut[is_refined])
             all_hang = (1 << stand.scheme.element_num_faces(leaves.keys.take(found[-1]))) - 1
-            changes_others |= layout.mode == "conforming" or (types[is_refined] != all_hang).any()
+            changes_others |= (
+                layout.mode.name == "conforming" or (types[is_refined] != all_hang).any()
+            )
     return np.sort(np.concatenate(found), kind="stable"), changes_others
 
 

@@ -20,7 +20,9 @@ def inner_by_level(layout: Layout, leaves: SortedElements) -> list[ElementList]:
     for level in reversed(range(len(inner))):
         inner[level] = inner[level].sorted_unique()
         if level:
-            inner[level - 1] = ElementList.join([inner[level - 1], layout.parents(inner[level])])
+            inner[level - 1] = ElementList.join(
+                [inner[level - 1], layout.elements.parents(inner[level])]
+            )
     return inner
 
 
@@ -34,7 +36,7 @@ def _parents_of_leaves(layout: Layout, leaves: SortedElements) -> ElementList:
     found = []
     for start in range(0, len(leaves), CHUNK):
         chunk = leaves.elements(start, start + CHUNK)
-        parents = layout.parents(chunk)
+        parents = layout.elements.parents(chunk)
         # A root is its own parent, so it comes first in any run of its children.
         lasts = np.append(parents.run_starts()[1:], len(parents)) - 1
         found.append(parents[lasts[parents.keys[lasts] != chunk.keys[lasts]]])
@@ -43,7 +45,7 @@ def _parents_of_leaves(layout: Layout, leaves: SortedElements) -> ElementList:
 
 def _by_level(layout: Layout, elements: ElementList) -> list[ElementList]:
     """Return a list of `elements` for each level from 0 to their finest."""
-    levels = layout.levels(elements).astype(np.int8)
+    levels = layout.elements.levels(elements).astype(np.int8)
     return [
         elements[np.flatnonzero(levels == level)] for level in range(levels.max(initial=-1) + 1)
     ]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout, Selection, Stand
+from forest.core.keyed.element_calls import Rows, Selection
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.tree_schemes import Stand
+from schemes.hookspecs import AnyScheme
+from schemes.internal import Cutting
 from schemes.support import Array, kernel, offsets_of
 from schemes.support.batches import Subelements
 
@@ -49,42 +53,67 @@ class CellList:
     def of_leaves(layout: Layout, leaves: ElementList, types: Array) -> tuple[CellList, Array]:
         """List all cells of `leaves` with these `types`, and the index of each leaf's first."""
         firsts = CellList(layout, leaves, types, np.zeros(len(types), np.int8))
-        counts = firsts.ask("element_num_subelements")
+        counts = firsts.ask_cut(lambda c: c.scheme.element_num_subelements)
         return CellList.filling(layout, leaves, types, counts), offsets_of(counts)[:-1]
 
     def shapes(self) -> Array:
         """Return each cell's shape code."""
-        return self.ask("element_shape")
+        return self.ask(lambda s: s.element_shape)
 
     def mirrored(self) -> Array:
         """Return whether each cell's vertices are numbered with the other hand than its tree's."""
-        return self.ask("element_is_mirrored")
+        return self.ask(lambda s: s.element_is_mirrored)
 
     def in_trees(self, weights: Array) -> Array:
         """Return the tree's coordinates of a point in each cell, given (n, 8) vertex `weights`."""
-        coords = np.nan_to_num(self.ask("element_vertex_coords"))
+        coords = np.nan_to_num(self.ask(lambda s: s.element_vertex_coords))
         return np.einsum("nv,nvx->nx", weights[:, : coords.shape[1]], coords)
 
-    def ask(self, function: str, *columns: Array) -> Any:
-        """Call the `element_*` function of this name on all cells, and return its rows.
+    def listed(self) -> CellList:
+        """Return itself, as the `internal` of a batch."""
+        return self
+
+    pick = __getitem__
+
+    def ask(self, pick: Callable[[AnyScheme], Callable[..., Rows]], *columns: Array) -> Rows:
+        """Call the `element_*` function that `pick` takes from a scheme on all cells.
 
         Each of `columns` is a further argument, with a row for each cell.
         """
-        return self.layout.gather(
+        return self.layout.elements.gather(
             self.leaves.trees,
-            lambda stand, at: self.call(stand, at, function, *(column[at] for column in columns)),
+            lambda stand, at: self.call(stand, at, pick, *(column[at] for column in columns)),
         )
 
-    def call(self, stand: Stand, at: Selection, function: str, *arguments: Array) -> Any:
+    def call(
+        self,
+        stand: Stand,
+        at: Selection,
+        pick: Callable[[AnyScheme], Callable[..., Rows]],
+        *arguments: Array,
+    ) -> Rows:
         """Call an `element_*` function on the cells `at`, which all belong to `stand`.
 
         Plain elements go to the stand's scheme, and subelements to its transition scheme.
         """
-        keys = self.leaves.keys[at]
-        if self.types is None or self.ids is None:
-            return getattr(stand.scheme, function)(keys, *arguments)
-        cells = Subelements(keys, self.layout.scheme_types(self.types[at]), self.ids[at])
-        return getattr(stand.transition, function)(cells, *arguments)
+        if self.types is None:
+            return pick(stand.scheme)(self.leaves.keys[at], *arguments)
+        return pick(self.layout.mode.of(stand).scheme)(self.subelements(at), *arguments)
+
+    def ask_cut(self, pick: Callable[[Cutting], Callable[..., Rows]], *columns: Array) -> Rows:
+        """Do as `ask` with a function that only subelements have."""
+
+        def call(stand: Stand, at: Selection) -> Rows:
+            function = pick(self.layout.mode.of(stand))
+            return function(self.subelements(at), *(column[at] for column in columns))
+
+        return self.layout.elements.gather(self.leaves.trees, call)
+
+    def subelements(self, at: Selection) -> Subelements:
+        """Return the cells `at` of a transitioned forest as the transition schemes take them."""
+        assert self.types is not None and self.ids is not None
+        types = self.layout.mode.scheme_types(self.types[at])
+        return Subelements(self.leaves.keys[at], types, self.ids[at])
 
 
 @kernel

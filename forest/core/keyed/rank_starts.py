@@ -25,10 +25,10 @@ class RankStarts:
     def of(layout: Layout, ranks: Array, firsts: ElementList) -> RankStarts:
         """Find the starts, given the first leaf of each of `ranks` in `firsts`."""
         keys = firsts.keys.copy()
-        for _ in range(layout.levels(firsts).max(initial=0)):
+        for _ in range(layout.elements.levels(firsts).max(initial=0)):
             firsts = ElementList(firsts.trees, keys)
-            is_first = layout.ask("element_child_id", firsts) == 0
-            keys = np.where(is_first, layout.parents(firsts).keys, keys)
+            is_first = layout.elements.ask(lambda s: s.element_child_id, firsts) == 0
+            keys = np.where(is_first, layout.elements.parents(firsts).keys, keys)
         starts = SortedElements.of(ElementList(firsts.trees, keys), len(layout.coarse))
         return RankStarts(layout, ranks, starts)
 
@@ -38,7 +38,9 @@ class RankStarts:
 
     def spans(self, elements: ElementList) -> tuple[Array, Array]:
         """Find all ranks that have some of each element. Return pairs: its index, and the rank."""
-        ends = ElementList(elements.trees, self.layout.ask("element_upper_bound", elements))
+        ends = ElementList(
+            elements.trees, self.layout.elements.ask(lambda s: s.element_upper_bound, elements)
+        )
         first = self._before(elements)
         rows, steps = expand_counts(self._before(ends) - first + 1)
         return rows, self.ranks.take(first[rows] + steps)

@@ -42,9 +42,9 @@ def refine(
     generations = [_Generation(leaves.keys, np.array([len(leaves)]), split)]
     parents, total = leaves[split], len(leaves)
     while len(parents):
-        total += len(parents) * (layout.tables.width - 1)
+        total += len(parents) * (layout.schemes.tables.width - 1)
         require_memory(total, BYTES_PER_LEAF, "refining")
-        children, counts = layout.children(parents)
+        children, counts = layout.elements.children(parents)
         split = split_further(children) if split_further else split[:0]
         generations.append(_Generation(children.keys, counts.astype(np.int64), split))
         parents = children[split]

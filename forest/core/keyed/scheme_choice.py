@@ -12,6 +12,7 @@ from forest.coarse.fitting import misfit_edge, misfit_face, place_of
 from forest.coarse.mesh import CoarseMesh
 from schemes import Scheme
 from schemes.hookspecs import AnyScheme
+from schemes.internal import Cutting, edge_cuts
 from schemes.reference.shapes import EDGES, FACES
 from schemes.support import Array, ForestError, SchemeError
 from schemes.transition.scheme import TransitionScheme
@@ -41,7 +42,7 @@ class Choice(NamedTuple):
             if named.conforming == conforming:
                 return named
         if conforming and self.transitions and self._faces_patterns_conform():
-            return self.transitions[0]._as_conforming
+            return Cutting(self.transitions[0]).as_conforming()
         usual = self.scheme.transition_scheme(conforming)
         if not isinstance(usual, TransitionScheme) or usual.conforming != conforming:
             raise SchemeError(
@@ -60,7 +61,7 @@ class Choice(NamedTuple):
 
     def _faces_patterns_conform(self) -> bool:
         """Say whether the user has written patterns in 2D, where all patterns are conforming."""
-        return self.scheme.rules[0].cell.dim < 3 and self.transitions[0]._digest is not None
+        return self.scheme.rules[0].cell.dim < 3 and Cutting(self.transitions[0]).digest is not None
 
 
 class Assignment(NamedTuple):
@@ -107,9 +108,22 @@ def assignment_of(coarse: CoarseMesh, chosen: Chosen) -> Assignment:
     if isinstance(chosen, Assignment):
         return chosen
     if not isinstance(chosen, Mapping):
-        shapes = [block.shape.name for block in coarse._blocks]
+        shapes = [block.shape.name for block in coarse.internal.topology.blocks]
         return Assignment([own.named for own in choose_schemes(_listed(chosen), shapes)], None)
-    parts = [(f"region {n!r}", coarse._in_region(n), _listed(own)) for n, own in chosen.items()]
+    parts = [
+        (f"region {n!r}", coarse.internal.groups.in_regions(n), _listed(own))
+        for n, own in chosen.items()
+    ]
+    return assignment_by_parts(coarse, parts)
+
+
+def layered_assignment(coarse: CoarseMesh, others: Chosen) -> Assignment:
+    """Give the trees in columns a layered scheme, and the rest their default or one of `others`."""
+    if (stacks := coarse.internal.source.stacks) is None or coarse.dim < 3:
+        raise ForestError("layered=True is for a mesh of solids, after coarse.layered(across)")
+    is_in, blocks = stacks[:, 0] >= 0, coarse.internal.topology.blocks
+    named = [f"{block.shape.name}-layered" for block in blocks if is_in[block.trees].any()]
+    parts = [("the layers", is_in, named), ("the mesh beyond the layers", ~is_in, _listed(others))]
     return assignment_by_parts(coarse, parts)
 
 
@@ -117,11 +131,11 @@ def assignment_by_parts(
     coarse: CoarseMesh, parts: Sequence[tuple[str, Array, Sequence[str | AnyScheme]]]
 ) -> Assignment:
     """Return the stands for some `parts`, each with a name, a mask of trees, and schemes."""
-    shapes = [block.shape.name for block in coarse._blocks]
-    choices, numbers = choose_schemes([], shapes), coarse._block_numbers
+    shapes = [block.shape.name for block in coarse.internal.topology.blocks]
+    choices, numbers = choose_schemes([], shapes), coarse.internal.topology.block_numbers
     given_by = np.full(len(coarse), -1)
     for part, (name, is_in, named) in enumerate(parts):
-        blocks = [block for block in coarse._blocks if is_in[block.trees].any()]
+        blocks = [block for block in coarse.internal.topology.blocks if is_in[block.trees].any()]
         own = choose_schemes(named, [block.shape.name for block in blocks], name)
         wanted = {(schemes.get(each) if isinstance(each, str) else each).shape for each in named}
         for block, choice in zip(blocks, own, strict=True):
@@ -138,7 +152,7 @@ def assignment_by_parts(
                 )
             numbers[trees], given_by[trees] = choices.index(choice), part
     used, firsts, numbers = np.unique(numbers, return_index=True, return_inverse=True)
-    order = np.lexsort((firsts, coarse._block_numbers[firsts]))
+    order = np.lexsort((firsts, coarse.internal.topology.block_numbers[firsts]))
     stand_of_tree = np.argsort(order)[numbers] if len(used) > len(shapes) else None
     return Assignment([choices[number].named for number in used[order]], stand_of_tree)
 
@@ -146,17 +160,22 @@ def assignment_by_parts(
 def check_fit(coarse: CoarseMesh, chosen: Sequence[Scheme], stand_of_tree: Array) -> None:
     """Raise unless trees cut the faces and the edges that they share alike."""
     rules, kind = [scheme.rules[0] for scheme in chosen], FACES
-    misfit = misfit_face(coarse._connection, rules, stand_of_tree)
+    misfit = misfit_face(coarse.internal.topology.connection, rules, stand_of_tree)
     if misfit is None and coarse.dim == 3:
-        kind, misfit = EDGES, misfit_edge(coarse._entities(glued=True), rules, stand_of_tree)
+        kind, misfit = (
+            EDGES,
+            misfit_edge(coarse.internal.topology.entities(glued=True), rules, stand_of_tree),
+        )
     if misfit is None:
         return
     first, second = (chosen[stand_of_tree[tree]] for tree in misfit[:2])
-    place = place_of(coarse.points, coarse._blocks, misfit.tree, kind, misfit.number)
+    place = place_of(
+        coarse.points, coarse.internal.topology.blocks, misfit.tree, kind, misfit.number
+    )
     who = f"schemes {first.name!r} and {second.name!r}"
     who = f"two trees of scheme {first.name!r}" if first is second else who
     remedy = "Choose schemes that cut alike where they meet"
-    if any(not all(own._edge_cuts) for own in (first.rules[0], second.rules[0])):
+    if any(not all(edge_cuts(own)) for own in (first.rules[0], second.rules[0])):
         remedy = (
             "Edges that stay whole must do so in all trees round them: number the trees with "
             "coarse.layered(across), and give all that lie side by side a layered scheme"

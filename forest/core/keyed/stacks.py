@@ -14,6 +14,7 @@ from forest.coarse import CoarseMesh
 from forest.coarse.connection import Connection
 from forest.coarse.entities import least_linked
 from schemes import Scheme
+from schemes.internal import layer_ends
 from schemes.reference.orientation import compositions, inverse
 from schemes.reference.shapes import VERTICES
 from schemes.support import Array
@@ -39,11 +40,11 @@ class Stacks:
     """
 
     def __init__(self, coarse: CoarseMesh, schemes: Sequence[Scheme], stand_of_tree: Array) -> None:
-        connection = coarse._connection
+        connection = coarse.internal.topology.connection
         rules, count = [scheme.rules[0] for scheme in schemes], len(stand_of_tree)
         self.bottoms = np.array([len(rule.cell.faces) - 2 for rule in rules])[stand_of_tree]
         corners = np.array([len(rule.cell.faces[-1]) for rule in rules])[stand_of_tree]
-        is_layered = np.array([rule._ends is not None for rule in rules])[stand_of_tree]
+        is_layered = np.array([layer_ends(rule) is not None for rule in rules])[stand_of_tree]
         ends = np.arange(count)[:, None], self.bottoms[:, None] + [0, 1]
         #: By [tree, end], the tree beyond, the face there, and the orientation.
         beyond, duals, meets = (table[ends] for table in connection[:3])
@@ -83,7 +84,7 @@ class Stacks:
             rules[0].cell.dim == 3
             and bool(is_layered.all())
             and self._are_level(connection)
-            and not len(coarse._entities(glued=True).pinched_trees(VERTICES))
+            and not len(coarse.internal.topology.entities(glued=True).pinched_trees(VERTICES))
         )
 
     def _are_level(self, connection: Connection) -> bool:
@@ -105,8 +106,8 @@ def stands_alone(connection: Connection, scheme: Scheme, is_own: Array) -> bool:
     Triangles there must be numbered alike too, since their 2D patterns have no symmetry.
     """
     rule = scheme.rules[0]
-    if rule._ends is None or rule.cell.dim < 3:
+    if (ends := layer_ends(rule)) is None or rule.cell.dim < 3:
         return False
-    beyond, duals, meets = (table[is_own][:, list(rule._ends)] for table in connection[:3])
-    fits = is_own[beyond] & np.isin(duals, rule._ends)
+    beyond, duals, meets = (table[is_own][:, list(ends)] for table in connection[:3])
+    fits = is_own[beyond] & np.isin(duals, ends)
     return bool((fits & ((meets == 0) | (len(rule.cell.faces[-1]) == 4)))[beyond >= 0].all())

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout, Selection
+from forest.core.keyed.element_calls import Selection
+from forest.core.keyed.layout import Layout
 from schemes import FaceElements, Neighbors
 from schemes.support import Array
 
@@ -18,7 +19,9 @@ def same_level_neighbors(
     On the domain's boundary all are -1, the tree too. Without `across_seams`, periodic seams count
     as boundary.
     """
-    keys, duals, orientations = layout.ask("element_face_neighbor", elements, faces)
+    keys, duals, orientations = layout.elements.ask(
+        lambda s: s.element_face_neighbor, elements, faces
+    )
     trees = elements.trees.copy()
     leaving = np.flatnonzero(keys < 0)
     if len(leaving):
@@ -39,20 +42,20 @@ def _cross(
     that tree. Return the indices of the elements that have a next tree, those trees, and the
     neighbours in them.
     """
-    connection = layout.connection
-    on_face = FaceElements(*layout.ask("element_to_tree_face", elements, faces))
+    connection = layout.topology.connection
+    on_face = FaceElements(*layout.elements.ask(lambda s: s.element_to_tree_face, elements, faces))
     links = elements.trees * np.int64(connection.trees.shape[1]) + on_face.tree_faces
     rows = np.flatnonzero(
         (connection.trees.take(links) >= 0) & (across_seams | ~connection.periodic.take(links))
     )
     links, on_face = links[rows], _part(on_face, rows)
     orientations, next_trees = connection.orientations.take(links), connection.trees.take(links)
-    _, keys, face_orientations = layout.gather(
+    _, keys, face_orientations = layout.elements.gather(
         elements.trees[rows],
         lambda stand, at: stand.scheme.element_turn_face(_part(on_face, at), orientations[at]),
     )
     turned = FaceElements(connection.faces.take(links), keys, face_orientations)
-    found = layout.gather(
+    found = layout.elements.gather(
         next_trees, lambda stand, at: stand.scheme.element_from_tree_face(_part(turned, at))
     )
     return rows, next_trees, found

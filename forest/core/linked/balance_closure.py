@@ -88,6 +88,13 @@ class _Tables(NamedTuple):
     first_new: int
 
 
+class Reach(NamedTuple):
+    """Which entities make leaves neighbours. The arguments of `BalanceClosure` say more."""
+
+    finest: int
+    counted: Array | None = None
+
+
 class BalanceClosure:
     """The inner elements of `linked`, and after `spread` also those that balance adds.
 
@@ -101,12 +108,12 @@ class BalanceClosure:
 
     def __init__(self, linked: LinkedForest, finest: int, counted: Array | None = None) -> None:
         self.layout, self.inner, self.first_new = linked.layout, linked.inner, len(linked)
-        layout, tables = linked.layout, linked.layout.tables
+        layout, tables = linked.layout, linked.layout.schemes.tables
         entities = tables.face_entities(finest)
         if counted is not None:
             entities = entities._replace(touched=entities.touched & counted)
         self._tables = _Tables(
-            layout.connection, layout.root_states, tables.families, tables.faces,
+            layout.topology.connection, layout.schemes.root_states, tables.families, tables.faces,
             entities, RIM_SIZE if finest > FACES else 0, self.first_new,
         )  # fmt: skip
         self._counts = _Counts(rows=len(linked), next_row=0, stacked=0)

@@ -51,7 +51,7 @@ class EntityIds:
         glued: bool,
         spare: tuple[int, int] = (0, 0),
     ) -> None:
-        self.tables = tables = layout.tables.entities(finest)
+        self.tables = tables = layout.schemes.tables.entities(finest)
         roots, root_count = _root_entities(layout, tables, finest, glued)
         per_row = int(tables.sub_entity_counts.sum())
         most_codes = (root_count + per_row * len(split) + spare[0] * spare[1]) * ORIENTATIONS
@@ -127,7 +127,7 @@ def _root_entities(
     """Return the roots' entity codes, with the kinds numbered in a row, and the number of ids."""
     roots, count = np.full((len(layout.coarse), tables.starts[-1]), -1), 0
     for kind in range(FACES, finest + 1):
-        codes, start = layout.coarse._entities(glued).of_kind(kind), tables.starts[kind]
+        codes, start = layout.topology.entities(glued).of_kind(kind), tables.starts[kind]
         shifted = codes + entity_code(count, 0)
         roots[:, start : start + codes.shape[1]] = np.where(codes < 0, -1, shifted)
         count += int(id_of(codes.max(initial=-1))) + 1

@@ -40,7 +40,7 @@ class FaceAdjacency(NamedTuple):
 def face_adjacency(linked: LinkedForest) -> tuple[FaceAdjacency, bool]:
     """Find the neighbours in `linked`, and say whether it is balanced across faces."""
     layout = linked.layout
-    shape = len(linked), layout.tables.most_faces
+    shape = len(linked), layout.schemes.tables.most_faces
     found = FaceAdjacency(
         neighbors=np.empty(shape, np.int32),
         codes=np.empty(shape, np.uint8),
@@ -48,7 +48,9 @@ def face_adjacency(linked: LinkedForest) -> tuple[FaceAdjacency, bool]:
         pieces=np.zeros(shape, np.int64),
         hanging=np.zeros(linked.leaf_count, np.uint8),
     )
-    return found, _find_neighbors(linked.inner, layout.connection, layout.tables.faces, found)
+    return found, _find_neighbors(
+        linked.inner, layout.topology.connection, layout.schemes.tables.faces, found
+    )
 
 
 @kernel

@@ -31,8 +31,9 @@ def hanging_edges(linked: LinkedForest) -> Array:
     edges = id_of(entities.lineage.roots[unrefined, columns.start :])
     is_split = (edges >= 0) & (entities.first_sub_entity[edges] != 0)
     masks[~roots[unrefined]] = is_split @ (1 << np.arange(len(columns)))
+    families = linked.layout.schemes.tables.families
     _find_hanging(
-        linked.inner, linked.layout.tables.families, entities.lineage, entities.tables.carried,
+        linked.inner, families, entities.lineage, entities.tables.carried,
         entities.split_twice(columns.stop), entities.first_sub_entity, columns.start, masks,
     )  # fmt: skip
     return masks

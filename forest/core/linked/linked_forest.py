@@ -70,10 +70,10 @@ class LinkedForest:
     def __init__(
         self, layout: Layout, leaves: SortedElements, fillers: Fillers | None = None
     ) -> None:
-        families, tree_count = layout.tables.families, len(layout.coarse)
-        levels, offsets = layout.leaf_levels(leaves), leaves.offsets
+        families, tree_count = layout.schemes.tables.families, len(layout.coarse)
+        levels, offsets = layout.elements.leaf_levels(leaves), leaves.offsets
         if fillers:
-            levels = fillers.merged(levels, layout.leaf_levels(fillers.leaves))
+            levels = fillers.merged(levels, layout.elements.leaf_levels(fillers.leaves))
             offsets = offsets + fillers.leaves.offsets
         if len(levels) >= 2**31 - 1:
             raise ForestError("one rank holds at most 2^31 leaves")
@@ -88,9 +88,9 @@ class LinkedForest:
             parents=np.empty(room, np.int32),
             child_ids=np.empty(room, np.uint8),
             states=np.empty(room, np.uint16),
-            children=np.empty((room, layout.tables.width), np.int32),
+            children=np.empty((room, layout.schemes.tables.width), np.int32),
         )
-        count = _link(levels, offsets, layout.root_states, families, inner)
+        count = _link(levels, offsets, layout.schemes.root_states, families, inner)
         if count < 0:
             raise ForestError(f"the leaves do not fill tree {~count}")
         self.inner = InnerElements(inner.roots, *(by_row[:count] for by_row in inner[1:]))
@@ -101,7 +101,7 @@ class LinkedForest:
     @cached_property
     def inner_links(self) -> ParentLinks:
         """The links of the inner elements, row by row."""
-        return ParentLinks.of_rows(self.inner, self.layout.tables.families, len(self))
+        return ParentLinks.of_rows(self.inner, self.layout.schemes.tables.families, len(self))
 
     @cached_property
     def leaf_links(self) -> ParentLinks:
@@ -116,7 +116,7 @@ class LinkedForest:
         )
         unrefined = np.flatnonzero(self.inner.roots < 0)
         links.parents[~self.inner.roots[unrefined]] = ~unrefined
-        _link_leaves(self.inner, self.layout.tables.families, links.parents, links.slots)
+        _link_leaves(self.inner, self.layout.schemes.tables.families, links.parents, links.slots)
         return links
 
 

@@ -25,7 +25,7 @@ def split_beyond_pinches(closure: BalanceClosure, trees: Array, finest: int) -> 
     The entity must be required on the leaf's own level, of an inner element of `trees`. Return
     whether any leaf was split. If so, the closure has to spread again.
     """
-    inner, families = closure.inner, closure.layout.tables.families
+    inner, families = closure.inner, closure.layout.schemes.tables.families
     links = ParentLinks.of_rows(inner, families, len(closure))
     # Climb from all rows at once, counting levels, until `tree_of` holds ~tree for each.
     levels, tree_of = np.zeros(len(links), np.int64), links.parents.copy()

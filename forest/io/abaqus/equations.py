@@ -48,7 +48,7 @@ class Equations:
         self._matrix = constraint_matrix(hanging, free, free)[self._nodes]
         self._matrix.data[abs(self._matrix.data) < _NEGLIGIBLE] = 0
         self._matrix.eliminate_zeros()
-        if mesh.coarse._curving.is_curved:
+        if mesh.coarse.is_curved:
             moved = self._matrix @ mesh.local_points[: self._matrix.shape[1]]
             gaps = np.linalg.norm(moved - mesh.local_points[self._nodes], axis=1)
             # Parents beyond a periodic seam are no guide to the position.
@@ -88,7 +88,7 @@ def _with_unwritten(mesh: Export, is_tied: Array) -> Hanging:
     found = [(nodes.hanging, nodes.parents, nodes.weights)]
     cells, places = np.divmod(nodes._first_uses, nodes.connectivity.shape[1])
     missing = np.flatnonzero(~mesh.is_own[: len(nodes)] & ~is_tied[: len(nodes)])
-    for code, own in group_by(mesh.grid._pick(cells[missing]).shapes(), missing):
+    for code, own in group_by(mesh.grid.internal.pick(cells[missing]).shapes(), missing):
         blend = from_edges(SHAPES[code], nodes.degree).round(12)
         columns, weights = (each[places[own]] for each in nonzero_first(blend))
         # A node inside a cell is nobody's parent, so its further terms can go.

@@ -51,12 +51,12 @@ class Kinds:
     def __init__(self, mesh: Export, style: Style, is_plane: bool) -> None:
         self._mesh, self._is_plane = mesh, is_plane
         self._chosen, self._solver = style.element_types, style.solver
-        source, trees = mesh.coarse._source, mesh.trees
+        source, trees = mesh.coarse.internal.source, mesh.trees
         self._codes = np.zeros(len(mesh), np.int64)
         #: What `_codes` stand for: the type of a tree, if it has one, and whether it is turned.
         self._given: list[tuple[str | None, bool]] = [(None, False)]
-        if source.types is not None and source.turned is not None:
-            self._codes = 2 * source.types[trees].astype(np.int64) + source.turned[trees]
+        if source.element_types is not None and source.turned is not None:
+            self._codes = 2 * source.element_types[trees].astype(np.int64) + source.turned[trees]
             self._given = [(name, turned) for name in source.type_names for turned in (False, True)]
 
     def of(self, cells: Array) -> Iterator[tuple[Shape, Kind, Array]]:
@@ -84,7 +84,7 @@ class Kinds:
     def warn_of_layers(self) -> None:
         """Warn if elements that stand for a whole layer are cut through it. Collective."""
         mesh, found = self._mesh, set[str]()
-        if mesh.grid._layout.stacks is None and any(
+        if mesh.grid.internal.layout.schemes.stacks is None and any(
             _ONE_LAYER.match(n or "") for n, _ in self._given
         ):
             levels = mesh.grid.levels if mesh.sources is None else mesh.grid.levels[mesh.sources]

@@ -24,7 +24,7 @@ class Names:
     """
 
     def __init__(self, coarse: CoarseMesh, solver: str | None) -> None:
-        self._groups, self._solver = coarse._groups, solver
+        self._groups, self._solver = coarse.internal.groups, solver
         self._taken: dict[str, set[str]] = {
             "element sets": set(),
             "surfaces": set(),

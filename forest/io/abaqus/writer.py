@@ -116,7 +116,7 @@ def _write_surfaces(
         by_face = [kinds.side(kind, known.index(set(face)) + 1) for face in shape.faces]
         labels[at] = np.array(by_face)[faces[at]]
     rows = dict(group_by(tags))
-    for tag in np.unique(mesh.coarse._groups.of_kind(TAG).numbers).tolist():
+    for tag in np.unique(mesh.coarse.internal.groups.of_kind(TAG).numbers).tolist():
         at = rows.get(tag, cells[:0])
         file.once(f"*SURFACE, TYPE=ELEMENT, NAME={names.surfaces[tag]}\n")
         file.in_turn(formatted("%d, %s\n", first_cell + cells[at], labels[at]))

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from forest.coarse.curving import FROM_MAPPING, PointMap
+from forest.coarse.mesh import mesh_of
+from forest.coarse.records import Records
+from forest.coarse.topology import Stored
 from forest.core.balance import ACROSS
 from forest.core.check import check
-from forest.core.forest import Forest, as_forest
+from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.partition import partition
 from forest.io.atomic import PathLike, as_path
-from forest.io.checkpoint.coarse import read_layout, write_layout
 from forest.io.checkpoint.container import Reader, Writer
+from forest.io.checkpoint.named_schemes import describe_schemes, layout_with_schemes
 from forest.io.shared_file import shared_file
 from forest.mesh.fields import Fields, agreed_fields, checked_fields
 from forest.mesh.nodes.nodes import nodes_of
@@ -67,23 +70,24 @@ def save(
     ...     forest.load(path)
     (<Forest of 2 cells in 2 trees (line)>, {'u': array([4, 5])})
     """
-    given = agreed_fields(checked_fields(fields, len(as_forest(grid)), "biufc"), grid._ranks)
+    share = as_forest(grid).internal
+    given = agreed_fields(checked_fields(fields, len(as_forest(grid)), "biufc"), share.ranks)
     at_points = checked_point_fields(point_fields, grid, "biufc")
     for name in given.keys() & at_points.keys():
         raise ForestError(
             f"{name!r} names both a field and a point field, which load returns together"
         )
-    with shared_file(as_path(path), grid._ranks) as shared:
-        file, leaves = Writer(shared), grid._leaves.elements()
-        index = write_layout(file, grid._layout)
+    with shared_file(as_path(path), share.ranks) as shared:
+        file, leaves = Writer(shared), share.leaves.elements()
+        index = _write_layout(file, share.layout)
         file.rows("leaves/trees", leaves.trees)
         file.rows("leaves/keys", leaves.keys)
-        if grid._leaf_types is not None:
-            file.rows("leaves/types", grid._leaf_types)
+        if share.types is not None:
+            file.rows("leaves/types", share.types)
         for name, values in given.items():
             file.rows(f"fields/{name}", values)
-        for name, (nodes, values) in at_points.items():
-            file.rows(f"nodes/{nodes.degree}/{name}", nodes._of_owned(values))
+        for name, field in at_points.items():
+            file.rows(f"nodes/{field.nodes.degree}/{name}", field.owned())
         file.finish(index | {"balanced": grid.balanced, "transition": grid.transition_mode})
 
 
@@ -147,7 +151,7 @@ def load_apart(
     try:
         with path.open("rb") as opened:
             file = Reader(opened, ranks)
-            grid = _read_forest(file, read_layout(file, given, mapping), ranks)
+            grid = _read_forest(file, _read_layout(file, given, mapping), ranks)
             own, fields = range(grid.first_index, grid.first_index + len(grid)), {}
             for name in (name for name in file.index["arrays"] if name.startswith("fields/")):
                 if file.length(name) != grid.global_count:
@@ -170,6 +174,27 @@ def load_apart(
         raise
 
 
+def _write_layout(file: Writer, layout: Layout) -> dict[str, Any]:
+    """Write the arrays of the coarse mesh, and return the entries for the file's index."""
+    arrays, notes = layout.coarse.internal.stored()
+    if layout.schemes.assignment.stand_of_tree is not None:
+        arrays["tree_schemes"] = layout.schemes.stand_of_tree
+    for name, values in arrays.items():
+        file.whole(name, values)
+    return notes | {"trees": describe_schemes(layout)}
+
+
+def _read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | None) -> Layout:
+    """Read the coarse mesh, and find its schemes by name among the `given` and registered ones."""
+    index, by_rank = file.index, ("leaves/", "fields/", "nodes/")
+    arrays = {name: file.rows(name) for name in index["arrays"] if not name.startswith(by_rank)}
+    coarse, stands = (
+        mesh_of(Records.restored(Stored(arrays, index), mapping)),
+        arrays.get("tree_schemes"),
+    )
+    return layout_with_schemes(coarse, index["trees"], index["transition"], given, stands)
+
+
 def _read_point_fields(file: Reader, grid: Forest) -> dict[str, PointField]:
     """Read the rows of the nodes that this rank owns, and get the others from their owners."""
     fields = {}
@@ -178,9 +203,9 @@ def _read_point_fields(file: Reader, grid: Forest) -> dict[str, PointField]:
         nodes = nodes_of(grid, int(degree))
         if file.length(array) != nodes.global_count:
             raise ForestError(f"{array} does not have a row for each node")
-        first = int(nodes._of_owned(nodes.global_indices)[:1].sum())
-        own = range(first, first + np.count_nonzero(nodes.owners == grid._ranks.rank))
-        fields[name] = PointField(nodes, nodes._from_owners(file.rows(array, own)))
+        first = int(PointField(nodes, nodes.global_indices).owned()[:1].sum())
+        own = range(first, first + np.count_nonzero(nodes.owners == grid.internal.ranks.rank))
+        fields[name] = PointField.from_owned(nodes, file.rows(array, own))
     return fields
 
 
@@ -214,6 +239,6 @@ def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:
         raise ForestError("the leaves' trees are out of order or out of range")
     leaves = SortedElements.of(ElementList(trees, keys), len(layout.coarse))
     types = column("types", _TYPES[mode]) if mode else None
-    grid = Forest(layout.in_mode(mode), ranks, leaves, balanced, types)
+    grid = forest_of(layout.in_mode(mode), ranks, leaves, balanced, types)
     check(grid)
     return partition(grid)

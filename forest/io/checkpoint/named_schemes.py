@@ -25,7 +25,9 @@ Entry = dict[str, Any]
 def describe_schemes(layout: Layout) -> list[Entry]:
     """Return the entries `trees` of the file's index, one for each stand."""
     entries = []
-    for (scheme, transitions), patterns in zip(layout.choices, layout.pattern_digests, strict=True):
+    for (scheme, transitions), patterns in zip(
+        layout.schemes.choices, layout.mode.pattern_digests, strict=True
+    ):
         # A built-in transition scheme can be had from its base, and a user's leads to its base.
         own = [
             each for each in transitions if each is not scheme.transition_scheme(each.conforming)
@@ -63,28 +65,31 @@ def layout_with_schemes(
             fitting = [each for each in fitting if each.base is base]
             chosen.append(_named(name, [*fitting, base.transition_scheme(conforming)]))
 
-    shapes, numbers = [own[0].shape for own in by_stand], coarse._block_numbers
+    shapes, numbers = [own[0].shape for own in by_stand], coarse.internal.topology.block_numbers
     stands = numbers if stand_of_tree is None else stand_of_tree
-    wanted = np.array([block.shape.name for block in coarse._blocks])[numbers]
+    wanted = np.array([block.shape.name for block in coarse.internal.topology.blocks])[numbers]
     is_whole = np.array_equal(np.unique(stands), np.arange(len(shapes)))
     if not is_whole or not np.array_equal(np.array(shapes)[stands], wanted):
         raise ForestError("its schemes do not fit the shapes of the trees")
-    layout = Layout(coarse, Assignment(by_stand, stand_of_tree))
-    if mode == "faces" and any(choice.only_conforms for choice in layout.choices):
+    layout = Layout.of(coarse, Assignment(by_stand, stand_of_tree))
+    if mode == "faces" and any(choice.only_conforms for choice in layout.schemes.choices):
         warn(
             "this forest was cut by a conforming scheme as if for hanging faces, so its cells may "
             "not match: call transition again, and transfer the fields"
         )
-    digests = layout.in_mode(mode).pattern_digests
-    for stand, patterns, entry in zip(layout.in_mode(mode).stands, digests, entries, strict=True):
+    cut = layout.in_mode(mode).mode
+    for stand, patterns, entry in zip(
+        layout.schemes.stands, cut.pattern_digests, entries, strict=True
+    ):
         if _digest(stand.scheme) != entry["rules"]:
             raise ForestError(
                 f"scheme {entry['scheme']!r} refines otherwise than when it was saved"
             )
         if patterns != entry.get("patterns"):
             raise ForestError(
-                f"scheme {stand.transition.name!r} has other patterns than when it was saved, so "
-                "the values would land on other cells: load with the former patterns, and transfer"
+                f"scheme {cut.of(stand).scheme.name!r} has other patterns than when it was saved, "
+                "so the values would land on other cells: load with the former patterns, "
+                "and transfer"
             )
     return layout
 

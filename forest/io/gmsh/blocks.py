@@ -46,7 +46,7 @@ def element_blocks(mesh: Export) -> list[Block]:
 
 def _cell_blocks(mesh: Export) -> Iterator[Block]:
     """Yield a block of cells for each shape and each combination of regions."""
-    members = mesh.coarse._groups.of_kind(REGION)
+    members = mesh.coarse.internal.groups.of_kind(REGION)
     trees, indices, groups = combinations(members.trees, members.numbers)
     ordered = sorted([(), *groups])
     places = {own: place for place, own in enumerate(ordered)}

@@ -49,7 +49,7 @@ def write_gmsh(mesh: Export, path: Path, style: Style) -> None:
         for name, values in mesh.point_fields.items():
             file.view("NodeData", name, [(file.nodes, values)])
         for number, is_in in nodes_in_groups(mesh, NODE_SET):
-            name = mesh.coarse._groups.names[NODE_SET].get(number, "")
+            name = mesh.coarse.internal.groups.names[NODE_SET].get(number, "")
             title = f"nodes {number}" + f":{name}" * bool(name)
             file.view("NodeData", title, [(file.nodes, is_in[mesh.is_own])])
 
@@ -71,7 +71,7 @@ class _File:
         self._file.once(
             f"$MeshFormat\n{version} {self._binary:d} 8\n".encode() + one + b"$EndMeshFormat\n"
         )
-        dim, names = self._mesh.coarse.dim, self._mesh.coarse._groups.names
+        dim, names = self._mesh.coarse.dim, self._mesh.coarse.internal.groups.names
         kinds = {0: POINT_GROUP, 1: EDGE_GROUP} | {dim - 1: TAG, dim: REGION}
         lines = [
             f"{own} {group} {quoted(name, _LONGEST_NAME)}\n"

@@ -34,7 +34,7 @@ def write_foam(
     """Write the serial forest `grid`, with the groups of `labels`, into the folder `case`."""
     if not isinstance(patch_types, Mapping | None):
         raise ForestError('patch_types must map face tags to types, as in {"hull": "wall"}')
-    groups, types = grid.coarse._groups, {}
+    groups, types = grid.coarse.internal.groups, {}
     for tag, own in (patch_types or {}).items():
         is_the_rest = tag == UNTAGGED and not groups.find(tag, TAG)
         for number in groups.resolve(0 if is_the_rest else tag, TAG, "face tag"):
@@ -45,12 +45,14 @@ def write_foam(
     fields = {fitted(SOLVERS["openfoam"], name, taken): values for name, values in fields.items()}
     mesh = PolyMesh(grid, labels)
     write_case(mesh, case, fields, types, time, binary)
-    if not grid.coarse._is_affine:  # there every cell is convex
+    if not grid.coarse.internal.shape.is_affine:  # there every cell is convex
         warn_of_inward_faces(mesh)
 
 
 def _warn_of_losses(coarse: CoarseMesh, fields: dict[str, Array]) -> None:
-    if lost := [KINDS[kind] for kind in range(TAG + 1, len(KINDS)) if coarse._groups.numbers(kind)]:
+    if lost := [
+        KINDS[kind] for kind in range(TAG + 1, len(KINDS)) if coarse.internal.groups.numbers(kind)
+    ]:
         warn(f"OpenFOAM has no place for the groups of {' and '.join(lost)}")
     # An array that only repeats the regions is kept by the zones.
     own = (name for name, own in coarse.fields.items() if not np.array_equal(own, coarse.regions))

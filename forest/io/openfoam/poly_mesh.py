@@ -56,13 +56,16 @@ class PolyMesh:
 
     def cell_zones(self) -> Iterator[tuple[str, Array]]:
         """Yield each region's name and cells."""
-        members, trees = self._labels._groups.of_kind(REGION), self._grid._listed().leaves.trees
+        members, trees = (
+            self._labels.internal.groups.of_kind(REGION),
+            self._grid.internal.listed().leaves.trees,
+        )
         for number, own in group_by(members.numbers, members.trees):
             yield self._labels.region_names[number], np.flatnonzero(np.isin(trees, own))
 
     def face_zones(self) -> Iterator[tuple[str, Array, Array]]:
         """Yield the name, faces and flips of each tag that is no patch, or not that alone."""
-        groups, listed = self._labels._groups, self._listed
+        groups, listed = self._labels.internal.groups, self._listed
         rows = np.concatenate([self._inner, *(rows for _, rows in self._wall_rows())])
         is_turned = np.pad(self._is_turned, (0, len(rows) - len(self._inner)))
         for number in np.unique(groups.of_kind(TAG).numbers).tolist():
@@ -102,7 +105,10 @@ class PolyMesh:
         )
         ends = (
             (trees, within),
-            (coarse._connection.trees[trees, within], coarse._connection.faces[trees, within]),
+            (
+                coarse.internal.topology.connection.trees[trees, within],
+                coarse.internal.topology.connection.faces[trees, within],
+            ),
         )
         links = np.array([links_by_face(coarse)[at] for at in ends])
         tags = np.array([coarse.face_tags[at] for at in ends])
@@ -137,7 +143,7 @@ class PolyMesh:
         size = np.ptp(self.points, axis=0).max()
         probes = origin + size * np.vstack([np.zeros(3), np.eye(3)])
         trees, faces = (np.full(4, own) for own in tree_face)
-        moved = probes + seam_shifts(self._grid._layout, trees, faces, probes)
+        moved = probes + seam_shifts(self._grid.internal.layout, trees, faces, probes)
         turn = (moved[1:] - moved[0]) / size
         if self._grid.coarse.dim == 2:
             turn[2], moved[0, 2] = np.eye(3)[2], origin[2]

@@ -107,7 +107,7 @@ class Outlines:
 
     def __init__(self, grid: Forest) -> None:
         self._nodes = nodes = nodes_of(grid, 1)
-        self._shapes = grid._listed().shapes()
+        self._shapes = grid.internal.listed().shapes()
         self._dim = grid.coarse.dim
         self.points = nodes.points
         if self._dim == 1 or (

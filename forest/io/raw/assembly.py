@@ -8,8 +8,10 @@ import numpy as np
 
 from forest.coarse.blocks import make_blocks
 from forest.coarse.connection import TreeFaces
-from forest.coarse.mesh import CoarseMesh
+from forest.coarse.mesh import CoarseMesh, mesh_of
+from forest.coarse.records import Records
 from forest.coarse.source import Source
+from forest.coarse.topology import Topology
 from forest.io.raw.collapse import simplest_blocks
 from forest.io.raw.high_order import bends_of, order_of
 from forest.io.raw.mesh import RawBlock, RawMesh
@@ -41,9 +43,11 @@ def to_coarse(mesh: RawMesh) -> CoarseMesh:
 
     lower = [block for block in blocks if block.dim < dim]
     groups = groups_of(mesh, faces, sources, lower)
-    curves = _midpoints(mesh), bends_of(mesh, points, faces.blocks, sources)
-    coarse = CoarseMesh._from_faces(points, faces, groups, _seams(mesh, faces), *curves)
-    coarse._source = _source(mesh, coarse, sources, cells)
+    topology = Topology.of(points, faces, _seams(mesh, faces))
+    records = Records.of(
+        topology, groups, _midpoints(mesh), bends=bends_of(mesh, points, faces.blocks, sources)
+    )
+    coarse = mesh_of(replace(records, source=_source(mesh, records.topology, sources, cells)))
     for name, reason in mesh.unread_fields.items():
         mesh.leave_out(f"the array {name!r}, since {reason}")
     if lost := [repr(name) for name in mesh.point_fields if name not in _FOR_DRAWING]:
@@ -70,22 +74,23 @@ def _midpoints(mesh: RawMesh) -> list[Array]:
     return midpoints
 
 
-def _source(mesh: RawMesh, coarse: CoarseMesh, sources: Array, cells: dict[str, Array]) -> Source:
+def _source(mesh: RawMesh, trees: Topology, sources: Array, cells: dict[str, Array]) -> Source:
     """Return what the trees have from their elements `sources`, which list these `cells`."""
-    order = min(
-        max(order_of(block) for block in mesh.blocks if block.dim == coarse.dim), MOST_DEGREE
-    )
+    dim = mesh.dim
+    order = min(max(order_of(block) for block in mesh.blocks if block.dim == dim), MOST_DEGREE)
     source = Source(sources, _tree_fields(mesh, sources), order)
     if not mesh.element_types:
         return source
     names, types = (
-        tuple(dict.fromkeys(n for n, _ in mesh.element_types)),
+        list(dict.fromkeys(n for n, _ in mesh.element_types)),
         np.zeros(mesh.count, np.int16),
     )
     for name, elements in mesh.element_types:
         types[elements] = names.index(name)
-    turned = [(rows != cells[shape]).any(axis=1) for shape, rows in coarse.cells.items()]
-    return replace(source, type_names=names, types=types[sources], turned=np.concatenate(turned))
+    turned = [(rows != cells[shape]).any(axis=1) for shape, rows in trees.cells.items()]
+    return replace(
+        source, type_names=names, element_types=types[sources], turned=np.concatenate(turned)
+    )
 
 
 def _tree_fields(mesh: RawMesh, sources: Array) -> dict[str, Array]:

@@ -97,7 +97,7 @@ def read_fields(path: PathLike, grid: Forest, step: Wanted = None) -> dict[str, 
 @collective("path", "step")
 def read_fields_apart(path: PathLike, grid: Forest, step: Wanted = None) -> Apart:
     """Do as `read_fields`, but return the fields by cell apart from those by node. Collective."""
-    path, ranks, shares = as_path(path), as_forest(grid)._ranks, {}
+    path, ranks, shares = as_path(path), as_forest(grid).internal.ranks, {}
     step = checked_step(step)
     if whole := on_first_rank(grid, {}, {}):
         with naming_errors(path):
@@ -112,7 +112,7 @@ def read_fields_apart(path: PathLike, grid: Forest, step: Wanted = None) -> Apar
     for rank, wanted in ranks.exchange(
         {0: {name: own.global_indices for name, own in nodes.items()}}
     ).items():
-        cells = slice(*grid._rank_offsets[rank : rank + 2])
+        cells = slice(*grid.internal.rank_offsets[rank : rank + 2])
         shares[rank] = (
             {n: own[cells] for n, own in by_cell.items()},
             {n: by_node[n].values[at] for n, at in wanted.items()},

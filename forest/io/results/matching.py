@@ -52,7 +52,7 @@ class Matching:
         if grid.coarse.dim == 2 and not np.ptp(vertices.points[:, 2]):
             self._points[:, 2] = vertices.points[0, 2]  # solvers may give a plane mesh a thickness
         self._corners = Corners(grid, self._points)
-        is_moved = grid.coarse._curving.is_curved and len(vertices.hanging)
+        is_moved = grid.coarse.is_curved and len(vertices.hanging)
         self._sizes = grid.diameters * (_IF_MOVED if is_moved else 1)
         #: For each of the result's cells, the forest's cell that it is or lies in.
         self._cell_of = self._find_cells()
@@ -133,11 +133,11 @@ class Matching:
         The forest's nodes `ours` are the result's points `theirs`.
         """
         nodes, vertices = nodes_of(self._grid, self._order), self._corners.nodes
-        for code, cells in group_by(self._grid._listed().shapes()):
+        for code, cells in group_by(self._grid.internal.listed().shapes()):
             on_edges = from_edges(SHAPES[code], self._order).shape[1]
             if not is_given[nodes.connectivity[cells, :on_edges]].all():
                 return False
-        if not self._grid.coarse._curving.is_curved:
+        if not self._grid.coarse.is_curved:
             return True
         curved = equally_spaced(nodes)[ours]
         straight = PointField(vertices, vertices.points).at(nodes)[ours]
@@ -157,7 +157,10 @@ class Matching:
     def _node_pairs(self) -> Iterator[tuple[Array, Array]]:
         """Yield some of the forest's nodes, each with a point of the result that it is."""
         nodes, first = nodes_of(self._grid, self._order), 0
-        codes, are_mirrored = self._grid._listed().shapes(), inside_out(self._grid._listed())
+        codes, are_mirrored = (
+            self._grid.internal.listed().shapes(),
+            inside_out(self._grid.internal.listed()),
+        )
         for block in self._blocks:
             assert block.shape is not None
             cells, first = self._cell_of[first : first + len(block.nodes)], first + len(block.nodes)

@@ -99,7 +99,7 @@ class Corners:
         from scipy.spatial import KDTree
 
         straight = self.nodes.points
-        if not (self._grid.coarse._curving.is_curved and self._grid.transition_mode):
+        if not (self._grid.coarse.is_curved and self._grid.transition_mode):
             return straight
         curved = nodes_of(self._grid, 2).points[self.among(2)]
         differ, tree = (curved != straight).any(axis=1), KDTree(points)

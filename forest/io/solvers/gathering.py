@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forest.core.forest import Forest
+from forest.core.forest import Forest, forest_of
 from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
@@ -18,18 +18,19 @@ def on_first_rank(
     grid: Forest, fields: dict[str, Array], point_fields: dict[str, PointField]
 ) -> Gathered | None:
     """Return the whole forest and its fields on the first rank, and None on others. Collective."""
-    ranks = grid._ranks
+    share = grid.internal
+    ranks = share.ranks
     if ranks.size == 1:
         return grid, fields, point_fields
-    leaves = grid._leaves.elements()
-    own = [leaves.trees, leaves.keys, grid._types_of(slice(None)), *fields.values()]
-    own += [nodes._of_owned(values) for nodes, values in point_fields.values()]
+    leaves = share.leaves.elements()
+    own = [leaves.trees, leaves.keys, share.types_of(slice(None)), *fields.values()]
+    own += [field.owned() for field in point_fields.values()]
     if not (parts := ranks.exchange({0: own})):
         return None
     trees, keys, types, *arrays = map(np.concatenate, zip(*parts.values(), strict=True))
     listed = SortedElements.of(ElementList(trees, keys), len(grid.coarse))
-    whole = Forest(
-        grid._layout, ALONE, listed, grid.balanced, types if grid.transition_mode else None
+    whole = forest_of(
+        share.layout, ALONE, listed, grid.balanced, types if grid.transition_mode else None
     )
     at_points = {
         name: PointField(nodes_of(whole, field.nodes.degree), values)

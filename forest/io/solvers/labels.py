@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
-from copy import copy
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from forest.coarse import CoarseMesh
-from forest.coarse.groups import KINDS, NODE_SET, REGION, TAG, Members
+from forest.coarse.groups import KINDS, NODE_SET, REGION, TAG, Groups, Members
+from forest.coarse.mesh import mesh_of
 from forest.io.solvers.needs import Needs
 from forest.io.text import printable
 from forest.mesh.nodes.in_groups import boundary_members
@@ -25,11 +26,16 @@ _Names = list[dict[int, str]]
 
 def labels_for(needs: Needs, coarse: CoarseMesh) -> CoarseMesh:
     """Return a copy of `coarse` with the groups and names that a solver takes. Losses warn."""
-    members, names = coarse._groups.members, [dict(own) for own in coarse._groups.names]
+    members, names = (
+        coarse.internal.groups.members,
+        [dict(own) for own in coarse.internal.groups.names],
+    )
     if not needs.takes_overlaps:
         members = _without_overlaps(needs, coarse)
     # New numbers are new to all kinds, since some solvers number all dimensions alike.
-    unused = count(1 + max([0, *(n for k in range(len(KINDS)) for n in coarse._groups.numbers(k))]))
+    unused = count(
+        1 + max([0, *(n for k in range(len(KINDS)) for n in coarse.internal.groups.numbers(k))])
+    )
     if needs.fills_groups:
         members = Members.join([members, *_untagged(coarse, names, unused)])
     if not needs.knows_dimensions:
@@ -42,17 +48,16 @@ def labels_for(needs: Needs, coarse: CoarseMesh) -> CoarseMesh:
             own[number] = fitted(
                 needs, own.get(number, f"{KINDS[kind]}_{number}"), taken[kind != REGION]
             )
-    result = copy(coarse)
-    result._label(members, tuple(names))
-    return result
+    groups = Groups.of(coarse.internal.topology, members, tuple(names))
+    return mesh_of(replace(coarse.internal, groups=groups))
 
 
 def _without_overlaps(needs: Needs, coarse: CoarseMesh) -> Members:
     """Return the groups' members, with each cell and each face in its one region or tag alone."""
-    members, names = coarse._groups.members, coarse._groups.names
+    members, names = coarse.internal.groups.members, coarse.internal.groups.names
     is_tag, shown = members.kinds == TAG, coarse.regions[members.trees]
     tagged = members.select(is_tag)
-    shown[is_tag] = coarse.face_tags[tagged.trees, coarse._groups.faces(tagged)]
+    shown[is_tag] = coarse.face_tags[tagged.trees, coarse.internal.groups.faces(tagged)]
     is_hidden = np.isin(members.kinds, [REGION, TAG]) & (shown != members.numbers)
     if hidden := _groups_of(members.select(is_hidden)):
         listed = ", ".join(repr(names[kind].get(number, number)) for kind, number in hidden)
@@ -66,7 +71,7 @@ def _without_overlaps(needs: Needs, coarse: CoarseMesh) -> Members:
 def _untagged(coarse: CoarseMesh, names: _Names, unused: Iterator[int]) -> Iterator[Members]:
     """Yield groups for the cells and the boundary that have none, and add them to `names`."""
     boundary = boundary_members(coarse)
-    tags = coarse.face_tags[boundary.trees, coarse._groups.faces(boundary)]
+    tags = coarse.face_tags[boundary.trees, coarse.internal.groups.faces(boundary)]
     cells = Members.of(REGION, 0, np.flatnonzero(coarse.regions == 0))
     for kind, rest in (REGION, cells), (TAG, boundary.select(tags == 0)):
         if len(rest.trees):

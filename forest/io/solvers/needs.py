@@ -129,7 +129,7 @@ def check_fit(needs: Needs, grid: Forest, order: int) -> None:
         raise ForestError(
             f"{needs.title} reads {grid.coarse.dim}D cells up to order {most}, not {order}"
         )
-    if not needs.takes_hanging and grid._ranks.any(len(nodes_of(grid, 1).hanging)):
+    if not needs.takes_hanging and grid.internal.ranks.any(len(nodes_of(grid, 1).hanging)):
         raise ForestError(
             f"{needs.title} cannot take hanging nodes: call transition(grid, conforming=True)"
         )
@@ -138,7 +138,7 @@ def check_fit(needs: Needs, grid: Forest, order: int) -> None:
             f"{needs.title} does not join the periodic seams of this file, so their sides are free "
             f"boundaries: {needs.for_seams}"
         )
-    if grid.coarse.periodic and needs.glues_vertices and grid._ranks.any(_is_narrow(grid)):
+    if grid.coarse.periodic and needs.glues_vertices and grid.internal.ranks.any(_is_narrow(grid)):
         warn(
             f"{needs.title} needs at least three cells between the two sides of a periodic seam, "
             "and fails or joins the wrong faces with fewer: refine further"
@@ -161,7 +161,7 @@ def _is_narrow(grid: Forest) -> bool:
 
 def must_cut(needs: Needs, grid: Forest, order: int) -> bool:
     """Say whether the serial forest `grid` must be cut into simplices, and warn if so."""
-    shapes = [SHAPES[code] for code in np.unique(grid._listed().shapes())]
+    shapes = [SHAPES[code] for code in np.unique(grid.internal.listed().shapes())]
     if not needs.must_cut(set(shapes), order, bool(grid.coarse.periodic)):
         return False
     names = ", ".join(shape.name for shape in shapes)

@@ -59,6 +59,7 @@ class Export:
         listing: Listing = gmsh_lattice,
         labels: CoarseMesh | None = None,
     ) -> None:
+        share = as_forest(grid).internal
         given = {n: _storable(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
         require_memory(
             len(grid),
@@ -69,10 +70,10 @@ class Export:
         _warn_of_inverted(grid, order)
         _warn_of_hidden_labels(grid, given)
         self.grid = grid
-        self.ranks = grid._ranks
+        self.ranks = share.ranks
         self.coarse = labels or grid.coarse
         self.is_joined = joined
-        cells = Batch(grid._listed())  # so that the forest does not keep these arrays
+        cells = Batch(share.listed())  # so that the forest does not keep these arrays
         carried = {n: v for n, v in _carried_fields(cells).items() if n not in given}
         #: All fields, the names of those that the user gave, and of those from the mesh's file.
         self.fields = built_in_fields(cells, self.ranks.rank) | carried | given
@@ -90,7 +91,7 @@ class Export:
             self.fields = {name: values[self.sources] for name, values in self.fields.items()}
             self.fields.setdefault(CELL, self.cell_numbers)
         else:
-            has_wedges = for_vtk and order <= 2 and PRISM in grid._layout.shapes
+            has_wedges = for_vtk and order <= 2 and PRISM in share.layout.mode.shapes
             flipped = (PRISM.name,) if has_wedges and not _wedges_follow_gmsh() else ()
             self.shapes, connectivity = numbered._in_file_order(flipped)
             points = numbered.points
@@ -234,7 +235,7 @@ def built_in_fields(cells: Cells, rank: int) -> dict[str, Array]:
 
 def _carried_fields(cells: Batch) -> dict[str, Array]:
     """Return the coarse mesh's arrays by cell. A name that every export has gets a prefix."""
-    coarse, fields = cells._layout.coarse, {}
+    coarse, fields = cells.internal.layout.coarse, {}
     for name, values in coarse.fields.items():
         if not (name == "region" and np.array_equal(values, coarse.regions)):
             is_taken = name in (*BUILT_IN_FIELDS, "face_tags", CELL)
@@ -253,10 +254,10 @@ def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
 
 def _warn_of_inverted(grid: Forest, order: int) -> None:
     """Warn of inverted solids. They overlap their neighbours, so renumbering would only hide it."""
-    if grid.coarse.dim < 3 or grid.coarse._is_affine:
+    if grid.coarse.dim < 3 or grid.coarse.internal.shape.is_affine:
         return
-    cells = grid._listed()
-    is_curved = order > 1 and grid.coarse._curving.is_curved
+    cells = grid.internal.listed()
+    is_curved = order > 1 and grid.coarse.is_curved
     sizes = (
         quality(Batch(cells), "scaled_jacobian", order=order)
         if is_curved

@@ -36,7 +36,7 @@ def completed(nodes: Nodes, values: Array, is_given: Array) -> Array:
     Those that are not given are blended from the values on their cells' edges.
     """
     result = values.copy()
-    for code, cells in group_by(nodes._grid._listed().shapes()):
+    for code, cells in group_by(nodes._grid.internal.listed().shapes()):
         cell = lagrange(SHAPES[code], nodes.degree)
         rows = nodes.connectivity[cells, : len(cell)]
         spaced = cell.values(cell.lattice / nodes.degree)
@@ -55,7 +55,7 @@ def with_all_nodes(
     Cell i has `shapes[i]`, and is the forest's cell `sources[i]` or a simplex between vertices of
     that. `corners` has the nodes at the corners of one cell after another.
     """
-    order, source_shapes = nodes.degree, nodes._grid._listed().shapes()
+    order, source_shapes = nodes.degree, nodes._grid.internal.listed().shapes()
     groups, starts = list(group_by(shapes)), offsets_of(VERTEX_COUNTS.take(shapes))
     sizes = np.zeros(len(shapes), np.int64)
     for code, cells in groups:

@@ -34,10 +34,10 @@ class Entities(NamedTuple):
 
 def tagged_faces(mesh: Export) -> Entities:
     """List the written faces that have a tag, each in the cell that its normal points out of."""
-    groups = mesh.coarse._groups
+    groups = mesh.coarse.internal.groups
     tagged = groups.of_kind(TAG)
     cells, faces, rows = within_tree_faces(mesh.grid, tagged.trees, groups.faces(tagged))
-    vertices = FACE_VERTICES[mesh.grid._pick(cells).shapes(), faces]
+    vertices = FACE_VERTICES[mesh.grid.internal.pick(cells).shapes(), faces]
     points = mesh.nodes.connectivity[cells[:, None], vertices]
     sources, cells, faces = _written_entities(mesh, FACES, cells, points)
     return Entities(cells, faces, tagged.numbers[rows[sources]])
@@ -45,18 +45,18 @@ def tagged_faces(mesh: Export) -> Entities:
 
 def grouped_edges(mesh: Export) -> Entities:
     """List the written edges that are in a group of edges, each in one of its cells."""
-    groups = mesh.coarse._groups
+    groups = mesh.coarse.internal.groups
     wanted = groups.of_kind(EDGE_GROUP)
     if not len(wanted.trees):
         return Entities(*np.empty((3, 0), np.int64))
     # The faces within one face of the tree cover each of its edges exactly once.
     cells, faces, rows = within_tree_faces(mesh.grid, wanted.trees, groups.faces(wanted))
-    at = mesh.grid._pick(cells).shapes(), faces
+    at = mesh.grid.internal.pick(cells).shapes(), faces
     ends = np.take_along_axis(
         FACE_VERTICES[at], _EDGES_OF_FACE[CORNER_COUNTS[at] - 3].reshape(-1, 8), axis=1
     ).reshape(-1, 2)
     cells, rows = np.repeat(cells, 4), np.repeat(rows, 4)
-    first, second = (holders_of_nodes(mesh.grid._pick(cells), own) for own in ends.T)
+    first, second = (holders_of_nodes(mesh.grid.internal.pick(cells), own) for own in ends.T)
     is_on = ((first | second) & ~wanted.masks[rows] == 0) & (ends[:, 0] != ends[:, 1])
     points = mesh.nodes.connectivity[cells[is_on, None], ends[is_on]]
     sources, cells, edges = _written_entities(mesh, EDGES, cells[is_on], points)
@@ -66,7 +66,7 @@ def grouped_edges(mesh: Export) -> Entities:
 
 def nodes_in_groups(mesh: Export, kind: int) -> Iterator[tuple[int, Array]]:
     """Yield the number of each group of one `kind`, and the mask of `mesh.local_points` in it."""
-    members = mesh.coarse._groups.of_kind(kind)
+    members = mesh.coarse.internal.groups.of_kind(kind)
     if not len(members.trees):
         return
     cells, places = mesh.nodes._in_cells()
@@ -83,7 +83,7 @@ def nodes_in_groups(mesh: Export, kind: int) -> Iterator[tuple[int, Array]]:
 
 def hidden_regions(mesh: Export) -> Iterator[tuple[int, Array]]:
     """Yield each region that others hide a part of, and the mask of the written cells in it."""
-    members = mesh.coarse._groups.of_kind(REGION)
+    members = mesh.coarse.internal.groups.of_kind(REGION)
     hidden = members.numbers[mesh.coarse.regions[members.trees] != members.numbers]
     for number in np.unique(hidden).tolist():
         yield number, np.isin(mesh.trees, members.trees[members.numbers == number])

@@ -59,7 +59,7 @@ def _corners(mesh: Export, link_of: Array) -> Iterator[tuple[Array, ...]]:
     sides: list[tuple[Array, Array, Array]] = []
     for own, own_faces in zip(cells, local, strict=True):
         batch = found.grid.select(own)
-        listed = batch._listed()
+        listed = batch.internal.listed()
         seams = link_of[listed.leaves.trees, tree_faces(listed, own_faces)]
         places = node_tables(mesh.order).on_faces[listed.shapes(), own_faces]
         if sides:  # bring the second face's nodes into the order of the first's
@@ -92,13 +92,13 @@ def links_by_face(coarse: CoarseMesh) -> Array:
 
     Two faces are in one seam if they take a point that they share to the same image.
     """
-    all_faces, numbers, pairs = TreeFaces(coarse._blocks), [], []
+    all_faces, numbers, pairs = TreeFaces(coarse.internal.topology.blocks), [], []
     for each in coarse.periodic:
         numbers.append(np.repeat(all_faces.find(each[:, 0], None)[0], each.shape[2]))
         pairs.append((each[:, 0] * len(coarse.points) + each[:, 1]).ravel())
     own, rows = np.unique(np.concatenate(numbers), return_inverse=True)
     distinct, columns = np.unique(np.concatenate(pairs), return_inverse=True)
     least = least_linked(len(own) + len(distinct), [np.column_stack([rows, len(own) + columns])])
-    link_of = np.full(coarse._connection.trees.shape, -1)
+    link_of = np.full(coarse.internal.topology.connection.trees.shape, -1)
     link_of.ravel()[own] = np.unique(least[: len(own)], return_inverse=True)[1]
     return link_of

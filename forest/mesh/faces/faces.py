@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -93,8 +92,8 @@ class Faces(Value):
     @cached_array
     def tags(self) -> Array:
         """(n,) the tag of the tree's face in which each lies, or 0. A seam has the lesser tag."""
-        coarse = self.grid._layout.coarse
-        connection, own = coarse._connection, coarse.face_tags
+        coarse = self.grid.internal.layout.coarse
+        connection, own = coarse.internal.topology.connection, coarse.face_tags
         beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
         lesser = np.where(
             (own > 0) & (beyond > 0), np.minimum(own, beyond), np.maximum(own, beyond)
@@ -104,7 +103,7 @@ class Faces(Value):
     @cached_array
     def periodic(self) -> Array:
         """(n,) whether each face lies on a periodic seam."""
-        return read_only(self._handed_down(self.grid._layout.coarse._connection.periodic))
+        return read_only(self._handed_down(self.grid.internal.layout.topology.connection.periodic))
 
     @cached_array
     def shifts(self) -> Array:
@@ -135,7 +134,7 @@ class Faces(Value):
         ForestError
             If the mesh has no such tag.
         """
-        groups = self.grid._layout.coarse._groups
+        groups = self.grid.internal.layout.coarse.internal.groups
         wanted = groups.resolve(tags, TAG, "face tag")
         is_tagged = self._handed_down(groups.sides(wanted) != 0)
         return is_tagged | (self.tags == 0) if 0 in wanted else is_tagged
@@ -161,7 +160,7 @@ class Faces(Value):
         ForestError
             If the mesh has no such tag.
         """
-        groups = self.grid._layout.coarse._groups
+        groups = self.grid.internal.layout.coarse.internal.groups
         return self._handed_down(groups.sides(groups.resolve(tag, TAG, "face tag"))).astype(
             np.int64
         )
@@ -179,7 +178,7 @@ class Faces(Value):
 
     @cached_array
     def _areas_and_normals(self) -> tuple[Array, ...]:
-        found = in_place.faces(self.grid._listed(), self.cells, self.local_faces)
+        found = in_place.faces(self.grid.internal.listed(), self.cells, self.local_faces)
         return self._measures[:2] if found is None else tuple(map(read_only, found))
 
     @cached_array
@@ -193,23 +192,19 @@ class Faces(Value):
             shapes, mirrored = cells.shapes(), cells.mirrored()
             measure_faces(corners, shapes, mirrored, rows[at], out)
 
-        placing.for_corners(self.grid._listed(), measure)
+        placing.for_corners(self.grid.internal.listed(), measure)
         return tuple(map(read_only, out))
 
     @property
-    def _forest(self) -> Forest:
-        return self.grid._parts[0] if isinstance(self.grid, _WithGhosts) else as_forest(self.grid)
-
-    @property
     def _ranks(self) -> Ranks:
-        return self._forest._ranks
+        return forest_behind(self).internal.ranks
 
     def _seam_shifts(self, points: Array, side: int) -> Array:
         """Return what to add to a point beyond each periodic face, to see it from that `side`."""
-        (rows, trees, within), layout = self._in_tree_faces, self.grid._layout
+        (rows, trees, within), layout = self._in_tree_faces, self.grid.internal.layout
         at = trees[self.periodic[rows]], within[self.periodic[rows]]
         if side:
-            at = layout.connection.trees[at], layout.connection.faces[at]
+            at = layout.topology.connection.trees[at], layout.topology.connection.faces[at]
         return seam_shifts(layout, *at, points)
 
     def _selected(self, rows: Array) -> Faces:
@@ -232,8 +227,8 @@ class Faces(Value):
     @cached_array
     def _in_tree_faces(self) -> tuple[Array, Array, Array]:
         """The faces that lie in a face of their first cell's tree, that tree, and that face."""
-        listed, coarse = self.grid._listed(), self.grid._layout.coarse
-        connection = coarse._connection
+        listed, coarse = self.grid.internal.listed(), self.grid.internal.layout.coarse
+        connection = coarse.internal.topology.connection
         # A face between two cells of one tree lies inside that tree, unless the tree meets itself.
         trees = listed.leaves.trees.take(self.cells[:, 0])
         same_tree = trees == listed.leaves.trees.take(self.cells[:, 1])
@@ -271,21 +266,22 @@ def faces(grid: Forest) -> Faces:
     >>> found.cells[hanging].tolist(), found.areas[hanging].tolist()
     ([[1, 0], [3, 0]], [0.5, 0.5])
     """
+    share = as_forest(grid).internal
     require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
     ghost_cells = ghosts(grid)
-    alone = grid._ranks.size == 1
-    found = leaf_faces(grid._linked()) if alone else _own_leaf_faces(grid, ghost_cells)
-    if grid._leaf_types is not None:
+    alone = share.ranks.size == 1
+    found = leaf_faces(share.linked()) if alone else _own_leaf_faces(grid, ghost_cells)
+    if share.types is not None:
         found = subelement_faces(grid, ghost_cells, found)
     return Faces(_WithGhosts(grid, ghost_cells) if len(ghost_cells) else grid, found)
 
 
 def _own_leaf_faces(grid: Forest, ghost_cells: Ghosts) -> FaceRows:
     """List the faces of this rank's leaves, with the ghost leaves numbered after those."""
-    fillers, own_count = ghost_cells._fillers, len(grid._leaves)
-    found = leaf_faces(grid._linked(fillers))
+    fillers, own_count = ghost_cells.internal.fillers, len(grid.internal.leaves)
+    found = leaf_faces(grid.internal.linked(fillers))
     others = np.full(len(fillers.leaves) + 1, -1)  # the last entry keeps the boundary's -1
-    ghost_leaves = ghost_cells._leaves
+    ghost_leaves = ghost_cells.internal.leaves
     others[fillers.leaves.find(ghost_leaves)] = own_count + np.arange(len(ghost_leaves))
     found.cells[:] = fillers.merged(np.arange(own_count), others).take(found.cells)
     is_own = found.cells.view(np.uint64) < own_count  # without a sign, -1 is too large
@@ -296,19 +292,19 @@ class _WithGhosts(Cells):
     """A forest's cells followed by its ghosts."""
 
     def __init__(self, grid: Forest, ghost_cells: Ghosts) -> None:
-        self._layout, self._parts = grid._layout, (grid, ghost_cells)
+        self.forest, ours, theirs = grid, grid.internal.listed(), ghost_cells.internal.listed()
+        cells = CellList(ours.layout, ElementList.join([ours.leaves, theirs.leaves]))
+        if not (
+            ours.types is None or theirs.types is None or ours.ids is None or theirs.ids is None
+        ):
+            types, ids = np.append(ours.types, theirs.types), np.append(ours.ids, theirs.ids)
+            cells = CellList(ours.layout, cells.leaves, types, ids)
+        self.internal = self._cells = cells
 
     def __len__(self) -> int:
-        return sum(map(len, self._parts))
+        return len(self._cells)
 
-    def _listed(self) -> CellList:
-        return self._joined
 
-    @cached_property
-    def _joined(self) -> CellList:
-        own, theirs = (part._listed() for part in self._parts)
-        leaves = ElementList.join([own.leaves, theirs.leaves])
-        if own.types is None or theirs.types is None or own.ids is None or theirs.ids is None:
-            return CellList(self._layout, leaves)
-        ids = np.append(own.ids, theirs.ids)
-        return CellList(self._layout, leaves, np.append(own.types, theirs.types), ids)
+def forest_behind(faces: Faces) -> Forest:
+    """Return the forest whose `faces` these are, without its ghosts."""
+    return faces.grid.forest if isinstance(faces.grid, _WithGhosts) else as_forest(faces.grid)

@@ -24,7 +24,7 @@ class PieceTable:
     """
 
     def __init__(self, faces: Faces, shapes: Array) -> None:
-        layout = faces.grid._layout
+        layout = faces.grid.internal.layout
         #: The shape codes, corner counts and coordinates of the rows that have been added.
         self._blocks: list[tuple[Array, Array, Array]] = []
         #: (n, 2) the row of each side of each face.
@@ -35,7 +35,7 @@ class PieceTable:
 
         # Only a face's second cell can have a mere piece of its face there.
         cut = np.flatnonzero(faces.pieces)
-        if layout.mode:
+        if layout.mode.name:
             self._add_sibling_pieces(faces, cut, shapes[cut, 1])
         else:
             self._add_hanging_pieces(faces, cut, shapes[cut, 1])
@@ -51,7 +51,7 @@ class PieceTable:
     def _add_whole_faces(self, layout: Layout) -> Array:
         """Add a row for each face of each shape, and return those rows by [shape, face]."""
         rows = np.zeros((len(SHAPES), MOST_FACES), np.int64)
-        for shape in layout.shapes:
+        for shape in layout.mode.shapes:
             for face in range(len(shape.faces)):
                 rows[shape.code, face] = self._add(shape.code, face, np.eye(4)[None])
         return rows
@@ -62,12 +62,12 @@ class PieceTable:
         `shapes` has the shape code of the second cell of each of those faces.
         """
         layout, pieces, local_faces = (
-            faces.grid._layout,
+            faces.grid.internal.layout,
             faces.pieces[cut],
             faces.local_faces[cut, 1],
         )
-        for number, piece in enumerate(layout.contacts.sibling_pieces):
-            for shape in layout.shapes:
+        for number, piece in enumerate(layout.mode.contacts.sibling_pieces):
+            for shape in layout.mode.shapes:
                 for face in np.flatnonzero(CORNER_COUNTS[shape.code] == len(piece)).tolist():
                     at = (pieces == -1 - number) & (shapes == shape.code) & (local_faces == face)
                     self.rows[cut[at], 1] = self._add(shape.code, face, _corner_weights([piece]))
@@ -78,12 +78,14 @@ class PieceTable:
         `shapes` has the shape code of the second cell of each of those faces.
         """
         pieces, local_faces = faces.pieces[cut], faces.local_faces[cut, 1]
-        stands, splits = faces.grid._layout.stands, {}
+        stands, splits = faces.grid.internal.layout.schemes.stands, {}
         # A face's *sort* is its stand, its cell's shape and its number in that.
         sorts = shapes.astype(np.int64) * MOST_FACES + local_faces
         if len(stands) > 1:
-            trees = faces.grid._listed().leaves.trees[faces.cells[cut, 1]]
-            sorts += faces.grid._layout.stand_of_tree[trees] * np.int64(len(SHAPES) * MOST_FACES)
+            trees = faces.grid.internal.listed().leaves.trees[faces.cells[cut, 1]]
+            sorts += faces.grid.internal.layout.schemes.stand_of_tree[trees] * np.int64(
+                len(SHAPES) * MOST_FACES
+            )
         firsts, counts = np.zeros((2, len(stands) * len(SHAPES) * MOST_FACES), np.int64)
         for number, stand in enumerate(stands):
             for rule in stand.scheme.rules:

@@ -61,15 +61,15 @@ class FaceQuadrature(Value):
     """
 
     def __init__(self, faces: Faces, degree: int, order: int = 1) -> None:
-        self._faces, layout = faces, faces.grid._layout
+        self._faces, layout = faces, faces.grid.internal.layout
         degree = checked_degree(degree)
         self._order = order = placing.needed_order(layout, order)
-        if not layout.is_affine:  # for the area element, which varies over a face
+        if not layout.mode.is_affine:  # for the area element, which varies over a face
             degree += max((layout.coarse.dim - 1) * order - 1, 0)
         kinds, self._shares, self._weights, permutations = _padded_rules(layout, degree)
         require_memory(len(faces), 100 * self._weights.shape[1], f"degree {degree}")
 
-        self._shapes = faces.grid._listed().shapes().take(faces.cells)
+        self._shapes = faces.grid.internal.listed().shapes().take(faces.cells)
         self._kinds = kinds.take(CORNER_COUNTS[self._shapes[:, 0], faces.local_faces[:, 0]])
         self.permutations = read_only(permutations.reshape(-1, permutations.shape[2]))
         self.turns = read_only(self._kinds * MOST_ORIENTATIONS + faces.orientations.clip(0))
@@ -117,10 +117,10 @@ class FaceQuadrature(Value):
         """`weights` and `normals`, which take more work on quadrilaterals that may be warped."""
         if self._order > 1:
             return self._curved[1:]
-        faces, layout = self._faces, self._faces.grid._layout
+        faces, layout = self._faces, self._faces.grid.internal.layout
         weights = self._weights[self._kinds] * faces.areas[:, None]
         normals = np.repeat(faces.normals[:, None], weights.shape[1], axis=1)
-        if layout.coarse.dim == 3 and not layout.is_affine:
+        if layout.coarse.dim == 3 and not layout.mode.is_affine:
             counts = CORNER_COUNTS[self._shapes[:, 0], faces.local_faces[:, 0]]
             rows = np.flatnonzero(counts == 4)
             a, b, c, d = self._corners[rows].swapaxes(0, 1)
@@ -150,7 +150,7 @@ class FaceQuadrature(Value):
                     sizes, normals[where] = face_elements(shape, face, jacobians)
                     weights[where] *= sizes
 
-        placing.for_corners(faces.grid._pick(faces.cells[:, 0]), measure, self._order)
+        placing.for_corners(faces.grid.internal.pick(faces.cells[:, 0]), measure, self._order)
         return read_only(points), read_only(weights), read_only(normals)
 
 
@@ -192,7 +192,7 @@ def face_quadrature(faces: Faces, degree: int, *, order: int = 1) -> FaceQuadrat
 
 def _padded_rules(layout: Layout, degree: int) -> _PaddedRules:
     """Make the quadrature rules of `degree` for the kinds of face that `layout` has."""
-    counts = sorted({len(face) for shape in layout.shapes for face in shape.faces})
+    counts = sorted({len(face) for shape in layout.mode.shapes for face in shape.faces})
     rules = [face_quadrature_rule(count, degree) for count in counts]
     size = len(rules), max(len(rule.weights) for rule in rules)
     kinds, shares, weights = np.zeros(5, np.int64), np.zeros((*size, 4)), np.zeros(size)

@@ -17,7 +17,7 @@ _SAME_SHIFT = 1e-9
 
 def seam_shifts(layout: Layout, trees: Array, faces: Array, points: Array) -> Array:
     """Return what to add to `points` beyond these periodic `faces` to see them from `trees`."""
-    connection = layout.connection
+    connection = layout.topology.connection
     width = connection.trees.shape[1]
     distinct, rows = np.unique(trees * np.int64(width) + faces, return_inverse=True)
     at = np.divmod(distinct, width)
@@ -44,7 +44,7 @@ def _corners(
     The corners come in the order of a face that meets these in the `orientations`.
     """
     roots = batch_of(layout, ElementList.roots(trees))
-    at = roots._listed().shapes(), faces
+    at = roots.internal.listed().shapes(), faces
     order = PADDED_PERMUTATIONS[CORNER_COUNTS[at], orientations]
     vertices = np.take_along_axis(FACE_VERTICES[at].astype(np.int64), order, axis=1)
     corners = np.take_along_axis(roots.corners, vertices[:, :, None], axis=1)

@@ -64,7 +64,8 @@ def subelement_faces(grid: Forest, ghosts: Ghosts, between_leaves: FaceRows) -> 
 
     The leaves of `ghosts` are numbered after the forest's own, and so are their cells.
     """
-    joint, patterns = grid._layout.contacts, _leaf_patterns(grid, ghosts)
+    share = grid.internal
+    joint, patterns = share.layout.mode.contacts, _leaf_patterns(grid, ghosts)
     tables = _Tables(
         contacts=joint.at_face,
         contact_counts=joint.counts,
@@ -75,28 +76,29 @@ def subelement_faces(grid: Forest, ghosts: Ghosts, between_leaves: FaceRows) -> 
         compose=COMPOSE.view(np.uint8),
         inverse=INVERSE.astype(np.uint8),
     )
-    first_cells = grid._first_cells
+    first_cells = share.first_cells
     if len(ghosts):
-        first_cells = np.append(first_cells, len(grid) + ghosts._first_cells[1:])
+        first_cells = np.append(first_cells, len(grid) + ghosts.internal.first_cells[1:])
     found = FaceRows.empty(first_cells[-1] * MOST_FACES, between_leaves.pieces.dtype)
     count = _cut_leaf_faces(between_leaves, patterns, first_cells, tables, found)
-    count = _add_sibling_faces(patterns[: len(grid._leaves)], first_cells, tables, found, count)
+    count = _add_sibling_faces(patterns[: len(share.leaves)], first_cells, tables, found, count)
     return found.select(slice(count))
 
 
 def _leaf_patterns(grid: Forest, ghosts: Ghosts) -> Array:
     """Return the pattern of each leaf and then of each ghost leaf, numbered through all schemes."""
-    layout, own_count = grid._layout, len(grid._leaves)
-    patterns = np.empty(own_count + len(ghosts._leaves), np.uint16)
-    ghost_leaves = SortedElements.of(ghosts._leaves, len(layout.coarse))
+    share = grid.internal
+    layout, own_count = share.layout, len(share.leaves)
+    patterns = np.empty(own_count + len(ghosts.internal.leaves), np.uint16)
+    ghost_leaves = SortedElements.of(ghosts.internal.leaves, len(layout.coarse))
     for leaves, types, out in [
-        (grid._leaves, grid._types_of(slice(None)), patterns[:own_count]),
-        (ghost_leaves, ghosts._leaf_types, patterns[own_count:]),
+        (share.leaves, share.types_of(slice(None)), patterns[:own_count]),
+        (ghost_leaves, ghosts.internal.types, patterns[own_count:]),
     ]:
-        for stand, at in layout.stretches(leaves):
-            first = layout.contacts.first_patterns[stand.number]
-            own_types = layout.scheme_types(types[at])
-            out[at] = stand.transition._element_pattern(leaves.keys[at], own_types) + first
+        for stand, at in layout.elements.stretches(leaves):
+            first = layout.mode.contacts.first_patterns[stand.number]
+            own_types = layout.mode.scheme_types(types[at])
+            out[at] = layout.mode.of(stand).patterns_of(leaves.keys[at], own_types) + first
     return patterns
 
 

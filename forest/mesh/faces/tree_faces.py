@@ -18,12 +18,12 @@ def tree_faces(cells: CellList, faces: Array) -> Array:
     layout, result = cells.layout, np.full(len(cells), -1)
     rows, elements = np.arange(len(cells)), cells.leaves
     if cells.types is not None:
-        keys, faces, _ = cells.ask("element_outer_face", faces)
+        keys, faces, _ = cells.ask_cut(lambda c: c.scheme.element_outer_face, faces)
         rows = np.flatnonzero(keys >= 0)
         elements, faces = ElementList(elements.trees, keys)[rows], faces[rows]
-    on_tree_face = layout.ask("element_face_neighbor", elements, faces)[0] < 0
-    result[rows[on_tree_face]] = layout.ask(
-        "element_to_tree_face", elements[on_tree_face], faces[on_tree_face]
+    on_tree_face = layout.elements.ask(lambda s: s.element_face_neighbor, elements, faces)[0] < 0
+    result[rows[on_tree_face]] = layout.elements.ask(
+        lambda s: s.element_to_tree_face, elements[on_tree_face], faces[on_tree_face]
     )[0]
     return result
 
@@ -33,7 +33,7 @@ def within_tree_faces(grid: Cells, trees: Array, faces: Array) -> tuple[Array, A
 
     Return the cell, its local face and i, sorted in that order.
     """
-    listed, wanted = grid._listed(), trees * np.int64(MOST_FACES + 1) + faces
+    listed, wanted = grid.internal.listed(), trees * np.int64(MOST_FACES + 1) + faces
     order = np.argsort(wanted, kind="stable")
     wanted = wanted[order]
     candidates, found = _at_tree_faces(listed, trees), []
@@ -56,9 +56,12 @@ def _at_tree_faces(cells: CellList, trees: Array) -> Array:
     sizes = np.diff(starts, append=len(cells))
     kept = np.flatnonzero(np.isin(cells.leaves.trees.take(starts), trees, kind="table"))
     leaves, is_outer = cells.leaves[starts[kept]], np.zeros(len(kept), bool)
-    lasts = cells.layout.ask("element_num_faces", leaves) - 1
+    lasts = cells.layout.elements.ask(lambda s: s.element_num_faces, leaves) - 1
     for face in range(lasts.max(initial=-1) + 1):
         is_outer |= (
-            cells.layout.ask("element_face_neighbor", leaves, np.minimum(lasts, face))[0] < 0
+            cells.layout.elements.ask(
+                lambda s: s.element_face_neighbor, leaves, np.minimum(lasts, face)
+            )[0]
+            < 0
         )
     return runs_from(starts[kept[is_outer]], sizes[kept[is_outer]])

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.keyed.layout import Selection, Stand
+from forest.core.keyed.element_calls import Selection
+from forest.core.keyed.tree_schemes import Stand
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.hanging_entities import lying_in_whole
 from forest.core.linked.linked_forest import ParentLinks
@@ -91,7 +92,7 @@ def find_hanging(ids: VertexIds, glued: EntityIds, node_after: Array, count: int
 
 def _rule_points(ids: VertexIds) -> _RulePoints:
     """Make the tables of the points of all rules in the forest of `ids`."""
-    tables, rules = ids.entities.tables, ids.grid._layout.rules
+    tables, rules = ids.entities.tables, ids.grid.internal.layout.schemes.rules
     points = [(rule, point) for rule in rules for point in range(len(rule.points))]
     vertices = np.full((len(points), MOST_PARENTS), -1)
     weights = np.zeros((len(points), MOST_PARENTS))
@@ -166,20 +167,22 @@ def _whole_entities(ids: VertexIds) -> list[tuple[ParentLinks, Array]]:
     masks = np.full(len(leaves), -1, np.int32)
     masks[ids.cut] = 0
     found = [(leaves, masks)]
-    if grid._leaf_types is None:
+    if grid.internal.types is None:
         return found
-    face_masks = grid._layout.tables.face_entities(VERTICES).masks
-    cut, rules = grid._leaves[ids.cut], ids.split_rules()[len(ids.linked) :]
-    types = grid._layout.scheme_types(grid._leaf_types[ids.cut])
+    face_masks = grid.internal.layout.schemes.tables.face_entities(VERTICES).masks
+    cut, rules = grid.internal.leaves[ids.cut], ids.split_rules()[len(ids.linked) :]
+    types = grid.internal.layout.mode.scheme_types(grid.internal.types[ids.cut])
 
     def split_faces(stand: Stand, at: Selection) -> Array:
-        patterns = stand.transition._element_pattern(cut.keys[at], types[at])
-        first_pieces = stand.transition._contacts.at_face[patterns, :, 0, 0]
+        cutting = grid.internal.layout.mode.of(stand)
+        first_pieces = cutting.contacts.at_face[
+            cutting.patterns_of(cut.keys[at], types[at]), :, 0, 0
+        ]
         return first_pieces > 0  # piece 0 is the whole face
 
-    is_split = grid._layout.gather(cut.trees, split_faces)
+    is_split = grid.internal.layout.elements.gather(cut.trees, split_faces)
     first_slot = 0
-    for number, rule in enumerate(grid._layout.rules):
+    for number, rule in enumerate(grid.internal.layout.schemes.rules):
         for face in range(len(rule.cell.faces)):
             unsplit = ids.cut[(rules == number) & ~is_split[:, face]]
             masks[unsplit] |= face_masks[rule.cell.code, face]

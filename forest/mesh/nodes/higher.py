@@ -25,9 +25,11 @@ class HigherNodes(Nodes):
 
     def __init__(self, grid: Forest, degree: int) -> None:
         self._grid, self.degree = grid, degree
-        width = max(node_tables(degree).counts[shape.code] for shape in grid._layout.shapes)
+        width = max(
+            node_tables(degree).counts[shape.code] for shape in grid.internal.layout.mode.shapes
+        )
         require_memory(len(grid), 8 * int(width) + 300, f"numbering the nodes of degree {degree}")
-        shapes = grid._listed().shapes().astype(np.int8, copy=False)
+        shapes = grid.internal.listed().shapes().astype(np.int8, copy=False)
         codes = Inherited(grid) if can_inherit(grid) else Matched(Nodes(grid), shapes)
         connectivity, self._count = number_nodes(codes, shapes, degree, int(width))
         self.connectivity = read_only(connectivity)
@@ -47,7 +49,7 @@ class HigherNodes(Nodes):
             rows = cells[new] - at.start
             points[new] = placing.points_in(stretch, corners, rows, weights, places[new])
 
-        placing.for_corners(self._grid._listed(), collect)
+        placing.for_corners(self._grid.internal.listed(), collect)
         return read_only(points)
 
     @property
@@ -73,7 +75,7 @@ class HigherNodes(Nodes):
         is_near: Array = np.take(has_image[vertices].any(axis=1), cells)
         is_near[at_vertices] = False
         if len(near := np.flatnonzero(is_near)):
-            listed, theirs = self._grid._pick(cells[near]), images[vertices[cells[near]]]
+            listed, theirs = self._grid.internal.pick(cells[near]), images[vertices[cells[near]]]
             result[near] = near[first_images(listed, places[near], theirs, self.degree)]
         return read_only(result)
 
@@ -100,7 +102,7 @@ class HigherNodes(Nodes):
         if grid.coarse.dim < 3 or grid.transition_mode:
             return None
         if not self._on_faces.has_jumps and not len(
-            grid.coarse._entities(True).pinched_trees(EDGES)
+            grid.coarse.internal.topology.entities(True).pinched_trees(EDGES)
         ):
             return None
         is_known = np.zeros(len(self), bool)

@@ -52,7 +52,7 @@ def _places_in_trees(cells: CellList, coords: Array) -> tuple[Array, Array]:
     `coords` has a point in the tree of each of `cells`. One inside its tree gets the name -1.
     """
     coarse, trees = cells.layout.coarse, cells.leaves.trees
-    shapes = tree_shapes(coarse._blocks, trees)
+    shapes = tree_shapes(coarse.internal.topology.blocks, trees)
     masks = smallest_holders(shapes, coords)
     entities, marks = np.full(len(trees), -1), np.zeros(len(trees))
     on_sides = np.flatnonzero(masks != WHOLE)
@@ -61,7 +61,7 @@ def _places_in_trees(cells: CellList, coords: Array) -> tuple[Array, Array]:
         kind = FACES if mask in MASKS[FACES][code] else EDGES
         number = MASKS[kind][code].tolist().index(mask)
         vertices = list(SHAPES[code].entities(kind)[number])
-        found = coarse._entities(True).of_kind(kind)[trees[rows], number]
+        found = coarse.internal.topology.entities(True).of_kind(kind)[trees[rows], number]
         order = PADDED_PERMUTATIONS[len(vertices), orientation_of(found), : len(vertices)]
         weights = SHAPES[code].weights(coords[rows])[:, vertices]
         entities[rows] = 2 * id_of(found) + (kind == EDGES)

@@ -47,8 +47,8 @@ def members_named(groups: Groups, labels: Labels, kind: str | None) -> Members:
 
 def boundary_members(coarse: CoarseMesh) -> Members:
     """Return the trees' faces that have no neighbour, as the members of a tag without a number."""
-    masks = MASKS[FACES][tree_shapes(coarse._blocks, np.arange(len(coarse)))]
-    neighbors = coarse._connection.trees
+    masks = MASKS[FACES][tree_shapes(coarse.internal.topology.blocks, np.arange(len(coarse)))]
+    neighbors = coarse.internal.topology.connection.trees
     trees, faces = np.nonzero((neighbors < 0) & (masks[:, : neighbors.shape[1]] > 0))
     return Members.of(TAG, 0, trees, masks[trees, faces])
 
@@ -60,12 +60,14 @@ def lie_on(members: Members, cells: CellList, places: Array, degree: int = 1) ->
     is_marked = np.zeros(len(coarse.points), bool)
     is_marked[rims[rims >= 0]] = True
     result = np.isin(trees, members.trees[members.masks == WHOLE], kind="table")
-    near = np.flatnonzero(~result & (marked_masks(coarse._blocks, is_marked) > 0).take(trees))
+    near = np.flatnonzero(
+        ~result & (marked_masks(coarse.internal.topology.blocks, is_marked) > 0).take(trees)
+    )
     table = FaceTable(rims)
     for start in range(0, len(near), _CHUNK):
         at = near[start : start + _CHUNK]
         masks = holders_of_nodes(cells[at], places[at], degree)
-        found = table.find(entity_points(coarse._blocks, trees[at], masks))
+        found = table.find(entity_points(coarse.internal.topology.blocks, trees[at], masks))
         result[at] = (found >= 0) & (masks != WHOLE)
     return result
 
@@ -73,12 +75,12 @@ def lie_on(members: Members, cells: CellList, places: Array, degree: int = 1) ->
 def holders_of_nodes(cells: CellList, places: Array, degree: int = 1) -> Array:
     """Return the mask of the smallest entity of its tree that holds one node of each cell."""
     coords = cells.in_trees(node_tables(degree).weights[cells.shapes(), places])
-    return smallest_holders(tree_shapes(cells.layout.coarse._blocks, cells.leaves.trees), coords)
+    return smallest_holders(tree_shapes(cells.layout.topology.blocks, cells.leaves.trees), coords)
 
 
 def _rims(coarse: CoarseMesh, members: Members) -> Array:
     """Return the (n, 4) points of all faces, edges and vertices that are part of `members`."""
-    shapes = coarse._groups.shapes(members)
+    shapes = coarse.internal.groups.shapes(members)
     found = [entities_within(shapes, members.masks, kind) for kind in (FACES, EDGES, VERTICES)]
     rows, masks = map(np.concatenate, zip(*found, strict=True))
-    return entity_points(coarse._blocks, members.trees[rows], masks)
+    return entity_points(coarse.internal.topology.blocks, members.trees[rows], masks)

@@ -49,7 +49,9 @@ def nodes(grid: Forest, degree: int = 1) -> Nodes:
     (11, [[0.5, 0.5, 0.0]], [[0.5, 0.5, 0.0, 0.0]])
     """
     grid, degree = as_forest(grid), checked_degree(degree)
-    found = serial_nodes(grid, degree) if grid._ranks.size == 1 else SharedNodes(grid, degree)
+    found = (
+        serial_nodes(grid, degree) if grid.internal.ranks.size == 1 else SharedNodes(grid, degree)
+    )
     _held.setdefault(grid, WeakValueDictionary())[degree] = found
     return found
 
@@ -64,7 +66,7 @@ def checked_degree(degree: object, name: str = "degree") -> int:
 def nodes_of(grid: Forest, degree: int) -> Nodes:
     """Do as `nodes`, but return those that the caller has made and still holds. Collective."""
     held = _held.get(as_forest(grid), WeakValueDictionary()).get(checked_degree(degree))
-    return nodes(grid, degree) if grid._ranks.any(held is None) or held is None else held
+    return nodes(grid, degree) if grid.internal.ranks.any(held is None) or held is None else held
 
 
 def per_node(values: ArrayLike, found: Nodes, name: str, kinds: str = "biuf") -> Array:
@@ -87,10 +89,10 @@ def nodes_fitting(grid: Forest, length: int, name: str, or_cells: bool = False) 
     counts = [f"{len(grid)} cells"] * or_cells
     for degree in range(1, MOST_DEGREE + 1):
         found = nodes_of(grid, degree)
-        if not grid._ranks.any(len(found) != length):
+        if not grid.internal.ranks.any(len(found) != length):
             return found
         counts.append(f"{len(found)} nodes of degree {degree}")
-        if grid._ranks.any(len(found) > length):
+        if grid.internal.ranks.any(len(found) > length):
             break
     fits = "neither the cells nor the nodes" if or_cells else "the nodes of no degree"
     raise ForestError(

@@ -51,7 +51,7 @@ class Nodes(Value):
     def __init__(self, grid: Forest) -> None:
         require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "numbering the nodes")
         self._grid = grid
-        self._ids = ids = VertexIds(grid, grid._linked(), glued=False)
+        self._ids = ids = VertexIds(grid, grid.internal.linked(), glued=False)
         numbering = number_vertices(ids)
         self._first_uses, self._node_after = numbering.first_uses, numbering.node_after
         self.connectivity = read_only(numbering.connectivity)
@@ -90,13 +90,13 @@ class Nodes(Value):
             rows = (cells[new] - at.start) * corners.shape[1] + vertices[new]
             corners.reshape(-1, 3).take(rows, axis=0, out=points[new])
 
-        placing.for_corners(self._grid._listed(), collect)
+        placing.for_corners(self._grid.internal.listed(), collect)
         return read_only(points)
 
     @cached_array
     def mirrored(self) -> Array:
         """(cells,) whether a row of `connectivity` is left-handed, or clockwise."""
-        return read_only(placing.inside_out(self._grid._listed()))
+        return read_only(placing.inside_out(self._grid.internal.listed()))
 
     @cached_array
     def oriented_connectivity(self) -> Array:
@@ -105,7 +105,7 @@ class Nodes(Value):
         The vertex order is still the scheme's. Face numbers refer to `connectivity`.
         """
         oriented, rows = self.connectivity.copy(), np.flatnonzero(self.mirrored)
-        for code, cells in group_by(self._grid._pick(rows).shapes(), rows):
+        for code, cells in group_by(self._grid.internal.pick(rows).shapes(), rows):
             mirror = node_tables(self.degree).mirrors[code, : oriented.shape[1]]
             oriented[cells] = oriented[cells][:, mirror]
         return read_only(oriented)
@@ -184,7 +184,7 @@ class Nodes(Value):
         ForestError
             If a cell or a face does not exist.
         """
-        listed = self._grid.select(cells)._listed()
+        listed = self._grid.select(cells).internal.listed()
         shapes, most = listed.shapes(), (self.degree + 1) ** (self._grid.coarse.dim - 1)
         at = shapes, as_indices(faces, len(listed), FACE_COUNTS.take(shapes), "face")
         rows = self.connectivity[np.atleast_1d(cells)] if len(listed) else self.connectivity[:0]
@@ -213,7 +213,7 @@ class Nodes(Value):
         ForestError
             If the mesh has no such group.
         """
-        members = members_named(self._grid.coarse._groups, names, kind)
+        members = members_named(self._grid.coarse.internal.groups, names, kind)
         return lie_on(members, *self._in_cells(), self.degree)
 
     @cached_array
@@ -226,7 +226,7 @@ class Nodes(Value):
     def _in_cells(self) -> tuple[CellList, Array]:
         """Return a cell at each node, and its *place*: which of that cell's nodes it is."""
         cells, places = np.divmod(self._first_uses, self.connectivity.shape[1])
-        return self._grid._listed()[cells], places
+        return self._grid.internal.listed()[cells], places
 
     def _owned_uses(self) -> Array:
         """Return where in the flat `connectivity` each node that this rank owns first occurs."""
@@ -335,7 +335,7 @@ class Nodes(Value):
         for table, shape in zip(orders, SHAPES, strict=True):
             both = [shape.file_order, [shape.mirror[vertex] for vertex in shape.file_order]]
             table[:, : len(shape.vertices)] = both[::-1] if shape.name in flipped else both
-        cells = self._grid._listed()
+        cells = self._grid.internal.listed()
         shapes, mirrored = cells.shapes(), placing.inside_out(cells)
         flat = np.empty(len(shapes) * orders.shape[2], np.int64)
         size = _reorder(

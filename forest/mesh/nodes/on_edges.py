@@ -25,8 +25,9 @@ _COORDS = np.array([np.pad(shape.coords, [(0, 9 - len(shape.coords)), (0, 0)]) f
 
 def hanging_on_edges(grid: Forest, connectivity: Array, degree: int, is_known: Array) -> Hanging:
     """Find the nodes that hang inside the edges of a plain 3D forest, unless `is_known`."""
-    linked, shapes = grid._linked(), grid._listed().shapes()
-    entities = EntityIds(grid._layout, linked.inner_links, EDGES, glued=True)
+    share = grid.internal
+    linked, shapes = share.linked(), share.listed().shapes()
+    entities = EntityIds(share.layout, linked.inner_links, EDGES, glued=True)
     codes, first_edge = entities.codes(linked.leaf_links), entities.tables.starts[EDGES]
     #: By id, the flat index in `codes` of some leaf that has the entity, or -1.
     holders = np.full(entities.count + 1, -1)
@@ -79,7 +80,7 @@ def _climb(
     Return which edges have one, its entry in `holders`, and the edge's ends as (n, 2, 4) weights of
     that carrier's vertices, in the order that its id stands for.
     """
-    rules = linked.layout.rules
+    rules = linked.layout.schemes.rules
     children = [(rule, list(points)) for rule in rules for points in rule.child_points]
     in_parent = np.zeros((len(children), 9, 9))
     for weights, (rule, points) in zip(in_parent, children, strict=True):

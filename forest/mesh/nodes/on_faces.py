@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from forest.mesh.faces.faces import Faces
+from forest.mesh.faces.faces import Faces, forest_behind
 from forest.mesh.faces.pieces import PieceTable
 from forest.mesh.nodes.hanging import Hanging
 from forest.support.memory import require_memory
@@ -32,7 +32,7 @@ class HangingOnFaces:
     ) -> None:
         self._connectivity, self._degree = connectivity, degree
         #: The most nodes that a face has.
-        self._width = width = (degree + 1) ** (faces.grid._layout.coarse.dim - 1)
+        self._width = width = (degree + 1) ** (faces.grid.internal.layout.coarse.dim - 1)
         self._on_faces = np.ascontiguousarray(node_tables(degree).on_faces[:, :, :width])
         rows = np.flatnonzero(faces._pieces)
         if images is not None:
@@ -41,8 +41,8 @@ class HangingOnFaces:
         cut = faces._selected(rows)
         #: By hanging face, for the fine side and the coarse one: the cell, its shape and its face.
         self._cells, self._faces = cut.cells, cut.local_faces
-        self._shapes = faces.grid._listed().shapes().take(cut.cells)
-        self._grid, self._count, self._images = faces._forest, count, images
+        self._shapes = faces.grid.internal.listed().shapes().take(cut.cells)
+        self._grid, self._count, self._images = forest_behind(faces), count, images
         #: Faces of one *kind* lie alike on the coarse face. By kind, that has so many corners,
         #: and each of the fine face's corners has these (4, 4) weights of them.
         self._kinds, self._corner_counts, self._corners = _kinds_of(cut, self._shapes)
@@ -57,7 +57,9 @@ class HangingOnFaces:
         """Whether any face lies two or more levels below the one that it meets."""
         if self._grid.balanced:
             return False
-        fine, coarse = self._grid._layout.leaf_levels(self._grid._leaves)[self._cells.T]
+        fine, coarse = self._grid.internal.layout.elements.leaf_levels(self._grid.internal.leaves)[
+            self._cells.T
+        ]
         return bool((fine - coarse > 1).any())
 
     @cached_property

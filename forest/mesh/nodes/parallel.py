@@ -42,9 +42,10 @@ class SharedNodes(Nodes):
     """
 
     def __init__(self, grid: Forest, degree: int = 1) -> None:
+        share = grid.internal
         ghost_cells, self._grid, self.degree = ghosts(grid, "corner"), grid, degree
         # The halo is a serial forest of this rank's cells, the ghosts and fillers.
-        halo_forest, indices = ghost_cells._halo
+        halo_forest, indices = ghost_cells.internal.halo
         halo = serial_nodes(halo_forest, degree)
         real = np.flatnonzero(indices >= 0)
         is_own = indices[real] < len(grid)
@@ -55,20 +56,20 @@ class SharedNodes(Nodes):
         rows = np.full(len(halo) + 1, -1)
         rows[local] = np.arange(len(local))
         is_taken = np.zeros(len(halo) + 1, bool)
-        is_taken[theirs[ghost_cells.owners < grid._ranks.rank]] = True
+        is_taken[theirs[ghost_cells.owners < share.ranks.rank]] = True
         #: The indices of the nodes that this rank owns, in the order of their global numbers.
         self._owned = np.flatnonzero(~is_taken[local])
 
         #: The first global number that each rank owns, followed by the number of nodes.
-        self._starts = offsets_of(np.array(grid._ranks.gather(len(self._owned))))
+        self._starts = offsets_of(np.array(share.ranks.gather(len(self._owned))))
         numbers = np.full(len(halo) + 1, -1)
-        numbers[local[self._owned]] = self._starts[grid._ranks.rank] + np.arange(len(self._owned))
+        numbers[local[self._owned]] = self._starts[share.ranks.rank] + np.arange(len(self._owned))
         # First the owners tell those who share a node, and then these tell their neighbours.
         for _ in range(2):
             np.maximum.at(numbers, theirs, ghost_cells.exchange(numbers[own]))
 
         ties = _ties(halo, rows, numbers)
-        self._has_orphans = grid._ranks.any(_are_orphans(ties).any())
+        self._has_orphans = share.ranks.any(_are_orphans(ties).any())
         self._records, self._ties = self._with_relatives(self._describe(halo, local, numbers), ties)
         self.connectivity = read_only(rows[own])
 
@@ -118,8 +119,10 @@ class SharedNodes(Nodes):
 
     def _in_cells(self) -> tuple[CellList, Array]:
         trees, keys, types, ids = (self._records[n].copy() for n in ("tree", "key", "type", "id"))
-        layout, leaves = self._grid._layout, ElementList(trees, keys)
-        cells = CellList(layout, leaves, types, ids) if layout.mode else CellList(layout, leaves)
+        layout, leaves = self._grid.internal.layout, ElementList(trees, keys)
+        cells = (
+            CellList(layout, leaves, types, ids) if layout.mode.name else CellList(layout, leaves)
+        )
         return cells, self._records["place"]
 
     def _owned_uses(self) -> Array:
@@ -131,7 +134,7 @@ class SharedNodes(Nodes):
         return values[self._owned]
 
     def _from_owners(self, owned: Array) -> Array:
-        ranks, first = self._grid._ranks, self._starts[self._grid._ranks.rank]
+        ranks, first = self._grid.internal.ranks, self._starts[self._grid.internal.ranks.rank]
         others = np.flatnonzero(self.owners != ranks.rank)
         rows = dict(group_by(self.owners[others], others))
         asked = ranks.exchange({rank: self.global_indices[own] for rank, own in rows.items()})
@@ -167,7 +170,7 @@ class SharedNodes(Nodes):
 
         They are fetched from their owners, and so are their own parents and images in turn.
         """
-        ranks, fresh, fresh_ties = self._grid._ranks, records, ties
+        ranks, fresh, fresh_ties = self._grid.internal.ranks, records, ties
         owned, own_ties, first = records[self._owned], ties, self._starts[ranks.rank]
         while True:
             named = np.append(fresh_ties["parents"], fresh["image"])

@@ -21,6 +21,15 @@ class PointField(NamedTuple):
     nodes: Nodes
     values: Array
 
+    def owned(self) -> Array:
+        """Return the rows of the nodes that this rank owns, in their global order."""
+        return self.nodes._of_owned(self.values)
+
+    @staticmethod
+    def from_owned(nodes: Nodes, rows: Array) -> PointField:
+        """Make a field of each rank's `owned` rows. Collective."""
+        return PointField(nodes, nodes._from_owners(rows))
+
     def at(self, others: Nodes) -> Array:
         """Return the field at the `others` of the same cells, equally spaced as in files.
 
@@ -31,7 +40,7 @@ class PointField(NamedTuple):
             return values[: len(others)]
         dtype = values.dtype if others.degree == 1 else np.result_type(values, np.float32)
         result = np.zeros((len(others), *values.shape[1:]), dtype)
-        for code, cells in group_by(others._grid._listed().shapes()):
+        for code, cells in group_by(others._grid.internal.listed().shapes()):
             points, size = (
                 lagrange(SHAPES[code], others.degree).lattice / others.degree,
                 len(lagrange(SHAPES[code], degree)),
@@ -50,7 +59,9 @@ def checked_point_fields(
 ) -> dict[str, PointField]:
     """Return `fields` with the nodes that each belongs to, or raise. Collective."""
     checked = {}
-    for name, values in agreed_fields(checked_fields(fields, None, kinds), grid._ranks).items():
+    for name, values in agreed_fields(
+        checked_fields(fields, None, kinds), grid.internal.ranks
+    ).items():
         try:
             checked[name] = PointField(
                 nodes_fitting(grid, len(values), f"point field {name!r}"), values

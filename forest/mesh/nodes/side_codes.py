@@ -37,14 +37,15 @@ class Inherited:
     """The codes of the cells of a plain forest, whose rules leave no edge whole."""
 
     def __init__(self, grid: Forest) -> None:
-        linked = grid._linked()
+        share = grid.internal
+        linked = share.linked()
         self._links = linked.leaf_links
-        self._entities = EntityIds(grid._layout, linked.inner_links, VERTICES, glued=False)
+        self._entities = EntityIds(share.layout, linked.inner_links, VERTICES, glued=False)
         #: The number of ids.
         self.count, tables = self._entities.count, self._entities.tables
         #: [shape, side] the column that has its code.
         self.columns = np.zeros((len(SHAPES), MOST_SIDES), np.uint8)
-        for shape in grid._layout.shapes:
+        for shape in share.layout.mode.shapes:
             kinds = (VERTICES, EDGES, FACES)[: 3 if shape.dim > 1 else 1]
             own = [c for kind in kinds for c in tables.columns(kind)[: len(shape.entities(kind))]]
             self.columns[shape.code, : len(own)] = own
@@ -86,7 +87,9 @@ def can_inherit(grid: Forest) -> bool:
 
     An edge that a rule leaves whole has one id in a leaf, and another in a finer neighbour.
     """
-    return not grid.transition_mode and not any(map(_keeps_an_edge, grid._layout.rules))
+    return not grid.transition_mode and not any(
+        map(_keeps_an_edge, grid.internal.layout.schemes.rules)
+    )
 
 
 def _keeps_an_edge(rule: RefinementRule) -> bool:

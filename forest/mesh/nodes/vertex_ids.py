@@ -28,38 +28,41 @@ class VertexIds:
     """
 
     def __init__(self, grid: Forest, linked: LinkedForest, glued: bool) -> None:
+        share = grid.internal
         self.grid, self.linked = grid, linked
         #: The leaves that are transition cells.
         self.cut = np.empty(0, np.int64)
-        if grid._leaf_types is not None:
-            self.cut = np.flatnonzero(grid._leaf_types != 0)
+        if share.types is not None:
+            self.cut = np.flatnonzero(share.types != 0)
         #: The inner elements, and then the leaves `cut`.
         self.split = linked.inner_links.then(linked.leaf_links[self.cut])
-        self._tables = plain = grid._layout.tables.entities(VERTICES)
-        if grid._leaf_types is not None:
-            patterns = tuple(stand.transition._patterns for stand in grid._layout.stands)
+        self._tables = plain = share.layout.schemes.tables.entities(VERTICES)
+        if share.types is not None:
+            patterns = tuple(cut.types.patterns for cut in share.layout.mode.cuttings)
             self._tables, self._first_parts = _tables_with_parts(plain, patterns)
         # A transition cell needs more ids for its interior than a family, for its hub at least.
         more = self._tables.sub_entity_counts[INTERIOR] - plain.sub_entity_counts[INTERIOR]
-        self.entities = EntityIds(grid._layout, self.split, VERTICES, glued, (len(self.cut), more))
+        self.entities = EntityIds(share.layout, self.split, VERTICES, glued, (len(self.cut), more))
         #: The most vertices that a cell has.
         self.width = len(self._tables.columns(VERTICES))
 
     def split_rules(self) -> Array:
         """Return for each of the `split` elements the index of its rule among the layout's."""
-        layout, parents, slots = self.grid._layout, self.split.parents, self.split.slots
-        rules = layout.tables.rules_by_slot.take(slots)
-        rules[parents < 0] = layout.tables.rules_by_state[layout.root_states[~parents[parents < 0]]]
+        layout, parents, slots = self.grid.internal.layout, self.split.parents, self.split.slots
+        rules = layout.schemes.tables.rules_by_slot.take(slots)
+        rules[parents < 0] = layout.schemes.tables.rules_by_state[
+            layout.schemes.root_states[~parents[parents < 0]]
+        ]
         return rules
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
         """Yield the cells chunk by chunk: the first one's index, and the (n, width) vertex ids."""
-        links, types = self.linked.leaf_links, self.grid._leaf_types
+        links, types = self.linked.leaf_links, self.grid.internal.types
         for start in range(0, len(links), _CHUNK):
             if types is None:
                 yield start, self.entities.ids(links[start : start + _CHUNK], VERTICES)
             else:
-                yield self.grid._first_cells[start], self._with_subelements(start, types)
+                yield self.grid.internal.first_cells[start], self._with_subelements(start, types)
 
     def _with_subelements(self, start: int, types: Array) -> Array:
         """Return the vertex ids of the cells in the chunk of leaves from `start` on.
@@ -67,14 +70,17 @@ class VertexIds:
         `types` has the transition types of all leaves.
         """
         grid, leaves = self.grid, slice(start, start + _CHUNK)
-        counts = np.diff(grid._first_cells[start : start + _CHUNK + 1])
+        counts = np.diff(grid.internal.first_cells[start : start + _CHUNK + 1])
         cells = CellList.filling(
-            grid._layout, grid._leaves.elements(start, leaves.stop), types[leaves], counts
+            grid.internal.layout,
+            grid.internal.leaves.elements(start, leaves.stop),
+            types[leaves],
+            counts,
         )
-        first_parts = dict(zip(grid._layout.stands, self._first_parts, strict=False))
-        parts = grid._layout.gather(
+        mode, firsts = cells.layout.mode, self._first_parts
+        parts = cells.layout.elements.gather(
             cells.leaves.trees,
-            lambda stand, at: cells.call(stand, at, "_element_part") + first_parts[stand],
+            lambda stand, at: mode.of(stand).parts_of(cells.subelements(at)) + firsts[stand.number],
         )
         # A subelement's parent is its leaf's row in `split`, and its child slot is its part's.
         cut, own = types[leaves] != 0, self.linked.leaf_links[leaves]

@@ -27,7 +27,7 @@ def read_at(found: Nodes, points: Array, read: Reader, width: int) -> tuple[Arra
     Also return which points lie in a cell of the nodes `found`; the others' rows are NaN.
     """
     grid, asked = found._grid, {0: np.arange(len(points))}
-    if grid._ranks.size > 1:
+    if grid.internal.ranks.size > 1:
         # A curved cell may bulge past its nodes, but not by more than its size.
         margin = grid.diameters.max(initial=0)
         own = (
@@ -36,13 +36,13 @@ def read_at(found: Nodes, points: Array, read: Reader, width: int) -> tuple[Arra
         )
         asked = {
             rank: np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
-            for rank, (low, high) in enumerate(grid._ranks.gather(own))
+            for rank, (low, high) in enumerate(grid.internal.ranks.gather(own))
         }
         asked = {rank: rows for rank, rows in asked.items() if len(rows)}
-    questions = grid._ranks.exchange({rank: points[rows] for rank, rows in asked.items()})
+    questions = grid.internal.ranks.exchange({rank: points[rows] for rank, rows in asked.items()})
     answers = {rank: _read_here(found, theirs, read, width) for rank, theirs in questions.items()}
     result, best = np.full((len(points), width), np.nan), np.full(len(points), np.inf)
-    for rank, (rows, misses) in grid._ranks.exchange(answers, asked).items():
+    for rank, (rows, misses) in grid.internal.ranks.exchange(answers, asked).items():
         is_better = misses < best[asked[rank]]
         at = asked[rank][is_better]
         result[at], best[at] = rows[is_better], misses[is_better]
@@ -53,7 +53,7 @@ def _read_here(found: Nodes, points: Array, read: Reader, width: int) -> tuple[A
     """Return `read`'s rows for `points` in this rank's cells, and how far those miss them."""
     grid, most = found._grid, found.connectivity.shape[1]
     # Nodes that are no vertices lie on the true shape, so the field lives on that.
-    is_curved = found.degree > 1 and grid.coarse._curving.is_curved
+    is_curved = found.degree > 1 and grid.coarse.is_curved
     cells, misses, coords = best_matches(grid, points, True, is_curved)
     if is_curved and len(rest := np.flatnonzero(cells < 0)):
         cells[rest], _, coords[rest] = best_matches(grid, points[rest], True)
@@ -62,6 +62,6 @@ def _read_here(found: Nodes, points: Array, read: Reader, width: int) -> tuple[A
     result, inside = np.empty((len(points), width)), np.flatnonzero(cells >= 0)
     for start in range(0, len(inside), _CHUNK // most):
         at = inside[start : start + _CHUNK // most]
-        weights = basis_rows(grid._pick(cells[at]).shapes(), coords[at], found.degree, most)
+        weights = basis_rows(grid.internal.pick(cells[at]).shapes(), coords[at], found.degree, most)
         result[at] = read(Readings(cells[at], np.arange(len(at)), weights))
     return result, misses

@@ -24,15 +24,15 @@ class Blocks:
     """
 
     def __init__(self, source: Forest, target: Forest, joined: bool = False) -> None:
-        self._ranks = target._ranks
+        self._ranks = target.internal.ranks
         self.delivery = delivery = Delivery(source, target)
-        leaves, target_leaves = delivery.leaves, target._leaves.elements()
+        leaves, target_leaves = delivery.leaves, target.internal.leaves.elements()
         if joined:
             own, theirs = _without_runs(delivery, target_leaves, source, target)
-            starts = _blocks(target._layout, leaves[own[:-1]], target_leaves[theirs[:-1]])
+            starts = _blocks(target.internal.layout, leaves[own[:-1]], target_leaves[theirs[:-1]])
             starts = own[starts[0]], theirs[starts[1]], starts[2]
         else:
-            starts = _blocks(target._layout, leaves, target_leaves)
+            starts = _blocks(target.internal.layout, leaves, target_leaves)
         #: Where each block starts among the leaves of both, followed by their number.
         self.firsts, self.target_firsts, self.heads = starts
         firsts, target_firsts = self.firsts[:-1], self.target_firsts[:-1]
@@ -41,8 +41,8 @@ class Blocks:
         if source.transition_mode or target.transition_mode:
             at = np.flatnonzero(self.same)
             self.same[at] = _have_same_cells(
-                source._layout, delivery.types[firsts[at]],
-                target._layout, target._types_of(target_firsts[at]), self.heads[at],
+                source.internal.layout, delivery.types[firsts[at]],
+                target.internal.layout, target.internal.types_of(target_firsts[at]), self.heads[at],
             )  # fmt: skip
 
     def over_ranks(self, rows: Array, blocks: Array, combine: Callable[..., Array]) -> Array:
@@ -63,11 +63,11 @@ class Blocks:
 
 def why_apart(source: Forest, target: Forest) -> str | None:
     """Say why the cells of two forests do not nest in each other, or return None if they do."""
-    if source._ranks is not target._ranks:
+    if source.internal.ranks is not target.internal.ranks:
         raise ForestError("the source and the target are on different communicators")
-    if not source.coarse._is_like(target.coarse):
+    if not source.coarse.internal.is_like(target.coarse.internal):
         return "the source and the target are forests of different coarse meshes"
-    for first, second in source._layout.scheme_pairs(target._layout):
+    for first, second in source.internal.layout.schemes.pairs(target.internal.layout.schemes):
         if [rule.children for rule in first.rules] != [rule.children for rule in second.rules]:
             return (
                 f"schemes {first.name!r} and {second.name!r} refine by different rules, "
@@ -80,14 +80,20 @@ def _have_same_cells(
     first: Layout, first_types: Array, second: Layout, second_types: Array, leaves: ElementList
 ) -> Array:
     """Say for `leaves` of the `second` layout whether both layouts cut them into the same cells."""
-    if (first.mode, first.pattern_digests) == (second.mode, second.pattern_digests):
+    if (first.mode.name, first.mode.pattern_digests) == (
+        second.mode.name,
+        second.mode.pattern_digests,
+    ):
         return first_types == second_types
     same = (first_types == 0) & (second_types == 0)
     cut = np.flatnonzero((first_types != 0) & (second_types != 0))
     if len(cut):
-        shapes, trees = second.ask("element_shape", leaves[cut]), leaves.trees[cut]
-        own = first.pattern_signatures(trees, shapes, first_types[cut])
-        same[cut] = own == second.pattern_signatures(trees, shapes, second_types[cut])
+        shapes, trees = (
+            second.elements.ask(lambda s: s.element_shape, leaves[cut]),
+            leaves.trees[cut],
+        )
+        own = first.mode.pattern_signatures(trees, shapes, first_types[cut])
+        same[cut] = own == second.mode.pattern_signatures(trees, shapes, second_types[cut])
     return same
 
 
@@ -98,11 +104,17 @@ def _without_runs(
 
     Both lists of indices end with the number of leaves.
     """
-    own, first, second = delivery.leaves, source._layout, target._layout
+    own, first, second = delivery.leaves, source.internal.layout, target.internal.layout
     types = [np.empty(0, np.int32)] * 2
-    if first.mode or second.mode:
-        types = [each.astype(np.int32) for each in (delivery.types, target._types_of(slice(None)))]
-        if (first.mode, first.pattern_digests) != (second.mode, second.pattern_digests):
+    if first.mode.name or second.mode.name:
+        types = [
+            each.astype(np.int32)
+            for each in (delivery.types, target.internal.types_of(slice(None)))
+        ]
+        if (first.mode.name, first.mode.pattern_digests) != (
+            second.mode.name,
+            second.mode.pattern_digests,
+        ):
             types[0] = -types[0]  # then only plain leaves are sure to be the same
     kept = np.empty(len(own) + 1, np.int64), np.empty(len(theirs) + 1, np.int64)
     lists = (own.trees, own.keys, types[0], kept[0]), (theirs.trees, theirs.keys, types[1], kept[1])
@@ -149,7 +161,10 @@ def _blocks(
     """
     before = SortedElements.of(first, len(layout.coarse)).floor(second)
     holders = ElementList(second.trees, np.where(before < 0, second.keys, first.keys[before]))
-    held = layout.ask("element_ancestor", second, layout.levels(holders)) == holders.keys
+    held = (
+        layout.elements.ask(lambda s: s.element_ancestor, second, layout.elements.levels(holders))
+        == holders.keys
+    )
     heads = ElementList(second.trees, np.where(held, holders.keys, second.keys))
     starts = heads.run_starts()
     blocks = SortedElements.of(heads[starts], len(layout.coarse)).floor(first)

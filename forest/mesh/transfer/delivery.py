@@ -27,21 +27,24 @@ class Delivery:
     """
 
     def __init__(self, source: Forest, target: Forest) -> None:
-        self._ranks, self._count = source._ranks, len(source)
+        self._ranks, self._count = source.internal.ranks, len(source)
         self.cells: Cells = source
-        own = leaves = source._leaves.elements()
+        own = leaves = source.internal.leaves.elements()
         if other_curve := any(
-            own is not theirs for own, theirs in source._layout.scheme_pairs(target._layout)
+            own is not theirs
+            for own, theirs in source.internal.layout.schemes.pairs(target.internal.layout.schemes)
         ):
-            leaves = _on_curve(target._layout, source._layout, leaves)
-        types, first_cells = source._types_of(slice(None)), source._first_cells
-        if source._ranks.size > 1:
-            rows, ranks = target._rank_starts.spans(leaves)
+            leaves = _on_curve(target.internal.layout, source.internal.layout, leaves)
+        types, first_cells = source.internal.types_of(slice(None)), source.internal.first_cells
+        if source.internal.ranks.size > 1:
+            rows, ranks = target.internal.rank_starts.spans(leaves)
             sent = dict(group_by(ranks, rows))
             #: The source cells that go to each rank.
-            self._sent = {rank: runs_from(*source._cells_of(at)) for rank, at in sent.items()}
+            self._sent = {
+                rank: runs_from(*source.internal.cells_of(at)) for rank, at in sent.items()
+            }
             columns = own.trees, own.keys, leaves.keys, types, np.diff(first_cells)
-            incoming = source._ranks.exchange(
+            incoming = source.internal.ranks.exchange(
                 {r: [c[at] for c in columns] for r, at in sent.items()}
             )
             self._senders = list(incoming)
@@ -50,9 +53,9 @@ class Delivery:
             own = ElementList(trees, own_keys)
             leaves = ElementList(trees, keys)
             first_cells = offsets_of(sizes)
-            self.cells = batch_of(source._layout, own)
+            self.cells = batch_of(source.internal.layout, own)
             if source.transition_mode:
-                self.cells = Batch(CellList.filling(source._layout, own, types, sizes))
+                self.cells = Batch(CellList.filling(source.internal.layout, own, types, sizes))
 
         #: The indices of `cells` along the target's curve, if that is another curve.
         self._order: Array | None = None
@@ -85,11 +88,13 @@ def _on_curve(layout: Layout, former: Layout, elements: ElementList) -> ElementL
 
     Both layouts must have the same rules, and may differ in their curves.
     """
-    levels, result = former.levels(elements), ElementList.roots(elements.trees)
+    levels, result = former.elements.levels(elements), ElementList.roots(elements.trees)
     for level in range(1, levels.max(initial=0) + 1):
         at = np.flatnonzero(levels >= level)
         own = elements[at]
-        ancestors = former.ask("element_ancestor", own, np.full(len(at), level))
-        positions = former.ask("element_position", ElementList(own.trees, ancestors))
-        result.keys[at] = layout.ask("element_child_at", result[at], positions)
+        ancestors = former.elements.ask(lambda s: s.element_ancestor, own, np.full(len(at), level))
+        positions = former.elements.ask(
+            lambda s: s.element_position, ElementList(own.trees, ancestors)
+        )
+        result.keys[at] = layout.elements.ask(lambda s: s.element_child_at, result[at], positions)
     return result

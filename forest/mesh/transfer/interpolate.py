@@ -17,16 +17,18 @@ from forest.mesh.transfer.blocks import why_apart
 from forest.mesh.transfer.readings import Readings
 from forest.mesh.transfer.through_trees import Walk
 from forest.parallel import collective
-from forest.support.arguments import expect, point_rows, real_columns, shaped_like
+from forest.support.arguments import expect, flag, point_rows, real_columns, shaped_like
 from forest.support.memory import require_memory
-from schemes.support import Array, ForestError
+from schemes.support import Array, ForestError, expand_counts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-@collective("degree")
-def interpolate(values: ArrayLike, source: Forest, target: Forest, degree: int = 1) -> Array:
+@collective("degree", "labels")
+def interpolate(
+    values: ArrayLike, source: Forest, target: Forest, degree: int = 1, *, labels: bool = False
+) -> Array:
     """Carry the values at the nodes of one forest to those of another. Collective.
 
     Each free node gets the value that the source's field has there, and each hanging node what its
@@ -41,6 +43,9 @@ def interpolate(values: ArrayLike, source: Forest, target: Forest, degree: int =
         meshes or rules differ, the nodes are searched for in space.
     degree : int
         The degree of the nodes.
+    labels : bool
+        Whether the values must not be blended. Each node then gets that of the source's node that
+        counts most there, and the array keeps its type.
 
     Returns
     -------
@@ -61,12 +66,18 @@ def interpolate(values: ArrayLike, source: Forest, target: Forest, degree: int =
     """
     old, new = _both(source, target, degree)
     given = _checked(values, old)
+    if flag(labels, "labels"):
+        matrix = interpolation(source, target, degree)
+        rows = expand_counts(np.diff(matrix.indptr))[0]
+        ranked = matrix.indices[np.lexsort((matrix.indices, -matrix.data.round(9), rows))]
+        everywhere = np.concatenate(source.internal.ranks.gather(old._of_owned(given)))
+        return everywhere[ranked[matrix.indptr[:-1]]]
     columns, connectivity = real_columns(given), old.connectivity
     if why_apart(source, target):
         owned = _searched(old, new, _reader(columns, connectivity), columns.shape[1])
     else:
         walk, uses = Walk(source, target, degree, connectivity.shape[1]), new._owned_uses()
-        if source._ranks.size > 1:
+        if source.internal.ranks.size > 1:
             columns = walk.delivery.fetch(columns[connectivity]).reshape(-1, columns.shape[1])
             connectivity = np.arange(len(columns)).reshape(-1, connectivity.shape[1])
         owned = np.empty((len(uses), columns.shape[1]))
@@ -180,7 +191,7 @@ def _checked(values: ArrayLike, found: Nodes) -> Array:
     given = {"values": per_node(values, found, "values", "biufc")}
     if 0 in given["values"].shape[1:]:
         raise ForestError("values have no components")
-    return agreed_fields(given, found._grid._ranks)["values"]
+    return agreed_fields(given, found._grid.internal.ranks)["values"]
 
 
 def _reader(columns: Array, connectivity: Array) -> Reader:

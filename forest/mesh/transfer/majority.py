@@ -6,9 +6,6 @@ from math import prod
 
 import numpy as np
 
-from forest.core.forest import Forest
-from forest.mesh.nodes.point_fields import PointField
-from forest.mesh.transfer.interpolate import interpolation
 from schemes.support import Array, expand_counts, run_sums
 
 
@@ -28,12 +25,3 @@ def commonest(values: Array, weights: Array, sizes: Array) -> Array:
     shares = (np.add.reduceat(weights[order], starts) / totals).round(9)
     ranked = starts[np.lexsort((-shares, runs[starts]))]
     return order[ranked[np.diff(runs[ranked], prepend=-1) != 0]]
-
-
-def nearest_labels(field: PointField, source: Forest, target: Forest) -> Array:
-    """Give each node of `target` the label of the node of `source` that counts most. Collective."""
-    labels = np.concatenate(source._ranks.gather(field.nodes._of_owned(field.values)))
-    matrix = interpolation(source, target, field.nodes.degree)
-    rows = expand_counts(np.diff(matrix.indptr))[0]
-    order = np.lexsort((matrix.indices, -matrix.data.round(9), rows))
-    return labels[matrix.indices[order[matrix.indptr[:-1]]]]

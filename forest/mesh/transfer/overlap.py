@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forest.core.cells.cells import Cells
+from forest.core.cells.cells import Cells, volumes_of
 from forest.core.forest import Forest
 from forest.mesh.transfer.blocks import Blocks, why_apart
 from forest.mesh.transfer.majority import commonest
@@ -43,13 +43,13 @@ class Overlap(Value):
     def __init__(self, source: Forest, target: Forest) -> None:
         if reason := why_apart(expect(source, Forest, "source"), expect(target, Forest, "target")):
             raise ForestError(reason)
-        self._source, self._target, self._ranks = source, target, target._ranks
+        self._source, self._target, self._ranks = source, target, target.internal.ranks
         self._serial_name = f" of overlap {self._ranks.new_serial_number()}"
         self._blocks = blocks = Blocks(source, target, joined=True)
         self._delivery, self._same = blocks.delivery, blocks.same
         #: Where each block starts among the cells of both, followed by their number.
         self._source_starts = blocks.delivery.first_cells[blocks.firsts]
-        self._target_starts = target._first_cells[blocks.target_firsts]
+        self._target_starts = target.internal.first_cells[blocks.target_firsts]
         self._elsewhere = self._volumes_elsewhere()
 
     def __repr__(self) -> str:
@@ -141,7 +141,7 @@ class Overlap(Value):
             self._source_starts[blocks] + offsets * self._same[blocks]
         )
         changed, sizes, cells = self._changed_sources()
-        winners = cells[commonest(given[cells], abs(self.source_cells._volumes_of(cells)), sizes)]
+        winners = cells[commonest(given[cells], abs(volumes_of(self.source_cells, cells)), sizes)]
         sources[~self._same[blocks]] = np.repeat(winners, target_sizes[changed])
         return given[sources]
 
@@ -227,7 +227,7 @@ class Overlap(Value):
         if self._ranks.size > 1:
             ends = np.unique([0, len(result) - 1])[: len(result)]
             cells = [np.arange(*self._target_starts[block : block + 2]) for block in ends]
-            own = np.array([self._target._volumes_of(each).sum() for each in cells])
+            own = np.array([volumes_of(self._target, each).sum() for each in cells])
             result[ends] = self._blocks.over_ranks(own, ends, np.sum) - own
         return result
 
@@ -327,8 +327,8 @@ def conserved(values: ArrayLike, source: Forest, target: Forest) -> Array:
 
 def _volumes(grid: Cells, cells: Array) -> Array:
     """Return the volumes of `cells`, and warn if any would give values the wrong sign."""
-    volumes = grid._volumes_of(cells)
-    for tree in grid._pick(cells[volumes <= 0][:1]).leaves.trees:
+    volumes = volumes_of(grid, cells)
+    for tree in grid.internal.pick(cells[volumes <= 0][:1]).leaves.trees:
         warn(
             f"values pass through inverted cells, the first in tree {tree}, and are wrong there: "
             "transition refines those that are only too thin for their curvature"

@@ -16,7 +16,8 @@ from forest.core.cells import placing
 from forest.core.forest import Forest
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.layout import Selection, Stand
+from forest.core.keyed.element_calls import Selection
+from forest.core.keyed.tree_schemes import Stand
 from forest.mesh.transfer.blocks import Blocks
 from forest.mesh.transfer.readings import Readings, best_holders, polished
 from schemes.reference.lagrange import basis_rows, node_tables
@@ -50,10 +51,10 @@ class Walk:
 
     def __init__(self, source: Forest, target: Forest, degree: int, width: int) -> None:
         self._blocks = blocks = Blocks(source, target)
-        self.delivery, self._layout = blocks.delivery, target._layout
+        self.delivery, self._layout = blocks.delivery, target.internal.layout
         self._target, self._degree, self._width = target, degree, width
-        self._steps = _steps(self._layout.rules)
-        self._leaves = target._leaves.elements()
+        self._steps = _steps(self._layout.schemes.rules)
+        self._leaves = target.internal.leaves.elements()
         self._sources = SortedElements.of(self.delivery.leaves, len(target.coarse))
 
         # The rest is by the target's leaves.
@@ -61,8 +62,10 @@ class Walk:
         self._is_same = np.repeat(blocks.same, sizes)
         #: The first source leaf in its block, and how many levels above it that is.
         self._firsts = np.repeat(blocks.firsts[:-1], sizes)
-        source_levels = self._layout.leaf_levels(self._sources)
-        self._depths = self._layout.leaf_levels(target._leaves) - source_levels[self._firsts]
+        source_levels = self._layout.elements.leaf_levels(self._sources)
+        self._depths = (
+            self._layout.elements.leaf_levels(target.internal.leaves) - source_levels[self._firsts]
+        )
 
     def readings(self, uses: Array, width: int) -> Iterator[tuple[slice, Readings]]:
         """Yield how to read the source at some of the target's nodes, one chunk after another.
@@ -78,7 +81,7 @@ class Walk:
     def _read(self, cells: Array, places: Array) -> Readings:
         """Return how to read the source at node `places[i]` of each of the target's `cells`."""
         target, delivery, first = self._target, self.delivery, int(cells[0])
-        listed, leaves = target._take(np.arange(first, cells[-1] + 1))
+        listed, leaves = target.internal.take(np.arange(first, cells[-1] + 1))
         depths, holders, is_same = self._depths[leaves], self._firsts[leaves], self._is_same[leaves]
         frames = _Frames(listed, self._steps)
         frames.ascend(listed.leaves, depths)
@@ -98,7 +101,7 @@ class Walk:
         sources = delivery.first_cells[holders]
 
         is_loose = self._are_loose(listed)
-        if delivery.cells._layout.mode or is_loose.any():
+        if delivery.cells.internal.layout.mode.name or is_loose.any():
             is_cut = delivery.types[holders] != 0
             if len(kept := np.flatnonzero(is_same[own] & is_cut)):
                 assert listed.ids is not None
@@ -131,8 +134,10 @@ class Walk:
             )
             spots[nodes] = len(rules) + numbers
             coords = np.vstack([coords, inner])
-            rules = np.append(rules, layout.tables.rules_by_slot[slots])
-            keys = layout.ask("element_child_at", elements, (slots - firsts)[numbers])
+            rules = np.append(rules, layout.schemes.tables.rules_by_slot[slots])
+            keys = layout.elements.ask(
+                lambda s: s.element_child_at, elements, (slots - firsts)[numbers]
+            )
             elements = ElementList(elements.trees, keys)
             holders[nodes] = found = self._sources.find(elements)
             nodes, elements = nodes[found < 0], elements[found < 0]
@@ -145,12 +150,14 @@ class Walk:
         tree goes by the spots alone, since its cells only approach its shape.
         """
         coarse, trees = self._layout.coarse, cells.leaves.trees
-        if coarse._is_affine and all(rule.affine for rule in self._layout.rules):
+        if coarse.internal.shape.is_affine and all(
+            rule.affine for rule in self._layout.schemes.rules
+        ):
             return np.zeros(len(cells), bool)
         loose = np.zeros(len(cells), bool) if cells.types is None else cells.types != 0
-        for stand, at in self._layout.each(trees):
+        for stand, at in self._layout.elements.each(trees):
             loose[at] |= not all(map(_nests, stand.scheme.rules))
-        return loose & ~coarse._curving.by_own_map[trees]
+        return loose & ~coarse.internal.shape.by_own_map[trees]
 
     def _search(
         self, cells: CellList, rows: Array, places: Array, leaves: Array
@@ -163,7 +170,7 @@ class Walk:
         starts = delivery.first_cells[distinct]
         counts = delivery.first_cells[distinct + 1] - starts
         positions = runs_from(starts, counts)
-        candidates = delivery.cells._pick(delivery.in_order(positions))
+        candidates = delivery.cells.internal.pick(delivery.in_order(positions))
         corners, shapes = placing.unbent_corners(candidates), candidates.shapes()
 
         weights = node_tables(self._degree).weights[cells.shapes()[rows], places]
@@ -187,14 +194,16 @@ class _Frames:
         #: By frame: the cell's shape, its (8, 3) corners in the element, and that element's rule.
         self.shapes, self.rules = steps.rule_shapes, np.arange(len(steps.counts))
         self.corners = np.array([np.resize(SHAPES[code].coords, (8, 3)) for code in self.shapes])
-        self.numbers = layout.gather(trees, lambda stand, at: self._in_leaves(cells, stand, at))
+        self.numbers = layout.elements.gather(
+            trees, lambda stand, at: self._in_leaves(cells, stand, at)
+        )
 
     def ascend(self, elements: ElementList, depths: Array) -> None:
         """Move on from each cell's leaf, in `elements`, to its ancestor `depths[i]` levels up."""
         steps, cells = self._steps, np.flatnonzero(depths > 0)
         elements, slot_count = elements[cells], len(steps.shapes)
         for depth in range(1, depths.max(initial=0) + 1):
-            moves = self.numbers[cells] * slot_count + self._layout.slots(elements)
+            moves = self.numbers[cells] * slot_count + self._layout.elements.slots(elements)
             distinct, numbers = _numbered(moves, len(self.rules) * slot_count)
             frames, slots = np.divmod(distinct, slot_count)
             corners = np.empty((len(frames), MOST_VERTICES, 3))
@@ -205,18 +214,19 @@ class _Frames:
                 self.shapes[frames], corners, steps.parents[slots]
             )
             going = np.flatnonzero(depths[cells] > depth)
-            cells, elements = cells[going], self._layout.parents(elements[going])
+            cells, elements = cells[going], self._layout.elements.parents(elements[going])
 
     def _in_leaves(self, cells: CellList, stand: Stand, at: Selection) -> Array:
         """Return the frames in their own leaves of the cells `at`, which belong to `stand`."""
-        stands, rules = self._layout.stands, stand.scheme.rules
+        stands, rules = self._layout.schemes.stands, stand.scheme.rules
         first = sum(len(own.scheme.rules) for own in stands[: stand.number])
         by_shape = np.zeros(len(SHAPES), np.int64)
         by_shape[[rule.cell.code for rule in rules]] = first + np.arange(len(rules))
         if cells.types is None:
-            return by_shape[cells.call(stand, at, "element_shape")]
-        patterns = stand.transition._patterns
-        parts, numbers = _numbered(cells.call(stand, at, "_element_part"), len(patterns.parts))
+            return by_shape[cells.call(stand, at, lambda s: s.element_shape)]
+        cutting = cells.layout.mode.of(stand)
+        patterns = cutting.types.patterns
+        parts, numbers = _numbered(cutting.parts_of(cells.subelements(at)), len(patterns.parts))
         own = by_shape[[patterns.parts[part][0].cell.code for part in parts.tolist()]]
         corners = np.zeros((len(parts), MOST_VERTICES, 3))
         weights = np.nan_to_num(patterns.corner_weights[parts])

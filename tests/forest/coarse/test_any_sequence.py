@@ -64,7 +64,7 @@ def start(name, via, folder):
 
 def through_checkpoint(coarse, folder):
     forest.save(forest.new(coarse), folder / "step.forest")
-    return forest.load(folder / "step.forest", mapping=coarse._curving.mapping)[0].coarse
+    return forest.load(folder / "step.forest", mapping=coarse.internal.shape.mapping)[0].coarse
 
 
 def can_layer(coarse):
@@ -72,7 +72,7 @@ def can_layer(coarse):
 
 
 OPERATIONS = {
-    "snapped": lambda c, _: c if c._curving.mapping else c.snapped({"left": bulge}),
+    "snapped": lambda c, _: c if c.internal.shape.mapping else c.snapped({"left": bulge}),
     "reordered": lambda c, _: c.reordered(),
     "layered": lambda c, _: c.layered("z") if can_layer(c) else c,
     "mirrored": lambda c, _: c.mapped(mirror),
@@ -103,7 +103,7 @@ def everything(coarse):
     """All that a mesh holds, with what its next reordering gives."""
     return [
         (coarse.points, coarse.cells, coarse.periodic, coarse.groups, coarse.face_tags),
-        vars(coarse._source),
+        vars(coarse.internal.source),
         coarse.reordered().source_cells,
     ]
 
@@ -136,7 +136,7 @@ def test_any_sequence_of_operations(name, via, steps, tmp_path_factory):
         forest.adapt(forest.new(coarse), np.arange(len(coarse)) == 1), conforming=True
     )
     forest.save(grid, folder / "a.forest")
-    loaded = forest.load(folder / "a.forest", mapping=coarse._curving.mapping)[0]
+    loaded = forest.load(folder / "a.forest", mapping=coarse.internal.shape.mapping)[0]
     for copy in loaded, pickle.loads(pickle.dumps(grid)):
         assert forest.checksum(copy) == forest.checksum(grid)
         assert np.array_equal(copy.corners, grid.corners, equal_nan=True)
@@ -150,7 +150,7 @@ def test_any_sequence_of_operations(name, via, steps, tmp_path_factory):
         assert len(again) == len(grid)
         assert summary(again) == pytest.approx(summary(grid), abs=1e-9), file
         if file == "a.inp" and via == ".inp":
-            assert {"C3D8R", "CAX4R"} & set(again.coarse._source.type_names)
+            assert {"C3D8R", "CAX4R"} & set(again.coarse.internal.source.type_names)
     forest.write(loaded, folder / "a.vtu", {"n": np.arange(len(grid))})
     assert forest.read_fields(folder / "a.vtu", grid)["n"].tolist() == list(range(len(grid)))
 
@@ -169,4 +169,4 @@ def test_the_third_format_still_opens(tmp_path):
     assert grid.centers == pytest.approx(fields["centre"], abs=1e-12)
     assert grid.coarse.reordered().source_cells.tolist() == grid.coarse.source_cells.tolist()
     forest.write(grid, tmp_path / "a.inp")
-    assert set(forest.read_mesh(tmp_path / "a.inp")._source.type_names) == {"C3D8R", "C3D6"}
+    assert set(forest.read_mesh(tmp_path / "a.inp").internal.source.type_names) == {"C3D8R", "C3D6"}

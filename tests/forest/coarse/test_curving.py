@@ -63,7 +63,7 @@ gmsh.write("curved{suffix}")
 def test_neighbours_agree_on_curved_faces(entry):
     grid = forest.transition(refined_at_random(forest.new(read(entry), 1), 0, 1), conforming=True)
     nodes = forest.nodes(grid)
-    assert grid.coarse._curving.is_curved
+    assert grid.coarse.is_curved
     assert np.nanmax(abs(nodes.points[nodes.connectivity] - grid.corners)) < 1e-13
 
 
@@ -91,7 +91,7 @@ def test_spheres():
         on_it = abs(np.linalg.norm(points, axis=2) - radius) < 1e-14
         assert on_it.sum(axis=1).min() >= 3
     surface = forest.new(forest.cubed_sphere(), 2)
-    assert (np.sum(placing.upward(surface._listed()) * surface.centers, axis=1) > 0).all()
+    assert (np.sum(placing.upward(surface.internal.listed()) * surface.centers, axis=1) > 0).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*do not nest")

@@ -63,7 +63,7 @@ def test_every_group_survives_writing_and_refining_again(kind, suffix, simplices
 def baffled(dim, shape, direction):
     """A box with a tag on the plane x = 1/2, whose normal points this way along x."""
     plain, rows = forest.brick((2,) * dim, shape), []
-    for block in plain._blocks:
+    for block in plain.internal.topology.blocks:
         for loop in block.shape.outward_loops:
             own = block.vertices[:, list(loop)]
             is_behind = direction * (block.corners[:, :, 0].mean(axis=1) - 0.5) < 0

@@ -22,7 +22,7 @@ def test_random_marks_do_what_each_family_asks(kind, seed):
     marks = np.random.default_rng(seed).choice([-1, 0, 1], len(grid), p=[0.85, 0.05, 0.1])
     families, expected = {}, []
     for cell, (tree, key) in enumerate(zip(grid.trees.tolist(), grid.keys.tolist(), strict=True)):
-        scheme = next(grid._layout.each(np.array([tree])))[0].scheme
+        scheme = next(grid.internal.layout.elements.each(np.array([tree])))[0].scheme
         families.setdefault((scheme, tree, scheme.element_parent([key])[0]), []).append(cell)
     for (scheme, tree, parent), cells in families.items():
         whole = grid.keys[cells].tolist() == scheme.element_children([parent]).tolist()

@@ -6,6 +6,7 @@ from kinds import each_kind, forest_of
 from samples import random_forest, scrambled, seeds
 
 import forest
+from forest.core.forest import forest_of as made_of
 
 each_across = pytest.mark.parametrize("across", ["face", "edge", "corner"])
 
@@ -58,7 +59,7 @@ def test_round_an_edge_of_any_valence(valence, across):
 @each_across
 def test_balancing_twice_changes_nothing(across):
     once = forest.balance(random_forest("hex", 1, steps=5), across)
-    unmarked = forest.Forest(once._layout, once._ranks, once._leaves)
+    unmarked = made_of(once.internal.layout, once.internal.ranks, once.internal.leaves)
     assert forest.checksum(forest.balance(unmarked, across)) == forest.checksum(once)
 
 

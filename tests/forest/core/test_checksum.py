@@ -26,7 +26,7 @@ def test_ignores_the_way_there():
 
 def test_covers_the_transition_types():
     grid = forest.transition(forest.adapt(forest.new(forest.brick((3, 1))), [0, 1, 0]))
-    swapped = replace(grid, _leaf_types=grid._leaf_types[::-1].copy())
+    swapped = replace(grid, internal=replace(grid.internal, types=grid.internal.types[::-1].copy()))
     assert len(swapped) == len(grid)
     assert forest.checksum(swapped) != forest.checksum(grid)
 

@@ -75,7 +75,7 @@ def test_points_that_are_nowhere():
 def test_the_deepest_cells_far_from_the_origin(shape, dim):
     grid = forest.new(forest.brick((1,) * dim, shape, lower=100, upper=101))
     grid = forest.adapt(grid, forest.criteria.holding([100.3] * dim), recursive=True)
-    assert grid.levels.max() == grid._layout.max_level
+    assert grid.levels.max() == grid.internal.layout.schemes.max_level
     assert_finds_centroids(grid)
 
 

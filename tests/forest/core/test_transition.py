@@ -27,7 +27,7 @@ def test_the_sphere_of_the_thesis():
     for _ in range(6):
         grid = forest.balance(forest.adapt(grid, forest.criteria.inside_ball([0.5] * 3, 0.25)))
         cut = forest.transition(grid)
-        hanging = np.bitwise_count(cut._leaf_types[cut._leaf_types > 0])
+        hanging = np.bitwise_count(cut.internal.types[cut.internal.types > 0])
         steps.append((len(hanging), int((6 + 3 * hanging.astype(int)).sum()), len(cut)))
     assert steps[:3] == [(48, 504, 1192), (272, 2928, 5352), (1112, 11928, 27232)]
     shares = [round(100 * parts / cells, 2) for _, parts, cells in steps]

@@ -38,7 +38,7 @@ def test_sets_comments_and_continued_lines(tmp_path):
     coarse = read(tmp_path, STRIP)
     assert forest.new(coarse).volumes.tolist() == pytest.approx([1, 1])
     assert [coarse.region_names[region] for region in coarse.regions] == ["Left", "Right"]
-    (block,) = coarse._blocks
+    (block,) = coarse.internal.topology.blocks
     tagged = [
         (coarse.tag_names[coarse.face_tags[tree, face]], *np.mean(corners, axis=0)[:2])
         for tree, face in np.argwhere(coarse.face_tags)

@@ -23,7 +23,7 @@ def assert_same(grid, loaded):
     assert np.array_equal(loaded.corners, grid.corners, equal_nan=True)
     for name in "face_tags", "regions", "tag_names", "region_names":
         np.testing.assert_equal(getattr(loaded.coarse, name), getattr(grid.coarse, name))
-    assert grid.coarse._is_like(loaded.coarse)
+    assert grid.coarse.internal.is_like(loaded.coarse.internal)
 
 
 @each_kind()

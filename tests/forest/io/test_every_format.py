@@ -167,4 +167,4 @@ def test_public_files_have_the_cells_that_other_readers_count():
             )
             # libMesh's boxes are straight, whatever their order.
             if "read_exodus" in path.name:
-                assert not coarse._curving.is_curved, path
+                assert not coarse.is_curved, path

@@ -56,7 +56,7 @@ def test_names_blank_lines_and_a_crack(tmp_path, encoding):
         (tmp_path / "m.MSH").write_bytes(text.replace("\n", " \r\n\r\n").encode(encoding))
         coarse = forest.read_mesh(tmp_path / "m.MSH")
         assert coarse.region_names == {4: "größe"}
-        assert (coarse._connection.trees >= 0).sum() == 2 * inner_faces
+        assert (coarse.internal.topology.connection.trees >= 0).sum() == 2 * inner_faces
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_second_order_cells_and_values_that_vtk_writes_to_exodus(tmp_path, examp
     writer.SetFileName(str(tmp_path / "a.ex2"))
     writer.Write()
     found, due = (forest.new(forest.read_mesh(own), 1) for own in (tmp_path / "a.ex2", cell))
-    assert found.coarse._curving.is_curved
+    assert found.coarse.is_curved
     assert np.allclose(found.corners, due.corners)
     assert found.coarse.fields["k"].tolist() == [2.5]
 

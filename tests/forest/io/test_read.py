@@ -12,8 +12,13 @@ BALL = (ROOT / "examples/ball.msh").read_bytes()
 def test_public_mesh(entry):
     coarse = read(entry)
     assert {shape: len(cells) for shape, cells in coarse.cells.items()} == entry["cells"]
-    faces = sum(len(block.vertices) * len(block.shape.faces) for block in coarse._blocks)
-    inner = ((coarse._connection.trees >= 0) & ~coarse._connection.periodic).sum()
+    faces = sum(
+        len(block.vertices) * len(block.shape.faces) for block in coarse.internal.topology.blocks
+    )
+    inner = (
+        (coarse.internal.topology.connection.trees >= 0)
+        & ~coarse.internal.topology.connection.periodic
+    ).sum()
     assert faces - inner == entry["boundary_faces"]
     assert forest.new(coarse).volumes.sum() == pytest.approx(entry["volume"], rel=1e-9)
     assert bool(coarse.periodic) == entry["periodic"]

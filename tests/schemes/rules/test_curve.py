@@ -40,7 +40,7 @@ def test_transition_gives_the_same_cells_under_hilbert_as_under_morton():
         grid = forest.new(forest.brick((2, 1, 1)), 1, schemes=name)
         near = forest.criteria.near_sphere((0.4, 0.5, 0.45), 0.22, 0.2)
         grid = forest.transition(forest.adapt(grid, near, recursive=True, max_level=4))
-        id_types = grid._listed().ask("element_id_type")
+        id_types = grid.internal.listed().ask(lambda s: s.element_id_type)
         columns = grid.centers, grid.transition_types, grid.subelement_ids, id_types
         return np.unique(np.column_stack(columns).round(9), axis=0)
 

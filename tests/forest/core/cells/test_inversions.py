@@ -94,7 +94,7 @@ def beside_a_refined_tree(shape, dim):
 def test_a_better_centre_saves_refining(shape, dim, tmp_path):
     grid = beside_a_refined_tree(shape, dim)
     cut = forest.transition(grid)
-    assert len(cut._leaves) == len(grid)
+    assert len(cut.internal.leaves) == len(grid)
     assert forest.quality(cut).min() > 0
     assert set(cut.transition_types) == {0, 2 ** (2 * dim - 3)}
     assert not cut.fallbacks.any()
@@ -159,7 +159,7 @@ def test_leaves_that_are_passed_over_have_a_wide_margin(kind, conforming):
     coarse = scrambled(forest.brick((2, 2) if shape == "quad" else (2, 2, 2), shape), 0, 0.12)
     coarse = awkward.second_order(awkward.thin_arc(shape, 0, 10)) if curved else coarse
     grid = refined_at_random(forest.new(coarse, 1), 0, 4, each=100)
-    layout = grid._layout.in_mode("conforming" if conforming else "faces")
+    layout = grid.internal.layout.in_mode("conforming" if conforming else "faces")
     leaves, types, _ = cut_leaves(grid, layout)
     passed_over = np.delete(np.arange(len(leaves)), inversions.suspects(layout, leaves, types))
     assert len(passed_over) > 500

@@ -112,9 +112,9 @@ with pytest.raises(forest.ForestError, match=r'balance\(grid, "edge"\) first'):
     _ = steep.constraints
 
 half = COMM.Split(ODD)
-assert forest.new(COARSE, 1, comm=half)._ranks.size == (1 if ODD else 2)
+assert forest.new(COARSE, 1, comm=half).internal.ranks.size == (1 if ODD else 2)
 twin = COMM.Dup()
-ours = forest.new(COARSE, comm=twin)._ranks._own
+ours = forest.new(COARSE, comm=twin).internal.ranks._own
 twin.Free()
 assert ours == MPI.COMM_NULL
 if COMM.rank == 0:

@@ -45,7 +45,7 @@ def assert_same(grid, alone):
 
 
 def compare_ghosts(grid, alone):
-    owners = np.searchsorted(grid._rank_offsets, np.arange(len(alone)), "right") - 1
+    owners = np.searchsorted(grid.internal.rank_offsets, np.arange(len(alone)), "right") - 1
     leaves = np.cumsum(alone.subelement_ids == 0) - 1
     is_mine = (owners == COMM.rank)[alone.subelement_ids == 0]
     for across in "face", "edge", "corner":
@@ -91,7 +91,9 @@ def compare_nodes(grid, alone):
     assert set(numbers[own.hanging]) == set(every.hanging) & set(numbers)
     _, uses = np.unique(np.append(-1, every.connectivity), return_index=True)
     first_cells = (uses[1:] - 1)[own.global_indices] // every.connectivity.shape[1]
-    assert np.array_equal(own.owners, np.searchsorted(grid._rank_offsets, first_cells, "right") - 1)
+    assert np.array_equal(
+        own.owners, np.searchsorted(grid.internal.rank_offsets, first_cells, "right") - 1
+    )
     if grid.balanced and len(own):
         values = np.random.default_rng(0).random(len(every))
         expected = every.constraints @ values[every.free]
@@ -133,7 +135,9 @@ def compare_multiresolution(grid, alone):
     def front(points):
         return np.tanh(9 * (points @ [1, 0.6, 0.3] - 0.7))
 
-    kinds = [{"moments": 1}, {"moments": 5}] if is_lattice(grid._layout) else [{"moments": 2}]
+    kinds = (
+        [{"moments": 1}, {"moments": 5}] if is_lattice(grid.internal.layout) else [{"moments": 2}]
+    )
     for options in *kinds, {"degree": 1}:
         values = multiresolution.project(alone, front, options.get("degree"))
         _, decoded = multiresolution.decode(

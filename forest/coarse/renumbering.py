@@ -9,7 +9,6 @@ import numpy as np
 
 from forest.coarse.bends import Bends
 from forest.coarse.blocks import Block, taking_turns
-from forest.coarse.groups import Members
 from forest.coarse.vertex_masks import HAS_VERTEX, WHOLE
 from schemes.reference.lagrange import lagrange
 from schemes.reference.shapes import MOST_VERTICES, Shape
@@ -41,17 +40,15 @@ class Renumbering(NamedTuple):
             new.append(Block(block.shape, 0, block.vertices[at], block.corners[at]))
         return taking_turns(new, block_of_tree)
 
-    def members(self, old: Members, blocks: tuple[Block, ...]) -> Members:
-        """Return the members of groups as the new trees have them. `blocks` are the old ones."""
+    def masks(self, blocks: tuple[Block, ...], trees: Array, masks: Array) -> Array:
+        """Return the vertex `masks` of entities of the old `trees` in `blocks`, after the turn."""
         sources = np.tile(np.arange(MOST_VERTICES, dtype=np.uint8), (len(self.order), 1))
         for block in blocks:
             sources[block.trees, : len(block.shape.vertices)] = turns_of(block.shape)[
                 self.turns[block.trees]
             ]
-        has_vertex = np.take_along_axis(HAS_VERTEX[old.masks], sources[old.trees], axis=1)
-        masks = np.where(old.masks == WHOLE, WHOLE, has_vertex @ (1 << np.arange(MOST_VERTICES)))
-        trees = np.argsort(self.order)[old.trees]
-        return old._replace(trees=trees.astype(np.int32), masks=masks.astype(np.int32))
+        has_vertex = np.take_along_axis(HAS_VERTEX[masks], sources[trees], axis=1)
+        return np.where(masks == WHOLE, WHOLE, has_vertex @ (1 << np.arange(MOST_VERTICES)))
 
     def bends(self, old: Bends, block: Block) -> Bends:
         """Return the same shapes in space for the new `block`."""

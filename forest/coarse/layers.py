@@ -6,15 +6,17 @@ run of quadrilaterals.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
-from forest.coarse.fitting import Misfit, place_of
-from forest.coarse.groups import TAG, Groups
-from forest.coarse.renumbering.apply import turns_of
+from forest.coarse.fitting import Misfit, misfit_face, place_of
+from forest.coarse.groups import TAG, Groups, Labels
+from forest.coarse.records import Records
+from forest.coarse.renumbering import Renumbering, turns_of
 from forest.coarse.vertex_masks import tree_shapes
 from forest.support.arguments import finite
 from schemes.builtin.prism import LAYERED_RULE as LAYERED_PRISM
@@ -181,3 +183,20 @@ def _turn_tables() -> tuple[Array, Array, Array]:
                     bottom = tuple(vertices[images[place]] for place in places)
                     above[shape.code, number, dual, meets] = by_bottom.get(bottom, -1)
     return standing, tops, above
+
+
+def layered(mesh: Records, across: Any, regions: Labels | None) -> Records:
+    """Do as `CoarseMesh.layered`."""
+    trees = mesh.topology
+    allowed = np.ones(len(trees), bool) if regions is None else mesh.groups.in_regions(regions)
+    finder = StackFinder(trees.points, trees.blocks, trees.connection, allowed)
+    stacks, layers, turns = finder.find(across, mesh.groups)
+    mesh = mesh.renumbered(Renumbering(np.arange(len(trees)), turns))
+    trees, rule_of_tree = mesh.topology, np.full(len(trees), -1)
+    blocks = [block for block in trees.blocks if block.shape in STACKABLE]
+    for number, block in enumerate(blocks):
+        rule_of_tree[block.trees] = np.where(stacks[block.trees] < 0, -1, number)
+    rules = [layered_rule(block.shape) for block in blocks]
+    if misfit := misfit_face(trees.connection, rules, rule_of_tree):
+        raise crossed_columns(trees.points, trees.blocks, misfit)
+    return replace(mesh, source=replace(mesh.source, stacks=np.column_stack([stacks, layers])))

@@ -12,6 +12,7 @@ import numpy as np
 from forest.coarse.blocks import Block, by_tree
 from forest.coarse.connection import Connection
 from forest.coarse.curving import Curving
+from forest.coarse.records import Records
 from schemes.support import Array, run_sums
 
 #: A box is halved along its main axis, and along those that are this share of its longest.
@@ -20,6 +21,25 @@ _LONG = 0.7
 #: with a bit for each of the box's axes and the main one highest; and the piece's main axis.
 _ENTRIES = np.array([[0] * 8, [0, 0, 0, 6, 0, 0, 0, 0], [0, 0, 0, 3, 3, 6, 6, 5]])
 _MAINS = np.array([[0] * 8, [1, 0, 0, 1, 0, 0, 0, 0], [2, 1, 1, 0, 0, 1, 1, 2]])
+
+
+def tree_order(shape: Curving, stacks: Array | None) -> Array:
+    """Return the trees along the curve. Those of each of the `stacks` stay together."""
+    return curve_order(tree_centres(shape.blocks, shape), stacks)
+
+
+def is_scattered(mesh: Records, shares: int) -> bool:
+    """Say whether `tree_order` would cut far fewer faces between so many `shares`."""
+    count, dim, connection = (
+        len(mesh.topology),
+        mesh.shape.blocks[0].shape.dim,
+        mesh.topology.connection,
+    )
+    now = cut_faces(connection, np.arange(count), shares)
+    # Compact shares of a solid cut about this many, so most meshes need no curve to compare.
+    if now <= shares ** (1 / dim) * count ** (1 - 1 / dim):
+        return False
+    return now > 3 * cut_faces(connection, tree_order(mesh.shape, mesh.source.stacks), shares)
 
 
 def tree_centres(blocks: tuple[Block, ...], curving: Curving) -> Array:

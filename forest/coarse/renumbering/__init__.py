@@ -1,1 +1,0 @@
-"""Other numbers for the same trees, or for their vertices."""

@@ -1,0 +1,115 @@
+"""What a rank stores of a forest. The library's layers reach it as `grid.internal`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from forest.core.keyed.cell_list import CellList
+from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
+from forest.core.keyed.element_calls import Selection
+from forest.core.keyed.fillers import Fillers
+from forest.core.keyed.layout import Layout
+from forest.core.keyed.rank_starts import RankStarts
+from forest.core.linked.linked_forest import LinkedForest
+from forest.parallel import Ranks
+from forest.support.arguments import read_only
+from schemes import Subelements
+from schemes.support import Array, Value, offsets_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Share(Value):
+    """One rank's `leaves`, and the ways from them to its cells."""
+
+    layout: Layout
+    ranks: Ranks
+    leaves: SortedElements
+    #: One transition type for each leaf, in a transitioned forest.
+    types: Array | None = None
+    #: The global index of each rank's first cell, followed by the number of all cells.
+    rank_offsets: Array = field(init=False)
+    #: The tree and key of each rank's first leaf, or None for a rank without leaves.
+    _firsts: tuple[tuple[int, int] | None, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        """Learn where each rank's share starts. Collective, so that no property has to be."""
+        count, first = len(self.leaves), None
+        if count:
+            first = (
+                int(np.searchsorted(self.leaves.offsets, 0, "right")) - 1,
+                int(self.leaves.keys[0]),
+            )
+        if self.types is not None:
+            count = sum(int(sizes.sum()) for _, sizes in self._sizes(self.types))
+        counts, firsts = zip(*self.ranks.gather((count, first)), strict=True)
+        object.__setattr__(self, "rank_offsets", read_only(offsets_of(np.array(counts))))
+        object.__setattr__(self, "_firsts", firsts)
+
+    @cached_property
+    def rank_starts(self) -> RankStarts:
+        """The points on the curve at which the ranks' shares start."""
+        ranks, trees, keys = np.array([(r, *at) for r, at in enumerate(self._firsts) if at]).T
+        return RankStarts.of(self.layout, ranks, ElementList(trees.astype(TREE), keys.copy()))
+
+    def listed(self) -> CellList:
+        """List all cells."""
+        leaves = self.leaves.elements()
+        if self.types is None:
+            return CellList(self.layout, leaves)
+        return CellList.filling(self.layout, leaves, self.types, np.diff(self.first_cells))
+
+    def pick(self, cells: Array) -> CellList:
+        """List the cells with the indices `cells`, which are not checked."""
+        return self.take(cells)[0]
+
+    def take(self, cells: Array) -> tuple[CellList, Array]:
+        """List the cells with the indices `cells`, and also return the index of each one's leaf."""
+        if self.types is None:
+            return CellList(self.layout, self.leaves[cells]), cells
+        leaves = np.searchsorted(self.first_cells, cells, "right") - 1
+        ids = cells - self.first_cells[leaves]
+        return CellList(self.layout, self.leaves[leaves], self.types[leaves], ids), leaves
+
+    def cells_of(self, leaves: Array) -> tuple[Array, Array]:
+        """Return the index of the first cell of each of `leaves`, and its number of cells."""
+        if self.types is None:
+            return leaves, np.ones(len(leaves), np.int64)
+        return self.first_cells[leaves], self.first_cells[leaves + 1] - self.first_cells[leaves]
+
+    def types_of(self, leaves: Array | slice) -> Array:
+        """Return the transition types of `leaves`, which are 0 in a plain forest."""
+        if self.types is None:
+            return np.broadcast_to(np.uint8(0), len(self.leaves))[leaves]
+        return self.types[leaves]
+
+    def linked(self, fillers: Fillers | None = None) -> LinkedForest:
+        """Build the linked forest.
+
+        On several ranks, `fillers` stand for the others' leaves. By default they are the fewest.
+        """
+        if self.ranks.size == 1:
+            return LinkedForest(self.layout, self.leaves)
+        return LinkedForest(
+            self.layout, self.leaves, fillers or Fillers.of(self.layout, self.leaves)
+        )
+
+    @cached_property
+    def first_cells(self) -> Array:
+        """The index of each leaf's first cell, followed by the number of cells."""
+        if self.types is None:
+            return np.arange(len(self.leaves) + 1)
+        starts = np.zeros(len(self.leaves) + 1, np.int64)
+        for at, sizes in self._sizes(self.types):
+            starts[1:][at] = sizes
+        return np.cumsum(starts, out=starts)
+
+    def _sizes(self, types: Array) -> Iterator[tuple[Selection, Array]]:
+        """Yield stretches of the leaves, each with its leaves' numbers of cells under `types`."""
+        for stand, at in self.layout.elements.stretches(self.leaves):
+            plain = self.layout.mode.scheme_types(types[at])
+            leaves = Subelements(self.leaves.keys[at], plain, np.zeros(1, np.int8))
+            yield at, self.layout.mode.of(stand).scheme.element_num_subelements(leaves)
