@@ -68,6 +68,12 @@ class Topology(Value):
     def _entities(self) -> list[TreeEntities]:
         return [TreeEntities(self.blocks, self.connection, self.periodic, g) for g in (False, True)]
 
+    @cached_property
+    def has_doubled_points(self) -> bool:
+        """Whether two points may lie in one place, as on a crack."""
+        along = np.sort(self.points @ [1, np.pi / 4, np.e / 5])
+        return bool((along[1:] == along[:-1]).any())
+
     def with_blocks(self, blocks: tuple[Block, ...]) -> Topology:
         """Return the same points and seams with other `blocks`."""
         return Topology.of(self.points, TreeFaces(blocks), self.periodic)

@@ -38,7 +38,7 @@ _PLAIN = {
 #: What spreadsheets show for a failed formula, in any language, or in too narrow a column.
 _FAILED = re.compile(
     r"#([¡¿]?[^\W\da-z][^\s,;a-z]*[!?]|\w/[^\W\da-z]|NV)(?= *([-+.,;\t\d#]|$))"
-    r"|#{3,}(?=[,;\t] *[-+.\d#])"
+    r"|#{3,}(?=[,;\t] *[-+.\d#]|( +[-+]?[\d.,]*\d\S*)+ *$)"
 )
 #: How a cell starts that is meant as a value, and so as no title.
 _VALUE = re.compile(r"[-+(]?[.,]?\d|#|[-+]?(nan|inf(inity)?|n/?a|null|none)$", re.IGNORECASE)
@@ -48,7 +48,7 @@ _FILLER = re.compile(
     rf"{_UNIT}|co?ord\w*|koord\w*|pos(ition)?|points?|loc(ation)?|node|cent(er|re|roid)|axis"
 )
 _HEIGHT = re.compile(r"\W*(z|height|elev(ation)?|alt(itude)?|depth)(?![a-z])", re.IGNORECASE)
-_COUNTER = re.compile(r"\W*(id|index|n[or]|number|node|point)([ _]?id)?\W*", re.IGNORECASE)
+_COUNTER = re.compile(r"\W*((id|index|label|n[or]|number|node|point)[ _]?){0,2}\W*", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _NAME_THEM = "name the columns x, y and z in a header, with one name for each column"
 
@@ -105,10 +105,13 @@ def _text(data: bytes) -> str:
 
 def _bare_lines(text: str) -> list[str]:
     """Return the lines of `text`, with comments and rows of bare separators made empty."""
+    # Below a header such as "Probe,X,Y", a row may start with "#1".
+    has_names = re.match(r"\W*(?![xyz]\b)[a-z][^,;\t\n]*[,;\t]", text, re.IGNORECASE)
 
     def unless_comment(found: re.Match[str]) -> str:
         before = text[text.rfind("\n", 0, found.start()) + 1 : found.start()]
-        if _FAILED.match(found[0]) or before.count('"') % 2:
+        is_numbered = has_names and not before and re.match(r"#\d+[,;\t]", found[0])
+        if _FAILED.match(found[0]) or is_numbered or before.count('"') % 2:
             return found[0]
         # In "Probe #1" it is part of a name.
         follows_value = re.search(r'(^|[\d."])[\s,;]*$', before[-40:])
@@ -171,10 +174,12 @@ def _axis(name: str) -> int | None:
     """Return the axis that a column's `name` stands for, if any."""
     if numbered := re.fullmatch(r"(?:points|coordinates)[:_ ]([012])", name, re.IGNORECASE):
         return int(numbered[1])
+    if numbered := re.fullmatch(r"(?:coord\.)?coord?([123])", name, re.IGNORECASE):
+        return int(numbered[1]) - 1
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     words = re.findall(r"[^\W_]+", re.sub(r"[\[(](?![xyz][\])]).*", "", name))
     rest = "".join(word for word in words if not _FILLER.fullmatch(word))
-    return {"x": 0, "y": 1, "z": 2}.get(rest)
+    return {"x": 0, "y": 1, "z": 2, "easting": 0, "northing": 1}.get(rest)
 
 
 def _headers(line: str, separator: str) -> Iterator[tuple[list[str], list[int | None]]]:
@@ -214,7 +219,7 @@ def _by_name(
     if not found:
         return None
     (*_, at), names, axes = max(found, key=lambda header: header[0])
-    if 1 in axes and 2 not in axes:
+    if 1 in axes and 2 not in axes and "width" not in " ".join(names).lower():
         axes = [2 if _HEIGHT.match(name) else axis for name, axis in zip(names, axes, strict=True)]
     given = sorted(axis for axis in axes if axis is not None)
     if given != list(range(len(given))):

@@ -151,7 +151,7 @@ def write(
         labels=labels,
     )
     mesh = export(by_cell, point_fields=by_node, joined=not in_pieces)
-    if in_pieces and mesh.ranks.size > 1 and _may_have_cracks(grid.coarse):
+    if in_pieces and mesh.ranks.size > 1 and grid.coarse.internal.topology.has_doubled_points:
         _number_points(mesh, export(None, joined=True))
     mesh.fields = agreed_fields(mesh.fields, mesh.ranks)
     with landing():
@@ -170,11 +170,6 @@ def _warn_of_straight_cells(coarse: CoarseMesh, needs: Needs | None) -> None:
             f"the mesh has {has} of order {given}, but is written with straight ones of order 1: "
             f"to keep them, pass order={given}, or --order {given} to the command"
         )
-
-
-def _may_have_cracks(coarse: CoarseMesh) -> bool:
-    points = coarse.points
-    return bool(coarse.internal.shape.mapping) or len(np.unique(points, axis=0)) < len(points)
 
 
 def _number_points(mesh: Export, joined: Export) -> None:

@@ -25,7 +25,6 @@ from forest.io.steps import Wanted, check_single, checked_step
 from forest.io.vtk import read_vtk
 from forest.io.xdmf import read_xdmf
 from forest.mesh.export import BUILT_IN_FIELDS, CELL
-from forest.mesh.export.cells import built_in_fields
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
 from forest.parallel import collective
@@ -125,7 +124,9 @@ def _read_foam(folder: Path, grid: Forest, step: Wanted) -> Apart:
     points, theirs, fields = read_time(folder, step)
     mesh, axes = PolyMesh(grid, None), slice(grid.coarse.dim)
     ours = cell_marks(mesh.points, mesh.faces, mesh.owners, mesh.neighbours)
-    found = matched_marks(ours[:, axes], theirs[:, axes], grid.diameters, Rounding(points))
+    found = matched_marks(
+        ours[:, axes], theirs[:, axes], grid.diameters, Rounding(points, mesh.points)
+    )
     return {name: _flat(values[found]) for name, values in fields.items()}, {}
 
 
@@ -142,7 +143,7 @@ def _read_file(path: Path, grid: Forest, step: Wanted) -> Apart:
     if earlier := ", ".join(result.earlier_fields):
         warn(f"the result's last step lacks {earlier}, so earlier values are read")
     by_cell = {name: _flat(matching.by_cell(own)) for name, own in _joined(result.fields).items()}
-    by_cell = _without_built_in(by_cell, result, grid)
+    by_cell = _without_built_in(by_cell, result)
     by_node = matching.by_node(_joined(result.point_fields))
     for name in by_cell.keys() & by_node.keys():
         warn(
@@ -153,21 +154,18 @@ def _read_file(path: Path, grid: Forest, step: Wanted) -> Apart:
     return by_cell, by_node
 
 
-def _without_built_in(fields: dict[str, Array], result: RawMesh, grid: Forest) -> dict[str, Array]:
-    """Leave out the arrays that `write` adds to describe the forest, unless they are changed."""
-    ours = {CELL: np.arange(len(grid))}
-    if all(name in fields for name in BUILT_IN_FIELDS):
-        ours |= built_in_fields(grid, 0)
-        if fields["rank"].dtype.kind == "i" and (np.diff(fields["rank"], axis=0) >= 0).all():
-            ours["rank"] = fields["rank"]
+def _without_built_in(fields: dict[str, Array], result: RawMesh) -> dict[str, Array]:
+    """Leave out the arrays that `write` adds to describe a forest. Others may have their names."""
+    is_ours = all(name in fields for name in BUILT_IN_FIELDS)
 
-    def is_ours(name: str) -> bool:
-        values, expected = fields[name], ours.get(name)
-        if expected is None or name in result.given or values.shape != expected.shape:
+    def is_built_in(name: str, values: Array) -> bool:
+        if name in result.given or values.ndim > 1:
             return False
-        return np.allclose(values, expected, rtol=1e-12)
+        if is_ours and name in (*BUILT_IN_FIELDS, CELL):
+            return np.allclose(values, values.round(), 1e-12)
+        return name == CELL and np.allclose(values, np.arange(len(values)), 1e-12)
 
-    return {name: values for name, values in fields.items() if not is_ours(name)}
+    return {name: values for name, values in fields.items() if not is_built_in(name, values)}
 
 
 def _joined(fields: dict[str, Array]) -> dict[str, Array]:

@@ -25,7 +25,7 @@ _HEAD = re.compile(rb"[ \t]*(2C|3C|100C|1PSTEP)(.*)")
 #: The lines that start with these keys end a block, and start a record or go on with it.
 _END, _RECORD, _MORE = (re.compile(rb"\n[ \t]*-%d(?!\.)" % key) for key in (3, 1, 2))
 #: After a result's name: its time, number of nodes, kind of analysis, and count through the job.
-_ABOUT = re.compile(rb".{6}\s*([-+.\d]+(?:E[-+]\d{2,3})?)\s+\d+\s.*?(\d) *(\d+)\D*\d\s*", re.I)
+_ABOUT = re.compile(rb".{6}\s*([-+.\d]+(?:E[-+]\d{2,3})?)\s+\d.*?(\d) *(\d+)\D*\d\s*", re.I)
 _FREQUENCY, _BUCKLING = 2, 4
 #: How C libraries print what is no number.
 _NO_NUMBER = rb"(?i)-?(?:1\.#\w{4}E\+000|nan(?:\(ind\))?|inf)"

@@ -47,11 +47,17 @@ class Matching:
         self._grid, dim = grid, result.dim
         self._blocks = [block for block in result.blocks if block.dim == dim]
         self._points = finite(coordinates(result.points, "the coordinates"), "the coordinates")
-        self._order = min(*map(order_of, self._blocks), MOST_DEGREE)
-        self._rounding, vertices = Rounding(self._points), nodes_of(grid, 1)
+        self._order = max(map(order_of, self._blocks))
+        self._order = self._order if self._order <= MOST_DEGREE else 1
+        # Without a holder, the nodes would be numbered again at each use.
+        self._nodes = nodes_of(grid, self._order) if result.point_fields else None
+        vertices = nodes_of(grid, 1)
         if grid.coarse.dim == 2 and not np.ptp(vertices.points[:, 2]):
             self._points[:, 2] = vertices.points[0, 2]  # solvers may give a plane mesh a thickness
         self._corners = Corners(grid, self._points)
+        self._rounding = Rounding(
+            coordinates(result.points, "the coordinates"), self._corners.points
+        )
         is_moved = grid.coarse.is_curved and len(vertices.hanging)
         self._sizes = grid.diameters * (_IF_MOVED if is_moved else 1)
         #: For each of the result's cells, the forest's cell that it is or lies in.
@@ -100,7 +106,9 @@ class Matching:
         if not fields:
             return {}
         nodes, count = nodes_of(self._grid, self._order), len(self._points)
-        pairs = np.concatenate([ours * count + theirs for ours, theirs in self._node_pairs()])
+        pairs = np.concatenate(
+            [ours * np.int64(count) + theirs for ours, theirs in self._node_pairs()]
+        )
         ours, theirs = np.divmod(np.unique(pairs), count)
         counts, vertices = np.bincount(ours, minlength=len(nodes)), self._corners.among(self._order)
         if not (has_vertex := counts[vertices] > 0).all():
@@ -110,7 +118,7 @@ class Matching:
             )
         sums = csr_array((np.ones(len(ours)), (ours, theirs)), shape=(len(nodes), count))
         is_given, found = counts > 0, {}
-        has_order = self._order > 1 and self._has_order(is_given, ours, theirs)
+        has_order = self._order > 1 and self._are_in_place(ours, theirs)
         for name, given in fields.items():
             if len(given) != count:
                 raise ForestError(f"{name!r} has {len(given):,} values for {count:,} points")
@@ -118,7 +126,7 @@ class Matching:
             # GetDP may give the vertices' values alone.
             between = np.delete(values, vertices, 0)[np.delete(is_given, vertices)]
             if has_order and not np.isnan(between).all():
-                field = PointField(nodes, completed(nodes, values, is_given))
+                field = PointField(nodes, self._completed(values, is_given, vertices))
             else:
                 field = PointField(self._corners.nodes, values[vertices])
             is_whole = given.dtype.kind in "biu" and (field.values % 1 == 0).all()
@@ -127,16 +135,20 @@ class Matching:
             )
         return found
 
-    def _has_order(self, is_given: Array, ours: Array, theirs: Array) -> bool:
-        """Say whether the edges' nodes are given, and lie where the forest has them.
-
-        The forest's nodes `ours` are the result's points `theirs`.
-        """
-        nodes, vertices = nodes_of(self._grid, self._order), self._corners.nodes
+    def _completed(self, values: Array, is_given: Array, vertices: Array) -> Array:
+        """Fill in the nodes that the result lacks: on its linear cells' edges, and amid faces."""
+        nodes, is_on_edge = nodes_of(self._grid, self._order), np.zeros(len(values), bool)
         for code, cells in group_by(self._grid.internal.listed().shapes()):
-            on_edges = from_edges(SHAPES[code], self._order).shape[1]
-            if not is_given[nodes.connectivity[cells, :on_edges]].all():
-                return False
+            count = from_edges(SHAPES[code], self._order).shape[1]
+            is_on_edge[nodes.connectivity[cells, :count]] = True
+        if (is_missing := is_on_edge & ~is_given).any():
+            linear = PointField(self._corners.nodes, values[vertices]).at(nodes)
+            values[is_missing] = linear[is_missing]
+        return completed(nodes, values, is_given | is_on_edge)
+
+    def _are_in_place(self, ours: Array, theirs: Array) -> bool:
+        """Say whether the result's points `theirs` lie at the forest's nodes `ours`, or warn."""
+        nodes, vertices = nodes_of(self._grid, self._order), self._corners.nodes
         if not self._grid.coarse.is_curved:
             return True
         curved = equally_spaced(nodes)[ours]

@@ -19,23 +19,32 @@ _CHUNK = 1 << 12
 
 
 class Rounding:
-    """How far the coordinates of a file's `points` may be off, judged by their digits."""
+    """How far the coordinates of a file's `points` may be off from `ours`, by their digits."""
 
-    def __init__(self, points: Array) -> None:
+    def __init__(self, points: Array, ours: Array) -> None:
         sample = abs(points[:: 1 + points.size // _SAMPLE].ravel())
         sample = sample[(sample > 1e-30) & (sample < 1e30)]
-        self._share = 2.0**-23 if (sample == sample.astype(np.float32)).all() else 2.0**-50
+        is_single = (sample == sample.astype(np.float32)).all()
+        self._share = 2.0**-23 if is_single else 2.0**-50
         scaled = sample / 10 ** np.floor(np.log10(sample))
         self._digits = next(
             digits
             for digits in range(6, 18)
             if (abs(scaled.round(digits - 1) - scaled) <= self._share * scaled).all()
         )
+        # Round numbers seem to have few digits, but lose nothing by that.
+        steps = 10 ** (np.floor(np.log10(np.maximum(abs(ours), 1e-30))) + 1 - self._digits)
+        rounded = (ours / steps).round() * steps
+        lost = abs(rounded - ours)
+        if is_single:  # rounded as text first, or not
+            lost += np.maximum(*(abs(x.astype(np.float32) - x) for x in (ours, rounded)))
+        self._most = (lost + 2.0**-48 * abs(ours)).max(axis=0)
 
     def at(self, coordinates: Array, reach: Array | float = 0) -> Array:
         """Return the most that each of `coordinates` is off, or any within `reach` of it."""
         sizes = np.maximum(abs(coordinates) + reach, 1e-300)
-        return self._share * sizes + 5 * 10 ** (np.floor(np.log10(sizes)) - self._digits)
+        bounds = self._share * sizes + 5 * 10 ** (np.floor(np.log10(sizes)) - self._digits)
+        return np.minimum(bounds, self._most[: bounds.shape[-1]])
 
 
 def matched_marks(ours: Array, theirs: Array, sizes: Array, rounding: Rounding) -> Array:
@@ -110,8 +119,9 @@ class Corners:
         rows = self.nodes.connectivity[cells]
         ours = np.where(rows[:, :, None] < 0, np.inf, self.points[rows])
         ours = np.hstack([ours, self.centres[cells, None]])
-        arms = points[:, :, None] - ours[:, None]
-        return np.einsum("nmcx,nmcx->nmc", arms, arms)
+        points, ours = (np.moveaxis(x, 2, 0).copy() for x in (points, ours))
+        x, y, z = ((a[:, :, None] - b[:, None]) ** 2 for a, b in zip(points, ours, strict=True))
+        return x + y + z
 
     def holders(self, pieces: Array, rounding: Rounding) -> Array | None:
         """Return the cell that was cut into each of (n, m, 3) `pieces`, or None if there is none.

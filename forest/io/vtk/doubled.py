@@ -117,6 +117,11 @@ def _links_between_bodies(
             f"{_faces_near(mesh, first[is_crack])} is closed if it runs on between two of them: "
             "save the mesh in one piece, or as .xdmf or .msh"
         )
+    elif is_crack.any() and not source.are_meant:
+        mesh.warnings.append(
+            f"{_faces_near(mesh, first)} lie on others, and are kept apart as a crack. If that is "
+            "the seam of a ring, merge the points first, as pyvista's `clean` does"
+        )
     links = np.column_stack([faces[~is_crack].ravel(), others[~is_crack].ravel()])
     return np.vstack([links[links[:, 0] >= 0], np.column_stack([plain, places[plain]])])
 

@@ -30,15 +30,15 @@ class PointField(NamedTuple):
         """Make a field of each rank's `owned` rows. Collective."""
         return PointField(nodes, nodes._from_owners(rows))
 
-    def at(self, others: Nodes) -> Array:
+    def at(self, others: Nodes, labels: bool = False) -> Array:
         """Return the field at the `others` of the same cells, equally spaced as in files.
 
-        Those that no cell of this rank has get zeros.
+        Those that no cell of this rank has get zeros. With `labels`, no values are blended.
         """
         degree, values = self.nodes.degree, self.values
         if others.degree == degree <= 2:
             return values[: len(others)]
-        dtype = values.dtype if others.degree == 1 else np.result_type(values, np.float32)
+        dtype = values.dtype if labels or others.degree == 1 else np.result_type(values, np.float32)
         result = np.zeros((len(others), *values.shape[1:]), dtype)
         for code, cells in group_by(others._grid.internal.listed().shapes()):
             points, size = (
@@ -47,7 +47,7 @@ class PointField(NamedTuple):
             )
             rows = basis_rows(np.full(len(points), code), points, degree, size)
             for place, weights in enumerate(rows):
-                terms = np.flatnonzero(weights)
+                terms = weights.argmax(keepdims=True) if labels else np.flatnonzero(weights)
                 own = values[self.nodes.connectivity[cells[:, None], terms]]
                 own = own[:, 0] if len(terms) == 1 else np.tensordot(own, weights[terms], (1, 0))
                 result[others.connectivity[cells, place]] = own

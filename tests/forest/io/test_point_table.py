@@ -203,3 +203,24 @@ def test_from_the_shell(tmp_path, monkeypatch, capsys):
     (tmp_path / "p.csv").write_text("x,y\n#DIV/0!,0.1\n0.2,0.3\n")
     assert main(command) == 1
     assert "cannot read p.csv: line 2: '#DIV/0!' is not a number" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Probe,X,Y\n#1,0.5,0.25\n2,0.1,0.2\n",
+        "Node Label,COORD.COOR1,COORD.COOR2\n1,0.5,0.25\n2,0.1,0.2\n",
+        "Northing,Easting\n0.25,0.5\n0.2,0.1\n",
+        "x,y,width,height\n0.5,0.25,3,4\n0.1,0.2,3,4\n",
+    ],
+)
+def test_headers_of_other_programs(text, tmp_path):
+    (tmp_path / "p.csv").write_text(text)
+    assert read_points(tmp_path / "p.csv").tolist() == [[0.5, 0.25], [0.1, 0.2]]
+
+
+@pytest.mark.parametrize("text", ['"","V1","V2"\n"1",0.5,0.25\n', "x y\n#### 0.25\n0.1 0.2\n"])
+def test_row_numbers_and_hidden_values_are_no_coordinates(text, tmp_path):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(forest.ForestError, match=r"line [12]"):
+        read_points(tmp_path / "p.csv")

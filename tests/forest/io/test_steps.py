@@ -81,6 +81,7 @@ def wide_exponents(text):
     "resaved",
     [
         wide_exponents,
+        lambda text: text.replace("4" + " " * 21 + "0", "412000.000000" + " " * 9 + "0"),
         lambda text: text.replace("    0    1\n -2", "    0STEEL\n -2"),
         lambda text: re.sub(r"(?m)^( -1.{10}-2\.50000E-07)", r"\1\n -2" + " " * 10, text),
         lambda text: text.replace("\n", "  \r\n"),
@@ -210,7 +211,7 @@ def test_corners_that_six_digits_cannot_tell_apart_keep_their_values(tmp_path):
     grid = forest.new(forest.CoarseMesh(points, {"quad": [[0, 1, 2, 3]]}))
     found = read(tmp_path, "a.frd", frd(JOB[:1], points), grid)["DISP"]
     assert found[:, 2].tolist() == (forest.nodes(grid).points[:, 1] > 1).tolist()
-    far = forest.new(forest.CoarseMesh(np.add(POINTS, 5e6), {"quad": [[0, 1, 2, 3]]}))
+    far = forest.new(forest.CoarseMesh(np.add(POINTS, 5e6 + 0.25), {"quad": [[0, 1, 2, 3]]}))
     with pytest.warns(forest.ForestWarning, match="too few digits"):
         read(tmp_path, "a.frd", frd(JOB[:1], far.coarse.points[:, :2]), far)
 
@@ -305,3 +306,39 @@ def test_arrays_at_points_are_left_out_unless_the_command_carries_them(
     assert "left out: the point arrays 'T'; to keep them, give" in capsys.readouterr().err
     assert main(["refine", "a.vtu", "--from", "./a.vtu", "-o", "b.vtu"]) == 0
     assert not capsys.readouterr().err and "T" in pyvista.read("b.vtu").point_data
+
+
+def test_a_large_quadratic_result(tmp_path):
+    grid = forest.new(forest.brick((1, 1)), 7)
+    x = forest.nodes(grid, 2).points[:, 0]
+    forest.write(grid, tmp_path / "a.vtu", point_fields={"x": x}, order=2)
+    assert len(x) ** 2 > 2**32 and (forest.read_fields(tmp_path / "a.vtu", grid)["x"] == x).all()
+
+
+def test_linear_cells_beside_quadratic_ones_take_nothing_from_those(tmp_path):
+    grid = forest.new(forest.brick((2, 1), upper=(2, 1)))
+    points = [*POINTS, (0.5, 0), (1, 0.5), (0.5, 1), (0, 0.5), (2, 0), (2, 1)]
+    cells = {23: np.arange(8)[None], 9: np.array([[1, 8, 9, 2]])}
+    mesh = pyvista.UnstructuredGrid(cells, np.pad(points, [(0, 0), (0, 1)]))
+    mesh.point_data["u"] = mesh.points[:, 0] ** 2
+    mesh.save(tmp_path / "a.vtu")
+    x = forest.nodes(grid, 2).points[:, 0]
+    due = np.where(x <= 1, x**2, 3 * x - 2)
+    assert forest.read_fields(tmp_path / "a.vtu", grid)["u"] == pytest.approx(due)
+
+
+def test_the_levels_of_a_former_forest_are_no_field(tmp_path):
+    forest.write(forest.new(SQUARE.coarse, 1), tmp_path / "a.vtu", {"T": np.arange(4.0)})
+    roots = forest.new(forest.read_mesh(tmp_path / "a.vtu"))
+    assert list(forest.read_fields(tmp_path / "a.vtu", roots)) == ["T"]
+
+
+def test_round_coordinates_are_not_taken_for_rounded_ones(tmp_path):
+    grid, shifted = (
+        forest.new(forest.brick((8, 8), lower=(5e5, y), upper=(5e5 + 8, y + 8)))
+        for y in (5.4e6, 5.4e6 + 1)
+    )
+    forest.write(grid, tmp_path / "a.vtu", {"u": grid.volumes})
+    assert list(forest.read_fields(tmp_path / "a.vtu", grid)) == ["u"]
+    with pytest.raises(forest.ForestError, match="another mesh"):
+        forest.read_fields(tmp_path / "a.vtu", shifted)

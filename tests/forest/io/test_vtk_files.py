@@ -158,7 +158,8 @@ def test_a_crack_that_crosses_a_periodic_seam(tmp_path):
 
 
 def test_other_programs_cracks_are_kept_and_their_parts_joined():
-    assert rim(cracked(2)) == rim(cracked(2, 3)) == pytest.approx(16)
+    with pytest.warns(ForestWarning, match="lie on others, and are kept apart as a crack"):
+        assert rim(cracked(2)) == rim(cracked(2, 3)) == pytest.approx(16)
     assert rim(cracked(2).separate_cells()) == pytest.approx(12)
     with pytest.warns(ForestWarning, match=r"joined where they touch, at 4 faces near \(\d, 1, 0"):
         assert rim(cracked(5)) == pytest.approx(12)
