@@ -78,12 +78,12 @@ def taking_turns(blocks: Sequence[Block], block_of_tree: Array) -> tuple[Block, 
     """Return the `blocks` with their trees spread over the numbers as `block_of_tree` says."""
     numbers = [np.flatnonzero(block_of_tree == index) for index in range(len(blocks))]
     rows = np.empty(len(block_of_tree), np.int32)
-    for own in numbers:
-        rows[own] = np.arange(len(own))
+    for trees in numbers:
+        rows[trees] = np.arange(len(trees))
     are_mixed = bool((np.diff(block_of_tree) < 0).any())
     return tuple(
-        replace(block, start=int(own[0]), places=(own, rows) if are_mixed else None)
-        for block, own in zip(blocks, numbers, strict=True)
+        replace(block, start=int(trees[0]), places=(trees, rows) if are_mixed else None)
+        for block, trees in zip(blocks, numbers, strict=True)
     )
 
 

@@ -50,13 +50,13 @@ def warn_unless_conforming(
     np.logical_or.at(covered, first[near], faces.points[first[near]] == shared[near, None])
     found = np.flatnonzero(near & ((gaps < _ON) | covered[first].all(axis=1)))
     if len(found):
-        own, other = first[found[0]], second[found[0]]
+        face, other = first[found[0]], second[found[0]]
         count, where = (
             len(np.unique(first[found])),
-            ", ".join(map("{:.6g}".format, faces.centres[own])),
+            ", ".join(map("{:.6g}".format, faces.centres[face])),
         )
         warn(
-            f"the mesh is not conforming: trees {faces.trees[own]} and {faces.trees[other]} touch "
+            f"the mesh is not conforming: trees {faces.trees[face]} and {faces.trees[other]} touch "
             f"at ({where}) without sharing a face"
             + f", and {count - 1:,} more faces are like that"
             * (count > 1)
@@ -93,11 +93,11 @@ def _facing_pairs(faces: _Boundary, point_count: int) -> tuple[Array, Array, Arr
     kept = np.flatnonzero(is_folded[points])
     kept = kept[np.argsort(points[kept], kind="stable")]
     rows, points = rows[kept], points[kept]
-    own, numbers = expand_counts(counts[points])
-    first, second = rows[own], rows[offsets_of(counts * is_folded)[points[own]] + numbers]
+    entries, numbers = expand_counts(counts[points])
+    first, second = rows[entries], rows[offsets_of(counts * is_folded)[points[entries]] + numbers]
     is_facing = (faces.normals[first] * faces.normals[second]).sum(axis=1) < _FACING
     is_facing &= faces.trees[first] != faces.trees[second]
-    return first[is_facing], second[is_facing], points[own[is_facing]]
+    return first[is_facing], second[is_facing], points[entries[is_facing]]
 
 
 def _lies_over(faces: _Boundary, first: Array, second: Array, dim: int) -> tuple[Array, Array]:

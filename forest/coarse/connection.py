@@ -156,12 +156,12 @@ class TreeFaces:
                 first, second = block.numbers(order[at : at + 2])
                 raise ForestError(f"cell {second} is a duplicate of cell {first}")
 
-    def _orientations(self, own: Array, other: Array, faces: Array, other_faces: Array) -> Array:
-        """Return the orientations in which the rows of points `own` meet the rows `other`.
+    def _orientations(self, rows: Array, other: Array, faces: Array, other_faces: Array) -> Array:
+        """Return the orientations in which the rows of points `rows` meet the rows `other`.
 
         Raise where there is none. The numbers `faces` and `other_faces` serve the message.
         """
-        found = _ORIENTATION_OF_CODE[permutation_codes(own, other)]
+        found = _ORIENTATION_OF_CODE[permutation_codes(rows, other)]
         for at in np.flatnonzero(found < 0):
             raise ForestError(
                 f"cells {faces[at] // self.width} and {other_faces[at] // self.width} meet at the "

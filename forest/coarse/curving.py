@@ -192,8 +192,8 @@ class Curving(Value):
 
     def has_bends_of(self, other: Curving, block: Block) -> bool:
         """Return whether the trees in `block` are bent alike in `other`."""
-        own, theirs = self.bends.get(block.start), other.bends.get(block.start)
-        return own is theirs or (own is not None and own.equals(theirs))
+        ours, theirs = self.bends.get(block.start), other.bends.get(block.start)
+        return ours is theirs or (ours is not None and ours.equals(theirs))
 
     def moved(
         self, block: Block, trees: Array, points: Array, coords: Callable[[], Array]
@@ -235,8 +235,10 @@ class Curving(Value):
         self, block: Block, trees: Array, points: Array, coords: Callable[[], Array]
     ) -> Array:
         """Do as `moved` for points between the corners of cells, and put them on the true shape."""
-        own = block.numbers(trees)
-        if len(at := np.flatnonzero(self.by_own_map[own] & ~self.bent_trees[own])):
+        tree_numbers = block.numbers(trees)
+        if len(
+            at := np.flatnonzero(self.by_own_map[tree_numbers] & ~self.bent_trees[tree_numbers])
+        ):
             points = points.copy()
             points[at] = block.shape.weights(coords()[at]) @ block.corners[trees[at]]
         return self.moved(block, trees, points, coords)
@@ -315,18 +317,18 @@ def _second_order(points: Array, block: Block, midpoints: list[Array]) -> Bends 
     """
     if not midpoints:
         return None
-    own = middles(block.shape)
-    shifts = np.zeros((len(block.vertices), len(own), 3))
-    given = np.zeros((len(block.vertices), len(own)), bool)
+    spans = middles(block.shape)
+    shifts = np.zeros((len(block.vertices), len(spans), 3))
+    given = np.zeros((len(block.vertices), len(spans)), bool)
     for rows in midpoints:
         hashes = hashes_of(rows[:, :-1])
         order = np.argsort(hashes, kind="stable")
         hashes = hashes[order]
-        for number in (n for n, vertices in enumerate(own) if len(vertices) == rows.shape[1] - 1):
-            wanted = hashes_of(block.vertices[:, list(own[number])])
+        for number in (n for n, vertices in enumerate(spans) if len(vertices) == rows.shape[1] - 1):
+            wanted = hashes_of(block.vertices[:, list(spans[number])])
             at = np.searchsorted(hashes, wanted).clip(max=len(hashes) - 1)
             given[:, number] = found = hashes[at] == wanted
-            straight = block.corners[found][:, list(own[number])].mean(axis=1)
+            straight = block.corners[found][:, list(spans[number])].mean(axis=1)
             shifts[found, number] = points[rows[order[at[found]], -1]] - straight
     shape = block.shape
     is_bent = abs(shifts).max(axis=(1, 2)) > STRAIGHT * diameters(block.corners, shape.code)
@@ -338,7 +340,7 @@ def _second_order(points: Array, block: Block, midpoints: list[Array]) -> Bends 
         lagrange(shape, 2),
         np.where(given[:, :, None], shifts, serendipity(shape) @ shifts),
     )
-    lattice = np.rint([2 * shape.coords[list(vertices)].mean(axis=0) for vertices in own])
+    lattice = np.rint([2 * shape.coords[list(vertices)].mean(axis=0) for vertices in spans])
     at_nodes = np.zeros((is_bent.sum(), len(cell), 3))
     at_nodes[:, cell.at(lattice.astype(int))] = shifts[is_bent]
     return Bends(block, 2, np.flatnonzero(is_bent), at_nodes)

@@ -36,12 +36,12 @@ class TreeEntities(Value):
     def faces(self) -> Array:
         """The faces' codes. Each takes its id and its vertex order from the first tree with it."""
         trees, faces, orientations, periodic = self._connection
-        own = np.arange(trees.size).reshape(trees.shape)
+        slots = np.arange(trees.size).reshape(trees.shape)
         other = trees * np.int64(trees.shape[1]) + faces
-        borrowed = (trees >= 0) & (other < own) & (self._glued | ~periodic)
+        borrowed = (trees >= 0) & (other < slots) & (self._glued | ~periodic)
         for block in self._blocks:
-            own[block.trees, len(block.shape.faces) :] = -1
-        return entity_codes(np.where(borrowed, other, own), orientations * borrowed)
+            slots[block.trees, len(block.shape.faces) :] = -1
+        return entity_codes(np.where(borrowed, other, slots), orientations * borrowed)
 
     @cached_property
     def vertices(self) -> Array:
@@ -105,8 +105,8 @@ def _on_faces(kind: int) -> Array:
     table = np.full((len(SHAPES), MOST_FACES, 4), -1)
     for shape in SHAPES:
         for face in range(len(shape.faces)):
-            own = [number for finer, number in shape.entities_within(FACES, face) if finer == kind]
-            table[shape.code, face, : len(own)] = own
+            rim = [number for finer, number in shape.entities_within(FACES, face) if finer == kind]
+            table[shape.code, face, : len(rim)] = rim
     return table
 
 
@@ -133,11 +133,11 @@ def _join_fans(
         for face in range(next_trees.shape[1]):
             other = next_trees[tree, face]
             for slot in range(4 if other >= tree else 0):
-                own = on_faces[shapes[tree], face, slot]
-                for other_slot in range(4 if own >= 0 else 0):
+                ours = on_faces[shapes[tree], face, slot]
+                for other_slot in range(4 if ours >= 0 else 0):
                     theirs = on_faces[shapes[other], next_faces[tree, face], other_slot]
-                    if theirs >= 0 and ids[other, theirs] == ids[tree, own]:
-                        first = _first_of_fan(fans, tree * ids.shape[1] + own)
+                    if theirs >= 0 and ids[other, theirs] == ids[tree, ours]:
+                        first = _first_of_fan(fans, tree * ids.shape[1] + ours)
                         second = _first_of_fan(fans, other * ids.shape[1] + theirs)
                         fans[max(first, second)] = min(first, second)
 

@@ -38,10 +38,10 @@ class FaceTable:
         return found
 
 
-def permutation_codes(own: Array, other: Array) -> Array:
-    """Return the permutation code that takes each (n, 4) row of `own` to that row of `other`."""
-    codes = np.empty(len(own), np.int16)
-    _encode_permutations(np.ascontiguousarray(own), np.ascontiguousarray(other), codes)
+def permutation_codes(first: Array, other: Array) -> Array:
+    """Return the permutation code that takes each (n, 4) row of `first` to that row of `other`."""
+    codes = np.empty(len(first), np.int16)
+    _encode_permutations(np.ascontiguousarray(first), np.ascontiguousarray(other), codes)
     return codes
 
 
@@ -76,12 +76,12 @@ def _probe(known: Array, slots: Array, rows: Array, insert: bool, found: Array) 
 
 
 @kernel
-def _encode_permutations(own: Array, other: Array, codes: Array) -> None:
+def _encode_permutations(first: Array, other: Array, codes: Array) -> None:
     """Fill `codes` as `permutation_codes` says. Paired rows must have the same points."""
-    for row in range(len(own)):
+    for row in range(len(first)):
         code = 0
         for vertex in range(4):
             for image in range(1, 4):  # the image 0 would add nothing
-                if own[row, vertex] == other[row, image] >= 0:
+                if first[row, vertex] == other[row, image] >= 0:
                     code += image << VERTEX_BITS * vertex
         codes[row] = code

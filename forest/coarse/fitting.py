@@ -33,7 +33,7 @@ def misfit_face(
 ) -> Misfit | None:
     """Find two trees that split their shared face differently. A tree of rule -1 fits any."""
     splits = list(dict.fromkeys(split for rule in rules for split in rule.splits))
-    if len({own.corners for own in splits}) == len(splits) and all(s.symmetric for s in splits):
+    if len({split.corners for split in splits}) == len(splits) and all(s.symmetric for s in splits):
         return None
     kinds = np.full((len(rules) + 1, MOST_FACES), -1)
     for row, rule in zip(kinds, rules, strict=False):
@@ -45,10 +45,10 @@ def misfit_face(
         row[: len(permutations(split.corners))] = [
             splits.index(s) if s in splits else -2 for s in turned
         ]
-    own = kinds[rule_of_tree, : connection.trees.shape[1]]
-    theirs = own[connection.trees, connection.faces]
-    differ = (connection.trees >= 0) & (own >= 0) & (theirs >= 0)
-    for tree, face in np.argwhere(differ & (wanted[own, connection.orientations] != theirs))[:1]:
+    ours = kinds[rule_of_tree, : connection.trees.shape[1]]
+    theirs = ours[connection.trees, connection.faces]
+    differ = (connection.trees >= 0) & (ours >= 0) & (theirs >= 0)
+    for tree, face in np.argwhere(differ & (wanted[ours, connection.orientations] != theirs))[:1]:
         return Misfit(int(tree), int(connection.trees[tree, face]), int(face))
     return None
 
@@ -57,20 +57,22 @@ def misfit_edge(
     entities: TreeEntities, rules: Sequence[RefinementRule], rule_of_tree: Array
 ) -> Misfit | None:
     """Find two solid trees that cut their shared edge at different points."""
-    cuts = [[(own, frozenset(WHOLE - at for at in own)) for own in edge_cuts(r)] for r in rules]
-    distinct = list({own for rule in cuts for edge in rule for own in edge})
+    cuts = [
+        [(places, frozenset(WHOLE - at for at in places)) for places in edge_cuts(r)] for r in rules
+    ]
+    distinct = list({places for rule in cuts for edge in rule for places in edge})
     if len(distinct) == 1:
         return None
     kinds = np.zeros((len(rules), max(map(len, cuts)), 2), np.int64)
     for table, by_edge in zip(kinds, cuts, strict=True):
-        table[: len(by_edge)] = [[distinct.index(own) for own in edge] for edge in by_edge]
+        table[: len(by_edge)] = [[distinct.index(places) for places in edge] for edge in by_edge]
     trees, edges = np.nonzero(entities.edges >= 0)
     codes = entities.edges[trees, edges]
-    own = kinds[rule_of_tree[trees], edges, orientation_of(codes)]
+    seen = kinds[rule_of_tree[trees], edges, orientation_of(codes)]
     firsts = np.empty(id_of(codes.max()) + 1, np.int64)
     firsts[id_of(codes)] = np.arange(len(codes))
     others = firsts[id_of(codes)]
-    for at in np.flatnonzero(own != own[others])[:1]:
+    for at in np.flatnonzero(seen != seen[others])[:1]:
         return Misfit(int(trees[at]), int(trees[others[at]]), int(edges[at]))
     return None
 
@@ -78,5 +80,5 @@ def misfit_edge(
 def place_of(points: Array, blocks: tuple[Block, ...], tree: int, kind: int, number: int) -> str:
     """Say where a face or an edge of a `tree` has its middle, for a message."""
     trees = np.array([tree])
-    own = entity_points(blocks, trees, MASKS[kind][tree_shapes(blocks, trees), number])
-    return f"({', '.join(f'{x:.6g}' for x in points[own[own >= 0]].mean(axis=0))})"
+    corners = entity_points(blocks, trees, MASKS[kind][tree_shapes(blocks, trees), number])
+    return f"({', '.join(f'{x:.6g}' for x in points[corners[corners >= 0]].mean(axis=0))})"

@@ -179,30 +179,33 @@ class Groups(Value):
     @cached_property
     def regions(self) -> Array:
         """Each tree's one region, or 0."""
-        result, own = np.zeros(len(self.topology.connection.trees), np.int32), self.of_kind(REGION)
-        result[own.trees] = own.numbers
+        result, members = (
+            np.zeros(len(self.topology.connection.trees), np.int32),
+            self.of_kind(REGION),
+        )
+        result[members.trees] = members.numbers
         return read_only(result)
 
     @cached_property
     def face_tags(self) -> Array:
         """The one tag, or 0, by [tree, face]. The two sides of a seam have their own."""
-        result, own = np.zeros(self.topology.connection.trees.shape, np.int32), self.of_kind(TAG)
-        result.ravel()[self._both_sides(own, across_seams=False)] = own.numbers[:, None]
+        result, tagged = np.zeros(self.topology.connection.trees.shape, np.int32), self.of_kind(TAG)
+        result.ravel()[self._both_sides(tagged, across_seams=False)] = tagged.numbers[:, None]
         return read_only(result)
 
     def sides(self, numbers: list[int]) -> Array:
         """Return by [tree, face] 1 or -1 as `Members.sides` does, and 0 without these tags."""
-        own = self.of_kind(TAG)
-        own = own.select(np.isin(own.numbers, numbers))
-        faces, beyond = self._both_sides(own, across_seams=True).T
+        tagged = self.of_kind(TAG)
+        tagged = tagged.select(np.isin(tagged.numbers, numbers))
+        faces, beyond = self._both_sides(tagged, across_seams=True).T
         result = np.zeros(self.topology.connection.trees.shape, np.int8)
-        result.ravel()[beyond], result.ravel()[faces] = -own.sides, own.sides
+        result.ravel()[beyond], result.ravel()[faces] = -tagged.sides, tagged.sides
         return result
 
     def numbers(self, kind: int) -> list[int]:
         """Return the sorted numbers of the groups of one `kind`, empty ones included."""
-        own = self.members.numbers[self.members.kinds == kind]
-        return sorted({*np.unique(own).tolist(), *self.names[kind]})
+        used = self.members.numbers[self.members.kinds == kind]
+        return sorted({*np.unique(used).tolist(), *self.names[kind]})
 
     def find(self, label: object, kind: int) -> list[int]:
         """Return the numbers of the groups of one `kind` that have this number or name."""
@@ -230,8 +233,8 @@ class Groups(Value):
         """Return all groups with their sizes, by kind and number."""
         found = []
         for kind, word in enumerate(KINDS):
-            own = self.of_kind(kind)
-            sizes = {n: self._size(kind, own.select(at)) for n, at in group_by(own.numbers)}
+            members = self.of_kind(kind)
+            sizes = {n: self._size(kind, members.select(at)) for n, at in group_by(members.numbers)}
             names = self.names[kind]
             found += [Group(word, n, names.get(n), sizes.get(n, 0)) for n in self.numbers(kind)]
         return found
@@ -254,14 +257,14 @@ class Groups(Value):
         """Return the (n, 2) flat indices of each face and of its other side, or its own again."""
         trees, duals, _, periodic = self.topology.connection
         at, width = (tagged.trees, self.faces(tagged)), np.int64(trees.shape[1])
-        own, has_other = at[0] * width + at[1], (trees[at] >= 0) & (across_seams | ~periodic[at])
-        return np.column_stack([own, np.where(has_other, trees[at] * width + duals[at], own)])
+        faces, has_other = at[0] * width + at[1], (trees[at] >= 0) & (across_seams | ~periodic[at])
+        return np.column_stack([faces, np.where(has_other, trees[at] * width + duals[at], faces)])
 
     def _from_the_files_side(self, members: Members) -> Members:
         """Give each tagged face in the tree out of which its normal points, where there is one."""
         rows = np.flatnonzero(members.sides < 0)
-        own, beyond = self._both_sides(members.select(rows), across_seams=False).T
-        rows, beyond = rows[own != beyond], beyond[own != beyond]
+        near, beyond = self._both_sides(members.select(rows), across_seams=False).T
+        rows, beyond = rows[near != beyond], beyond[near != beyond]
         members = Members(*map(np.array, members))
         trees, faces = np.divmod(beyond, self.topology.connection.trees.shape[1])
         members.trees[rows], members.sides[rows] = trees, 1
@@ -282,8 +285,8 @@ def _members_of_arrays(topology: Topology, regions: Array, face_tags: Array) -> 
     blocks, (trees, duals, _, periodic) = topology.blocks, topology.connection
     if (regions.shape, face_tags.shape) != ((len(trees),), trees.shape):
         raise ForestError("the regions or the face tags do not fit the trees")
-    own = np.arange(trees.size).reshape(trees.shape)
-    is_first = (trees < 0) | periodic | (own < trees * np.int64(trees.shape[1]) + duals)
+    slots = np.arange(trees.size).reshape(trees.shape)
+    is_first = (trees < 0) | periodic | (slots < trees * np.int64(trees.shape[1]) + duals)
     tagged, faces = np.nonzero(is_first & (face_tags != 0))
     masks = MASKS[FACES][tree_shapes(blocks, tagged), faces]
     return Members.join(

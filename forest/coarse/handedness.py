@@ -48,7 +48,7 @@ def centre_signs(blocks: tuple[Block, ...], curving: Curving) -> Array:
     for block in blocks:
         centres = np.tile(block.shape.coords.mean(axis=0), (len(block.vertices), 1))
         found.append(curving.tangents(block, np.arange(len(centres)), centres))
-    points, axes = (by_tree(blocks, own) for own in zip(*found, strict=True))
+    points, axes = (by_tree(blocks, parts) for parts in zip(*found, strict=True))
     heights = np.append(points[:, 2] - points[0, 2], axes[:, :, 2])
     is_flat = abs(heights).max() <= 1e-14 * abs(points).max()
     has_sense = axes.shape[1] == 3 or (axes.shape[1] == 2 and is_flat)

@@ -71,7 +71,7 @@ class StackFinder:
         """Return the trees and the faces with these `tags`, in the order of the tags."""
         listed = sorted(tags, key=str) if isinstance(tags, set) else tags
         numbers = groups.resolve(listed, TAG, "face tag")
-        found = [np.argwhere(groups.sides([own])) for own in numbers]
+        found = [np.argwhere(groups.sides([number])) for number in numbers]
         trees, faces = np.vstack([np.empty((0, 2), np.int64), *found]).T
         can_stand = self._standing[self._shapes[trees], faces] >= 0
         for at in np.flatnonzero(~can_stand & (self._connection.trees[trees, faces] < 0))[:1]:
@@ -88,16 +88,18 @@ class StackFinder:
     def _along(self, direction: Array) -> tuple[Array, Array]:
         """Return the trees that stand on no other, each with its face that looks down."""
         bottoms, tops = np.full((2, len(self._allowed)), -1)
-        for block in (own for own in self._blocks if own.shape in STACKABLE):
+        for block in (block for block in self._blocks if block.shape in STACKABLE):
             code, faces = block.shape.code, block.shape.faces
             ends = np.flatnonzero(self._standing[code] >= 0)
             opposite = self._tops[code, self._standing[code, ends]]
-            middles = np.stack([block.corners[:, list(own)].mean(axis=1) for own in faces], axis=1)
+            middles = np.stack(
+                [block.corners[:, list(face)].mean(axis=1) for face in faces], axis=1
+            )
             axes = middles[:, opposite] - middles[:, ends]
             best = (axes @ direction / np.linalg.norm(axes, axis=2)).argmax(axis=1)
             bottoms[block.trees], tops[block.trees] = ends[best], opposite[best]
         trees = np.flatnonzero(self._allowed)
-        below, duals, _, is_seam = (own[trees, bottoms[trees]] for own in self._connection)
+        below, duals, _, is_seam = (table[trees, bottoms[trees]] for table in self._connection)
         is_carried = (below >= 0) & ~is_seam & self._allowed[below] & (tops[below] == duals)
         # The lowest go first, so that a tree that leans far takes its axis from the one below.
         feet = trees[~is_carried]
@@ -113,7 +115,7 @@ class StackFinder:
             steps.append((trees, stacks, np.full(len(trees), len(steps)), turns))
             shapes = self._shapes[trees]
             above, duals, meets, is_seam = (
-                own[trees, self._tops[shapes, turns]] for own in self._connection
+                table[trees, self._tops[shapes, turns]] for table in self._connection
             )
             goes = (above >= 0) & ~is_seam & self._allowed[above] & (self._shapes[above] == shapes)
             turns = self._above[shapes, turns, duals, meets]
@@ -152,7 +154,7 @@ def _direction(across: Any, groups: Groups, dim: int) -> Array | None:
         is_axis = across in ("x", "y", "z") and not groups.find(across, TAG)
         return np.eye(3)["xyz".index(across)] if is_axis else None
     listed = np.atleast_1d(np.array(across, object)).tolist()
-    if len(listed) not in (dim, 3) or any(isinstance(own, str) for own in listed):
+    if len(listed) not in (dim, 3) or any(isinstance(entry, str) for entry in listed):
         return None
     vector = finite(listed, "across")
     if vector.ndim != 1 or not vector.any():

@@ -19,7 +19,7 @@ from schemes.support import Array, group_by
 @cache
 def turns_of(shape: Shape) -> Array:
     """Return the (turns, vertices) renumberings that keep a cell's hand, the identity first."""
-    return np.array(sorted(own for own, is_mirror in symmetries(shape) if not is_mirror))
+    return np.array(sorted(order for order, is_mirror in symmetries(shape) if not is_mirror))
 
 
 class Renumbering(NamedTuple):

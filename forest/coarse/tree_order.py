@@ -57,7 +57,7 @@ def curve_order(centres: Array, stacks: Array | None = None) -> Array:
         return _along_the_curve(centres)
     names = np.where(stacks[:, 0] < 0, ~np.arange(len(stacks)), stacks[:, 0])
     _, groups, sizes = np.unique(names, return_inverse=True, return_counts=True)
-    means = np.column_stack([np.bincount(groups, own) for own in centres.T]) / sizes[:, None]
+    means = np.column_stack([np.bincount(groups, axis) for axis in centres.T]) / sizes[:, None]
     return np.lexsort((stacks[:, 1], np.argsort(_along_the_curve(means))[groups]))
 
 
@@ -80,8 +80,8 @@ def _along_the_curve(points: Array) -> Array:
     sizes, mains = np.array([count]), np.ptp(points, axis=0).argmax()[None]
     entries = np.zeros((1, 3), bool)
     while len(sizes) < count:
-        rows, own = np.arange(len(sizes))[:, None], points.take(order, axis=0)
-        lengths = run_sums(own, sizes, np.maximum) - run_sums(own, sizes, np.minimum)
+        rows, ordered = np.arange(len(sizes))[:, None], points.take(order, axis=0)
+        lengths = run_sums(ordered, sizes, np.maximum) - run_sums(ordered, sizes, np.minimum)
         is_long = lengths > _LONG * lengths.max(axis=1, keepdims=True)
         lengths[rows[:, 0], mains], is_long[rows[:, 0], mains] = np.inf, True
         axes, cuts = np.argsort(-lengths, axis=1, kind="stable"), is_long.sum(axis=1)

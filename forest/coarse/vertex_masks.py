@@ -23,8 +23,8 @@ _VERTICES_OF = np.where(
 def _masks(kind: int, most: int) -> Array:
     table = np.zeros((len(SHAPES), most), np.int64)
     for row, shape in zip(table, SHAPES, strict=True):
-        own = [sum(1 << vertex for vertex in entity) for entity in shape.entities(kind)]
-        row[: len(own)] = own
+        masks = [sum(1 << vertex for vertex in entity) for entity in shape.entities(kind)]
+        row[: len(masks)] = masks
     return table
 
 
@@ -74,9 +74,9 @@ def marked_masks(blocks: tuple[Block, ...], is_marked: Array) -> Array:
 
 def entities_within(shapes: Array, masks: Array, kind: int) -> tuple[Array, Array]:
     """List the entities of one `kind` that have only vertices in `masks`, by row and own mask."""
-    own = MASKS[kind][shapes]
-    rows, numbers = np.nonzero((own & masks[:, None] == own) & (own > 0))
-    return rows, own[rows, numbers]
+    entities = MASKS[kind][shapes]
+    rows, numbers = np.nonzero((entities & masks[:, None] == entities) & (entities > 0))
+    return rows, entities[rows, numbers]
 
 
 def smallest_holders(shapes: Array, coords: Array) -> Array:

@@ -197,19 +197,19 @@ def _coarsen(
     return SortedElements.of(current[kept], len(layout.coarse)), marks[kept]
 
 
-def _shared_families(layout: Layout, ranks: Ranks, own: ElementList) -> tuple[Array, Array]:
+def _shared_families(layout: Layout, ranks: Ranks, marked: ElementList) -> tuple[Array, Array]:
     """Find the families whose children are all marked, including those that straddle ranks.
 
-    `own` holds this rank's marked leaves, sorted. Return two arrays of indices into it: the first
+    The `marked` leaves are this rank's, sorted. Return two arrays of indices into them: the first
     children, which become the parents, and their siblings, which are dropped. All ranks call this.
     """
     reach = layout.schemes.tables.width - 1
-    heads, tails = zip(*ranks.gather((own[:reach], own[-reach:])), strict=True)
+    heads, tails = zip(*ranks.gather((marked[:reach], marked[-reach:])), strict=True)
     before = ElementList.join(tails[: ranks.rank])[-reach:]
     after = ElementList.join(heads[ranks.rank + 1 :])[:reach]
-    firsts, sizes = _families(layout, ElementList.join([before, own, after]))
+    firsts, sizes = _families(layout, ElementList.join([before, marked, after]))
     members = firsts - len(before), runs_from(firsts + 1 - len(before), sizes - 1)
-    firsts, siblings = (at[(at >= 0) & (at < len(own))] for at in members)
+    firsts, siblings = (at[(at >= 0) & (at < len(marked))] for at in members)
     return firsts, siblings
 
 

@@ -106,15 +106,15 @@ def _balanced_leaves(grid: Forest, reach: Reach) -> SortedElements:
 
     # What was split among the fillers goes to the ranks that own it. `split` counts through the
     # fillers before this share, the share, and the fillers after it.
-    own = slice(*np.searchsorted(split, [fillers.start, fillers.start + len(share.leaves)]))
-    split_fillers = np.append(split[: own.start], split[own.stop :] - len(share.leaves))
-    foreign = _refined(closure, fillers.leaves, split_fillers, np.delete(rows, own))
+    local = slice(*np.searchsorted(split, [fillers.start, fillers.start + len(share.leaves)]))
+    split_fillers = np.append(split[: local.start], split[local.stop :] - len(share.leaves))
+    foreign = _refined(closure, fillers.leaves, split_fillers, np.delete(rows, local))
     demands = ElementList.join(inner_by_level(layout, foreign))
     owners = group_by(share.rank_starts.owners(demands))
     incoming = share.ranks.exchange(
         {to: demands[at] for to, at in owners if to != share.ranks.rank}
     )
-    leaves = _refined(closure, share.leaves, split[own] - fillers.start, rows[own])
+    leaves = _refined(closure, share.leaves, split[local] - fillers.start, rows[local])
     return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))
 
 

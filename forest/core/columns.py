@@ -124,9 +124,9 @@ def _repeat_their_bases(offsets: Array, keys: Array, bases: Array) -> bool:
     """Say whether each tree has the keys of its base. Both must have equally many."""
     differences = 0
     for tree in range(len(bases)):
-        own, theirs = np.uint64(offsets[tree]), np.uint64(offsets[bases[tree]])
-        for step in range(np.uint64(offsets[tree + 1]) - own):
-            differences |= keys[own + step] ^ keys[theirs + step]
+        ours, theirs = np.uint64(offsets[tree]), np.uint64(offsets[bases[tree]])
+        for step in range(np.uint64(offsets[tree + 1]) - ours):
+            differences |= keys[ours + step] ^ keys[theirs + step]
     return differences == 0
 
 
@@ -164,19 +164,19 @@ def _alike_leaves(grid: Forest) -> SortedElements:
     return leaves if len(whole) == len(leaves) else whole
 
 
-def _from_other_layers(grid: Forest, own: ElementList) -> list[ElementList]:
-    """Exchange the sorted columns `own` with the other ranks that have trees in their stacks."""
+def _from_other_layers(grid: Forest, columns: ElementList) -> list[ElementList]:
+    """Exchange the sorted `columns` with the other ranks that have trees in their stacks."""
     share = grid.internal
     layout, stacks = share.layout, share.layout.schemes.stacks
     assert stacks is not None
-    counts = np.bincount(own.trees, minlength=len(layout.coarse))
+    counts = np.bincount(columns.trees, minlength=len(layout.coarse))
     trees = stacks.stacked[counts[stacks.bases[stacks.stacked]] > 0]
     rows, ranks = share.rank_starts.spans(ElementList.roots(trees))
     outgoing = {}
     for rank, bases in group_by(ranks, stacks.bases[trees[rows]]):
         if rank != share.ranks.rank:
             bases = np.unique(bases)
-            outgoing[rank] = own[runs_from(offsets_of(counts)[bases], counts[bases])]
+            outgoing[rank] = columns[runs_from(offsets_of(counts)[bases], counts[bases])]
     return list(share.ranks.exchange(outgoing).values())
 
 
@@ -193,12 +193,12 @@ def _moved(
         return ElementList(targets, elements.keys)
     at, keys = np.flatnonzero(~stacks.is_aligned[outer]), elements.keys.copy()
     if len(at):
-        own, orientations = elements[at], turns[outer[at]]
+        turned, orientations = elements[at], turns[outer[at]]
         on_face = layout.elements.ask(
-            lambda s: s.element_to_tree_face, own, stacks.bottoms[own.trees]
+            lambda s: s.element_to_tree_face, turned, stacks.bottoms[turned.trees]
         )
         _, face_keys, _ = layout.elements.gather(
-            own.trees,
+            turned.trees,
             lambda stand, rows: stand.scheme.element_turn_face(
                 FaceElements(*(column[rows] for column in on_face)), orientations[rows]
             ),

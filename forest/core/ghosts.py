@@ -96,8 +96,8 @@ class Ghosts(Cells):
         for rank, leaves in group_by(ranks, mirrors):
             firsts, sizes = share.cells_of(leaves)
             self._mirrors[rank] = runs_from(firsts, sizes)
-            own, types = share.leaves[leaves], share.types_of(leaves)
-            outgoing[rank] = own.trees, own.keys, types, firsts + grid.first_index, sizes
+            sent, types = share.leaves[leaves], share.types_of(leaves)
+            outgoing[rank] = sent.trees, sent.keys, types, firsts + grid.first_index, sizes
         # Touching is mutual, so those who get ghosts from here are those who send some.
         incoming = share.ranks.exchange(outgoing, outgoing)
         nothing = none.astype(np.int32), none, share.types_of(none), none, none

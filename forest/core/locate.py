@@ -88,9 +88,9 @@ def best_matches(grid: Forest, points: Array, reference: bool, curved: bool = Fa
     if is_curved and not curved and len(rest := np.flatnonzero(best.misses > 0)):
         found = _search(grid, curved=True).run(grid, points[rest], reference)
         better = found.misses < best.misses[rest]
-        for column, own in zip(best, found, strict=True):
+        for column, candidate in zip(best, found, strict=True):
             if len(column):
-                column[rest[better]] = own[better]
+                column[rest[better]] = candidate[better]
     return best
 
 

@@ -81,8 +81,8 @@ def partition(grid: Forest, weights: ArrayLike | None = None, *, columns: bool =
     sizes = np.zeros(len(grid.coarse), np.int64)
     np.add.at(sizes, np.concatenate(trees), np.concatenate(counts))
     leaves = SortedElements(offsets_of(sizes), np.concatenate(keys))
-    own_types = None if share.types is None else np.concatenate(types)
-    return forest_of(share.layout, ranks, leaves, grid.balanced, own_types)
+    leaf_types = None if share.types is None else np.concatenate(types)
+    return forest_of(share.layout, ranks, leaves, grid.balanced, leaf_types)
 
 
 def _by_stack(grid: Forest, parts: Array) -> Array:

@@ -35,14 +35,14 @@ def touching_ranks(grid: Forest, finest: int) -> tuple[Array, Array]:
     if not len(border):
         return border, border
     # Each leaf of this small forest lies within one rank's share.
-    own = share.leaves[border]
-    leaves = completed(layout, ElementList.join([own, share.rank_starts.starts.elements()]))
+    local = share.leaves[border]
+    leaves = completed(layout, ElementList.join([local, share.rank_starts.starts.elements()]))
     owners, linked = (share.rank_starts.owners(leaves.elements()), LinkedForest(layout, leaves))
     entities = EntityIds(layout, linked.inner_links, finest, glued=True)
     foreign = np.flatnonzero(owners != share.ranks.rank)
     mine, theirs = (
         [entities.ids(linked.leaf_links[at], kind) for kind in range(FACES, finest + 1)]
-        for at in (leaves.find(own), foreign)
+        for at in (leaves.find(local), foreign)
     )
     carriers = entities.carriers()
     finer, their_coarser = _lying_within(mine[-1], np.hstack(theirs), carriers)

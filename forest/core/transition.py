@@ -140,9 +140,9 @@ class _Mender:
         hopeless = bad[~helps]
         # A flat corner of a plain leaf is the coarse mesh's own, as on the axis of a polar mapping.
         fatal = hopeless[(margins[hopeless] < -inversions.FLAT) | (types[hopeless] != 0)]
-        own = [np.unique(leaves.trees[at]).tolist() for at in (hopeless, fatal)]
+        local = [np.unique(leaves.trees[at]).tolist() for at in (hopeless, fatal)]
         self._tangled, fatal_trees = (
-            sorted(set().union(*each)) for each in zip(*self._ranks.gather(own), strict=True)
+            sorted(set().union(*trees)) for trees in zip(*self._ranks.gather(local), strict=True)
         )
         if fatal_trees and layout.mode.name == "conforming":
             raise ForestError(_describe_tangled(fatal_trees))
@@ -167,8 +167,8 @@ class _Mender:
             )
         if self._tangled:
             reports.append(f"some cells are inverted or flat: {_describe_tangled(self._tangled)}")
-        own = np.unique(self._trees[self._is_inverted]).tolist()
-        if inverted := sorted(set().union(*self._ranks.gather(own))):
+        local = np.unique(self._trees[self._is_inverted]).tolist()
+        if inverted := sorted(set().union(*self._ranks.gather(local))):
             reports.append(
                 f"some cells are inverted at order {self._order}: tree {inverted[0]} is flat or "
                 f"very thin in places, so mend the coarse mesh there{_others(inverted)}"

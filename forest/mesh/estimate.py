@@ -114,9 +114,9 @@ def _outward(
     this `order`.
     """
     result = np.empty((len(at), rule.table.shape[1], values.shape[2]))
-    for row, own in group_by(rule.subfaces[at, side]):
-        shape, cells = shape_named(str(rule.table_shapes[row])), inner.cells[at[own], side]
-        cell, normal = lagrange(shape, degree), shape.planes[inner.local_faces[at[own[0]], side]]
+    for row, group in group_by(rule.subfaces[at, side]):
+        shape, cells = shape_named(str(rule.table_shapes[row])), inner.cells[at[group], side]
+        cell, normal = lagrange(shape, degree), shape.planes[inner.local_faces[at[group[0]], side]]
         ((_, _, nodes),) = placing.lagrange_nodes(
             inner.grid.internal.pick(cells), inner.grid.corners[cells], order
         )
@@ -126,5 +126,5 @@ def _outward(
         across = np.linalg.solve(metric, normal[: shape.dim, None])[..., 0]
         across /= np.sqrt(across @ normal[: shape.dim])[..., None]
         slopes = np.tensordot(values[cells, : len(cell)], cell.gradients(rule.table[row]), (1, 1))
-        result[own] = np.einsum("nkqi,nqi->nqk", slopes, across)
+        result[group] = np.einsum("nkqi,nqi->nqk", slopes, across)
     return result

@@ -50,7 +50,9 @@ def agreed_fields(fields: dict[str, Array], ranks: Ranks) -> dict[str, Array]:
         raise ForestError("all ranks must give fields of the same names")
     agreed = {}
     for name in gathered[0]:
-        types, shapes = zip(*(each[name] for each in gathered if each[name][1][0]), strict=True)
+        types, shapes = zip(
+            *(theirs[name] for theirs in gathered if theirs[name][1][0]), strict=True
+        )
         if len({shape[1:] for shape in shapes}) > 1:
             raise ForestError(f"field {name!r} has other components on some ranks than on others")
         values = fields[name].astype(np.result_type(*set(types)), copy=False)

@@ -34,8 +34,8 @@ class CellHierarchy:
         )
         self.antes = [batch_of(layout, elements) for elements in (*inner, ElementList.join([]))]
         rows = [np.flatnonzero(levels == level) for level in range(len(self.antes))]
-        self.leaves = [batch_of(layout, share.leaves[own]) for own in rows]
-        self.indices = [share.first_cells[own] for own in rows]
+        self.leaves = [batch_of(layout, share.leaves[at]) for at in rows]
+        self.indices = [share.first_cells[at] for at in rows]
 
     def __len__(self) -> int:
         return len(self.leaves)

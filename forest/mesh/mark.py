@@ -99,8 +99,8 @@ class _Weights:
 
     def sums(self, cells: Array, bins: Array, count: int) -> list[int]:
         """Return the weight on all ranks of each of `count` bins, given the `bins` of `cells`."""
-        own = [np.bincount(bins, part[cells], count) for part in (self._high, self._low)]
-        highs, lows = np.sum(self._ranks.gather(own), axis=0).astype(np.int64).tolist()
+        local = [np.bincount(bins, part[cells], count) for part in (self._high, self._low)]
+        highs, lows = np.sum(self._ranks.gather(local), axis=0).astype(np.int64).tolist()
         return [(high << self._bits) + low for high, low in zip(highs, lows, strict=True)]
 
 

@@ -90,7 +90,7 @@ class Quadrature(Value):
         """By shape, the values and gradients at the points of the functions that map its cells."""
         shapes = zip(self._cells.internal.layout.mode.shapes, self.reference_points, strict=True)
         cells = ((lagrange(shape, self._order), points) for shape, points in shapes)
-        return {own.shape: (own.values(points), own.gradients(points)) for own, points in cells}
+        return {cell.shape: (cell.values(points), cell.gradients(points)) for cell, points in cells}
 
     def _compute(
         self,

@@ -72,7 +72,7 @@ class QualitySummary:
     @property
     def minimum(self) -> float:
         """The least quality of any cell."""
-        return min(own.minimum for own in self.shapes.values())
+        return min(figures.minimum for figures in self.shapes.values())
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the summary to plain values, as for JSON.
@@ -84,9 +84,9 @@ class QualitySummary:
         """
         return {
             "metric": self.metric,
-            "cells": sum(own.cells for own in self.shapes.values()),
+            "cells": sum(figures.cells for figures in self.shapes.values()),
             "minimum": self.minimum,
-            "shapes": {name: own._asdict() for name, own in self.shapes.items()},
+            "shapes": {name: figures._asdict() for name, figures in self.shapes.items()},
             "worst": [cell._asdict() for cell in self.worst],
         }
 
@@ -108,12 +108,12 @@ class QualitySummary:
         from matplotlib import pyplot
 
         axes = pyplot.subplots(figsize=(8, 4), layout="constrained")[1] if axes is None else axes
-        first = -1 if any(own.inverted for own in self.shapes.values()) else 0
+        first = -1 if any(figures.inverted for figures in self.shapes.values()) else 0
         width = 0.84 / BINS / len(self.shapes)
-        for at, (name, own) in enumerate(self.shapes.items()):
+        for at, (name, figures) in enumerate(self.shapes.items()):
             lefts = (np.arange(first, BINS) + 0.08) / BINS + at * width
-            counts = [own.inverted, *own.histogram][first + 1 :]
-            label = f"{name}: {own.cells:,}, at least {own.minimum:.3f}"
+            counts = [figures.inverted, *figures.histogram][first + 1 :]
+            label = f"{name}: {figures.cells:,}, at least {figures.minimum:.3f}"
             axes.bar(lefts, counts, width, align="edge", label=label, log=True)
         ticks = np.arange(BINS + 1) / BINS
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -125,22 +125,28 @@ class QualitySummary:
         return axes
 
     def __repr__(self) -> str:
-        cells = sum(own.cells for own in self.shapes.values())
+        cells = sum(figures.cells for figures in self.shapes.values())
         return f"<QualitySummary of {cells:,} cells: {self.metric} at least {self.minimum:.4f}>"
 
     def _repr_html_(self) -> str:
         rows = [
-            (name, f"{own.cells:,}", f"{own.inverted:,}", f"{own.minimum:.4f}", f"{own.mean:.4f}")
-            for name, own in self.shapes.items()
+            (
+                name,
+                f"{figures.cells:,}",
+                f"{figures.inverted:,}",
+                f"{figures.minimum:.4f}",
+                f"{figures.mean:.4f}",
+            )
+            for name, figures in self.shapes.items()
         ]
         head = "shape", "cells", "inverted or flat", "minimum", "mean"
         return html_table(f"Quality by {self.metric}", rows, head)
 
     def __str__(self) -> str:
         return "\n".join(
-            f"{name}: {own.cells:,} cells, {self.metric} at least {own.minimum:.4f}, "
-            f"mean {own.mean:.4f}"
-            for name, own in self.shapes.items()
+            f"{name}: {figures.cells:,} cells, {self.metric} at least {figures.minimum:.4f}, "
+            f"mean {figures.mean:.4f}"
+            for name, figures in self.shapes.items()
         )
 
 
@@ -241,18 +247,20 @@ def summarised(
     `listed` describes this rank's worst cells: their indices in `values`, the numbers to report for
     them, and their centres. The summary keeps the `worst` lowest of all ranks.
     """
-    own = {}
+    local = {}
     for code, rows in group_by(shapes):
         # Rounding keeps a value such as 0.5 in one bin, whatever its last digits are.
         bins = np.ceil((values[rows] * BINS).round(9)).clip(0, BINS).astype(int)
-        own[code] = values[rows].min(), values[rows].sum(), np.bincount(bins, minlength=BINS + 1)
+        local[code] = values[rows].min(), values[rows].sum(), np.bincount(bins, minlength=BINS + 1)
     cells = [
         CellQuality(float(values[row]), int(number), SHAPES[shapes[row]].name, centre.tolist())
         for row, number, centre in zip(*listed, strict=True)
     ]
-    gathered, figures = ranks.gather((own, cells)), {}
+    gathered, figures = ranks.gather((local, cells)), {}
     for code in sorted({code for theirs, _ in gathered for code in theirs}):
-        least, sums, bins = zip(*(each[code] for each, _ in gathered if code in each), strict=True)
+        least, sums, bins = zip(
+            *(theirs[code] for theirs, _ in gathered if code in theirs), strict=True
+        )
         inverted, *histogram = counts = np.sum(bins, axis=0).tolist()
         figures[SHAPES[code].name] = ShapeQuality(
             sum(counts), float(min(least)), float(sum(sums) / sum(counts)), inverted, histogram

@@ -125,10 +125,12 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
     found = [(np.empty((0, grid.coarse.dim + 1), np.int64), np.empty(0, np.int64))]
     for shape in (SHAPES[code] for code in np.flatnonzero(np.bincount(codes))):
         cells = np.flatnonzero(codes == shape.code)
-        own = numbered.connectivity[cells, : len(shape.vertices)]
-        own = np.where(mirrored[cells, None], own[:, list(shape.mirror)], own)
+        corners = numbered.connectivity[cells, : len(shape.vertices)]
+        corners = np.where(mirrored[cells, None], corners[:, list(shape.mirror)], corners)
         is_simplex = len(shape.vertices) == shape.dim + 1
-        found.append((own, cells) if is_simplex else (_triangles(own, points), np.repeat(cells, 2)))
+        found.append(
+            (corners, cells) if is_simplex else (_triangles(corners, points), np.repeat(cells, 2))
+        )
     connectivity, cells = (np.concatenate(column) for column in zip(*found, strict=True))
     order = np.argsort(cells, kind="stable")
     return Simplices(np.array(points), connectivity[order], cells[order])
@@ -171,8 +173,10 @@ def _tetrahedra(
         return found
     distorted = np.flatnonzero(is_inverted)
     distorted = distorted[np.argsort(codes[distorted], kind="stable")]
-    own = numbered.connectivity[distorted]
-    centres = (points[own] * (own >= 0)[:, :, None]).sum(axis=1) / (own >= 0).sum(axis=1)[:, None]
+    corners = numbered.connectivity[distorted]
+    centres = (points[corners] * (corners >= 0)[:, :, None]).sum(axis=1) / (corners >= 0).sum(
+        axis=1
+    )[:, None]
     solids.apexes[distorted] = len(points) + np.arange(len(distorted))
     found = _joined(solids, np.vstack([points, centres]), is_inverted)
     for tree in grid.trees[np.flatnonzero(is_inverted)[:1]]:
@@ -241,6 +245,6 @@ def _least(solids: _Solids, cell: int, vertices: Array, count: int) -> int:
     """Return which of the first `count` of a cell's `vertices` has the least precedence."""
     best, least = 0, solids.precedence[np.uint64(solids.connectivity[cell, vertices[0]])]
     for place in range(1, count):
-        own = solids.precedence[np.uint64(solids.connectivity[cell, vertices[place]])]
-        best, least = (place, own) if own < least else (best, least)
+        precedence = solids.precedence[np.uint64(solids.connectivity[cell, vertices[place]])]
+        best, least = (place, precedence) if precedence < least else (best, least)
     return best

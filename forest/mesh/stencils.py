@@ -45,7 +45,7 @@ class Stencils:
         if grid.internal.ranks.size > 1:
             (self._whole, self._columns), known = self.ghosts.internal.halo, None
         #: This rank's cells, which lie in a row.
-        self._own = np.flatnonzero((self._columns >= 0) & (self._columns < len(grid)))
+        self._local = np.flatnonzero((self._columns >= 0) & (self._columns < len(grid)))
         self._width = len(grid) + len(self.ghosts)
         self._faces = faces(self._whole) if known is None else known
 
@@ -56,14 +56,14 @@ class Stencils:
         order = np.argsort(self._sides[0], kind="stable")
         sides = [column[order] for column in self._sides]
         parts = []
-        for start in range(0, max(len(self._own), 1), _CHUNK):
-            cells = self._own[start : start + _CHUNK]
+        for start in range(0, max(len(self._local), 1), _CHUNK):
+            cells = self._local[start : start + _CHUNK]
             at = slice(
                 *np.searchsorted(sides[0], [cells[0], cells[-1] + 1]) if len(cells) else (0,)
             )
             parts.append(self._gradient_in(cells, *(column[at] for column in sides)))
             if not start:
-                self._require_room(parts[0], len(self._own), "the matrix of the gradient")
+                self._require_room(parts[0], len(self._local), "the matrix of the gradient")
         return vstack(parts, format="csr")
 
     def bounds(self, values: Array) -> tuple[Array, Array]:
@@ -74,14 +74,14 @@ class Stencils:
         ]
         real, found = np.flatnonzero(self._columns >= 0), []
         for extreme, start in (np.fmin, np.inf), (np.fmax, -np.inf):
-            result = np.empty((len(self._own), values.shape[1]))
+            result = np.empty((len(self._local), values.shape[1]))
             for component, column in enumerate(values.T):
                 by_cell, by_node = np.full(len(images), start), np.full(len(nodes), start)
                 by_cell[real] = column[self._columns[real]]
                 extreme.at(by_node, images.ravel(), np.repeat(by_cell, images.shape[1]))
                 extreme.at(by_cell, cells, by_cell[others])
-                round_nodes = extreme.reduce(by_node[images[self._own]], axis=1)
-                result[:, component] = extreme(by_cell[self._own], round_nodes)
+                round_nodes = extreme.reduce(by_node[images[self._local]], axis=1)
+                result[:, component] = extreme(by_cell[self._local], round_nodes)
             found.append(result)
         return found[0], found[1]
 
@@ -94,7 +94,7 @@ class Stencils:
         theirs = np.searchsorted(
             self.ghosts.global_indices, ghosts(forest_behind(listed)).global_indices
         )
-        cells = np.append(self._own, cells[len(self._own) + theirs])
+        cells = np.append(self._local, cells[len(self._local) + theirs])
         rows = np.empty((len(self._whole), self._faces.local_faces.max() + 1), np.int64)
         rows[self._faces.cells[:, 0], self._faces.local_faces[:, 0]] = np.arange(len(self._faces))
         return rows[cells[listed.cells[:, 0]], listed.local_faces[:, 0]]
@@ -172,7 +172,7 @@ class Stencils:
             else np.empty((0, 1), int)
         )
         at, others = self._cells_at(corners)
-        at, others = (each[others != first[skewed[at]]] for each in (at, others))
+        at, others = (column[others != first[skewed[at]]] for column in (at, others))
         face = skewed[at]
         arms = centroids[others] - centroids[first[face]]
         shares = np.einsum("ij,ij->i", arms, normals[face]) * weights[face]
@@ -196,12 +196,12 @@ class Stencils:
             pulls[again] = np.einsum("ij,ij->i", slopes, skews[face[again]])
 
         weights -= np.bincount(face, pulls * shares, len(rows))
-        every, own = np.arange(len(rows)), -weights - np.bincount(face, pulls, len(rows))
+        every, diagonal = np.arange(len(rows)), -weights - np.bincount(face, pulls, len(rows))
         matrix = self._matrix(
             len(rows),
             [every, every[is_inner], face],
             (first, second[is_inner], others),
-            [own, weights[is_inner], pulls],
+            [diagonal, weights[is_inner], pulls],
         )
         return matrix, np.where(is_inner, 0, weights)
 
@@ -265,7 +265,7 @@ class Stencils:
         """For each side of each inner face: its cell, the other cell, and the way to that."""
         inner = np.flatnonzero(~self._faces.boundary)
         first, second = self._faces.cells[inner].T
-        arms = np.vstack([own[inner] for own in self._arms])
+        arms = np.vstack([side[inner] for side in self._arms])
         return np.append(first, second), np.append(second, first), arms
 
 

@@ -242,7 +242,7 @@ def _adapted_forest(
     return forest_of(
         layout,
         ranks,
-        _own_leaves(grid, inner_set(layout, [wanted]), levels.start),
+        _local_leaves(grid, inner_set(layout, [wanted]), levels.start),
         "face" if grading else None,
     )
 
@@ -261,7 +261,7 @@ def _widened(wavelets: Wavelets, cells: ElementList, steps: int) -> ElementList:
     return ElementList.join(rings).sorted_unique()
 
 
-def _own_leaves(grid: Forest, inner: SortedElements, min_level: int) -> SortedElements:
+def _local_leaves(grid: Forest, inner: SortedElements, min_level: int) -> SortedElements:
     """Return the new leaves that start in this rank's share of `grid`.
 
     The new forest is the uniform one of `min_level`, with the elements `inner` split as well.

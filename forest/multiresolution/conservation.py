@@ -21,8 +21,8 @@ def conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int
     if not source.coarse.internal.shape.volumes_nest:
         # The domain itself changes. Making up for that on the spot would look like a detail.
         parts = (source, before), (target, after), (target, abs(after))
-        own = np.array([np.tensordot(grid.volumes, values, 1) for grid, values in parts])
-        had, has, size = sum(source.internal.ranks.gather(own))  # type: ignore[misc]
+        local = np.array([np.tensordot(grid.volumes, values, 1) for grid, values in parts])
+        had, has, size = sum(source.internal.ranks.gather(local))  # type: ignore[misc]
         change = abs(after) * (had - has) / np.where(size > 0, size, 1)
     else:
         change = conserved(before - conserved(after, target, source), source, target)

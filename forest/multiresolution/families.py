@@ -29,8 +29,8 @@ class Families:
         inner = inner_by_level(share.layout, share.leaves)
         self.depth = max(share.ranks.gather(len(inner)))
         inner += [ElementList.join([])] * (self.depth - len(inner))
-        self.parents = [self._own(cells) for cells in inner]
-        self.roots = self._own(ElementList.roots(np.flatnonzero(np.diff(share.leaves.offsets))))
+        self.parents = [self._local(cells) for cells in inner]
+        self.roots = self._local(ElementList.roots(np.flatnonzero(np.diff(share.leaves.offsets))))
 
     def tables(self, values: Array, restrict: Restriction) -> tuple[Array, list[Array]]:
         """Return the roots' table and each level's, given the leaves' (n, components) `values`.
@@ -47,28 +47,30 @@ class Families:
             given = np.vstack([values.take(rows, 0), means])
             if not level:
                 break
-            own, parents = self.parents[level - 1], layout.elements.parents(cells)
+            local, parents = self.parents[level - 1], layout.elements.parents(cells)
             positions, found = (
                 layout.elements.ask(lambda s: s.element_position, cells),
-                own.find(parents),
+                local.find(parents),
             )
             # The spare last row takes the children of other ranks' parents, which are sent there.
-            table = np.zeros((len(own) + 1, self.width, values.shape[1]))
+            table = np.zeros((len(local) + 1, self.width, values.shape[1]))
             table[found, positions] = given
             away = np.flatnonzero(found < 0)
             owners = group_by(self._owners(parents[away]), away)
             outgoing = {rank: (parents[at], positions[at], given[at]) for rank, at in owners}
             for theirs, their_positions, their_values in ranks.exchange(outgoing).values():
-                table[own.find(theirs), their_positions] = their_values
-            inner = own.elements()
+                table[local.find(theirs), their_positions] = their_values
+            inner = local.elements()
             means = restrict(inner, table[:-1])
             tables.append(table[:-1])
         return given[np.argsort(cells.trees), None], tables[::-1]
 
-    def fetch(self, own: SortedElements, table: Array, wanted: ElementList) -> tuple[Array, Array]:
+    def fetch(
+        self, local: SortedElements, table: Array, wanted: ElementList
+    ) -> tuple[Array, Array]:
         """Fetch the rows of the `wanted` parents from the ranks that own them. Collective.
 
-        Each rank answers from its `table`, which has a row for each of its `own` parents. Return
+        Each rank answers from its `table`, which has a row for each of its `local` parents. Return
         the mask of the parents that were found, and their rows, with zeros for the others.
         """
         real, rows = np.zeros(len(wanted), bool), np.zeros((len(wanted), *table.shape[1:]))
@@ -76,7 +78,7 @@ class Families:
         if ranks.size > 1:
             asked, answers = dict(group_by(self._owners(wanted))), {}
             for rank, theirs in ranks.exchange({r: wanted[at] for r, at in asked.items()}).items():
-                found = own.find(theirs)
+                found = local.find(theirs)
                 answers[rank] = found >= 0, table[found[found >= 0]]
             for rank, (has, their_rows) in ranks.exchange(answers, asked).items():
                 real[asked[rank]], rows[asked[rank][has]] = has, their_rows
@@ -86,7 +88,7 @@ class Families:
         """Return the rank in whose share each of `cells` starts."""
         return self.grid.internal.rank_starts.owners(cells) if len(cells) else np.empty(0, np.int64)
 
-    def _own(self, cells: ElementList) -> SortedElements:
+    def _local(self, cells: ElementList) -> SortedElements:
         """Return those of the sorted `cells` that start in this rank's share."""
         if self.grid.internal.ranks.size > 1:
             cells = cells[self._owners(cells) == self.grid.internal.ranks.rank]

@@ -74,7 +74,7 @@ class LatticeWavelets(Wavelets):
         for axis in range(self.layout.coarse.dim):
             steps = (self._step(cells, 2 * axis + side) for side in (0, 1))
             cells = ElementList.join(
-                [cells, *(own[own.trees >= 0] for own in steps)]
+                [cells, *(step[step.trees >= 0] for step in steps)]
             ).sorted_unique()
         return cells
 

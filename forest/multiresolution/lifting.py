@@ -54,14 +54,14 @@ class LiftedWavelets(Wavelets):
             done = np.zeros(len(waiting), bool)
             for start in range(0, len(waiting), _CHUNK):
                 part = slice(start, start + _CHUNK)
-                own = rings[part]
+                members = rings[part]
                 weights, done[part] = self._fit(
-                    parents[waiting[part]], own, measures, is_last[part]
+                    parents[waiting[part]], members, measures, is_last[part]
                 )
-                rows, columns = expand_counts(np.diff(own.indptr))
+                rows, columns = expand_counts(np.diff(members.indptr))
                 kept = done[part][rows]
                 weights = weights[rows[kept], columns[kept]]
-                found.append((waiting[part][rows[kept]], cells[own.indices[kept]], weights))
+                found.append((waiting[part][rows[kept]], cells[members.indices[kept]], weights))
             waiting, rings = waiting[~done], rings[~done]
         return self._assembled(parents, found)
 
@@ -130,13 +130,13 @@ class LiftedWavelets(Wavelets):
         axes = axes[:, :, -dim:] / np.sqrt(12 * sizes[:, None, -dim:])
         upper = np.triu_indices(dim if self.moments > 2 else 0)
 
-        def monomials(rows: Array, columns: Array, own: tuple[Array, Array]) -> Array:
+        def monomials(rows: Array, columns: Array, measured: tuple[Array, Array]) -> Array:
             """Tabulate the monomials' means over elements, less those over their parents.
 
-            Element i has the measures `own[.][i]`, and goes to `[rows[i], columns[i]]`.
+            Element i has the measures `measured[.][i]`, and goes to `[rows[i], columns[i]]`.
             """
-            arms = ((own[0] - centres[rows])[:, None] @ axes[rows])[:, 0]
-            squares = axes[rows].mT @ (own[1] - spreads[rows]) @ axes[rows]
+            arms = ((measured[0] - centres[rows])[:, None] @ axes[rows])[:, 0]
+            squares = axes[rows].mT @ (measured[1] - spreads[rows]) @ axes[rows]
             squares += arms[:, :, None] * arms[:, None]
             table = np.zeros((len(parents), columns.max() + 1, dim + len(upper[0])))
             table[rows, columns] = np.hstack([arms, squares[:, upper[0], upper[1]]])

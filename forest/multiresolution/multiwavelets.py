@@ -86,11 +86,11 @@ def multiwavelet_masks(rule: RefinementRule, degree: int) -> tuple[Array, Array]
             "so their polynomials do not nest"
         )
     blocks = []
-    for shape, own, fraction in zip(
+    for shape, vertices, fraction in zip(
         rule.child_shapes, rule.child_points, rule.fractions, strict=True
     ):
         points, weights = cell_quadrature_rule(shape, 2 * degree)
-        in_parent = shape.weights(points) @ rule.points[list(own)] @ rule.cell.coords
+        in_parent = shape.weights(points) @ rule.points[list(vertices)] @ rule.cell.coords
         tested = polynomials(rule.cell, degree, in_parent).T * weights / weights.sum()
         blocks.append(fraction**0.5 * tested @ polynomials(shape, degree, points))
     coarse, roots = np.hstack(blocks), np.repeat(rule.fractions**0.5, len(blocks[0]))

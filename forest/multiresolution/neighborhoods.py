@@ -39,11 +39,11 @@ def touching(layout: Layout, cells: ElementList) -> ElementList:
     )
     seen = fresh = _corners(cells[rows], vertices).sorted_unique()
     while len(fresh):
-        own = ElementList(fresh.trees // MOST_VERTICES, fresh.keys)
-        shapes = layout.elements.ask(lambda s: s.element_shape, own)
+        elements = ElementList(fresh.trees // MOST_VERTICES, fresh.keys)
+        shapes = layout.elements.ask(lambda s: s.element_shape, elements)
         on_face = _INDEX_ON_FACE[shapes, fresh.trees % MOST_VERTICES]
         rows, faces = np.nonzero(on_face >= 0)
-        others, duals, orientations = same_level_neighbors(layout, own[rows], faces)
+        others, duals, orientations = same_level_neighbors(layout, elements[rows], faces)
         on_face = _PERMUTATIONS[
             CORNER_COUNTS[shapes[rows], faces], orientations, on_face[rows, faces]
         ]

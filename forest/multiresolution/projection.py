@@ -84,7 +84,7 @@ def project(grid: Cells, function: PointFunction, degree: int | None = None) -> 
     [0.25, 0.75]
     """
     cells = Batch(as_cells(grid).internal.listed())
-    own_degree = 0 if degree is None else checked_degree(degree)
+    fitted = 0 if degree is None else checked_degree(degree)
     if not callable(function):
         raise ForestError(f"function must be a function of points, not {type(function).__name__}")
     check_takes_one(function, "function", "an array of points")
@@ -92,9 +92,7 @@ def project(grid: Cells, function: PointFunction, degree: int | None = None) -> 
         root = batch_of(cells.internal.layout.in_mode(None), ElementList.roots(np.zeros(1)))
         return project(root, function, degree)[:0]
     parts = range(0, len(cells), _CHUNK)
-    result = np.concatenate(
-        [_project(cells[at : at + _CHUNK], function, own_degree) for at in parts]
-    )
+    result = np.concatenate([_project(cells[at : at + _CHUNK], function, fitted) for at in parts])
     return result[:, 0] if degree is None else result
 
 
@@ -113,7 +111,7 @@ def _project(cells: Batch, function: PointFunction, degree: int) -> Array:
     if values.shape[:1] != (len(points),):
         raise ForestError(f"the function gave shape {values.shape} for {len(points)} points")
     tables = zip(cells.internal.layout.mode.shapes, rule.reference_points, strict=True)
-    table = np.array([polynomials(shape, degree, own) for shape, own in tables])[rule.kinds]
+    table = np.array([polynomials(shape, degree, coords) for shape, coords in tables])[rule.kinds]
     tested = (table * rule.weights[:, :, None]).mT
     moments = tested @ values.reshape(*rule.weights.shape, int(np.prod(values.shape[1:])))
     return np.linalg.solve(tested @ table, moments).reshape(*tested.shape[:2], *values.shape[1:])

@@ -76,10 +76,10 @@ class Scales:
         self.cells = [batch_of(layout, parents.elements()) for parents in families.parents]
         missed = residuals(families, wavelets, roots, self._tables)
         self.details = [
-            wavelets.details(cells.internal.listed().leaves, own).reshape(
-                len(own), families.width - 1, *self._tail
+            wavelets.details(cells.internal.listed().leaves, table).reshape(
+                len(table), families.width - 1, *self._tail
             )
-            for cells, own in zip(self.cells, missed, strict=True)
+            for cells, table in zip(self.cells, missed, strict=True)
         ]
 
     def __repr__(self) -> str:
@@ -110,7 +110,7 @@ class Scales:
             For each level, the largest detail of each of its `cells` as a multiple of its
             threshold. Above 1 it is significant.
         """
-        return [own.max(axis=(1, 2)) for own in self._ratios(tolerance, max_level, scale)]
+        return [ratios.max(axis=(1, 2)) for ratios in self._ratios(tolerance, max_level, scale)]
 
     def thresholded(
         self, tolerance: float, max_level: int | None = None, scale: ArrayLike | None = None
@@ -133,7 +133,7 @@ class Scales:
         """
         result, ratios = copy(self), self._ratios(tolerance, max_level, scale)
         pairs = zip(self.details, ratios, strict=True)
-        result.details = [own * (ratio > 1).reshape(own.shape) for own, ratio in pairs]
+        result.details = [details * (ratio > 1).reshape(details.shape) for details, ratio in pairs]
         return result
 
     def _ratios(
@@ -157,9 +157,9 @@ class Scales:
         children = float(layout.schemes.tables.families.sizes.min())
         return [
             # Details of the order of rounding never count.
-            abs(self._flat(own))
+            abs(self._flat(details))
             / np.maximum(limits * children ** (level - finest), 1e-14 * self._magnitudes + 1e-300)
-            for level, own in enumerate(self.details)
+            for level, details in enumerate(self.details)
         ]
 
     def _flat(self, table: Array) -> Array:
@@ -176,8 +176,8 @@ class Scales:
         if from_details:
             pairs = zip(self.cells, self.details, strict=True)
             tables = [
-                self._wavelets.residuals(cells.internal.listed().leaves, self._flat(own))
-                for cells, own in pairs
+                self._wavelets.residuals(cells.internal.listed().leaves, self._flat(details))
+                for cells, details in pairs
             ]
         roots = self._flat(self.root_values[:, None])
         values = leaf_values(
@@ -267,9 +267,9 @@ def decode(scales: Scales) -> tuple[Forest, Array]:
         raise ForestError(
             f"details must have {len(scales.cells)} levels: set one to zero to drop it"
         )
-    for level, (cells, own) in enumerate(zip(scales.cells, scales.details, strict=True)):
+    for level, (cells, details) in enumerate(zip(scales.cells, scales.details, strict=True)):
         expected = len(cells), scales._families.width - 1, *scales._tail
-        if finite(own, f"the details of level {level}").shape != expected:
+        if finite(details, f"the details of level {level}").shape != expected:
             raise ForestError(f"the details of level {level} must have shape {expected}")
     return scales.grid, scales._values_on(scales.grid, from_details=True)
 

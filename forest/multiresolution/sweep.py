@@ -83,15 +83,15 @@ def _sweep(
     layout, steps, cells = families.layout, [], wanted[-1]
     for level in reversed(range(len(wanted) - 1)):
         if level < families.depth:
-            own, table = families.parents[level], tables[level]
+            local, table = families.parents[level], tables[level]
         else:
-            own = SortedElements.of(cells[:0], len(layout.coarse))
+            local = SortedElements.of(cells[:0], len(layout.coarse))
             table = np.empty((0, families.width, roots.shape[2]))
-        rows, others, real, block = _rows(families, own, table, layout.elements.parents(cells))
+        rows, others, real, block = _rows(families, local, table, layout.elements.parents(cells))
         entries = rows * families.width + layout.elements.ask(lambda s: s.element_position, cells)
-        flags = np.append(np.full(len(own), scope != "missing"), ~real | (scope == "all"))
+        flags = np.append(np.full(len(local), scope != "missing"), ~real | (scope == "all"))
         predicted = np.flatnonzero(flags)
-        stencils = wavelets.stencils(ElementList.join([own.elements(), others])[predicted])
+        stencils = wavelets.stencils(ElementList.join([local.elements(), others])[predicted])
         steps.append(_Step(block, entries, predicted, stencils))
         cells = ElementList.join([wanted[level], stencils.cells])
 
@@ -108,17 +108,17 @@ def _sweep(
 
 
 def _rows(
-    families: Families, own: SortedElements, table: Array, parents: ElementList
+    families: Families, local: SortedElements, table: Array, parents: ElementList
 ) -> tuple[Array, ElementList, Array, Array]:
-    """Extend `table`, which has a row for each of `own`, so that it has one for all `parents`.
+    """Extend `table`, which has a row for each of `local`, so that it has one for all `parents`.
 
     Return each parent's row, the parents that were added, the mask of those among them that another
     rank has, and the extended table. The rows of parents that no rank has are zero.
     """
-    rows = own.find(parents)
+    rows = local.find(parents)
     missing = np.flatnonzero(rows < 0)
     others = parents[missing].sorted_unique()
-    added = SortedElements.of(others, len(own.offsets) - 1)
-    rows[missing] = len(own) + added.find(parents[missing])
-    real, theirs = families.fetch(own, table, others)
+    added = SortedElements.of(others, len(local.offsets) - 1)
+    rows[missing] = len(local) + added.find(parents[missing])
+    real, theirs = families.fetch(local, table, others)
     return rows, others, real, np.concatenate([table, theirs])

@@ -28,14 +28,14 @@ class Bounds:
     def __init__(
         self, trees: Trees, sides: dict[int, Sides], matches: Matches, corners: int
     ) -> None:
-        self._patches, own = matches.patches, sides[corners]
+        self._patches, bound = matches.patches, sides[corners]
         is_curved = np.array([*(not patch.is_flat for patch in matches.patches), False])
         #: The sums of the projections onto the directions that are held: by the boundary or the
         #: cell's own plane, and by what may give way.
-        self._held, self._held_inside = Sparse(len(own), (3, 3)), Sparse(len(own), (3, 3))
+        self._held, self._held_inside = Sparse(len(bound), (3, 3)), Sparse(len(bound), (3, 3))
         #: The part of the latter that is due to the boundary without a tag or a surface.
-        self._held_loosely = Sparse(len(own), (3, 3))
-        self._sizes, ties, flat = np.zeros(len(own)), [], []
+        self._held_loosely = Sparse(len(bound), (3, 3))
+        self._sizes, ties, flat = np.zeros(len(bound)), [], []
         for count, patches in matches.patch_of.items():
             larger, is_inside = sides[count], np.zeros(len(sides[count]), bool)
             is_inside[matches.interfaces.get(count, [])] = True
@@ -46,7 +46,7 @@ class Bounds:
             binds[matches.boundary.get(count, [])] = True
             for at in (at for at in _parts(larger, corners) if binds.any()):
                 rows = np.flatnonzero(binds)
-                parts = own.find(larger.vertices[rows][:, list(at)])
+                parts = bound.find(larger.vertices[rows][:, list(at)])
                 np.maximum.at(self._sizes, parts, larger.diameters(trees.points, rows))
                 tied = is_curved[patches[rows]]
                 normals = _normals(trees, sides, count, rows[tied])
@@ -76,7 +76,7 @@ class Bounds:
         for larger, rows, parts, is_inside, is_loose in flat:
             across = larger.across(trees.points, rows)
             holds = ~self._continue(
-                trees.points[larger.vertices[rows]], across, parts, larger is own
+                trees.points[larger.vertices[rows]], across, parts, larger is bound
             )
             self._held_loosely.add(parts[holds & is_loose], across[holds & is_loose])
             is_inside = is_inside | is_loose
@@ -95,7 +95,7 @@ class Bounds:
         """Return how exactly the patches of each of `sides` are known."""
         (rows, ties), result = self._ties(sides), np.zeros(len(sides))
         np.maximum.at(
-            result, rows, np.array([own.slack for own in self._patches])[self._tied_to[ties]]
+            result, rows, np.array([patch.slack for patch in self._patches])[self._tied_to[ties]]
         )
         return result
 
@@ -165,16 +165,16 @@ class Bounds:
         best, least, active = moves.copy(), np.full(len(points), np.inf), np.ones(len(points), bool)
         for _ in range(_MOST_STEPS):
             at = np.flatnonzero(active[owners])
-            own, lifts = owners[at], _LIFT * sizes[owners[at], None]
-            here = points[own] + moves[own]
+            movers, lifts = owners[at], _LIFT * sizes[owners[at], None]
+            here = points[movers] + moves[movers]
             feet = self._nearest(self._tied_to[ties[at]], lifted := here + lifts * normals[at])
             is_clear = np.linalg.norm(lifted - feet, axis=1) > lifts[:, 0] / 10
             normals[at[is_clear]] = unit(lifted - feet)[is_clear]
             heights = ((feet - here) * normals[at]).sum(axis=1)
-            misses, slopes = np.zeros(len(points)), times(freedom[own], normals[at])
+            misses, slopes = np.zeros(len(points)), times(freedom[movers], normals[at])
             # Until a normal is right, the foot is off to one side, where the surface has bent away.
             aside = ((feet - here) ** 2).sum(axis=1) - heights**2
-            np.maximum.at(misses, own, abs(heights) + abs(aside) / sizes[own])
+            np.maximum.at(misses, movers, abs(heights) + abs(aside) / sizes[movers])
             is_better = active & (misses < least)
             # Surfaces that fail to meet by a little would send a point along them for ever.
             active &= (misses < 0.9 * least) & (misses > enough)
@@ -183,8 +183,8 @@ class Bounds:
                 break
             matrices = np.eye(3) * (1e-15 + misses / sizes / 20)[:, None, None]
             pulls = np.zeros_like(points)
-            np.add.at(matrices, own, outer(slopes))
-            np.add.at(pulls, own, slopes * heights[:, None])
+            np.add.at(matrices, movers, outer(slopes))
+            np.add.at(pulls, movers, slopes * heights[:, None])
             steps = np.linalg.solve(matrices[active], pulls[active, :, None])[:, :, 0]
             moves[active] += times(freedom[active], steps)
         return best.reshape(nodes.shape)
@@ -199,11 +199,13 @@ class Bounds:
         rows, ties, result = rows[is_along], ties[is_along], np.zeros(len(parts), bool)
         if are_the_same or not len(rows):
             return result
-        patches, own = (
+        patches, points = (
             np.repeat(self._tied_to[ties], corners.shape[1]),
             corners[rows].reshape(-1, 3),
         )
-        misses = np.linalg.norm(self._nearest(patches, own) - own, axis=1).reshape(len(rows), -1)
+        misses = np.linalg.norm(self._nearest(patches, points) - points, axis=1).reshape(
+            len(rows), -1
+        )
         slacks = np.array([patch.slack for patch in self._patches])[self._tied_to[ties]]
         result[rows[misses.max(axis=1) <= 1e-6 * self._sizes[parts[rows]] + slacks]] = True
         return result
@@ -224,19 +226,19 @@ def _parts(larger: Sides, corners: int) -> list[tuple[int, ...]]:
     """List the vertices of those parts of the `larger` sides that have so many `corners`."""
     assert larger.shape is not None
     every = tuple(range(larger.corners))
-    return [own for own in (*zip(every), *larger.shape.edges, every) if len(own) == corners]
+    return [part for part in (*zip(every), *larger.shape.edges, every) if len(part) == corners]
 
 
 def _normals(trees: Trees, sides: dict[int, Sides], corners: int, rows: Array) -> Array:
     """Return a unit normal of each of some sides. That of an edge points into one of its trees."""
-    own = sides[corners]
+    listed = sides[corners]
     if corners > 2:
-        return own.normals(trees.points, rows)
+        return listed.normals(trees.points, rows)
     centres = np.concatenate([block.corners.mean(axis=1) for block in trees.blocks])
-    inward = centres[own.trees[rows]] - trees.points[own.vertices[rows, 0]]
+    inward = centres[listed.trees[rows]] - trees.points[listed.vertices[rows, 0]]
     if trees.dim == 1:  # a line has no inside, so any direction must do at first
         inward[:] = np.sqrt([1, 2, 3])
-    return unit(times(own.across(trees.points, rows), inward))
+    return unit(times(listed.across(trees.points, rows), inward))
 
 
 def _projections(matrices: Array, least: float) -> Array:

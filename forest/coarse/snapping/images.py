@@ -21,8 +21,8 @@ class Seams:
             turns = _turns(trees.points[pairs])
             for part in {*zip(every), *(shape.edges if shape else ()), every}:
                 if len(part) == sides.corners:
-                    own = pairs[:, :, list(part)]
-                    found += [(own, turns), (own[:, ::-1], turns.swapaxes(1, 2))]
+                    vertices = pairs[:, :, list(part)]
+                    found += [(vertices, turns), (vertices[:, ::-1], turns.swapaxes(1, 2))]
         #: The vertices of each side and of its image, and what turns a row vector of one to those.
         self._vertices, self._turns = map(np.concatenate, zip(*found, strict=True))
         self.sources, self.images = (sides.find(self._vertices[:, side]) for side in (0, 1))
@@ -34,12 +34,12 @@ class Seams:
         ties = np.zeros(len(self._sides))
         ties[self.sources] = bounds.tie_counts(self.sources)
         for _ in range(self._dim):  # a corner's images are up to so many seams away
-            own, theirs = (
+            ours, theirs = (
                 np.linalg.norm(moves[at], axis=(1, 2)) for at in (self.sources, self.images)
             )
             lead = ties[self.sources] - ties[self.images]
-            is_first = (own > theirs) | ((own == theirs) & (self.sources < self.images))
-            at = np.flatnonzero(((lead > 0) | ((lead == 0) & is_first)) & (own + theirs > 0))
+            is_first = (ours > theirs) | ((ours == theirs) & (self.sources < self.images))
+            at = np.flatnonzero(((lead > 0) | ((lead == 0) & is_first)) & (ours + theirs > 0))
             sources, images, rows = self.sources[at], self.images[at], np.arange(len(at))[:, None]
             given = moves[sources][rows, self._sides.orders(sources, self._vertices[at, 0], degree)]
             copied = np.empty_like(given)

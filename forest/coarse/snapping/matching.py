@@ -69,8 +69,8 @@ class Matches:
             self._match_anywhere(open_model(surfaces, files))
             return
         chosen = {label: self._named(label) for label in surfaces}
-        models = {id(own): own for own in surfaces.values()}
-        models = {key: open_model(own, files) for key, own in models.items()}
+        models = {id(surface): surface for surface in surfaces.values()}
+        models = {key: open_model(surface, files) for key, surface in models.items()}
         for label, choice in chosen.items():
             model = models[id(surfaces[label])]
             if any(map(len, (missed := self._match(choice, model, is_named=True)).values())):
@@ -82,7 +82,7 @@ class Matches:
         missed = self._match(cells, model)
         self._match(self.interfaces, model)
         missed_faces = self._match(self.boundary, model)
-        if not any((own >= 0).any() for n, own in self.patch_of.items() if n in cells):
+        if not any((patches >= 0).any() for n, patches in self.patch_of.items() if n in cells):
             missed = missed_faces if any(map(len, self.boundary.values())) else missed
         if not (count := sum(map(len, missed.values()))):
             return
@@ -116,7 +116,7 @@ class Matches:
     def _faces(self, tags: list[int]) -> Choice:
         """Return the faces with one of these `tags`. The tag 0 is the boundary without any."""
         groups, members = self._trees.groups, self._trees.groups.of_kind(TAG)
-        found = {n: [own[:0]] for n, own in self.boundary.items()}
+        found = {n: [faces[:0]] for n, faces in self.boundary.items()}
         members = members.select(np.isin(members.numbers, tags))
         points, shapes = tree_points(self._trees.blocks, members.trees), groups.shapes(members)
         for code, at in group_by(shapes) if self.boundary else ():
@@ -127,9 +127,9 @@ class Matches:
                 )
         if 0 in tags:
             tagged = self._faces(groups.numbers(TAG))
-            for n, own in self.boundary.items():
-                found[n].append(np.setdiff1d(own, tagged[n]))
-        return {n: np.unique(np.concatenate(own)) for n, own in found.items()}
+            for n, faces in self.boundary.items():
+                found[n].append(np.setdiff1d(faces, tagged[n]))
+        return {n: np.unique(np.concatenate(parts)) for n, parts in found.items()}
 
     def _match(self, choice: Choice, model: Model, is_named: bool = False) -> Choice:
         """Give each side in `choice` its patch of `model`, and return those that have none."""
@@ -148,9 +148,9 @@ class Matches:
         is_curved = np.array([*(not patch.is_flat for patch in self.patches), False])
         found = [np.empty((0, 2), np.int64)]
         for corners, sides in choice.items():
-            own, sides = self._sides[corners], sides[is_curved[self.patch_of[corners][sides]]]
-            for edge in own.shape.edges if own.shape else ():
-                edges = self._sides[2].find(own.vertices[sides][:, list(edge)])
+            listed, sides = self._sides[corners], sides[is_curved[self.patch_of[corners][sides]]]
+            for edge in listed.shape.edges if listed.shape else ():
+                edges = self._sides[2].find(listed.vertices[sides][:, list(edge)])
                 found.append(np.column_stack([edges, self.patch_of[corners][sides]]))
         pairs, counts = np.unique(np.vstack(found), axis=0, return_counts=True)
         return np.unique(pairs[counts == 1, 0])
@@ -168,8 +168,8 @@ class Matches:
         Unless it `is_sure`, a patch must also run along the side. A triangle at the rim of a
         cylinder's lid can have all its corners on the cylinder.
         """
-        own, points = self._sides[corners], self._trees.points
-        ends, across = points[own.vertices[sides]], own.across(points, sides)
+        listed, points = self._sides[corners], self._trees.points
+        ends, across = points[listed.vertices[sides]], listed.across(points, sides)
         centres, lows, highs = ends.mean(axis=1), ends.min(axis=1), ends.max(axis=1)
         allowed = self._allowed(corners, sides)
         best, scores, touching = np.full(len(sides), -1), np.full(len(sides), np.inf), []
@@ -186,7 +186,9 @@ class Matches:
             rows = np.flatnonzero(
                 ((lows - reach <= patch.box[1]) & (highs + reach >= patch.box[0])).all(axis=1)
             )
-            misses = _misses(patch, points, own.vertices[sides[rows]], reach[rows].max(initial=0))
+            misses = _misses(
+                patch, points, listed.vertices[sides[rows]], reach[rows].max(initial=0)
+            )
             is_on = misses <= reach[rows]
             touching.append((rows, is_on))
             rows, misses = rows[is_on.all(axis=1)], misses[is_on.all(axis=1)].max(axis=1)
@@ -230,9 +232,11 @@ class Matches:
         The distances are those after multiplying the mesh by `factor`.
         """
         vertices = np.concatenate(
-            [self._sides[n].vertices[own].ravel() for n, own in missed.items()]
+            [self._sides[n].vertices[sides].ravel() for n, sides in missed.items()]
         )
-        allowed = np.concatenate([np.repeat(self._allowed(n, own), n) for n, own in missed.items()])
+        allowed = np.concatenate(
+            [np.repeat(self._allowed(n, sides), n) for n, sides in missed.items()]
+        )
         at = np.linspace(0, len(vertices) - 1, _SAMPLE).astype(int)
         points, whole = self._trees.points[vertices[at]], union_of(model.surfaces or model.curves)
         distances = np.linalg.norm(whole.nearest(factor * points) - factor * points, axis=1)
@@ -265,10 +269,10 @@ class Matches:
 def _misses(patch: Patch, points: Array, vertices: Array, reach: float) -> Array:
     """Return how far each of `vertices` is from `patch`; infinity for those far from its box."""
     distinct, numbers = np.unique(vertices, return_inverse=True)
-    own, misses = points[distinct], np.full(len(distinct), np.inf)
+    places, misses = points[distinct], np.full(len(distinct), np.inf)
     near = np.flatnonzero(
-        ((own >= patch.box[0] - reach) & (own <= patch.box[1] + reach)).all(axis=1)
+        ((places >= patch.box[0] - reach) & (places <= patch.box[1] + reach)).all(axis=1)
     )
     if len(near):
-        misses[near] = np.linalg.norm(patch.nearest(own[near]) - own[near], axis=1)
+        misses[near] = np.linalg.norm(patch.nearest(places[near]) - places[near], axis=1)
     return misses[numbers].reshape(vertices.shape)

@@ -38,10 +38,10 @@ class Shifts:
 
     def nodes(self, corners: int, sides: Array) -> Array:
         """Return where the nodes inside some sides with so many `corners` lie now."""
-        own = self._sides[corners]
+        listed = self._sides[corners]
         nodes, shifts = (
-            own.nodes(self._trees, sides, self.degree),
-            self.of(SIDE_SHAPES[corners], own.vertices[sides]),
+            listed.nodes(self._trees, sides, self.degree),
+            self.of(SIDE_SHAPES[corners], listed.vertices[sides]),
         )
         return nodes + shifts[:, shifts.shape[1] - nodes.shape[1] :]
 
@@ -69,10 +69,10 @@ class Shifts:
                 result[:, cell.on(side)] = self.of(SIDE_SHAPES[len(side)], vertices[:, list(side)])
         result[:, first:] = blend @ result[:, :first]
         if shape.dim < 3:
-            own, bubbles = self._sides[len(shape.vertices)], self.bubbles[len(shape.vertices)]
-            sides = own.find(vertices)
+            listed, bubbles = self._sides[len(shape.vertices)], self.bubbles[len(shape.vertices)]
+            sides = listed.find(vertices)
             at = np.flatnonzero(bubbles.has(sides))
-            order = own.orders(sides[at], vertices[at], self.degree)
+            order = listed.orders(sides[at], vertices[at], self.degree)
             result[at, first:] += bubbles[sides[at]][np.arange(len(at))[:, None], order]
         return result
 

@@ -50,7 +50,7 @@ class Sides:
         self.corners, self.shape = corners, SIDE_SHAPES.get(corners)
         #: The ways in which a tree has such a side: its block, and which of its vertices.
         self._ways = [
-            (b, own) for b in trees.blocks for own in _sides_of(b.shape) if len(own) == corners
+            (b, side) for b in trees.blocks for side in _sides_of(b.shape) if len(side) == corners
         ]
         rows = np.vstack(
             [np.empty((0, corners), int), *(b.vertices[:, list(v)] for b, v in self._ways)]

@@ -47,12 +47,12 @@ def snap(trees: Trees, surfaces: Any, tolerance: float | None) -> tuple[Trees, l
         Unfolding(trees, sides, fit.bounds, fit.seams, shifts).run()
     found = []
     for block in trees.blocks:
-        own = shifts.trees_at(block, {n: bubbles.sides for n, bubbles in shifts.bubbles.items()})
+        bent = shifts.trees_at(block, {n: bubbles.sides for n, bubbles in shifts.bubbles.items()})
         before = trees.curving.bends.get(block.start)
-        own = own if before is None else np.union1d(own, before.trees)
-        values = shifts.of(block.shape, block.vertices[own])
-        values += 0 if before is None else before.at_degree(own, shifts.degree)
-        found.append(Bends.of(block, shifts.degree, own, values))
+        bent = bent if before is None else np.union1d(bent, before.trees)
+        values = shifts.of(block.shape, block.vertices[bent])
+        values += 0 if before is None else before.at_degree(bent, shifts.degree)
+        found.append(Bends.of(block, shifts.degree, bent, values))
     return trees, [bends for bends in found if bends is not None]
 
 
@@ -62,20 +62,20 @@ class _Fit:
     def __init__(self, trees: Trees, sides: dict[int, Sides], matches: Matches) -> None:
         self._trees, self._sides, self._size = trees, sides, trees.size
         self.bounds = {corners: Bounds(trees, sides, matches, corners) for corners in sides}
-        self.seams = {corners: Seams(trees, own) for corners, own in sides.items()}
+        self.seams = {corners: Seams(trees, listed) for corners, listed in sides.items()}
         self._wall_layers = {corners: WallLayers(trees, sides, corners) for corners in sides}
 
     def move_points(self) -> Trees:
         """Move those of the mesh's points that miss their surfaces by more than rounding."""
-        trees, own, tied = self._trees, self._sides[1], self.bounds[1].tied
-        misses = self.bounds[1].misses(tied, trees.points[own.vertices[tied, 0]])
+        trees, vertices, tied = self._trees, self._sides[1], self.bounds[1].tied
+        misses = self.bounds[1].misses(tied, trees.points[vertices.vertices[tied, 0]])
         if not len(tied := tied[misses > _OF_THE_MESH * self._size]):
             return trees
-        nodes = own.nodes(trees, tied, 1)
+        nodes = vertices.nodes(trees, tied, 1)
         moves = self.bounds[1].settled(tied, nodes, np.zeros_like(nodes))
         moved = self._spread(1, tied, moves, None, _FIRST_SQUEEZE)
         points = trees.points.copy()
-        points[own.vertices[moved.sides, 0]] += moved[moved.sides][:, 0]
+        points[vertices.vertices[moved.sides, 0]] += moved[moved.sides][:, 0]
         blocks = {b.start: replace(b, corners=points[b.vertices]) for b in trees.blocks}
         bends = [
             Bends(blocks[start], b.degree, b.trees, b.shifts)
@@ -89,7 +89,7 @@ class _Fit:
 
     def bend_sides(self) -> Shifts:
         """Fit the edges and faces, each degree starting from the one before."""
-        first = max([2, *(own.degree for own in self._trees.curving.bends.values())])
+        first = max([2, *(bends.degree for bends in self._trees.curving.bends.values())])
         shifts = Shifts(self._trees, self._sides, first)
         open_sides = {corners: self.bounds[corners].tied for corners in SIDE_SHAPES}
         for degree in range(first, MOST_DEGREE + 1):
@@ -140,8 +140,10 @@ class _Fit:
     def _at_edges(self, corners: int, edges: Array) -> Array:
         """Return the tied faces with so many `corners` that have any of `edges`."""
         faces, vertices = self.bounds[corners].tied, self._sides[corners].vertices
-        own = [self._sides[2].find(vertices[faces][:, list(e)]) for e in SIDE_SHAPES[corners].edges]
-        return faces[np.isin(own, edges).any(axis=0)]
+        rims = [
+            self._sides[2].find(vertices[faces][:, list(e)]) for e in SIDE_SHAPES[corners].edges
+        ]
+        return faces[np.isin(rims, edges).any(axis=0)]
 
     def _enough(self, corners: int, sides: Array) -> Array:
         """Return the move below which each of `sides` is done."""

@@ -70,7 +70,7 @@ class Unfolding:
 
     def run(self) -> None:
         """Mend the trees, and warn of any that are held back."""
-        self._update({corners: own.sides for corners, own in self._shifts.bubbles.items()})
+        self._update({corners: bubbles.sides for corners, bubbles in self._shifts.bubbles.items()})
         if self._least.min() < _POOR:
             self._bend_edges()
         folded = np.flatnonzero(is_folded := self._least < -_FLAT)
@@ -130,15 +130,15 @@ class Unfolding:
         shape, (rows, samples) = margins.block.shape, np.nonzero(margins.values < _GOOD)
         vertices = margins.block.vertices[margins.trees]
         edges = np.column_stack(
-            [self._sides[2].find(vertices[:, list(own)]) for own in shape.edges]
+            [self._sides[2].find(vertices[:, list(edge)]) for edge in shape.edges]
         )
         freedom = self._bounds[2].freedom(edges.ravel()).reshape(*edges.shape, 3, 3)
         slopes = margins.slopes[rows, samples, :, : shape.dim]
         values = np.einsum("nxi,nei,nexy->ney", slopes, _parabolas(shape)[samples], freedom[rows])
-        at, own = np.nonzero(~self._is_fixed[edges[rows]])
-        places = np.repeat(at, 3), (3 * edges[rows[at], own, None] + np.arange(3)).ravel()
+        at, free = np.nonzero(~self._is_fixed[edges[rows]])
+        places = np.repeat(at, 3), (3 * edges[rows[at], free, None] + np.arange(3)).ravel()
         matrix = csr_array(
-            (values[at, own].ravel(), places), shape=(len(rows), 3 * len(self._sides[2]))
+            (values[at, free].ravel(), places), shape=(len(rows), 3 * len(self._sides[2]))
         )
         return _GOOD - margins.values[rows, samples], matrix
 
@@ -150,8 +150,8 @@ class Unfolding:
                 rows = block.vertices[is_folded[block.trees]][:, list(part)]
                 found.setdefault(len(part), []).append(self._sides[len(part)].find(rows))
         changed = {
-            corners: self._with_images(corners, np.concatenate(own))
-            for corners, own in found.items()
+            corners: self._with_images(corners, np.concatenate(parts))
+            for corners, parts in found.items()
         }
         for corners, sides in changed.items():
             self._shifts.bubbles[corners].put(sides, share * self._shifts.bubbles[corners][sides])
@@ -166,13 +166,13 @@ class Unfolding:
     def _reason(self, tree: int) -> str:
         """Say why `tree` folds, and what would help."""
         code = tree_shapes(self._trees.blocks, np.array(tree))
-        (block,) = (own for own in self._trees.blocks if own.shape.code == code)
+        (block,) = (block for block in self._trees.blocks if block.shape.code == code)
         vertices, corners = block.vertices[[block.rows(tree)]], block.corners[block.rows(tree)]
         faces = [
-            (len(own), self._sides[len(own)].find(vertices[:, list(own)]))
-            for own in block.shape.faces
+            (len(face), self._sides[len(face)].find(vertices[:, list(face)]))
+            for face in block.shape.faces
         ]
-        on_surfaces = sum(int(self._bounds[count].tie_counts(own)[0] > 0) for count, own in faces)
+        on_surfaces = sum(int(self._bounds[count].tie_counts(face)[0] > 0) for count, face in faces)
         bulge = np.linalg.norm(self._asked.of(block.shape, vertices), axis=2).max()
         where = f"it lies at ({', '.join(f'{x:.6g}' for x in corners.mean(axis=0))}), and "
         if on_surfaces > 1:

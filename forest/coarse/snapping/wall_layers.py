@@ -25,7 +25,7 @@ class WallLayers:
     """The rungs between the sides with so many `corners`, each in both directions."""
 
     def __init__(self, trees: Trees, sides: dict[int, Sides], corners: int) -> None:
-        self._sides = own = sides[corners]
+        self._sides = joined = sides[corners]
         if corners <= 2:
             rows = sides[2 * corners].vertices
             faces = [(0,), (1,)] if corners == 1 else QUAD.faces
@@ -41,7 +41,7 @@ class WallLayers:
         none = np.empty((0, corners), np.int64)
         tails = np.vstack([none, *listed[::2], *listed[1::2]])
         heads = np.vstack([none, *listed[1::2], *listed[::2]])
-        starts = own.find(tails)
+        starts = joined.find(tails)
         order = np.argsort(starts, kind="stable")
         #: By rung, sorted by the side at its tail: that side, and the vertices at both ends.
         self._starts, self._tails, self._heads = starts[order], tails[order], heads[order]
@@ -115,8 +115,8 @@ class WallLayers:
 
     def _across(self, rungs: Array, moves: Array, degree: int) -> tuple[Array, Array]:
         """Return the sides at the heads of `rungs`, and the tails' `moves` in their order."""
-        own, result = self._sides, np.empty_like(moves)
-        heads, rows = own.find(self._heads[rungs]), np.arange(len(rungs))[:, None]
-        given = own.orders(self._starts[rungs], self._tails[rungs], degree)
-        result[rows, own.orders(heads, self._heads[rungs], degree)] = moves[rows, given]
+        sides, result = self._sides, np.empty_like(moves)
+        heads, rows = sides.find(self._heads[rungs]), np.arange(len(rungs))[:, None]
+        given = sides.orders(self._starts[rungs], self._tails[rungs], degree)
+        result[rows, sides.orders(heads, self._heads[rungs], degree)] = moves[rows, given]
         return heads, result

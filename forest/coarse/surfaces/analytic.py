@@ -19,7 +19,7 @@ class _Revolved:
 
     def __repr__(self) -> str:
         vectors = [self._point] + [self._axis] * (not isinstance(self, Sphere))
-        arguments = *(tuple(each.tolist()) for each in vectors), *self._sizes
+        arguments = *(tuple(vector.tolist()) for vector in vectors), *self._sizes
         return f"{type(self).__name__}({', '.join(map(repr, arguments))})"
 
     def __call__(self, points: ArrayLike) -> Array:

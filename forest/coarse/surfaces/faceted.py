@@ -61,7 +61,7 @@ def faceted_model(surface: Any, name: str) -> Model:
         ends = corners[:, :2]
         slack = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).max() * _SHARP / 8
         return Model(name, [], [_patch(points, triangles[:, :2], rounding, slack)])
-    triangles, normals, areas = (each[areas > 0] for each in (triangles, normals, areas))
+    triangles, normals, areas = (column[areas > 0] for column in (triangles, normals, areas))
     normals /= areas[:, None]
 
     ends = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2))
@@ -99,8 +99,8 @@ def _rounding(points: Array, name: str) -> float:
 def _patch(points: Array, cells: Array, rounding: float, slack: float) -> Patch:
     import pyvista
 
-    used, own = np.unique(cells, return_inverse=True)
-    listed = np.insert(own.reshape(cells.shape), 0, cells.shape[1], axis=1)
+    used, numbers = np.unique(cells, return_inverse=True)
+    listed = np.insert(numbers.reshape(cells.shape), 0, cells.shape[1], axis=1)
     points, is_line = points[used], cells.shape[1] == 2
     data = pyvista.PolyData(points, lines=listed) if is_line else pyvista.PolyData(points, listed)
     arms = points - points.mean(axis=0)

@@ -43,5 +43,5 @@ def union_of(patches: list[Patch]) -> Patch:
         found = np.array([patch.nearest(points) for patch in patches])
         return found[np.linalg.norm(found - points, axis=2).argmin(axis=0), np.arange(len(points))]
 
-    is_flat, slack = all(own.is_flat for own in patches), max(own.slack for own in patches)
+    is_flat, slack = all(patch.is_flat for patch in patches), max(patch.slack for patch in patches)
     return Patch(nearest, is_flat=is_flat, slack=slack)

@@ -40,6 +40,6 @@ def column_numbers(cells: CellList, is_layered: Array) -> Array:
         stacks.bases[trees],
     ]
     order = np.lexsort(names)
-    is_new = np.append(True, np.any([np.diff(own[order]) != 0 for own in names], axis=0))
+    is_new = np.append(True, np.any([np.diff(name[order]) != 0 for name in names], axis=0))
     result[rows[order]] = np.argsort(np.argsort(order[is_new]))[np.cumsum(is_new) - 1]
     return result

@@ -51,9 +51,9 @@ def in_curved_cells(
     found, misses = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
     for stand, in_group in layout.elements.each(cells.leaves.trees[rows]):
         for code, pairs in group_by(shapes[rows[in_group]], np.arange(len(rows))[in_group]):
-            used, own_rows = np.unique(rows[pairs], return_inverse=True)
+            used, used_rows = np.unique(rows[pairs], return_inverse=True)
             curved = _CurvedCells(cells[used], stand, SHAPES[code], margins[used])
-            found[pairs], misses[pairs] = curved.find(own_rows, points[pairs])
+            found[pairs], misses[pairs] = curved.find(used_rows, points[pairs])
     return found, misses
 
 

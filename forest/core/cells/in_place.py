@@ -37,7 +37,7 @@ def faces(cells: CellList, pairs: Array, local_faces: Array) -> tuple[Array, Arr
 
     def measure(start: int) -> None:
         for find in stands:
-            find(FacesOf(*(own[start : start + _CHUNK] for own in out)))
+            find(FacesOf(*(column[start : start + _CHUNK] for column in out)))
 
     for_each(measure, range(0, len(pairs), _CHUNK))
     return out.areas, out.normals
@@ -62,7 +62,9 @@ def _applies(cells: CellList) -> bool:
     if layout.coarse.dim < 3 or layout.curving.is_curved:
         return False
     schemes = [stand.scheme for stand in layout.schemes.stands]
-    if not all(isinstance(own, RuleScheme) and not mirrors_children(own) for own in schemes):
+    if not all(
+        isinstance(scheme, RuleScheme) and not mirrors_children(scheme) for scheme in schemes
+    ):
         return False
     return cells.types is None or not np.bitwise_or.reduce(cells.types) & layout.mode.recentred_flag
 
@@ -79,8 +81,8 @@ def _by_stand(cells: CellList, function: str) -> Iterator[Callable[[Any], None]]
     for stand in layout.schemes.stands:
         trees = leaves.trees
         if len(layout.schemes.stands) > 1:
-            is_own = layout.schemes.stand_of_tree.take(trees) == stand.number
-            trees = np.where(is_own, stand.block.rows(trees), -1)
+            is_in_stand = layout.schemes.stand_of_tree.take(trees) == stand.number
+            trees = np.where(is_in_stand, stand.block.rows(trees), -1)
         keys, trees = np.ascontiguousarray(leaves.keys), np.ascontiguousarray(trees, np.int32)
         patterns = layout.mode.of(stand).types.patterns if len(types) else None
         listing = Listing(keys, trees, types, ids, stand.block.corners)

@@ -85,9 +85,9 @@ def points_in(cells: CellList, corners: Array, rows: Array, weights: Array, plac
     flat = weights.reshape(-1, 1, weights.shape[2])
     counts = np.repeat(VERTEX_COUNTS, weights.shape[1])
 
-    def blended(values: Array, at: Selection = slice(None), own: Array = rows) -> Array:
-        out = np.empty((len(own), 1, 3))
-        blend_points(flat, tables[at], values, own, counts, out)
+    def blended(values: Array, at: Selection = slice(None), sources: Array = rows) -> Array:
+        out = np.empty((len(sources), 1, 3))
+        blend_points(flat, tables[at], values, sources, counts, out)
         return out
 
     points = blended(corners)
@@ -96,12 +96,12 @@ def points_in(cells: CellList, corners: Array, rows: Array, weights: Array, plac
         cells.layout.elements.each(cells.leaves.trees[rows[curved]]) if len(curved) else ()
     ):
         at, block = curved[in_stand], stand.block
-        used, own = np.unique(rows[at], return_inverse=True)
+        used, sources = np.unique(rows[at], return_inverse=True)
         trees = block.rows(cells.leaves.trees[used])
         straight = cells.call(stand, used, lambda s: s.element_corners, block.corners, trees)
         coords = cells.call(stand, used, lambda s: s.element_vertex_coords)
-        inside = partial(blended, coords, at, own)
-        points[at] = curving.inside(block, trees[own], blended(straight, at, own), inside)
+        inside = partial(blended, coords, at, sources)
+        points[at] = curving.inside(block, trees[sources], blended(straight, at, sources), inside)
     return points[:, 0]
 
 
@@ -131,15 +131,17 @@ def lagrange_nodes(
         for stand, at in (
             cells.layout.elements.each(cells.leaves.trees[rows[curved]]) if len(curved) else ()
         ):
-            own, block = rows[curved[at]], stand.block
-            trees = block.rows(cells.leaves.trees[own])
+            chosen, block = rows[curved[at]], stand.block
+            trees = block.rows(cells.leaves.trees[chosen])
             straight = (
                 weights
-                @ cells.call(stand, own, lambda s: s.element_corners, block.corners, trees)[
+                @ cells.call(stand, chosen, lambda s: s.element_corners, block.corners, trees)[
                     :, :count
                 ]
             )
-            coords = weights @ cells.call(stand, own, lambda s: s.element_vertex_coords)[:, :count]
+            coords = (
+                weights @ cells.call(stand, chosen, lambda s: s.element_vertex_coords)[:, :count]
+            )
             nodes[curved[at]] = curving.inside(block, trees, straight, coords.view)
         yield shape, rows, nodes
 
@@ -229,7 +231,7 @@ def upward(cells: CellList) -> Array:
         (here, axes), (centre, central_axes) = (
             curving.tangents(block, trees, coords) for coords in (middles, centres)
         )
-        local, central = (np.cross(each[:, 0], each[:, 1]) for each in (axes, central_axes))
+        local, central = (np.cross(pair[:, 0], pair[:, 1]) for pair in (axes, central_axes))
         # A flat tree has one upper side, so that a fold in it shows.
         arms = np.hstack([axes, (here - centre)[:, None]])
         heights = abs(arms @ central[:, :, None])[:, :, 0].max(axis=1)
@@ -251,7 +253,9 @@ def _corners_in_stand(cells: CellList, stand: Stand, at: Selection) -> Array:
     points = curving.placed(
         stand.block,
         trees,
-        lambda own: cells.call(stand, at, lambda s: s.element_corners, own, trees),
+        lambda tree_corners: cells.call(
+            stand, at, lambda s: s.element_corners, tree_corners, trees
+        ),
     )
     if curving.is_curved and cells.types is not None:
         # Whole faces lie on chords and split ones on the curve, so a hub goes halfway.

@@ -38,21 +38,21 @@ def hang_in_all_layers(grid: Forest, linked: LinkedForest, masks: Array) -> Arra
         return none
 
     entities = EntityIds(layout, linked.inner_links, EDGES, glued=True)
-    own = entities.ids(linked.leaf_links, EDGES)
+    edges = entities.ids(linked.leaf_links, EDGES)
     rows, lower, upper = _pairs(layout, trees)
     # The last entry serves the padding.
     curtains = least_linked(
-        entities.count + 1, [np.column_stack([own[rows, lower], own[rows, upper]])]
+        entities.count + 1, [np.column_stack([edges[rows, lower], edges[rows, upper]])]
     )
-    bits, hangs = 1 << np.arange(own.shape[1]), np.zeros(len(curtains), bool)
-    theirs = _ghost_edges(grid, linked, entities) if ranks.size > 1 else own[:0]
+    bits, hangs = 1 << np.arange(edges.shape[1]), np.zeros(len(curtains), bool)
+    theirs = _ghost_edges(grid, linked, entities) if ranks.size > 1 else edges[:0]
     while True:
-        hangs[curtains[own[masks[:, None] & bits != 0]]] = True
+        hangs[curtains[edges[masks[:, None] & bits != 0]]] = True
         if ranks.size > 1:
             hangs[curtains[theirs[ghosts(grid, "edge").exchange(masks)[:, None] & bits != 0]]] = (
                 True
             )
-        extended = hangs[curtains[own]] @ bits
+        extended = hangs[curtains[edges]] @ bits
         if not ranks.any((extended != masks).any()):
             break
         masks[:] = extended
@@ -60,7 +60,7 @@ def hang_in_all_layers(grid: Forest, linked: LinkedForest, masks: Array) -> Arra
     added = np.flatnonzero(hangs[curtains[:-1]])
     is_holder = np.zeros(len(curtains), bool)
     is_holder[entities.carriers()[added]], is_holder[-1] = True, False
-    sides = np.hstack([own, entities.ids(linked.leaf_links, FACES)])
+    sides = np.hstack([edges, entities.ids(linked.leaf_links, FACES)])
     return np.flatnonzero(is_holder[sides].any(axis=1))
 
 

@@ -71,9 +71,9 @@ def _hanging_masks(grid: Forest, layout: Layout, across: str) -> tuple[Array, Ar
     share = grid.internal
     linked = share.linked(ghosts(grid, across).internal.fillers if share.ranks.size > 1 else None)
     if across == "face" or layout.coarse.dim < 3:
-        masks = face_adjacency(linked)[0].hanging[linked.own]
+        masks = face_adjacency(linked)[0].hanging[linked.local]
         return masks.astype(np.uint16 if across == "edge" else np.uint8), np.empty(0, np.int64)
-    masks = hanging_edges(linked)[linked.own]
+    masks = hanging_edges(linked)[linked.local]
     for stand, at in layout.elements.stretches(share.leaves):
         # An edge that stays whole has a new id on each level, as if it were split.
         if not all(all(edge_cuts(rule)) for rule in stand.scheme.rules):

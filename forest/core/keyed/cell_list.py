@@ -42,10 +42,10 @@ class CellList:
     def filling(layout: Layout, leaves: ElementList, types: Array, counts: Array) -> CellList:
         """List all cells of `leaves`, given their transition `types` and `counts` of cells."""
         trees, keys, types = (
-            np.ascontiguousarray(own) for own in (leaves.trees, leaves.keys, types)
+            np.ascontiguousarray(column) for column in (leaves.trees, leaves.keys, types)
         )
         total = int(counts.sum())
-        out = [np.empty(total, own) for own in (trees.dtype, keys.dtype, types.dtype, np.int16)]
+        out = [np.empty(total, dtype) for dtype in (trees.dtype, keys.dtype, types.dtype, np.int16)]
         _repeat(trees, keys, types, counts.astype(np.int64, copy=False), *out)
         return CellList(layout, ElementList(out[0], out[1]), out[2], out[3])
 
@@ -124,7 +124,7 @@ def _repeat(
     """Write each leaf's tree, key and type for each of its cells, and number those."""
     at = np.uint64(0)
     for leaf in range(len(counts)):
-        for own in range(counts[leaf]):
+        for number in range(counts[leaf]):
             cell_trees[at], cell_keys[at], cell_types[at] = trees[leaf], keys[leaf], types[leaf]
-            ids[at] = own
+            ids[at] = number
             at += np.uint64(1)

@@ -50,23 +50,25 @@ class Fillers:
     start: int
 
     @staticmethod
-    def of(layout: Layout, own: SortedElements, known: ElementList | None = None) -> Fillers:
-        """Find the fillers for the share `own`. Other ranks' `known` leaves are kept among them."""
-        ends = own[np.array([0, len(own) - 1] if len(own) else [], np.int64)]
+    def of(layout: Layout, share: SortedElements, known: ElementList | None = None) -> Fillers:
+        """Find the fillers for a `share`. Other ranks' `known` leaves are kept among them."""
+        ends = share[np.array([0, len(share) - 1] if len(share) else [], np.int64)]
         whole = completed(layout, ends if known is None else ElementList.join([ends, known]))
-        if not len(own):
+        if not len(share):
             return Fillers(whole, 0)
         first, last = whole.find(ends).tolist()
         offsets = whole.offsets - (whole.offsets - first).clip(0, last + 1 - first)
         keys = np.append(whole.keys[:first], whole.keys[last + 1 :])
         return Fillers(SortedElements(offsets, keys), first)
 
-    def merged(self, own: Array, others: Array) -> Array:
-        """Merge the values `own` of the share's leaves and `others` of the fillers, in order."""
-        return np.concatenate([others[: self.start], own, others[self.start :]], dtype=own.dtype)
+    def merged(self, local: Array, others: Array) -> Array:
+        """Merge the values of the share's `local` leaves and those of the `others`, in order."""
+        return np.concatenate(
+            [others[: self.start], local, others[self.start :]], dtype=local.dtype
+        )
 
-    def whole(self, own: SortedElements) -> SortedElements:
-        """Return the leaves of the whole forest: the share `own` with the fillers on both sides."""
+    def whole(self, share: SortedElements) -> SortedElements:
+        """Return the leaves of the whole forest: the `share` with the fillers on both sides."""
         return SortedElements(
-            own.offsets + self.leaves.offsets, self.merged(own.keys, self.leaves.keys)
+            share.offsets + self.leaves.offsets, self.merged(share.keys, self.leaves.keys)
         )

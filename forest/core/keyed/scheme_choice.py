@@ -94,7 +94,9 @@ def choose_schemes(
             [] if base is choice.scheme else [*choice.transitions, choice.scheme]
         )
         if isinstance(scheme, TransitionScheme) and scheme not in choice.transitions:
-            rivals += [each for each in choice.transitions if each.conforming == scheme.conforming]
+            rivals += [
+                other for other in choice.transitions if other.conforming == scheme.conforming
+            ]
             by_shape[scheme.shape] = Choice(base, (*choice.transitions, scheme))
         if rivals:
             raise ForestError(
@@ -109,10 +111,12 @@ def assignment_of(coarse: CoarseMesh, chosen: Chosen) -> Assignment:
         return chosen
     if not isinstance(chosen, Mapping):
         shapes = [block.shape.name for block in coarse.internal.topology.blocks]
-        return Assignment([own.named for own in choose_schemes(_listed(chosen), shapes)], None)
+        return Assignment(
+            [choice.named for choice in choose_schemes(_listed(chosen), shapes)], None
+        )
     parts = [
-        (f"region {n!r}", coarse.internal.groups.in_regions(n), _listed(own))
-        for n, own in chosen.items()
+        (f"region {n!r}", coarse.internal.groups.in_regions(n), _listed(named))
+        for n, named in chosen.items()
     ]
     return assignment_by_parts(coarse, parts)
 
@@ -136,9 +140,11 @@ def assignment_by_parts(
     given_by = np.full(len(coarse), -1)
     for part, (name, is_in, named) in enumerate(parts):
         blocks = [block for block in coarse.internal.topology.blocks if is_in[block.trees].any()]
-        own = choose_schemes(named, [block.shape.name for block in blocks], name)
-        wanted = {(schemes.get(each) if isinstance(each, str) else each).shape for each in named}
-        for block, choice in zip(blocks, own, strict=True):
+        chosen = choose_schemes(named, [block.shape.name for block in blocks], name)
+        wanted = {
+            (schemes.get(entry) if isinstance(entry, str) else entry).shape for entry in named
+        }
+        for block, choice in zip(blocks, chosen, strict=True):
             if block.shape.name not in wanted:
                 continue
             choices += [choice] * (choice not in choices)
@@ -175,7 +181,7 @@ def check_fit(coarse: CoarseMesh, chosen: Sequence[Scheme], stand_of_tree: Array
     who = f"schemes {first.name!r} and {second.name!r}"
     who = f"two trees of scheme {first.name!r}" if first is second else who
     remedy = "Choose schemes that cut alike where they meet"
-    if any(not all(edge_cuts(own)) for own in (first.rules[0], second.rules[0])):
+    if any(not all(edge_cuts(rule)) for rule in (first.rules[0], second.rules[0])):
         remedy = (
             "Edges that stay whole must do so in all trees round them: number the trees with "
             "coarse.layered(across), and give all that lie side by side a layered scheme"

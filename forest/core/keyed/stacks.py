@@ -65,8 +65,8 @@ class Stacks:
         bases, turns, layer = trees, np.zeros(len(trees), np.int8), 0
         while len(trees):
             self.bases[trees], self.layers[trees], self.to_base[trees] = bases, layer, turns
-            at, own = (trees, 1 - sides), corners[trees]
-            turns = _COMPOSE[own, _INVERSE[own, meets[at]], turns]
+            at, counts = (trees, 1 - sides), corners[trees]
+            turns = _COMPOSE[counts, _INVERSE[counts, meets[at]], turns]
             goes = is_joined[at] & (self.layers[beyond[at]] < 0)
             trees, sides, bases, turns = (
                 beyond[at][goes],
@@ -100,7 +100,7 @@ class Stacks:
         return bool((are_level & is_side_there).all() and (counts == counts[self.bases]).all())
 
 
-def stands_alone(connection: Connection, scheme: Scheme, is_own: Array) -> bool:
+def stands_alone(connection: Connection, scheme: Scheme, is_chosen: Array) -> bool:
     """Say whether the layered trees of a mask meet only each other at their ends.
 
     Triangles there must be numbered alike too, since their 2D patterns have no symmetry.
@@ -108,6 +108,6 @@ def stands_alone(connection: Connection, scheme: Scheme, is_own: Array) -> bool:
     rule = scheme.rules[0]
     if (ends := layer_ends(rule)) is None or rule.cell.dim < 3:
         return False
-    beyond, duals, meets = (table[is_own][:, list(ends)] for table in connection[:3])
-    fits = is_own[beyond] & np.isin(duals, ends)
+    beyond, duals, meets = (table[is_chosen][:, list(ends)] for table in connection[:3])
+    fits = is_chosen[beyond] & np.isin(duals, ends)
     return bool((fits & ((meets == 0) | (len(rule.cell.faces[-1]) == 4)))[beyond >= 0].all())

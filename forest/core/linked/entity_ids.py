@@ -153,9 +153,11 @@ def entity_of_child(lineage: Lineage, parent: Integer, slot: Integer, column: In
 
     The entity is one of its carrier's sub-entities, and `steps` says which.
     """
-    at, own = np.uint64(slot), np.uint64(column)
-    first = np.int64(lineage.sub_entities[np.uint64(parent), np.uint8(lineage.carriers[at, own])])
-    return entity_code(id_of(first), 0) + lineage.steps[at, own, orientation_of(first)]
+    at, entity = np.uint64(slot), np.uint64(column)
+    first = np.int64(
+        lineage.sub_entities[np.uint64(parent), np.uint8(lineage.carriers[at, entity])]
+    )
+    return entity_code(id_of(first), 0) + lineage.steps[at, entity, orientation_of(first)]
 
 
 @kernel
@@ -175,11 +177,11 @@ def _reserve_ids(
         for column in range(1, len(sizes)):
             code = entity_of(lineage, parent, slot, column)
             if code >= 0 and sizes[column]:
-                own = np.uint64(id_of(code))
-                is_new = first_sub_entity[own] == 0
-                first = count if is_new else first_sub_entity[own]
+                entity = np.uint64(id_of(code))
+                is_new = first_sub_entity[entity] == 0
+                first = count if is_new else first_sub_entity[entity]
                 count += sizes[column] * is_new
-                first_sub_entity[own] = first
+                first_sub_entity[entity] = first
                 code = entity_code(first, orientation_of(code))
                 if parent >= 0:
                     carrier = np.uint8(lineage.carriers[np.uint64(slot), column])

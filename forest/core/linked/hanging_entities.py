@@ -50,9 +50,9 @@ def lying_in_whole(
     tables, stop = entities.tables, entities.tables.starts[VERTICES]
     is_whole, masks = np.zeros(entities.splittable + 1, bool), np.zeros(len(split), np.int32)
     split_twice = entities.split_twice(stop)
-    for elements, own_masks in whole:
+    for elements, whole_masks in whole:
         _mark_whole(
-            elements.parents, elements.slots, own_masks, entities.lineage, tables.carried,
+            elements.parents, elements.slots, whole_masks, entities.lineage, tables.carried,
             split_twice, stop, is_whole,
         )  # fmt: skip
     _inherit_marks(split.parents, split.slots, entities.lineage, is_whole, stop, masks)
@@ -88,8 +88,8 @@ def _find_hanging(
             columns = _carried_by(carried, slot, split_twice[row]) >> start << start
             while columns:
                 column = _lowest_bit(columns)
-                own = np.uint64(id_of(entity_of_child(lineage, row, slot, column)))
-                mask |= np.int64(first_sub_entity[own] != 0) << column
+                entity = np.uint64(id_of(entity_of_child(lineage, row, slot, column)))
+                mask |= np.int64(first_sub_entity[entity] != 0) << column
                 columns &= columns - 1
             masks[np.uint64(~inner.children[row, child_id])] = mask >> start
 

@@ -111,10 +111,10 @@ def _between_siblings(
     """List the faces between two children of `row` that are leaves, and return the new `count`."""
     state = inner.states[row]
     for number in range(siblings.counts[state]):
-        own = np.int64(siblings.codes[state, number, 0])
+        ours = np.int64(siblings.codes[state, number, 0])
         code = np.int64(siblings.codes[state, number, 1])
-        first, second = _child(inner, row, own), _child(inner, row, code)
-        _write(found, count, first, face_of(own), second, code, 0)
+        first, second = _child(inner, row, ours), _child(inner, row, code)
+        _write(found, count, first, face_of(ours), second, code, 0)
         count += (first & second) < 0  # both are leaves
     return count
 
@@ -127,10 +127,10 @@ def _against_family(
     """List the faces between children of `row` and of the inner element beyond its `face`."""
     state, their_state = inner.states[row], inner.states[np.uint64(neighbor)]
     for number in range(links.piece_counts[state, face]):
-        own, piece = _at_piece(links, state, face, number, code)
+        ours, piece = _at_piece(links, state, face, number, code)
         other = np.int64(links.behind[their_state, face_of(code), np.uint64(piece)])
-        first, second = _child(inner, row, own), _child(inner, neighbor, other)
-        _write(found, count, first, face_of(own), second, other, 0)
+        first, second = _child(inner, row, ours), _child(inner, neighbor, other)
+        _write(found, count, first, face_of(ours), second, other, 0)
         count += (first & second) < 0
     return count
 
@@ -144,10 +144,10 @@ def _against_leaf(
     state = inner.states[row]
     size = links.piece_counts[state, face]
     for number in range(size):
-        own, piece = _at_piece(links, state, face, number, code)
-        first, other = _child(inner, row, own), face_code(0, face_of(code), orientation_of(piece))
+        ours, piece = _at_piece(links, state, face, number, code)
+        first, other = _child(inner, row, ours), face_code(0, face_of(code), orientation_of(piece))
         smaller_part = (part * size + 1 + piece_of(piece)) * (size > 1)
-        _write(found, count, first, face_of(own), neighbor, other, smaller_part)
+        _write(found, count, first, face_of(ours), neighbor, other, smaller_part)
         if neighbor == NO_ELEMENT:
             found.cells[count, 1] = found.faces[count, 1] = found.orientations[count] = -1
             found.pieces[count] = 0
@@ -163,9 +163,9 @@ def _at_piece(
 
     `code` is the face code of what lies beyond `face`.
     """
-    own = np.int64(links.behind[state, face, np.uint64(piece_code(number, 0))])
-    child_id = np.uint64(child_id_of(own))
-    return own, np.int64(links.onto[state, child_id, face_of(own), orientation_of(code)])
+    ours = np.int64(links.behind[state, face, np.uint64(piece_code(number, 0))])
+    child_id = np.uint64(child_id_of(ours))
+    return ours, np.int64(links.onto[state, child_id, face_of(ours), orientation_of(code)])
 
 
 @helper

@@ -80,7 +80,7 @@ class LinkedForest:
         self.layout, self.leaf_count = layout, len(levels)
         start = fillers.start if fillers else 0
         #: Where the given leaves are among all, which include the fillers.
-        self.own = slice(start, start + len(leaves))
+        self.local = slice(start, start + len(leaves))
 
         room = max(len(levels) - tree_count, 0) // (int(families.sizes.min()) - 1)
         inner = InnerElements(
@@ -105,8 +105,8 @@ class LinkedForest:
 
     @cached_property
     def leaf_links(self) -> ParentLinks:
-        """The links of the `own` leaves, along the curve."""
-        return self.all_leaf_links[self.own]
+        """The links of the `local` leaves, along the curve."""
+        return self.all_leaf_links[self.local]
 
     @cached_property
     def all_leaf_links(self) -> ParentLinks:

@@ -48,10 +48,10 @@ def split_beyond_pinches(closure: BalanceClosure, trees: Array, finest: int) -> 
     )
     for kind in range(EDGES, finest + 1):
         # A vertex keeps its id on all levels, so the level is compared too.
-        own = entities.ids(links[rows], kind) * np.int64(_LEVELS) + levels[rows, None]
+        ours = entities.ids(links[rows], kind) * np.int64(_LEVELS) + levels[rows, None]
         theirs = entities.ids(leaves, kind) * np.int64(_LEVELS) + leaf_levels[:, None]
         columns = np.array(entities.tables.columns(kind), np.int32)
-        required = own[closure.work.required[rows, None] >> columns & 1 == 1]
+        required = ours[closure.work.required[rows, None] >> columns & 1 == 1]
         wanted |= np.isin(theirs, required).any(axis=1)
     if wanted.any():
         closure.split(

@@ -93,10 +93,10 @@ class Faces(Value):
     def tags(self) -> Array:
         """(n,) the tag of the tree's face in which each lies, or 0. A seam has the lesser tag."""
         coarse = self.grid.internal.layout.coarse
-        connection, own = coarse.internal.topology.connection, coarse.face_tags
-        beyond = np.where(connection.periodic, own[connection.trees, connection.faces], own)
+        connection, tags = coarse.internal.topology.connection, coarse.face_tags
+        beyond = np.where(connection.periodic, tags[connection.trees, connection.faces], tags)
         lesser = np.where(
-            (own > 0) & (beyond > 0), np.minimum(own, beyond), np.maximum(own, beyond)
+            (tags > 0) & (beyond > 0), np.minimum(tags, beyond), np.maximum(tags, beyond)
         )
         return read_only(self._handed_down(lesser))
 
@@ -270,22 +270,22 @@ def faces(grid: Forest) -> Faces:
     require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
     ghost_cells = ghosts(grid)
     alone = share.ranks.size == 1
-    found = leaf_faces(share.linked()) if alone else _own_leaf_faces(grid, ghost_cells)
+    found = leaf_faces(share.linked()) if alone else _local_leaf_faces(grid, ghost_cells)
     if share.types is not None:
         found = subelement_faces(grid, ghost_cells, found)
     return Faces(_WithGhosts(grid, ghost_cells) if len(ghost_cells) else grid, found)
 
 
-def _own_leaf_faces(grid: Forest, ghost_cells: Ghosts) -> FaceRows:
+def _local_leaf_faces(grid: Forest, ghost_cells: Ghosts) -> FaceRows:
     """List the faces of this rank's leaves, with the ghost leaves numbered after those."""
-    fillers, own_count = ghost_cells.internal.fillers, len(grid.internal.leaves)
+    fillers, local_count = ghost_cells.internal.fillers, len(grid.internal.leaves)
     found = leaf_faces(grid.internal.linked(fillers))
     others = np.full(len(fillers.leaves) + 1, -1)  # the last entry keeps the boundary's -1
     ghost_leaves = ghost_cells.internal.leaves
-    others[fillers.leaves.find(ghost_leaves)] = own_count + np.arange(len(ghost_leaves))
-    found.cells[:] = fillers.merged(np.arange(own_count), others).take(found.cells)
-    is_own = found.cells.view(np.uint64) < own_count  # without a sign, -1 is too large
-    return found.select(np.flatnonzero(is_own[:, 0] | is_own[:, 1]))
+    others[fillers.leaves.find(ghost_leaves)] = local_count + np.arange(len(ghost_leaves))
+    found.cells[:] = fillers.merged(np.arange(local_count), others).take(found.cells)
+    is_local = found.cells.view(np.uint64) < local_count  # without a sign, -1 is too large
+    return found.select(np.flatnonzero(is_local[:, 0] | is_local[:, 1]))
 
 
 class _WithGhosts(Cells):

@@ -142,11 +142,11 @@ class FaceQuadrature(Value):
         def measure(at: slice, corners: Array, cells: CellList) -> None:
             for shape, rows, nodes in placing.lagrange_nodes(cells, corners, self._order):
                 cell = lagrange(shape, self._order)
-                for face, own in group_by(faces.local_faces[at][rows, 0]):
-                    where = at.start + rows[own]
+                for face, group in group_by(faces.local_faces[at][rows, 0]):
+                    where = at.start + rows[group]
                     coords = self.table[self.subfaces[where[0], 0]]
-                    points[where] = cell.values(coords) @ nodes[own]
-                    jacobians = jacobians_of(nodes[own], cell.gradients(coords))
+                    points[where] = cell.values(coords) @ nodes[group]
+                    jacobians = jacobians_of(nodes[group], cell.gradients(coords))
                     sizes, normals[where] = face_elements(shape, face, jacobians)
                     weights[where] *= sizes
 

@@ -30,9 +30,9 @@ def seam_shifts(layout: Layout, trees: Array, faces: Array, points: Array) -> Ar
         # What lies inside the far tree comes to lie outside the near one.
         turns = _frames(near, -inward, layout.coarse.dim).swapaxes(1, 2)
         turns = turns @ _frames(far, outward, layout.coarse.dim)
-        own, points = rows[is_turned[rows]], points[is_turned[rows]]
-        arms = (turns[own] @ (points - far[own, 0])[:, :, None])[:, :, 0]
-        result[is_turned[rows]] = near[own, 0] + arms - points
+        turned, points = rows[is_turned[rows]], points[is_turned[rows]]
+        arms = (turns[turned] @ (points - far[turned, 0])[:, :, None])[:, :, 0]
+        result[is_turned[rows]] = near[turned, 0] + arms - points
     return result
 
 

@@ -88,17 +88,17 @@ def subelement_faces(grid: Forest, ghosts: Ghosts, between_leaves: FaceRows) -> 
 def _leaf_patterns(grid: Forest, ghosts: Ghosts) -> Array:
     """Return the pattern of each leaf and then of each ghost leaf, numbered through all schemes."""
     share = grid.internal
-    layout, own_count = share.layout, len(share.leaves)
-    patterns = np.empty(own_count + len(ghosts.internal.leaves), np.uint16)
+    layout, local_count = share.layout, len(share.leaves)
+    patterns = np.empty(local_count + len(ghosts.internal.leaves), np.uint16)
     ghost_leaves = SortedElements.of(ghosts.internal.leaves, len(layout.coarse))
     for leaves, types, out in [
-        (share.leaves, share.types_of(slice(None)), patterns[:own_count]),
-        (ghost_leaves, ghosts.internal.types, patterns[own_count:]),
+        (share.leaves, share.types_of(slice(None)), patterns[:local_count]),
+        (ghost_leaves, ghosts.internal.types, patterns[local_count:]),
     ]:
         for stand, at in layout.elements.stretches(leaves):
             first = layout.mode.contacts.first_patterns[stand.number]
-            own_types = layout.mode.scheme_types(types[at])
-            out[at] = layout.mode.of(stand).patterns_of(leaves.keys[at], own_types) + first
+            plain = layout.mode.scheme_types(types[at])
+            out[at] = layout.mode.of(stand).patterns_of(leaves.keys[at], plain) + first
     return patterns
 
 
@@ -117,17 +117,17 @@ def _cut_leaf_faces(
         leaf, face = np.uint64(between.cells[row, 0]), np.uint8(between.faces[row, 0])
         pattern = patterns[leaf]
         for entry in range(tables.contact_counts[pattern, face]):
-            own = _contact(tables, pattern, face, entry)
-            found.cells[at, 0] = first_cells[leaf] + own.subelement
-            found.faces[at, 0], found.pieces[at] = own.face, 0
+            ours = _contact(tables, pattern, face, entry)
+            found.cells[at, 0] = first_cells[leaf] + ours.subelement
+            found.faces[at, 0], found.pieces[at] = ours.face, 0
             if between.cells[row, 1] < 0:  # the boundary
                 found.cells[at, 1] = found.faces[at, 1] = found.orientations[at] = -1
             else:
                 other = np.uint64(between.cells[row, 1])
-                theirs, orientation = _beyond(tables, between, row, own, pattern, patterns[other])
+                theirs, orientation = _beyond(tables, between, row, ours, pattern, patterns[other])
                 found.cells[at, 1] = first_cells[other] + theirs.subelement
                 found.faces[at, 1] = theirs.face
-                found.orientations[at] = _orientation_between(tables, own, theirs, orientation)
+                found.orientations[at] = _orientation_between(tables, ours, theirs, orientation)
             at += np.uint64(1)
     return int(np.int64(at))
 
@@ -151,9 +151,9 @@ def _add_sibling_faces(
 
 @helper
 def _beyond(
-    tables: _Tables, between: FaceRows, row: int, own: _Contact, pattern: int, their_pattern: int
+    tables: _Tables, between: FaceRows, row: int, ours: _Contact, pattern: int, their_pattern: int
 ) -> tuple[_Contact, Integer]:
-    """Find the contact that `own` meets beyond the face `row` of those `between` leaves.
+    """Find the contact that `ours` meets beyond the face `row` of those `between` leaves.
 
     The two leaves have `pattern` and `their_pattern`. Also return the orientation in which the
     pieces under the two contacts meet.
@@ -164,8 +164,8 @@ def _beyond(
         # A finer leaf knows which piece it lies on. Leaves of one level both cut the face alike.
         if piece == 0:
             split = tables.splits[pattern, np.uint8(between.faces[row, 0])]
-            piece = np.int64(tables.pieces_beyond[split, orientation, own.piece, 0])
-            orientation = np.uint8(tables.pieces_beyond[split, orientation, own.piece, 1])
+            piece = np.int64(tables.pieces_beyond[split, orientation, ours.piece, 0])
+            orientation = np.uint8(tables.pieces_beyond[split, orientation, ours.piece, 1])
         for entry in range(tables.contact_counts[their_pattern, dual]):
             if _contact(tables, their_pattern, dual, entry).piece == piece:
                 match = np.uint64(entry)
@@ -174,11 +174,11 @@ def _beyond(
 
 @helper
 def _orientation_between(
-    tables: _Tables, own: _Contact, theirs: _Contact, of_pieces: Integer
+    tables: _Tables, ours: _Contact, theirs: _Contact, of_pieces: Integer
 ) -> Integer:
     """Return the orientation in which two contacts meet, given that `of_pieces` under them."""
-    corners = np.uint8(own.corner_count)
-    to_their_piece = tables.compose[corners, np.uint8(own.orientation), of_pieces]
+    corners = np.uint8(ours.corner_count)
+    to_their_piece = tables.compose[corners, np.uint8(ours.orientation), of_pieces]
     to_their_face = tables.inverse[corners, np.uint8(theirs.orientation)]
     return tables.compose[corners, to_their_piece, to_their_face]
 

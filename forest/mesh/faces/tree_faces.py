@@ -39,15 +39,15 @@ def within_tree_faces(grid: Cells, trees: Array, faces: Array) -> tuple[Array, A
     candidates, found = _at_tree_faces(listed, trees), []
     for start in range(0, len(candidates) + 1, _CHUNK):
         cells = candidates[start : start + _CHUNK]
-        rows, own = expand_counts(FACE_COUNTS.take(listed[cells].shapes()))
+        rows, local_faces = expand_counts(FACE_COUNTS.take(listed[cells].shapes()))
         part = listed[cells[rows]]
         # A face inside its tree gets the code before that of face 0, which no face has.
-        codes = part.leaves.trees * np.int64(MOST_FACES + 1) + tree_faces(part, own)
+        codes = part.leaves.trees * np.int64(MOST_FACES + 1) + tree_faces(part, local_faces)
         firsts = wanted.searchsorted(codes)
         at, numbers = expand_counts(wanted.searchsorted(codes, "right") - firsts)
-        found.append((cells[rows[at]], own[at], order[firsts[at] + numbers]))
-    cells, own, indices = map(np.concatenate, zip(*found, strict=True))
-    return cells, own, indices
+        found.append((cells[rows[at]], local_faces[at], order[firsts[at] + numbers]))
+    cells, local_faces, indices = map(np.concatenate, zip(*found, strict=True))
+    return cells, local_faces, indices
 
 
 def _at_tree_faces(cells: CellList, trees: Array) -> Array:

@@ -36,9 +36,9 @@ def number_nodes(
     connectivity = np.empty((len(shapes), width), np.int32 if size < 2**31 else np.int64)
     columns = np.take_along_axis(codes.columns, sides.numbers, axis=1)
     firsts = np.zeros(codes.count, np.uint32 if (size + 1) * ORIENTATIONS < 2**32 else np.int64)
-    for start, own in codes.chunks():
-        at = slice(start, start + len(own))
-        count = _number(own, shapes[at], columns, sides, firsts, count, connectivity[at])
+    for start, chunk in codes.chunks():
+        at = slice(start, start + len(chunk))
+        count = _number(chunk, shapes[at], columns, sides, firsts, count, connectivity[at])
     return connectivity, count
 
 
@@ -54,9 +54,12 @@ def _sides(degree: int) -> _Sides:
     sizes = np.array([0, 1, *(inner_count(shape, degree) for shape in SIDE_SHAPES.values())])
     numbers, corners = np.zeros((2, len(SHAPES), MOST_SIDES), np.uint8)
     for shape in SHAPES:
-        own = np.array([1] * len(shape.vertices) + list(map(len, lagrange(shape, degree).sides)))
-        filled = np.flatnonzero(sizes[own])
-        numbers[shape.code, : len(filled)], corners[shape.code, : len(filled)] = filled, own[filled]
+        counts = np.array([1] * len(shape.vertices) + list(map(len, lagrange(shape, degree).sides)))
+        filled = np.flatnonzero(sizes[counts])
+        numbers[shape.code, : len(filled)], corners[shape.code, : len(filled)] = (
+            filled,
+            counts[filled],
+        )
     return _Sides(
         counts=np.count_nonzero(corners, axis=1),
         inner_counts=np.array([inner_count(shape, degree) for shape in SHAPES]),

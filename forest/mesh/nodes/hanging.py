@@ -100,7 +100,7 @@ def _rule_points(ids: VertexIds) -> _RulePoints:
         support = np.flatnonzero(rule.points[point])[:MOST_PARENTS]
         vertices[number, : len(support)] = support
         weights[number, : len(support)] = rule.points[point, support]
-    slots, columns = np.transpose([tables.point_at[each] for each in points])
+    slots, columns = np.transpose([tables.point_at[point] for point in points])
     return _RulePoints(
         starts=offsets_of(np.array([len(rule.points) for rule in rules])),
         carriers=tables.carriers[slots, columns].view(np.uint8),

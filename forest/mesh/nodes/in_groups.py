@@ -30,18 +30,22 @@ def members_named(groups: Groups, labels: Labels, kind: str | None) -> Members:
     kinds = range(TAG, len(KINDS)) if kind is None else [KINDS.index(one_of(kind, KINDS, "kind"))]
     members, is_wanted = groups.members, np.zeros(len(groups.members.kinds), bool)
     for label in np.atleast_1d(np.array(labels, object)):
-        found = {own: numbers for own in kinds if (numbers := groups.find(label, own))}
+        found = {
+            group_kind: numbers
+            for group_kind in kinds
+            if (numbers := groups.find(label, group_kind))
+        }
         if not found and kind is None and isinstance(label, str):
             found = {REGION: numbers} if (numbers := groups.find(label, REGION)) else {}
         if not found:
             raise ForestError(f"there is no group {label!r}: the mesh has {groups.known(kinds)}")
         if len(found) > 1 and not isinstance(label, str):
             if TAG not in found:
-                words = " or ".join(repr(KINDS[own]) for own in found)
+                words = " or ".join(repr(KINDS[group_kind]) for group_kind in found)
                 raise ForestError(f"several groups have the number {label}: set kind to {words}")
             found = {TAG: found[TAG]}
-        for own, numbers in found.items():
-            is_wanted |= (members.kinds == own) & np.isin(members.numbers, numbers)
+        for group_kind, numbers in found.items():
+            is_wanted |= (members.kinds == group_kind) & np.isin(members.numbers, numbers)
     return members.select(is_wanted)
 
 

@@ -62,11 +62,11 @@ def hanging_on_edges(grid: Forest, connectivity: Array, degree: int, is_known: A
     tips = connectivity[cells[:, None], sides[shapes[cells], edges, :2]]
     nodes = np.hstack([np.where(are_corners, -1, tips), nodes[rows[found]]]).ravel()
     nodes, at = np.unique(nodes, return_index=True)
-    nodes, at = (each[(nodes >= 0) & ~is_known[nodes]] for each in (nodes, at))
+    nodes, at = (column[(nodes >= 0) & ~is_known[nodes]] for column in (nodes, at))
     owners, coords = owners[at // (degree + 1)], (shares @ ends).reshape(-1, 3)[at]
     width = (degree + 1) ** 2
     functions = basis_rows(shapes[owners], coords, degree, max(connectivity.shape[1], width))
-    columns, weights = (each[:, :width] for each in nonzero_first(functions))
+    columns, weights = (table[:, :width] for table in nonzero_first(functions))
     parents = np.where(weights == 0, -1, connectivity[owners[:, None], columns * (weights != 0)])
     return Hanging(nodes, parents, np.arange(len(nodes)), weights)
 

@@ -134,9 +134,9 @@ def _kinds_of(cut: Faces, shapes: Array) -> tuple[Array, Array, Array]:
     order = PADDED_PERMUTATIONS[CORNER_COUNTS[at], cut.orientations[examples]]
     coords = table.coords[table.rows[examples, 1:], order]
     corners = np.empty((len(examples), 4, 4))
-    for code, own in group_by(at[0]):
-        vertices = FACE_VERTICES[code, at[1][own], None].astype(np.int64)
-        corners[own] = np.take_along_axis(SHAPES[code].weights(coords[own]), vertices, axis=2)
+    for code, group in group_by(at[0]):
+        vertices = FACE_VERTICES[code, at[1][group], None].astype(np.int64)
+        corners[group] = np.take_along_axis(SHAPES[code].weights(coords[group]), vertices, axis=2)
     return kinds, CORNER_COUNTS[at].astype(np.int64), corners
 
 

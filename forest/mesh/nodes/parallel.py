@@ -48,11 +48,11 @@ class SharedNodes(Nodes):
         halo_forest, indices = ghost_cells.internal.halo
         halo = serial_nodes(halo_forest, degree)
         real = np.flatnonzero(indices >= 0)
-        is_own = indices[real] < len(grid)
-        own, theirs = halo.connectivity[real[is_own]], halo.connectivity[real[~is_own]]
+        is_local = indices[real] < len(grid)
+        ours, theirs = halo.connectivity[real[is_local]], halo.connectivity[real[~is_local]]
 
         # Arrays by the halo's nodes have one more entry, which the padding -1 reads and writes.
-        local = _as_first_met(own, len(halo))
+        local = _as_first_met(ours, len(halo))
         rows = np.full(len(halo) + 1, -1)
         rows[local] = np.arange(len(local))
         is_taken = np.zeros(len(halo) + 1, bool)
@@ -66,12 +66,12 @@ class SharedNodes(Nodes):
         numbers[local[self._owned]] = self._starts[share.ranks.rank] + np.arange(len(self._owned))
         # First the owners tell those who share a node, and then these tell their neighbours.
         for _ in range(2):
-            np.maximum.at(numbers, theirs, ghost_cells.exchange(numbers[own]))
+            np.maximum.at(numbers, theirs, ghost_cells.exchange(numbers[ours]))
 
         ties = _ties(halo, rows, numbers)
         self._has_orphans = share.ranks.any(_are_orphans(ties).any())
         self._records, self._ties = self._with_relatives(self._describe(halo, local, numbers), ties)
-        self.connectivity = read_only(rows[own])
+        self.connectivity = read_only(rows[ours])
 
     def __len__(self) -> int:
         return len(self._records)
@@ -137,7 +137,7 @@ class SharedNodes(Nodes):
         ranks, first = self._grid.internal.ranks, self._starts[self._grid.internal.ranks.rank]
         others = np.flatnonzero(self.owners != ranks.rank)
         rows = dict(group_by(self.owners[others], others))
-        asked = ranks.exchange({rank: self.global_indices[own] for rank, own in rows.items()})
+        asked = ranks.exchange({rank: self.global_indices[at] for rank, at in rows.items()})
         answers = {rank: owned[wanted - first] for rank, wanted in asked.items()}
         result = np.empty((len(self), *owned.shape[1:]), owned.dtype)
         result[self._owned] = owned
@@ -171,7 +171,7 @@ class SharedNodes(Nodes):
         They are fetched from their owners, and so are their own parents and images in turn.
         """
         ranks, fresh, fresh_ties = self._grid.internal.ranks, records, ties
-        owned, own_ties, first = records[self._owned], ties, self._starts[ranks.rank]
+        owned, local_ties, first = records[self._owned], ties, self._starts[ranks.rank]
         while True:
             named = np.append(fresh_ties["parents"], fresh["image"])
             named = named[(named >= 0) & ((named < first) | (named >= first + len(owned)))]
@@ -180,7 +180,7 @@ class SharedNodes(Nodes):
                 return records, ties
             asked = dict(group_by(np.searchsorted(self._starts, missing, "right") - 1, missing))
             answers = {
-                rank: (owned[wanted - first], own_ties[np.isin(own_ties["number"], wanted)])
+                rank: (owned[wanted - first], local_ties[np.isin(local_ties["number"], wanted)])
                 for rank, wanted in ranks.exchange(asked).items()
             }
             parts = zip(

@@ -48,9 +48,9 @@ class PointField(NamedTuple):
             rows = basis_rows(np.full(len(points), code), points, degree, size)
             for place, weights in enumerate(rows):
                 terms = weights.argmax(keepdims=True) if labels else np.flatnonzero(weights)
-                own = values[self.nodes.connectivity[cells[:, None], terms]]
-                own = own[:, 0] if len(terms) == 1 else np.tensordot(own, weights[terms], (1, 0))
-                result[others.connectivity[cells, place]] = own
+                read = values[self.nodes.connectivity[cells[:, None], terms]]
+                read = read[:, 0] if len(terms) == 1 else np.tensordot(read, weights[terms], (1, 0))
+                result[others.connectivity[cells, place]] = read
         return result
 
 

@@ -47,8 +47,10 @@ class Inherited:
         self.columns = np.zeros((len(SHAPES), MOST_SIDES), np.uint8)
         for shape in share.layout.mode.shapes:
             kinds = (VERTICES, EDGES, FACES)[: 3 if shape.dim > 1 else 1]
-            own = [c for kind in kinds for c in tables.columns(kind)[: len(shape.entities(kind))]]
-            self.columns[shape.code, : len(own)] = own
+            columns = [
+                c for kind in kinds for c in tables.columns(kind)[: len(shape.entities(kind))]
+            ]
+            self.columns[shape.code, : len(columns)] = columns
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
         """Yield the cells chunk by chunk: the first one's index, and a row of codes for each."""

@@ -83,10 +83,10 @@ class VertexIds:
             lambda stand, at: mode.of(stand).parts_of(cells.subelements(at)) + firsts[stand.number],
         )
         # A subelement's parent is its leaf's row in `split`, and its child slot is its part's.
-        cut, own = types[leaves] != 0, self.linked.leaf_links[leaves]
+        cut, links = types[leaves] != 0, self.linked.leaf_links[leaves]
         rows = len(self.linked) + np.searchsorted(self.cut, start) + np.cumsum(cut) - 1
-        parents = np.repeat(np.where(cut, rows, own.parents).astype(own.parents.dtype), counts)
-        slots = np.where(np.repeat(cut, counts), parts, np.repeat(own.slots, counts))
+        parents = np.repeat(np.where(cut, rows, links.parents).astype(links.parents.dtype), counts)
+        slots = np.where(np.repeat(cut, counts), parts, np.repeat(links.slots, counts))
         # Users' patterns may have more parts than fit the type that the kernel usually gets.
         slots = slots.astype(np.int16 if len(self._tables.carriers) <= 2**15 else np.int32)
         return self.entities.ids(ParentLinks(parents, slots), VERTICES, self._tables)
@@ -98,6 +98,6 @@ def _tables_with_parts(
 ) -> tuple[EntityTables, Array]:
     """Return `tables` with a child slot for each part, and the slot of each stand's first part."""
     first_parts = len(tables.carriers) + offsets_of(
-        np.array([len(each.parts) for each in patterns])
+        np.array([len(table.parts) for table in patterns])
     )
-    return with_parts(tables, [part for each in patterns for part in each.parts]), first_parts
+    return with_parts(tables, [part for table in patterns for part in table.parts]), first_parts

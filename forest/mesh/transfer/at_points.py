@@ -30,13 +30,13 @@ def read_at(found: Nodes, points: Array, read: Reader, width: int) -> tuple[Arra
     if grid.internal.ranks.size > 1:
         # A curved cell may bulge past its nodes, but not by more than its size.
         margin = grid.diameters.max(initial=0)
-        own = (
+        box = (
             found.points.min(0, initial=np.inf) - margin,
             found.points.max(0, initial=-np.inf) + margin,
         )
         asked = {
             rank: np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
-            for rank, (low, high) in enumerate(grid.internal.ranks.gather(own))
+            for rank, (low, high) in enumerate(grid.internal.ranks.gather(box))
         }
         asked = {rank: rows for rank, rows in asked.items() if len(rows)}
     questions = grid.internal.ranks.exchange({rank: points[rows] for rank, rows in asked.items()})

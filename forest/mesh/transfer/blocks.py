@@ -28,9 +28,9 @@ class Blocks:
         self.delivery = delivery = Delivery(source, target)
         leaves, target_leaves = delivery.leaves, target.internal.leaves.elements()
         if joined:
-            own, theirs = _without_runs(delivery, target_leaves, source, target)
-            starts = _blocks(target.internal.layout, leaves[own[:-1]], target_leaves[theirs[:-1]])
-            starts = own[starts[0]], theirs[starts[1]], starts[2]
+            ours, theirs = _without_runs(delivery, target_leaves, source, target)
+            starts = _blocks(target.internal.layout, leaves[ours[:-1]], target_leaves[theirs[:-1]])
+            starts = ours[starts[0]], theirs[starts[1]], starts[2]
         else:
             starts = _blocks(target.internal.layout, leaves, target_leaves)
         #: Where each block starts among the leaves of both, followed by their number.
@@ -54,7 +54,7 @@ class Blocks:
             return rows
         ends = {0, len(blocks) - 1} if len(blocks) else set()
         heads = {row: self.heads[blocks[row : row + 1]] for row in ends}
-        names = {(int(own.trees[0]), int(own.keys[0])): row for row, own in heads.items()}
+        names = {(int(head.trees[0]), int(head.keys[0])): row for row, head in heads.items()}
         gathered, result = self._ranks.gather({n: rows[r] for n, r in names.items()}), rows.copy()
         for name, row in names.items():
             result[row] = combine([theirs[name] for theirs in gathered if name in theirs], axis=0)
@@ -92,8 +92,8 @@ def _have_same_cells(
             second.elements.ask(lambda s: s.element_shape, leaves[cut]),
             leaves.trees[cut],
         )
-        own = first.mode.pattern_signatures(trees, shapes, first_types[cut])
-        same[cut] = own == second.mode.pattern_signatures(trees, shapes, second_types[cut])
+        signatures = first.mode.pattern_signatures(trees, shapes, first_types[cut])
+        same[cut] = signatures == second.mode.pattern_signatures(trees, shapes, second_types[cut])
     return same
 
 
@@ -104,20 +104,23 @@ def _without_runs(
 
     Both lists of indices end with the number of leaves.
     """
-    own, first, second = delivery.leaves, source.internal.layout, target.internal.layout
+    ours, first, second = delivery.leaves, source.internal.layout, target.internal.layout
     types = [np.empty(0, np.int32)] * 2
     if first.mode.name or second.mode.name:
         types = [
-            each.astype(np.int32)
-            for each in (delivery.types, target.internal.types_of(slice(None)))
+            column.astype(np.int32)
+            for column in (delivery.types, target.internal.types_of(slice(None)))
         ]
         if (first.mode.name, first.mode.pattern_digests) != (
             second.mode.name,
             second.mode.pattern_digests,
         ):
             types[0] = -types[0]  # then only plain leaves are sure to be the same
-    kept = np.empty(len(own) + 1, np.int64), np.empty(len(theirs) + 1, np.int64)
-    lists = (own.trees, own.keys, types[0], kept[0]), (theirs.trees, theirs.keys, types[1], kept[1])
+    kept = np.empty(len(ours) + 1, np.int64), np.empty(len(theirs) + 1, np.int64)
+    lists = (
+        (ours.trees, ours.keys, types[0], kept[0]),
+        (theirs.trees, theirs.keys, types[1], kept[1]),
+    )
     counts = _merge(*map(np.ascontiguousarray, lists[0]), *map(np.ascontiguousarray, lists[1]))
     return kept[0][: counts[0]], kept[1][: counts[1]]
 

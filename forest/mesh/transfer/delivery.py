@@ -29,10 +29,10 @@ class Delivery:
     def __init__(self, source: Forest, target: Forest) -> None:
         self._ranks, self._count = source.internal.ranks, len(source)
         self.cells: Cells = source
-        own = leaves = source.internal.leaves.elements()
+        original = leaves = source.internal.leaves.elements()
         if other_curve := any(
-            own is not theirs
-            for own, theirs in source.internal.layout.schemes.pairs(target.internal.layout.schemes)
+            ours is not theirs
+            for ours, theirs in source.internal.layout.schemes.pairs(target.internal.layout.schemes)
         ):
             leaves = _on_curve(target.internal.layout, source.internal.layout, leaves)
         types, first_cells = source.internal.types_of(slice(None)), source.internal.first_cells
@@ -43,19 +43,19 @@ class Delivery:
             self._sent = {
                 rank: runs_from(*source.internal.cells_of(at)) for rank, at in sent.items()
             }
-            columns = own.trees, own.keys, leaves.keys, types, np.diff(first_cells)
+            columns = original.trees, original.keys, leaves.keys, types, np.diff(first_cells)
             incoming = source.internal.ranks.exchange(
                 {r: [c[at] for c in columns] for r, at in sent.items()}
             )
             self._senders = list(incoming)
             parts = zip((column[:0] for column in columns), *incoming.values(), strict=True)
-            trees, own_keys, keys, types, sizes = map(np.concatenate, parts)
-            own = ElementList(trees, own_keys)
+            trees, original_keys, keys, types, sizes = map(np.concatenate, parts)
+            original = ElementList(trees, original_keys)
             leaves = ElementList(trees, keys)
             first_cells = offsets_of(sizes)
-            self.cells = batch_of(source.internal.layout, own)
+            self.cells = batch_of(source.internal.layout, original)
             if source.transition_mode:
-                self.cells = Batch(CellList.filling(source.internal.layout, own, types, sizes))
+                self.cells = Batch(CellList.filling(source.internal.layout, original, types, sizes))
 
         #: The indices of `cells` along the target's curve, if that is another curve.
         self._order: Array | None = None
@@ -91,10 +91,10 @@ def _on_curve(layout: Layout, former: Layout, elements: ElementList) -> ElementL
     levels, result = former.elements.levels(elements), ElementList.roots(elements.trees)
     for level in range(1, levels.max(initial=0) + 1):
         at = np.flatnonzero(levels >= level)
-        own = elements[at]
-        ancestors = former.elements.ask(lambda s: s.element_ancestor, own, np.full(len(at), level))
+        deep = elements[at]
+        ancestors = former.elements.ask(lambda s: s.element_ancestor, deep, np.full(len(at), level))
         positions = former.elements.ask(
-            lambda s: s.element_position, ElementList(own.trees, ancestors)
+            lambda s: s.element_position, ElementList(deep.trees, ancestors)
         )
         result.keys[at] = layout.elements.ask(lambda s: s.element_child_at, result[at], positions)
     return result

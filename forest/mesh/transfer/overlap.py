@@ -166,8 +166,8 @@ class Overlap(Value):
 
     def _carried(self, values: ArrayLike, keep: str, linear: bool = False) -> tuple[Array, float]:
         """Return the target's averages, and the largest share by which a constant would change."""
-        own = numbers(values, "values", "biufc")
-        given = self.fetch(own)
+        local = numbers(values, "values", "biufc")
+        given = self.fetch(local)
         given = given.astype(np.result_type(given, float), copy=False)
         same = np.flatnonzero(self._same)
         result = np.empty((len(self._target), *given.shape[1:]), given.dtype)
@@ -197,9 +197,9 @@ class Overlap(Value):
             where = Changed(
                 changed, cells, sizes, volumes, target_cells, target_sizes, target_volumes
             )
-            own = own.astype(given.dtype, copy=False).reshape(len(own), *given.shape[1:])
+            local = local.astype(given.dtype, copy=False).reshape(len(local), *given.shape[1:])
             result[target_cells] += self._slopes.offsets(
-                own, means, self._target, self._blocks, where
+                local, means, self._target, self._blocks, where
             )
         return result, float(abs(source_totals / totals - 1).max(initial=0))
 
@@ -227,8 +227,8 @@ class Overlap(Value):
         if self._ranks.size > 1:
             ends = np.unique([0, len(result) - 1])[: len(result)]
             cells = [np.arange(*self._target_starts[block : block + 2]) for block in ends]
-            own = np.array([volumes_of(self._target, each).sum() for each in cells])
-            result[ends] = self._blocks.over_ranks(own, ends, np.sum) - own
+            local = np.array([volumes_of(self._target, at).sum() for at in cells])
+            result[ends] = self._blocks.over_ranks(local, ends, np.sum) - local
         return result
 
     @cached_array

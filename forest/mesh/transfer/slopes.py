@@ -58,8 +58,8 @@ class Slopes:
             return np.repeat(by_block, changed.target_sizes, axis=0)
 
         def in_block(by_cell: Array, combine: np.ufunc) -> Array:
-            own = run_sums(by_cell, changed.target_sizes, combine)
-            return blocks.over_ranks(own, changed.blocks, combine.reduce)
+            local = run_sums(by_cell, changed.target_sizes, combine)
+            return blocks.over_ranks(local, changed.blocks, combine.reduce)
 
         volumes = changed.target_volumes[:, None]
         arms = target.select(changed.target_cells).centroids

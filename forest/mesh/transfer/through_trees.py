@@ -87,15 +87,17 @@ class Walk:
         frames.ascend(listed.leaves, depths)
 
         # From here on, arrays are by node.
-        own = cells - first
+        owners = cells - first
         width = node_tables(self._degree).weights.shape[1]
-        distinct, spots = _numbered(frames.numbers[own] * width + places, len(frames.rules) * width)
-        at, holders = np.divmod(distinct, width), holders[own]
+        distinct, spots = _numbered(
+            frames.numbers[owners] * width + places, len(frames.rules) * width
+        )
+        at, holders = np.divmod(distinct, width), holders[owners]
         weights = node_tables(self._degree).weights[frames.shapes[at[0]], at[1]]
         coords, rules = (weights[:, None] @ frames.corners[at[0]])[:, 0], frames.rules[at[0]]
-        if len(coarser := np.flatnonzero((depths < 0)[own])):
+        if len(coarser := np.flatnonzero((depths < 0)[owners])):
             holders[coarser], spots[coarser], coords, rules = self._descend(
-                listed.leaves[own[coarser]], spots[coarser], coords, rules
+                listed.leaves[owners[coarser]], spots[coarser], coords, rules
             )
         table = basis_rows(self._steps.rule_shapes[rules], coords, self._degree, self._width)
         sources = delivery.first_cells[holders]
@@ -103,16 +105,16 @@ class Walk:
         is_loose = self._are_loose(listed)
         if delivery.cells.internal.layout.mode.name or is_loose.any():
             is_cut = delivery.types[holders] != 0
-            if len(kept := np.flatnonzero(is_same[own] & is_cut)):
+            if len(kept := np.flatnonzero(is_same[owners] & is_cut)):
                 assert listed.ids is not None
-                sources[kept] += listed.ids[own[kept]]
+                sources[kept] += listed.ids[owners[kept]]
                 spots[kept], table = (
                     len(table) + places[kept],
                     np.vstack([table, np.eye(self._width)]),
                 )
-            if len(loose := np.flatnonzero(~is_same[own] & (is_cut | is_loose[own]))):
+            if len(loose := np.flatnonzero(~is_same[owners] & (is_cut | is_loose[owners]))):
                 sources[loose], rows = self._search(
-                    listed, own[loose], places[loose], holders[loose]
+                    listed, owners[loose], places[loose], holders[loose]
                 )
                 spots[loose], table = len(table) + np.arange(len(loose)), np.vstack([table, rows])
         return Readings(delivery.in_order(sources), spots, table)
@@ -174,8 +176,8 @@ class Walk:
         corners, shapes = placing.unbent_corners(candidates), candidates.shapes()
 
         weights = node_tables(self._degree).weights[cells.shapes()[rows], places]
-        own = np.nan_to_num(placing.unbent_corners(cells))
-        points = (weights[:, None, : own.shape[1]] @ own[rows])[:, 0]
+        target_corners = np.nan_to_num(placing.unbent_corners(cells))
+        points = (weights[:, None, : target_corners.shape[1]] @ target_corners[rows])[:, 0]
         firsts = offsets_of(counts)[numbers]
         found, coords = best_holders(corners, shapes, firsts, counts[numbers], points)
         coords = polished(shapes[found], corners[found], points, coords)
@@ -219,7 +221,7 @@ class _Frames:
     def _in_leaves(self, cells: CellList, stand: Stand, at: Selection) -> Array:
         """Return the frames in their own leaves of the cells `at`, which belong to `stand`."""
         stands, rules = self._layout.schemes.stands, stand.scheme.rules
-        first = sum(len(own.scheme.rules) for own in stands[: stand.number])
+        first = sum(len(earlier.scheme.rules) for earlier in stands[: stand.number])
         by_shape = np.zeros(len(SHAPES), np.int64)
         by_shape[[rule.cell.code for rule in rules]] = first + np.arange(len(rules))
         if cells.types is None:
@@ -227,11 +229,11 @@ class _Frames:
         cutting = cells.layout.mode.of(stand)
         patterns = cutting.types.patterns
         parts, numbers = _numbered(cutting.parts_of(cells.subelements(at)), len(patterns.parts))
-        own = by_shape[[patterns.parts[part][0].cell.code for part in parts.tolist()]]
+        leaf_rules = by_shape[[patterns.parts[part][0].cell.code for part in parts.tolist()]]
         corners = np.zeros((len(parts), MOST_VERTICES, 3))
         weights = np.nan_to_num(patterns.corner_weights[parts])
-        corners[:, : weights.shape[1]] = weights @ self.corners[own]
-        return numbers + self._add(patterns.shapes[parts], corners, own)
+        corners[:, : weights.shape[1]] = weights @ self.corners[leaf_rules]
+        return numbers + self._add(patterns.shapes[parts], corners, leaf_rules)
 
     def _add(self, shapes: Array, corners: Array, rules: Array) -> int:
         """Add frames, and return the number of the first."""
