@@ -96,8 +96,8 @@ def make_blocks(
     """
     if not isinstance(cells, Mapping):
         raise ForestError('cells must map each shape to an index array, as in {"hex": indices}')
-    for point in np.flatnonzero(abs(points).max(axis=1, initial=0) > _LARGEST)[:1]:
-        raise ForestError(f"point {point} is too far out: coordinates must be below {_LARGEST}")
+    if len(far := np.flatnonzero(abs(points).max(axis=1, initial=0) > _LARGEST)):
+        raise ForestError(f"point {far[0]} is too far out: coordinates must be below {_LARGEST}")
     blocks: list[Block] = []
     for name, indices in cells.items():
         shape, rows = shape_named(name), numbers(indices, f"the {name} cells")
@@ -131,13 +131,15 @@ def _checked(shape: Shape, rows: Array, point_count: int, start: int) -> Array:
             f"the {shape.name} cells must be integers of shape (n, {len(shape.vertices)}), "
             f"not {rows.dtype} of shape {rows.shape}"
         )
-    for cell, corner in np.argwhere((rows < 0) | (rows >= point_count))[:1]:
+    if len(outside := np.argwhere((rows < 0) | (rows >= point_count))):
+        cell, corner = outside[0]
         raise ForestError(
             f"cell {start + cell} names point {rows[cell, corner]}, which is out of range: "
             f"there are {point_count} points"
         )
     ordered = np.sort(rows)
-    for cell, corner in np.argwhere(ordered[:, 1:] == ordered[:, :-1])[:1]:
+    if len(repeats := np.argwhere(ordered[:, 1:] == ordered[:, :-1])):
+        cell, corner = repeats[0]
         raise ForestError(
             f"cell {start + cell} is degenerate: it names point {ordered[cell, corner]} twice"
         )
@@ -152,10 +154,11 @@ def _turn_round(block: Block, flat: bool) -> None:
     """
     shape, corners = block.shape, block.corners
     volumes, _ = volumes_and_centroids(corners, shape.code)
-    for cell in np.flatnonzero(abs(volumes) <= _FLAT * diameters(corners, shape.code) ** shape.dim):
+    is_degenerate = abs(volumes) <= _FLAT * diameters(corners, shape.code) ** shape.dim
+    if is_degenerate.any():
         raise ForestError(
-            f"cell {block.start + cell} is degenerate: this {shape.name} has no size; "
-            "are its corners in the Gmsh and VTK order?"
+            f"cell {block.start + is_degenerate.argmax()} is degenerate: "
+            f"this {shape.name} has no size; are its corners in the Gmsh and VTK order?"
         )
     if shape.dim == 1 and flat:
         volumes = corners[:, 1, 0] - corners[:, 0, 0]

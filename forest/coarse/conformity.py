@@ -51,17 +51,14 @@ def warn_unless_conforming(
     found = np.flatnonzero(near & ((gaps < _ON) | covered[first].all(axis=1)))
     if len(found):
         face, other = first[found[0]], second[found[0]]
-        count, where = (
-            len(np.unique(first[found])),
-            ", ".join(map("{:.6g}".format, faces.centres[face])),
-        )
+        count = len(np.unique(first[found]))
+        where = ", ".join(map("{:.6g}".format, faces.centres[face]))
+        more = f", and {count - 1:,} more faces are like that" if count > 1 else ""
         warn(
             f"the mesh is not conforming: trees {faces.trees[face]} and {faces.trees[other]} touch "
-            f"at ({where}) without sharing a face"
-            + f", and {count - 1:,} more faces are like that"
-            * (count > 1)
-            + ". Both sides count as boundary, so the mesh has a crack there. If it is a refined "
-            "forest, go on from a checkpoint or write it after a conforming transition"
+            f"at ({where}) without sharing a face{more}. Both sides count as boundary, so the mesh "
+            "has a crack there. If it is a refined forest, go on from a checkpoint or write it "
+            "after a conforming transition"
         )
 
 

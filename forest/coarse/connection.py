@@ -74,10 +74,9 @@ class TreeFaces:
             first, second = (self.find(pairs[:, side], "periodic face")[0] for side in (0, 1))
             both = np.concatenate([first, second])
             repeated = np.bincount(both, minlength=len(partners))[both] > 1
-            for face in both[(partners[both] >= 0) | repeated][:1]:
-                raise ForestError(
-                    f"periodic face {self._points(face)} is not on the boundary or is paired twice"
-                )
+            if len(taken := both[(partners[both] >= 0) | repeated]):
+                face = self._points(taken[0])
+                raise ForestError(f"periodic face {face} is not on the boundary or is paired twice")
             join(first, second, padded(pairs[:, 1]))
             seam[both] = True
 
@@ -133,11 +132,11 @@ class TreeFaces:
     def _refuse_crowded_faces(self) -> None:
         """Raise if more than two trees share a face."""
         first, second = self._shared
-        for face in first[self._twins[first] != second][:1]:
+        if len(crowded := first[self._twins[first] != second]):
             self._refuse_duplicates()
-            faces = np.flatnonzero(self._table.firsts == face)
+            faces = np.flatnonzero(self._table.firsts == crowded[0])
             raise ForestError(
-                f"the mesh is non-manifold: the face with points {self._points(face)} is "
+                f"the mesh is non-manifold: the face with points {self._points(crowded[0])} is "
                 f"shared by {len(faces)} cells, {(faces // self.width).tolist()}"
             )
 
@@ -152,8 +151,8 @@ class TreeFaces:
         for block in self.blocks:
             rows = np.sort(block.vertices)
             order = np.lexsort(rows.T)
-            for at in np.flatnonzero((rows[order[1:]] == rows[order[:-1]]).all(axis=1)):
-                first, second = block.numbers(order[at : at + 2])
+            if len(at := np.flatnonzero((rows[order[1:]] == rows[order[:-1]]).all(axis=1))):
+                first, second = block.numbers(order[at[0] : at[0] + 2])
                 raise ForestError(f"cell {second} is a duplicate of cell {first}")
 
     def _orientations(self, rows: Array, other: Array, faces: Array, other_faces: Array) -> Array:
@@ -162,7 +161,8 @@ class TreeFaces:
         Raise where there is none. The numbers `faces` and `other_faces` serve the message.
         """
         found = _ORIENTATION_OF_CODE[permutation_codes(rows, other)]
-        for at in np.flatnonzero(found < 0):
+        if (found < 0).any():
+            at = found.argmin()
             raise ForestError(
                 f"cells {faces[at] // self.width} and {other_faces[at] // self.width} meet at the "
                 f"face {self._points(faces[at])}, but do not agree on which points form its edges"
@@ -235,6 +235,6 @@ def checked_indices(array: Array, limit: int, what: str) -> Array:
     """Return `array` as int64, and raise unless it holds integers from 0 to below `limit`."""
     if array.size and array.dtype.kind not in "iu":
         raise ForestError(f"{what} must be integers, not {array.dtype}")
-    for value in array[(array < 0) | (array >= limit)][:1]:
-        raise ForestError(f"{what} must lie in 0 to {limit - 1}, but {value} is out of range")
+    if len(outside := array[(array < 0) | (array >= limit)]):
+        raise ForestError(f"{what} must lie in 0 to {limit - 1}, but {outside[0]} is out of range")
     return array.astype(np.int64)

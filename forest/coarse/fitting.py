@@ -48,7 +48,8 @@ def misfit_face(
     ours = kinds[rule_of_tree, : connection.trees.shape[1]]
     theirs = ours[connection.trees, connection.faces]
     differ = (connection.trees >= 0) & (ours >= 0) & (theirs >= 0)
-    for tree, face in np.argwhere(differ & (wanted[ours, connection.orientations] != theirs))[:1]:
+    if len(misfits := np.argwhere(differ & (wanted[ours, connection.orientations] != theirs))):
+        tree, face = misfits[0]
         return Misfit(int(tree), int(connection.trees[tree, face]), int(face))
     return None
 
@@ -72,7 +73,8 @@ def misfit_edge(
     firsts = np.empty(id_of(codes.max()) + 1, np.int64)
     firsts[id_of(codes)] = np.arange(len(codes))
     others = firsts[id_of(codes)]
-    for at in np.flatnonzero(seen != seen[others])[:1]:
+    if (differ := seen != seen[others]).any():
+        at = differ.argmax()
         return Misfit(int(trees[at]), int(trees[others[at]]), int(edges[at]))
     return None
 

@@ -65,8 +65,8 @@ def _refuse_folds(signs: Array, hands: Array) -> None:
 
     `signs` are those of the mapped trees' Jacobians, and `hands` those of the mapping's own.
     """
-    for tree in np.flatnonzero(signs == 0)[:1]:
-        raise ForestError(f"the mapping flattens tree {tree}")
+    if len(flattened := np.flatnonzero(signs == 0)):
+        raise ForestError(f"the mapping flattens tree {flattened[0]}")
     if hands.min() < 0 < hands.max():
         raise ForestError(
             f"the mapping folds the mesh: it turns tree {hands.argmin()} inside out, "

@@ -74,7 +74,8 @@ class StackFinder:
         found = [np.argwhere(groups.sides([number])) for number in numbers]
         trees, faces = np.vstack([np.empty((0, 2), np.int64), *found]).T
         can_stand = self._standing[self._shapes[trees], faces] >= 0
-        for at in np.flatnonzero(~can_stand & (self._connection.trees[trees, faces] < 0))[:1]:
+        if (is_refused := ~can_stand & (self._connection.trees[trees, faces] < 0)).any():
+            at = is_refused.argmax()
             place = place_of(self._points, self._blocks, trees[at], FACES, faces[at])
             raise ForestError(
                 f"the cells form no columns: tree {trees[at]}, at {place}, is a "
@@ -130,7 +131,8 @@ class StackFinder:
         tops = self._tops[self._shapes[trees], turns]
         kept = self._tops[self._shapes[trees], found.turns[trees]]
         bottoms = self._tops[self._shapes[trees], self._standing[self._shapes[trees], kept]]
-        for at in np.flatnonzero((tops != kept) & (tops != bottoms))[:1]:
+        if (is_crossed := (tops != kept) & (tops != bottoms)).any():
+            at = is_crossed.argmax()
             place = place_of(self._points, self._blocks, trees[at], FACES, tops[at])
             raise ForestError(
                 f"the cells form no columns: those on trees {feet[found.stacks[trees[at]]]} and "

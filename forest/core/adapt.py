@@ -148,9 +148,9 @@ def _check_criterion(criterion: Criterion) -> None:
 def _checked(marks: ArrayLike, count: int) -> Array:
     """Return `marks` as `count` bytes, and raise unless each is -1, 0 or 1."""
     array = finite(per_cell(marks, count, "marks"), "marks")
-    if array.dtype.kind != "b":
-        for cell in np.flatnonzero((array != 0) & (array != 1) & (array != -1))[:1]:
-            raise ForestError(f"marks must be -1, 0 or 1, but cell {cell} has {array[cell]}")
+    if array.dtype.kind != "b" and (is_bad := (array != 0) & (array != 1) & (array != -1)).any():
+        cell = is_bad.argmax()
+        raise ForestError(f"marks must be -1, 0 or 1, but cell {cell} has {array[cell]}")
     return array.astype(np.int8)
 
 

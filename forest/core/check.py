@@ -61,8 +61,8 @@ def _check_order(grid: Forest) -> None:
         raise ForestError("the leaves are not grouped by tree")
     leaves = share.leaves.elements()
     backwards = (np.diff(leaves.keys) <= 0) & (np.diff(leaves.trees) == 0)
-    for leaf in np.flatnonzero(backwards)[:1]:
-        raise ForestError(f"leaves {leaf} and {leaf + 1} are out of order")
+    if len(at := np.flatnonzero(backwards)):
+        raise ForestError(f"leaves {at[0]} and {at[0] + 1} are out of order")
     if share.layout.elements.levels(leaves).max(initial=0) > share.layout.schemes.max_level:
         raise ForestError(f"a leaf is past the limit of level {share.layout.schemes.max_level}")
 
@@ -77,7 +77,8 @@ def _check_cover(grid: Forest) -> None:
     leaves = share.leaves.elements()
     whole = completed(share.layout, leaves)
     found = whole.find(leaves)
-    for leaf in np.flatnonzero(found < 0)[:1]:
+    if (found < 0).any():
+        leaf = found.argmin()
         raise ForestError(
             f"leaf {leaf} overlaps another or is no element of tree {leaves.trees[leaf]}"
         )
@@ -96,5 +97,5 @@ def _check_cover(grid: Forest) -> None:
 
 def _refuse_gaps(whole: SortedElements, before: Array, after: Array) -> None:
     """Raise if `whole` has a leaf between the indices `before[i]` and `after[i]`."""
-    for tree in whole[before[after > before + 1][:1] + 1].trees:
-        raise ForestError(f"the leaves leave a gap in tree {tree}")
+    if len(gaps := before[after > before + 1] + 1):
+        raise ForestError(f"the leaves leave a gap in tree {whole[gaps].trees[0]}")

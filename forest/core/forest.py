@@ -54,9 +54,8 @@ class Forest(Cells):
     def _repr_html_(self) -> str:
         counts = np.bincount(self.internal.listed().shapes())
         shapes = ", ".join(f"{counts[at]:,} {SHAPES[at].name}" for at in np.flatnonzero(counts))
-        here = f" on rank {self.internal.ranks.rank} of {self.internal.ranks.size}" * (
-            self.internal.ranks.size > 1
-        )
+        ranks = self.internal.ranks
+        here = f" on rank {ranks.rank} of {ranks.size}" if ranks.size > 1 else ""
         levels = f"{self.levels.min()} to {self.levels.max()}" if len(self) else "none"
         rows = [
             (f"cells{here}", shapes or "none"),

@@ -65,9 +65,9 @@ def new(
     128
     """
     expect(coarse, CoarseMesh, "coarse", ": make one with brick or read_mesh")
-    layout = Layout.of(
-        coarse, layered_assignment(coarse, schemes) if flag(layered, "layered") else schemes
-    )
+    if flag(layered, "layered"):
+        schemes = layered_assignment(coarse, schemes)
+    layout = Layout.of(coarse, schemes)
     level, ranks = layout.schemes.checked_level(level, "level"), ranks_of(comm)
     if ranks.size > 1 and len(set(ranks.gather(_digest(layout)))) > 1:
         raise ForestError("all ranks must pass the same coarse mesh and schemes")

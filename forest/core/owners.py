@@ -82,6 +82,6 @@ def _by_weight(grid: Forest, parts: int, weights: Array) -> Array:
 def _checked(weights: ArrayLike, count: int) -> Array:
     """Return `weights` as `count` floats, and raise unless they are finite and not negative."""
     array = finite(per_cell(weights, count, "weights"), "weights").astype(float)
-    for cell in np.flatnonzero(array < 0)[:1]:
-        raise ForestError(f"weights must not be negative, but cell {cell} has {array[cell]}")
+    if len(bad := np.flatnonzero(array < 0)):
+        raise ForestError(f"weights must not be negative, but cell {bad[0]} has {array[bad[0]]}")
     return array

@@ -60,8 +60,8 @@ def mark(
     [1, -1, 1, 0]
     """
     sizes = finite(per_cell(errors, len(as_forest(grid)), "errors"), "errors").astype(float)
-    for cell in np.flatnonzero(sizes < 0)[:1]:
-        raise ForestError(f"errors must not be negative, but entry {cell} is {sizes[cell]}")
+    if len(bad := np.flatnonzero(sizes < 0)):
+        raise ForestError(f"errors must not be negative, but entry {bad[0]} is {sizes[bad[0]]}")
     refined, coarsened = _share(refine, "refine"), _share(coarsen, "coarsen")
     # Without a sign, the bits of floats sort as their values do.
     keys = abs(sizes).view(np.int64)

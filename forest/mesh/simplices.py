@@ -179,7 +179,8 @@ def _tetrahedra(
     )[:, None]
     solids.apexes[distorted] = len(points) + np.arange(len(distorted))
     found = _joined(solids, np.vstack([points, centres]), is_inverted)
-    for tree in grid.trees[np.flatnonzero(is_inverted)[:1]]:
+    if is_inverted.any():
+        tree = grid.trees[is_inverted.argmax()]
         raise ForestError(f"tree {tree} is too distorted to be cut into positive simplices")
     return found
 

@@ -49,7 +49,7 @@ class Matches:
         self.curves: set[int] = set()
         #: By number of corners, each side's patch, or -1.
         self.patch_of = {corners: np.full(len(sides[corners]), -1) for corners in (2, 3, 4)}
-        faces = (2,) if trees.dim == 2 else (3, 4) * (trees.dim == 3)
+        faces = {1: (), 2: (2,), 3: (3, 4)}[trees.dim]
         self._cells = {1: (2,), 2: (3, 4), 3: ()}[trees.dim]
         #: The faces on the boundary, and those inside that have a tag or lie between regions.
         self.boundary = {n: np.flatnonzero(sides[n].trees == sides[n].other_trees) for n in faces}
@@ -217,7 +217,8 @@ class Matches:
             if patches[number] not in self.patches:
                 self.patches.append(patches[number])
             self.patch_of[corners][rows] = index = self.patches.index(patches[number])
-            self.curves |= {index} if are_curves else set()
+            if are_curves:
+                self.curves.add(index)
         return sides[best < 0]
 
     def _allowed(self, corners: int, sides: Array) -> Array:

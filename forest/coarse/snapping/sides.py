@@ -173,6 +173,11 @@ def times(matrices: Array, vectors: Array) -> Array:
     return np.einsum("nij,nj->ni", matrices, vectors)
 
 
+def parts_of(shape: Shape) -> list[tuple[int, ...]]:
+    """List the vertices of all that can have a bubble in a cell of `shape`."""
+    sides = list(lagrange(shape, 1).sides)
+    return [*sides, tuple(range(len(shape.vertices)))] if shape.dim < 3 else sides
+
+
 def _sides_of(shape: Shape) -> list[tuple[int, ...]]:
-    every = tuple(range(len(shape.vertices)))
-    return [*zip(every), *lagrange(shape, 1).sides, *[every] * (shape.dim < 3)]
+    return [*zip(range(len(shape.vertices))), *parts_of(shape)]

@@ -211,13 +211,10 @@ class Unfolding:
                     axes.append(unit(normals))
                 usual = (normals * (before[2] if shape.dim == 3 else axes[2])).sum(axis=2)
                 usual = np.maximum(usual, abs(usual).mean(axis=1, keepdims=True) / 20)
-                slopes = [
-                    np.cross(axes[k - 2], axes[k - 1]) / usual[..., None]
-                    for k in range(1 + 2 * with_slopes)
-                ]
-                yield _Margins(
-                    block, trees, (slopes[0] * axes[0]).sum(axis=2), np.stack(slopes, axis=3)
-                )
+                turns = range(3 if with_slopes else 1)
+                slopes = [np.cross(axes[k - 2], axes[k - 1]) / usual[..., None] for k in turns]
+                values = (slopes[0] * axes[0]).sum(axis=2)
+                yield _Margins(block, trees, values, np.stack(slopes, axis=3))
 
 
 def _others(trees: Array) -> str:

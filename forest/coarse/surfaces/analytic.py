@@ -18,7 +18,7 @@ class _Revolved:
         self._point, self._axis, self._sizes = point, axis / np.linalg.norm(axis), sizes
 
     def __repr__(self) -> str:
-        vectors = [self._point] + [self._axis] * (not isinstance(self, Sphere))
+        vectors = [self._point] if isinstance(self, Sphere) else [self._point, self._axis]
         arguments = *(tuple(vector.tolist()) for vector in vectors), *self._sizes
         return f"{type(self).__name__}({', '.join(map(repr, arguments))})"
 

@@ -147,13 +147,13 @@ def assignment_by_parts(
         for block, choice in zip(blocks, chosen, strict=True):
             if block.shape.name not in wanted:
                 continue
-            choices += [choice] * (choice not in choices)
+            if choice not in choices:
+                choices.append(choice)
             trees = block.numbers(np.flatnonzero(is_in[block.trees]))
-            for tree in trees[(given_by[trees] >= 0) & (numbers[trees] != choices.index(choice))][
-                :1
-            ]:
+            taken = trees[(given_by[trees] >= 0) & (numbers[trees] != choices.index(choice))]
+            if len(taken):
                 raise ForestError(
-                    f"tree {tree} is in {parts[given_by[tree]][0]} and in {name}, "
+                    f"tree {taken[0]} is in {parts[given_by[taken[0]]][0]} and in {name}, "
                     "which have different schemes"
                 )
             numbers[trees], given_by[trees] = choices.index(choice), part

@@ -86,7 +86,7 @@ def nodes_fitting(grid: Forest, length: int, name: str, or_cells: bool = False) 
 
     If there is none, the error calls the array `name`, and says if the cells were tried too.
     """
-    counts = [f"{len(grid)} cells"] * or_cells
+    counts = [f"{len(grid)} cells"] if or_cells else []
     for degree in range(1, MOST_DEGREE + 1):
         found = nodes_of(grid, degree)
         if not grid.internal.ranks.any(len(found) != length):

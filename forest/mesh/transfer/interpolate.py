@@ -207,9 +207,9 @@ def _searched(old: Nodes, new: Nodes, read: Reader, width: int) -> Array:
     """Return `read`'s row for each of the `new` nodes that this rank owns, by a search in space."""
     points = new._of_owned(new.points)
     rows, is_inside = read_at(old, points, read, width)
-    for point in points[~is_inside][:1]:
+    if len(outside := points[~is_inside]):
         raise ForestError(
-            f"{(~is_inside).sum():,} of the target's nodes lie outside the source, the first at "
-            f"{tuple(point.tolist())}: sample gives NaN for those"
+            f"{len(outside):,} of the target's nodes lie outside the source, the first at "
+            f"{tuple(outside[0].tolist())}: sample gives NaN for those"
         )
     return rows

@@ -328,7 +328,8 @@ def conserved(values: ArrayLike, source: Forest, target: Forest) -> Array:
 def _volumes(grid: Cells, cells: Array) -> Array:
     """Return the volumes of `cells`, and warn if any would give values the wrong sign."""
     volumes = volumes_of(grid, cells)
-    for tree in grid.internal.pick(cells[volumes <= 0][:1]).leaves.trees:
+    if len(inverted := cells[volumes <= 0]):
+        tree = grid.internal.pick(inverted[:1]).leaves.trees[0]
         warn(
             f"values pass through inverted cells, the first in tree {tree}, and are wrong there: "
             "transition refines those that are only too thin for their curvature"
