@@ -197,18 +197,14 @@ def _near_sphere(middle: Array, radius: float, width: float, cells: Cells) -> Ar
 def _where_boxes_meet(tree: BoxTree, judge: _PairJudge, cells: Cells) -> Array:
     """Return the marks that `judge` sets, given each cell and the boxes in `tree` that it meets."""
     marks = np.zeros(len(as_cells(cells, "cells")), bool)
-    coarse = cells.internal.layout.coarse
+    curving = cells.internal.layout.curving
 
     def on_stretch(at: slice, corners: Array, batch: CellList) -> None:
         shapes, margins = batch.shapes(), np.zeros(len(batch))
-        if coarse.is_curved:
+        if curving.is_curved:
             curved, margins = placing.curved_extent(batch)
             margins += np.nanmax(np.linalg.norm(curved - corners, axis=2), axis=1)
-        turned = (
-            [turned_boxes(corners, shapes, margins)]
-            if coarse.internal.shape.has_slanted_cells
-            else []
-        )
+        turned = [turned_boxes(corners, shapes, margins)] if curving.has_slanted_cells else []
         for rows, found in tree.pairs(bounding_boxes(corners, shapes, margins), *turned):
             undecided = ~marks[at][rows]
             judge(batch, corners, margins, rows[undecided], found[undecided], marks[at])
@@ -245,8 +241,7 @@ def _mark_cut(
     marks: Array,
 ) -> None:
     """Mark the cell `rows[i]` if it meets `triangles[found[i]]`. See `_PairJudge`."""
-    shapes = cells.shapes()
-    mark_cut_cells(corners, shapes, margins, rows, triangles[found], marks)
+    mark_cut_cells(corners, cells.shapes(), margins, rows, triangles[found], marks)
 
 
 def _distances(cells: Cells, point: Array) -> Array:

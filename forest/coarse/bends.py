@@ -161,12 +161,8 @@ def _place(rows: Array, terms: _Terms, remembered: Array, table: Array, points: 
                 point = remembered[at, 4], remembered[at, 5], remembered[at, 6]
             else:
                 point = _point(terms, np.uint64(row), x, y, z, table)
-                remembered[at, 0], remembered[at, 1], remembered[at, 2], remembered[at, 3] = (
-                    row,
-                    x,
-                    y,
-                    z,
-                )
+                remembered[at, 0], remembered[at, 1] = row, x
+                remembered[at, 2], remembered[at, 3] = y, z
                 remembered[at, 4], remembered[at, 5], remembered[at, 6] = point
             points[i, number, 0], points[i, number, 1], points[i, number, 2] = point
 

@@ -38,11 +38,9 @@ class Block:
     @property
     def trees(self) -> slice | Array:
         """The trees' numbers, as an index."""
-        return (
-            slice(self.start, self.start + len(self.vertices))
-            if self.places is None
-            else self.places[0]
-        )
+        if self.places is None:
+            return slice(self.start, self.start + len(self.vertices))
+        return self.places[0]
 
     def rows(self, trees: Any) -> Any:
         """Return the rows of this block that have the `trees` with these numbers."""

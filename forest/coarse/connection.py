@@ -218,11 +218,8 @@ def face_arrays(listed: FaceList, ndim: int, point_count: int, what: str) -> lis
         array = array[None] if array.ndim == ndim - 1 else array
         if not array.size:
             continue
-        if (
-            array.ndim != ndim
-            or array.shape[-1] > WIDEST_FACE
-            or array.shape[1:-1] not in ((), (2,))
-        ):
+        is_misshapen = array.ndim != ndim or array.shape[1:-1] not in ((), (2,))
+        if is_misshapen or array.shape[-1] > WIDEST_FACE:
             expected = "(n, corners)" if ndim == 2 else "(n, 2, corners)"
             raise ForestError(f"{what} must have shape {expected}, not {array.shape}")
         by_shape.setdefault(array.shape[1:], []).append(array)

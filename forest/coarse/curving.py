@@ -172,10 +172,8 @@ class Curving(Value):
     @cached_property
     def volumes_nest(self) -> bool:
         """Whether children's volumes add up to their parent's: not if curved, or warped in 2D."""
-        blocks = self.blocks
-        return not self.is_curved and all(
-            warps(b.corners, b.shape.code).max() < AFFINE for b in blocks
-        )
+        warped = (warps(block.corners, block.shape.code).max() for block in self.blocks)
+        return not self.is_curved and all(warp < AFFINE for warp in warped)
 
     @cached_property
     def has_slanted_cells(self) -> bool:
@@ -336,10 +334,8 @@ def _second_order(points: Array, block: Block, midpoints: list[Array]) -> Bends 
         return None
     if shape is PYRAMID:  # in a curved mesh, a warped one's leaves follow its own map too
         is_bent |= distortions(block.corners, shape.code) >= AFFINE
-    cell, shifts = (
-        lagrange(shape, 2),
-        np.where(given[:, :, None], shifts, serendipity(shape) @ shifts),
-    )
+    cell = lagrange(shape, 2)
+    shifts = np.where(given[:, :, None], shifts, serendipity(shape) @ shifts)
     lattice = np.rint([2 * shape.coords[list(vertices)].mean(axis=0) for vertices in spans])
     at_nodes = np.zeros((is_bent.sum(), len(cell), 3))
     at_nodes[:, cell.at(lattice.astype(int))] = shifts[is_bent]

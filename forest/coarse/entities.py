@@ -48,9 +48,8 @@ class TreeEntities(Value):
         """The vertices' codes. The id is the point's index, or the least of its images'."""
         points = self._ends(VERTICES)[:, :, 0]
         images = [pairs.transpose(0, 2, 1).reshape(-1, 2) for pairs in self._seams]
-        return entity_codes(
-            np.where(points < 0, -1, least_linked(points.max() + 1, images)[points])
-        )
+        least = least_linked(points.max() + 1, images)
+        return entity_codes(np.where(points < 0, -1, least[points]))
 
     @cached_property
     def edges(self) -> Array:
@@ -65,9 +64,8 @@ class TreeEntities(Value):
         images = []
         for pairs in self._seams:
             for tails, heads in _sides(pairs):
-                edges = np.searchsorted(
-                    known, np.minimum(tails, heads) * span + np.maximum(tails, heads)
-                )
+                codes = np.minimum(tails, heads) * span + np.maximum(tails, heads)
+                edges = np.searchsorted(known, codes)
                 images += [2 * edges + (tails > heads), 2 * edges + (tails < heads)]
         least = least_linked(2 * len(known), images)[arrows]
         return entity_codes(np.where(ends[:, :, 0] < 0, -1, least >> 1), least & 1)

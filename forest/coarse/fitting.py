@@ -11,6 +11,7 @@ from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
 from forest.coarse.entities import TreeEntities
 from forest.coarse.vertex_masks import MASKS, entity_points, tree_shapes
+from forest.support.warn import point_text
 from schemes.internal import edge_cuts
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.reference.shapes import MOST_FACES
@@ -41,10 +42,9 @@ def misfit_face(
     #: [kind, orientation] the kind that the other side must have, or -2 if no rule has that.
     wanted = np.full((len(splits), MOST_ORIENTATIONS), -2)
     for row, split in zip(wanted, splits, strict=True):
-        turned = map(split.turned, range(len(permutations(split.corners))))
-        row[: len(permutations(split.corners))] = [
-            splits.index(s) if s in splits else -2 for s in turned
-        ]
+        count = len(permutations(split.corners))
+        turned = map(split.turned, range(count))
+        row[:count] = [splits.index(s) if s in splits else -2 for s in turned]
     ours = kinds[rule_of_tree, : connection.trees.shape[1]]
     theirs = ours[connection.trees, connection.faces]
     differ = (connection.trees >= 0) & (ours >= 0) & (theirs >= 0)
@@ -83,4 +83,4 @@ def place_of(points: Array, blocks: tuple[Block, ...], tree: int, kind: int, num
     """Say where a face or an edge of a `tree` has its middle, for a message."""
     trees = np.array([tree])
     corners = entity_points(blocks, trees, MASKS[kind][tree_shapes(blocks, trees), number])
-    return f"({', '.join(f'{x:.6g}' for x in points[corners[corners >= 0]].mean(axis=0))})"
+    return point_text(points[corners[corners >= 0]].mean(axis=0))

@@ -111,16 +111,14 @@ class Groups(Value):
         old = self.members
         masks = renumbering.masks(self.topology.blocks, old.trees, old.masks)
         trees = np.argsort(renumbering.order)[old.trees]
-        return Groups.of(
-            new, Members.of(old.kinds, old.numbers, trees, masks, old.sides), self.names
-        )
+        members = Members.of(old.kinds, old.numbers, trees, masks, old.sides)
+        return Groups.of(new, members, self.names)
 
     def mirrored(self, is_turned: Array, new: Topology) -> Groups:
         """Return the same groups on `new`, in which the trees of a mask are turned round."""
         old = self.members
-        masks = np.where(
-            is_turned[old.trees], mirrored_masks(self.shapes(old), old.masks), old.masks
-        )
+        masks = mirrored_masks(self.shapes(old), old.masks)
+        masks = np.where(is_turned[old.trees], masks, old.masks)
         return Groups.of(new, old._replace(masks=masks.astype(np.int32)), self.names)
 
     def check(self) -> None:
@@ -129,9 +127,8 @@ class Groups(Value):
         is_valid = (trees >= 0) & (trees < tree_count(blocks)) & (numbers > 0) & (masks > 0)
         shapes = tree_shapes(blocks, trees * is_valid)
         fits = [masks == WHOLE]
-        fits += [
-            (MASKS[kind][shapes] == masks[:, None]).any(axis=1) for kind in (FACES, EDGES, VERTICES)
-        ]
+        for kind in FACES, EDGES, VERTICES:
+            fits.append((MASKS[kind][shapes] == masks[:, None]).any(axis=1))
         fits.append(np.any(fits, axis=0))
         is_valid &= np.any([fit & (kinds == kind) for kind, fit in enumerate(fits)], axis=0)
         if not (is_valid & ((sides == 1) | (sides == -1) & (kinds == TAG))).all():
@@ -179,10 +176,8 @@ class Groups(Value):
     @cached_property
     def regions(self) -> Array:
         """Each tree's one region, or 0."""
-        result, members = (
-            np.zeros(len(self.topology.connection.trees), np.int32),
-            self.of_kind(REGION),
-        )
+        result = np.zeros(len(self.topology.connection.trees), np.int32)
+        members = self.of_kind(REGION)
         result[members.trees] = members.numbers
         return read_only(result)
 
@@ -289,9 +284,5 @@ def _members_of_arrays(topology: Topology, regions: Array, face_tags: Array) -> 
     is_first = (trees < 0) | periodic | (slots < trees * np.int64(trees.shape[1]) + duals)
     tagged, faces = np.nonzero(is_first & (face_tags != 0))
     masks = MASKS[FACES][tree_shapes(blocks, tagged), faces]
-    return Members.join(
-        [
-            Members.of(REGION, regions[regions != 0], np.flatnonzero(regions)),
-            Members.of(TAG, face_tags[tagged, faces], tagged, masks),
-        ]
-    )
+    in_regions = Members.of(REGION, regions[regions != 0], np.flatnonzero(regions))
+    return Members.join([in_regions, Members.of(TAG, face_tags[tagged, faces], tagged, masks)])

@@ -13,7 +13,7 @@ import numpy as np
 
 from forest.coarse.blocks import Block
 from forest.coarse.connection import Connection
-from forest.coarse.fitting import Misfit, misfit_face, place_of
+from forest.coarse.fitting import misfit_face, place_of
 from forest.coarse.groups import TAG, Groups, Labels
 from forest.coarse.records import Records
 from forest.coarse.renumbering import Renumbering, turns_of
@@ -141,15 +141,6 @@ class StackFinder:
         return found
 
 
-def crossed_columns(points: Array, blocks: tuple[Block, ...], misfit: Misfit) -> ForestError:
-    """Return the error for two trees whose columns do not run side by side."""
-    place = place_of(points, blocks, misfit.tree, FACES, misfit.number)
-    return ForestError(
-        f"the cells form no columns: trees {misfit.tree} and {misfit.other}, which meet at "
-        f"{place}, would lie across each other. {_REMEDY}"
-    )
-
-
 def _direction(across: Any, groups: Groups, dim: int) -> Array | None:
     """Return `across` as a vector, or None if it stands for tags."""
     if isinstance(across, str):
@@ -202,5 +193,9 @@ def layered(mesh: Records, across: Any, regions: Labels | None) -> Records:
         rule_of_tree[block.trees] = np.where(stacks[block.trees] < 0, -1, number)
     rules = [layered_rule(block.shape) for block in blocks]
     if misfit := misfit_face(trees.connection, rules, rule_of_tree):
-        raise crossed_columns(trees.points, trees.blocks, misfit)
+        place = place_of(trees.points, trees.blocks, misfit.tree, FACES, misfit.number)
+        raise ForestError(
+            f"the cells form no columns: trees {misfit.tree} and {misfit.other}, which meet at "
+            f"{place}, would lie across each other. {_REMEDY}"
+        )
     return replace(mesh, source=replace(mesh.source, stacks=np.column_stack([stacks, layers])))

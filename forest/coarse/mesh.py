@@ -209,21 +209,17 @@ class CoarseMesh(Value):
         return len(self.internal.topology)
 
     def __repr__(self) -> str:
-        shapes = ", ".join(
-            f"{len(block.vertices):,} {block.shape.name}" for block in self.internal.topology.blocks
-        )
         periodic = ", periodic" if self.periodic else ""
         curved = ", curved" if self.is_curved else ""
-        return f"<CoarseMesh of {shapes}{periodic}{curved}>"
+        return f"<CoarseMesh of {self._counts_by_shape()}{periodic}{curved}>"
+
+    def _counts_by_shape(self) -> str:
+        blocks = self.internal.topology.blocks
+        return ", ".join(f"{len(block.vertices):,} {block.shape.name}" for block in blocks)
 
     def _repr_html_(self) -> str:
         rows = [
-            (
-                "trees",
-                ", ".join(
-                    f"{len(b.vertices):,} {b.shape.name}" for b in self.internal.topology.blocks
-                ),
-            ),
+            ("trees", self._counts_by_shape()),
             ("points", f"{len(self.points):,}"),
             ("geometry", "curved" if self.is_curved else "straight"),
         ]

@@ -56,9 +56,8 @@ class Records(Value):
         if not (turned := inside_out(topology.blocks, unmapped, shape)).any():
             return self
         new = topology.with_blocks(tuple(b.mirrored(turned[b.trees]) for b in topology.blocks))
-        return Records(
-            new, self.groups.mirrored(turned, new), shape.mirrored(turned, new), self.source
-        )
+        groups = self.groups.mirrored(turned, new)
+        return Records(new, groups, shape.mirrored(turned, new), self.source)
 
     def renumbered(self, renumbering: Renumbering) -> Records:
         """Return the same mesh with other numbers for its trees and their vertices."""

@@ -44,9 +44,8 @@ class Renumbering(NamedTuple):
         """Return the vertex `masks` of entities of the old `trees` in `blocks`, after the turn."""
         sources = np.tile(np.arange(MOST_VERTICES, dtype=np.uint8), (len(self.order), 1))
         for block in blocks:
-            sources[block.trees, : len(block.shape.vertices)] = turns_of(block.shape)[
-                self.turns[block.trees]
-            ]
+            turns = turns_of(block.shape)[self.turns[block.trees]]
+            sources[block.trees, : len(block.shape.vertices)] = turns
         has_vertex = np.take_along_axis(HAS_VERTEX[masks], sources[trees], axis=1)
         return np.where(masks == WHOLE, WHOLE, has_vertex @ (1 << np.arange(MOST_VERTICES)))
 

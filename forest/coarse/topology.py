@@ -87,9 +87,8 @@ class Topology(Value):
         trees, duals = self.connection[:2]
         at = np.nonzero(trees >= 0)
         is_mutual = np.array_equal(trees[trees[at], duals[at]], at[0])
-        if not (
-            is_mutual and all((self.points[b.vertices] == b.corners).all() for b in self.blocks)
-        ):
+        is_placed = all((self.points[b.vertices] == b.corners).all() for b in self.blocks)
+        if not (is_mutual and is_placed):
             raise ForestError("the trees do not fit their points or their neighbours")
 
     def stored(self) -> Stored:

@@ -30,11 +30,8 @@ def tree_order(shape: Curving, stacks: Array | None) -> Array:
 
 def is_scattered(mesh: Records, shares: int) -> bool:
     """Say whether `tree_order` would cut far fewer faces between so many `shares`."""
-    count, dim, connection = (
-        len(mesh.topology),
-        mesh.shape.blocks[0].shape.dim,
-        mesh.topology.connection,
-    )
+    connection = mesh.topology.connection
+    count, dim = len(mesh.topology), mesh.topology.blocks[0].shape.dim
     now = cut_faces(connection, np.arange(count), shares)
     # Compact shares of a solid cut about this many, so most meshes need no curve to compare.
     if now <= shares ** (1 / dim) * count ** (1 - 1 / dim):
@@ -46,9 +43,8 @@ def tree_centres(blocks: tuple[Block, ...], curving: Curving) -> Array:
     """Return the (trees, 3) centres in space."""
     if curving.mapping is None:
         return by_tree(blocks, [block.corners.mean(axis=1) for block in blocks])
-    return by_tree(
-        blocks, [curving.probes(b, np.arange(len(b.vertices))).mean(axis=1) for b in blocks]
-    )
+    probes = [curving.probes(block, np.arange(len(block.vertices))) for block in blocks]
+    return by_tree(blocks, [corners.mean(axis=1) for corners in probes])
 
 
 def curve_order(centres: Array, stacks: Array | None = None) -> Array:
@@ -100,8 +96,7 @@ def _along_the_curve(points: Array) -> Array:
             steps = np.where(is_cut[pieces], 2 * steps[pieces] + halves, steps[pieces])
             boxes = boxes[pieces]
         at, entries = (cuts[boxes] - 1, steps), entries[boxes]
-        entries[np.arange(len(boxes))[:, None], axes[boxes]] ^= (
-            _ENTRIES[at][:, None] >> [2, 1, 0] & 1 == 1
-        )
+        flips = _ENTRIES[at][:, None] >> [2, 1, 0] & 1 == 1
+        entries[np.arange(len(boxes))[:, None], axes[boxes]] ^= flips
         mains = axes[boxes, _MAINS[at]]
     return order

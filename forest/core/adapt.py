@@ -80,11 +80,11 @@ def adapt(
     >>> len(forest.adapt(grid, lambda cells: cells.centers[:, 0] < 0.5))
     10
     """
-    layout = as_forest(grid).internal.layout.in_mode(None)
+    share = as_forest(grid).internal
+    layout, ranks = share.layout.in_mode(None), share.ranks
     min_level = layout.schemes.checked_level(min_level, "min_level")
-    max_level = layout.schemes.checked_level(
-        layout.schemes.max_level if max_level is None else max_level, "max_level"
-    )
+    max_level = layout.schemes.max_level if max_level is None else max_level
+    max_level = layout.schemes.checked_level(max_level, "max_level")
     if min_level > max_level:
         raise ForestError(f"min_level {min_level} is above max_level {max_level}")
     if flag(recursive, "recursive") and not callable(marks):
@@ -98,25 +98,23 @@ def adapt(
     if callable(marks):
         _check_criterion(marks)
         require_memory(len(grid), _BYTES_PER_JUDGED_CELL, "the criterion")
-        marks = marks(Batch(grid.internal.listed())) if len(grid) else []
+        marks = marks(Batch(share.listed())) if len(grid) else []
     elif (listed := numbers(marks, "marks")).size < len(grid) and listed.max(initial=0) > 1:
         raise ForestError(
             f"marks must have length {len(grid)}, one for each cell: "
             "to refine cells by their indices, pass np.isin(np.arange(len(grid)), indices)"
         )
     marks = _checked(marks, len(grid))
-    if grid.internal.types is not None and len(marks):
-        marks = np.maximum.reduceat(marks, grid.internal.first_cells[:-1])
+    if share.types is not None and len(marks):
+        marks = np.maximum.reduceat(marks, share.first_cells[:-1])
 
-    leaves, marks = _coarsen(
-        layout, grid.internal.ranks, grid.internal.leaves, marks, min_level, criterion
-    )
+    leaves, marks = _coarsen(layout, ranks, share.leaves, marks, min_level, criterion)
     split = np.flatnonzero(marks > 0)
     split = split[layout.elements.levels(leaves[split]) < max_level]
     recursion = _Recursion(layout, criterion, max_level) if criterion else None
     leaves = refine(layout, leaves, split, recursion)
-    changed = grid.internal.ranks.any(leaves is not grid.internal.leaves)
-    grid = forest_of(layout, grid.internal.ranks, leaves, None if changed else grid.balanced)
+    changed = ranks.any(leaves is not share.leaves)
+    grid = forest_of(layout, ranks, leaves, None if changed else grid.balanced)
     if columns:
         grid = _in_whole_columns(grid, recursion)
     # Balance splits a merged family again exactly where merging it was not allowed.
@@ -129,11 +127,8 @@ def _in_whole_columns(grid: Forest, recursion: _Recursion | None) -> Forest:
         leaves = alike.internal.leaves.elements()
         added = np.flatnonzero(grid.internal.leaves.find(leaves) < 0)
         split = added[recursion(leaves[added])]
-        grid = forest_of(
-            grid.internal.layout,
-            grid.internal.ranks,
-            refine(grid.internal.layout, alike.internal.leaves, split, recursion),
-        )
+        layout, ranks = grid.internal.layout, grid.internal.ranks
+        grid = forest_of(layout, ranks, refine(layout, alike.internal.leaves, split, recursion))
     return alike
 
 
@@ -226,14 +221,11 @@ class _Recursion:
 
     def __init__(self, layout: Layout, criterion: Criterion, max_level: int) -> None:
         self.layout, self.criterion, self.max_level = layout, criterion, max_level
-        self.forecast_made = False
+        self.width, self.forecast_made = layout.schemes.tables.width, False
 
     def __call__(self, children: ElementList) -> Array:
         split = self._wanted(children)
-        if (
-            len(split) * self.layout.schemes.tables.width > _FORECAST_FROM
-            and not self.forecast_made
-        ):
+        if len(split) * self.width > _FORECAST_FROM and not self.forecast_made:
             self.forecast_made = True
             self._forecast(children[split])
         return split
@@ -251,7 +243,7 @@ class _Recursion:
     def _forecast(self, parents: ElementList) -> None:
         """Follow a sample all the way down, so that a runaway is refused while it is small."""
         depth = self.max_level - int(self.layout.elements.levels(parents).min())
-        if fits(len(parents) * self.layout.schemes.tables.width**depth, _BYTES_PER_JUDGED_CELL):
+        if fits(len(parents) * self.width**depth, _BYTES_PER_JUDGED_CELL):
             return
         random, weight, total = np.random.default_rng(0), 1.0, 0.0
         while len(parents):

@@ -111,9 +111,8 @@ def _balanced_leaves(grid: Forest, reach: Reach) -> SortedElements:
     foreign = _refined(closure, fillers.leaves, split_fillers, np.delete(rows, local))
     demands = ElementList.join(inner_by_level(layout, foreign))
     owners = group_by(share.rank_starts.owners(demands))
-    incoming = share.ranks.exchange(
-        {to: demands[at] for to, at in owners if to != share.ranks.rank}
-    )
+    outgoing = {to: demands[at] for to, at in owners if to != share.ranks.rank}
+    incoming = share.ranks.exchange(outgoing)
     leaves = _refined(closure, share.leaves, split[local] - fillers.start, rows[local])
     return refined_through(layout, leaves, inner_set(layout, list(incoming.values())))
 
@@ -136,15 +135,12 @@ def _refined(
     Leaf `split[i]` is now the inner element in row `rows[i]`, and is replaced by the leaves of that
     row's subtree.
     """
-    layout = closure.layout
+    layout, counts = closure.layout, closure.layout.schemes.tables.families.sizes
 
     def split_further(_: ElementList) -> Array:
         """Return which children of `rows` are inner elements, and make those the next `rows`."""
         nonlocal rows
-        children, counts = (
-            closure.inner.children.take(rows, axis=0),
-            layout.schemes.tables.families.sizes,
-        )
+        children = closure.inner.children.take(rows, axis=0)
         if counts.min() < counts.max():  # drop the padding after the smaller families
             children = children[np.arange(counts.max()) < counts[closure.inner.states[rows], None]]
         at = np.flatnonzero(children >= 0)

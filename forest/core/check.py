@@ -38,7 +38,7 @@ def check(grid: Forest) -> None:
     >>> forest.check(forest.new(forest.brick((2, 2)), level=1))
     """
     share = as_forest(grid).internal
-    _check_order(as_forest(grid))
+    _check_order(grid)
     _check_cover(grid)
     plain = forest_of(share.layout.in_mode(None), share.ranks, share.leaves)
     if grid.balanced and balance(plain, grid.balanced).global_count != plain.global_count:
@@ -84,9 +84,8 @@ def _check_cover(grid: Forest) -> None:
         )
     _refuse_gaps(whole, found[:-1], found[1:])
 
-    ends = ElementList.join(
-        share.ranks.gather(leaves[np.array([0, -1])] if len(leaves) else leaves)
-    )
+    ends = leaves[np.array([0, -1])] if len(leaves) else leaves
+    ends = ElementList.join(share.ranks.gather(ends))
     whole = completed(share.layout, ends)
     # Even entries are the ends of shares, and the odd ones that follow are the next starts.
     found = np.concatenate([[-1], whole.find(ends), [len(whole)]])

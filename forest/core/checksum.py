@@ -45,9 +45,8 @@ def checksum(grid: Forest) -> str:
     total = scrambled(scrambled(words) ^ leaves.keys.view(np.uint64)).sum()
     digest = hashlib.blake2b(digest_size=8)
     names = [scheme.name for scheme in grid.schemes.values()]
-    digest.update(
-        repr((names, grid.transition_mode, sum(share.ranks.gather(int(total))) % 2**64)).encode()
-    )
+    total = sum(share.ranks.gather(int(total))) % 2**64
+    digest.update(repr((names, grid.transition_mode, total)).encode())
     if any(patterns := share.layout.mode.pattern_digests):
         digest.update(repr(patterns).encode())
     if share.layout.schemes.assignment.stand_of_tree is not None:

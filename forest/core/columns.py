@@ -90,9 +90,9 @@ def keeping_columns(
 def is_like_2d(grid: Forest) -> bool:
     """Say whether a forest is extruded, with one layer or all its layers alike. Collective."""
     stacks = grid.internal.layout.schemes.stacks
-    return (
-        stacks is not None and stacks.is_extrusion and (not len(stacks.stacked) or are_alike(grid))
-    )
+    if stacks is None or not stacks.is_extrusion:
+        return False
+    return not len(stacks.stacked) or are_alike(grid)
 
 
 def _first_layer(grid: Forest) -> Forest:
@@ -109,14 +109,9 @@ def _first_layer(grid: Forest) -> Forest:
 
 def in_bases(layout: Layout, elements: ElementList) -> ElementList:
     """Return the element in the base of each one's column."""
-    assert layout.schemes.stacks is not None
-    return _moved(
-        layout,
-        elements,
-        layout.schemes.stacks.bases.take(elements.trees),
-        elements.trees,
-        layout.schemes.stacks.to_base,
-    )
+    stacks, trees = layout.schemes.stacks, elements.trees
+    assert stacks is not None
+    return _moved(layout, elements, stacks.bases.take(trees), trees, stacks.to_base)
 
 
 @kernel
@@ -133,14 +128,14 @@ def _repeat_their_bases(offsets: Array, keys: Array, bases: Array) -> bool:
 def _alike_leaves(grid: Forest) -> SortedElements:
     """Return this rank's leaves with alike columns, or the very same leaves. Collective."""
     share = grid.internal
-    layout, leaves, stacks = (share.layout, share.leaves, share.layout.schemes.stacks)
+    layout, leaves, stacks = share.layout, share.leaves, share.layout.schemes.stacks
     assert stacks is not None
     known = in_bases(layout, leaves.elements()).sorted_unique()
     if share.ranks.size > 1:
         known = ElementList.join([known, *_from_other_layers(grid, known)]).sorted_unique()
     # An element's descendants follow it, so it is the finest unless the next one lies in it.
     is_finest = np.ones(len(known), bool)
-    bounds = layout.elements.ask(lambda s: s.element_upper_bound, known)
+    bounds = layout.elements.upper_bounds(known).keys
     is_finest[:-1] = (known.trees[1:] != known.trees[:-1]) | (known.keys[1:] > bounds[:-1])
     finest = SortedElements.of(known[is_finest], len(layout.coarse))
 
@@ -149,16 +144,15 @@ def _alike_leaves(grid: Forest) -> SortedElements:
     require_memory(int(counts.sum()), 3 * BYTES_PER_LEAF, "refining whole columns")
     keys = finest.keys.take(runs_from(finest.offsets[stacks.bases[trees]], counts))
     trees = np.repeat(trees, counts)
-    found = _moved(
-        layout, ElementList(stacks.bases.take(trees), keys), trees, trees, stacks.from_base
-    )
+    in_base = ElementList(stacks.bases.take(trees), keys)
+    found = _moved(layout, in_base, trees, trees, stacks.from_base)
     if not stacks.is_aligned.all():
         found = found.sorted_unique()
     whole = SortedElements.of(found, len(layout.coarse))
     if len(leaves):
         # This rank may have only a part of its first tree, and of its last.
         first, last = leaves.elements(0, 1), leaves.elements(len(leaves) - 1)
-        end = ElementList(last.trees, layout.elements.ask(lambda s: s.element_upper_bound, last))
+        end = layout.elements.upper_bounds(last)
         before = whole.floor(ElementList(first.trees, first.keys - 1))[0]
         whole = SortedElements.of(found[before + 1 : whole.floor(end)[0] + 1], len(layout.coarse))
     return leaves if len(whole) == len(leaves) else whole
@@ -194,9 +188,8 @@ def _moved(
     at, keys = np.flatnonzero(~stacks.is_aligned[outer]), elements.keys.copy()
     if len(at):
         turned, orientations = elements[at], turns[outer[at]]
-        on_face = layout.elements.ask(
-            lambda s: s.element_to_tree_face, turned, stacks.bottoms[turned.trees]
-        )
+        bottoms = stacks.bottoms[turned.trees]
+        on_face = layout.elements.ask(lambda s: s.element_to_tree_face, turned, bottoms)
         _, face_keys, _ = layout.elements.gather(
             turned.trees,
             lambda stand, rows: stand.scheme.element_turn_face(

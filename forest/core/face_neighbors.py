@@ -85,14 +85,12 @@ def face_neighbors(grid: Forest, cells: ArrayLike, face: ArrayLike) -> FaceNeigh
     """
     cells = as_integers(cells, "cells")
     cells = as_indices(cells, len(cells), len(as_forest(grid)), "cell", np.int64)
-    if grid.internal.ranks.size > 1:
-        layer = ghosts(grid)
-        whole, indices = layer.internal.halo
-        found = _neighbors(
-            whole, cells + whole.internal.first_cells[layer.internal.fillers.start], face
-        )
-        return replace(found, cells=indices[found.cells])
-    return _neighbors(grid, cells, face)
+    if grid.internal.ranks.size == 1:
+        return _neighbors(grid, cells, face)
+    layer = ghosts(grid).internal
+    whole, indices = layer.halo
+    found = _neighbors(whole, cells + whole.internal.first_cells[layer.fillers.start], face)
+    return replace(found, cells=indices[found.cells])
 
 
 def _neighbors(grid: Forest, cells: Array, face: ArrayLike) -> FaceNeighbors:
@@ -153,12 +151,10 @@ def _beyond_leaves(
         # If a leaf holds an element, it is the last leaf that does not come after it.
         leaves = share.leaves.floor(others)
         holders = ElementList(others.trees, share.leaves.keys[leaves])
-        levels = layout.elements.levels(
-            ElementList(others.trees, np.where(leaves < 0, 0, holders.keys))
-        )
-        held = (leaves >= 0) & (
-            layout.elements.ask(lambda s: s.element_ancestor, others, levels) == holders.keys
-        )
+        keys = np.where(leaves < 0, 0, holders.keys)
+        levels = layout.elements.levels(ElementList(others.trees, keys))
+        ancestors = layout.elements.ask(lambda s: s.element_ancestor, others, levels)
+        held = (leaves >= 0) & (ancestors == holders.keys)
         asked = questions[held]
         cells = _cells_at(
             grid, leaves[held], others[held], duals[held], pieces[asked], face_orientations[asked]
@@ -187,12 +183,9 @@ def _cells_at(
     climbing = np.flatnonzero(within.keys != keys)
     elements, orientations[climbing] = within[climbing], 0
     while len(climbing):
-        pieces[climbing] = 1 + layout.elements.ask(
-            lambda s: s.element_face_piece, elements, faces[climbing]
-        )
-        faces[climbing] = layout.elements.ask(
-            lambda s: s.element_parent_face, elements, faces[climbing]
-        )
+        at = faces[climbing]
+        pieces[climbing] = 1 + layout.elements.ask(lambda s: s.element_face_piece, elements, at)
+        faces[climbing] = layout.elements.ask(lambda s: s.element_parent_face, elements, at)
         elements = layout.elements.parents(elements)
         below = elements.keys != keys[climbing]
         climbing, elements = climbing[below], elements[below]

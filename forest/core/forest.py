@@ -42,13 +42,11 @@ class Forest(Cells):
         return int(self.internal.rank_offsets[self.internal.ranks.rank + 1]) - self.first_index
 
     def __repr__(self) -> str:
-        names = ", ".join(self.internal.layout.schemes.names)
+        names, ranks = ", ".join(self.internal.layout.schemes.names), self.internal.ranks
         state = f", transitioned ({self.transition_mode})" if self.transition_mode else ""
         trees = f"{len(self.coarse):,} {'trees' if len(self.coarse) > 1 else 'tree'}"
-        if self.internal.ranks.size > 1:
-            state += (
-                f", {len(self):,} on rank {self.internal.ranks.rank} of {self.internal.ranks.size}"
-            )
+        if ranks.size > 1:
+            state += f", {len(self):,} on rank {ranks.rank} of {ranks.size}"
         return f"<Forest of {self.global_count:,} cells in {trees} ({names}){state}>"
 
     def _repr_html_(self) -> str:
@@ -107,8 +105,8 @@ class Forest(Cells):
     @property
     def nbytes(self) -> int:
         """The bytes that this rank stores, without the coarse mesh and the computed arrays."""
-        types = 0 if self.internal.types is None else self.internal.types.nbytes
-        return self.internal.leaves.keys.nbytes + self.internal.leaves.offsets.nbytes + types
+        leaves, types = self.internal.leaves, self.internal.types
+        return leaves.keys.nbytes + leaves.offsets.nbytes + (0 if types is None else types.nbytes)
 
 
 def forest_of(

@@ -105,9 +105,8 @@ class Ghosts(Cells):
         trees, keys, types, firsts, sizes = map(np.concatenate, columns)
         self.internal: GhostLeaves = GhostLeaves(share, ElementList(trees, keys), types, sizes)
         self.global_indices = read_only(runs_from(firsts, sizes))
-        self.owners = read_only(
-            np.searchsorted(share.rank_offsets, self.global_indices, "right") - 1
-        )
+        owners = np.searchsorted(share.rank_offsets, self.global_indices, "right") - 1
+        self.owners = read_only(owners)
 
     def __len__(self) -> int:
         return len(self.owners)

@@ -93,11 +93,8 @@ def _digest(layout: Layout) -> int:
     """Return a checksum of the schemes, the points and the trees, for ranks to compare."""
     patterns = [Cutting(t).digest for choice in layout.schemes.choices for t in choice.transitions]
     digest = zlib.crc32(repr([layout.schemes.names, patterns]).encode())
-    for array in (
-        layout.coarse.points,
-        layout.schemes.stand_of_tree,
-        *(block.vertices for block in layout.topology.blocks),
-    ):
+    vertices = [block.vertices for block in layout.topology.blocks]
+    for array in layout.coarse.points, layout.schemes.stand_of_tree, *vertices:
         digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
     return digest
 
@@ -121,7 +118,5 @@ def _skip_leaves(layout: Layout, elements: ElementList, depth: int, count: int) 
 
 def uniform_count(layout: Layout, level: int) -> int:
     """Return the number of leaves in the uniform forest of `level`."""
-    counts = np.bincount(layout.schemes.stand_of_tree).tolist()
-    return sum(
-        counts[stand.number] * stand.scheme.uniform_count(level) for stand in layout.schemes.stands
-    )
+    counts, stands = np.bincount(layout.schemes.stand_of_tree).tolist(), layout.schemes.stands
+    return sum(counts[stand.number] * stand.scheme.uniform_count(level) for stand in stands)

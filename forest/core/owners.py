@@ -52,7 +52,7 @@ def owners(grid: Forest, parts: int, weights: ArrayLike | None = None) -> Array:
     [0, 0, 1, 1, 1]
     """
     share = as_forest(grid).internal
-    count, parts = len(as_forest(grid)), whole_number(parts, "parts", 1)
+    count, parts = len(grid), whole_number(parts, "parts", 1)
     if parts * grid.global_count >= 2**62:
         raise ForestError(f"{parts} parts are too many")
     if not has_weights(grid, weights) or weights is None:

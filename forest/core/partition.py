@@ -71,13 +71,9 @@ def partition(grid: Forest, weights: ArrayLike | None = None, *, columns: bool =
     if share.types is not None:
         cuts = np.searchsorted(share.first_cells, cuts)
 
-    outgoing = {
-        rank: _stretch(grid, cuts[rank], cuts[rank + 1])
-        for rank in np.flatnonzero(np.diff(cuts)).tolist()
-    }
-    trees, counts, keys, types = zip(
-        _stretch(grid, 0, 0), *ranks.exchange(outgoing).values(), strict=True
-    )
+    receivers = np.flatnonzero(np.diff(cuts)).tolist()
+    incoming = ranks.exchange({rank: _stretch(grid, *cuts[rank : rank + 2]) for rank in receivers})
+    trees, counts, keys, types = zip(_stretch(grid, 0, 0), *incoming.values(), strict=True)
     sizes = np.zeros(len(grid.coarse), np.int64)
     np.add.at(sizes, np.concatenate(trees), np.concatenate(counts))
     leaves = SortedElements(offsets_of(sizes), np.concatenate(keys))
@@ -99,9 +95,8 @@ def _by_stack(grid: Forest, parts: Array) -> Array:
     firsts = np.flatnonzero(np.diff(bases[grid.trees], prepend=-1))
     stacks, chosen = bases[grid.trees[firsts]], parts[firsts]
     # This rank's first stack may have begun on earlier ones.
-    lasts, theirs = map(
-        np.concatenate, zip(*share.ranks.gather((stacks[-1:], chosen[-1:])), strict=True)
-    )
+    gathered = share.ranks.gather((stacks[-1:], chosen[-1:]))
+    lasts, theirs = map(np.concatenate, zip(*gathered, strict=True))
     if len(grid):
         chosen[0] = theirs[lasts == stacks[0]].min(initial=chosen[0])
     return np.repeat(chosen, np.diff(firsts, append=len(grid)))

@@ -39,10 +39,8 @@ class Share(Value):
         """Learn where each rank's share starts. Collective, so that no property has to be."""
         count, first = len(self.leaves), None
         if count:
-            first = (
-                int(np.searchsorted(self.leaves.offsets, 0, "right")) - 1,
-                int(self.leaves.keys[0]),
-            )
+            tree = int(np.searchsorted(self.leaves.offsets, 0, "right")) - 1
+            first = tree, int(self.leaves.keys[0])
         if self.types is not None:
             count = sum(int(sizes.sum()) for _, sizes in self._sizes(self.types))
         counts, firsts = zip(*self.ranks.gather((count, first)), strict=True)
@@ -93,9 +91,8 @@ class Share(Value):
         """
         if self.ranks.size == 1:
             return LinkedForest(self.layout, self.leaves)
-        return LinkedForest(
-            self.layout, self.leaves, fillers or Fillers.of(self.layout, self.leaves)
-        )
+        fillers = fillers or Fillers.of(self.layout, self.leaves)
+        return LinkedForest(self.layout, self.leaves, fillers)
 
     @cached_property
     def first_cells(self) -> Array:

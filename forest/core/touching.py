@@ -37,7 +37,7 @@ def touching_ranks(grid: Forest, finest: int) -> tuple[Array, Array]:
     # Each leaf of this small forest lies within one rank's share.
     local = share.leaves[border]
     leaves = completed(layout, ElementList.join([local, share.rank_starts.starts.elements()]))
-    owners, linked = (share.rank_starts.owners(leaves.elements()), LinkedForest(layout, leaves))
+    owners, linked = share.rank_starts.owners(leaves.elements()), LinkedForest(layout, leaves)
     entities = EntityIds(layout, linked.inner_links, finest, glued=True)
     foreign = np.flatnonzero(owners != share.ranks.rank)
     mine, theirs = (

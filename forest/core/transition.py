@@ -15,6 +15,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
 from forest.parallel import collective
 from forest.support.arguments import flag
+from forest.support.warn import other_trees
 from schemes.support import Array, ForestError, ForestWarning
 
 
@@ -86,9 +87,8 @@ def _mode(layout: Layout, conforming: bool) -> str:
 
 
 def _warn_of_dropped_schemes(layout: Layout) -> None:
-    for dropped in filter(
-        None, (choice.dropped_by_conforming() for choice in layout.schemes.choices)
-    ):
+    unused = [choice.dropped_by_conforming() for choice in layout.schemes.choices]
+    for dropped in filter(None, unused):
         warnings.warn(
             f"the transition scheme {dropped.name!r} is for hanging faces, so the built-in "
             "conforming patterns take its place; to have others, make a TransitionScheme with "
@@ -104,9 +104,8 @@ class _Mender:
     def __init__(self, layout: Layout, grid: Forest, order: int) -> None:
         share = grid.internal
         self._layout, self._ranks, self._order = layout, share.ranks, order
-        finest = max(
-            share.ranks.gather(int(layout.elements.leaf_levels(share.leaves).max(initial=0)))
-        )
+        finest = int(layout.elements.leaf_levels(share.leaves).max(initial=0))
+        finest = max(share.ranks.gather(finest))
         self._deepest = finest + inversions.MOST_LEVELS[layout.coarse.dim]
         #: The leaves that the last round looked at, their mended types and their positivity.
         self._known = SortedElements.of(share.leaves.elements(0, 0), len(layout.coarse))
@@ -152,9 +151,8 @@ class _Mender:
         folds, is_inverted[fresh] = inversions.fold_at_order(
             layout, leaves[fresh], types[fresh], self._order
         )
-        folds &= layout.elements.levels(leaves[fresh]) < min(
-            self._deepest, layout.schemes.max_level
-        )
+        deepest = min(self._deepest, layout.schemes.max_level)
+        folds &= layout.elements.levels(leaves[fresh]) < deepest
         return rows[np.union1d(bad[helps], fresh[folds])]
 
     def warn(self, added: int) -> None:
@@ -171,7 +169,7 @@ class _Mender:
         if inverted := sorted(set().union(*self._ranks.gather(local))):
             reports.append(
                 f"some cells are inverted at order {self._order}: tree {inverted[0]} is flat or "
-                f"very thin in places, so mend the coarse mesh there{_others(inverted)}"
+                f"very thin in places, so mend the coarse mesh there{other_trees(inverted)}"
             )
         if reports:
             warnings.warn("; ".join(reports), ForestWarning, stacklevel=5)
@@ -182,11 +180,5 @@ def _describe_tangled(trees: list[int]) -> str:
     return (
         f"tree {trees[0]} is so distorted that some more levels would not make its cells "
         "positive. It is tangled, has a flat corner, or is far thinner than its faces bulge: "
-        f"mend the coarse mesh there{_others(trees)}"
+        f"mend the coarse mesh there{other_trees(trees)}"
     )
-
-
-def _others(trees: list[int]) -> str:
-    """Word the end of a complaint that has named the first of `trees`."""
-    listed = ", ".join(map(str, trees[1:6])) + f" and {len(trees) - 6:,} more" * (len(trees) > 6)
-    return f". The same holds for tree {listed}" * bool(listed)

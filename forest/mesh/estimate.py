@@ -117,9 +117,8 @@ def _outward(
     for row, group in group_by(rule.subfaces[at, side]):
         shape, cells = shape_named(str(rule.table_shapes[row])), inner.cells[at[group], side]
         cell, normal = lagrange(shape, degree), shape.planes[inner.local_faces[at[group[0]], side]]
-        ((_, _, nodes),) = placing.lagrange_nodes(
-            inner.grid.internal.pick(cells), inner.grid.corners[cells], order
-        )
+        chosen, corners = inner.grid.internal.pick(cells), inner.grid.corners[cells]
+        ((_, _, nodes),) = placing.lagrange_nodes(chosen, corners, order)
         axes = jacobians_of(nodes, lagrange(shape, order).gradients(rule.table[row]))
         metric = axes.swapaxes(2, 3) @ axes
         # The unit normal in reference coordinates.

@@ -28,10 +28,8 @@ class CellHierarchy:
     def __init__(self, grid: Forest) -> None:
         share = as_forest(grid).internal
         self._grid, layout = grid, share.layout.in_mode(None)
-        levels, inner = (
-            layout.elements.leaf_levels(share.leaves),
-            inner_by_level(layout, share.leaves),
-        )
+        levels = layout.elements.leaf_levels(share.leaves)
+        inner = inner_by_level(layout, share.leaves)
         self.antes = [batch_of(layout, elements) for elements in (*inner, ElementList.join([]))]
         rows = [np.flatnonzero(levels == level) for level in range(len(self.antes))]
         self.leaves = [batch_of(layout, share.leaves[at]) for at in rows]

@@ -85,10 +85,8 @@ class _Weights:
     """What each cell counts for: 1, or its squared error in whole units that are rounded up."""
 
     def __init__(self, grid: Forest, errors: Array, by: str) -> None:
-        self._ranks, self._bits = (
-            grid.internal.ranks,
-            _EXACT_BITS - 1 - grid.global_count.bit_length(),
-        )
+        self._ranks = grid.internal.ranks
+        self._bits = _EXACT_BITS - 1 - grid.global_count.bit_length()
         weights = np.ones(len(errors))
         if by == "error":
             # Scaling by a power of two is exact, and keeps the squares from overflowing.

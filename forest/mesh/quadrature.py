@@ -40,23 +40,21 @@ class Quadrature(Value):
         self._cells, self._order = cells, placing.needed_order(layout, order)
         if not layout.mode.is_affine:
             degree += layout.coarse.dim * self._order - 1  # for the Jacobian, which varies
-        self._rules = [cell_quadrature_rule(shape, degree) for shape in layout.mode.shapes]
-        self.shapes = [shape.name for shape in layout.mode.shapes]
-        self.reference_points = read_only(np.array([points for points, _ in self._rules]))
+        self._shapes = shapes = layout.mode.shapes
+        self._rules = {shape: cell_quadrature_rule(shape, degree) for shape in shapes}
+        self.shapes = [shape.name for shape in shapes]
+        self.reference_points = read_only(np.array([points for points, _ in self._rules.values()]))
         require_memory(len(cells), 32 * self.reference_points.shape[1], f"degree {degree}")
 
     def __repr__(self) -> str:
-        return (
-            f"<quadrature of {self.reference_points.shape[1]} points in {len(self._cells):,} cells>"
-        )
+        count = self.reference_points.shape[1]
+        return f"<quadrature of {count} points in {len(self._cells):,} cells>"
 
     @cached_array
     def kinds(self) -> Array:
         """(n,) each cell's index in `shapes`."""
         numbers = np.zeros(len(SHAPES), np.int64)
-        numbers[[shape.code for shape in self._cells.internal.layout.mode.shapes]] = range(
-            len(self.shapes)
-        )
+        numbers[[shape.code for shape in self._shapes]] = range(len(self.shapes))
         return read_only(numbers.take(self._cells.internal.listed().shapes()))
 
     @cached_array
@@ -88,7 +86,7 @@ class Quadrature(Value):
     @cached_array
     def _basis(self) -> dict[Shape, tuple[Array, Array]]:
         """By shape, the values and gradients at the points of the functions that map its cells."""
-        shapes = zip(self._cells.internal.layout.mode.shapes, self.reference_points, strict=True)
+        shapes = zip(self._shapes, self.reference_points, strict=True)
         cells = ((lagrange(shape, self._order), points) for shape, points in shapes)
         return {cell.shape: (cell.values(points), cell.gradients(points)) for cell, points in cells}
 
@@ -105,12 +103,9 @@ class Quadrature(Value):
         result = np.empty((len(self._cells), self.reference_points.shape[1], *tail))
 
         def fill(at: slice, corners: Array, cells: CellList) -> None:
-            rules, mirrored = (
-                dict(zip(cells.layout.mode.shapes, self._rules, strict=True)),
-                cells.mirrored(),
-            )
+            mirrored = cells.mirrored()
             for shape, rows, nodes in placing.lagrange_nodes(cells, corners, self._order):
-                result[at][rows] = formula(shape, rules[shape], nodes, mirrored[rows])
+                result[at][rows] = formula(shape, self._rules[shape], nodes, mirrored[rows])
 
         placing.for_corners(self._cells.internal.listed(), fill, self._order)
         return read_only(result)

@@ -130,14 +130,8 @@ class QualitySummary:
 
     def _repr_html_(self) -> str:
         rows = [
-            (
-                name,
-                f"{figures.cells:,}",
-                f"{figures.inverted:,}",
-                f"{figures.minimum:.4f}",
-                f"{figures.mean:.4f}",
-            )
-            for name, figures in self.shapes.items()
+            (name, f"{cells:,}", f"{inverted:,}", f"{minimum:.4f}", f"{mean:.4f}")
+            for name, (cells, minimum, mean, inverted, _) in self.shapes.items()
         ]
         head = "shape", "cells", "inverted or flat", "minimum", "mean"
         return html_table(f"Quality by {self.metric}", rows, head)
@@ -258,9 +252,8 @@ def summarised(
     ]
     gathered, figures = ranks.gather((local, cells)), {}
     for code in sorted({code for theirs, _ in gathered for code in theirs}):
-        least, sums, bins = zip(
-            *(theirs[code] for theirs, _ in gathered if code in theirs), strict=True
-        )
+        parts = [theirs[code] for theirs, _ in gathered if code in theirs]
+        least, sums, bins = zip(*parts, strict=True)
         inverted, *histogram = counts = np.sum(bins, axis=0).tolist()
         figures[SHAPES[code].name] = ShapeQuality(
             sum(counts), float(min(least)), float(sum(sums) / sum(counts)), inverted, histogram

@@ -127,10 +127,9 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
         cells = np.flatnonzero(codes == shape.code)
         corners = numbered.connectivity[cells, : len(shape.vertices)]
         corners = np.where(mirrored[cells, None], corners[:, list(shape.mirror)], corners)
-        is_simplex = len(shape.vertices) == shape.dim + 1
-        found.append(
-            (corners, cells) if is_simplex else (_triangles(corners, points), np.repeat(cells, 2))
-        )
+        if len(shape.vertices) > shape.dim + 1:
+            corners, cells = _triangles(corners, points), np.repeat(cells, 2)
+        found.append((corners, cells))
     connectivity, cells = (np.concatenate(column) for column in zip(*found, strict=True))
     order = np.argsort(cells, kind="stable")
     return Simplices(np.array(points), connectivity[order], cells[order])
@@ -174,9 +173,8 @@ def _tetrahedra(
     distorted = np.flatnonzero(is_inverted)
     distorted = distorted[np.argsort(codes[distorted], kind="stable")]
     corners = numbered.connectivity[distorted]
-    centres = (points[corners] * (corners >= 0)[:, :, None]).sum(axis=1) / (corners >= 0).sum(
-        axis=1
-    )[:, None]
+    is_real = corners >= 0
+    centres = (points[corners] * is_real[:, :, None]).sum(axis=1) / is_real.sum(axis=1)[:, None]
     solids.apexes[distorted] = len(points) + np.arange(len(distorted))
     found = _joined(solids, np.vstack([points, centres]), is_inverted)
     if is_inverted.any():
@@ -225,18 +223,13 @@ def _join(
                 continue
             first = _least(solids, cell, loop, corners)
             for step in range(first + 1, first + corners - 1):
-                a, b, c = (
-                    nodes[cell, loop[first]],
-                    nodes[cell, loop[step]],
-                    nodes[cell, loop[step + 1]],
-                )
+                a = nodes[cell, loop[first]]
+                b, c = nodes[cell, loop[step]], nodes[cell, loop[step + 1]]
                 tetrahedra[count, 0], tetrahedra[count, 1], tetrahedra[count, 2] = a, b, c
                 tetrahedra[count, 3], cells[count], count = apex, cell, count + np.uint64(1)
                 origin = vector_at(points, a)
-                base = cross(
-                    plus(vector_at(points, b), -1.0, origin),
-                    plus(vector_at(points, c), -1.0, origin),
-                )
+                to_b = plus(vector_at(points, b), -1.0, origin)
+                base = cross(to_b, plus(vector_at(points, c), -1.0, origin))
                 is_inverted[cell] |= dot(base, plus(vector_at(points, apex), -1.0, origin)) <= 0
     return int(np.int64(count))
 

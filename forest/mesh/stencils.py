@@ -58,9 +58,8 @@ class Stencils:
         parts = []
         for start in range(0, max(len(self._local), 1), _CHUNK):
             cells = self._local[start : start + _CHUNK]
-            at = slice(
-                *np.searchsorted(sides[0], [cells[0], cells[-1] + 1]) if len(cells) else (0,)
-            )
+            ends = np.searchsorted(sides[0], [cells[0], cells[-1] + 1]) if len(cells) else (0, 0)
+            at = slice(*ends)
             parts.append(self._gradient_in(cells, *(column[at] for column in sides)))
             if not start:
                 self._require_room(parts[0], len(self._local), "the matrix of the gradient")
@@ -69,9 +68,8 @@ class Stencils:
     def bounds(self, values: Array) -> tuple[Array, Array]:
         """Return the least and the greatest of the `values`, by column, that touch each cell."""
         nodes, (cells, others, _) = self._nodes, self._sides
-        images = nodes.periodic[
-            np.where(nodes.connectivity < 0, nodes.connectivity[:, :1], nodes.connectivity)
-        ]
+        corners = nodes.connectivity
+        images = nodes.periodic[np.where(corners < 0, corners[:, :1], corners)]
         real, found = np.flatnonzero(self._columns >= 0), []
         for extreme, start in (np.fmin, np.inf), (np.fmax, -np.inf):
             result = np.empty((len(self._local), values.shape[1]))
@@ -91,9 +89,8 @@ class Stencils:
             return np.arange(len(listed))
         cells = np.empty(self._width, np.int64)
         cells[self._columns[self._columns >= 0]] = np.flatnonzero(self._columns >= 0)
-        theirs = np.searchsorted(
-            self.ghosts.global_indices, ghosts(forest_behind(listed)).global_indices
-        )
+        across_faces = ghosts(forest_behind(listed))
+        theirs = np.searchsorted(self.ghosts.global_indices, across_faces.global_indices)
         cells = np.append(self._local, cells[len(self._local) + theirs])
         rows = np.empty((len(self._whole), self._faces.local_faces.max() + 1), np.int64)
         rows[self._faces.cells[:, 0], self._faces.local_faces[:, 0]] = np.arange(len(self._faces))
@@ -166,11 +163,9 @@ class Stencils:
         skews = _applied(in_face, slice(None), normals - weights[:, None] * lines)
 
         skewed = np.flatnonzero(abs(skews).max(axis=1) > _ORTHOGONAL)
-        corners = (
-            self._nodes.of_faces(first[skewed], listed.local_faces[rows[skewed], 0])
-            if len(skewed)
-            else np.empty((0, 1), int)
-        )
+        corners = np.empty((0, 1), int)
+        if len(skewed):
+            corners = self._nodes.of_faces(first[skewed], listed.local_faces[rows[skewed], 0])
         at, others = self._cells_at(corners)
         at, others = (column[others != first[skewed[at]]] for column in (at, others))
         face = skewed[at]
@@ -255,9 +250,8 @@ class Stencils:
         arms = [forth, -forth]
         if self._whole.coarse.periodic and len(seam := np.flatnonzero(listed.periodic)):
             for side in 0, 1:
-                arms[side][seam] += listed._seam_shifts(
-                    centroids[listed.cells[seam, 1 - side]], side
-                )
+                beyond = centroids[listed.cells[seam, 1 - side]]
+                arms[side][seam] += listed._seam_shifts(beyond, side)
         return arms
 
     @cached_property
@@ -321,9 +315,8 @@ def _least_squares(rows: Array, arms: Array, weighted: Array, spaces: Array) -> 
     """
     moments = np.empty((len(spaces), 3, 3))
     for i, j in zip(*np.triu_indices(3), strict=True):
-        moments[:, i, j] = moments[:, j, i] = np.bincount(
-            rows, weighted[:, i] * arms[:, j], len(spaces)
-        )
+        products = weighted[:, i] * arms[:, j]
+        moments[:, i, j] = moments[:, j, i] = np.bincount(rows, products, len(spaces))
     # Filling in the directions outside a fit's space makes most matrices regular.
     sizes = np.trace(moments, axis1=1, axis2=2)
     filled = moments + sizes[:, None, None] * (np.eye(3) - spaces)

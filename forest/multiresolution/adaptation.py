@@ -99,9 +99,8 @@ def adapt(
     ratios = scales.significance(tolerance, max_level, scale)
     result = _adapted_forest(scales, ratios, levels, reach, grading)
     carried = scales._values_on(result, from_details=False)
-    if not grid.coarse.internal.shape.volumes_nest or (
-        degree is not None and not result.internal.layout.mode.is_affine
-    ):
+    layout = result.internal.layout
+    if not layout.curving.volumes_nest or (degree is not None and not layout.mode.is_affine):
         old = scales._values_on(scales.grid, from_details=False)
         conserve(old, scales.grid, carried, result, degree)
     return result, carried
@@ -182,9 +181,8 @@ def from_function(
     for level in range(start, max_level + 1):
         scales = Scales(grid, project(grid, function, degree), moments, degree)
         ratios = scales.significance(tolerance, max_level, scale)
-        grid = partition(
-            _adapted_forest(scales, ratios, levels, reach, None, eager=level < max_level)
-        )
+        adapted = _adapted_forest(scales, ratios, levels, reach, None, eager=level < max_level)
+        grid = partition(adapted)
     return grid, project(grid, function, degree)
 
 
@@ -239,12 +237,8 @@ def _adapted_forest(
         rows, owners = grid.internal.rank_starts.spans(wanted)
         incoming = ranks.exchange({rank: wanted[at] for rank, at in group_by(owners, rows)})
         wanted = ElementList.join(list(incoming.values()))
-    return forest_of(
-        layout,
-        ranks,
-        _local_leaves(grid, inner_set(layout, [wanted]), levels.start),
-        "face" if grading else None,
-    )
+    leaves = _local_leaves(grid, inner_set(layout, [wanted]), levels.start)
+    return forest_of(layout, ranks, leaves, "face" if grading else None)
 
 
 def _widened(wavelets: Wavelets, cells: ElementList, steps: int) -> ElementList:

@@ -25,7 +25,7 @@ class Families:
 
     def __init__(self, grid: Forest) -> None:
         share = grid.internal
-        self.grid, self.layout, self.width = (grid, share.layout, share.layout.schemes.tables.width)
+        self.grid, self.layout, self.width = grid, share.layout, share.layout.schemes.tables.width
         inner = inner_by_level(share.layout, share.leaves)
         self.depth = max(share.ranks.gather(len(inner)))
         inner += [ElementList.join([])] * (self.depth - len(inner))
@@ -48,10 +48,8 @@ class Families:
             if not level:
                 break
             local, parents = self.parents[level - 1], layout.elements.parents(cells)
-            positions, found = (
-                layout.elements.ask(lambda s: s.element_position, cells),
-                local.find(parents),
-            )
+            positions = layout.elements.ask(lambda s: s.element_position, cells)
+            found = local.find(parents)
             # The spare last row takes the children of other ranks' parents, which are sent there.
             table = np.zeros((len(local) + 1, self.width, values.shape[1]))
             table[found, positions] = given
@@ -98,6 +96,6 @@ class Families:
 def leaves_by_level(grid: Forest, depth: int) -> list[tuple[Array, ElementList]]:
     """Return for each level from 0 to `depth` the indices of its leaves, and those leaves."""
     share = grid.internal
-    levels, leaves = (share.layout.elements.leaf_levels(share.leaves), share.leaves.elements())
+    levels, leaves = share.layout.elements.leaf_levels(share.leaves), share.leaves.elements()
     rows = (np.flatnonzero(levels == level) for level in range(depth + 1))
     return [(at, leaves[at]) for at in rows]

@@ -17,11 +17,8 @@ from schemes.support import Array, kernel
 def is_lattice(layout: Layout) -> bool:
     """Return whether the trees are equal boxes with the same axes, in full rows."""
     stand, connection = layout.schemes.stands[0], layout.topology.connection
-    if (
-        len(layout.schemes.rules) > 1
-        or not box_parts(layout.schemes.rules[0])
-        or not layout.mode.is_affine
-    ):
+    rules = layout.schemes.rules
+    if len(rules) > 1 or not box_parts(rules[0]) or not layout.mode.is_affine:
         return False
     arms = stand.block.corners - stand.block.corners[:, :1]
     faces, is_wall = np.arange(connection.trees.shape[1]), connection.trees < 0
@@ -29,11 +26,8 @@ def is_lattice(layout: Layout) -> bool:
     # A step along one axis leaves the walls across the others where they are.
     same_walls = is_wall[connection.trees] == is_wall[:, None]
     same_walls |= is_wall[:, :, None] | (faces[:, None] // 2 == faces // 2)
-    return bool(
-        abs(arms - arms[0]).max() <= 1e-10 * abs(arms[0]).max()
-        and aligned.all()
-        and same_walls.all()
-    )
+    are_equal = abs(arms - arms[0]).max() <= 1e-10 * abs(arms[0]).max()
+    return bool(are_equal and aligned.all() and same_walls.all())
 
 
 @cache
@@ -73,9 +67,8 @@ class LatticeWavelets(Wavelets):
         """Return `cells` and all that touch them, sorted, by a step each way along each axis."""
         for axis in range(self.layout.coarse.dim):
             steps = (self._step(cells, 2 * axis + side) for side in (0, 1))
-            cells = ElementList.join(
-                [cells, *(step[step.trees >= 0] for step in steps)]
-            ).sorted_unique()
+            inside = [step[step.trees >= 0] for step in steps]
+            cells = ElementList.join([cells, *inside]).sorted_unique()
         return cells
 
     def stencils(self, parents: ElementList) -> Stencils:
@@ -113,9 +106,8 @@ class LatticeWavelets(Wavelets):
             sizes[at] = size = np.minimum(left + 1 + right, self.moments)
             befores[at] = before = np.minimum(left, np.maximum(half, 2 * half - right))
             picks = 2 * half - before + np.minimum(np.arange(self.moments)[:, None], size - 1)
-            trees[:, at], keys[:, at] = (
-                np.take_along_axis(a, picks, 0) for a in (far_trees, far_keys)
-            )
+            trees[:, at] = np.take_along_axis(far_trees, picks, 0)
+            keys[:, at] = np.take_along_axis(far_keys, picks, 0)
         return ElementList(trees.ravel(), keys.ravel()), sizes, befores
 
     def _walk(self, cells: ElementList, axis: int, reach: int) -> tuple[Array, Array]:

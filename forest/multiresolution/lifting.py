@@ -54,10 +54,8 @@ class LiftedWavelets(Wavelets):
             done = np.zeros(len(waiting), bool)
             for start in range(0, len(waiting), _CHUNK):
                 part = slice(start, start + _CHUNK)
-                members = rings[part]
-                weights, done[part] = self._fit(
-                    parents[waiting[part]], members, measures, is_last[part]
-                )
+                members, fitted = rings[part], parents[waiting[part]]
+                weights, done[part] = self._fit(fitted, members, measures, is_last[part])
                 rows, columns = expand_counts(np.diff(members.indptr))
                 kept = done[part][rows]
                 weights = weights[rows[kept], columns[kept]]
@@ -96,19 +94,13 @@ class LiftedWavelets(Wavelets):
         """
         from scipy.sparse import csr_array
 
-        used = np.flatnonzero(np.bincount(rings.indices))
-        rows, faces = expand_counts(
-            self.layout.elements.ask(lambda s: s.element_num_faces, cells[used])
-        )
-        others, _, _ = same_level_neighbors(
-            self.layout, cells[used[rows]], faces, across_seams=False
-        )
+        layout, used = self.layout, np.flatnonzero(np.bincount(rings.indices))
+        rows, faces = expand_counts(layout.elements.ask(lambda s: s.element_num_faces, cells[used]))
+        others, _, _ = same_level_neighbors(layout, cells[used[rows]], faces, across_seams=False)
         reached = ElementList.join([cells[used], others[others.trees >= 0]])
         wider = reached.sorted_unique()
-        at = (
-            np.append(used, used[rows[others.trees >= 0]]),
-            SortedElements.of(wider, len(self.layout.coarse)).find(reached),
-        )
+        columns = SortedElements.of(wider, len(layout.coarse)).find(reached)
+        at = np.append(used, used[rows[others.trees >= 0]]), columns
         steps = csr_array((np.ones(len(reached), bool), at), shape=(len(cells), len(wider)))
         return wider, (rings @ steps).sorted_indices()
 
@@ -133,7 +125,7 @@ class LiftedWavelets(Wavelets):
         def monomials(rows: Array, columns: Array, measured: tuple[Array, Array]) -> Array:
             """Tabulate the monomials' means over elements, less those over their parents.
 
-            Element i has the measures `measured[.][i]`, and goes to `[rows[i], columns[i]]`.
+            Element i has row i of both arrays `measured`, and goes to `[rows[i], columns[i]]`.
             """
             arms = ((measured[0] - centres[rows])[:, None] @ axes[rows])[:, 0]
             squares = axes[rows].mT @ (measured[1] - spreads[rows]) @ axes[rows]
@@ -142,10 +134,8 @@ class LiftedWavelets(Wavelets):
             table[rows, columns] = np.hstack([arms, squares[:, upper[0], upper[1]]])
             return table
 
-        members = monomials(
-            *expand_counts(np.diff(rings.indptr)),
-            (measures[0][rings.indices], measures[1][rings.indices]),
-        )
+        measured = measures[0][rings.indices], measures[1][rings.indices]
+        members = monomials(*expand_counts(np.diff(rings.indptr)), measured)
         batch, rows, positions = self.children(parents)
         children = monomials(rows, positions, _centroids_and_spreads(batch))
         fractions = self.fractions(parents)[:, : children.shape[1], None]

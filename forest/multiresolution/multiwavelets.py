@@ -86,9 +86,8 @@ def multiwavelet_masks(rule: RefinementRule, degree: int) -> tuple[Array, Array]
             "so their polynomials do not nest"
         )
     blocks = []
-    for shape, vertices, fraction in zip(
-        rule.child_shapes, rule.child_points, rule.fractions, strict=True
-    ):
+    children = zip(rule.child_shapes, rule.child_points, rule.fractions, strict=True)
+    for shape, vertices, fraction in children:
         points, weights = cell_quadrature_rule(shape, 2 * degree)
         in_parent = shape.weights(points) @ rule.points[list(vertices)] @ rule.cell.coords
         tested = polynomials(rule.cell, degree, in_parent).T * weights / weights.sum()

@@ -34,23 +34,22 @@ def touching(layout: Layout, cells: ElementList) -> ElementList:
 
     They are found by walking round each vertex, through the faces that hold it.
     """
-    rows, vertices = expand_counts(
-        VERTEX_COUNTS.take(layout.elements.ask(lambda s: s.element_shape, cells))
-    )
+
+    def shapes_of(elements: ElementList) -> Array:
+        return layout.elements.ask(lambda s: s.element_shape, elements)
+
+    rows, vertices = expand_counts(VERTEX_COUNTS.take(shapes_of(cells)))
     seen = fresh = _corners(cells[rows], vertices).sorted_unique()
     while len(fresh):
         elements = ElementList(fresh.trees // MOST_VERTICES, fresh.keys)
-        shapes = layout.elements.ask(lambda s: s.element_shape, elements)
+        shapes = shapes_of(elements)
         on_face = _INDEX_ON_FACE[shapes, fresh.trees % MOST_VERTICES]
         rows, faces = np.nonzero(on_face >= 0)
         others, duals, orientations = same_level_neighbors(layout, elements[rows], faces)
-        on_face = _PERMUTATIONS[
-            CORNER_COUNTS[shapes[rows], faces], orientations, on_face[rows, faces]
-        ]
+        counts = CORNER_COUNTS[shapes[rows], faces]
+        on_face = _PERMUTATIONS[counts, orientations, on_face[rows, faces]]
         at = np.flatnonzero(others.trees >= 0)
-        vertices = FACE_VERTICES[
-            layout.elements.ask(lambda s: s.element_shape, others[at]), duals[at], on_face[at]
-        ]
+        vertices = FACE_VERTICES[shapes_of(others[at]), duals[at], on_face[at]]
         reached = _corners(others[at], vertices)
         known = SortedElements.of(seen, MOST_VERTICES * len(layout.coarse))
         fresh = reached[known.find(reached) < 0].sorted_unique()
@@ -63,6 +62,5 @@ def _corners(cells: ElementList, vertices: Array) -> ElementList:
 
     A pair has the cell's key, and `tree * MOST_VERTICES + vertex` in place of its tree.
     """
-    return ElementList(
-        (cells.trees * MOST_VERTICES + vertices).astype(cells.trees.dtype), cells.keys
-    )
+    trees = (cells.trees * MOST_VERTICES + vertices).astype(cells.trees.dtype)
+    return ElementList(trees, cells.keys)

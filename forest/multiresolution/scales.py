@@ -18,7 +18,7 @@ from forest.multiresolution.lattice import LatticeWavelets, is_lattice
 from forest.multiresolution.lifting import LiftedWavelets
 from forest.multiresolution.multiwavelets import Multiwavelets
 from forest.multiresolution.projection import checked_degree
-from forest.multiresolution.sweep import leaf_values, residuals
+from forest.multiresolution.sweep import Scope, leaf_values, residuals
 from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
 from forest.support.arguments import expect, finite, non_negative, per_cell, whole_number
@@ -75,12 +75,10 @@ class Scales:
         self.root_values = roots.reshape(len(roots), *self._tail)
         self.cells = [batch_of(layout, parents.elements()) for parents in families.parents]
         missed = residuals(families, wavelets, roots, self._tables)
-        self.details = [
-            wavelets.details(cells.internal.listed().leaves, table).reshape(
-                len(table), families.width - 1, *self._tail
-            )
-            for cells, table in zip(self.cells, missed, strict=True)
-        ]
+        self.details: list[Array] = []
+        for cells, table in zip(self.cells, missed, strict=True):
+            details = wavelets.details(cells.internal.listed().leaves, table)
+            self.details.append(details.reshape(len(table), families.width - 1, *self._tail))
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(cells):,}" for cells in self.cells)
@@ -133,19 +131,16 @@ class Scales:
         """
         result, ratios = copy(self), self._ratios(tolerance, max_level, scale)
         pairs = zip(self.details, ratios, strict=True)
-        result.details = [details * (ratio > 1).reshape(details.shape) for details, ratio in pairs]
+        result.details = [level * (ratio > 1).reshape(level.shape) for level, ratio in pairs]
         return result
 
     def _ratios(
         self, tolerance: float, max_level: int | None, scale: ArrayLike | None
     ) -> list[Array]:
         """Return for each level the (n, children - 1, components) details over their thresholds."""
-        layout, scales = self.grid.internal.layout, self._magnitudes
-        finest = (
-            len(self.cells)
-            if max_level is None
-            else layout.schemes.checked_level(max_level, "max_level")
-        )
+        layout, scales, finest = self.grid.internal.layout, self._magnitudes, len(self.cells)
+        if max_level is not None:
+            finest = layout.schemes.checked_level(max_level, "max_level")
         if scale is not None:
             try:
                 scales = np.broadcast_to(finite(scale, "scale"), self._tail).ravel()
@@ -180,14 +175,8 @@ class Scales:
                 for cells, details in pairs
             ]
         roots = self._flat(self.root_values[:, None])
-        values = leaf_values(
-            self._families,
-            self._wavelets,
-            roots,
-            tables,
-            target,
-            "all" if from_details else "missing",
-        )
+        scope: Scope = "all" if from_details else "missing"
+        values = leaf_values(self._families, self._wavelets, roots, tables, target, scope)
         return values.reshape(len(target), *self._tail)
 
 
@@ -225,7 +214,7 @@ def encode(
     --------
     >>> import forest
     >>> scales = encode(forest.new(forest.brick(1), 2), [1, 3, 4, 4], moments=1)
-    >>> scales.root_values.tolist(), [own.round(9).tolist() for own in scales.details]
+    >>> scales.root_values.tolist(), [level.round(9).tolist() for level in scales.details]
     ([3.0], [[[-1.0]], [[-1.0], [0.0]]])
     """
     return Scales(grid, values, moments, degree)

@@ -17,9 +17,9 @@ from forest.multiresolution.families import Families, leaves_by_level
 from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes.support import Array
 
-#: Which families are predicted. "missing": those that the forest lacks. "own": this rank's too, but
-#: only for comparing. "all": every one, and the tables hold the residuals to add.
-Scope = Literal["missing", "own", "all"]
+#: Which families are predicted. "missing": those that the forest lacks. "local": this rank's too,
+#: but only for comparing. "all": every one, and the tables hold the residuals to add.
+Scope = Literal["missing", "local", "all"]
 
 
 class _Step(NamedTuple):
@@ -39,7 +39,7 @@ def residuals(
 ) -> list[Array]:
     """Return each level's table less its prediction, given the `roots`' table and the others."""
     wanted = [ElementList.join([])] * (families.depth + 1)
-    guesses = [guess for _, guess in _sweep(families, wavelets, roots, tables, wanted, "own")]
+    guesses = [guess for _, guess in _sweep(families, wavelets, roots, tables, wanted, "local")]
     return [table - guess[: len(table)] for table, guess in zip(tables, guesses[1:], strict=True)]
 
 
@@ -56,10 +56,9 @@ def leaf_values(
     `roots` and `tables` are as `Families.tables` gives them, but in the scope "all" the tables hold
     residuals.
     """
-    finest = int(target.internal.layout.elements.leaf_levels(target.internal.leaves).max(initial=0))
-    rows, wanted = zip(
-        *leaves_by_level(target, max(target.internal.ranks.gather(finest))), strict=True
-    )
+    share = target.internal
+    finest = int(share.layout.elements.leaf_levels(share.leaves).max(initial=0))
+    rows, wanted = zip(*leaves_by_level(target, max(share.ranks.gather(finest))), strict=True)
     result = np.empty((len(target), roots.shape[2]))
     sweep = _sweep(families, wavelets, roots, tables, list(wanted), scope)
     for at, (values, _) in zip(rows, sweep, strict=True):
@@ -100,8 +99,8 @@ def _sweep(
     for level, (block, entries, predicted, stencils) in enumerate(reversed(steps)):
         yield values[: len(wanted[level])], guess
         guess = stencils.predict(values[len(wanted[level]) :])
-        # In the scope "own", the first predictions are only for comparing.
-        skipped = len(families.parents[level]) if scope == "own" else 0
+        # In the scope "local", the first predictions are only for comparing.
+        skipped = len(families.parents[level]) if scope == "local" else 0
         block[predicted[skipped:]] += guess[skipped:]
         values = block.reshape(-1, block.shape[2]).take(entries, axis=0)
     yield values, guess
@@ -110,7 +109,7 @@ def _sweep(
 def _rows(
     families: Families, local: SortedElements, table: Array, parents: ElementList
 ) -> tuple[Array, ElementList, Array, Array]:
-    """Extend `table`, which has a row for each of `local`, so that it has one for all `parents`.
+    """Extend `table`, with a row for each `local` parent, so that it has one for all `parents`.
 
     Return each parent's row, the parents that were added, the mask of those among them that another
     rank has, and the extended table. The rows of parents that no rank has are zero.

@@ -95,13 +95,8 @@ class Wavelets:
     def children(self, parents: ElementList) -> tuple[Batch, Array, Array]:
         """Return all children of `parents`, with each one's row and column in a table."""
         children, rows = batch_of(self.layout, parents).children()
-        return (
-            children,
-            rows,
-            self.layout.elements.ask(
-                lambda s: s.element_position, children.internal.listed().leaves
-            ),
-        )
+        elements = children.internal.listed().leaves
+        return children, rows, self.layout.elements.ask(lambda s: s.element_position, elements)
 
     def by_rule(self, parents: ElementList) -> Iterator[tuple[RefinementRule, Array | slice]]:
         """Yield each refinement rule, with the indices of the `parents` that it refines."""
@@ -118,16 +113,13 @@ class Wavelets:
 
         All `parents` must have this `rule`. Unless the layout is affine, each has its own matrices.
         """
-        count = len(rule.children)
-        fractions = (
-            rule.fractions if self.layout.mode.is_affine else self.fractions(parents)[:, :count]
-        )
+        count, is_affine = len(rule.children), self.layout.mode.is_affine
+        fractions = rule.fractions if is_affine else self.fractions(parents)[:, :count]
         roots, even = np.sqrt(fractions)[..., None, :], count**-0.5
         # Rotate the basis for equal volumes, so that it is at right angles to these square roots.
         basis = _even_basis(count)
-        tilt = (basis * roots).sum(axis=-1, keepdims=True) / (
-            1 + even * roots.sum(-1, keepdims=True)
-        )
+        lengths = 1 + even * roots.sum(-1, keepdims=True)
+        tilt = (basis * roots).sum(axis=-1, keepdims=True) / lengths
         basis = basis - tilt * (roots + even)
         return basis * roots, (basis / roots).mT
 

@@ -60,9 +60,8 @@ class BoxTree:
         self._order = np.bitwise_and(packed, (1 << bits) - 1, out=packed)
 
         #: The boxes round the nodes.
-        self._bounds = _Boxes(
-            np.empty((count, 2, 3)), np.empty((count if len(turned) else 0, 3, 5))
-        )
+        turned_count = count if len(turned) else 0
+        self._bounds = _Boxes(np.empty((count, 2, 3)), np.empty((turned_count, 3, 5)))
         _bound(boxes, self._order, self._nodes, self._bounds.upright)
         if len(turned):
             _bound_turned(turned, self._order, self._nodes, self._bounds.turned)

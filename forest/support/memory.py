@@ -96,9 +96,8 @@ def _allowances() -> Iterator[int]:
             yield limit - 1024 * _entry("/proc/self/status", used)
     for folder, limit_file, usage_file, prefix in _CONTAINERS:
         with suppress(OSError, ValueError):
-            limit, usage = (
-                int(Path(folder, name).read_text()) for name in (limit_file, usage_file)
-            )
+            limit = int(Path(folder, limit_file).read_text())
+            usage = int(Path(folder, usage_file).read_text())
             # Cached files count as used, but the system drops them when memory is needed.
             cached = (f"{prefix}{age}_file" for age in ("active", "inactive"))
             yield limit - usage + sum(_entry(f"{folder}/memory.stat", name) for name in cached)

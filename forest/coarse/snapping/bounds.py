@@ -39,9 +39,8 @@ class Bounds:
         for count, patches in matches.patch_of.items():
             larger, is_inside = sides[count], np.zeros(len(sides[count]), bool)
             is_inside[matches.interfaces.get(count, [])] = True
-            is_loose = np.isin(np.arange(len(larger)), matches.untagged.get(count, [])) & (
-                patches < 0
-            )
+            is_untagged = np.isin(np.arange(len(larger)), matches.untagged.get(count, []))
+            is_loose = is_untagged & (patches < 0)
             binds = (patches >= 0) | is_inside | (trees.dim == min(count - 1, 2))
             binds[matches.boundary.get(count, [])] = True
             for at in (at for at in _parts(larger, corners) if binds.any()):
@@ -51,15 +50,8 @@ class Bounds:
                 tied = is_curved[patches[rows]]
                 normals = _normals(trees, sides, count, rows[tied])
                 ties.append((parts[tied], patches[rows[tied]], normals))
-                flat.append(
-                    (
-                        larger,
-                        rows[~tied],
-                        parts[~tied],
-                        is_inside[rows[~tied]],
-                        is_loose[rows[~tied]],
-                    )
-                )
+                rows, parts = rows[~tied], parts[~tied]
+                flat.append((larger, rows, parts, is_inside[rows], is_loose[rows]))
         empty = np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 3))
         tied, patches, normals = map(np.concatenate, zip(empty, *ties, strict=True))
 
@@ -74,10 +66,8 @@ class Bounds:
         #: The sides that have a tie.
         self.tied = np.unique(tied)
         for larger, rows, parts, is_inside, is_loose in flat:
-            across = larger.across(trees.points, rows)
-            holds = ~self._continue(
-                trees.points[larger.vertices[rows]], across, parts, larger is bound
-            )
+            across, ends = larger.across(trees.points, rows), trees.points[larger.vertices[rows]]
+            holds = ~self._continue(ends, across, parts, larger is bound)
             self._held_loosely.add(parts[holds & is_loose], across[holds & is_loose])
             is_inside = is_inside | is_loose
             self._held.add(parts[holds & ~is_inside], across[holds & ~is_inside])
@@ -94,9 +84,8 @@ class Bounds:
     def slack(self, sides: Array) -> Array:
         """Return how exactly the patches of each of `sides` are known."""
         (rows, ties), result = self._ties(sides), np.zeros(len(sides))
-        np.maximum.at(
-            result, rows, np.array([patch.slack for patch in self._patches])[self._tied_to[ties]]
-        )
+        slacks = np.array([patch.slack for patch in self._patches])
+        np.maximum.at(result, rows, slacks[self._tied_to[ties]])
         return result
 
     def misses(self, sides: Array, points: Array) -> Array:
@@ -132,9 +121,8 @@ class Bounds:
 
     def freedom(self, sides: Array) -> Array:
         """Return the (n, 3, 3) projections onto the directions in which `sides` are not held."""
-        result = np.eye(3) - _projections(
-            self._held[sides] + self._held_inside[sides], _COPLANAR**2
-        )
+        held = self._held[sides] + self._held_inside[sides]
+        result = np.eye(3) - _projections(held, _COPLANAR**2)
         result[np.isin(sides, self._on_curves)] = np.eye(3)
         return result
 
@@ -143,10 +131,8 @@ class Bounds:
         freedom, counts = self.freedom(sides), self.tie_counts(sides)
         moves = moves @ freedom
         is_simple = (counts == 1) & (np.trace(freedom, axis1=1, axis2=2) > 2.5)
-        for at, settle in (
-            (is_simple, self._projected),
-            ((counts > 0) & ~is_simple, self._intersected),
-        ):
+        is_joint = (counts > 0) & ~is_simple
+        for at, settle in (is_simple, self._projected), (is_joint, self._intersected):
             if at.any() and nodes.size:
                 moves[at] += settle(sides[at], nodes[at] + moves[at], freedom[at])
         return moves
@@ -199,13 +185,10 @@ class Bounds:
         rows, ties, result = rows[is_along], ties[is_along], np.zeros(len(parts), bool)
         if are_the_same or not len(rows):
             return result
-        patches, points = (
-            np.repeat(self._tied_to[ties], corners.shape[1]),
-            corners[rows].reshape(-1, 3),
-        )
-        misses = np.linalg.norm(self._nearest(patches, points) - points, axis=1).reshape(
-            len(rows), -1
-        )
+        patches = np.repeat(self._tied_to[ties], corners.shape[1])
+        points = corners[rows].reshape(-1, 3)
+        misses = np.linalg.norm(self._nearest(patches, points) - points, axis=1)
+        misses = misses.reshape(len(rows), -1)
         slacks = np.array([patch.slack for patch in self._patches])[self._tied_to[ties]]
         result[rows[misses.max(axis=1) <= 1e-6 * self._sizes[parts[rows]] + slacks]] = True
         return result

@@ -34,18 +34,16 @@ class Seams:
         ties = np.zeros(len(self._sides))
         ties[self.sources] = bounds.tie_counts(self.sources)
         for _ in range(self._dim):  # a corner's images are up to so many seams away
-            ours, theirs = (
-                np.linalg.norm(moves[at], axis=(1, 2)) for at in (self.sources, self.images)
-            )
+            ours = np.linalg.norm(moves[self.sources], axis=(1, 2))
+            theirs = np.linalg.norm(moves[self.images], axis=(1, 2))
             lead = ties[self.sources] - ties[self.images]
             is_first = (ours > theirs) | ((ours == theirs) & (self.sources < self.images))
             at = np.flatnonzero(((lead > 0) | ((lead == 0) & is_first)) & (ours + theirs > 0))
             sources, images, rows = self.sources[at], self.images[at], np.arange(len(at))[:, None]
             given = moves[sources][rows, self._sides.orders(sources, self._vertices[at, 0], degree)]
             copied = np.empty_like(given)
-            copied[rows, self._sides.orders(images, self._vertices[at, 1], degree)] = (
-                given @ self._turns[at]
-            )
+            order = self._sides.orders(images, self._vertices[at, 1], degree)
+            copied[rows, order] = given @ self._turns[at]
             moves.put(images, copied)
             np.maximum.at(ties, images, ties[sources])
 
@@ -55,17 +53,12 @@ def _turns(corners: Array) -> Array:
     if corners.shape[2] == 1:
         return np.tile(np.eye(3), (len(corners), 1, 1))
     along = unit(corners[:, :, 1] - corners[:, :, 0])
-    beside = (
-        corners[:, :, 2] - corners[:, :, 0]
-        if corners.shape[2] > 2
-        else np.cross(along, np.eye(3)[2])
-    )
+    if corners.shape[2] > 2:
+        beside = corners[:, :, 2] - corners[:, :, 0]
+    else:
+        beside = np.cross(along, np.eye(3)[2])
     normals = unit(np.cross(along, beside))
     frames = np.stack([along, np.cross(normals, along), normals], axis=2)
-    is_shifted = (
-        abs(along[:, 0] - along[:, 1]).max(axis=1) + abs(normals[:, 0] - normals[:, 1]).max(axis=1)
-        < 1e-9
-    )
-    return np.where(
-        is_shifted[:, None, None], np.eye(3), frames[:, 0].swapaxes(1, 2) @ frames[:, 1]
-    )
+    swings, tilts = (abs(axis[:, 0] - axis[:, 1]).max(axis=1) for axis in (along, normals))
+    turns = frames[:, 0].swapaxes(1, 2) @ frames[:, 1]
+    return np.where((swings + tilts < 1e-9)[:, None, None], np.eye(3), turns)

@@ -13,7 +13,7 @@ from forest.coarse.snapping.sides import Sides, Trees, times
 from forest.coarse.surfaces.opening import open_model
 from forest.coarse.surfaces.patches import Model, Patch, union_of
 from forest.coarse.vertex_masks import tree_points
-from forest.support.warn import warn
+from forest.support.warn import point_text, warn
 from schemes.reference.shapes import SHAPES
 from schemes.support import Array, ForestError, group_by
 
@@ -55,16 +55,10 @@ class Matches:
         self.boundary = {n: np.flatnonzero(sides[n].trees == sides[n].other_trees) for n in faces}
         regions, tagged = trees.groups.regions, self._faces(trees.groups.numbers(TAG))
         self.untagged = {n: np.setdiff1d(self.boundary[n], tagged[n]) for n in faces}
-        self.interfaces = {
-            n: np.setdiff1d(
-                np.append(
-                    np.flatnonzero(regions[sides[n].trees] != regions[sides[n].other_trees]),
-                    tagged[n],
-                ),
-                self.boundary[n],
-            )
-            for n in faces
-        }
+        self.interfaces: Choice = {}
+        for n in faces:
+            between = np.flatnonzero(regions[sides[n].trees] != regions[sides[n].other_trees])
+            self.interfaces[n] = np.setdiff1d(np.append(between, tagged[n]), self.boundary[n])
         if not isinstance(surfaces, Mapping):
             self._match_anywhere(open_model(surfaces, files))
             return
@@ -91,23 +85,17 @@ class Matches:
         if not is_used or (model.is_whole and self._unit_factor(missed, model)):
             raise ForestError(self._complaint(missed, model, "the points of the mesh"))
         if model.is_whole:
-            warn(
-                f"{count:,} faces keep their shape: "
-                + self._complaint(missed, model, "their points")
-            )
+            complaint = self._complaint(missed, model, "their points")
+            warn(f"{count:,} faces keep their shape: {complaint}")
 
     def _named(self, label: Any) -> Choice:
         """Return the faces with the tag `label` or, below 3D, else the cells in that region."""
         groups = self._trees.groups
-        if (
-            not self._cells
-            or not groups.find(label, REGION)
-            or (self.boundary and groups.find(label, TAG))
-        ):
+        is_region = self._cells and groups.find(label, REGION)
+        if not is_region or (self.boundary and groups.find(label, TAG)):
             if not self.boundary:
-                raise ForestError(
-                    f"there is no region {label!r}: the mesh has {groups.known([REGION])}"
-                )
+                known = groups.known([REGION])
+                raise ForestError(f"there is no region {label!r}: the mesh has {known}")
             return self._faces(groups.resolve(label, TAG, "face tag"))
         members = groups.of_kind(REGION)
         trees = members.trees[np.isin(members.numbers, groups.find(label, REGION))]
@@ -121,10 +109,8 @@ class Matches:
         points, shapes = tree_points(self._trees.blocks, members.trees), groups.shapes(members)
         for code, at in group_by(shapes) if self.boundary else ():
             for face, rows in group_by(groups.faces(members)[at], at):
-                vertices = list(SHAPES[code].faces[face])
-                found[len(vertices)].append(
-                    self._sides[len(vertices)].find(points[rows][:, vertices])
-                )
+                corners = points[rows][:, list(SHAPES[code].faces[face])]
+                found[corners.shape[1]].append(self._sides[corners.shape[1]].find(corners))
         if 0 in tags:
             tagged = self._faces(groups.numbers(TAG))
             for n, faces in self.boundary.items():
@@ -183,9 +169,8 @@ class Matches:
 
         for number, patch in enumerate(patches):
             reach = (allowed + patch.slack)[:, None]
-            rows = np.flatnonzero(
-                ((lows - reach <= patch.box[1]) & (highs + reach >= patch.box[0])).all(axis=1)
-            )
+            meets = (lows - reach <= patch.box[1]) & (highs + reach >= patch.box[0])
+            rows = np.flatnonzero(meets.all(axis=1))
             misses = _misses(
                 patch, points, listed.vertices[sides[rows]], reach[rows].max(initial=0)
             )
@@ -232,12 +217,8 @@ class Matches:
 
         The distances are those after multiplying the mesh by `factor`.
         """
-        vertices = np.concatenate(
-            [self._sides[n].vertices[sides].ravel() for n, sides in missed.items()]
-        )
-        allowed = np.concatenate(
-            [np.repeat(self._allowed(n, sides), n) for n, sides in missed.items()]
-        )
+        vertices = np.concatenate([self._sides[n].vertices[at].ravel() for n, at in missed.items()])
+        allowed = np.concatenate([np.repeat(self._allowed(n, at), n) for n, at in missed.items()])
         at = np.linspace(0, len(vertices) - 1, _SAMPLE).astype(int)
         points, whole = self._trees.points[vertices[at]], union_of(model.surfaces or model.curves)
         distances = np.linalg.norm(whole.nearest(factor * points) - factor * points, axis=1)
@@ -258,7 +239,7 @@ class Matches:
     def _complaint(self, missed: Choice, model: Model, subject: str) -> str:
         points, distances, allowed = self._sampled(missed, model, 1)
         worst = distances.argmax()
-        where = f"({', '.join(f'{x:.6g}' for x in points[worst])})"
+        where = point_text(points[worst])
         if (distances <= allowed).all():
             return f"{subject} lie on {model.name}, but faces such as that at {where} cut across it"
         return (
@@ -271,9 +252,7 @@ def _misses(patch: Patch, points: Array, vertices: Array, reach: float) -> Array
     """Return how far each of `vertices` is from `patch`; infinity for those far from its box."""
     distinct, numbers = np.unique(vertices, return_inverse=True)
     places, misses = points[distinct], np.full(len(distinct), np.inf)
-    near = np.flatnonzero(
-        ((places >= patch.box[0] - reach) & (places <= patch.box[1] + reach)).all(axis=1)
-    )
-    if len(near):
+    is_near = (places >= patch.box[0] - reach) & (places <= patch.box[1] + reach)
+    if len(near := np.flatnonzero(is_near.all(axis=1))):
         misses[near] = np.linalg.norm(patch.nearest(places[near]) - places[near], axis=1)
     return misses[numbers].reshape(vertices.shape)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.coarse.blocks import Block
-from forest.coarse.snapping.sides import Sides, Sparse, Trees, unit
+from forest.coarse.snapping.sides import Sides, Sparse, Trees, parts_of, unit
 from schemes.reference.extension import elevation, extension
 from schemes.reference.lagrange import SIDE_SHAPES, lagrange
 from schemes.reference.quadrature import cell_quadrature_rule
@@ -39,10 +39,8 @@ class Shifts:
     def nodes(self, corners: int, sides: Array) -> Array:
         """Return where the nodes inside some sides with so many `corners` lie now."""
         listed = self._sides[corners]
-        nodes, shifts = (
-            listed.nodes(self._trees, sides, self.degree),
-            self.of(SIDE_SHAPES[corners], listed.vertices[sides]),
-        )
+        nodes = listed.nodes(self._trees, sides, self.degree)
+        shifts = self.of(SIDE_SHAPES[corners], listed.vertices[sides])
         return nodes + shifts[:, shifts.shape[1] - nodes.shape[1] :]
 
     def slides(self, edges: Array) -> Array:
@@ -87,8 +85,3 @@ class Shifts:
             found = self._sides[len(side)].find(block.vertices[near][:, list(side)])
             has_one |= np.isin(found, changed.get(len(side), []))
         return near[has_one]
-
-
-def parts_of(shape: Shape) -> list[tuple[int, ...]]:
-    """List the vertices of all that can have a bubble in a cell of `shape`."""
-    return [*lagrange(shape, 1).sides, *[tuple(range(len(shape.vertices)))] * (shape.dim < 3)]

@@ -34,9 +34,7 @@ class Trees(NamedTuple):
     @property
     def size(self) -> float:
         """The diagonal of a box round the cells."""
-        ends = [
-            extreme(b.corners, axis=(0, 1)) for b in self.blocks for extreme in (np.min, np.max)
-        ]
+        ends = [end(b.corners, axis=(0, 1)) for b in self.blocks for end in (np.min, np.max)]
         return float(np.linalg.norm(np.ptp(ends, axis=0)))
 
 
@@ -52,17 +50,14 @@ class Sides:
         self._ways = [
             (b, side) for b in trees.blocks for side in _sides_of(b.shape) if len(side) == corners
         ]
-        rows = np.vstack(
-            [np.empty((0, corners), int), *(b.vertices[:, list(v)] for b, v in self._ways)]
-        )
-        self._hashes, firsts, numbers = np.unique(
-            hashes_of(rows), return_index=True, return_inverse=True
-        )
+        listings = [block.vertices[:, list(side)] for block, side in self._ways]
+        rows = np.vstack([np.empty((0, corners), int), *listings])
+        hashes = hashes_of(rows)
+        self._hashes, firsts, numbers = np.unique(hashes, return_index=True, return_inverse=True)
         self.vertices = rows[firsts]
         sizes = [len(block.vertices) for block, _ in self._ways]
-        owners = np.concatenate(
-            [firsts[:0], *(b.numbers(np.arange(len(b.vertices))) for b, _ in self._ways)]
-        )
+        numbered = [block.numbers(np.arange(len(block.vertices))) for block, _ in self._ways]
+        owners = np.concatenate([firsts[:0], *numbered])
         #: For each side, its first tree and its way in that, and any other tree, or the same again.
         self.trees, self._way = owners[firsts], np.searchsorted(np.cumsum(sizes), firsts, "right")
         self.other_trees, is_later = self.trees.copy(), firsts[numbers] != np.arange(len(rows))
@@ -98,14 +93,13 @@ class Sides:
         cell = lagrange(self.shape, degree)
         weights = self.shape.weights(cell.points[len(cell) - self.inner_count(degree) :])
         points = weights @ corners
-        for way, at in (
-            group_by(self._way[sides]) if trees.curving.is_curved and points.size else ()
-        ):
+        if not (trees.curving.is_curved and points.size):
+            return points
+        for way, at in group_by(self._way[sides]):
             block, vertices = self._ways[way]
             coords = weights @ block.shape.coords[list(vertices)]
-            points[at] = trees.curving.moved(
-                block, block.rows(self.trees[sides[at]]), points[at], coords.view
-            )
+            rows = block.rows(self.trees[sides[at]])
+            points[at] = trees.curving.moved(block, rows, points[at], coords.view)
         return points
 
     def diameters(self, points: Array, sides: Array) -> Array:

@@ -77,13 +77,11 @@ class _Fit:
         points = trees.points.copy()
         points[vertices.vertices[moved.sides, 0]] += moved[moved.sides][:, 0]
         blocks = {b.start: replace(b, corners=points[b.vertices]) for b in trees.blocks}
-        bends = [
-            Bends(blocks[start], b.degree, b.trees, b.shifts)
+        bends = {
+            start: Bends(blocks[start], b.degree, b.trees, b.shifts)
             for start, b in trees.curving.bends.items()
-        ]
-        curving = Curving(
-            tuple(blocks.values()), [], tuple(bends), {b.block.start: b for b in bends}, None
-        )
+        }
+        curving = Curving(tuple(blocks.values()), [], tuple(bends.values()), bends, None)
         self._trees = trees._replace(points=points, blocks=tuple(blocks.values()), curving=curving)
         return self._trees
 
@@ -94,10 +92,8 @@ class _Fit:
         open_sides = {corners: self.bounds[corners].tied for corners in SIDE_SHAPES}
         for degree in range(first, MOST_DEGREE + 1):
             shifts = shifts.at_degree(degree)
-            squeeze, moved_edges = (
-                _FIRST_SQUEEZE if degree == first else _LATER_SQUEEZE,
-                open_sides[2],
-            )
+            squeeze = _FIRST_SQUEEZE if degree == first else _LATER_SQUEEZE
+            moved_edges = open_sides[2]
             for corners, sides in open_sides.items():
                 if corners > 2:
                     sides = np.union1d(sides, self._at_edges(corners, moved_edges))
@@ -108,9 +104,8 @@ class _Fit:
                 shifts.bubbles[corners].add(moved.sides, moved[moved.sides])
                 moved_edges = moved.sides if corners == 2 else moved_edges
                 sizes = np.linalg.norm(moves, axis=2).max(axis=1, initial=0)
-                open_sides[corners] = sides[
-                    (sizes > self._enough(corners, sides)) | (degree < _LEAST_DEGREE)
-                ]
+                is_open = (sizes > self._enough(corners, sides)) | (degree < _LEAST_DEGREE)
+                open_sides[corners] = sides[is_open]
             if not any(map(len, open_sides.values())):
                 break
         self._warn_of_rough(open_sides, shifts)
@@ -140,26 +135,21 @@ class _Fit:
     def _at_edges(self, corners: int, edges: Array) -> Array:
         """Return the tied faces with so many `corners` that have any of `edges`."""
         faces, vertices = self.bounds[corners].tied, self._sides[corners].vertices
-        rims = [
-            self._sides[2].find(vertices[faces][:, list(e)]) for e in SIDE_SHAPES[corners].edges
-        ]
-        return faces[np.isin(rims, edges).any(axis=0)]
+        rims = [vertices[faces][:, list(edge)] for edge in SIDE_SHAPES[corners].edges]
+        return faces[np.isin([self._sides[2].find(rim) for rim in rims], edges).any(axis=0)]
 
     def _enough(self, corners: int, sides: Array) -> Array:
         """Return the move below which each of `sides` is done."""
         sizes = self._sides[corners].diameters(self._trees.points, sides)
-        return np.minimum(_OF_THE_MESH * self._size, _OF_THE_SIDE * sizes) + self.bounds[
-            corners
-        ].slack(sides)
+        slack = self.bounds[corners].slack(sides)
+        return np.minimum(_OF_THE_MESH * self._size, _OF_THE_SIDE * sizes) + slack
 
     def _warn_of_rough(self, unsure: dict[int, Array], shifts: Shifts) -> None:
         """Warn if any of the `unsure` sides miss their surfaces by much between their nodes."""
         finer, found = shifts.at_degree(shifts.degree + 1), [(np.empty(0, int), np.empty(0))]
         for corners, sides in unsure.items():
-            nodes = finer.nodes(corners, sides)
-            misses = self.bounds[corners].misses(
-                np.repeat(sides, nodes.shape[1]), nodes.reshape(-1, 3)
-            )
+            nodes, bounds = finer.nodes(corners, sides), self.bounds[corners]
+            misses = bounds.misses(np.repeat(sides, nodes.shape[1]), nodes.reshape(-1, 3))
             misses = misses.reshape(nodes.shape[:2]).max(axis=1, initial=0)
             is_rough = misses > self._enough(corners, sides) + _PROMISED * self._size
             found.append((self._sides[corners].trees[sides[is_rough]], misses[is_rough]))

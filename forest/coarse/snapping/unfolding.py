@@ -14,10 +14,10 @@ import numpy as np
 from forest.coarse.blocks import Block, tree_count
 from forest.coarse.snapping.bounds import Bounds
 from forest.coarse.snapping.images import Seams
-from forest.coarse.snapping.shifts import Shifts, parts_of
-from forest.coarse.snapping.sides import Sides, Sparse, Trees, unit
+from forest.coarse.snapping.shifts import Shifts
+from forest.coarse.snapping.sides import Sides, Sparse, Trees, parts_of, unit
 from forest.coarse.vertex_masks import tree_shapes
-from forest.support.warn import warn
+from forest.support.warn import other_trees, point_text, warn
 from schemes.reference.extension import elevation, from_edges
 from schemes.reference.lagrange import lagrange
 from schemes.reference.shapes import LINE, Shape
@@ -77,12 +77,12 @@ class Unfolding:
         if len(flat := np.flatnonzero(abs(self._least) <= _FLAT)):
             warn(
                 f"tree {flat[0]} becomes flat in places, so its cells get worse with every level "
-                f"and can be inverted: {self._reason(int(flat[0]))}{_others(flat)}"
+                f"and can be inverted: {self._reason(int(flat[0]))}{other_trees(flat)}"
             )
         if len(folded):
             warn(
                 f"tree {folded[0]} cannot follow the surface without folding, so its new nodes "
-                f"stop short of it: {self._reason(int(folded[0]))}{_others(folded)}"
+                f"stop short of it: {self._reason(int(folded[0]))}{other_trees(folded)}"
             )
         for step in range(_MOST_STEPS if len(folded) else 0):
             self._hold_back(is_folded, 0.8 if step < _MOST_STEPS / 2 else 0)
@@ -110,9 +110,8 @@ class Unfolding:
             costs = np.repeat(_STIFFNESS / lengths**2, 3)
             pulls = matrix.T @ np.concatenate(misses) - costs * bent[used].ravel()
             squares = matrix.T @ matrix
-            steps = spsolve(
-                (squares + diags_array(costs + squares.diagonal() / 1e3)).tocsc(), pulls
-            )
+            damped = squares + diags_array(costs + squares.diagonal() / 1e3)
+            steps = spsolve(damped.tocsc(), pulls)
             # Half steps, since margins that are good enough now do not resist.
             steps = (steps.reshape(-1, 1, 3) @ self._bounds[2].freedom(used))[:, 0] / 2
             before = self._least.copy()
@@ -129,17 +128,14 @@ class Unfolding:
 
         shape, (rows, samples) = margins.block.shape, np.nonzero(margins.values < _GOOD)
         vertices = margins.block.vertices[margins.trees]
-        edges = np.column_stack(
-            [self._sides[2].find(vertices[:, list(edge)]) for edge in shape.edges]
-        )
+        edges = np.column_stack([self._sides[2].find(vertices[:, list(e)]) for e in shape.edges])
         freedom = self._bounds[2].freedom(edges.ravel()).reshape(*edges.shape, 3, 3)
         slopes = margins.slopes[rows, samples, :, : shape.dim]
         values = np.einsum("nxi,nei,nexy->ney", slopes, _parabolas(shape)[samples], freedom[rows])
         at, free = np.nonzero(~self._is_fixed[edges[rows]])
         places = np.repeat(at, 3), (3 * edges[rows[at], free, None] + np.arange(3)).ravel()
-        matrix = csr_array(
-            (values[at, free].ravel(), places), shape=(len(rows), 3 * len(self._sides[2]))
-        )
+        size = len(rows), 3 * len(self._sides[2])
+        matrix = csr_array((values[at, free].ravel(), places), shape=size)
         return _GOOD - margins.values[rows, samples], matrix
 
     def _hold_back(self, is_folded: Array, share: float) -> None:
@@ -149,10 +145,7 @@ class Unfolding:
             for part in parts_of(block.shape):
                 rows = block.vertices[is_folded[block.trees]][:, list(part)]
                 found.setdefault(len(part), []).append(self._sides[len(part)].find(rows))
-        changed = {
-            corners: self._with_images(corners, np.concatenate(parts))
-            for corners, parts in found.items()
-        }
+        changed = {n: self._with_images(n, np.concatenate(parts)) for n, parts in found.items()}
         for corners, sides in changed.items():
             self._shifts.bubbles[corners].put(sides, share * self._shifts.bubbles[corners][sides])
         self._update(changed)
@@ -168,13 +161,12 @@ class Unfolding:
         code = tree_shapes(self._trees.blocks, np.array(tree))
         (block,) = (block for block in self._trees.blocks if block.shape.code == code)
         vertices, corners = block.vertices[[block.rows(tree)]], block.corners[block.rows(tree)]
-        faces = [
-            (len(face), self._sides[len(face)].find(vertices[:, list(face)]))
-            for face in block.shape.faces
-        ]
-        on_surfaces = sum(int(self._bounds[count].tie_counts(face)[0] > 0) for count, face in faces)
+        on_surfaces = 0
+        for face in block.shape.faces:
+            side = self._sides[len(face)].find(vertices[:, list(face)])
+            on_surfaces += int(self._bounds[len(face)].tie_counts(side)[0] > 0)
         bulge = np.linalg.norm(self._asked.of(block.shape, vertices), axis=2).max()
-        where = f"it lies at ({', '.join(f'{x:.6g}' for x in corners.mean(axis=0))}), and "
+        where = f"it lies at {point_text(corners.mean(axis=0))}, and "
         if on_surfaces > 1:
             return (
                 f"{where}{on_surfaces} of its faces are curved, and meet at a tangent or leave it "
@@ -203,9 +195,8 @@ class Unfolding:
                 before = _axes(shape, 1, block.corners[trees] - block.corners[trees, :1])
                 if bends is not None:
                     before = before + _axes(shape, degree, bends.at_degree(trees, degree))
-                axes = list(
-                    before + _axes(shape, degree, self._shifts.of(shape, block.vertices[trees]))
-                )
+                shifts = self._shifts.of(shape, block.vertices[trees])
+                axes = list(before + _axes(shape, degree, shifts))
                 normals = np.cross(before[0], before[1])
                 if shape.dim == 2:
                     axes.append(unit(normals))
@@ -215,12 +206,6 @@ class Unfolding:
                 slopes = [np.cross(axes[k - 2], axes[k - 1]) / usual[..., None] for k in turns]
                 values = (slopes[0] * axes[0]).sum(axis=2)
                 yield _Margins(block, trees, values, np.stack(slopes, axis=3))
-
-
-def _others(trees: Array) -> str:
-    """Word the end of a warning that has named the first of `trees`."""
-    listed = ", ".join(map(str, trees[1:6])) + f" and {len(trees) - 6:,} more" * (len(trees) > 6)
-    return f". The same holds for tree {listed}" * bool(listed)
 
 
 def _axes(shape: Shape, degree: int, nodes: Array) -> Array:
@@ -236,6 +221,5 @@ def _gradients(shape: Shape, degree: int) -> Array:
 @cache
 def _parabolas(shape: Shape) -> Array:
     """Return the (samples, edges, dim) gradients of what each edge's parabola does to the cell."""
-    return np.einsum(
-        "qni,ne->qei", _gradients(shape, 2), from_edges(shape, 2)[:, len(shape.vertices) :]
-    )
+    blends = from_edges(shape, 2)[:, len(shape.vertices) :]
+    return np.einsum("qni,ne->qei", _gradients(shape, 2), blends)

@@ -25,23 +25,19 @@ class WallLayers:
     """The rungs between the sides with so many `corners`, each in both directions."""
 
     def __init__(self, trees: Trees, sides: dict[int, Sides], corners: int) -> None:
-        self._sides = joined = sides[corners]
+        self._sides = sides[corners]
         if corners <= 2:
             rows = sides[2 * corners].vertices
             faces = [(0,), (1,)] if corners == 1 else QUAD.faces
             listed = [rows[:, list(face)] for face in faces]
         else:
             shape, faces = (PRISM, PRISM.faces[3:]) if corners == 3 else (HEX, HEX.faces)
-            listed = [
-                b.vertices[:, list(face)]
-                for b in trees.blocks
-                if b.shape is shape
-                for face in faces
-            ]
+            blocks = [block for block in trees.blocks if block.shape is shape]
+            listed = [block.vertices[:, list(face)] for block in blocks for face in faces]
         none = np.empty((0, corners), np.int64)
         tails = np.vstack([none, *listed[::2], *listed[1::2]])
         heads = np.vstack([none, *listed[1::2], *listed[::2]])
-        starts = joined.find(tails)
+        starts = self._sides.find(tails)
         order = np.argsort(starts, kind="stable")
         #: By rung, sorted by the side at its tail: that side, and the vertices at both ends.
         self._starts, self._tails, self._heads = starts[order], tails[order], heads[order]
@@ -83,21 +79,15 @@ class WallLayers:
             at = np.lexsort((-cosines, rows))
             at = at[np.diff(rows[at], prepend=-1) > 0]
             depths = depths[rows[at]] + lengths[at]
-            goes = (
-                (cosines[at] > _IN_LINE) & ~is_end[rows[at]] & (depths < reaches[stacks[rows[at]]])
-            )
+            is_short = depths < reaches[stacks[rows[at]]]
+            goes = (cosines[at] > _IN_LINE) & ~is_end[rows[at]] & is_short
             at, depths = at[goes], depths[goes]
-            rungs, directions, stacks, moves = (
-                rungs[at],
-                onward[at],
-                stacks[rows[at]],
-                moves[rows[at]],
-            )
+            rungs, directions = rungs[at], onward[at]
+            stacks, moves = stacks[rows[at]], moves[rows[at]]
         sides, stacks, depths, moves = map(np.concatenate, zip(*found, strict=True))
         rigid = (reaches - sizes / _MOST_SQUEEZE).clip(0, firsts)[stacks]
-        return sides, moves * ((reaches[stacks] - depths) / (reaches[stacks] - rigid))[
-            :, None, None
-        ]
+        fades = (reaches[stacks] - depths) / (reaches[stacks] - rigid)
+        return sides, moves * fades[:, None, None]
 
     def _rungs_at(self, sides: Array) -> tuple[Array, Array]:
         """List the rungs that start at `sides`: for each, the index in `sides` and its own."""

@@ -78,9 +78,8 @@ class Cylinder(_Revolved):
     """
 
     def __init__(self, point: ArrayLike, axis: ArrayLike, radius: float) -> None:
-        super().__init__(
-            _vector(point, "point"), _vector(axis, "axis"), _positive(radius, "radius")
-        )
+        vectors = _vector(point, "point"), _vector(axis, "axis")
+        super().__init__(*vectors, _positive(radius, "radius"))
 
     def _nearest(self, points: Array) -> Array:
         return self._sizes[0] + 1j * points.imag

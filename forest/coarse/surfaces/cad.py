@@ -38,9 +38,8 @@ def cad_model(path: Path) -> Iterator[Model]:
         else:
             gmsh.initialize([], readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
-        undo.callback(
-            gmsh.option.setNumber, "General.Terminal", gmsh.option.getNumber("General.Terminal")
-        )
+        terminal = gmsh.option.getNumber("General.Terminal")
+        undo.callback(gmsh.option.setNumber, "General.Terminal", terminal)
         gmsh.option.setNumber("General.Terminal", 0)
         if is_shared:
             box = [[gmsh.option.getNumber(f"General.{e}{x}") for x in "XYZ"] for e in _ENDS]
@@ -97,9 +96,8 @@ def _patches(model: Any, name: str, dim: int) -> list[Patch]:
         # An edge without length, as at a sphere's pole, has no curve to find a point on.
         with suppress(ForestError):
             nearest(box[:1] if dim == 1 else box[:0])
-            patches.append(
-                Patch(nearest, box, is_flat=model.getType(dim, tag) in ("Plane", "Line"))
-            )
+            is_flat = model.getType(dim, tag) in ("Plane", "Line")
+            patches.append(Patch(nearest, box, is_flat))
     return patches
 
 

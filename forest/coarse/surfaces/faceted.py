@@ -69,9 +69,8 @@ def faceted_model(surface: Any, name: str) -> Model:
     shared = np.flatnonzero((ends[order[1:]] == ends[order[:-1]]).all(axis=1))
     pairs, ends = np.column_stack([order[shared], order[shared + 1]]) // 3, ends[order[shared]]
     first, second = normals[pairs.T]
-    angles = np.arctan2(
-        np.linalg.norm(np.cross(first, second), axis=1), abs((first * second).sum(axis=1))
-    )
+    sines = np.linalg.norm(np.cross(first, second), axis=1)
+    angles = np.arctan2(sines, abs((first * second).sum(axis=1)))
     is_smooth = angles < _SHARP
     # An arc that turns by an angle over a facet's width rises an eighth of their product above it.
     widths = areas[pairs].min(axis=1) / np.linalg.norm(np.diff(points[ends], axis=1)[:, 0], axis=1)

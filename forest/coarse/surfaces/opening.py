@@ -43,9 +43,8 @@ def open_model(surface: Any, files: ExitStack) -> Model:
         )
     check_takes_one(surface, "a surface", "an array of points")
     name = getattr(surface, "__name__", None)
-    return Model(
-        f"the function {name}" if name else repr(surface), [Patch(partial(_asked, surface))]
-    )
+    patch = Patch(partial(_asked, surface))
+    return Model(f"the function {name}" if name else repr(surface), [patch])
 
 
 def _asked(function: Callable[[Array], ArrayLike], points: Array) -> Array:

@@ -66,18 +66,14 @@ class Cells(Value, ABC):
     @cached_array
     def levels(self) -> Array:
         """The (n,) level of each cell. A subelement has that of its leaf."""
-        return read_only(
-            self.internal.layout.elements.levels(self.internal.listed().leaves).astype(
-                np.int64, copy=False
-            )
-        )
+        levels = self.internal.layout.elements.levels(self.internal.listed().leaves)
+        return read_only(levels.astype(np.int64, copy=False))
 
     @cached_array
     def regions(self) -> Array:
         """The (n,) region of each cell's tree, or 0 for none."""
-        return read_only(
-            self.internal.layout.coarse.regions.take(self.internal.listed().leaves.trees)
-        )
+        trees = self.internal.listed().leaves.trees
+        return read_only(self.internal.layout.coarse.regions.take(trees))
 
     @cached_array
     def layers(self) -> Array:
@@ -101,9 +97,8 @@ class Cells(Value, ABC):
     @cached_array
     def transition_types(self) -> Array:
         """The (n,) mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
-        return read_only(
-            self.internal.layout.mode.without_flags(self._or_zeros(self.internal.listed().types))
-        )
+        types = self._or_zeros(self.internal.listed().types)
+        return read_only(self.internal.layout.mode.without_flags(types))
 
     @cached_array
     def fallbacks(self) -> Array:
@@ -174,9 +169,8 @@ class Cells(Value, ABC):
         ForestError
             If the mesh has no such region.
         """
-        return self.internal.layout.coarse.internal.groups.in_regions(regions).take(
-            self.internal.listed().leaves.trees
-        )
+        is_in = self.internal.layout.coarse.internal.groups.in_regions(regions)
+        return is_in.take(self.internal.listed().leaves.trees)
 
     @names_memory_errors
     def select(self, which: ArrayLike) -> Batch:
@@ -223,9 +217,8 @@ class Cells(Value, ABC):
 
     def _or_zeros(self, values: Array | None) -> Array:
         """Return `values` as read-only int64, or a zero for each cell if they are None."""
-        return read_only(
-            np.zeros(len(self), np.int64) if values is None else values.astype(np.int64)
-        )
+        values = np.zeros(len(self), np.int64) if values is None else values.astype(np.int64)
+        return read_only(values)
 
 
 class Batch(Cells):
@@ -252,9 +245,8 @@ class Batch(Cells):
         Batch
             One element for each cell. A root is its own parent.
         """
-        return batch_of(
-            self.internal.layout, self.internal.layout.elements.parents(self._cells.leaves)
-        )
+        layout = self._cells.layout
+        return batch_of(layout, layout.elements.parents(self._cells.leaves))
 
     @names_memory_errors
     def children(self) -> tuple[Batch, Array]:
@@ -267,8 +259,8 @@ class Batch(Cells):
         parents : (m,) int array
             For each child, the index in this batch of the cell that it comes from.
         """
-        children, counts = self.internal.layout.elements.children(self._cells.leaves)
-        return batch_of(self.internal.layout, children), np.repeat(np.arange(len(self)), counts)
+        children, counts = self._cells.layout.elements.children(self._cells.leaves)
+        return batch_of(self._cells.layout, children), np.repeat(np.arange(len(self)), counts)
 
     @names_memory_errors
     def across(self, face: ArrayLike) -> tuple[Batch, Array]:
@@ -286,16 +278,12 @@ class Batch(Cells):
         sources : (m,) int array
             For each of them, the index in this batch of the cell whose neighbour it is.
         """
-        leaves = self._cells.leaves
-        faces = as_indices(
-            face,
-            len(self),
-            self.internal.layout.elements.ask(lambda s: s.element_num_faces, leaves),
-            "face",
-        )
-        others, _, _ = same_level_neighbors(self.internal.layout, leaves, faces)
+        layout, leaves = self._cells.layout, self._cells.leaves
+        counts = layout.elements.ask(lambda s: s.element_num_faces, leaves)
+        faces = as_indices(face, len(self), counts, "face")
+        others, _, _ = same_level_neighbors(layout, leaves, faces)
         rows = np.flatnonzero(others.trees >= 0)
-        return batch_of(self.internal.layout, others[rows]), rows
+        return batch_of(layout, others[rows]), rows
 
 
 def batch_of(layout: Layout, elements: ElementList) -> Batch:

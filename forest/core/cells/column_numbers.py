@@ -25,20 +25,14 @@ def column_numbers(cells: CellList, is_layered: Array) -> Array:
     trees, places = cells.leaves.trees, np.zeros((len(rows), 2))
     for stand, at in cells.layout.elements.each(trees):
         shape = stand.block.shape
-        half = len(shape.vertices) // 2
-        centres = cells.call(
-            stand, at, lambda s: s.element_centers, shape.coords[None], 0 * trees[at]
-        )
+        half, zeros = len(shape.vertices) // 2, 0 * trees[at]
+        centres = cells.call(stand, at, lambda s: s.element_centers, shape.coords[None], zeros)
         centres[:, shape.dim - 1] = 0
         images = PADDED_PERMUTATIONS[half, stacks.to_base[trees[at]], :half]
-        places[at] = np.einsum(
-            "nv,nvx->nx", shape.weights(centres)[:, :half], shape.coords[images, :2]
-        )
-    names = [
-        *np.rint(np.ldexp(places.T, _BITS)),
-        cells.layout.elements.levels(cells.leaves),
-        stacks.bases[trees],
-    ]
+        weights = shape.weights(centres)[:, :half]
+        places[at] = np.einsum("nv,nvx->nx", weights, shape.coords[images, :2])
+    levels = cells.layout.elements.levels(cells.leaves)
+    names = [*np.rint(np.ldexp(places.T, _BITS)), levels, stacks.bases[trees]]
     order = np.lexsort(names)
     is_new = np.append(True, np.any([np.diff(name[order]) != 0 for name in names], axis=0))
     result[rows[order]] = np.argsort(np.argsort(order[is_new]))[np.cumsum(is_new) - 1]

@@ -65,9 +65,8 @@ class _CurvedCells:
         self._curving, every = cells.layout.curving, slice(None)
         self._trees, count = stand.block.rows(cells.leaves.trees), len(shape.vertices)
         self._coords = cells.call(stand, every, lambda s: s.element_vertex_coords)[:, :count]
-        straight = cells.call(
-            stand, every, lambda s: s.element_corners, stand.block.corners, self._trees
-        )
+        corners = stand.block.corners
+        straight = cells.call(stand, every, lambda s: s.element_corners, corners, self._trees)
         self._straight = straight[:, :count]
         self._corners = self._in_space(np.arange(len(cells)), shape.coords[None])
 
@@ -123,11 +122,9 @@ class _CurvedCells:
     def _in_space(self, rows: Array, reference: Array) -> Array:
         """Return where (n, m, 3) reference points of these cells lie in space."""
         weights = self._shape.weights(reference)
+        trees, straight = self._trees[rows], weights @ self._straight[rows]
         return self._curving.inside(
-            self._block,
-            self._trees[rows],
-            weights @ self._straight[rows],
-            lambda: weights @ self._coords[rows],
+            self._block, trees, straight, lambda: weights @ self._coords[rows]
         )
 
 

@@ -74,10 +74,8 @@ def _by_stand(cells: CellList, function: str) -> Iterator[Callable[[Any], None]]
     layout, leaves = cells.layout, cells.leaves
     types, ids = np.empty(0, np.uint16), np.empty(0, np.int16)
     if cells.types is not None and cells.ids is not None:
-        types, ids = (
-            np.ascontiguousarray(cells.types, np.uint16),
-            np.ascontiguousarray(cells.ids, np.int16),
-        )
+        types = np.ascontiguousarray(cells.types, np.uint16)
+        ids = np.ascontiguousarray(cells.ids, np.int16)
     for stand in layout.schemes.stands:
         trees = leaves.trees
         if len(layout.schemes.stands) > 1:
@@ -86,6 +84,5 @@ def _by_stand(cells: CellList, function: str) -> Iterator[Callable[[Any], None]]
         keys, trees = np.ascontiguousarray(leaves.keys), np.ascontiguousarray(trees, np.int32)
         patterns = layout.mode.of(stand).types.patterns if len(types) else None
         listing = Listing(keys, trees, types, ids, stand.block.corners)
-        yield quickest(
-            function, listing, state_table(stand.scheme), patterns, layout.curving.is_affine
-        )
+        table = state_table(stand.scheme)
+        yield quickest(function, listing, table, patterns, layout.curving.is_affine)

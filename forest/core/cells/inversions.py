@@ -33,27 +33,19 @@ def suspects(layout: Layout, leaves: SortedElements, types: Array) -> Array:
     The search goes down from the roots, and ends at the elements that are nearly affine: refining
     those only makes them more so.
     """
-    coarse = layout.coarse
-    none = np.empty(0, np.int64)
-    if coarse.dim < 2:
+    curving, none = layout.curving, np.empty(0, np.int64)
+    if layout.coarse.dim < 2:
         return none
-    if not coarse.internal.shape.is_smooth or not all(rule.affine for rule in layout.schemes.rules):
+    if not curving.is_smooth or not all(rule.affine for rule in layout.schemes.rules):
         return np.arange(len(leaves))
     # The rows are for plain leaves and for cut ones, and the columns for twists and bulges.
-    limits = _SAFETY * np.min(
-        [layout.mode.of(stand).types.patterns.tolerances for stand in layout.schemes.stands], 0
-    )
-    doubtful = (
-        coarse.internal.shape.distortions > limits[1, 0]
-    ) | coarse.internal.shape.curved_trees
+    tolerances = [cutting.types.patterns.tolerances for cutting in layout.mode.cuttings]
+    limits = _SAFETY * np.min(tolerances, 0)
+    doubtful = (curving.distortions > limits[1, 0]) | curving.curved_trees
     elements, found = ElementList.roots(np.flatnonzero(doubtful)), [none]
     plain_may_invert = np.ones(len(elements), bool)
     while len(elements) and len(leaves):
-        lasts = leaves.floor(
-            ElementList(
-                elements.trees, layout.elements.ask(lambda s: s.element_upper_bound, elements)
-            )
-        )
+        lasts = leaves.floor(layout.elements.upper_bounds(elements))
         keys = np.where(lasts < 0, -1, leaves.keys[lasts])
         found.append(lasts[(keys == elements.keys) & (plain_may_invert | (types[lasts] != 0))])
         inner = elements[keys > elements.keys]

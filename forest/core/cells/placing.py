@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from forest.coarse.curving import Curving
 from forest.core.cells import in_place
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_calls import Selection
@@ -91,11 +90,8 @@ def points_in(cells: CellList, corners: Array, rows: Array, weights: Array, plac
         return out
 
     points = blended(corners)
-    curved = np.flatnonzero(_are_curved(curving, cells.leaves.trees[rows]))
-    for stand, in_stand in (
-        cells.layout.elements.each(cells.leaves.trees[rows[curved]]) if len(curved) else ()
-    ):
-        at, block = curved[in_stand], stand.block
+    for stand, at in _curved_by_stand(cells, rows):
+        block = stand.block
         used, sources = np.unique(rows[at], return_inverse=True)
         trees = block.rows(cells.leaves.trees[used])
         straight = cells.call(stand, used, lambda s: s.element_corners, block.corners, trees)
@@ -127,22 +123,13 @@ def lagrange_nodes(
             yield shape, rows, corners[rows, :count]
             continue
         nodes = weights @ corners[rows, :count]
-        curved = np.flatnonzero(_are_curved(curving, cells.leaves.trees[rows]))
-        for stand, at in (
-            cells.layout.elements.each(cells.leaves.trees[rows[curved]]) if len(curved) else ()
-        ):
-            chosen, block = rows[curved[at]], stand.block
+        for stand, at in _curved_by_stand(cells, rows):
+            chosen, block = rows[at], stand.block
             trees = block.rows(cells.leaves.trees[chosen])
-            straight = (
-                weights
-                @ cells.call(stand, chosen, lambda s: s.element_corners, block.corners, trees)[
-                    :, :count
-                ]
-            )
-            coords = (
-                weights @ cells.call(stand, chosen, lambda s: s.element_vertex_coords)[:, :count]
-            )
-            nodes[curved[at]] = curving.inside(block, trees, straight, coords.view)
+            straight = cells.call(stand, chosen, lambda s: s.element_corners, block.corners, trees)
+            coords = cells.call(stand, chosen, lambda s: s.element_vertex_coords)
+            straight, coords = weights @ straight[:, :count], weights @ coords[:, :count]
+            nodes[at] = curving.inside(block, trees, straight, coords.view)
         yield shape, rows, nodes
 
 
@@ -157,11 +144,10 @@ def unbent_corners(cells: CellList) -> Array:
         trees = stand.block.rows(cells.leaves.trees[at])
         return cells.call(stand, at, lambda s: s.element_corners, stand.block.corners, trees)
 
-    points = (
-        cells.layout.elements.gather(cells.leaves.trees, unmapped)
-        if curving.mapping
-        else corners(cells)
-    )
+    if curving.mapping:
+        points = cells.layout.elements.gather(cells.leaves.trees, unmapped)
+    else:
+        points = corners(cells)
     if (is_bent := curving.by_own_map[cells.leaves.trees]).any():
         points[is_bent] = cells.ask(lambda s: s.element_vertex_coords)[is_bent]
     return points
@@ -242,9 +228,12 @@ def upward(cells: CellList) -> Array:
     return np.repeat(ups, np.diff(runs, append=len(cells)), axis=0)
 
 
-def _are_curved(curving: Curving, trees: Array) -> Array:
-    """Say in which `trees` the true shape of a cell may differ from the straight one."""
-    return curving.by_own_map[trees] | (curving.mapping is not None)
+def _curved_by_stand(cells: CellList, rows: Array) -> Iterator[tuple[Stand, Array]]:
+    """Yield each stand with those of `rows`, by index, whose true shape may not be straight."""
+    curving, trees = cells.layout.curving, cells.leaves.trees[rows]
+    if len(curved := np.flatnonzero(curving.by_own_map[trees] | (curving.mapping is not None))):
+        for stand, at in cells.layout.elements.each(trees[curved]):
+            yield stand, curved[at]
 
 
 def _corners_in_stand(cells: CellList, stand: Stand, at: Selection) -> Array:
@@ -281,9 +270,8 @@ def _best_hubs(asked: CellList) -> Array:
     assert asked.types is not None
     layout, runs = asked.layout, asked.leaves.run_starts()
     leaves = CellList(layout, asked.leaves[runs])
-    cells, firsts = CellList.of_leaves(
-        layout, leaves.leaves, layout.mode.scheme_types(asked.types[runs])
-    )
+    types = layout.mode.scheme_types(asked.types[runs])
+    cells, firsts = CellList.of_leaves(layout, leaves.leaves, types)
     counts, hubs = np.diff(firsts, append=len(cells)), cells.ask_cut(lambda c: c.hub_vertices)
     points, axes = corners(cells), mean_axes(corners(leaves), leaves.shapes())
 
@@ -296,10 +284,7 @@ def _best_hubs(asked: CellList) -> Array:
         slopes[:, :, axis] = jacobians(cells, moved) - values
     sizes = np.maximum.reduceat(abs(slopes).max(axis=(1, 2)), firsts)
     sizes = np.repeat(np.where(sizes > 0, sizes, 1), counts * values.shape[1])
-    steps = analytic_centers(
-        values.ravel() / sizes,
-        slopes.reshape(-1, 3) / sizes[:, None],
-        offsets_of(counts * values.shape[1]),
-    )
+    starts = offsets_of(counts * values.shape[1])
+    steps = analytic_centers(values.ravel() / sizes, slopes.reshape(-1, 3) / sizes[:, None], starts)
     best = points[firsts, hubs[firsts]] + (steps[:, None] @ axes)[:, 0]
     return np.repeat(best, np.diff(runs, append=len(asked)), axis=0)

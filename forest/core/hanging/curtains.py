@@ -41,17 +41,15 @@ def hang_in_all_layers(grid: Forest, linked: LinkedForest, masks: Array) -> Arra
     edges = entities.ids(linked.leaf_links, EDGES)
     rows, lower, upper = _pairs(layout, trees)
     # The last entry serves the padding.
-    curtains = least_linked(
-        entities.count + 1, [np.column_stack([edges[rows, lower], edges[rows, upper]])]
-    )
+    links = np.column_stack([edges[rows, lower], edges[rows, upper]])
+    curtains = least_linked(entities.count + 1, [links])
     bits, hangs = 1 << np.arange(edges.shape[1]), np.zeros(len(curtains), bool)
     theirs = _ghost_edges(grid, linked, entities) if ranks.size > 1 else edges[:0]
     while True:
         hangs[curtains[edges[masks[:, None] & bits != 0]]] = True
         if ranks.size > 1:
-            hangs[curtains[theirs[ghosts(grid, "edge").exchange(masks)[:, None] & bits != 0]]] = (
-                True
-            )
+            their_masks = ghosts(grid, "edge").exchange(masks)
+            hangs[curtains[theirs[their_masks[:, None] & bits != 0]]] = True
         extended = hangs[curtains[edges]] @ bits
         if not ranks.any((extended != masks).any()):
             break
@@ -81,7 +79,7 @@ def _pairs(layout: Layout, trees: Array) -> tuple[Array, Array, Array]:
 
 def _ghost_edges(grid: Forest, linked: LinkedForest, entities: EntityIds) -> Array:
     """Return the ids of the edges of the ghosts, which are among the fillers of `linked`."""
-    layer = ghosts(grid, "edge")
-    at = layer.internal.fillers.leaves.find(layer.internal.leaves)
-    at += len(grid.internal.leaves) * (at >= layer.internal.fillers.start)
+    layer = ghosts(grid, "edge").internal
+    at = layer.fillers.leaves.find(layer.leaves)
+    at += len(grid.internal.leaves) * (at >= layer.fillers.start)
     return entities.ids(linked.all_leaf_links[at], EDGES)

@@ -91,9 +91,10 @@ def _to_types(layout: Layout, leaves: SortedElements, masks: Array) -> tuple[Arr
     only faces count, because then all their neighbours are refined already.
     """
     found, changes_others = [np.empty(0, np.int64)], False
+    conforms = layout.mode.name == "conforming"
     for stand, at in layout.elements.stretches(leaves):
         tables, rules = layout.mode.of(stand).types, stand.scheme.rules
-        if layout.mode.name == "conforming" and not tables.is_refined.any():
+        if conforms and not tables.is_refined.any():
             continue  # then the masks are the types
         # Few leaves are cut, and numpy finds those quickest in an array of booleans.
         cut = np.flatnonzero(masks[at] != 0)
@@ -106,9 +107,7 @@ def _to_types(layout: Layout, leaves: SortedElements, masks: Array) -> tuple[Arr
         if is_refined.any():
             found.append(cut[is_refined])
             all_hang = (1 << stand.scheme.element_num_faces(leaves.keys.take(found[-1]))) - 1
-            changes_others |= (
-                layout.mode.name == "conforming" or (types[is_refined] != all_hang).any()
-            )
+            changes_others |= conforms or (types[is_refined] != all_hang).any()
     return np.sort(np.concatenate(found), kind="stable"), changes_others
 
 

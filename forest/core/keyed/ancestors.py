@@ -20,9 +20,8 @@ def inner_by_level(layout: Layout, leaves: SortedElements) -> list[ElementList]:
     for level in reversed(range(len(inner))):
         inner[level] = inner[level].sorted_unique()
         if level:
-            inner[level - 1] = ElementList.join(
-                [inner[level - 1], layout.elements.parents(inner[level])]
-            )
+            parents = layout.elements.parents(inner[level])
+            inner[level - 1] = ElementList.join([inner[level - 1], parents])
     return inner
 
 

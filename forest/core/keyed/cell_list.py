@@ -41,9 +41,7 @@ class CellList:
     @staticmethod
     def filling(layout: Layout, leaves: ElementList, types: Array, counts: Array) -> CellList:
         """List all cells of `leaves`, given their transition `types` and `counts` of cells."""
-        trees, keys, types = (
-            np.ascontiguousarray(column) for column in (leaves.trees, leaves.keys, types)
-        )
+        trees, keys, types = map(np.ascontiguousarray, (leaves.trees, leaves.keys, types))
         total = int(counts.sum())
         out = [np.empty(total, dtype) for dtype in (trees.dtype, keys.dtype, types.dtype, np.int16)]
         _repeat(trees, keys, types, counts.astype(np.int64, copy=False), *out)

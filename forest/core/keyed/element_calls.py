@@ -29,18 +29,15 @@ class ElementCalls:
 
     def stretches(self, leaves: SortedElements) -> Iterator[tuple[Stand, Selection]]:
         """Cut `leaves` into parts that fit the cache and lie in one stand, and give both."""
-        if (
-            self._schemes.assignment.stand_of_tree is not None
-            or self._stands[0].block.places is not None
-        ):
+        is_by_region = self._schemes.assignment.stand_of_tree is not None
+        if is_by_region or self._stands[0].block.places is not None:
             for start in range(0, len(leaves), _STRETCH):
                 for stand, at in self.each(leaves.elements(start, start + _STRETCH).trees):
                     yield stand, np.arange(start, min(start + _STRETCH, len(leaves)))[at]
             return
         for stand in self._stands:
-            first, end = leaves.offsets[
-                stand.block.numbers(np.array([0, len(stand.block.vertices)]))
-            ].tolist()
+            ends = stand.block.numbers(np.array([0, len(stand.block.vertices)]))
+            first, end = leaves.offsets[ends].tolist()
             for start in range(first, end, _STRETCH):
                 yield stand, slice(start, min(start + _STRETCH, end))
 
@@ -101,26 +98,27 @@ class ElementCalls:
 
     def slots(self, elements: ElementList) -> Array:
         """Return each element's child slot in the joint tables. Roots have none."""
+        firsts = self._schemes.tables.first_slots
         return self.gather(
             elements.trees,
-            lambda stand, at: (
-                stand.scheme.element_place(elements.keys[at])
-                + self._schemes.tables.first_slots[stand.number]
-            ),
+            lambda stand, at: stand.scheme.element_place(elements.keys[at]) + firsts[stand.number],
         )
 
     def parents(self, elements: ElementList) -> ElementList:
         """Return each element's parent."""
         return ElementList(elements.trees, self.ask(lambda s: s.element_parent, elements))
 
+    def upper_bounds(self, elements: ElementList) -> ElementList:
+        """Return for each element a key in its tree that none of its descendants comes after."""
+        return ElementList(elements.trees, self.ask(lambda s: s.element_upper_bound, elements))
+
     def children(self, elements: ElementList) -> tuple[ElementList, Array]:
         """Return all children, family after family, and the size of each family."""
         counts = self.ask(lambda s: s.element_num_children, elements)
         trees = np.repeat(elements.trees, counts)
         if len(self._stands) == 1:
-            return ElementList(
-                trees, self._stands[0].scheme.element_children(elements.keys)
-            ), counts
+            keys = self._stands[0].scheme.element_children(elements.keys)
+            return ElementList(trees, keys), counts
         keys, starts = np.empty(len(trees), np.int64), offsets_of(counts)
         for stand, at in self.each(elements.trees):
             if isinstance(at, slice):

@@ -33,12 +33,8 @@ def refined_through(
 ) -> SortedElements:
     """Split the `leaves` that are among the elements `inner`, and their descendants likewise."""
     split = leaves.find(inner.elements())
-    return refine(
-        layout,
-        leaves,
-        split[split >= 0],
-        lambda children: np.flatnonzero(inner.find(children) >= 0),
-    )
+    split = split[split >= 0]
+    return refine(layout, leaves, split, lambda children: np.flatnonzero(inner.find(children) >= 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +65,5 @@ class Fillers:
 
     def whole(self, share: SortedElements) -> SortedElements:
         """Return the leaves of the whole forest: the `share` with the fillers on both sides."""
-        return SortedElements(
-            share.offsets + self.leaves.offsets, self.merged(share.keys, self.leaves.keys)
-        )
+        keys = self.merged(share.keys, self.leaves.keys)
+        return SortedElements(share.offsets + self.leaves.offsets, keys)

@@ -38,10 +38,7 @@ class RankStarts:
 
     def spans(self, elements: ElementList) -> tuple[Array, Array]:
         """Find all ranks that have some of each element. Return pairs: its index, and the rank."""
-        ends = ElementList(
-            elements.trees, self.layout.elements.ask(lambda s: s.element_upper_bound, elements)
-        )
-        first = self._before(elements)
+        first, ends = self._before(elements), self.layout.elements.upper_bounds(elements)
         rows, steps = expand_counts(self._before(ends) - first + 1)
         return rows, self.ranks.take(first[rows] + steps)
 

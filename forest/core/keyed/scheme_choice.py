@@ -90,9 +90,9 @@ def choose_schemes(
             )
         base = cast(Scheme, scheme.base) if isinstance(scheme, TransitionScheme) else scheme
         choice = by_shape.setdefault(scheme.shape, Choice(base))
-        rivals: list[AnyScheme] = (
-            [] if base is choice.scheme else [*choice.transitions, choice.scheme]
-        )
+        rivals: list[AnyScheme] = []
+        if base is not choice.scheme:
+            rivals = [*choice.transitions, choice.scheme]
         if isinstance(scheme, TransitionScheme) and scheme not in choice.transitions:
             rivals += [
                 other for other in choice.transitions if other.conforming == scheme.conforming
@@ -111,13 +111,9 @@ def assignment_of(coarse: CoarseMesh, chosen: Chosen) -> Assignment:
         return chosen
     if not isinstance(chosen, Mapping):
         shapes = [block.shape.name for block in coarse.internal.topology.blocks]
-        return Assignment(
-            [choice.named for choice in choose_schemes(_listed(chosen), shapes)], None
-        )
-    parts = [
-        (f"region {n!r}", coarse.internal.groups.in_regions(n), _listed(named))
-        for n, named in chosen.items()
-    ]
+        return Assignment([c.named for c in choose_schemes(_listed(chosen), shapes)], None)
+    groups = coarse.internal.groups
+    parts = [(f"region {n!r}", groups.in_regions(n), _listed(named)) for n, named in chosen.items()]
     return assignment_by_parts(coarse, parts)
 
 
@@ -135,11 +131,12 @@ def assignment_by_parts(
     coarse: CoarseMesh, parts: Sequence[tuple[str, Array, Sequence[str | AnyScheme]]]
 ) -> Assignment:
     """Return the stands for some `parts`, each with a name, a mask of trees, and schemes."""
-    shapes = [block.shape.name for block in coarse.internal.topology.blocks]
-    choices, numbers = choose_schemes([], shapes), coarse.internal.topology.block_numbers
+    topology = coarse.internal.topology
+    shapes = [block.shape.name for block in topology.blocks]
+    choices, numbers = choose_schemes([], shapes), topology.block_numbers
     given_by = np.full(len(coarse), -1)
     for part, (name, is_in, named) in enumerate(parts):
-        blocks = [block for block in coarse.internal.topology.blocks if is_in[block.trees].any()]
+        blocks = [block for block in topology.blocks if is_in[block.trees].any()]
         chosen = choose_schemes(named, [block.shape.name for block in blocks], name)
         wanted = {
             (schemes.get(entry) if isinstance(entry, str) else entry).shape for entry in named
@@ -158,26 +155,21 @@ def assignment_by_parts(
                 )
             numbers[trees], given_by[trees] = choices.index(choice), part
     used, firsts, numbers = np.unique(numbers, return_index=True, return_inverse=True)
-    order = np.lexsort((firsts, coarse.internal.topology.block_numbers[firsts]))
+    order = np.lexsort((firsts, topology.block_numbers[firsts]))
     stand_of_tree = np.argsort(order)[numbers] if len(used) > len(shapes) else None
     return Assignment([choices[number].named for number in used[order]], stand_of_tree)
 
 
 def check_fit(coarse: CoarseMesh, chosen: Sequence[Scheme], stand_of_tree: Array) -> None:
     """Raise unless trees cut the faces and the edges that they share alike."""
-    rules, kind = [scheme.rules[0] for scheme in chosen], FACES
-    misfit = misfit_face(coarse.internal.topology.connection, rules, stand_of_tree)
+    rules, topology = [scheme.rules[0] for scheme in chosen], coarse.internal.topology
+    kind, misfit = FACES, misfit_face(topology.connection, rules, stand_of_tree)
     if misfit is None and coarse.dim == 3:
-        kind, misfit = (
-            EDGES,
-            misfit_edge(coarse.internal.topology.entities(glued=True), rules, stand_of_tree),
-        )
+        kind, misfit = EDGES, misfit_edge(topology.entities(glued=True), rules, stand_of_tree)
     if misfit is None:
         return
     first, second = (chosen[stand_of_tree[tree]] for tree in misfit[:2])
-    place = place_of(
-        coarse.points, coarse.internal.topology.blocks, misfit.tree, kind, misfit.number
-    )
+    place = place_of(coarse.points, topology.blocks, misfit.tree, kind, misfit.number)
     who = f"schemes {first.name!r} and {second.name!r}"
     who = f"two trees of scheme {first.name!r}" if first is second else who
     remedy = "Choose schemes that cut alike where they meet"

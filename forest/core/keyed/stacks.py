@@ -68,12 +68,8 @@ class Stacks:
             at, counts = (trees, 1 - sides), corners[trees]
             turns = _COMPOSE[counts, _INVERSE[counts, meets[at]], turns]
             goes = is_joined[at] & (self.layers[beyond[at]] < 0)
-            trees, sides, bases, turns = (
-                beyond[at][goes],
-                entered[at][goes],
-                bases[goes],
-                turns[goes],
-            )
+            trees, sides = beyond[at][goes], entered[at][goes]
+            bases, turns = bases[goes], turns[goes]
             layer += 1
         self.from_base = _INVERSE[corners, self.to_base]
         self.is_aligned = (self.to_base == 0) & (stand_of_tree == stand_of_tree[self.bases])
@@ -93,9 +89,8 @@ class Stacks:
         is_side = np.arange(connection.trees.shape[1]) < self.bottoms[:, None]
         trees, faces = np.nonzero(is_side & (connection.trees >= 0))
         others, counts = connection.trees[trees, faces], np.bincount(trees, minlength=len(heights))
-        are_level = (self.layers[trees] == self.layers[others]) & (
-            heights[trees] == heights[others]
-        )
+        are_level = self.layers[trees] == self.layers[others]
+        are_level &= heights[trees] == heights[others]
         is_side_there = connection.faces[trees, faces] < self.bottoms[others]
         return bool((are_level & is_side_there).all() and (counts == counts[self.bases]).all())
 

@@ -45,9 +45,8 @@ def _cross(
     connection = layout.topology.connection
     on_face = FaceElements(*layout.elements.ask(lambda s: s.element_to_tree_face, elements, faces))
     links = elements.trees * np.int64(connection.trees.shape[1]) + on_face.tree_faces
-    rows = np.flatnonzero(
-        (connection.trees.take(links) >= 0) & (across_seams | ~connection.periodic.take(links))
-    )
+    is_open = across_seams | ~connection.periodic.take(links)
+    rows = np.flatnonzero((connection.trees.take(links) >= 0) & is_open)
     links, on_face = links[rows], _part(on_face, rows)
     orientations, next_trees = connection.orientations.take(links), connection.trees.take(links)
     _, keys, face_orientations = layout.elements.gather(

@@ -128,9 +128,8 @@ class BalanceClosure:
         """Split leaves until every requirement is met, except beyond pinches (see pinches.py)."""
         path = np.empty((_MOST_NEW_ROWS, 2), np.int64)
         while True:
-            self._counts = _Counts(
-                *_spread(self.inner, self.work, self._counts, self._tables, path)
-            )
+            counts = _spread(self.inner, self.work, self._counts, self._tables, path)
+            self._counts = _Counts(*counts)
             if self._counts.next_row == len(self) and not self._counts.stacked:
                 return
             self._make_room(len(self))
@@ -150,9 +149,8 @@ class BalanceClosure:
         if size <= len(self.work.required):
             return
         if size >= _MOST_NARROW_ROWS:
-            self.work = self.work._replace(
-                neighbors=self.work.neighbors.astype(np.int64, copy=False)
-            )
+            wide = self.work.neighbors.astype(np.int64, copy=False)
+            self.work = self.work._replace(neighbors=wide)
 
         def grown(by_row: Array) -> Array:
             kept, larger = by_row[: len(self)], np.zeros((size, *by_row.shape[1:]), by_row.dtype)

@@ -39,8 +39,8 @@ class FaceAdjacency(NamedTuple):
 
 def face_adjacency(linked: LinkedForest) -> tuple[FaceAdjacency, bool]:
     """Find the neighbours in `linked`, and say whether it is balanced across faces."""
-    layout = linked.layout
-    shape = len(linked), layout.schemes.tables.most_faces
+    connection, tables = linked.layout.topology.connection, linked.layout.schemes.tables
+    shape = len(linked), tables.most_faces
     found = FaceAdjacency(
         neighbors=np.empty(shape, np.int32),
         codes=np.empty(shape, np.uint8),
@@ -48,9 +48,7 @@ def face_adjacency(linked: LinkedForest) -> tuple[FaceAdjacency, bool]:
         pieces=np.zeros(shape, np.int64),
         hanging=np.zeros(linked.leaf_count, np.uint8),
     )
-    return found, _find_neighbors(
-        linked.inner, layout.topology.connection, layout.schemes.tables.faces, found
-    )
+    return found, _find_neighbors(linked.inner, connection, tables.faces, found)
 
 
 @kernel

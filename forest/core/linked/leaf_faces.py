@@ -51,20 +51,15 @@ class FaceRows(NamedTuple):
 def leaf_faces(linked: LinkedForest) -> FaceRows:
     """List the faces between the leaves of `linked`, and those on the boundary."""
     layout, (adjacency, is_balanced) = linked.layout, face_adjacency(linked)
-    tables, roots = layout.schemes.tables, linked.inner.roots
+    tables, inner, roots = layout.schemes.tables, linked.inner, linked.inner.roots
     is_narrow = is_balanced and tables.faces.piece_counts.max() < np.iinfo(np.int8).max
-    found = FaceRows.empty(
-        linked.leaf_count * tables.most_faces, np.int8 if is_narrow else np.int64
-    )
-    count = _list_families(
-        linked.inner, adjacency, is_balanced, tables.faces, tables.siblings, found
-    )
+    piece_type = np.int8 if is_narrow else np.int64
+    found = FaceRows.empty(linked.leaf_count * tables.most_faces, piece_type)
+    count = _list_families(inner, adjacency, is_balanced, tables.faces, tables.siblings, found)
 
     # What is left are the faces of unrefined trees, against each other and on the boundary.
-    connection, face_counts = (
-        layout.topology.connection,
-        tables.faces.face_counts[layout.schemes.root_states],
-    )
+    connection = layout.topology.connection
+    face_counts = tables.faces.face_counts[layout.schemes.root_states]
     is_face = np.arange(connection.trees.shape[1]) < face_counts[:, None]
     trees, faces = np.nonzero((roots < 0)[:, None] & is_face)
     others, duals, orientations = (table[trees, faces] for table in connection[:3])

@@ -59,9 +59,8 @@ class ParentLinks:
 
     def then(self, other: ParentLinks) -> ParentLinks:
         """Return these elements followed by the `other` ones."""
-        return ParentLinks(
-            np.append(self.parents, other.parents), np.append(self.slots, other.slots)
-        )
+        parents = np.append(self.parents, other.parents)
+        return ParentLinks(parents, np.append(self.slots, other.slots))
 
 
 class LinkedForest:
@@ -111,9 +110,8 @@ class LinkedForest:
     @cached_property
     def all_leaf_links(self) -> ParentLinks:
         """The links of all leaves, the fillers too."""
-        links = ParentLinks(
-            np.empty(self.leaf_count, np.int32), np.zeros(self.leaf_count, np.int16)
-        )
+        count = self.leaf_count
+        links = ParentLinks(np.empty(count, np.int32), np.zeros(count, np.int16))
         unrefined = np.flatnonzero(self.inner.roots < 0)
         links.parents[~self.inner.roots[unrefined]] = ~unrefined
         _link_leaves(self.inner, self.layout.schemes.tables.families, links.parents, links.slots)

@@ -42,10 +42,8 @@ def split_beyond_pinches(closure: BalanceClosure, trees: Array, finest: int) -> 
     leaves = leaves.then(ParentLinks(~unrefined, np.zeros(len(unrefined), np.int16)))
     leaf_levels: Array = np.append(levels[parents] + 1, np.zeros_like(unrefined))
 
-    entities, wanted = (
-        EntityIds(closure.layout, links, finest, glued=True),
-        np.zeros(len(leaves), bool),
-    )
+    entities = EntityIds(closure.layout, links, finest, glued=True)
+    wanted = np.zeros(len(leaves), bool)
     for kind in range(EDGES, finest + 1):
         # A vertex keeps its id on all levels, so the level is compared too.
         ours = entities.ids(links[rows], kind) * np.int64(_LEVELS) + levels[rows, None]
@@ -54,7 +52,6 @@ def split_beyond_pinches(closure: BalanceClosure, trees: Array, finest: int) -> 
         required = ours[closure.work.required[rows, None] >> columns & 1 == 1]
         wanted |= np.isin(theirs, required).any(axis=1)
     if wanted.any():
-        closure.split(
-            leaves.parents[wanted], np.append(child_ids, np.zeros_like(unrefined))[wanted]
-        )
+        child_ids = np.append(child_ids, np.zeros_like(unrefined))
+        closure.split(leaves.parents[wanted], child_ids[wanted])
     return bool(wanted.any())

@@ -95,10 +95,8 @@ class Faces(Value):
         coarse = self.grid.internal.layout.coarse
         connection, tags = coarse.internal.topology.connection, coarse.face_tags
         beyond = np.where(connection.periodic, tags[connection.trees, connection.faces], tags)
-        lesser = np.where(
-            (tags > 0) & (beyond > 0), np.minimum(tags, beyond), np.maximum(tags, beyond)
-        )
-        return read_only(self._handed_down(lesser))
+        lesser, greater = np.minimum(tags, beyond), np.maximum(tags, beyond)
+        return read_only(self._handed_down(np.where((tags > 0) & (beyond > 0), lesser, greater)))
 
     @cached_array
     def periodic(self) -> Array:
@@ -161,9 +159,8 @@ class Faces(Value):
             If the mesh has no such tag.
         """
         groups = self.grid.internal.layout.coarse.internal.groups
-        return self._handed_down(groups.sides(groups.resolve(tag, TAG, "face tag"))).astype(
-            np.int64
-        )
+        sides = groups.sides(groups.resolve(tag, TAG, "face tag"))
+        return self._handed_down(sides).astype(np.int64)
 
     @cached_array
     def adjacency(self) -> csr_array:
@@ -189,8 +186,7 @@ class Faces(Value):
         out = np.empty(len(self)), np.empty((len(self), 3)), np.empty((len(self), 3))
 
         def measure(at: slice, corners: Array, cells: CellList) -> None:
-            shapes, mirrored = cells.shapes(), cells.mirrored()
-            measure_faces(corners, shapes, mirrored, rows[at], out)
+            measure_faces(corners, cells.shapes(), cells.mirrored(), rows[at], out)
 
         placing.for_corners(self.grid.internal.listed(), measure)
         return tuple(map(read_only, out))
@@ -209,12 +205,7 @@ class Faces(Value):
 
     def _selected(self, rows: Array) -> Faces:
         """Return some of these faces."""
-        every = FaceRows(
-            cells=self.cells,
-            faces=self.local_faces,
-            pieces=self._pieces,
-            orientations=self.orientations,
-        )
+        every = FaceRows(self.cells, self.local_faces, self.orientations, self._pieces)
         return Faces(self.grid, every.select(rows))
 
     def _handed_down(self, by_tree_face: Array) -> Array:
@@ -267,7 +258,7 @@ def faces(grid: Forest) -> Faces:
     ([[1, 0], [3, 0]], [0.5, 0.5])
     """
     share = as_forest(grid).internal
-    require_memory(len(as_forest(grid)), _BYTES_PER_CELL, "listing the faces")
+    require_memory(len(grid), _BYTES_PER_CELL, "listing the faces")
     ghost_cells = ghosts(grid)
     alone = share.ranks.size == 1
     found = leaf_faces(share.linked()) if alone else _local_leaf_faces(grid, ghost_cells)
@@ -294,9 +285,8 @@ class _WithGhosts(Cells):
     def __init__(self, grid: Forest, ghost_cells: Ghosts) -> None:
         self.forest, ours, theirs = grid, grid.internal.listed(), ghost_cells.internal.listed()
         cells = CellList(ours.layout, ElementList.join([ours.leaves, theirs.leaves]))
-        if not (
-            ours.types is None or theirs.types is None or ours.ids is None or theirs.ids is None
-        ):
+        if ours.types is not None and theirs.types is not None:
+            assert ours.ids is not None and theirs.ids is not None
             types, ids = np.append(ours.types, theirs.types), np.append(ours.ids, theirs.ids)
             cells = CellList(ours.layout, cells.leaves, types, ids)
         self.internal = self._cells = cells

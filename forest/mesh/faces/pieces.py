@@ -27,10 +27,9 @@ class PieceTable:
         layout = faces.grid.internal.layout
         #: The shape codes, corner counts and coordinates of the rows that have been added.
         self._blocks: list[tuple[Array, Array, Array]] = []
+        whole = self._add_whole_faces(layout)
         #: (n, 2) the row of each side of each face.
-        self.rows = self._add_whole_faces(layout).take(
-            shapes * np.int16(MOST_FACES) + faces.local_faces
-        )
+        self.rows = whole.take(shapes * np.int16(MOST_FACES) + faces.local_faces)
         self.rows[faces.boundary, 1] = self.rows[faces.boundary, 0]
 
         # Only a face's second cell can have a mere piece of its face there.
@@ -42,11 +41,8 @@ class PieceTable:
 
         codes, corner_counts, coords = map(np.concatenate, zip(*self._blocks, strict=True))
         #: By row: the name of its shape, how many corners it has, and their (4, 3) coordinates.
-        self.shapes, self.corner_counts, self.coords = (
-            SHAPE_NAMES.take(codes),
-            corner_counts,
-            coords,
-        )
+        self.shapes, self.corner_counts = SHAPE_NAMES.take(codes), corner_counts
+        self.coords = coords
 
     def _add_whole_faces(self, layout: Layout) -> Array:
         """Add a row for each face of each shape, and return those rows by [shape, face]."""
@@ -61,13 +57,10 @@ class PieceTable:
 
         `shapes` has the shape code of the second cell of each of those faces.
         """
-        layout, pieces, local_faces = (
-            faces.grid.internal.layout,
-            faces.pieces[cut],
-            faces.local_faces[cut, 1],
-        )
-        for number, piece in enumerate(layout.mode.contacts.sibling_pieces):
-            for shape in layout.mode.shapes:
+        mode = faces.grid.internal.layout.mode
+        pieces, local_faces = faces.pieces[cut], faces.local_faces[cut, 1]
+        for number, piece in enumerate(mode.contacts.sibling_pieces):
+            for shape in mode.shapes:
                 for face in np.flatnonzero(CORNER_COUNTS[shape.code] == len(piece)).tolist():
                     at = (pieces == -1 - number) & (shapes == shape.code) & (local_faces == face)
                     self.rows[cut[at], 1] = self._add(shape.code, face, _corner_weights([piece]))
@@ -78,33 +71,28 @@ class PieceTable:
         `shapes` has the shape code of the second cell of each of those faces.
         """
         pieces, local_faces = faces.pieces[cut], faces.local_faces[cut, 1]
-        stands, splits = faces.grid.internal.layout.schemes.stands, {}
+        schemes = faces.grid.internal.layout.schemes
+        stands, splits = schemes.stands, {}
         # A face's *sort* is its stand, its cell's shape and its number in that.
         sorts = shapes.astype(np.int64) * MOST_FACES + local_faces
         if len(stands) > 1:
             trees = faces.grid.internal.listed().leaves.trees[faces.cells[cut, 1]]
-            sorts += faces.grid.internal.layout.schemes.stand_of_tree[trees] * np.int64(
-                len(SHAPES) * MOST_FACES
-            )
+            sorts += schemes.stand_of_tree[trees] * np.int64(len(SHAPES) * MOST_FACES)
         firsts, counts = np.zeros((2, len(stands) * len(SHAPES) * MOST_FACES), np.int64)
         for number, stand in enumerate(stands):
             for rule in stand.scheme.rules:
                 for face, split in enumerate(rule.splits):
                     sort = (number * len(SHAPES) + rule.cell.code) * MOST_FACES + face
-                    firsts[sort] = self._add(
-                        rule.cell.code, face, _corner_weights(list(split.pieces))
-                    )
+                    weights = _corner_weights(list(split.pieces))
+                    firsts[sort] = self._add(rule.cell.code, face, weights)
                     counts[sort], splits[sort] = len(split.pieces), (rule.cell.code, face, split)
         self.rows[cut, 1] = firsts.take(sorts) + pieces - 1
         deeper = np.flatnonzero(pieces > counts.take(sorts))
         for sort, at in group_by(sorts[deeper], deeper):
-            (code, face, split), (distinct, numbers) = (
-                splits[sort],
-                np.unique(pieces[at], return_inverse=True),
-            )
-            self.rows[cut[at], 1] = (
-                self._add(code, face, _nested_weights(split, distinct)) + numbers
-            )
+            code, face, split = splits[sort]
+            distinct, numbers = np.unique(pieces[at], return_inverse=True)
+            first = self._add(code, face, _nested_weights(split, distinct))
+            self.rows[cut[at], 1] = first + numbers
 
     def _add(self, shape: int, face: int, weights: Array) -> int:
         """Add pieces, given as (n, 4, 4) `weights` of the face's vertices. Return the first row."""

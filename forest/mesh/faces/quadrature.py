@@ -185,9 +185,8 @@ def face_quadrature(faces: Faces, degree: int, *, order: int = 1) -> FaceQuadrat
     >>> rule.reference_points[~faces.boundary].tolist()
     [[[[1.0, 0.5, 0.0]], [[0.0, 0.5, 0.0]]]]
     """
-    return FaceQuadrature(
-        expect(faces, Faces, "faces", ": make them with faces(grid)"), degree, order
-    )
+    expect(faces, Faces, "faces", ": make them with faces(grid)")
+    return FaceQuadrature(faces, degree, order)
 
 
 def _padded_rules(layout: Layout, degree: int) -> _PaddedRules:

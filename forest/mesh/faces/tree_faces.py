@@ -21,10 +21,9 @@ def tree_faces(cells: CellList, faces: Array) -> Array:
         keys, faces, _ = cells.ask_cut(lambda c: c.scheme.element_outer_face, faces)
         rows = np.flatnonzero(keys >= 0)
         elements, faces = ElementList(elements.trees, keys)[rows], faces[rows]
-    on_tree_face = layout.elements.ask(lambda s: s.element_face_neighbor, elements, faces)[0] < 0
-    result[rows[on_tree_face]] = layout.elements.ask(
-        lambda s: s.element_to_tree_face, elements[on_tree_face], faces[on_tree_face]
-    )[0]
+    ask = layout.elements.ask
+    at = ask(lambda s: s.element_face_neighbor, elements, faces)[0] < 0
+    result[rows[at]] = ask(lambda s: s.element_to_tree_face, elements[at], faces[at])[0]
     return result
 
 
@@ -58,10 +57,8 @@ def _at_tree_faces(cells: CellList, trees: Array) -> Array:
     leaves, is_outer = cells.leaves[starts[kept]], np.zeros(len(kept), bool)
     lasts = cells.layout.elements.ask(lambda s: s.element_num_faces, leaves) - 1
     for face in range(lasts.max(initial=-1) + 1):
+        faces = np.minimum(lasts, face)
         is_outer |= (
-            cells.layout.elements.ask(
-                lambda s: s.element_face_neighbor, leaves, np.minimum(lasts, face)
-            )[0]
-            < 0
+            cells.layout.elements.ask(lambda s: s.element_face_neighbor, leaves, faces)[0] < 0
         )
     return runs_from(starts[kept[is_outer]], sizes[kept[is_outer]])

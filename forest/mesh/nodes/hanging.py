@@ -163,26 +163,24 @@ def _whole_entities(ids: VertexIds) -> list[tuple[ParentLinks, Array]]:
     with its rim. Of a face that it splits it has the pieces, which are listed as its children's
     faces.
     """
-    grid, leaves = ids.grid, ids.linked.leaf_links
+    share, leaves = ids.grid.internal, ids.linked.leaf_links
     masks = np.full(len(leaves), -1, np.int32)
     masks[ids.cut] = 0
     found = [(leaves, masks)]
-    if grid.internal.types is None:
+    if share.types is None:
         return found
-    face_masks = grid.internal.layout.schemes.tables.face_entities(VERTICES).masks
-    cut, rules = grid.internal.leaves[ids.cut], ids.split_rules()[len(ids.linked) :]
-    types = grid.internal.layout.mode.scheme_types(grid.internal.types[ids.cut])
+    face_masks = share.layout.schemes.tables.face_entities(VERTICES).masks
+    cut, rules = share.leaves[ids.cut], ids.split_rules()[len(ids.linked) :]
+    types = share.layout.mode.scheme_types(share.types[ids.cut])
 
     def split_faces(stand: Stand, at: Selection) -> Array:
-        cutting = grid.internal.layout.mode.of(stand)
-        first_pieces = cutting.contacts.at_face[
-            cutting.patterns_of(cut.keys[at], types[at]), :, 0, 0
-        ]
-        return first_pieces > 0  # piece 0 is the whole face
+        cutting = share.layout.mode.of(stand)
+        patterns = cutting.patterns_of(cut.keys[at], types[at])
+        return cutting.contacts.at_face[patterns, :, 0, 0] > 0  # piece 0 is the whole face
 
-    is_split = grid.internal.layout.elements.gather(cut.trees, split_faces)
+    is_split = share.layout.elements.gather(cut.trees, split_faces)
     first_slot = 0
-    for number, rule in enumerate(grid.internal.layout.schemes.rules):
+    for number, rule in enumerate(share.layout.schemes.rules):
         for face in range(len(rule.cell.faces)):
             unsplit = ids.cut[(rules == number) & ~is_split[:, face]]
             masks[unsplit] |= face_masks[rule.cell.code, face]

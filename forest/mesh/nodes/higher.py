@@ -25,9 +25,8 @@ class HigherNodes(Nodes):
 
     def __init__(self, grid: Forest, degree: int) -> None:
         self._grid, self.degree = grid, degree
-        width = max(
-            node_tables(degree).counts[shape.code] for shape in grid.internal.layout.mode.shapes
-        )
+        counts = node_tables(degree).counts
+        width = max(counts[shape.code] for shape in grid.internal.layout.mode.shapes)
         require_memory(len(grid), 8 * int(width) + 300, f"numbering the nodes of degree {degree}")
         shapes = grid.internal.listed().shapes().astype(np.int8, copy=False)
         codes = Inherited(grid) if can_inherit(grid) else Matched(Nodes(grid), shapes)
@@ -101,9 +100,8 @@ class HigherNodes(Nodes):
         grid = self._grid
         if grid.coarse.dim < 3 or grid.transition_mode:
             return None
-        if not self._on_faces.has_jumps and not len(
-            grid.coarse.internal.topology.entities(True).pinched_trees(EDGES)
-        ):
+        entities = grid.internal.layout.topology.entities(glued=True)
+        if not self._on_faces.has_jumps and not len(entities.pinched_trees(EDGES)):
             return None
         is_known = np.zeros(len(self), bool)
         is_known[self._on_faces.nodes] = True

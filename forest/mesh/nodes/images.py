@@ -38,9 +38,8 @@ def first_images(cells: CellList, places: Array, vertex_images: Array, degree: i
     digests, entities, marks = digests[order], entities[order], marks[order]
     is_first = entities < 0
     is_first[:1] = True
-    is_first[1:] |= (
-        (np.diff(digests) != 0) | (np.diff(entities) != 0) | (np.diff(marks) > _SAME_PLACE)
-    )
+    is_first[1:] |= (np.diff(digests) != 0) | (np.diff(entities) != 0)
+    is_first[1:] |= np.diff(marks) > _SAME_PLACE
     result = np.empty_like(order)
     result[order] = np.minimum.reduceat(order, np.flatnonzero(is_first))[np.cumsum(is_first) - 1]
     return result
@@ -51,8 +50,8 @@ def _places_in_trees(cells: CellList, coords: Array) -> tuple[Array, Array]:
 
     `coords` has a point in the tree of each of `cells`. One inside its tree gets the name -1.
     """
-    coarse, trees = cells.layout.coarse, cells.leaves.trees
-    shapes = tree_shapes(coarse.internal.topology.blocks, trees)
+    topology, trees = cells.layout.topology, cells.leaves.trees
+    shapes = tree_shapes(topology.blocks, trees)
     masks = smallest_holders(shapes, coords)
     entities, marks = np.full(len(trees), -1), np.zeros(len(trees))
     on_sides = np.flatnonzero(masks != WHOLE)
@@ -61,7 +60,7 @@ def _places_in_trees(cells: CellList, coords: Array) -> tuple[Array, Array]:
         kind = FACES if mask in MASKS[FACES][code] else EDGES
         number = MASKS[kind][code].tolist().index(mask)
         vertices = list(SHAPES[code].entities(kind)[number])
-        found = coarse.internal.topology.entities(True).of_kind(kind)[trees[rows], number]
+        found = topology.entities(True).of_kind(kind)[trees[rows], number]
         order = PADDED_PERMUTATIONS[len(vertices), orientation_of(found), : len(vertices)]
         weights = SHAPES[code].weights(coords[rows])[:, vertices]
         entities[rows] = 2 * id_of(found) + (kind == EDGES)

@@ -59,19 +59,17 @@ def boundary_members(coarse: CoarseMesh) -> Members:
 
 def lie_on(members: Members, cells: CellList, places: Array, degree: int = 1) -> Array:
     """Say whether node `places[i]` of each of `cells` lies on one of `members`, or on its rim."""
-    coarse = cells.layout.coarse
+    coarse, blocks = cells.layout.coarse, cells.layout.topology.blocks
     rims, trees = _rims(coarse, members), cells.leaves.trees
     is_marked = np.zeros(len(coarse.points), bool)
     is_marked[rims[rims >= 0]] = True
     result = np.isin(trees, members.trees[members.masks == WHOLE], kind="table")
-    near = np.flatnonzero(
-        ~result & (marked_masks(coarse.internal.topology.blocks, is_marked) > 0).take(trees)
-    )
+    near = np.flatnonzero(~result & (marked_masks(blocks, is_marked) > 0).take(trees))
     table = FaceTable(rims)
     for start in range(0, len(near), _CHUNK):
         at = near[start : start + _CHUNK]
         masks = holders_of_nodes(cells[at], places[at], degree)
-        found = table.find(entity_points(coarse.internal.topology.blocks, trees[at], masks))
+        found = table.find(entity_points(blocks, trees[at], masks))
         result[at] = (found >= 0) & (masks != WHOLE)
     return result
 

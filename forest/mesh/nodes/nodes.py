@@ -49,9 +49,8 @@ def nodes(grid: Forest, degree: int = 1) -> Nodes:
     (11, [[0.5, 0.5, 0.0]], [[0.5, 0.5, 0.0, 0.0]])
     """
     grid, degree = as_forest(grid), checked_degree(degree)
-    found = (
-        serial_nodes(grid, degree) if grid.internal.ranks.size == 1 else SharedNodes(grid, degree)
-    )
+    is_alone = grid.internal.ranks.size == 1
+    found = serial_nodes(grid, degree) if is_alone else SharedNodes(grid, degree)
     _held.setdefault(grid, WeakValueDictionary())[degree] = found
     return found
 

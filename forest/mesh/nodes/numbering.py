@@ -219,9 +219,8 @@ class Nodes(Value):
     @cached_array
     def boundary(self) -> Array:
         """(nodes,) whether each node lies on the mesh's boundary. A periodic seam is none."""
-        return read_only(
-            lie_on(boundary_members(self._grid.coarse), *self._in_cells(), self.degree)
-        )
+        members = boundary_members(self._grid.coarse)
+        return read_only(lie_on(members, *self._in_cells(), self.degree))
 
     def _in_cells(self) -> tuple[CellList, Array]:
         """Return a cell at each node, and its *place*: which of that cell's nodes it is."""
@@ -336,11 +335,9 @@ class Nodes(Value):
             both = [shape.file_order, [shape.mirror[vertex] for vertex in shape.file_order]]
             table[:, : len(shape.vertices)] = both[::-1] if shape.name in flipped else both
         cells = self._grid.internal.listed()
-        shapes, mirrored = cells.shapes(), placing.inside_out(cells)
+        shapes, mirrored = cells.shapes(), placing.inside_out(cells).astype(np.int8)
         flat = np.empty(len(shapes) * orders.shape[2], np.int64)
-        size = _reorder(
-            self.connectivity, shapes.astype(np.int8), mirrored.astype(np.int8), orders, flat
-        )
+        size = _reorder(self.connectivity, shapes.astype(np.int8), mirrored, orders, flat)
         return shapes, flat[:size]
 
 

@@ -45,16 +45,14 @@ def hanging_on_edges(grid: Forest, connectivity: Array, degree: int, is_known: A
     rows = rows[~is_known[nodes[rows, 0]]]
 
     sides = _side_vertices(entities.tables)
-    found, at, ends = _climb(
-        linked, entities, holders, sides, cells[rows], first_edge + edges[rows], shapes
-    )
+    columns = first_edge + edges[rows]
+    found, at, ends = _climb(linked, entities, holders, sides, cells[rows], columns, shapes)
     are_corners = ends.max(axis=2) > 1 - 1e-9
     owners, columns = np.divmod(at, codes.shape[1])
     vertices = sides[shapes[owners], columns]
     order = PADDED_PERMUTATIONS[(vertices < 8).sum(axis=1), orientation_of(codes[owners, columns])]
-    ends = (
-        np.take_along_axis(ends, order[:, None], axis=2) @ _COORDS[shapes[owners, None], vertices]
-    )
+    corners = _COORDS[shapes[owners, None], vertices]
+    ends = np.take_along_axis(ends, order[:, None], axis=2) @ corners
     shares = LINE.weights(lagrange(LINE, degree).points)
 
     # The edges' ends hang too, unless they are the coarser cell's own vertices.

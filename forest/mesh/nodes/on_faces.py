@@ -57,9 +57,8 @@ class HangingOnFaces:
         """Whether any face lies two or more levels below the one that it meets."""
         if self._grid.balanced:
             return False
-        fine, coarse = self._grid.internal.layout.elements.leaf_levels(self._grid.internal.leaves)[
-            self._cells.T
-        ]
+        share = self._grid.internal
+        fine, coarse = share.layout.elements.leaf_levels(share.leaves)[self._cells.T]
         return bool((fine - coarse > 1).any())
 
     @cached_property
@@ -70,9 +69,8 @@ class HangingOnFaces:
             side = lagrange(SIDE_SHAPES[corners], self._degree)
             ends = self._corners[kinds, :corners, :corners] @ side.shape.coords
             coords = (side.shape.weights(side.points) @ ends).reshape(-1, 3)
-            rows = basis_rows(
-                np.full(len(coords), side.shape.code), coords, self._degree, self._width
-            )
+            codes = np.full(len(coords), side.shape.code)
+            rows = basis_rows(codes, coords, self._degree, self._width)
             weights[kinds, : len(side)] = rows.reshape(len(kinds), len(side), -1)
         columns, weights = nonzero_first(weights.reshape(-1, self._width))
         columns[weights == 0] = -1
@@ -163,11 +161,8 @@ def _list_parents(
     """Fill `found.parents`. Node i hangs on face `rows[i]`, and on its nodes `columns[kind]`."""
     for i in range(len(rows)):
         row, kind = np.uint64(rows[i]), np.uint64(found.kinds[i])
-        cell, shape, face = (
-            np.uint64(cells[row, 1]),
-            np.uint64(shapes[row, 1]),
-            np.uint64(faces[row, 1]),
-        )
+        cell, shape = np.uint64(cells[row, 1]), np.uint64(shapes[row, 1])
+        face = np.uint64(faces[row, 1])
         for number in range(columns.shape[1]):
             column = columns[kind, number]
             # The padding reads node 0 and drops it, which saves a branch.

@@ -120,10 +120,8 @@ class SharedNodes(Nodes):
     def _in_cells(self) -> tuple[CellList, Array]:
         trees, keys, types, ids = (self._records[n].copy() for n in ("tree", "key", "type", "id"))
         layout, leaves = self._grid.internal.layout, ElementList(trees, keys)
-        cells = (
-            CellList(layout, leaves, types, ids) if layout.mode.name else CellList(layout, leaves)
-        )
-        return cells, self._records["place"]
+        cut = (types, ids) if layout.mode.name else (None, None)
+        return CellList(layout, leaves, *cut), self._records["place"]
 
     def _owned_uses(self) -> Array:
         uses = np.full(len(self) + 1, self.connectivity.size)
@@ -134,7 +132,8 @@ class SharedNodes(Nodes):
         return values[self._owned]
 
     def _from_owners(self, owned: Array) -> Array:
-        ranks, first = self._grid.internal.ranks, self._starts[self._grid.internal.ranks.rank]
+        ranks = self._grid.internal.ranks
+        first = self._starts[ranks.rank]
         others = np.flatnonzero(self.owners != ranks.rank)
         rows = dict(group_by(self.owners[others], others))
         asked = ranks.exchange({rank: self.global_indices[at] for rank, at in rows.items()})
@@ -183,9 +182,8 @@ class SharedNodes(Nodes):
                 rank: (owned[wanted - first], local_ties[np.isin(local_ties["number"], wanted)])
                 for rank, wanted in ranks.exchange(asked).items()
             }
-            parts = zip(
-                (records[:0], ties[:0]), *ranks.exchange(answers, asked).values(), strict=True
-            )
+            incoming = ranks.exchange(answers, asked)
+            parts = zip((records[:0], ties[:0]), *incoming.values(), strict=True)
             fresh, fresh_ties = map(np.concatenate, parts)
             records, ties = np.append(records, fresh), np.append(ties, fresh_ties)
 

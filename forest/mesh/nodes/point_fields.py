@@ -41,10 +41,8 @@ class PointField(NamedTuple):
         dtype = values.dtype if labels or others.degree == 1 else np.result_type(values, np.float32)
         result = np.zeros((len(others), *values.shape[1:]), dtype)
         for code, cells in group_by(others._grid.internal.listed().shapes()):
-            points, size = (
-                lagrange(SHAPES[code], others.degree).lattice / others.degree,
-                len(lagrange(SHAPES[code], degree)),
-            )
+            points = lagrange(SHAPES[code], others.degree).lattice / others.degree
+            size = len(lagrange(SHAPES[code], degree))
             rows = basis_rows(np.full(len(points), code), points, degree, size)
             for place, weights in enumerate(rows):
                 terms = weights.argmax(keepdims=True) if labels else np.flatnonzero(weights)
@@ -58,14 +56,11 @@ def checked_point_fields(
     fields: Fields | None, grid: Forest, kinds: str = "biuf"
 ) -> dict[str, PointField]:
     """Return `fields` with the nodes that each belongs to, or raise. Collective."""
-    checked = {}
-    for name, values in agreed_fields(
-        checked_fields(fields, None, kinds), grid.internal.ranks
-    ).items():
+    checked, given = {}, checked_fields(fields, None, kinds)
+    for name, values in agreed_fields(given, grid.internal.ranks).items():
         try:
-            checked[name] = PointField(
-                nodes_fitting(grid, len(values), f"point field {name!r}"), values
-            )
+            nodes = nodes_fitting(grid, len(values), f"point field {name!r}")
+            checked[name] = PointField(nodes, values)
         except ForestError as error:
             if len(values) != len(grid) or isinstance(error, MemoryError):
                 raise

@@ -47,9 +47,8 @@ class Inherited:
         self.columns = np.zeros((len(SHAPES), MOST_SIDES), np.uint8)
         for shape in share.layout.mode.shapes:
             kinds = (VERTICES, EDGES, FACES)[: 3 if shape.dim > 1 else 1]
-            columns = [
-                c for kind in kinds for c in tables.columns(kind)[: len(shape.entities(kind))]
-            ]
+            listed = [tables.columns(kind)[: len(shape.entities(kind))] for kind in kinds]
+            columns = [column for of_kind in listed for column in of_kind]
             self.columns[shape.code, : len(columns)] = columns
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
@@ -89,9 +88,8 @@ def can_inherit(grid: Forest) -> bool:
 
     An edge that a rule leaves whole has one id in a leaf, and another in a finer neighbour.
     """
-    return not grid.transition_mode and not any(
-        map(_keeps_an_edge, grid.internal.layout.schemes.rules)
-    )
+    rules = grid.internal.layout.schemes.rules
+    return not grid.transition_mode and not any(map(_keeps_an_edge, rules))
 
 
 def _keeps_an_edge(rule: RefinementRule) -> bool:

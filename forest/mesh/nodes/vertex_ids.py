@@ -48,11 +48,10 @@ class VertexIds:
 
     def split_rules(self) -> Array:
         """Return for each of the `split` elements the index of its rule among the layout's."""
-        layout, parents, slots = self.grid.internal.layout, self.split.parents, self.split.slots
-        rules = layout.schemes.tables.rules_by_slot.take(slots)
-        rules[parents < 0] = layout.schemes.tables.rules_by_state[
-            layout.schemes.root_states[~parents[parents < 0]]
-        ]
+        schemes, parents = self.grid.internal.layout.schemes, self.split.parents
+        rules = schemes.tables.rules_by_slot.take(self.split.slots)
+        states = schemes.root_states[~parents[parents < 0]]
+        rules[parents < 0] = schemes.tables.rules_by_state[states]
         return rules
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
@@ -69,14 +68,10 @@ class VertexIds:
 
         `types` has the transition types of all leaves.
         """
-        grid, leaves = self.grid, slice(start, start + _CHUNK)
-        counts = np.diff(grid.internal.first_cells[start : start + _CHUNK + 1])
-        cells = CellList.filling(
-            grid.internal.layout,
-            grid.internal.leaves.elements(start, leaves.stop),
-            types[leaves],
-            counts,
-        )
+        share, leaves = self.grid.internal, slice(start, start + _CHUNK)
+        counts = np.diff(share.first_cells[start : start + _CHUNK + 1])
+        elements = share.leaves.elements(start, leaves.stop)
+        cells = CellList.filling(share.layout, elements, types[leaves], counts)
         mode, firsts = cells.layout.mode, self._first_parts
         parts = cells.layout.elements.gather(
             cells.leaves.trees,
@@ -97,7 +92,5 @@ def _tables_with_parts(
     tables: EntityTables, patterns: tuple[Patterns, ...]
 ) -> tuple[EntityTables, Array]:
     """Return `tables` with a child slot for each part, and the slot of each stand's first part."""
-    first_parts = len(tables.carriers) + offsets_of(
-        np.array([len(table.parts) for table in patterns])
-    )
+    first_parts = len(tables.carriers) + offsets_of(np.array([len(p.parts) for p in patterns]))
     return with_parts(tables, [part for table in patterns for part in table.parts]), first_parts

@@ -27,22 +27,21 @@ def read_at(found: Nodes, points: Array, read: Reader, width: int) -> tuple[Arra
     Also return which points lie in a cell of the nodes `found`; the others' rows are NaN.
     """
     grid, asked = found._grid, {0: np.arange(len(points))}
-    if grid.internal.ranks.size > 1:
+    ranks = grid.internal.ranks
+    if ranks.size > 1:
         # A curved cell may bulge past its nodes, but not by more than its size.
         margin = grid.diameters.max(initial=0)
-        box = (
-            found.points.min(0, initial=np.inf) - margin,
-            found.points.max(0, initial=-np.inf) + margin,
-        )
+        lowest, highest = found.points.min(0, initial=np.inf), found.points.max(0, initial=-np.inf)
+        box = lowest - margin, highest + margin
         asked = {
             rank: np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
-            for rank, (low, high) in enumerate(grid.internal.ranks.gather(box))
+            for rank, (low, high) in enumerate(ranks.gather(box))
         }
         asked = {rank: rows for rank, rows in asked.items() if len(rows)}
-    questions = grid.internal.ranks.exchange({rank: points[rows] for rank, rows in asked.items()})
+    questions = ranks.exchange({rank: points[rows] for rank, rows in asked.items()})
     answers = {rank: _read_here(found, theirs, read, width) for rank, theirs in questions.items()}
     result, best = np.full((len(points), width), np.nan), np.full(len(points), np.inf)
-    for rank, (rows, misses) in grid.internal.ranks.exchange(answers, asked).items():
+    for rank, (rows, misses) in ranks.exchange(answers, asked).items():
         is_better = misses < best[asked[rank]]
         at = asked[rank][is_better]
         result[at], best[at] = rows[is_better], misses[is_better]

@@ -76,22 +76,23 @@ def why_apart(source: Forest, target: Forest) -> str | None:
     return None
 
 
+def _cut_alike(first: Layout, second: Layout) -> bool:
+    """Say whether a transition type stands for the same cells in both layouts."""
+    ours, theirs = first.mode, second.mode
+    return ours.name == theirs.name and ours.pattern_digests == theirs.pattern_digests
+
+
 def _have_same_cells(
     first: Layout, first_types: Array, second: Layout, second_types: Array, leaves: ElementList
 ) -> Array:
     """Say for `leaves` of the `second` layout whether both layouts cut them into the same cells."""
-    if (first.mode.name, first.mode.pattern_digests) == (
-        second.mode.name,
-        second.mode.pattern_digests,
-    ):
+    if _cut_alike(first, second):
         return first_types == second_types
     same = (first_types == 0) & (second_types == 0)
     cut = np.flatnonzero((first_types != 0) & (second_types != 0))
     if len(cut):
-        shapes, trees = (
-            second.elements.ask(lambda s: s.element_shape, leaves[cut]),
-            leaves.trees[cut],
-        )
+        shapes = second.elements.ask(lambda s: s.element_shape, leaves[cut])
+        trees = leaves.trees[cut]
         signatures = first.mode.pattern_signatures(trees, shapes, first_types[cut])
         same[cut] = signatures == second.mode.pattern_signatures(trees, shapes, second_types[cut])
     return same
@@ -107,21 +108,13 @@ def _without_runs(
     ours, first, second = delivery.leaves, source.internal.layout, target.internal.layout
     types = [np.empty(0, np.int32)] * 2
     if first.mode.name or second.mode.name:
-        types = [
-            column.astype(np.int32)
-            for column in (delivery.types, target.internal.types_of(slice(None)))
-        ]
-        if (first.mode.name, first.mode.pattern_digests) != (
-            second.mode.name,
-            second.mode.pattern_digests,
-        ):
+        their_types = target.internal.types_of(slice(None))
+        types = [delivery.types.astype(np.int32), their_types.astype(np.int32)]
+        if not _cut_alike(first, second):
             types[0] = -types[0]  # then only plain leaves are sure to be the same
     kept = np.empty(len(ours) + 1, np.int64), np.empty(len(theirs) + 1, np.int64)
-    lists = (
-        (ours.trees, ours.keys, types[0], kept[0]),
-        (theirs.trees, theirs.keys, types[1], kept[1]),
-    )
-    counts = _merge(*map(np.ascontiguousarray, lists[0]), *map(np.ascontiguousarray, lists[1]))
+    columns = ours.trees, ours.keys, types[0], kept[0], theirs.trees, theirs.keys, types[1], kept[1]
+    counts = _merge(*map(np.ascontiguousarray, columns))
     return kept[0][: counts[0]], kept[1][: counts[1]]
 
 
@@ -164,10 +157,8 @@ def _blocks(
     """
     before = SortedElements.of(first, len(layout.coarse)).floor(second)
     holders = ElementList(second.trees, np.where(before < 0, second.keys, first.keys[before]))
-    held = (
-        layout.elements.ask(lambda s: s.element_ancestor, second, layout.elements.levels(holders))
-        == holders.keys
-    )
+    levels = layout.elements.levels(holders)
+    held = layout.elements.ask(lambda s: s.element_ancestor, second, levels) == holders.keys
     heads = ElementList(second.trees, np.where(held, holders.keys, second.keys))
     starts = heads.run_starts()
     blocks = SortedElements.of(heads[starts], len(layout.coarse)).floor(first)

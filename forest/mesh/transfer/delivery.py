@@ -27,35 +27,29 @@ class Delivery:
     """
 
     def __init__(self, source: Forest, target: Forest) -> None:
-        self._ranks, self._count = source.internal.ranks, len(source)
+        share, layout = source.internal, target.internal.layout
+        self._ranks, self._count = share.ranks, len(source)
         self.cells: Cells = source
-        original = leaves = source.internal.leaves.elements()
-        if other_curve := any(
-            ours is not theirs
-            for ours, theirs in source.internal.layout.schemes.pairs(target.internal.layout.schemes)
-        ):
-            leaves = _on_curve(target.internal.layout, source.internal.layout, leaves)
-        types, first_cells = source.internal.types_of(slice(None)), source.internal.first_cells
-        if source.internal.ranks.size > 1:
+        original = leaves = share.leaves.elements()
+        pairs = share.layout.schemes.pairs(layout.schemes)
+        if other_curve := any(ours is not theirs for ours, theirs in pairs):
+            leaves = _on_curve(layout, share.layout, leaves)
+        types, first_cells = share.types_of(slice(None)), share.first_cells
+        if share.ranks.size > 1:
             rows, ranks = target.internal.rank_starts.spans(leaves)
             sent = dict(group_by(ranks, rows))
             #: The source cells that go to each rank.
-            self._sent = {
-                rank: runs_from(*source.internal.cells_of(at)) for rank, at in sent.items()
-            }
+            self._sent = {rank: runs_from(*share.cells_of(at)) for rank, at in sent.items()}
             columns = original.trees, original.keys, leaves.keys, types, np.diff(first_cells)
-            incoming = source.internal.ranks.exchange(
-                {r: [c[at] for c in columns] for r, at in sent.items()}
-            )
+            incoming = share.ranks.exchange({r: [c[at] for c in columns] for r, at in sent.items()})
             self._senders = list(incoming)
             parts = zip((column[:0] for column in columns), *incoming.values(), strict=True)
             trees, original_keys, keys, types, sizes = map(np.concatenate, parts)
-            original = ElementList(trees, original_keys)
-            leaves = ElementList(trees, keys)
+            original, leaves = ElementList(trees, original_keys), ElementList(trees, keys)
             first_cells = offsets_of(sizes)
-            self.cells = batch_of(source.internal.layout, original)
+            self.cells = batch_of(share.layout, original)
             if source.transition_mode:
-                self.cells = Batch(CellList.filling(source.internal.layout, original, types, sizes))
+                self.cells = Batch(CellList.filling(share.layout, original, types, sizes))
 
         #: The indices of `cells` along the target's curve, if that is another curve.
         self._order: Array | None = None
@@ -92,9 +86,7 @@ def _on_curve(layout: Layout, former: Layout, elements: ElementList) -> ElementL
     for level in range(1, levels.max(initial=0) + 1):
         at = np.flatnonzero(levels >= level)
         deep = elements[at]
-        ancestors = former.elements.ask(lambda s: s.element_ancestor, deep, np.full(len(at), level))
-        positions = former.elements.ask(
-            lambda s: s.element_position, ElementList(deep.trees, ancestors)
-        )
+        keys = former.elements.ask(lambda s: s.element_ancestor, deep, np.full(len(at), level))
+        positions = former.elements.ask(lambda s: s.element_position, ElementList(deep.trees, keys))
         result.keys[at] = layout.elements.ask(lambda s: s.element_child_at, result[at], positions)
     return result

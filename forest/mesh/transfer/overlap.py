@@ -53,9 +53,8 @@ class Overlap(Value):
         self._elsewhere = self._volumes_elsewhere()
 
     def __repr__(self) -> str:
-        return (
-            f"<overlap of {len(self.source_cells):,} source and {len(self._target):,} target cells>"
-        )
+        sources, targets = len(self.source_cells), len(self._target)
+        return f"<overlap of {sources:,} source and {targets:,} target cells>"
 
     @property
     def source_cells(self) -> Cells:
@@ -137,9 +136,8 @@ class Overlap(Value):
         given = self.fetch(numbers(values, "values", "biufc"))
         target_sizes = np.diff(self._target_starts)
         blocks, offsets = expand_counts(target_sizes)
-        sources = self._delivery.in_order(
-            self._source_starts[blocks] + offsets * self._same[blocks]
-        )
+        positions = self._source_starts[blocks] + offsets * self._same[blocks]
+        sources = self._delivery.in_order(positions)
         changed, sizes, cells = self._changed_sources()
         winners = cells[commonest(given[cells], abs(volumes_of(self.source_cells, cells)), sizes)]
         sources[~self._same[blocks]] = np.repeat(winners, target_sizes[changed])
@@ -158,11 +156,8 @@ class Overlap(Value):
         """Return the blocks that have changed, their numbers of `source_cells`, and those."""
         changed = np.flatnonzero(~self._same)
         sizes = np.diff(self._source_starts)[changed]
-        return (
-            changed,
-            sizes,
-            self._delivery.in_order(runs_from(self._source_starts[changed], sizes)),
-        )
+        positions = runs_from(self._source_starts[changed], sizes)
+        return changed, sizes, self._delivery.in_order(positions)
 
     def _carried(self, values: ArrayLike, keep: str, linear: bool = False) -> tuple[Array, float]:
         """Return the target's averages, and the largest share by which a constant would change."""
@@ -183,10 +178,8 @@ class Overlap(Value):
         changed, sizes, cells = self._changed_sources()
         target_sizes = np.diff(self._target_starts)[changed]
         target_cells = runs_from(self._target_starts[changed], target_sizes)
-        volumes, target_volumes = (
-            _volumes(self.source_cells, cells),
-            _volumes(self._target, target_cells),
-        )
+        volumes = _volumes(self.source_cells, cells)
+        target_volumes = _volumes(self._target, target_cells)
         totals = run_sums(target_volumes, target_sizes) + self._elsewhere[changed]
         source_totals = run_sums(volumes, sizes)
         totals = source_totals if keep == "constants" else totals
@@ -198,9 +191,8 @@ class Overlap(Value):
                 changed, cells, sizes, volumes, target_cells, target_sizes, target_volumes
             )
             local = local.astype(given.dtype, copy=False).reshape(len(local), *given.shape[1:])
-            result[target_cells] += self._slopes.offsets(
-                local, means, self._target, self._blocks, where
-            )
+            offsets = self._slopes.offsets(local, means, self._target, self._blocks, where)
+            result[target_cells] += offsets
         return result, float(abs(source_totals / totals - 1).max(initial=0))
 
     @cached_array
@@ -213,9 +205,8 @@ class Overlap(Value):
         blocks, target_offsets = expand_counts(np.diff(self._target_starts))
         same, target_volumes = self._same[blocks], self._target.volumes
         targets, offsets = expand_counts(np.where(same, 1, np.diff(self._source_starts)[blocks]))
-        sources = self._delivery.in_order(
-            (self._source_starts[blocks] + target_offsets * same)[targets] + offsets
-        )
+        firsts = self._source_starts[blocks] + target_offsets * same
+        sources = self._delivery.in_order(firsts[targets] + offsets)
         totals = run_sums(target_volumes, np.diff(self._target_starts)) + self._elsewhere
         fractions = np.where(same, 1, target_volumes / totals[blocks])
         volumes = self.source_cells.volumes[sources] * fractions[targets]

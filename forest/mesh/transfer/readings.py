@@ -57,10 +57,8 @@ def polished(shapes: Array, corners: Array, points: Array, coords: Array) -> Arr
         lengths = np.linalg.norm(missed, axis=1)
         rows = np.flatnonzero(lengths > 1e-14 * abs(arms).max(axis=(1, 2)))
         for _ in range(_NEWTON_STEPS):
-            axes, moved = (
-                arms[rows].swapaxes(1, 2) @ cell.gradients(coords[at[rows]]),
-                coords[at[rows]],
-            )
+            moved = coords[at[rows]]
+            axes = arms[rows].swapaxes(1, 2) @ cell.gradients(moved)
             moved[:, :dim] += (np.linalg.pinv(axes) @ missed[rows, :, None])[:, :, 0]
             now = targets[rows] - (cell.values(moved)[:, None] @ arms[rows])[:, 0]
             is_better = np.linalg.norm(now, axis=1) < 0.9 * lengths[rows]

@@ -8,7 +8,7 @@ those are computed with, and the nodes just follow by their numbers.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -62,10 +62,8 @@ class Walk:
         self._is_same = np.repeat(blocks.same, sizes)
         #: The first source leaf in its block, and how many levels above it that is.
         self._firsts = np.repeat(blocks.firsts[:-1], sizes)
-        source_levels = self._layout.elements.leaf_levels(self._sources)
-        self._depths = (
-            self._layout.elements.leaf_levels(target.internal.leaves) - source_levels[self._firsts]
-        )
+        levels = self._layout.elements.leaf_levels
+        self._depths = levels(target.internal.leaves) - levels(self._sources)[self._firsts]
 
     def readings(self, uses: Array, width: int) -> Iterator[tuple[slice, Readings]]:
         """Yield how to read the source at some of the target's nodes, one chunk after another.
@@ -108,14 +106,11 @@ class Walk:
             if len(kept := np.flatnonzero(is_same[owners] & is_cut)):
                 assert listed.ids is not None
                 sources[kept] += listed.ids[owners[kept]]
-                spots[kept], table = (
-                    len(table) + places[kept],
-                    np.vstack([table, np.eye(self._width)]),
-                )
+                spots[kept] = len(table) + places[kept]
+                table = np.vstack([table, np.eye(self._width)])
             if len(loose := np.flatnonzero(~is_same[owners] & (is_cut | is_loose[owners]))):
-                sources[loose], rows = self._search(
-                    listed, owners[loose], places[loose], holders[loose]
-                )
+                asked = owners[loose], places[loose], holders[loose]
+                sources[loose], rows = self._search(listed, *asked)
                 spots[loose], table = len(table) + np.arange(len(loose)), np.vstack([table, rows])
         return Readings(delivery.in_order(sources), spots, table)
 
@@ -137,9 +132,8 @@ class Walk:
             spots[nodes] = len(rules) + numbers
             coords = np.vstack([coords, inner])
             rules = np.append(rules, layout.schemes.tables.rules_by_slot[slots])
-            keys = layout.elements.ask(
-                lambda s: s.element_child_at, elements, (slots - firsts)[numbers]
-            )
+            positions = (slots - firsts)[numbers]
+            keys = layout.elements.ask(lambda s: s.element_child_at, elements, positions)
             elements = ElementList(elements.trees, keys)
             holders[nodes] = found = self._sources.find(elements)
             nodes, elements = nodes[found < 0], elements[found < 0]
@@ -151,15 +145,13 @@ class Walk:
         That happens to the parts of a warped element that do not follow its map. A bent
         tree goes by the spots alone, since its cells only approach its shape.
         """
-        coarse, trees = self._layout.coarse, cells.leaves.trees
-        if coarse.internal.shape.is_affine and all(
-            rule.affine for rule in self._layout.schemes.rules
-        ):
+        layout, trees = self._layout, cells.leaves.trees
+        if layout.curving.is_affine and all(rule.affine for rule in layout.schemes.rules):
             return np.zeros(len(cells), bool)
         loose = np.zeros(len(cells), bool) if cells.types is None else cells.types != 0
-        for stand, at in self._layout.elements.each(trees):
+        for stand, at in layout.elements.each(trees):
             loose[at] |= not all(map(_nests, stand.scheme.rules))
-        return loose & ~coarse.internal.shape.by_own_map[trees]
+        return loose & ~layout.curving.by_own_map[trees]
 
     def _search(
         self, cells: CellList, rows: Array, places: Array, leaves: Array
@@ -192,13 +184,11 @@ class _Frames:
 
     def __init__(self, cells: CellList, steps: _Steps) -> None:
         self._layout, self._steps = cells.layout, steps
-        layout, trees = cells.layout, cells.leaves.trees
         #: By frame: the cell's shape, its (8, 3) corners in the element, and that element's rule.
         self.shapes, self.rules = steps.rule_shapes, np.arange(len(steps.counts))
         self.corners = np.array([np.resize(SHAPES[code].coords, (8, 3)) for code in self.shapes])
-        self.numbers = layout.elements.gather(
-            trees, lambda stand, at: self._in_leaves(cells, stand, at)
-        )
+        in_leaves = partial(self._in_leaves, cells)
+        self.numbers = cells.layout.elements.gather(cells.leaves.trees, in_leaves)
 
     def ascend(self, elements: ElementList, depths: Array) -> None:
         """Move on from each cell's leaf, in `elements`, to its ancestor `depths[i]` levels up."""
@@ -212,9 +202,8 @@ class _Frames:
             for code, at in group_by(steps.shapes[slots]):
                 weights = SHAPES[code].weights(self.corners[frames[at]])
                 corners[at] = weights @ steps.corners[slots[at], : weights.shape[2]]
-            self.numbers[cells] = numbers + self._add(
-                self.shapes[frames], corners, steps.parents[slots]
-            )
+            first = self._add(self.shapes[frames], corners, steps.parents[slots])
+            self.numbers[cells] = first + numbers
             going = np.flatnonzero(depths[cells] > depth)
             cells, elements = cells[going], self._layout.elements.parents(elements[going])
 
