@@ -15,7 +15,8 @@ from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import refined_through
 from forest.core.new import new
 from forest.core.partition import partition
-from forest.multiresolution.conservation import conserve
+from forest.mesh.quadrature import Quadrature
+from forest.mesh.transfer.overlap import conserved
 from forest.multiresolution.projection import PointFunction, project
 from forest.multiresolution.scales import Scales
 from forest.multiresolution.wavelets import Wavelets
@@ -23,6 +24,7 @@ from forest.parallel import collective
 from forest.support.arguments import non_negative, whole_number
 from forest.support.memory import require_memory
 from schemes.hookspecs import AnyScheme
+from schemes.reference.polynomials import polynomials
 from schemes.support import Array, ForestError, group_by
 
 _BYTES_PER_REFINED_CELL = 400
@@ -102,7 +104,7 @@ def adapt(
     layout = result.internal.layout
     if not layout.curving.volumes_nest or (degree is not None and not layout.mode.is_affine):
         old = scales._values_on(scales.grid, from_details=False)
-        conserve(old, scales.grid, carried, result, degree)
+        _conserve(old, scales.grid, carried, result, degree)
     return result, carried
 
 
@@ -273,3 +275,32 @@ def _local_leaves(grid: Forest, inner: SortedElements, min_level: int) -> Sorted
         return leaves
     cells = leaves.elements()
     return SortedElements.of(cells[share.rank_starts.owners(cells) == rank], len(layout.coarse))
+
+
+def _conserve(old: Array, source: Forest, new: Array, target: Forest, degree: int | None) -> None:
+    """Change the means of the `new` values in place, so that they have the integral of the `old`.
+
+    `old` are on the forest `source` and `new` on `target`. With a `degree`, both are DG
+    coefficients. This is for where the wavelets weigh cells otherwise than by their true volumes.
+    """
+    before, after = _means(old, source, degree), _means(new, target, degree)
+    if not source.coarse.internal.shape.volumes_nest:
+        # The domain itself changes. Making up for that on the spot would look like a detail.
+        parts = (source, before), (target, after), (target, abs(after))
+        local = np.array([np.tensordot(grid.volumes, values, 1) for grid, values in parts])
+        had, has, size = sum(source.internal.ranks.gather(local))  # type: ignore[misc]
+        change = abs(after) * (had - has) / np.where(size > 0, size, 1)
+    else:
+        change = conserved(before - conserved(after, target, source), source, target)
+    (new if degree is None else new[:, 0])[...] += change
+
+
+def _means(values: Array, grid: Forest, degree: int | None) -> Array:
+    """Return each cell's mean in space. Without a `degree`, the `values` are that already."""
+    if degree is None:
+        return values
+    rule = Quadrature(grid, degree)
+    tables = zip(grid.internal.layout.mode.shapes, rule.reference_points, strict=True)
+    table = np.array([polynomials(shape, degree, points) for shape, points in tables])[rule.kinds]
+    shares = np.einsum("nq,nqb->nb", rule.weights / rule.weights.sum(axis=1, keepdims=True), table)
+    return np.einsum("nb,nb...->n...", shares, values)

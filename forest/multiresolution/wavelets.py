@@ -12,11 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.core.cells.cells import Batch, batch_of
-from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.layout import Layout
-from forest.multiresolution.neighborhoods import touching
+from forest.core.keyed.tree_crossing import same_level_neighbors
 from schemes import RefinementRule
-from schemes.support import Array
+from schemes.reference.orientation import PADDED_PERMUTATIONS
+from schemes.reference.shapes import MOST_VERTICES, VERTEX_COUNTS
+from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
+from schemes.support import Array, expand_counts
+
+#: [shape, vertex, face, index] whether the face has that vertex at that index.
+_IS_AT = (FACE_VERTICES[:, None] == np.arange(MOST_VERTICES)[:, None, None]) & (
+    np.arange(4) < CORNER_COUNTS[:, None, :, None]
+)
+#: [shape, vertex, face] the vertex's index on that face, or -1.
+_INDEX_ON_FACE = np.where(_IS_AT.any(axis=3), _IS_AT.argmax(axis=3), -1)
 
 
 class Stencils(NamedTuple):
@@ -51,7 +61,7 @@ class Wavelets:
 
     def with_neighbors(self, cells: ElementList) -> ElementList:
         """Return `cells`, which have one level, and all of that level that touch them, sorted."""
-        return touching(self.layout, cells)
+        return _touching(self.layout, cells)
 
     def restrict(self, parents: ElementList, table: Array) -> Array:
         """Return the (n, components) values of `parents`, from the `table` of their children's."""
@@ -134,3 +144,40 @@ def _even_basis(count: int) -> Array:
     if count & (count - 1):
         return np.cos(np.pi * types * (children + 0.5) / count) * (2 / count) ** 0.5
     return (-1.0) ** np.bitwise_count(types & children) / count**0.5
+
+
+def _touching(layout: Layout, cells: ElementList) -> ElementList:
+    """Return `cells` and all elements of their level that share a vertex with them, sorted.
+
+    The forest need not have them. They are found by walking round each vertex, through its faces.
+    """
+
+    def shapes_of(elements: ElementList) -> Array:
+        return layout.elements.ask(lambda s: s.element_shape, elements)
+
+    rows, vertices = expand_counts(VERTEX_COUNTS.take(shapes_of(cells)))
+    seen = fresh = _corners(cells[rows], vertices).sorted_unique()
+    while len(fresh):
+        elements = ElementList(fresh.trees // MOST_VERTICES, fresh.keys)
+        shapes = shapes_of(elements)
+        on_face = _INDEX_ON_FACE[shapes, fresh.trees % MOST_VERTICES]
+        rows, faces = np.nonzero(on_face >= 0)
+        others, duals, orientations = same_level_neighbors(layout, elements[rows], faces)
+        counts = CORNER_COUNTS[shapes[rows], faces]
+        on_face = PADDED_PERMUTATIONS[counts, orientations, on_face[rows, faces]]
+        at = np.flatnonzero(others.trees >= 0)
+        vertices = FACE_VERTICES[shapes_of(others[at]), duals[at], on_face[at]]
+        reached = _corners(others[at], vertices)
+        known = SortedElements.of(seen, MOST_VERTICES * len(layout.coarse))
+        fresh = reached[known.find(reached) < 0].sorted_unique()
+        seen = ElementList.join([seen, fresh]).sorted_unique()
+    return ElementList(seen.trees // MOST_VERTICES, seen.keys).sorted_unique()
+
+
+def _corners(cells: ElementList, vertices: Array) -> ElementList:
+    """Pair each of `cells` with one of `vertices`, so that the pairs sort as elements do.
+
+    A pair has the cell's key, and `tree * MOST_VERTICES + vertex` in place of its tree.
+    """
+    trees = (cells.trees * MOST_VERTICES + vertices).astype(cells.trees.dtype)
+    return ElementList(trees, cells.keys)

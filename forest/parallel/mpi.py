@@ -7,18 +7,20 @@ the others are in, so they learn of it and none waits for ever.
 from __future__ import annotations
 
 import pickle
+import signal
+import threading
 import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from types import FrameType
 from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from forest.parallel.interrupts import Interrupts
 from forest.parallel.ranks import Ranks
 from schemes.support import ForestError
 
@@ -41,7 +43,7 @@ class MpiRanks(Ranks):
         self._call: str | None = None
         #: Whether all ranks know how that block ends, so that a failure needs no handshake.
         self._all_know = False
-        self._interrupts = Interrupts()
+        self._interrupts = _Interrupts()
 
     @staticmethod
     def of(comm: MPI.Intracomm) -> MpiRanks:
@@ -154,3 +156,44 @@ def _wait(is_done: Callable[[], bool]) -> None:
     while not is_done():
         if (waited := time.perf_counter() - start) > _SPIN_SECONDS:
             time.sleep(min(waited / 10, _LONGEST_NAP))
+
+
+class _Interrupts:
+    """A handler that passes Ctrl-C on to the program's own, at once or when `held` ends.
+
+    Holding it back while a message is under way keeps the ranks in step.
+    """
+
+    def __init__(self) -> None:
+        self._handler: Any = None
+        self._is_held = self._is_pending = False
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Receive Ctrl-C during this block, if in the main thread, which alone gets signals."""
+        self._handler = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(self._handler):
+            yield
+            return
+        signal.signal(signal.SIGINT, self._receive)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, self._handler)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Put off the first Ctrl-C until this block ends. A second one gets through."""
+        self._is_held = True
+        try:
+            yield
+        finally:
+            self._is_held = False
+            if self._is_pending:
+                self._receive(signal.SIGINT, None)
+
+    def _receive(self, number: int, frame: FrameType | None) -> None:
+        """Keep the first signal of a `held` block pending, and pass on any other."""
+        self._is_pending = self._is_held and not self._is_pending
+        if not self._is_pending:
+            self._handler(number, frame)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.groups import Labels
 from forest.core.cells import in_place, placing
-from forest.core.cells.column_numbers import column_numbers
 from forest.core.keyed.cell_list import CellList
 from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.element_calls import Selection
@@ -18,6 +17,7 @@ from forest.core.keyed.layout import Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.support.arguments import numbers, per_cell, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
+from schemes.reference.orientation import PADDED_PERMUTATIONS
 from schemes.reference.shapes import SHAPE_NAMES
 from schemes.spatial import cell_measures as measures
 from schemes.support import Array, Value, as_indices
@@ -25,6 +25,8 @@ from schemes.transition.patterns import FALLBACK
 
 #: So many cells' corners take little memory.
 _FEW = 1 << 14
+#: Places in a tree are rounded to so many bits, which tells the deepest cells apart.
+_BITS = 40
 
 
 class Listed(Protocol):
@@ -87,7 +89,7 @@ class Cells(Value, ABC):
 
         Columns are numbered from 0, as these cells meet them.
         """
-        return read_only(column_numbers(self.internal.listed(), self.layers >= 0))
+        return read_only(_column_numbers(self.internal.listed(), self.layers >= 0))
 
     @cached_array
     def shapes(self) -> Array:
@@ -296,3 +298,30 @@ def volumes_of(cells: Cells, indices: Array) -> Array:
     if "volumes" in vars(cells) or 2 * len(indices) > len(cells):
         return cells.volumes.take(indices)
     return Batch(cells.internal.pick(indices)).volumes
+
+
+def _column_numbers(cells: CellList, is_layered: Array) -> Array:
+    """Give the columns of the `cells` in a mask numbers, as they are met. Others get -1.
+
+    Cells are in one column if they have the same stack and level, and their centres lie over the
+    same point of its base. That holds for subelements too, however their trees are turned.
+    """
+    result, rows = np.full(len(cells), -1), np.flatnonzero(is_layered)
+    stacks, cells = cells.layout.schemes.stacks, cells[rows]
+    if stacks is None or not len(rows):
+        return result
+    trees, places = cells.leaves.trees, np.zeros((len(rows), 2))
+    for stand, at in cells.layout.elements.each(trees):
+        shape = stand.block.shape
+        half, zeros = len(shape.vertices) // 2, 0 * trees[at]
+        centres = cells.call(stand, at, lambda s: s.element_centers, shape.coords[None], zeros)
+        centres[:, shape.dim - 1] = 0
+        images = PADDED_PERMUTATIONS[half, stacks.to_base[trees[at]], :half]
+        weights = shape.weights(centres)[:, :half]
+        places[at] = np.einsum("nv,nvx->nx", weights, shape.coords[images, :2])
+    levels = cells.layout.elements.levels(cells.leaves)
+    names = [*np.rint(np.ldexp(places.T, _BITS)), levels, stacks.bases[trees]]
+    order = np.lexsort(names)
+    is_new = np.append(True, np.any([np.diff(name[order]) != 0 for name in names], axis=0))
+    result[rows[order]] = np.argsort(np.argsort(order[is_new]))[np.cumsum(is_new) - 1]
+    return result

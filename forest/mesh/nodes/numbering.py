@@ -16,8 +16,7 @@ from forest.mesh.nodes.constraints import constraint_matrix
 from forest.mesh.nodes.hanging import MOST_PARENTS, Hanging, find_hanging
 from forest.mesh.nodes.in_groups import boundary_members, lie_on, members_named
 from forest.mesh.nodes.on_faces import HangingOnFaces
-from forest.mesh.nodes.vertex_ids import VertexIds
-from forest.mesh.nodes.vertex_nodes import number_vertices
+from forest.mesh.nodes.vertex_ids import VertexIds, number_vertices
 from forest.support.arguments import numbers, one_of, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory
 from schemes.reference.lagrange import Lagrange, lagrange, node_tables
