@@ -20,7 +20,7 @@ from forest.core.cells import placing
 from forest.core.cells.cells import Cells
 from forest.core.cells.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import as_cells
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.support.arguments import coordinates, finite, non_negative, numbers, point_rows
 from forest.support.box_tree import BoxTree
 from schemes.spatial.bounds import bounding_boxes, turned_boxes

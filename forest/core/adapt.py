@@ -11,8 +11,7 @@ from forest.core.balance import ACROSS, balance
 from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.columns import made_alike, require_columns
 from forest.core.forest import Forest, as_forest, forest_of
-from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout, SortedElements
 from forest.core.keyed.replace_leaves import BYTES_PER_LEAF, refine
 from forest.parallel import Ranks, collective
 from forest.support.arguments import check_takes_one, finite, flag, numbers, one_of, per_cell

@@ -8,10 +8,9 @@ import numpy as np
 
 from forest.core.columns import keeping_columns
 from forest.core.forest import Forest, as_forest, forest_of
+from forest.core.keyed import ElementList, Layout, SortedElements
 from forest.core.keyed.ancestors import inner_by_level, inner_set
-from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import Fillers, refined_through
-from forest.core.keyed.layout import Layout
 from forest.core.keyed.replace_leaves import refine
 from forest.core.linked.balance_closure import BalanceClosure, Reach
 from forest.core.linked.linked_forest import LinkedForest

@@ -9,7 +9,7 @@ import numpy as np
 from forest.core.balance import balance
 from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.hanging.cut_leaves import cut_leaves
-from forest.core.keyed.element_arrays import ElementList, SortedElements
+from forest.core.keyed import ElementList, SortedElements
 from forest.core.keyed.fillers import completed
 from forest.parallel import collective
 from schemes.support import Array, ForestError

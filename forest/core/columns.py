@@ -7,8 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from forest.core.forest import Forest, forest_of
-from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import TREE, ElementList, Layout, SortedElements
 from forest.core.keyed.replace_leaves import BYTES_PER_LEAF
 from forest.core.linked.balance_closure import Reach
 from forest.support.memory import require_memory

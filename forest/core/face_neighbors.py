@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import ghosts
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import CellList, ElementList, Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.parallel import collective
 from schemes.reference.shapes import FACE_COUNTS

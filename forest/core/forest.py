@@ -9,8 +9,7 @@ import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
 from forest.core.cells.cells import Cells
-from forest.core.keyed.element_arrays import SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import Layout, SortedElements
 from forest.core.share import Share
 from forest.parallel import Ranks
 from forest.support.arguments import expect

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from forest.core.balance import finest_kind
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_forest, forest_of
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed import CellList, ElementList
 from forest.core.keyed.fillers import Fillers
 from forest.core.share import Share
 from forest.core.touching import touching_ranks

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from forest.core.cells import placing
 from forest.core.cells.containing import in_curved_cells, in_straight_cells
 from forest.core.forest import Forest, as_forest
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.support.arguments import flag, point_rows
 from forest.support.box_tree import BoxTree
 from forest.support.memory import names_memory_errors, require_memory

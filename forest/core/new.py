@@ -9,8 +9,7 @@ import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
 from forest.core.forest import Forest, forest_of
-from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout, SortedElements
 from forest.core.keyed.scheme_choice import Chosen, layered_assignment
 from forest.parallel import collective, ranks_of
 from forest.support.arguments import expect, flag

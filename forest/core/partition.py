@@ -11,7 +11,7 @@ from forest.coarse import CoarseMesh
 from forest.coarse.tree_order import is_scattered
 from forest.core.columns import require_columns
 from forest.core.forest import Forest, as_forest, forest_of
-from forest.core.keyed.element_arrays import SortedElements
+from forest.core.keyed import SortedElements
 from forest.core.owners import has_weights, owners
 from forest.parallel import collective
 from forest.support.arguments import flag

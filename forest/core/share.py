@@ -8,11 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
-from forest.core.keyed.element_calls import Selection
+from forest.core.keyed import TREE, CellList, ElementList, Layout, Selection, SortedElements
 from forest.core.keyed.fillers import Fillers
-from forest.core.keyed.layout import Layout
 from forest.core.keyed.rank_starts import RankStarts
 from forest.core.linked.linked_forest import LinkedForest
 from forest.parallel import Ranks

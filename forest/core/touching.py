@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.core.forest import Forest
-from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed import ElementList
 from forest.core.keyed.fillers import completed
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.core.linked.entity_ids import EntityIds

@@ -10,8 +10,7 @@ from forest.core.cells import inversions, placing
 from forest.core.columns import alike_as
 from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.hanging.cut_leaves import CutLeaves, cut_leaves
-from forest.core.keyed.element_arrays import SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import Layout, SortedElements
 from forest.core.keyed.replace_leaves import refine
 from forest.parallel import collective
 from forest.support.arguments import flag

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.forest import Forest, as_cells, as_forest
-from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed import ElementList
 from forest.mesh.hash_table import HashTable
 from forest.support.arguments import per_cell
 from forest.support.memory import names_memory_errors

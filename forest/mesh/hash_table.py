@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forest.core.keyed.element_arrays import TREE, ElementList
+from forest.core.keyed import TREE, ElementList
 from schemes.support import Array, helper, kernel
 
 #: The columns of a slot, which lie side by side so that a look-up reads one cache line.

@@ -6,8 +6,8 @@ import numpy as np
 
 from forest.core.cells.cells import batch_of
 from forest.core.forest import Forest, as_forest
+from forest.core.keyed import ElementList
 from forest.core.keyed.ancestors import inner_by_level
-from forest.core.keyed.element_arrays import ElementList
 from forest.mesh.cell_map import CellMap
 from forest.support.memory import cached_array, names_memory_errors
 

@@ -9,7 +9,7 @@ import numpy as np
 from forest.core.cells import placing
 from forest.core.cells.cells import Cells
 from forest.core.forest import as_cells
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.support.arguments import read_only, whole_number
 from forest.support.memory import cached_array, require_memory
 from schemes.reference.lagrange import lagrange

@@ -10,7 +10,7 @@ import numpy as np
 from forest.core.cells import placing
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_cells, as_forest
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.parallel import Ranks, collective
 from forest.support.arguments import one_of, whole_number
 from forest.support.memory import names_memory_errors

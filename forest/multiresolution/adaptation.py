@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from forest.coarse import CoarseMesh
 from forest.core.forest import Forest, as_forest, forest_of
+from forest.core.keyed import ElementList, SortedElements
 from forest.core.keyed.ancestors import inner_set
-from forest.core.keyed.element_arrays import ElementList, SortedElements
 from forest.core.keyed.fillers import refined_through
 from forest.core.new import new
 from forest.core.partition import partition

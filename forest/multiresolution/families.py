@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from forest.core.forest import Forest
+from forest.core.keyed import ElementList, SortedElements
 from forest.core.keyed.ancestors import inner_by_level
-from forest.core.keyed.element_arrays import ElementList, SortedElements
 from schemes.support import Array, group_by
 
 #: A function from n parents and the table of their children's values to the parents' own values.

@@ -6,8 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes.rules.boxes import box_parts

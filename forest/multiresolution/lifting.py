@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from forest.core.cells.cells import Batch, batch_of
-from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout, SortedElements
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.mesh.quadrature import Quadrature
 from forest.multiresolution.wavelets import Stencils, Wavelets

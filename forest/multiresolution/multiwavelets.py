@@ -7,8 +7,7 @@ from math import comb
 
 import numpy as np
 
-from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout
 from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes.reference.polynomials import polynomials
 from schemes.reference.quadrature import cell_quadrature_rule

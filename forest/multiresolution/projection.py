@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.forest import as_cells
-from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed import ElementList
 from forest.mesh.quadrature import Quadrature
 from forest.support.arguments import check_takes_one, finite, numbers, whole_number
 from forest.support.memory import names_memory_errors

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from forest.core.cells.cells import batch_of
 from forest.core.forest import Forest, as_forest, forest_of
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import Layout
 from forest.mesh.fields import agreed_fields
 from forest.mesh.transfer.overlap import conserved
 from forest.multiresolution.families import Families

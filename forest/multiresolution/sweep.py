@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from forest.core.forest import Forest
-from forest.core.keyed.element_arrays import ElementList, SortedElements
+from forest.core.keyed import ElementList, SortedElements
 from forest.multiresolution.families import Families, leaves_by_level
 from forest.multiresolution.wavelets import Stencils, Wavelets
 from schemes.support import Array

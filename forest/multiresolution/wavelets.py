@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.core.cells.cells import Batch, batch_of
-from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout, SortedElements
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from schemes import RefinementRule
 from schemes.reference.orientation import PADDED_PERMUTATIONS

@@ -10,10 +10,7 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.groups import Labels
 from forest.core.cells import in_place, placing
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.element_calls import Selection
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import CellList, ElementList, Layout, Selection
 from forest.core.keyed.tree_crossing import same_level_neighbors
 from forest.support.arguments import numbers, per_cell, read_only
 from forest.support.memory import cached_array, names_memory_errors, require_memory

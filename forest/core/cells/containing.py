@@ -9,8 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.tree_schemes import Stand
+from forest.core.keyed import CellList, Stand
 from schemes.reference.shapes import SHAPES, Shape
 from schemes.spatial.cell_measures import diameters, mean_axes
 from schemes.spatial.containment import ROUNDING, TOLERANCE, reference_points, step_within

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.parallel.threads import for_each
 from schemes import RuleScheme
 from schemes.internal import mirrors_children, state_table

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.core.cells import placing
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import CellList, ElementList, Layout, SortedElements
 from schemes.reference.lagrange import MOST_DEGREE
 from schemes.spatial.cell_measures import distortions
 from schemes.spatial.curved import evenness

@@ -8,10 +8,7 @@ from functools import partial
 import numpy as np
 
 from forest.core.cells import in_place
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_calls import Selection
-from forest.core.keyed.layout import Layout
-from forest.core.keyed.tree_schemes import Stand
+from forest.core.keyed import CellList, Layout, Selection, Stand
 from forest.parallel.threads import for_each
 from forest.support.arguments import checked_order
 from schemes.reference.lagrange import node_tables

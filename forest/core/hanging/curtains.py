@@ -13,7 +13,7 @@ from forest.coarse.entities import least_linked
 from forest.core.columns import are_alike
 from forest.core.forest import Forest
 from forest.core.ghosts import ghosts
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import Layout
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest
 from schemes.internal import edge_cuts, layer_ends

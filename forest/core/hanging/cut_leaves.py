@@ -11,8 +11,7 @@ from forest.core.columns import alike_as, is_like_2d
 from forest.core.forest import Forest, forest_of
 from forest.core.ghosts import ghosts
 from forest.core.hanging.curtains import hang_in_all_layers
-from forest.core.keyed.element_arrays import SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import Layout, SortedElements
 from forest.core.keyed.replace_leaves import refine
 from forest.core.linked.balance_closure import Reach
 from forest.core.linked.face_adjacency import face_adjacency

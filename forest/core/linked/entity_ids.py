@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import Layout
 from forest.core.linked.linked_forest import ParentLinks
 from schemes.reference.shapes import FACES, INTERIOR
 from schemes.support import Array, Integer, helper, kernel

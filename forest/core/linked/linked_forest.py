@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.keyed.element_arrays import SortedElements
+from forest.core.keyed import Layout, SortedElements
 from forest.core.keyed.fillers import Fillers
-from forest.core.keyed.layout import Layout
 from schemes.support import Array, ForestError, kernel
 from schemes.tables.joint import Families
 

@@ -11,8 +11,7 @@ from forest.core.cells import in_place, placing
 from forest.core.cells.cells import Cells
 from forest.core.forest import Forest, as_forest
 from forest.core.ghosts import Ghosts, ghosts
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed import CellList, ElementList
 from forest.core.linked.leaf_faces import FaceRows, leaf_faces
 from forest.mesh.faces.seam_motions import seam_shifts
 from forest.mesh.faces.subelement_faces import subelement_faces

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import Layout
 from forest.mesh.faces.faces import Faces
 from schemes.reference.shapes import MOST_FACES, SHAPE_NAMES, SHAPES
 from schemes.rules.face_split import WHOLE, FaceSplit, Piece

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.core.cells import placing
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import CellList, Layout
 from forest.mesh.faces.faces import Faces
 from forest.mesh.faces.pieces import PieceTable
 from forest.mesh.quadrature import checked_degree

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.core.cells.cells import batch_of
-from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout
 from schemes.reference.orientation import PADDED_PERMUTATIONS
 from schemes.spatial.face_measures import CORNER_COUNTS, FACE_VERTICES
 from schemes.support import Array

@@ -13,7 +13,7 @@ import numpy as np
 
 from forest.core.forest import Forest
 from forest.core.ghosts import Ghosts
-from forest.core.keyed.element_arrays import SortedElements
+from forest.core.keyed import SortedElements
 from forest.core.linked.leaf_faces import FaceRows
 from schemes.reference.shapes import MOST_FACES
 from schemes.support import Array, Integer, helper, kernel

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forest.core.cells.cells import Cells
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList
+from forest.core.keyed import CellList, ElementList
 from schemes.reference.shapes import FACE_COUNTS, MOST_FACES
 from schemes.support import Array, expand_counts, runs_from
 

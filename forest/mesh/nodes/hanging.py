@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest.core.keyed.element_calls import Selection
-from forest.core.keyed.tree_schemes import Stand
+from forest.core.keyed import Selection, Stand
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.hanging_entities import lying_in_whole
 from forest.core.linked.linked_forest import ParentLinks

@@ -7,7 +7,7 @@ import numpy as np
 from forest.coarse.vertex_masks import MASKS, WHOLE, smallest_holders, tree_shapes
 from forest.core.cells import placing
 from forest.core.forest import Forest
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.mesh.nodes.entity_nodes import first_uses, number_nodes
 from forest.mesh.nodes.hanging import Hanging
 from forest.mesh.nodes.numbering import Nodes

@@ -16,7 +16,7 @@ from forest.coarse.vertex_masks import (
     smallest_holders,
     tree_shapes,
 )
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.support.arguments import one_of
 from schemes.reference.lagrange import node_tables
 from schemes.reference.shapes import EDGES, FACES, VERTICES

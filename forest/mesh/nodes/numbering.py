@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from forest.coarse.groups import Labels
 from forest.core.cells import placing
 from forest.core.forest import Forest, as_forest
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.mesh.faces.faces import faces as list_faces
 from forest.mesh.nodes.constraints import constraint_matrix
 from forest.mesh.nodes.hanging import MOST_PARENTS, Hanging, find_hanging

@@ -8,8 +8,7 @@ import numpy as np
 
 from forest.core.forest import Forest
 from forest.core.ghosts import ghosts
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import TREE, ElementList
+from forest.core.keyed import TREE, CellList, ElementList
 from forest.mesh.nodes.hanging import Hanging
 from forest.mesh.nodes.higher import serial_nodes
 from forest.mesh.nodes.numbering import Nodes

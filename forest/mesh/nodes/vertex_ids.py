@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.core.forest import Forest
-from forest.core.keyed.cell_list import CellList
+from forest.core.keyed import CellList
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest, ParentLinks
 from schemes.reference.shapes import INTERIOR, VERTICES

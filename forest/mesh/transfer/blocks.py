@@ -11,8 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from forest.core.forest import Forest
-from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import ElementList, Layout, SortedElements
 from forest.mesh.transfer.delivery import Delivery
 from schemes.support import Array, ForestError, kernel, offsets_of
 

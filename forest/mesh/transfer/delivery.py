@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 
 from forest.core.cells.cells import Batch, Cells, batch_of
 from forest.core.forest import Forest
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList
-from forest.core.keyed.layout import Layout
+from forest.core.keyed import CellList, ElementList, Layout
 from forest.support.arguments import per_cell
 from schemes.support import Array, ForestError, group_by, offsets_of, runs_from
 

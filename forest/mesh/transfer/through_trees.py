@@ -14,10 +14,7 @@ import numpy as np
 
 from forest.core.cells import placing
 from forest.core.forest import Forest
-from forest.core.keyed.cell_list import CellList
-from forest.core.keyed.element_arrays import ElementList, SortedElements
-from forest.core.keyed.element_calls import Selection
-from forest.core.keyed.tree_schemes import Stand
+from forest.core.keyed import CellList, ElementList, Selection, SortedElements, Stand
 from forest.mesh.transfer.blocks import Blocks
 from forest.mesh.transfer.readings import Readings, best_holders, polished
 from schemes.reference.lagrange import basis_rows, node_tables
