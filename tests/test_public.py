@@ -10,12 +10,12 @@ import pytest
 
 import forest
 import schemes
-from forest import criteria, geometry, multiresolution, operators
+from forest import criteria, geometry, io, multiresolution, operators
 
 PINNED = Path(__file__).with_name("public.txt")
-MODULES = forest, criteria, geometry, multiresolution, operators, schemes
+MODULES = forest, criteria, geometry, multiresolution, operators, schemes, io
 BUILT_BY_USERS = "CoarseMesh", "CellMap", "RefinementRule", "RuleScheme", "Curve", "MortonScheme"
-BUILT_BY_USERS += "Cone", "Cylinder", "Sphere", "Torus"
+BUILT_BY_USERS += "Cone", "Cylinder", "Sphere", "Torus", "io.Format", "Needs", "Option", "Solver"
 
 
 def signature(function):
@@ -50,6 +50,19 @@ def members():
                     f"{type(sample).__name__}.{name}",
                     getattr(sample, name) if is_method else member,
                 )
+    yield from plugin_members()
+
+
+def plugin_members():
+    """The members of the records that plugins use. `RawMesh` has more, for the built-in readers."""
+    for name in "add", "label", "label_nodes", "leave_out":
+        yield f"RawMesh.{name}", getattr(io.RawMesh([[0]]), name)
+    yield from (
+        (f"RawMesh.{name}", None) for name in ("points", "fields", "point_fields", "images")
+    )
+    yield "Format.with_defaults", io.formats()["Gmsh"].with_defaults
+    names = {*dir(io.WrittenMesh), *io.WrittenMesh.__annotations__}
+    yield from ((f"WrittenMesh.{name}", None) for name in sorted(names) if name[0] != "_")
 
 
 def lines():

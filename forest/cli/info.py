@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from forest import Forest, faces, new, read_mesh
 from forest.cli.report import new_table, say, working
-from forest.core.forest import Forest
-from forest.core.new import new
-from forest.io import read_mesh
-from forest.io.checkpoint import is_checkpoint, load_apart, version_of
+from forest.io.checkpoint import is_checkpoint, load_apart, scheme_names, version_of
+from forest.io.results import PointField
 from forest.io.text import printable
-from forest.mesh.nodes.point_fields import PointField
+from forest.parallel import ranks_of
 from schemes.support import Array
 
 _MEMBERS = {"region": "trees", "tag": "faces"}
@@ -57,9 +56,9 @@ def _forest_rows(
     grid: Forest, fields: dict[str, Array], at_points: dict[str, PointField]
 ) -> Iterator[tuple[str, str]]:
     """Yield the table's rows on a checkpoint's forest and fields."""
-    levels = np.concatenate(grid.internal.ranks.gather(np.unique(grid.levels)))
+    levels = np.concatenate(ranks_of(grid.comm).gather(np.unique(grid.levels)))
     yield "cells", f"{grid.global_count:,} on levels {levels.min()} to {levels.max()}"
-    yield "schemes", ", ".join(grid.internal.layout.schemes.names)
+    yield "schemes", ", ".join(scheme_names(grid))
     yield "balance", grid.balanced or "not known"
     yield "transition", grid.transition_mode or "none"
     for name, values in fields.items():
@@ -71,18 +70,8 @@ def _forest_rows(
 def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
     """Yield the table's rows on a coarse mesh, given as the forest of its `roots`."""
     coarse = roots.coarse
-    trees, periodic = (
-        coarse.internal.topology.connection.trees,
-        coarse.internal.topology.connection.periodic,
-    )
-    corners = roots.corners.reshape(-1, 3)
-    faces = sum(
-        len(block.vertices) * len(block.shape.faces) for block in coarse.internal.topology.blocks
-    )
-    yield (
-        "trees",
-        ", ".join(f"{len(b.vertices):,} {b.shape.name}" for b in coarse.internal.topology.blocks),
-    )
+    corners, listed = roots.corners.reshape(-1, 3), faces(roots)
+    yield "trees", ", ".join(f"{len(cells):,} {shape}" for shape, cells in coarse.cells.items())
     yield "points", f"{len(coarse.points):,}"
     extents = zip("xyz", np.nanmin(corners, axis=0), np.nanmax(corners, axis=0), strict=True)
     yield "extent", ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extents)
@@ -90,9 +79,9 @@ def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
     if coarse.is_curved:
         curved = " between the corners; refining follows the curved shape"
     yield ("length", "area", "volume")[coarse.dim - 1], f"{roots.volumes.sum():.6g}{curved}"
-    yield "boundary faces", f"{faces - (trees >= 0).sum():,}"
-    if periodic.any():
-        yield "periodic pairs", f"{periodic.sum() // 2:,}"
+    yield "boundary faces", f"{listed.boundary.sum():,}"
+    if coarse.periodic:
+        yield "periodic pairs", f"{sum(map(len, coarse.periodic)):,}"
     for kind, number, name, size in coarse.groups:
         yield f"{kind} {number}", f"{name or 'no name'}: {size:,} {_MEMBERS.get(kind, kind)}"
     for name, values in coarse.fields.items():

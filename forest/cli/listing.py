@@ -1,4 +1,4 @@
-"""`forest schemes`: what is installed."""
+"""`forest schemes` and `forest formats`: what is installed."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 import schemes
 from forest.cli.report import new_table, say
+from forest.io.registry import registry as io_registry
 from schemes.registry import registry
 
 _EXAMPLES = """\
@@ -17,7 +18,7 @@ examples:
 
 
 def add_to(commands: Any) -> None:
-    """Add this subcommand to the argparse subparsers `commands`."""
+    """Add these subcommands to the argparse subparsers `commands`."""
     parser = commands.add_parser(
         "schemes",
         help="list the installed schemes",
@@ -27,6 +28,13 @@ def add_to(commands: Any) -> None:
     parser.set_defaults(run=run)
     parser.add_argument("names", nargs="*", metavar="NAME", help="only these schemes")
     parser.add_argument("--verify", action="store_true", help="check each scheme's laws")
+    parser = commands.add_parser(
+        "formats",
+        help="list the installed file formats and solvers",
+        description="List the built-in formats and solvers, and those of installed plugins.",
+        epilog="examples:\n  forest formats\n",
+    )
+    parser.set_defaults(run=_list_formats)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -41,4 +49,24 @@ def run(options: argparse.Namespace) -> None:
         children = str(scheme.uniform_count(1)) if isinstance(scheme, schemes.Scheme) else ""
         origin = registry().origins[scheme.name]
         table.add_row(scheme.name, scheme.shape, children, str(scheme.max_level), origin)
+    say(table)
+
+
+def _list_formats(_: argparse.Namespace) -> None:
+    known, table = (
+        io_registry(),
+        new_table("format", "suffixes", "reads", "writes", "results", "from"),
+    )
+    for name, kind in known.formats.items():
+        can = ("yes" if does else "" for does in (kind.read, kind.write, kind.read_result))
+        table.add_row(name, " ".join(kind.suffixes), *can, known.origins[type(kind), name])
+    say(table)
+    say("")
+    table = new_table("solver", "takes", "its own results", "from")
+    for name, solver in known.solvers.items():
+        takes, gives = (
+            " ".join(" ".join(kind.suffixes) or "a folder" for kind in kinds if kind)
+            for kinds in (solver.formats, [solver.results])
+        )
+        table.add_row(name, takes, gives, known.origins[type(solver), name])
     say(table)

@@ -42,13 +42,6 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with `arguments`, by default the process's, and return its exit status."""
     gc.freeze()  # otherwise the collector goes through all that numba has imported, again and again
-    parser = _Parser(
-        prog="forest", description="Tree-based adaptive mesh refinement.", epilog=_EXAMPLES
-    )
-    parser.add_argument("--version", action="version", version=f"forest {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (refine, info, quality, view, listing):
-        command.add_to(commands)
     try:
         ranks = ranks_of(world())
         with warnings.catch_warnings(), ExitStack() as quiet:
@@ -57,10 +50,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if ranks.rank:  # the first rank speaks for all
                 quiet.enter_context(redirect_stdout(StringIO()))
                 quiet.enter_context(redirect_stderr(StringIO()))
-            return _run(parser.parse_args(arguments), ranks)
+            return _run(_parser().parse_args(arguments), ranks)
     except ForestError as error:
         _say("error", error)
         return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    """Make the parser. That loads the plugins, which may warn."""
+    parser = _Parser(
+        prog="forest", description="Tree-based adaptive mesh refinement.", epilog=_EXAMPLES
+    )
+    parser.add_argument("--version", action="version", version=f"forest {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (refine, info, quality, view, listing):
+        command.add_to(commands)
+    return parser
 
 
 def _run(options: argparse.Namespace, ranks: Ranks) -> int:

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from forest import QualitySummary, load, quality_summary
 from forest.cli.report import new_table, say, working
-from forest.io import load
 from forest.io.checkpoint import is_checkpoint
 from forest.io.stored import StoredCells
-from forest.mesh.quality import BINS, QualitySummary, quality_summary
 from forest.support.arguments import whole_number
 from schemes.spatial.quality import METRICS
 from schemes.support import ForestError
@@ -92,7 +91,8 @@ def _show(summary: QualitySummary) -> None:
     say("")
 
     counts = np.array([[own.inverted, *own.histogram] for own in summary.shapes.values()]).T
-    labels = ["up to 0", *(f"{low / BINS:.1f} to {(low + 1) / BINS:.1f}" for low in range(BINS))]
+    bins = len(counts) - 1
+    labels = ["up to 0", *(f"{low / bins:.1f} to {(low + 1) / bins:.1f}" for low in range(bins))]
     table = new_table(summary.metric, *(f">{name}" for name in summary.shapes), "")
     for label, row in zip(labels, counts, strict=True):
         bar = "#" * math.ceil(_BAR * row.sum() / counts.sum(axis=1).max())

@@ -6,11 +6,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from forest import nodes
 from forest.cli.report import say, working
-from forest.io.atomic import replacing
+from forest.io.atomic import output_path, replacing
 from forest.io.checkpoint import is_checkpoint, load_apart
-from forest.io.style import output_path
-from forest.mesh.nodes.nodes import nodes_of
 from forest.support.arguments import checked_order, finite
 from forest.view.choices import Choices
 from forest.view.controls import add_controls
@@ -110,7 +109,7 @@ def _subject(path: Path, metric: str, order: int | None) -> Subject:
         return FileSubject(path, metric)
     grid, fields, nodal = load_apart(path)
     order = drawn_order(grid.coarse) if order is None else checked_order(order, "--order")
-    at_points = {name: field.at(nodes_of(grid, order)) for name, field in nodal.items()}
+    at_points = {name: field.at(nodes(grid, order)) for name, field in nodal.items()}
     return ForestSubject(grid, _real(fields), _real(at_points), order, metric)
 
 

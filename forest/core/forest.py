@@ -107,6 +107,9 @@ class Forest(Cells):
         leaves, types = self.internal.leaves, self.internal.types
         return leaves.keys.nbytes + leaves.offsets.nbytes + (0 if types is None else types.nbytes)
 
+    def _linked(self) -> Any:  # a released manual shows it
+        return self.internal.linked()
+
 
 def forest_of(
     layout: Layout, ranks: Ranks, leaves: SortedElements, balanced: str | None = None,

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from forest.core.forest import Forest
 from forest.io.raw.node_orders import VTK_MIDDLES
 from schemes.reference.lattice_orders import (
     Listing,
@@ -28,25 +27,18 @@ _VTK_TYPES = {
 _LAGRANGE_LINE = 68
 
 
-def has_pyramids(grid: Forest) -> bool:
-    """Say whether any rank has a pyramid. Collective."""
-    return grid.internal.ranks.any((grid.internal.listed().shapes() == PYRAMID.code).any())
-
-
-def listing_for(suffix: str, order: int, with_pyramids: bool) -> Listing:
-    """Return how the format of this `suffix` lists the nodes of `order`, or raise if it cannot."""
-    if suffix == ".msh" or order == 1:
+def listing_for(order: int, has_pyramids: bool, is_legacy: bool = False) -> Listing:
+    """Return how VTK lists the nodes of `order`, or raise if it cannot. XDMF does alike."""
+    if order == 1:
         return gmsh_lattice
     if order == 2:
         # These pyramids have no node amid their base, so their neighbours must have none there.
-        return partial(_second_order, is_complete=suffix != ".inp" and not with_pyramids)
-    if suffix in (".inp", ".xdmf"):
-        raise ForestError(f"a {suffix} file has no cells of order {order}: write .msh or .vtu")
-    if with_pyramids:
+        return partial(second_order, is_complete=not has_pyramids)
+    if has_pyramids:
         raise ForestError(
             f"VTK has no pyramids of order {order}: take order 2, or write .msh or simplices"
         )
-    return legacy_vtk_lattice if suffix == ".vtk" else vtk_lattice
+    return legacy_vtk_lattice if is_legacy else vtk_lattice
 
 
 def vtk_types(shapes: Array, offsets: Array, order: int) -> Array:
@@ -61,7 +53,8 @@ def vtk_types(shapes: Array, offsets: Array, order: int) -> Array:
     return table.take(shapes)
 
 
-def _second_order(shape: Shape, _: int, is_complete: bool) -> Array:
+def second_order(shape: Shape, _: int, is_complete: bool = False) -> Array:
+    """List the nodes of a second-order cell: all of them, or those on its edges alone."""
     counts = [count for own, count in VTK_MIDDLES if own is shape]
     count = max(counts) if is_complete and shape is not PYRAMID else min(counts)
     return lattice_of_words(shape, VTK_MIDDLES[shape, count])

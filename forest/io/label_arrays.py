@@ -7,12 +7,21 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from forest.coarse.given_groups import Label
-from forest.coarse.groups import KINDS, NODE_SET, POINT_GROUP
-from forest.io.raw.mesh import RawMesh, RawSet, labelled
+from forest.io.raw import Label, RawMesh, labelled
 from forest.io.text import printable
-from forest.mesh.export import BUILT_IN_FIELDS, CELL, Export
-from forest.mesh.export.groups import grouped_edges, hidden_regions, nodes_in_groups, tagged_faces
+from forest.mesh.export import (
+    BUILT_IN_FIELDS,
+    CELL,
+    KINDS,
+    NODE_SET,
+    POINT_GROUP,
+    Export,
+    grouped_edges,
+    hidden_regions,
+    links,
+    nodes_in_groups,
+    tagged_faces,
+)
 from schemes.reference.shapes import EDGES, FACES, VERTICES
 from schemes.support import Array, expand_counts, group_by
 
@@ -38,7 +47,7 @@ _Names = dict[tuple[str, int], str]
 
 def cell_arrays(mesh: Export) -> dict[str, Array]:
     """Return the fields, and the arrays that hold the groups. All ranks get the same names."""
-    arrays, groups = {}, mesh.coarse.internal.groups
+    arrays, groups = {}, mesh.groups
     if mesh.coarse.face_tags.any():
         cells, faces, numbers = tagged_faces(mesh)
         arrays[TAGS] = np.zeros((len(mesh), 2 * mesh.coarse.dim), np.int32)
@@ -63,6 +72,20 @@ def cell_arrays(mesh: Export) -> dict[str, Array]:
     return mesh.fields | {name: own for name, own in arrays.items() if name not in mesh.given}
 
 
+def point_arrays(mesh: Export) -> dict[str, Array]:
+    """Return the point fields, and for each seam the shifts to the images, or NaN. Collective.
+
+    Shifts stay true if VTK renumbers or splits the mesh.
+    """
+    arrays = dict(mesh.point_fields)
+    for number, (nodes, _, shifts) in enumerate(links(mesh), 1):
+        own, rows = np.full(mesh.points.shape, np.nan), nodes - mesh.first_point
+        is_here = (rows >= 0) & (rows < len(own))
+        own[rows[is_here]] = shifts[is_here]
+        arrays[f"{PERIODIC}{number}"] = own
+    return arrays
+
+
 def _bits(mesh: Export, cells: Array, local: Array) -> Array:
     """Return for each written cell the mask in which the bits `local` of `cells` are set."""
     masks = np.zeros(len(mesh), np.int32)
@@ -73,7 +96,7 @@ def _bits(mesh: Export, cells: Array, local: Array) -> Array:
 def name_arrays(mesh: Export) -> dict[str, Array]:
     """Return an array for each name of a group, such as "tag:inlet", with its numbers."""
     numbers: dict[str, list[int]] = {}
-    for kind, names in zip(KINDS, mesh.coarse.internal.groups.names, strict=True):
+    for kind, names in zip(KINDS, mesh.groups.names, strict=True):
         for number, name in names.items():
             numbers.setdefault(f"{kind}:{printable(name)}", []).append(number)
     for name in filter(_is_reserved, mesh.given):
@@ -157,7 +180,7 @@ def _add_members(mesh: RawMesh, kind: str, label: Label, masks: Array) -> None:
     for elements, number, corners in _entities(mesh, entity):
         at = np.flatnonzero(masks[elements] >> number & 1)
         if kind == "nodes":
-            mesh.node_sets.append(RawSet(label, corners[at, 0]))
+            mesh.label_nodes(label, corners[at, 0])
         else:
             mesh.label(label, mesh.add_sides(elements[at], corners[at]), is_minor=kind == "tag")
 

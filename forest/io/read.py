@@ -12,52 +12,27 @@ from pathlib import Path
 from typing import Any
 
 from forest.coarse.mesh import CoarseMesh
-from forest.io import formats
-from forest.io.abaqus import read_abaqus
 from forest.io.atomic import as_path
 from forest.io.checkpoint import is_checkpoint
-from forest.io.gmsh import read_gmsh
+from forest.io.datasets import from_dataset
 from forest.io.raw import RawMesh, to_coarse
+from forest.io.raw.mesh import checked_raw
+from forest.io.registry import registry, suffixes_of, with_suffix
+from forest.io.specs import Format
 from forest.io.text import plain_text
-from forest.io.vtk import from_dataset, read_vtk
-from forest.io.vtk.reader import SUFFIXES as VTK_SUFFIXES
-from forest.io.xdmf import read_xdmf
 from forest.support.memory import names_memory_errors
+from forest.support.warn import warn
 from schemes.support import ForestError
 
-_Reader = Callable[[Path], RawMesh]
-
-_READERS: dict[str, _Reader] = {
-    ".msh": lambda path: read_gmsh(path.read_bytes()),
-    ".inp": read_abaqus,
-    **dict.fromkeys(VTK_SUFFIXES, read_vtk),
-    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
-    **dict.fromkeys((".e", ".exo", ".ex2", ".ex2v2", ".exii", ".exodus"), formats.read_exodus),
-    **dict.fromkeys((".g", ".gen"), formats.read_exodus),
-    **dict.fromkeys((".med", ".rmed", ".mmed"), formats.read_med),
-    ".cgns": formats.read_cgns,
-    ".unv": formats.read_unv,
-    ".su2": formats.read_su2,
-    **dict.fromkeys((".vol", ".vol.gz"), formats.read_netgen),
-    **dict.fromkeys((".bdf", ".nas", ".fem"), formats.read_nastran),
-    **dict.fromkeys((".ucd", ".avs"), formats.read_ucd),
-    ".mesh": formats.read_medit,
-    **dict.fromkeys((".meshb", ".ugrid"), formats.read_through_meshio),
-    ".off": formats.read_off,
-}
-#: Formats that share a suffix with another, or have any: how each starts, after any comments. A
-#: name in place of a reader is that of a format that is not read.
-_BY_CONTENT: tuple[tuple[bytes, _Reader | str], ...] = (
-    (rb"CDF[\x01\x02\x05]", formats.read_exodus),
-    (rb"MFEM ", formats.read_mfem),
+#: How the formats start that are not read, after any comments: with any suffix, or with one.
+_BY_CONTENT = (
     (rb"\(\d+ ", "an Ansys Fluent mesh"),
     (rb"ISM", "HOHQMesh's ISM format"),
-    (rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "a compressed file"),
+    (rb"\x1f\x8b\x08|PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "a compressed file"),
     (rb"version https://git-lfs", "a Git LFS pointer"),
     (rb"(?i)<(!doctype )?html", "a web page"),
 )
-_BY_SUFFIX_AND_CONTENT: tuple[tuple[str, bytes, _Reader | str], ...] = (
-    (".inp", rb"(\d+[ \t]+){4}\d+\s", formats.read_ucd),
+_BY_SUFFIX_AND_CONTENT = (
     (".inp", rb"\x07", "AVS UCD in binary"),
     (".inp", rb"\d+[ \t]*\n\s*(data|geom)", "AVS UCD with several time steps"),
     (".msh", rb"(\d+[ \t]+){2}\d+[ \t]*\n", "a FreeFEM mesh"),
@@ -70,7 +45,7 @@ _NOT_READ = {
     ".cas": "an Ansys Fluent case", ".cdb": "an Ansys archive", ".neu": "a Gambit neutral file",
     ".k": "an LS-DYNA deck", ".key": "an LS-DYNA deck", ".foam": "an OpenFOAM case",
     ".xda": "a libMesh file", ".xdr": "a libMesh file", ".mphtxt": "a COMSOL mesh",
-    ".h5m": "a MOAB file", ".plt": "a Tecplot file", ".frd": "a CalculiX result",
+    ".h5m": "a MOAB file", ".plt": "a Tecplot file",
     ".ele": "a TetGen or Triangle mesh", ".node": "a TetGen or Triangle mesh",
 }  # fmt: skip
 _ADVICE = {
@@ -78,8 +53,8 @@ _ADVICE = {
     "a Git LFS pointer": "fetch the file itself with `git lfs pull`",
     "a web page": "download the raw file",
     "a shape without a mesh": "mesh it first, and give the shape to `snapped` or --geometry",
-    "a CalculiX result": "give it to `read_fields` or --from, with the forest that it belongs to",
 }
+_FOR_RESULTS = "give it to `read_fields` or --from, with the forest that it belongs to"
 #: What a reader's arithmetic raises on data that break their format in ways that it does not test.
 _SIGNS_OF_DAMAGE = (
     LookupError, ValueError, TypeError, OverflowError, SyntaxError, EOFError, struct.error,
@@ -127,7 +102,7 @@ def read_mesh(source: Any) -> CoarseMesh:
 def reading(path: Path) -> Iterator[RawMesh]:
     """Yield what the file `path` holds. Errors in the `with` block name the file too."""
     with naming_errors(path):
-        raw = _reader_for(path)(path)
+        raw = checked_raw(_reader_for(path)(path))
     with naming_errors(path, signs=()):
         try:
             yield raw
@@ -152,30 +127,48 @@ def naming_errors(
         raise ForestError(f"cannot read {path}: it is truncated or damaged ({error!r})") from error
 
 
-def _reader_for(path: Path) -> _Reader:
+def _reader_for(path: Path) -> Callable[[Path], RawMesh]:
     """Return the reader for the file `path`, or raise if there is none."""
-    if (path / "constant" / "polyMesh").is_dir():
-        raise ForestError(
-            "it is an OpenFOAM case, which is not read as a mesh: give it to `read_fields` or "
-            "--from, with the forest that it belongs to"
-        )
-    with path.open("rb") as file:
-        if not (head := file.read(1 << 16)):
-            raise ForestError("the file is empty")
+    readers = [kind for kind in registry().formats.values() if kind.read]
+    results = [kind for kind in registry().results() if not kind.read]
+    if path.is_dir() and (found := format_of(path, results)):
+        raise _not_read(f"a result ({found.name})", _FOR_RESULTS)
+    if not (head := head_of(path)) and not path.stat().st_size:
+        raise ForestError("the file is empty")
     if is_checkpoint(path):
         raise ForestError("it is a checkpoint: open it with load")
-    suffix = ".vol.gz" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
-    head = re.sub(rb"\A(\s*#.*\n)*\s*", b"", plain_text(head))
-    # A binary STL file starts with 80 bytes of anything.
-    rules = [] if suffix == ".stl" else [*_BY_CONTENT]
-    rules += [(start, kind) for each, start, kind in _BY_SUFFIX_AND_CONTENT if each == suffix]
-    if suffix not in (".vol", ".vol.gz"):
-        rules.append((rb"\x1f\x8b\x08", "a compressed file"))
-    found = next((kind for start, kind in rules if re.match(start, head)), None)
-    found = found or _READERS.get(suffix) or _NOT_READ.get(suffix)
-    if isinstance(found, str):
-        advice = _ADVICE.get(found, "Gmsh's .msh is the safest format")
-        raise ForestError(f"it is {found}, which is not read as a mesh: {advice}")
-    if found is None:
-        raise ForestError(f"the suffix must be one of {', '.join(_READERS)}")
-    return found
+    rules = [
+        *_BY_CONTENT,
+        *(rule[1:] for rule in _BY_SUFFIX_AND_CONTENT if rule[0] == path.suffix.lower()),
+    ]
+    foreign = next((name for start, name in rules if re.match(start, head)), None)
+    if (found := format_of(path, readers, by_suffix=not foreign)) and found.read:
+        return found.read
+    if foreign := foreign or _NOT_READ.get(path.suffix.lower()):
+        raise _not_read(foreign, _ADVICE.get(foreign, "Gmsh's .msh is the safest format"))
+    if found := format_of(path, results):
+        raise _not_read(f"a result ({found.name})", _FOR_RESULTS)
+    raise ForestError(f"the suffix must be one of {', '.join(suffixes_of(readers))}")
+
+
+def format_of(path: Path, known: list[Format], by_suffix: bool = True) -> Format | None:
+    """Return the one of the `known` formats that recognises `path`, or else that has its suffix."""
+    owners, head = with_suffix(known, path), b"" if path.is_dir() else head_of(path)
+    for kind in *owners, *known:
+        try:
+            if kind.recognises and kind.recognises(path, head):
+                return kind
+        except Exception as error:
+            warn(f"the format {kind.name!r} is skipped, since it fails to judge a file: {error!r}")
+    owners.sort(key=lambda kind: kind.recognises is not None)
+    return owners[0] if owners and by_suffix else None
+
+
+def head_of(path: Path) -> bytes:
+    """Return the first bytes of a file, after any comments."""
+    with path.open("rb") as file:
+        return re.sub(rb"\A(\s*#.*\n)*\s*", b"", plain_text(file.read(1 << 16)))
+
+
+def _not_read(what: str, advice: str) -> ForestError:
+    return ForestError(f"it is {what}, which is not read as a mesh: {advice}")

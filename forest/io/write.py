@@ -2,44 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from forest.coarse import CoarseMesh
+from forest.coarse.groups import KINDS
 from forest.core.forest import Forest, as_forest
-from forest.io.abaqus import write_abaqus
-from forest.io.atomic import PathLike, as_path
-from forest.io.cell_types import has_pyramids, listing_for
-from forest.io.gmsh import write_gmsh
+from forest.io.atomic import PathLike, as_path, check_writable, merging
+from forest.io.fitting import check_fit, must_cut, with_fitting_groups
 from forest.io.label_arrays import PERIODIC
 from forest.io.landing import landing
-from forest.io.openfoam import write_foam
-from forest.io.solvers.gathering import on_first_rank
-from forest.io.solvers.labels import labels_for
-from forest.io.solvers.needs import SOLVERS, Needs, check_fit, must_cut
-from forest.io.style import Style, checked_style
-from forest.io.vtk import write_legacy, write_pvtu, write_step, write_vtu
-from forest.io.vtk.xml import GLOBAL_IDS
-from forest.io.xdmf import write_xdmf
-from forest.mesh.export import Export
+from forest.io.registry import registry, suffixes_of, with_suffix
+from forest.io.specs import Format, Solver
+from forest.io.written import WrittenMesh, on_first_rank
 from forest.mesh.fields import Fields, agreed_fields, checked_fields
 from forest.mesh.nodes.point_fields import checked_point_fields
 from forest.parallel import collective
-from forest.support.arguments import checked_order, finite, flag
+from forest.support.arguments import checked_order, flag
 from forest.support.warn import warn
 from schemes.support import ForestError
 
-_WRITERS: dict[str, Callable[[Export, Path, Style], None]] = {
-    ".vtu": write_vtu,
-    ".pvtu": write_pvtu,
-    ".vtk": write_legacy,
-    ".msh": write_gmsh,
-    ".xdmf": write_xdmf,
-    ".inp": write_abaqus,
-}
+#: What a format must hold for each kind of group.
+_HELD_AS = {"region": "regions", "tag": "face_tags"}
 
 
 @collective("path", "simplices", "time", "order", "solver", "binary", "version")
@@ -58,6 +46,7 @@ def write(
     element_types: Mapping[str, str] | None = None,
     patch_types: Mapping[str | int, str] | None = None,
     dofs: Sequence[int] | None = None,
+    **options: Any,
 ) -> None:
     """Write the cells to a mesh file, or add a step to a time series. Collective.
 
@@ -66,8 +55,8 @@ def write(
     grid : Forest
         The forest to write.
     path : str or path
-        The file. Its suffix names the format: .vtu, .pvtu, .vtk, .msh, .xdmf, .inp, or .pvd for a
-        series.
+        The file. Its suffix names the format: .vtu, .pvtu, .vtk, .msh, .xdmf, .inp, .pvd for a
+        series, or a plugin's. Some solvers take a case folder.
     fields : dict, optional
         Names with (n,) or (n, components) arrays for this rank's cells.
     point_fields : dict, optional
@@ -76,13 +65,12 @@ def write(
         Whether to write a conforming forest as triangles or tetrahedra alone.
     time : float, optional
         The time of a step in a series, which replaces any steps from that time on. By default it is
-        1 after the last step, or 0 for the first. For OpenFOAM, the time of the fields.
+        1 after the last step, or 0 for the first. In a case, the time of the fields.
     order : int
         The order of the cells, whose further nodes lie on the true shape: up to 8 in .msh and VTK's
         formats, and up to 2 in the others.
     solver : str, optional
-        Write the file as this program takes it: "calculix", "abaqus", "dolfinx", "mfem", "ngsolve",
-        "getdp", "fipy", or "openfoam", for which `path` is the case folder.
+        Write the file as this program takes it. `forest formats` lists their names.
     binary : bool, optional
         Binary or text. By default, or with a solver, the format's usual one. Binary XDMF has its
         numbers in an HDF5 file beside it.
@@ -92,11 +80,13 @@ def write(
         In an .inp file, the type for each shape, such as {"hex": "C3D8R"}. By default cells keep
         the types that they were read with.
     patch_types : dict, optional
-        For OpenFOAM, the type of each face tag's patch, such as {"hull": "wall"}. By default a
+        In a case, the type of each face tag's patch, such as {"hull": "wall"}. By default a
         patch keeps the type that it has in the case.
     dofs : sequence of int, optional
-        For CalculiX and Abaqus, the degrees of freedom in which hanging nodes are tied. By default
-        they are those of the elements, and for CalculiX the temperature 11 too.
+        In an .inp file for a solver, the degrees of freedom in which hanging nodes are tied. By
+        default they are those of the elements.
+    options : keywords
+        Any further options of a plugin's writer.
 
     Raises
     ------
@@ -114,66 +104,110 @@ def write(
     <CoarseMesh of 8 hex>
     """
     grid, order, simplices = as_forest(grid), checked_order(order), flag(simplices, "simplices")
-    path = as_path(path)
-    style = checked_style(path, solver, binary, version, element_types, dofs)
-    suffix, is_foam = path.suffix.lower(), solver == "openfoam"
-    if time is not None and (not (suffix == ".pvd" or is_foam) or finite(time, "time").ndim):
-        raise ForestError("time must be one number, and is for a .pvd series or for OpenFOAM")
-    if patch_types is not None and not is_foam:
-        raise ForestError('patch_types is for solver="openfoam"')
+    path, program = as_path(path), None if solver is None else registry().solver(solver)
+    options |= {"time": time, "binary": binary, "version": version, "dofs": dofs}
+    options |= {"element_types": element_types, "patch_types": patch_types}
+    kind = writer_for(path, program)
+    options = checked_options(kind, options)
     by_cell = agreed_fields(checked_fields(fields, len(grid)), grid.internal.ranks)
-    by_node, labels = checked_point_fields(point_fields, grid), None
-    for name in (name for name in by_node if name.startswith(PERIODIC)):
-        raise ForestError(f"point field {name!r} would be read back as a periodic seam: rename it")
-    needs = SOLVERS[solver] if solver else None
-    if order == 1:
-        _warn_of_straight_cells(grid.coarse, needs)
-    if needs:
-        check_fit(needs, grid, order)
+    by_node, original = checked_point_fields(point_fields, grid), grid.coarse
+    if reserved := [name for name in by_node if name.startswith(PERIODIC)]:
+        raise ForestError(
+            f"point field {reserved[0]!r} would be read back as a periodic seam: rename it"
+        )
+    if program:
+        check_fit(program, grid, order)
+    check_order(kind, path, order)
+    for part, given in ("fields", by_cell), ("point_fields", by_node):
+        if given and part not in kind.holds:
+            what = "fields at nodes" if given is by_node else "fields"
+            raise ForestError(f"cannot write {path}: {kind.name} has no place for {what}")
+    _warn_of_losses(grid.coarse, kind, program, order)
+    if program or not kind.collective:
         if not (whole := on_first_rank(grid, by_cell, by_node)):
             return
-        (grid, by_cell, by_node), labels = whole, labels_for(needs, grid.coarse)
-        if is_foam:
-            if simplices or by_node:
-                raise ForestError("OpenFOAM takes neither simplices nor point_fields")
-            write_foam(grid, path, labels, by_cell, patch_types, time or 0, style.binary)
-            return
-        simplices = simplices or must_cut(needs, grid, order)
-
-    in_pieces = suffix in (".vtu", ".pvtu", ".pvd")
-    export = partial(
-        Export,
-        grid,
-        as_simplices=simplices,
-        for_vtk=in_pieces or suffix == ".vtk",
-        order=order,
-        listing=listing_for(suffix, order, order > 1 and not simplices and has_pyramids(grid)),
-        labels=labels,
-    )
-    mesh = export(by_cell, point_fields=by_node, joined=not in_pieces)
-    if in_pieces and mesh.ranks.size > 1 and grid.coarse.internal.topology.has_doubled_points:
-        _number_points(mesh, export(None, joined=True))
-    mesh.fields = agreed_fields(mesh.fields, mesh.ranks)
-    with landing():
-        if suffix == ".pvd":
-            write_step(mesh, path, style, time)
-        else:
-            _WRITERS[suffix](mesh, path, style)
+        grid, by_cell, by_node = whole
+    if program:
+        grid = with_fitting_groups(program, grid)
+        simplices = simplices or must_cut(program, grid, order)
+    _run(kind, WrittenMesh(grid, original, by_cell, by_node, order, simplices), path, options)
 
 
-def _warn_of_straight_cells(coarse: CoarseMesh, needs: Needs | None) -> None:
-    given = coarse.order
-    if given > 1 and (needs is None or needs.orders[coarse.dim - 1] > 1):
-        has = "curved cells" if coarse.is_curved else "cells"
-        # The text never varies for one mesh, so that Python shows it once and not at every step.
-        warn(
-            f"the mesh has {has} of order {given}, but is written with straight ones of order 1: "
-            f"to keep them, pass order={given}, or --order {given} to the command"
+def writer_for(path: Path, solver: Solver | None) -> Format:
+    """Return the format in which `path` is written for a `solver` or for none, or raise."""
+    known = solver.formats if solver else registry().writers()
+    found = with_suffix(known, path) or [kind for kind in known if not kind.suffixes]
+    if not found and path.suffix.lower() == ".forest":
+        raise ForestError(f"cannot write {path}: a checkpoint is made by save")
+    if not found and solver:
+        raise ForestError(
+            f"cannot write {path}: {solver.title} takes {' or '.join(suffixes_of(known))}"
         )
+    if not found:
+        listed = ", ".join(suffixes_of(known))
+        raise ForestError(f"cannot write {path}: the suffix must be one of {listed}")
+    if found[0].suffixes:
+        check_writable(path)
+    return found[0]
 
 
-def _number_points(mesh: Export, joined: Export) -> None:
-    """Tell readers which points of the ranks' pieces are one, and which only touch. Collective."""
-    numbers = np.full(len(mesh.points), -1)
-    numbers[mesh.connectivity] = joined.connectivity
-    mesh.point_fields[GLOBAL_IDS] = numbers
+def checked_options(kind: Format, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the `options` that are not None, as the writer of a format takes them."""
+    checks = {option.name: option.check for option in kind.options}
+    given = {name: value for name, value in options.items() if value is not None}
+    if unknown := [name for name in given if name not in checks]:
+        users = users_of(unknown[0], 'solver="{}"')
+        raise ForestError(f"{unknown[0]} is {f'for {users}' if users else 'no option of write'}")
+    return {name: checks[name](value) for name, value in given.items()}
+
+
+def users_of(name: str, solver_as: str) -> str:
+    """Say what takes the option `name`. `solver_as` is how a user names a solver."""
+    found = [(kind, solver) for option, kind, solver in registry().options() if option.name == name]
+    plain = suffixes_of([kind for kind, solver in found if not solver])
+    users = [f"{'an' if suffix[1] in 'aeiou' else 'a'} {suffix} file" for suffix in plain]
+    users += [
+        solver_as.format(s.name) for kind, s in found if s and not {*kind.suffixes} & {*plain}
+    ]
+    return " or ".join(dict.fromkeys(users))
+
+
+def check_order(kind: Format, path: Path, order: int) -> None:
+    """Raise unless a format has cells of this `order`."""
+    if order > kind.most_order:
+        what = f"a {path.suffix.lower()} file" if kind.suffixes else kind.name
+        raise ForestError(f"{what} has no cells of order {order}: write .msh or .vtu")
+
+
+def _warn_of_losses(coarse: CoarseMesh, kind: Format, solver: Solver | None, order: int) -> None:
+    """Name what the mesh has, and the file will not. The texts never vary for one mesh."""
+    most = min(kind.most_order, solver.needs.orders[coarse.dim - 1] if solver else 2)
+    if order == 1 < min(coarse.order, most):
+        warn(
+            f"the mesh has {'curved cells' if coarse.is_curved else 'cells'} of order "
+            f"{coarse.order}, but is written with straight ones of order 1: to keep them, pass "
+            f"order={coarse.order}, or --order {coarse.order} to the command"
+        )
+    elif most == 1 < coarse.order and not solver:
+        warn(f"{kind.name} has no cells of order {coarse.order}, so the mesh's become straight")
+    groups, lost = coarse.internal.groups, []
+    for number, word in enumerate(KINDS):
+        if _HELD_AS.get(word, "node_sets") not in kind.holds and groups.numbers(number):
+            lost.append(f"the {word}s" if word in _HELD_AS else f"the groups of {word}")
+    if coarse.periodic and "periodic" not in kind.holds:
+        lost.append("the periodic seams")
+    # An array that only repeats the regions is kept by those.
+    arrays = [repr(n) for n, v in coarse.fields.items() if not np.array_equal(v, coarse.regions)]
+    if arrays and "fields" not in kind.holds:
+        lost.append(f"the mesh's arrays {', '.join(arrays)}")
+    if lost:
+        warn(f"{kind.name} has no place for {' and '.join(lost)}")
+
+
+def _run(kind: Format, mesh: WrittenMesh, path: Path, options: dict[str, Any]) -> None:
+    assert kind.write is not None
+    try:
+        with landing(), nullcontext(path) if kind.collective else merging(path) as place:
+            kind.write(mesh, place, **options)
+    except OSError as error:
+        raise ForestError(f"cannot write {path}: {error.strerror or error}") from error

@@ -61,7 +61,7 @@ def to_pyvista(
     at_points = {} if point_fields is None else _checked(as_forest(grid), point_fields)
     order = checked_order(order)
     listing = listing_for(
-        ".vtu", order, order > 1 and PYRAMID.code in as_forest(grid).internal.listed().shapes()
+        order, order > 1 and PYRAMID.code in as_forest(grid).internal.listed().shapes()
     )
     export = Export(grid, fields, point_fields=at_points, order=order, listing=listing)
     types = vtk_types(export.shapes, export.offsets, order)
@@ -91,7 +91,7 @@ def stored_to_pyvista(cells: StoredCells) -> pyvista.UnstructuredGrid:
             points, offsets, connectivity, vtk_types(cells.shapes, offsets, 1), cells.fields
         )
     # Each cell is drawn at second order, with points of its own.
-    listing = listing_for(".vtu", 2, PYRAMID.code in cells.shapes)
+    listing = listing_for(2, PYRAMID.code in cells.shapes)
     offsets = offsets_of(np.array([len(listing(shape, 2)) for shape in SHAPES])[cells.shapes])
     points = np.empty((offsets[-1], 3))
     for code, rows in group_by(cells.shapes):
@@ -123,7 +123,7 @@ def faces_to_pyvista(grid: Forest, order: int) -> pyvista.UnstructuredGrid:
     offsets, types = offsets_of(sizes), np.full(len(rows), pyvista.CellType.VERTEX, np.uint8)
     if grid.coarse.dim > 1:
         for shape in (shape for shape in SHAPES if shape.dim == grid.coarse.dim - 1):
-            places = lagrange(shape, order).at(listing_for(".vtu", order, False)(shape, order))
+            places = lagrange(shape, order).at(listing_for(order, False)(shape, order))
             at = np.flatnonzero(sizes == len(places))
             own[at, : len(places)], shapes[at] = own[at][:, places], shape.code
         types = vtk_types(shapes, offsets, order)

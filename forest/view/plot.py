@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from forest.core.forest import Forest, as_forest
-from forest.io.atomic import PathLike, replacing
-from forest.io.style import output_path
+from forest.io.atomic import PathLike, output_path, replacing
 from forest.mesh.fields import Fields, checked_fields
 from forest.support.arguments import one_of
 from forest.view.choices import Choices

@@ -23,7 +23,7 @@ WRONG = {
 LEGITIMATE = {
     # A flag is taken by its truth if it is None or an integer.
     "None -1 huge": """recursive graded columns reference linear conforming write.simplices binary
-        transition_only hanging curve""",
+        transition_only hanging curve new.layered interpolate.labels""",
     "-1": "brick.periodic",
     # Real numbers, and counts without an upper limit.
     "1.5": """radius inner outer width angle major_radius minor_radius tolerance scale
@@ -125,6 +125,7 @@ def test_each_argument(function, tmp_path, monkeypatch):
     forest.write(GRID, "b.vtu")
     pyvista.Triangle().save("a.stl")
     parameters = inspect.signature(function).parameters
+    parameters = {name: p for name, p in parameters.items() if p.kind != p.VAR_KEYWORD}
     right = {name: RIGHT[name] for name, each in parameters.items() if each.default is each.empty}
     right |= SPECIAL.get(function.__name__, {})
     function(**right)  # or else every call below might be refused for another reason

@@ -6,13 +6,11 @@ import argparse
 from contextlib import suppress
 from typing import Any
 
-from forest.cli.refine.outputs import CHECKPOINT
+from forest.cli.refine.outputs import CHECKPOINT, writers_flags
 from forest.cli.refine.steps import run
-from forest.core.balance import ACROSS
-from forest.io.solvers.needs import SOLVERS
+from forest.io.registry import registry, suffixes_of
 from forest.io.steps import Wanted
-from forest.io.style import SUFFIXES, VERSIONS
-from forest.mesh.transfer.overlap import KEEP
+from forest.support.warn import warn
 
 _EXAMPLES = """\
 examples:
@@ -20,8 +18,7 @@ examples:
   forest refine part.msh --level 1 --max-level 5 --sphere 0 0 0 0.5 --transition -o out.vtu
   forest refine part.msh --near inlet --max-level 2 --simplices -o tetrahedra.vtu
   forest refine part.msh --geometry part.step --level 2 --order 2 -o curved.inp
-  forest refine state.forest --from job.frd --field DISP -o state.forest -o mesh.inp \\
-      --solver calculix
+  forest refine state.forest --from job.frd --field DISP -o state.forest -o fine.vtu
   mpiexec -n 4 forest refine part.msh --level 4 -o pieces.pvtu
 """
 _REPEATED: dict[str, Any] = {"action": "append", "default": []}
@@ -56,7 +53,7 @@ def _add_mesh(add: Any) -> None:
         help="use this scheme for the trees of its shape; may be repeated")
     add("--layered", **_REPEATED, metavar="TAG",
         help="keep the layers that stand on this tag, or lie across x, y or z; may be repeated")
-    add("--balance", choices=list(ACROSS), default="face",
+    add("--balance", choices=("face", "edge", "corner"), default="face",
         help="keep 2:1 across faces, or edges or corners too (default: face)")
     add("--transition", action="store_true", help="resolve hanging faces with transition cells")
     add("--conforming", action="store_true", help="transition so that no node hangs at all")
@@ -76,7 +73,7 @@ def _add_places(add: Any) -> None:
 
 def _add_result(add: Any) -> None:
     add("--from", dest="result", metavar="RESULT",
-        help="a .frd, .vtu, .pvd, .vtk, .xdmf or .msh file, or an OpenFOAM folder")
+        help="a .frd, .vtu, .pvd, .vtk, .xdmf or .msh file, or a case")
     add("--step", type=_step, metavar="STEP",
         help="a step's number, a time, or a mode such as mode2 (default: the last but for modes)")
     add("--field", metavar="NAME", help="the field whose error to estimate")
@@ -85,29 +82,28 @@ def _add_result(add: Any) -> None:
         help="refine the cells that hold this share of the squared error (default: 0.5)")
     add("--coarsen", type=float, metavar="SHARE",
         help="coarsen the cells that hold only this share of it (default: 0)")
-    add("--keep", choices=KEEP, default="integral",
+    add("--keep", choices=("integral", "constants", "labels"), default="integral",
         help="what cell fields keep on curved trees (default: integral), or labels to average "
         "none, as integers never are")
     add("--linear", action="store_true", help="carry cell fields over with limited slopes")
 
 
 def _add_output(add: Any) -> None:
+    suffixes, solvers = suffixes_of(registry().writers()), list(registry().solvers)
     add("-o", "--output", **_REPEATED, metavar="OUT",
-        help=f"write a {', '.join(SUFFIXES)} or {CHECKPOINT} file, or an OpenFOAM case; "
+        help=f"write a {', '.join(suffixes)} or {CHECKPOINT} file, or a solver's case; "
         "may be repeated; without it, only count")
-    add("--solver", choices=list(SOLVERS), metavar="NAME",
-        help=f"write as this program needs it: {', '.join(SOLVERS)}")
+    add("--solver", choices=solvers, metavar="NAME",
+        help=f"write as this program needs it: {', '.join(solvers)}")
     add("--simplices", action="store_true", help="conform, and write triangles or tetrahedra alone")
     add("--order", type=int, metavar="N",
         help="write curved cells of this order (default: the result's, or 1)")
     add("--binary", action=argparse.BooleanOptionalAction, help="write binary files, or text")
-    add("--msh-version", choices=VERSIONS, help="the version of a .msh file")
-    add("--element-type", type=_pair, **_REPEATED, metavar="SHAPE=TYPE",
-        help="in an .inp file, such as hex=C3D8R")
-    add("--dofs", type=int, nargs="+", metavar="N",
-        help="the degrees of freedom in which CalculiX and Abaqus tie hanging nodes")
-    add("--patch-type", type=_pair, **_REPEATED, metavar="TAG=TYPE",
-        help="for OpenFOAM, such as hull=wall")
+    for option in writers_flags():
+        try:
+            add(option.flag, dest=option.flag, **option.parsing)
+        except (argparse.ArgumentError, TypeError, ValueError) as error:
+            warn(f"a plugin's flag {option.flag} is skipped: {error}")
 # fmt: on
 
 
@@ -116,10 +112,3 @@ def _step(text: str) -> Wanted:
         with suppress(ValueError):
             return number(text)
     return text
-
-
-def _pair(text: str) -> tuple[str, str]:
-    key, _, value = text.rpartition("=")
-    if not key or not value:
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=TYPE")
-    return key, value

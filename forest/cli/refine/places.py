@@ -9,15 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from forest import criteria
-from forest.coarse import CoarseMesh
-from forest.core.adapt import adapt
-from forest.core.balance import balance
-from forest.core.cells.cells import Cells
-from forest.core.forest import Forest
+from forest import Cells, CoarseMesh, Forest, adapt, balance, criteria, nodes
 from forest.io.point_table import read_points
 from forest.io.read import naming_errors
-from forest.mesh.nodes.nodes import nodes
+from forest.parallel import ranks_of
 from forest.support.warn import warn
 from schemes.support import Array, ForestError
 
@@ -35,12 +30,12 @@ class Places:
 
     def refined(self, grid: Forest, level: int) -> Forest:
         """Return `grid`, refined to `level` at all places. Collective."""
-        columns = grid.internal.layout.schemes.stacks is not None
+        columns = has_columns(grid)
         markers = [*self._spheres, *self._named.values()]
         if regions := labels(self._regions, grid.coarse):
             markers.append(lambda cells: cells.in_region(regions))
         for name, marker in self._named.items():
-            if not grid.internal.ranks.any(marker(grid).any()):
+            if not ranks_of(grid.comm).any(marker(grid).any()):
                 warn(f"{name} meets no cell: are its units those of the mesh?")
         if markers:
             anywhere = lambda cells: sum(marker(cells) for marker in markers) > 0  # noqa: E731
@@ -49,15 +44,21 @@ class Places:
             vertices = nodes(grid := balance(grid))
             is_tagged = np.append(vertices.tagged(labels(self._near, grid.coarse)), False)
             marks = is_tagged[vertices.connectivity].any(axis=1) & (grid.levels < level)
-            if not grid.internal.ranks.any(marks.any()):
+            if not ranks_of(grid.comm).any(marks.any()):
                 break
             grid = adapt(grid, marks, columns=columns)
         return grid
 
 
+def has_columns(grid: Forest) -> bool:
+    """Say whether any of the trees are layered. Collective."""
+    firsts = np.flatnonzero(np.diff(grid.trees, prepend=-1))
+    return ranks_of(grid.comm).any((grid.select(firsts).layers >= 0).any())
+
+
 def labels(texts: list[str], coarse: CoarseMesh) -> list[str | int]:
     """Return the groups that `texts` stand for: digits are a number, unless they are a name."""
-    names = {name for own in coarse.internal.groups.names for name in own.values()}
+    names = {group.name for group in coarse.groups} if texts else ()
     return [int(text) if text.isdecimal() and text not in names else text for text in texts]
 
 

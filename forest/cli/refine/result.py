@@ -6,10 +6,9 @@ import argparse
 
 import numpy as np
 
+from forest import Forest, estimate, mark
 from forest.cli.refine.outputs import Carried
-from forest.core.forest import Forest
-from forest.mesh.estimate import estimate
-from forest.mesh.mark import mark
+from forest.parallel import ranks_of
 from schemes.support import Array, ForestError
 
 
@@ -32,7 +31,7 @@ def marks_from(grid: Forest, result: Carried, options: argparse.Namespace) -> Ar
         wanted = "choose a --field" if name is None else f"there is no field {name!r}"
         raise ForestError(f"{wanted}: {options.result} has {', '.join(map(repr, names)) or 'none'}")
     nodes, values = result.by_node.get(name) or (None, result.by_cell[name])
-    if grid.internal.ranks.any(not np.isfinite(values).all()):
+    if ranks_of(grid.comm).any(not np.isfinite(values).all()):
         raise ForestError(f"the field {name!r} is missing or not finite in parts of the mesh")
     if options.as_error:
         errors = np.linalg.norm(values, axis=1) if values.ndim > 1 else abs(values)

@@ -9,25 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from forest import CoarseMesh, Forest, adapt, balance, new, partition, read_mesh, transition
 from forest.cli.refine.outputs import Carried, Outputs, is_whole
-from forest.cli.refine.places import Places, labels
+from forest.cli.refine.places import Places, has_columns, labels
 from forest.cli.refine.result import check_options, marks_from
 from forest.cli.report import Report, say
-from forest.coarse import CoarseMesh
-from forest.core.adapt import adapt
-from forest.core.balance import balance
-from forest.core.forest import Forest
-from forest.core.keyed.layout import Layout
-from forest.core.keyed.scheme_choice import Assignment, assignment_by_parts
-from forest.core.new import new, uniform_count
-from forest.core.partition import partition
-from forest.core.transition import transition
 from forest.io.checkpoint import is_checkpoint, load_apart
 from forest.io.raw.assembly import POINT_ARRAYS
-from forest.io.read import read_mesh
 from forest.io.results import read_fields_apart
 from forest.mesh.export import BYTES_PER_CELL
-from forest.parallel import Ranks
+from forest.parallel import Ranks, ranks_of
+from forest.support.arguments import whole_number
 from forest.support.memory import require_memory
 from schemes.support import Array, ForestError
 
@@ -40,7 +32,7 @@ def run(options: argparse.Namespace) -> None:
     if outputs.were_completed():
         say(f"completed an interrupted run, which wrote {', '.join(map(str, outputs.paths))}")
         return
-    report, fields = Report(), Carried({}, {})
+    report, fields, ranks = Report(), Carried({}, {}), ranks_of(options.comm)
     grid = start = report.step("read", lambda: _read(options, fields))
     result = Carried({}, {})
     if options.result:
@@ -48,16 +40,16 @@ def run(options: argparse.Namespace) -> None:
     order = options.order or max((own.nodes.degree for own in result.by_node.values()), default=1)
     outputs.warn_of_straight_cells(start.coarse)
     mode = _transition_mode(start, options, outputs, order)
-    layout = start.internal.layout.in_mode("conforming" if mode == "conforming" else None)
-    level = layout.schemes.checked_level(options.level, "--level")
-    max_level = _max_level(layout, level, options, bool(places))
+    level = _checked_level(start, options.level, "--level")
+    max_level = _max_level(start, level, options, bool(places))
     if outputs.paths:
-        share = uniform_count(layout, level) // start.internal.ranks.size
-        require_memory(share, BYTES_PER_CELL, f"writing level {level}")
+        require_memory(
+            _least_count(start, level) // ranks.size, BYTES_PER_CELL, f"writing level {level}"
+        )
 
     if options.result:
         limits = {"min_level": level, "max_level": options.max_level, "graded": options.balance}
-        limits["columns"] = start.internal.layout.schemes.stacks is not None
+        limits["columns"] = has_columns(start)
         grid = report.step(
             "mark", lambda: adapt(start, marks_from(start, result, options), **limits)
         )
@@ -75,7 +67,7 @@ def run(options: argparse.Namespace) -> None:
     if not outputs.paths:
         report.show("nothing written: add -o OUT.vtu")
         return
-    fields = _updated(fields, result, start.internal.ranks)
+    fields = _updated(fields, result, ranks)
     report.step("write", lambda: outputs.write(grid, start, fields, order))
     report.show(f"wrote {', '.join(map(str, outputs.paths))}")
 
@@ -91,8 +83,9 @@ def _read(options: argparse.Namespace, fields: Carried) -> Forest:
         if across := labels(options.layered, coarse):
             coarse = coarse.layered(across[0] if len(across) == 1 else set(across))
         coarse = coarse.reordered() if options.reorder else coarse
-        schemes = _layered_schemes(coarse, options.scheme) if across else options.scheme
-        return new(coarse, schemes=schemes, comm=options.comm)
+        if across and coarse.dim < 3:
+            raise ForestError("--layered is for a mesh of solids")
+        return _uniform(coarse, 0, options)
     if options.layered or options.reorder:
         raise ForestError("--layered and --reorder cannot change the trees of a checkpoint")
     if options.scheme:
@@ -105,29 +98,40 @@ def _read(options: argparse.Namespace, fields: Carried) -> Forest:
     return grid
 
 
-def _layered_schemes(coarse: CoarseMesh, others: list[str]) -> Assignment:
-    """Give the trees in columns a layered scheme, and the rest their default or one of `others`."""
-    if coarse.dim < 3:
-        raise ForestError("--layered is for a mesh of solids")
-    assert coarse.internal.source.stacks is not None
-    is_in = coarse.internal.source.stacks[:, 0] >= 0
-    named = [
-        f"{block.shape.name}-layered"
-        for block in coarse.internal.topology.blocks
-        if is_in[block.trees].any()
-    ]
-    parts = [("the layers", is_in, named), ("the mesh beyond the layers", ~is_in, others)]
-    return assignment_by_parts(coarse, parts)
+def _uniform(coarse: CoarseMesh, level: int, options: argparse.Namespace) -> Forest:
+    chosen = {"schemes": options.scheme, "layered": bool(options.layered), "comm": options.comm}
+    return new(coarse, level, **chosen)
+
+
+def _least_count(grid: Forest, level: int) -> int:
+    """Return how many cells a forest of these trees and schemes has at least, at a `level`."""
+    return sum(
+        len(cells) * min(s.uniform_count(level) for s in grid.schemes.values() if s.shape == shape)
+        for shape, cells in grid.coarse.cells.items()
+    )
+
+
+def _checked_level(grid: Forest, level: int, name: str) -> int:
+    """Return `level` if every scheme reaches it, or else raise for the option `name`."""
+    scheme = min(grid.schemes.values(), key=lambda scheme: scheme.max_level)
+    if whole_number(level, name) > scheme.max_level:
+        raise ForestError(
+            f"{name} {level} is past the limit: "
+            f"scheme {scheme.name!r} reaches level {scheme.max_level}"
+        )
+    return level
 
 
 def _transition_mode(
     start: Forest, options: argparse.Namespace, outputs: Outputs, order: int
 ) -> str | None:
     """Return the mode that was asked for or that the solver needs. A loop keeps the one it has."""
-    needs, shapes = outputs.needs, set(start.internal.layout.mode.shapes)
+    needs, shapes = outputs.solver and outputs.solver.needs, set(start.coarse.cells)
     if options.conforming or options.simplices:
         return "conforming"
-    if needs and (not needs.takes_hanging or needs.must_cut(shapes, order, False)):
+    if needs and not needs.takes_hanging:
+        return "conforming"
+    if needs and needs.must_cut and needs.must_cut(shapes, order, False):
         return "conforming"
     return "plain" if options.transition else start.transition_mode if options.result else None
 
@@ -135,19 +139,17 @@ def _transition_mode(
 def _at_least(grid: Forest, level: int, options: argparse.Namespace) -> Forest:
     """Return `grid` refined so that no leaf is coarser than `level`."""
     if not options.result and not is_checkpoint(Path(options.mesh)):
-        return new(
-            grid.coarse, level, schemes=grid.internal.layout.schemes.assignment, comm=options.comm
-        )
-    if not grid.internal.ranks.any((grid.levels < level).any()):
+        return _uniform(grid.coarse, level, options)
+    if not ranks_of(grid.comm).any((grid.levels < level).any()):
         return grid
     return adapt(grid, lambda cells: cells.levels < level, recursive=True, max_level=level)
 
 
-def _max_level(layout: Layout, level: int, options: argparse.Namespace, has_places: bool) -> int:
+def _max_level(grid: Forest, level: int, options: argparse.Namespace, has_places: bool) -> int:
     """Return the level to reach at the places: --max-level, or by default `level` + 3."""
     if options.max_level is None:
-        return min(level + 3, layout.schemes.max_level)
-    max_level = layout.schemes.checked_level(options.max_level, "--max-level")
+        return min(level + 3, *(scheme.max_level for scheme in grid.schemes.values()))
+    max_level = _checked_level(grid, options.max_level, "--max-level")
     if max_level < level:
         raise ForestError(f"--max-level {max_level} is below --level {level}")
     if max_level > level and not has_places and not options.result:

@@ -2,5 +2,6 @@
 
 from forest.io.checkpoint.container import is_checkpoint, version_of
 from forest.io.checkpoint.contents import load, load_apart, save
+from forest.io.checkpoint.named_schemes import scheme_names
 
-__all__ = ["is_checkpoint", "load", "load_apart", "save", "version_of"]
+__all__ = ["is_checkpoint", "load", "load_apart", "save", "scheme_names", "version_of"]

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from forest.io.shared_file import SharedFile
+from forest.io.atomic import SharedFile
 from forest.parallel import Ranks
 from forest.parallel.ranks import ALONE
 from forest.support.hashing import scrambled

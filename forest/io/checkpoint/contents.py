@@ -18,10 +18,9 @@ from forest.core.forest import Forest, as_forest, forest_of
 from forest.core.keyed.element_arrays import TREE, ElementList, SortedElements
 from forest.core.keyed.layout import Layout
 from forest.core.partition import partition
-from forest.io.atomic import PathLike, as_path
+from forest.io.atomic import PathLike, as_path, shared_file
 from forest.io.checkpoint.container import Reader, Writer
 from forest.io.checkpoint.named_schemes import describe_schemes, layout_with_schemes
-from forest.io.shared_file import shared_file
 from forest.mesh.fields import Fields, agreed_fields, checked_fields
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField, checked_point_fields

@@ -11,6 +11,7 @@ import numpy as np
 
 import schemes
 from forest.coarse.mesh import CoarseMesh
+from forest.core.forest import Forest
 from forest.core.keyed.layout import Layout
 from forest.core.keyed.scheme_choice import Assignment
 from forest.support.warn import warn
@@ -112,3 +113,8 @@ def _digest(scheme: schemes.Scheme) -> int:
         coords = np.nan_to_num(scheme.element_vertex_coords(keys))
         found += [keys.tolist(), whole_weights(coords).tolist()]
     return zlib.crc32(json.dumps(found).encode())
+
+
+def scheme_names(grid: Forest) -> list[str]:
+    """List the schemes that a checkpoint of `grid` needs."""
+    return grid.internal.layout.schemes.names

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from forest.coarse.connection import checked_indices
 from forest.coarse.given_groups import Label
-from schemes.reference.shapes import LINE, QUAD, TRI, Shape
+from forest.io.raw.node_orders import VTK_MIDDLES
+from forest.support.arguments import numbers
+from schemes.reference.shapes import LINE, QUAD, TRI, Shape, shape_named
 from schemes.support import Array, ForestError, group_by
 
 _SHAPE_OF_SIDE = {1: None, 2: LINE, 3: TRI, 4: QUAD}
@@ -55,9 +59,26 @@ class RawSet(NamedTuple):
 
 @dataclass
 class RawMesh:
-    """A file's points, and its elements of all dimensions. Prisms may be of either hand."""
+    """A file's points, and its elements of all dimensions, as a reader finds them.
+
+    Points and elements are counted from 0. The elements of the highest dimension become the trees,
+    and are turned round if they are inside out. The others only serve as members of groups.
+
+    Parameters
+    ----------
+    points : (n, 1 to 3) array
+        The coordinates.
+
+    Attributes
+    ----------
+    fields, point_fields : dict
+        For the reader to fill: names with arrays that have a row for each element, or each point.
+    images : list
+        For the reader to fill: for each periodic seam, (n, 2) points and their images.
+    """
 
     points: Array
+    _: KW_ONLY
     blocks: list[RawBlock] = field(default_factory=list)
     #: The number of elements, with any that are in no block.
     count: int = 0
@@ -104,13 +125,34 @@ class RawMesh:
 
     def add(
         self,
-        shape: Shape | None,
-        nodes: Array,
+        shape: str | Shape | None,
+        nodes: ArrayLike,
         middles: str = "",
         elements: Array | None = None,
         lattice: Array | None = None,
     ) -> Array:
-        """Add elements, which get the next indices unless they have some. Return the indices."""
+        """Add elements of one shape.
+
+        Parameters
+        ----------
+        shape : str
+            "point", "line", "tri", "quad", "tet", "hex", "prism" or "pyramid".
+        nodes : (n, nodes) int array
+            Their points: the corners, and then any nodes of second order, in VTK's order.
+        middles, elements, lattice : optional
+            For the built-in readers: other orders of nodes, and indices that were reserved.
+
+        Returns
+        -------
+        (n,) int array
+            The elements' indices.
+        """
+        nodes = numbers(nodes, "an element's nodes")
+        if isinstance(shape, str):
+            if nodes.size and (nodes.ndim != 2 or nodes.dtype.kind not in "iu"):
+                raise ForestError(f"the {shape} elements must be rows of integers")
+            shape = None if shape == "point" else shape_named(shape)
+            middles = VTK_MIDDLES.get((shape, nodes.shape[-1]), "")
         elements = self.reserve(len(nodes)) if elements is None else elements
         block = RawBlock(
             shape, nodes.astype(np.int64, copy=False), elements, middles, lattice=lattice
@@ -121,7 +163,8 @@ class RawMesh:
             raise ForestError(f"element {elements[0]} has only {nodes.shape[1]} nodes")
         is_wrong = (block.nodes < -1) | (block.nodes >= len(self.points))
         is_wrong[:, : block.corners.shape[1]] |= block.corners < 0
-        for row, column in np.argwhere(is_wrong)[:1]:
+        if is_wrong.any():
+            row, column = np.argwhere(is_wrong)[0]
             raise ForestError(
                 f"cell {elements[row]} names point {nodes[row, column]}, which is out of range"
             )
@@ -136,9 +179,31 @@ class RawMesh:
             self.blocks.append(RawBlock(shape, corners, elements, owners=owners))
         return elements
 
-    def label(self, label: Label, elements: Array, is_minor: bool = False) -> None:
-        """Put `elements` into the set with this `label`."""
-        self.element_sets.append(RawSet(label, elements, is_minor))
+    def label(self, label: Label, elements: ArrayLike, is_minor: bool = False) -> None:
+        """Put elements into a group: a region, or a group of faces, edges or points.
+
+        Parameters
+        ----------
+        label : int, str, or pair of both
+            The group's positive number, its name, or both.
+        elements : int array
+            Indices that `add` has returned.
+        is_minor : bool
+            Whether the group gives way to others where a cell or a face can show only one.
+        """
+        self.element_sets.append(RawSet(label, np.ravel(elements), is_minor))
+
+    def label_nodes(self, label: Label, points: ArrayLike) -> None:
+        """Put points into a node set.
+
+        Parameters
+        ----------
+        label : int, str, or pair of both
+            The set's positive number, its name, or both.
+        points : int array
+            The points' indices.
+        """
+        self.node_sets.append(RawSet(label, np.ravel(points)))
 
     def label_by(
         self, numbers: Array, elements: Array, names: dict[int, str] | None = None
@@ -158,7 +223,13 @@ class RawMesh:
             self.node_sets += [RawSet(labelled(n, None), points) for n, points in sets if n]
 
     def leave_out(self, what: str) -> None:
-        """Note that the file has something that the coarse mesh will not."""
+        """Have the user warned that the file has something that the coarse mesh will not.
+
+        Parameters
+        ----------
+        what : str
+            The words after "left out:".
+        """
         self.warnings.append(f"left out: {what}")
 
     def in_blocks(self, elements: Array) -> Iterator[tuple[RawBlock, Array]]:
@@ -175,6 +246,27 @@ class RawMesh:
             assert count
             yield block, rest[:count] - block.elements[0]
             rest = rest[count:]
+
+
+def checked_raw(mesh: object) -> RawMesh:
+    """Return what a reader has returned, or raise unless all its indices and arrays fit."""
+    if not isinstance(mesh, RawMesh):
+        raise ForestError(f"its reader has returned {type(mesh).__name__}, and no RawMesh")
+    mesh.points = numbers(mesh.points, "the coordinates")
+    for sets, count in (mesh.element_sets, mesh.count), (mesh.node_sets, len(mesh.points)):
+        for at, (label, members, is_minor) in enumerate(sets):
+            members = checked_indices(members, count, f"the members of {label!r}")
+            sets[at] = RawSet(label, members, is_minor)
+    mesh.images = [
+        checked_indices(np.reshape(p, (-1, 2)), len(mesh.points), "images") for p in mesh.images
+    ]
+    dim = mesh.dim
+    cells = [block.elements.max() + 1 for block in mesh.blocks if block.dim == dim]
+    for fields in mesh.fields, mesh.point_fields:
+        fields.update({name: numbers(values, f"field {name!r}") for name, values in fields.items()})
+    if short := [name for name, values in mesh.fields.items() if values.shape[:1] < (max(cells),)]:
+        raise ForestError(f"field {short[0]!r} does not have a row for each element")
+    return mesh
 
 
 def labelled(number: int, name: str | None) -> Label:

@@ -3,47 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from forest.core.forest import Forest, as_forest
 from forest.io.atomic import PathLike, as_path
-from forest.io.gmsh import read_gmsh
-from forest.io.openfoam import read_time
-from forest.io.openfoam.poly_mesh import PolyMesh
-from forest.io.openfoam.reader import cell_marks
 from forest.io.raw import RawMesh
-from forest.io.read import naming_errors
-from forest.io.results.frd import read_frd
+from forest.io.raw.mesh import checked_raw
+from forest.io.read import format_of, naming_errors
+from forest.io.registry import registry, suffixes_of
 from forest.io.results.matching import Matching
-from forest.io.results.places import Rounding, matched_marks
-from forest.io.results.pvd import read_pvd
-from forest.io.solvers.gathering import on_first_rank
 from forest.io.steps import Wanted, check_single, checked_step
-from forest.io.vtk import read_vtk
-from forest.io.xdmf import read_xdmf
+from forest.io.written import on_first_rank
 from forest.mesh.export import BUILT_IN_FIELDS, CELL
+from forest.mesh.fields import checked_fields
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
 from forest.parallel import collective
 from forest.support.warn import warn
 from schemes.support import Array, ForestError
 
-
-def _read_single(path: Path, step: Wanted) -> RawMesh:
-    check_single(step)
-    return read_vtk(path, merge=False)
-
-
-_READERS: dict[str, Callable[[Path, Wanted], RawMesh]] = {
-    **dict.fromkeys((".vtu", ".pvtu", ".vtk"), _read_single),
-    ".pvd": read_pvd,
-    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
-    ".msh": lambda path, step: read_gmsh(path.read_bytes(), step),
-    ".frd": read_frd,
-}
 #: Gmsh has no field of two components, say, so the writer makes a scalar of each.
 _COMPONENT = re.compile(r"(.+)\[(\d+)\]")
 
@@ -60,8 +40,8 @@ def read_fields(path: PathLike, grid: Forest, step: Wanted = None) -> dict[str, 
     Parameters
     ----------
     path : str or path
-        A .vtu, .pvtu, .pvd, .vtk, .xdmf, .msh or CalculiX .frd file, or an OpenFOAM time folder.
-        Or the case's folder.
+        A .vtu, .pvtu, .pvd, .vtk, .xdmf, .msh or .frd file, a case or its time folder, or another
+        result that `forest formats` lists.
     grid : Forest
         The forest that was written.
     step : int, float or str, optional
@@ -100,8 +80,7 @@ def read_fields_apart(path: PathLike, grid: Forest, step: Wanted = None) -> Apar
     step = checked_step(step)
     if whole := on_first_rank(grid, {}, {}):
         with naming_errors(path):
-            read = _read_foam if path.is_dir() else _read_file
-            by_cell, by_node = read(path, whole[0], step)
+            by_cell, by_node = _read(path, whole[0], step)
         if ranks.size == 1:
             return by_cell, by_node
     degrees = ranks.gather(
@@ -120,23 +99,24 @@ def read_fields_apart(path: PathLike, grid: Forest, step: Wanted = None) -> Apar
     return mine, {name: PointField(nodes[name], values) for name, values in at_nodes.items()}
 
 
-def _read_foam(folder: Path, grid: Forest, step: Wanted) -> Apart:
-    points, theirs, fields = read_time(folder, step)
-    mesh, axes = PolyMesh(grid, None), slice(grid.coarse.dim)
-    ours = cell_marks(mesh.points, mesh.faces, mesh.owners, mesh.neighbours)
-    found = matched_marks(
-        ours[:, axes], theirs[:, axes], grid.diameters, Rounding(points, mesh.points)
-    )
-    return {name: _flat(values[found]) for name, values in fields.items()}, {}
-
-
-def _read_file(path: Path, grid: Forest, step: Wanted) -> Apart:
-    if path.suffix.lower() not in _READERS:
-        path.stat()
+def _read(path: Path, grid: Forest, step: Wanted) -> Apart:
+    known = registry().results()
+    if not (kind := format_of(path, known)):
+        folders = "".join(f"a folder ({kind.name}), or " for kind in known if not kind.suffixes)
         raise ForestError(
-            f"a result is an OpenFOAM folder, or has one of the suffixes {', '.join(_READERS)}"
+            f"a result is {folders}a file with one of the suffixes {', '.join(suffixes_of(known))}"
         )
-    result = _READERS[path.suffix.lower()](path, step)
+    if kind.read_result:
+        result = kind.read_result(path, grid, step)
+    else:
+        assert kind.read is not None
+        check_single(step)
+        result = kind.read(path)
+    if isinstance(result, dict):
+        return {
+            name: _flat(values) for name, values in checked_fields(result, len(grid)).items()
+        }, {}
+    result = checked_raw(result)
     matching = Matching(grid, result)
     for name, reason in result.unread_fields.items():
         warn(f"the result's field {name!r} is left out, since {reason}")

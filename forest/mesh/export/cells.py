@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Iterator
 from functools import cache
 from math import prod
+from typing import Any
 
 import numpy as np
 
-from forest.coarse import CoarseMesh
 from forest.core.cells.cells import Batch, Cells
 from forest.core.forest import Forest, as_forest
 from forest.mesh.export.curved import completed, equally_spaced, part_lattice, with_all_nodes
@@ -43,7 +43,7 @@ class Export:
 
     Cell i has the shape code `shapes[i]`. Its entries in `connectivity`, from `offsets[i]` to
     `offsets[i + 1]`, are indices of points: its corners, and then the further nodes of this `order`
-    as `listing` has them. `labels` is the forest's coarse mesh with other groups to write.
+    as `listing` has them.
     """
 
     def __init__(
@@ -57,7 +57,6 @@ class Export:
         joined: bool = False,
         order: int = 1,
         listing: Listing = gmsh_lattice,
-        labels: CoarseMesh | None = None,
     ) -> None:
         share = as_forest(grid).internal
         given = {n: _storable(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
@@ -71,12 +70,15 @@ class Export:
         _warn_of_hidden_labels(grid, given)
         self.grid = grid
         self.ranks = share.ranks
-        self.coarse = labels or grid.coarse
+        self.coarse = coarse = grid.coarse
+        #: The groups, what the trees have from their file, and whether any trees are layered.
+        self.groups, self.source = coarse.internal.groups, coarse.internal.source
+        self.is_layered = grid.internal.layout.schemes.stacks is not None
         self.is_joined = joined
         cells = Batch(share.listed())  # so that the forest does not keep these arrays
         carried = {n: v for n, v in _carried_fields(cells).items() if n not in given}
         #: All fields, the names of those that the user gave, and of those from the mesh's file.
-        self.fields = built_in_fields(cells, self.ranks.rank) | carried | given
+        self.fields = _built_in_fields(cells, self.ranks.rank) | carried | given
         self.given, self.carried = list(given), list(carried)
         #: The field that a viewer shows first.
         self.shown = next(iter(given), "level")
@@ -127,6 +129,16 @@ class Export:
         return (self.grid.first_index + own).astype(
             np.int32 if self.grid.global_count < 2**31 else np.int64
         )
+
+    def global_ids(self) -> Array | None:
+        """Return each point's number through all pieces, if a crack may need that. Collective."""
+        if self.ranks.size == 1 or not self.coarse.internal.topology.has_doubled_points:
+            return None
+        layout: dict[str, Any] = {"order": self.order, "listing": self._listing, "joined": True}
+        joined = Export(self.grid, None, as_simplices=self.sources is not None, **layout)
+        numbers = np.full(len(self.points), -1)
+        numbers[self.connectivity] = joined.connectivity
+        return numbers
 
     def elements(self, cells: Array, shape: Shape, loop: list[int] | None = None) -> Array:
         """Return the (n, nodes) point indices of `cells`, which all have this `shape`.
@@ -217,6 +229,11 @@ class Export:
         self.connectivity = self.point_numbers[self.connectivity]
 
 
+def is_affine(grid: Forest) -> bool:
+    """Say whether all trees are affine images of their shapes, so that every cell is convex."""
+    return grid.coarse.internal.shape.is_affine
+
+
 def _storable(array: Array) -> Array:
     """Return `array` with one or two dimensions, and in a type that files can hold."""
     dtype = array.dtype.newbyteorder("=")
@@ -226,7 +243,7 @@ def _storable(array: Array) -> Array:
     return array.reshape(len(array), prod(array.shape[1:])) if array.ndim > 2 else array
 
 
-def built_in_fields(cells: Cells, rank: int) -> dict[str, Array]:
+def _built_in_fields(cells: Cells, rank: int) -> dict[str, Array]:
     """Return the `BUILT_IN_FIELDS`."""
     columns = cells.levels, cells.trees, cells.regions, np.full(len(cells), rank)
     arrays = *columns, cells.transition_types, cells.subelement_ids
@@ -259,9 +276,7 @@ def _warn_of_inverted(grid: Forest, order: int) -> None:
     cells = grid.internal.listed()
     is_curved = order > 1 and grid.coarse.is_curved
     sizes = (
-        quality(Batch(cells), "scaled_jacobian", order=order)
-        if is_curved
-        else Batch(cells)._volumes_and_centroids[0]
+        quality(Batch(cells), "scaled_jacobian", order=order) if is_curved else Batch(cells).volumes
     )
     trees = cells.leaves.trees[sizes <= 0]
     if len(trees):
@@ -276,9 +291,11 @@ def _warn_of_inverted(grid: Forest, order: int) -> None:
 def _wedges_follow_gmsh() -> bool:
     """Return whether the installed VTK takes a prism in Gmsh's corner order as positive.
 
-    VTK has changed its mind on this between versions.
+    VTK has turned its first face round between versions.
     """
-    import pyvista
+    from vtkmodules.vtkCommonDataModel import vtkWedge
 
-    wedge = pyvista.UnstructuredGrid({pyvista.CellType.WEDGE: np.arange(6)[None]}, PRISM.coords)
-    return bool(wedge.compute_cell_sizes(length=False, area=False)["Volume"][0] > 0)
+    wedge = vtkWedge()
+    for corner in range(6):
+        wedge.GetPointIds().SetId(corner, corner)
+    return bool(wedge.GetFace(0).GetPointId(1) == 2)

@@ -34,7 +34,7 @@ class Entities(NamedTuple):
 
 def tagged_faces(mesh: Export) -> Entities:
     """List the written faces that have a tag, each in the cell that its normal points out of."""
-    groups = mesh.coarse.internal.groups
+    groups = mesh.groups
     tagged = groups.of_kind(TAG)
     cells, faces, rows = within_tree_faces(mesh.grid, tagged.trees, groups.faces(tagged))
     vertices = FACE_VERTICES[mesh.grid.internal.pick(cells).shapes(), faces]
@@ -45,7 +45,7 @@ def tagged_faces(mesh: Export) -> Entities:
 
 def grouped_edges(mesh: Export) -> Entities:
     """List the written edges that are in a group of edges, each in one of its cells."""
-    groups = mesh.coarse.internal.groups
+    groups = mesh.groups
     wanted = groups.of_kind(EDGE_GROUP)
     if not len(wanted.trees):
         return Entities(*np.empty((3, 0), np.int64))
@@ -66,7 +66,7 @@ def grouped_edges(mesh: Export) -> Entities:
 
 def nodes_in_groups(mesh: Export, kind: int) -> Iterator[tuple[int, Array]]:
     """Yield the number of each group of one `kind`, and the mask of `mesh.local_points` in it."""
-    members = mesh.coarse.internal.groups.of_kind(kind)
+    members = mesh.groups.of_kind(kind)
     if not len(members.trees):
         return
     cells, places = mesh.nodes._in_cells()
@@ -83,7 +83,7 @@ def nodes_in_groups(mesh: Export, kind: int) -> Iterator[tuple[int, Array]]:
 
 def hidden_regions(mesh: Export) -> Iterator[tuple[int, Array]]:
     """Yield each region that others hide a part of, and the mask of the written cells in it."""
-    members = mesh.coarse.internal.groups.of_kind(REGION)
+    members = mesh.groups.of_kind(REGION)
     hidden = members.numbers[mesh.coarse.regions[members.trees] != members.numbers]
     for number in np.unique(hidden).tolist():
         yield number, np.isin(mesh.trees, members.trees[members.numbers == number])

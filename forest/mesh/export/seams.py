@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +14,13 @@ from forest.coarse.mesh import CoarseMesh
 from forest.core.cells import placing
 from forest.core.ghosts import ghosts
 from forest.mesh.export.cells import Export
-from forest.mesh.faces.faces import faces
+from forest.mesh.faces.faces import Faces, faces
+from forest.mesh.faces.seam_motions import seam_shifts
 from forest.mesh.faces.tree_faces import tree_faces
 from schemes.reference.lagrange import SIDE_SHAPES, lagrange, node_tables
 from schemes.reference.orientation import MOST_ORIENTATIONS, permutations
 from schemes.spatial.face_measures import CORNER_COUNTS
-from schemes.support import Array
+from schemes.support import Array, group_by
 
 
 class Link(NamedTuple):
@@ -102,3 +103,32 @@ def links_by_face(coarse: CoarseMesh) -> Array:
     link_of = np.full(coarse.internal.topology.connection.trees.shape, -1)
     link_of.ravel()[own] = np.unique(least[: len(own)], return_inverse=True)[1]
     return link_of
+
+
+class SeamFaces(NamedTuple):
+    """The `rows` of some `Faces` that lie on one seam."""
+
+    rows: Array
+    #: For each, which of its two cells is on the seam's first side, and (2, n) both cells' tags.
+    firsts: Array
+    tags: Array
+    #: What to add to (4, 3) points of the second side to come to the first.
+    shifts: Callable[[Array], Array]
+
+
+def seam_faces(listed: Faces) -> Iterator[tuple[int, SeamFaces]]:
+    """Yield each seam's number from 0, and those of a serial forest's faces that lie on it."""
+    layout = listed.grid.internal.layout
+    if not layout.coarse.periodic:
+        return
+    is_periodic, connection = listed.periodic[listed._in_tree_faces[0]], layout.topology.connection
+    rows, trees, within = (column[is_periodic] for column in listed._in_tree_faces)
+    ends = (trees, within), (connection.trees[trees, within], connection.faces[trees, within])
+    seams, tags = (
+        np.array([table[at] for at in ends])
+        for table in (links_by_face(layout.coarse), layout.coarse.face_tags)
+    )
+    for seam, at in group_by(seams.max(axis=0)):
+        firsts = (seams[0, at] < 0).astype(np.int64)
+        near = (np.full(4, column[at[0]]) for column in ends[firsts[0]])
+        yield seam, SeamFaces(rows[at], firsts, tags[:, at], partial(seam_shifts, layout, *near))

@@ -119,3 +119,10 @@ def test_labels_are_never_averaged(result, state):
     old, new = forest.nodes(state).points, forest.nodes(grid).points
     before, after = np.nonzero((old[:, None] == new).all(axis=2))
     assert (found["flag"][after] == at_nodes[before]).all()
+
+
+def test_labels_at_nodes_stay_whole_in_quadratic_cells(state):
+    flags = np.random.default_rng(0).choice([1, 7], len(forest.nodes(state)))
+    forest.save(state, "state.forest", point_fields={"flag": flags})
+    refined("--order 2 -o a.vtu")
+    assert set(pyvista.read("a.vtu")["flag"]) == {1, 7}

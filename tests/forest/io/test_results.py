@@ -168,7 +168,7 @@ def test_a_failed_write_leaves_a_case_whole(failing, tmp_path, monkeypatch):
 def test_a_failed_write_leaves_both_files_of_xdmf_whole(tmp_path, monkeypatch):
     forest.write(GRID, tmp_path / "a.xdmf", binary=True)
     before = contents(tmp_path)
-    monkeypatch.setattr("forest.io.xdmf.writer._names", lambda mesh: 1 / 0)
+    monkeypatch.setattr("forest.formats.xdmf.writer._names", lambda mesh: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         forest.write(forest.new(GRID.coarse), tmp_path / "a.xdmf", binary=True)
     assert contents(tmp_path) == before and len(before) == 2

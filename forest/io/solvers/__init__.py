@@ -1,1 +1,0 @@
-"""What each solver needs of a file, beyond its format."""
