@@ -40,7 +40,7 @@ def list_attributes(app, what, name, member, options, lines):
         for at, line in reversed(list(enumerate(lines))):
             if line.startswith(start := ".. attribute:: "):
                 first, *others = line.removeprefix(start).split(", ")
-                lines[at : at + 1] = [start + first, *(" " * len(start) + own for own in others)]
+                lines[at : at + 1] = [start + first, *(" " * len(start) + name for name in others)]
                 described.update([first, *others])
 
 
@@ -64,7 +64,8 @@ def warn_of_missing_names(app, env):
     known = set(env.domains["py"].objects)
     known |= {".".join(name.split(".")[-2:]) for name in known}
     for line in PUBLIC.read_text().splitlines():
-        if (name := line.partition("(")[0]) not in known:
+        name = line.partition("(")[0]
+        if name not in known and name.replace("forest.io.", "forest.") not in known:
             logging.getLogger(__name__).warning(f"{name} is not in the reference")
 
 

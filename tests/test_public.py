@@ -57,9 +57,7 @@ def plugin_members():
     """The members of the records that plugins use. `RawMesh` has more, for the built-in readers."""
     for name in "add", "label", "label_nodes", "leave_out":
         yield f"RawMesh.{name}", getattr(io.RawMesh([[0]]), name)
-    yield from (
-        (f"RawMesh.{name}", None) for name in ("points", "fields", "point_fields", "images")
-    )
+    yield from ((f"RawMesh.{name}", None) for name in ("fields", "point_fields", "images"))
     yield "Format.with_defaults", io.formats()["Gmsh"].with_defaults
     names = {*dir(io.WrittenMesh), *io.WrittenMesh.__annotations__}
     yield from ((f"WrittenMesh.{name}", None) for name in sorted(names) if name[0] != "_")
