@@ -39,30 +39,29 @@ def read_cgns(path: Path) -> RawMesh:
     if any(zone.text("ZoneType") != "Unstructured" for zone in zones):
         raise ForestError("CGNS's structured zones are not read")
     points = [_points(zone) for zone in zones]
-    firsts = dict(
-        zip((z.name for z in zones), np.cumsum([0, *map(len, points)]).tolist(), strict=False)
-    )
+    starts = np.cumsum([0, *map(len, points)]).tolist()
+    firsts = {zone.name: start for zone, start in zip(zones, starts, strict=False)}
     mesh = RawMesh(np.vstack(points), collapses=True, node_sets_tag_faces=True)
     for base in bases[1:]:
         mesh.leave_out(f"the base {base.name!r}, after {bases[0].name!r}")
     links: list[Array] = []
-    for zone, own in zip(zones, points, strict=True):
-        nodes = _Nodes(firsts[zone.name], len(own))
+    for zone, zone_points in zip(zones, points, strict=True):
+        nodes = _Nodes(firsts[zone.name], len(zone_points))
         _Zone(mesh, bases[0], zone, nodes).add()
         links += _links(mesh, zone, firsts)
     same = least_linked(len(mesh.points), links)
     mesh.blocks = [block._replace(nodes=same[block.nodes]) for block in mesh.blocks]
-    mesh.node_sets = [own._replace(members=same[own.members]) for own in mesh.node_sets]
+    mesh.node_sets = [nodes._replace(members=same[nodes.members]) for nodes in mesh.node_sets]
     mesh.images = [same[pairs] for pairs in mesh.images]
     return mesh
 
 
 def _points(zone: Node) -> Array:
-    holders = zone.all("GridCoordinates_t")[:1]
-    axes = [holder.get(f"Coordinate{axis}") for holder in holders for axis in "XYZ"]
+    holders = zone.all("GridCoordinates_t")
+    axes = [holders[0].get(f"Coordinate{axis}") for axis in "XYZ"] if holders else []
     if not axes or axes[0] is None:
         raise ForestError(f"the zone {zone.name!r} has no Cartesian coordinates")
-    return np.column_stack([0 * axes[0] if own is None else own for own in axes]).astype(float)
+    return np.column_stack([0 * axes[0] if axis is None else axis for axis in axes]).astype(float)
 
 
 class _Nodes:
@@ -73,8 +72,8 @@ class _Nodes:
 
     def indices(self, numbers: Array) -> Array:
         """Return the points that have these `numbers`, or raise."""
-        for number in numbers[(numbers < 1) | (numbers > self._count)][:1]:
-            raise ForestError(f"a zone names node {number}, which is out of range")
+        if len(bad := numbers[(numbers < 1) | (numbers > self._count)]):
+            raise ForestError(f"a zone names node {bad[0]}, which is out of range")
         return numbers.astype(np.int64) + (self._first - 1)
 
 
@@ -86,7 +85,7 @@ class _Zone:
         self._is_alone = len(base.all("Zone_t")) == 1
         #: By family, those that it is part of. Gmsh has its physical groups there.
         self._parents = {
-            family.name: [text_of(own.values) for own in family.all("FamilyName_t")]
+            family.name: [text_of(parent.values) for parent in family.all("FamilyName_t")]
             for family in base.all("Family_t")
         }
 
@@ -94,7 +93,7 @@ class _Zone:
         """Add everything. A section's name gives way to those of families and conditions."""
         mesh, zone, numbers = self._mesh, self._zone, [np.empty(0, np.int64)]
         known = len(mesh.blocks)
-        for section in sorted(zone.all("Elements_t"), key=lambda own: _listed(own, "Element")[0]):
+        for section in sorted(zone.all("Elements_t"), key=lambda node: _listed(node, "Element")[0]):
             numbers.append(_listed(section, "Element"))
             elements = self._add_section(section, len(numbers[-1]))
             mesh.label(section.name, elements, is_minor=True)
@@ -103,9 +102,9 @@ class _Zone:
         cells = np.sort(np.concatenate([numbers[0], *(b.elements for b in blocks if b.dim == dim)]))
         if name := zone.text("FamilyName", "" if self._is_alone else zone.name):
             mesh.label(name, cells, is_minor=True)
-        conditions = [own for holder in zone.all("ZoneBC_t") for own in holder.all("BC_t")]
-        for own in *conditions, *zone.all("ZoneSubRegion_t"):
-            self._add_condition(own, numbering)
+        conditions = [node for holder in zone.all("ZoneBC_t") for node in holder.all("BC_t")]
+        for condition in *conditions, *zone.all("ZoneSubRegion_t"):
+            self._add_condition(condition, numbering)
         self._add_fields(cells)
 
     def _add_condition(self, node: Node, numbering: Numbering) -> None:
@@ -118,30 +117,29 @@ class _Zone:
         for name in dict.fromkeys((node.name, family, *widest)):
             self._mesh.label(name, self._first + numbering.defined(elements), name not in widest)
             if len(points):
-                own = RawSet(name, self._nodes.indices(points), name not in widest)
-                self._mesh.node_sets.append(own)
+                node_set = RawSet(name, self._nodes.indices(points), name not in widest)
+                self._mesh.node_sets.append(node_set)
 
     def _add_section(self, section: Node, count: int) -> Array:
         """Add the `count` elements of a section, and return their indices."""
-        kind, values = int(section.values[0]), section.get("ElementConnectivity")
+        name, kind = section.name, int(section.values[0])
+        values = section.get("ElementConnectivity")
         if values is None or not (kind in _TYPES or kind == _MIXED):
-            raise ForestError(
-                f"the section {section.name!r} has polyhedra, which cannot be refined"
-            )
+            raise ForestError(f"the section {name!r} has polyhedra, which cannot be refined")
         values, elements = values.astype(np.int64), self._mesh.reserve(count)
         if kind == _MIXED:
-            sizes = np.array([_TYPES.get(own, (None, -1))[1] + 1 for own in range(max(_TYPES) + 1)])
+            sizes = np.array([_TYPES.get(k, (None, -1))[1] + 1 for k in range(max(_TYPES) + 1)])
             starts = record_starts(values, sizes, 0, -1, count)[0]
             kinds, starts = values[starts], starts + 1
         else:
             starts = np.arange(len(values) // _TYPES[kind][1]) * _TYPES[kind][1]
             kinds = np.full(len(starts), kind)
         if len(starts) != count:
-            raise ForestError(f"the section {section.name!r} is truncated, or has polyhedra")
-        for own, at in by_kind(kinds):
-            nodes = self._nodes.indices(values[starts[at, None] + np.arange(_TYPES[own][1])])
-            middles = CGNS_MIDDLES.get(_TYPES[own], "") if own <= _LAST_OF_SECOND_ORDER else ""
-            self._mesh.add(_TYPES[own][0], nodes, middles, elements[at])
+            raise ForestError(f"the section {name!r} is truncated, or has polyhedra")
+        for code, at in by_kind(kinds):
+            nodes = self._nodes.indices(values[starts[at, None] + np.arange(_TYPES[code][1])])
+            middles = CGNS_MIDDLES.get(_TYPES[code], "") if code <= _LAST_OF_SECOND_ORDER else ""
+            self._mesh.add(_TYPES[code][0], nodes, middles, elements[at])
         return elements
 
     def _add_fields(self, cells: Array) -> None:
@@ -169,18 +167,18 @@ def _links(mesh: RawMesh, zone: Node, firsts: dict[str, int]) -> list[Array]:
     """Return the pairs of points at which `zone` joins others. Periodic ones go to `mesh`."""
     links: list[Array] = []
     for holder in zone.all("ZoneGridConnectivity_t"):
-        for own in holder.all("GridConnectivity1to1_t"):
-            mesh.leave_out(f"the connection {own.name!r}, which is that of a structured zone")
-        for own in holder.all("GridConnectivity_t"):
-            points, donors = _listed(own, "Point"), own.get("PointListDonor")
-            first = firsts.get(text_of(own.values).rpartition("/")[2])
-            is_by_nodes = own.text("GridLocation", "Vertex") == "Vertex"
+        for link in holder.all("GridConnectivity1to1_t"):
+            mesh.leave_out(f"the connection {link.name!r}, which is that of a structured zone")
+        for link in holder.all("GridConnectivity_t"):
+            points, donors = _listed(link, "Point"), link.get("PointListDonor")
+            first = firsts.get(text_of(link.values).rpartition("/")[2])
+            is_by_nodes = link.text("GridLocation", "Vertex") == "Vertex"
             if donors is None or first is None or not is_by_nodes or len(donors) != len(points):
-                mesh.leave_out(f"the connection {own.name!r}, which does not pair nodes")
+                mesh.leave_out(f"the connection {link.name!r}, which does not pair nodes")
                 continue
             every = _Nodes(0, len(mesh.points))
             pairs = every.indices(np.column_stack([points + firsts[zone.name], donors + first]))
-            properties = own.all("GridConnectivityProperty_t")
+            properties = link.all("GridConnectivityProperty_t")
             is_periodic = any(each.all("Periodic_t") for each in properties)
             (mesh.images if is_periodic else links).append(pairs)
     return links

@@ -54,9 +54,9 @@ def read_tree(path: Path) -> Node:
 
 
 def _of_group(name: str, group: Any, depth: int) -> Node:
-    names = [own for own in group if not own.startswith(" ")] if depth < _DEEPEST else []
+    names = [child for child in group if not child.startswith(" ")] if depth < _DEEPEST else []
     values = np.ravel(group[" data"][()]) if " data" in group else np.empty(0)
-    children = [_of_group(own, group[own], depth + 1) for own in names]
+    children = [_of_group(child, group[child], depth + 1) for child in names]
     return Node(name, hdf5.text_of(group.attrs.get("label", "")), values, children)
 
 

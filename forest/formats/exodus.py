@@ -17,12 +17,9 @@ from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, 
 from schemes.support import Array, ForestError, group_by
 
 #: By the first three letters of a block's type, as the Exodus library goes by those.
-_SHAPES = {"HEX": HEX, "TET": TET, "WED": PRISM, "PRI": PRISM, "PYR": PYRAMID, "QUA": QUAD}
-_SHAPES |= {
-    "TRI": TRI,
-    "SHE": QUAD,
-    **dict.fromkeys(("BAR", "BEA", "TRU", "EDG", "ROD", "LIN"), LINE),
-}
+_SHAPES = {"HEX": HEX, "TET": TET, "WED": PRISM, "PRI": PRISM, "PYR": PYRAMID}
+_SHAPES |= {"QUA": QUAD, "TRI": TRI, "SHE": QUAD}
+_SHAPES |= dict.fromkeys(("BAR", "BEA", "TRU", "EDG", "ROD", "LIN"), LINE)
 _POINTS = ("SPH", "CIR", "POI", "NOD", "PAR")
 #: The corners of the sides 1, 2, ...
 _SIDES = {
@@ -52,9 +49,8 @@ def read_exodus(path: Path) -> RawMesh:
     axes = [file[name].values for name in ("coordx", "coordy", "coordz") if name in file]
     if not axes and "coord" not in file:
         raise ForestError("it is no Exodus mesh: it has no coordinates")
-    mesh = RawMesh(
-        np.column_stack(axes or list(file["coord"].values)).astype(float), collapses=True
-    )
+    points = np.column_stack(axes or list(file["coord"].values)).astype(float)
+    mesh = RawMesh(points, collapses=True)
     shells, blocks = set[int](), {}
     for number, label, connect in _sets(file, "eb", "connect"):
         name = text_of(connect.attributes.get("elem_type", "")).upper()
@@ -64,15 +60,15 @@ def read_exodus(path: Path) -> RawMesh:
             shells.update(elements[:1].tolist())
     _add_fields(mesh, file, blocks)
     count = mesh.count
-    for _, label, own in _sets(file, "els", "elem_els"):
-        mesh.label(label, _indices(own, count, label), is_minor=True)
-    side_sets = [
-        (label, _indices(own, count, label), file[f"side_ss{number}"].values.astype(np.int64) - 1)
-        for number, label, own in _sets(file, "ss", "elem_ss")
-    ]
+    for _, label, members in _sets(file, "els", "elem_els"):
+        mesh.label(label, _indices(members, count, label), is_minor=True)
+    side_sets = []
+    for number, label, members in _sets(file, "ss", "elem_ss"):
+        elements = _indices(members, count, label)
+        side_sets.append((label, elements, file[f"side_ss{number}"].values.astype(np.int64) - 1))
     _add_side_sets(mesh, side_sets, shells)
-    for _, label, own in _sets(file, "ns", "node_ns"):
-        mesh.node_sets.append(RawSet(label, _indices(own, len(mesh.points), label)))
+    for _, label, members in _sets(file, "ns", "node_ns"):
+        mesh.node_sets.append(RawSet(label, _indices(members, len(mesh.points), label)))
     if any(re.fullmatch(r"(edge_es|face_fs|ebconn|fbconn)\d+", name) for name in file):
         mesh.leave_out("its blocks and sets of edges and faces")
     return mesh
@@ -96,8 +92,8 @@ def _names(file: _Variables, variable: str) -> list[str]:
 def _indices(members: Variable, count: int, label: Label) -> Array:
     """Return the indices of a set's `members`, which count from 1 up to `count`."""
     indices = members.values.astype(np.int64) - 1
-    for index in indices[(indices < 0) | (indices >= count)][:1]:
-        raise ForestError(f"the set {label!r} has the member {index + 1}, which is out of range")
+    if len(bad := indices[(indices < 0) | (indices >= count)]):
+        raise ForestError(f"the set {label!r} has the member {bad[0] + 1}, which is out of range")
     return indices
 
 
@@ -115,18 +111,19 @@ def _add_block(mesh: RawMesh, name: str, nodes: Array) -> Array:
 def _add_fields(mesh: RawMesh, file: _Variables, blocks: dict[int, Array]) -> None:
     """Add the attributes and variables of elements, with NaN in the `blocks` that lack them."""
     for block, elements in blocks.items():
-        if (own := file.get(f"attrib{block}")) is not None:
+        if (attributes := file.get(f"attrib{block}")) is not None:
             names = dict(enumerate(_names(file, f"attrib_name{block}"), 1))
-            for number, values in enumerate(own.values.T, 1):
+            for number, values in enumerate(attributes.values.T, 1):
                 name = names.get(number) or f"attribute_{number}"
                 if name not in mesh.fields:
                     mesh.fields[name] = np.full(mesh.count, np.nan)
                 mesh.fields[name][elements] = values
     for number, name in enumerate(_names(file, "name_elem_var"), 1):
         for block, elements in blocks.items():
-            own = file.get(f"vals_elem_var{number}eb{block}")
-            if own is not None and own.values.size:
-                mesh.fields.setdefault(name, np.full(mesh.count, np.nan))[elements] = own.values[-1]
+            steps = file.get(f"vals_elem_var{number}eb{block}")
+            if steps is not None and steps.values.size:
+                field = mesh.fields.setdefault(name, np.full(mesh.count, np.nan))
+                field[elements] = steps.values[-1]
     if at_nodes := _names(file, "name_nod_var"):
         mesh.leave_out(f"the variables {', '.join(map(repr, at_nodes))} at the nodes")
 
@@ -138,24 +135,24 @@ def _add_side_sets(mesh: RawMesh, sets: list[tuple[Label, Array, Array]], shells
     """
     if not sets:
         return
-    every, all_sides = (np.concatenate([own[column] for own in sets]) for column in (1, 2))
+    every, all_sides = (
+        np.concatenate([side_set[column] for side_set in sets]) for column in (1, 2)
+    )
     cells, dim = list(mesh.blocks), mesh.dim
     as_shell = {
         shape: mesh.points.shape[1] == 3 and _has_shell_sides(cells, shape, every, all_sides)
         for shape in _SHELL_SIDES
     }
     for label, elements, sides in sets:
-        for side, own in group_by(sides.clip(-1) + 1, elements):
-            for block, rows in mesh.in_blocks(own):
-                if block.shape is None:
+        for side, with_side in group_by(sides.clip(-1) + 1, elements):
+            for block, rows in mesh.in_blocks(with_side):
+                if (shape := block.shape) is None:
                     mesh.label(label, block.elements[rows])
                     continue
-                is_shell = as_shell.get(block.shape) or block.elements[0] in shells
-                table = (is_shell and _SHELL_SIDES.get(block.shape)) or _SIDES[block.shape]
+                is_shell = as_shell.get(shape) or block.elements[0] in shells
+                table = _SHELL_SIDES[shape] if is_shell and shape in _SHELL_SIDES else _SIDES[shape]
                 if not 0 < side <= len(table):
-                    raise ForestError(
-                        f"the side set {label!r} has side {side} of a {block.shape.name}"
-                    )
+                    raise ForestError(f"the side set {label!r} has side {side} of a {shape.name}")
                 corners = block.corners[rows][:, list(table[side - 1])]
                 if dim == 2 and corners.shape[1] > 2:  # the whole front or back of a cell
                     name = label[1] if isinstance(label, tuple) else f"side set {label}"
@@ -171,12 +168,12 @@ def _has_shell_sides(blocks: list[RawBlock], shape: Shape, elements: Array, side
     would fit, the numbering that puts fewer sides inside the mesh is taken.
     """
     surfaces = [block for block in blocks if block.dim == 2]
-    own = [block for block in surfaces if block.shape is shape]
-    if not own:
+    of_shape = [block for block in surfaces if block.shape is shape]
+    if not of_shape:
         return False
-    numbers = np.concatenate([block.elements for block in own])
-    is_own, count = np.isin(elements, numbers), len(shape.vertices)
-    sides = sides[is_own]
+    numbers = np.concatenate([block.elements for block in of_shape])
+    has_shape, count = np.isin(elements, numbers), len(shape.vertices)
+    sides = sides[has_shape]
     if shape is TRI and sides.max(initial=0) < 2 and any(block.dim == 3 for block in blocks):
         return True  # the front or the back of a solid's skin
     if shape is QUAD or not len(sides) or sides.max() >= count or sides.min() < 2:
@@ -186,12 +183,10 @@ def _has_shell_sides(blocks: list[RawBlock], shape: Shape, elements: Array, side
         following = np.roll(corners, -1, axis=1)
         return np.minimum(corners, following) << 32 | np.maximum(corners, following)
 
-    known, uses = np.unique(
-        np.concatenate([edges(b.corners).ravel() for b in surfaces]), return_counts=True
-    )
-    listed = edges(
-        np.vstack([block.corners for block in own])[numbers.searchsorted(elements[is_own])]
-    )
+    all_edges = np.concatenate([edges(block.corners).ravel() for block in surfaces])
+    known, uses = np.unique(all_edges, return_counts=True)
+    corners = np.vstack([block.corners for block in of_shape])
+    listed = edges(corners[numbers.searchsorted(elements[has_shape])])
     as_shell, as_plane = (uses[known.searchsorted(listed[:, edge])].sum() for edge in (0, 2))
     return bool(as_shell < as_plane)
 

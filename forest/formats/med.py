@@ -43,7 +43,7 @@ def read_med(path: Path) -> RawMesh:
         if others:
             mesh.leave_out(f"the meshes {', '.join(map(repr, others))}, after {name!r}")
         groups = _groups_by_family(outer["FAS"] if "FAS" in outer else file.get(f"FAS/{name}", {}))
-        blocks = {kind: _add_block(mesh, kind, own) for kind, own in step.get("MAI", {}).items()}
+        blocks = {kind: _add_block(mesh, kind, data) for kind, data in step.get("MAI", {}).items()}
         for kind, elements in blocks.items():
             mesh.element_sets += _sets(step["MAI"][kind], elements, groups)
         mesh.node_sets += _sets(step["NOE"], np.arange(len(points)), groups)
@@ -56,9 +56,8 @@ def read_med(path: Path) -> RawMesh:
 def _add_block(mesh: RawMesh, kind: str, block: Any) -> Array:
     """Add the elements of one type, whose nodes are stored column after column."""
     if kind not in _TYPES or "NOD" not in block:
-        raise ForestError(
-            f"MED's {_UNFIT.get(kind, f'elements of the type {kind}')} cannot be refined"
-        )
+        what = _UNFIT.get(kind, f"elements of the type {kind}")
+        raise ForestError(f"MED's {what} cannot be refined")
     shape, count = _TYPES[kind]
     middles = MED_MIDDLES.get((shape, 6 if kind == "TR7" else count), "")
     return mesh.add(shape, block["NOD"][()].reshape(count, -1).T - 1, middles)
@@ -83,8 +82,8 @@ def _sets(holder: Any, members: Array, groups: dict[int, list[str]]) -> list[Raw
     if len(indices) != len(members):
         raise ForestError("it is damaged: not every element and node has a family")
     return [
-        RawSet(name, own)
-        for index, own in group_by(indices, members)
+        RawSet(name, in_family)
+        for index, in_family in group_by(indices, members)
         for name in groups.get(int(families[index]), [])
     ]
 
@@ -95,7 +94,7 @@ def _add_field(mesh: RawMesh, name: str, field: Any, blocks: dict[str, Array]) -
     values, is_whole = np.full((mesh.count, width), np.nan), bool(len(step))
     for where, profiles in step.items():
         elements = blocks.get(where.removeprefix("MAI."), np.empty(0, np.int64))
-        stored = [own["CO"] for own in profiles.values() if "CO" in own]
+        stored = [profile["CO"] for profile in profiles.values() if "CO" in profile]
         if len(stored) == 1 and stored[0].size == width * len(elements):
             values[elements] = stored[0][()].reshape(width, -1).T
         else:

@@ -52,9 +52,7 @@ def read_medit(path: Path) -> RawMesh:
     is_binary = data[:4] in (b"\1\0\0\0", b"\0\0\0\1")
     if path.suffix.lower() == ".meshb" and not is_binary:
         raise ForestError("it is no binary Medit file: one in text needs the suffix .mesh")
-    sections = (
-        _binary_sections(data) if is_binary else _sections(re.sub(rb"#.*", b"", plain_text(data)))
-    )
+    sections = _binary_sections(data) if is_binary else _text_sections(data)
     if "Dimension" not in sections or "Vertices" not in sections:
         raise ForestError("it is truncated or no Medit mesh: it needs Dimension and Vertices")
     if (axes := sections["Dimension"]().tolist()) not in ([1], [2], [3]):
@@ -76,8 +74,9 @@ def read_medit(path: Path) -> RawMesh:
     return mesh
 
 
-def _sections(text: bytes) -> dict[str, _Section]:
+def _text_sections(data: bytes) -> dict[str, _Section]:
     """Return the sections up to End, by their keywords."""
+    text = re.sub(rb"#.*", b"", plain_text(data))
     sections: dict[str, _Section] = {}
     for match, body, line in split_at(_KEYWORD.finditer(text), text):
         name = match[1].decode()

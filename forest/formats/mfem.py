@@ -30,16 +30,14 @@ def read_mfem(path: Path) -> RawMesh:
     title = decoded(text.lstrip().partition(b"\n")[0]).strip()
     if not re.fullmatch(r"MFEM mesh v1\.[0-3]", title):
         raise ForestError(f"it is an {title}, which is not read: only MFEM mesh v1.x is")
-    sections = {
-        match[1].decode(): (body, line)
-        for match, body, line in split_at(_SECTION.finditer(text), text)
-    }
-    needed = ["elements", "boundary", "vertices"] + ["mfem_mesh_end"] * (title[-1] in "23")
-    for name in needed:
-        if name not in sections and not (
-            name.endswith("_end") and "mfem_serial_mesh_end" in sections
-        ):
+    found = split_at(_SECTION.finditer(text), text)
+    sections = {match[1].decode(): (body, line) for match, body, line in found}
+    for name in "elements", "boundary", "vertices":
+        if name not in sections:
             raise ForestError(f"it is truncated: the section {name} is missing")
+    needs_end = title[-1] in "23"
+    if needs_end and "mfem_mesh_end" not in sections and "mfem_serial_mesh_end" not in sections:
+        raise ForestError("it is truncated: the section mfem_mesh_end is missing")
     if "vertex_parents" in sections:
         raise ForestError("it is a non-conforming MFEM mesh, which is not read")
 
@@ -47,9 +45,8 @@ def read_mfem(path: Path) -> RawMesh:
     count = int(numbers[0]) if len(numbers) else 0
     if "nodes" not in sections and (len(numbers) < 2 or len(numbers) != 2 + count * numbers[1]):
         raise ForestError("it is truncated: it has fewer vertices than it announces")
-    mesh = RawMesh(
-        np.broadcast_to(np.zeros(3), (count, 3)), warnings=open_ended(text) * (len(needed) == 3)
-    )
+    notes = [] if needs_end else open_ended(text)
+    mesh = RawMesh(np.broadcast_to(np.zeros(3), (count, 3)), warnings=notes)
     for name, sets in ("elements", "attribute_sets"), ("boundary", "bdr_attribute_sets"):
         lines = Lines(sections[name][0], f"the {name}", sections[name][1])
         _add_elements(mesh, lines, sections.get(sets, (b"", 0))[0])
@@ -68,12 +65,8 @@ def _add_elements(mesh: RawMesh, lines: Lines, sets: bytes) -> None:
         if not 0 <= kind < len(_SHAPES):
             raise ForestError(f"MFEM's geometry {kind} cannot be refined")
         shape = _SHAPES[kind]
-        mesh.add(
-            shape,
-            lines.integers(rows[at], 2, len(shape.vertices) if shape else 1),
-            "",
-            elements[at],
-        )
+        nodes = lines.integers(rows[at], 2, len(shape.vertices) if shape else 1)
+        mesh.add(shape, nodes, "", elements[at])
     mesh.label_by(attributes, elements)
     for name, numbers in re.findall(rb'"(.*)"\s+\d+(.*)', sets):
         mesh.label(decoded(name), elements[np.isin(attributes, parse_numbers(numbers, 0))], True)
@@ -91,20 +84,17 @@ def _place_by_nodes(mesh: RawMesh, text: bytes, line: int) -> None:
     cells = [block for block in mesh.blocks if block.dim == dim]
     is_continuous = not name.startswith("L2")
     sizes = np.zeros(sum(len(block.nodes) for block in cells), np.int64)
-    for block in cells if not is_continuous else ():
-        sizes[block.elements] = _corner_nodes(block.shape, order)[1]
+    if not is_continuous:
+        for block in cells:
+            sizes[block.elements] = _corner_nodes(block.shape, order)[1]
     count = len(mesh.points) + _further_nodes(cells, order) if is_continuous else int(sizes.sum())
     values = parse_numbers(text[space.end() :], line + text.count(b"\n", 0, space.end()))
     has_pyramids = any(block.shape is PYRAMID for block in cells)  # their count varies by version
-    if (
-        len(values) < count * axes
-        or len(values) % axes
-        or (len(values) > count * axes and not has_pyramids)
-    ):
+    surplus = len(values) - count * axes
+    if surplus < 0 or len(values) % axes or (surplus and not has_pyramids):
         raise ForestError(f"it is truncated or damaged: its nodes need {count * axes:,} numbers")
-    nodes: Array = (
-        values.reshape(axes, -1).T if space[3] == b"0" else values.reshape(-1, axes)
-    ).astype(float)
+    nodes: Array = values.reshape(axes, -1).T if space[3] == b"0" else values.reshape(-1, axes)
+    nodes = nodes.astype(float)
     if order > 1:
         mesh.warnings.append(f"the cells of order {order} are read by their corners")
     if is_continuous:
@@ -126,9 +116,10 @@ def _further_nodes(cells: list[RawBlock], order: int) -> int:
     for shape, nodes, *_ in cells:
         assert shape is not None
         count += inside[shape] * len(nodes)
-        for vertices in {*shape.edges, *shape.faces} if shape.dim > 1 and inner else ():
-            columns = np.argsort(shape.file_order)[list(vertices)]
-            by_width.setdefault(len(vertices), []).append(np.sort(nodes[:, columns]))
+        if shape.dim > 1 and inner:
+            for vertices in {*shape.edges, *shape.faces}:
+                columns = np.argsort(shape.file_order)[list(vertices)]
+                by_width.setdefault(len(vertices), []).append(np.sort(nodes[:, columns]))
     for width, rows in by_width.items():
         count += inside[{2: LINE, 3: TRI, 4: QUAD}[width]] * len(np.unique(np.vstack(rows), axis=0))
     return count
@@ -144,9 +135,8 @@ def _corner_nodes(shape: Shape | None, order: int) -> tuple[list[int], int]:
     lattice = np.indices((order + 1,) * 3).reshape(3, -1)[::-1].T
     is_inside = (lattice @ shape.planes[:, :3].T <= order * shape.planes[:, 3]).all(axis=1)
     points = lattice[is_inside & ~lattice[:, shape.dim :].any(axis=1)].tolist()
-    return [points.index([order * x for x in shape.vertices[v]]) for v in shape.file_order], len(
-        points
-    )
+    corners = [points.index([order * x for x in shape.vertices[v]]) for v in shape.file_order]
+    return corners, len(points)
 
 
 def _unglue(mesh: RawMesh, cells: list[RawBlock], corners: list[Array]) -> None:
@@ -154,21 +144,19 @@ def _unglue(mesh: RawMesh, cells: list[RawBlock], corners: list[Array]) -> None:
     from scipy.spatial import KDTree
 
     vertices = np.concatenate([block.nodes.ravel() for block in cells])
-    places = np.vstack([own.reshape(-1, own.shape[2]) for own in corners])
-    shortest = min(np.linalg.norm(own[:, 1] - own[:, 0], axis=1).min() for own in corners)
+    places = np.vstack([xyz.reshape(-1, xyz.shape[2]) for xyz in corners])
+    shortest = min(np.linalg.norm(xyz[:, 1] - xyz[:, 0], axis=1).min() for xyz in corners)
     close = KDTree(places).query_pairs(1e-3 * shortest, output_type="ndarray")
     same = least_linked(len(places), [close[vertices[close[:, 0]] == vertices[close[:, 1]]]])
     firsts, points = np.unique(same, return_inverse=True)
     mesh.points, mesh.glued = places[firsts], vertices[firsts]
-    own_points = np.split(points, np.cumsum([block.nodes.size for block in cells])[:-1])
+    by_block = np.split(points, np.cumsum([block.nodes.size for block in cells])[:-1])
     unglued = [
-        b._replace(nodes=own.reshape(b.nodes.shape))
-        for b, own in zip(cells, own_points, strict=True)
+        block._replace(nodes=nodes.reshape(block.nodes.shape))
+        for block, nodes in zip(cells, by_block, strict=True)
     ]
-    lower = [
-        _as_sides(block, unglued, mesh.glued) for block in mesh.blocks if block.dim < cells[0].dim
-    ]
-    mesh.blocks = unglued + lower
+    lower = [block for block in mesh.blocks if block.dim < cells[0].dim]
+    mesh.blocks = unglued + [_as_sides(block, unglued, mesh.glued) for block in lower]
 
 
 def _as_sides(block: RawBlock, cells: list[RawBlock], glued: Array) -> RawBlock:
@@ -177,7 +165,7 @@ def _as_sides(block: RawBlock, cells: list[RawBlock], glued: Array) -> RawBlock:
     for shape, nodes, *_ in cells:
         assert shape is not None
         order = np.argsort(shape.file_order)
-        faces += [nodes[:, order[list(own)]] for own in shape.faces if len(own) == width]
+        faces += [nodes[:, order[list(face)]] for face in shape.faces if len(face) == width]
     rows = np.vstack(faces)
     found = FaceTable(padded(glued[rows])).find(padded(block.nodes))
     if (found < 0).any():

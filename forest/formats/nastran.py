@@ -97,9 +97,8 @@ def _properties(cards: Cards, listed: Array, numbers: Array) -> Array:
     """Return the property of each of the elements `listed`, which have these `numbers`, or 0."""
     found, names = cards.integers(listed, 1, 1)[:, 0], cards.names[listed]
     for name, defaults in (b"CBAR", "BAROR"), (b"CBEAM", "BEAMOR"):
-        found[(names == name) & (found == 0)] = cards.integers(cards.named(defaults), 1, 1).max(
-            initial=0
-        )
+        default = cards.integers(cards.named(defaults), 1, 1).max(initial=0)
+        found[(names == name) & (found == 0)] = default
     if not found.all():
         # A blank means the element's own number. A bare mesh has no such property, and no group.
         is_defined = np.isin(numbers, cards.integers(cards.named(*_PROPERTIES), 0, 1))
@@ -120,27 +119,28 @@ def _placed(cards: Cards, grid: Array, nodes: Numbering) -> Array:
             defined[number] = name[5], cards.floats(card, 2, 9).reshape(3, 3), np.full(3, parent)
             continue
         # A CORD1 card defines one system or two, each by three grid points.
-        for number, *own in cards.integers(card, 0, 8).reshape(2, 4).tolist():
+        for number, *grid_points in cards.integers(card, 0, 8).reshape(2, 4).tolist():
             if number:
-                at = nodes.of_elements(np.array([own]), np.array([number]))[0]
+                at = nodes.of_elements(np.array([grid_points]), np.array([number]))[0]
                 defined[number] = name[5], points[at], systems[at]
 
     def in_basic(coords: Array, systems: Array, waiting: tuple[int, ...]) -> Array:
         result = coords.copy()
         for number, at in by_kind(systems):
-            if number and (number not in defined or number in waiting):
+            if not number:
+                continue
+            if number not in defined or number in waiting:
                 raise ForestError(
                     f"the coordinate system {number} is not defined, or only by itself"
                 )
-            if number:
-                kind, *frame = defined[number]
-                origin, on_z, in_xz = in_basic(frame[0], frame[1], (*waiting, number))
-                z, y = on_z - origin, np.cross(on_z - origin, in_xz - origin)
-                axes = np.array([np.cross(y, z), y, z])
-                if not y.any():
-                    raise ForestError(f"the points of the coordinate system {number} lie on a line")
-                axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-                result[at] = origin + _rectangular(kind, coords[at]) @ axes
+            kind, *frame = defined[number]
+            origin, on_z, in_xz = in_basic(frame[0], frame[1], (*waiting, number))
+            z, y = on_z - origin, np.cross(on_z - origin, in_xz - origin)
+            axes = np.array([np.cross(y, z), y, z])
+            if not y.any():
+                raise ForestError(f"the points of the coordinate system {number} lie on a line")
+            axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+            result[at] = origin + _rectangular(kind, coords[at]) @ axes
         return result
 
     return in_basic(points, systems, ())

@@ -36,9 +36,9 @@ class Cards:
             for pattern in _PROPERTY_NAMES
             for found in re.finditer(pattern, text)
         }
-        text, left_out = bulk_data(text)
         #: What the deck has of a mesh beyond its bulk data.
-        self.left_out = left_out
+        self.left_out: list[str]
+        text, self.left_out = bulk_data(text)
         lines = np.array(re.findall(rb"(?m)^.*\S", _RUN_ON.sub(b",", text)) or [b""])
         heads, tails, self._fields, counts = _split(lines)
         if (order := _with_their_cards(heads, tails)) is not None:

@@ -15,6 +15,7 @@ import numpy as np
 from forest.formats import hdf5
 from schemes.support import Array, ForestError
 
+#: By netCDF's number for a type, which counts from 1.
 _TYPES = dict(
     enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1)
 )
@@ -33,7 +34,9 @@ def read_variables(path: Path) -> dict[str, Variable]:
         magic = file.read(4)
     if magic == hdf5.MAGIC:
         with hdf5.opened(path, "it") as file:
-            return {name: _of_dataset(own) for name, own in file.items() if hasattr(own, "shape")}
+            return {
+                name: _of_dataset(node) for name, node in file.items() if hasattr(node, "shape")
+            }
     if magic not in (b"CDF\1", b"CDF\2", b"CDF\5"):
         raise ForestError("it is no Exodus file: it is neither netCDF nor HDF5")
     return _Classic(np.memmap(path, np.uint8, "r")).variables()

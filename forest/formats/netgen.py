@@ -53,10 +53,10 @@ def read_netgen(path: Path) -> RawMesh:
 
     for dim, elements, numbers in found:
         names = file.names(_NAMES[max(file.dim - dim, 0)])
-        for number, own in group_by(numbers.clip(0), elements):
+        for number, members in group_by(numbers.clip(0), elements):
             # Every edge and point of the geometry has a number, so only the named ones count.
             if number and (dim >= mesh.dim - 1 or names.get(number, "default") != "default"):
-                mesh.label(labelled(number, names.get(number)), own)
+                mesh.label(labelled(number, names.get(number)), members)
     _add_images(mesh, file)
     if "curvedelements" in file.appendix or file.starting("curvedelements"):
         mesh.warnings.append("the curved cells are read by their corners")
@@ -104,7 +104,7 @@ class _File:
     def names(self, name: str) -> dict[int, str]:
         """Return the names in a section, by number."""
         pairs = re.findall(rb"(?m)^[ \t]*(\d+)[ \t]+(\S.*)", self.body(name))
-        return {int(number): decoded(own).strip() for number, own in pairs}
+        return {int(number): decoded(text).strip() for number, text in pairs}
 
 
 def _add_counted(

@@ -38,9 +38,8 @@ def read_off(path: Path) -> RawMesh:
     if not 0 < dim <= 3:
         raise ForestError(f"its vertices have {dim} coordinates, and must have 1, 2 or 3")
     width = dim + len(head[1] or b"")
-    points, starts = _in_any_lines(lines, first, vertices, width, faces) or _line_by_line(
-        lines, first, vertices, width, faces
-    )
+    layout = lines, first, vertices, width, faces
+    points, starts = _in_any_lines(*layout) or _line_by_line(*layout)
     if width > dim:
         if not points[:, dim].all():
             raise ForestError("a vertex lies at infinity: its homogeneous coordinate is 0")

@@ -42,9 +42,9 @@ def read_ucd(path: Path) -> RawMesh:
         if not 0 <= kind < len(_SHAPES):
             raise ForestError(f"cell {numbers[at[0]]} has no type among {', '.join(_SHAPES)}")
         shape = list(_SHAPES.values())[kind]
-        own = lines.integers(rows[at], 3, len(shape.vertices) if shape else 1)
-        own = np.roll(own, -1, axis=1) if shape is PYRAMID else own  # the apex comes first
-        mesh.add(shape, nodes.of_elements(own, numbers[at]), elements=at)
+        listed = lines.integers(rows[at], 3, len(shape.vertices) if shape else 1)
+        listed = np.roll(listed, -1, axis=1) if shape is PYRAMID else listed  # the apex comes first
+        mesh.add(shape, nodes.of_elements(listed, numbers[at]), elements=at)
     mesh.label_by(materials, elements)
 
     first = 1 + points + cells
@@ -55,12 +55,9 @@ def read_ucd(path: Path) -> RawMesh:
         first, names = first + 1 + points, names[count:]
     if at_cells:
         widths, rows = _widths(lines, first), lines.rows(first + 1, cells)
-        found = Numbering(lines.integers(rows, 0, 1)[:, 0], "cell").of_elements(
-            numbers[:, None], numbers
-        )
-        columns = np.split(
-            lines.floats(rows[found[:, 0]], 1, at_cells), np.cumsum(widths)[:-1], axis=1
-        )
+        with_values = Numbering(lines.integers(rows, 0, 1)[:, 0], "cell")
+        found = with_values.of_elements(numbers[:, None], numbers)[:, 0]
+        columns = np.split(lines.floats(rows[found], 1, at_cells), np.cumsum(widths)[:-1], axis=1)
         if len(names) != len(widths):
             raise ForestError(
                 f"its cells have {len(widths)} variables, and {len(names)} lines of a name, "

@@ -38,9 +38,8 @@ def read_ugrid(path: Path) -> RawMesh:
 
     marks = int(bool(kind and kind[2] == "r"))  # Fortran puts a length round each record
     points, triangles, quadrilaterals, *solids = take(1, 7 + 3 * marks)[0, marks:][:7].tolist()
-    mesh = RawMesh(
-        take(points, 3, "f"), either_way=(PRISM,), warnings=[] if kind else open_ended(data)
-    )
+    notes = [] if kind else open_ended(data)
+    mesh = RawMesh(take(points, 3, "f"), either_way=(PRISM,), warnings=notes)
     faces = [mesh.add(TRI, take(triangles, 3) - 1), mesh.add(QUAD, take(quadrilaterals, 4) - 1)]
     mesh.label_by(take(triangles + quadrilaterals, 1)[:, 0], np.concatenate(faces))
     for shape, count in zip((TET, PYRAMID, PRISM, HEX), solids, strict=True):

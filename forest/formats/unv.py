@@ -19,9 +19,8 @@ from schemes.support import Array, ForestError
 _DELIMITER = re.compile(rb"^ {0,5}-1[ \t]*$", re.MULTILINE)
 _NODES, _ELEMENTS, _SYSTEMS = (2411, 781), 2412, 2420
 #: The datasets of groups, with how many numbers describe a member.
-_GROUPS = dict.fromkeys((2435, 2452, 2467, 2477), 4) | dict.fromkeys(
-    (752, 2417, 2429, 2430, 2432), 2
-)
+_GROUPS = dict.fromkeys((2435, 2452, 2467, 2477), 4)
+_GROUPS |= dict.fromkeys((752, 2417, 2429, 2430, 2432), 2)
 _NODE_MEMBER, _ELEMENT_MEMBER = 7, 8
 _LEFT_OUT = {
     **dict.fromkeys((55, 56, 57, 58, 2414), "results"),
@@ -53,12 +52,7 @@ _ORDERS = {
 def read_unv(path: Path) -> RawMesh:
     """Read the nodes, elements and groups. Without groups of cells, materials are the regions."""
     datasets = list(_datasets(plain_text(path.read_bytes())))
-    rows, records = (
-        np.concatenate(
-            [np.empty(0), *(numbers_in(*own[1:]) for own in datasets if own[0] in kinds)]
-        )
-        for kinds in (_NODES, [_ELEMENTS])
-    )
+    rows, records = _all_numbers(datasets, _NODES), _all_numbers(datasets, (_ELEMENTS,))
     if not len(rows) or not len(records):
         if old := sorted({kind for kind, _, _ in datasets} & {15, 71, 780}):
             raise ForestError(f"the old dataset {old[0]} is not read: export 2411 and 2412")
@@ -66,10 +60,8 @@ def read_unv(path: Path) -> RawMesh:
     if len(rows) % 7:
         raise ForestError("its nodes must each have four integers and three coordinates")
     rows = rows.reshape(-1, 7)
-    mesh, nodes = (
-        RawMesh(rows[:, 4:], collapses=True),
-        Numbering(whole(rows[:, 0], "a node"), "node"),
-    )
+    mesh = RawMesh(rows[:, 4:], collapses=True)
+    nodes = Numbering(whole(rows[:, 0], "a node"), "node")
     numbers, materials = _add_elements(mesh, whole(records, "an element"), nodes)
     elements = Numbering(numbers, "element")
     systems: Systems = {}
@@ -84,7 +76,7 @@ def read_unv(path: Path) -> RawMesh:
         raise ForestError(f"there are no cells that can be refined ({mesh.warnings[0]})")
     place_nodes(mesh, whole(rows[:, 1], "a node"), systems)
     cells = np.concatenate([block.elements for block in mesh.blocks if block.dim == mesh.dim])
-    grouped = np.concatenate([cells[:0], *(own.members for own in mesh.element_sets)])
+    grouped = np.concatenate([cells[:0], *(group.members for group in mesh.element_sets)])
     if not np.isin(cells, grouped).any() and np.ptp(materials[cells]):
         mesh.label_by(materials[cells], cells)
     return mesh
@@ -104,6 +96,11 @@ def _datasets(text: bytes) -> Iterator[tuple[int, bytes, int]]:
             yield int(head[1]), text[head.end() : end.start()], line_at(text, head.end())
 
 
+def _all_numbers(datasets: list[tuple[int, bytes, int]], kinds: tuple[int, ...]) -> Array:
+    parts = [numbers_in(text, line) for kind, text, line in datasets if kind in kinds]
+    return np.concatenate([np.empty(0), *parts])
+
+
 def _add_elements(mesh: RawMesh, values: Array, nodes: Numbering) -> tuple[Array, Array]:
     """Add the elements, and return their numbers and materials.
 
@@ -119,19 +116,17 @@ def _add_elements(mesh: RawMesh, values: Array, nodes: Numbering) -> tuple[Array
         if kind not in _SHAPES:
             mesh.leave_out(f"{len(at):,} elements of the type {kind}")
             continue
-        own = nodes.of_elements(
-            values[starts[at, None] + sizes[kind] + np.arange(count)], values[starts[at]]
-        )
+        listed = values[starts[at, None] + sizes[kind] + np.arange(count)]
+        numbers = values[starts[at]]
+        points = nodes.of_elements(listed, numbers)
         shape = _SHAPES[kind]
         words = _ORDERS[shape].split() if shape else []
         if shape and count != len(shape.vertices):
             if count != len(words):
-                raise ForestError(
-                    f"element {values[starts[at[0]]]} of the type {kind} has {count} nodes"
-                )
-            own = own[:, np.argsort([len(word) for word in words], kind="stable")]
+                raise ForestError(f"element {numbers[0]} of the type {kind} has {count} nodes")
+            points = points[:, np.argsort([len(word) for word in words], kind="stable")]
         middles = " ".join(word for word in words if len(word) > 1) if count == len(words) else ""
-        mesh.add(shape, own, middles, elements[at])
+        mesh.add(shape, points, middles, elements[at])
     return values[starts], values[starts + 3]
 
 

@@ -10,6 +10,7 @@ from forest.io import Needs, Solver
 from forest.io.specs import only_binary
 
 _WITH_HDF5 = replace(XDMF, options=(only_binary(True, "dolfinx takes XDMF with HDF5"),))
+_WITH_TAG_GRIDS = _WITH_HDF5.with_defaults(binary=True, tag_grids=True)
 _DOLFINX = Needs(must_cut=lambda shapes, *_: len(shapes) > 1 or bool(shapes & {"prism", "pyramid"}))
 _MFEM = Needs(
     must_cut=lambda shapes, order, is_periodic: "pyramid" in shapes and (order > 1 or is_periodic),
@@ -26,12 +27,7 @@ _GETDP = Needs(
     knows_dimensions=False,
 )
 SOLVERS = [
-    Solver(
-        "dolfinx",
-        "dolfinx",
-        (_WITH_HDF5.with_defaults(binary=True, tag_grids=True), GMSH),
-        _DOLFINX,
-    ),
+    Solver("dolfinx", "dolfinx", (_WITH_TAG_GRIDS, GMSH), _DOLFINX),
     Solver("fipy", "FiPy", (OLD_GMSH,), Needs((1, 1, 1), forbidden=r'[^ -~]|["]')),
     Solver("getdp", "GetDP", (OLD_GMSH,), _GETDP),
     Solver("mfem", "MFEM", (OLD_GMSH,), _MFEM),

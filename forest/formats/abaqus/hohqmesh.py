@@ -37,5 +37,5 @@ def add_boundary_names(mesh: RawMesh, path: Path) -> None:
     corners = block.corners[:, np.argsort(block.shape.file_order)][:, np.array(faces)]
     for name, at in by_kind(names):
         if (label := str(name)) != _NO_NAME:
-            rows, own = np.divmod(at, len(faces))
-            mesh.label(label, mesh.add_sides(block.elements[rows], corners[rows, own]))
+            rows, sides = np.divmod(at, len(faces))
+            mesh.label(label, mesh.add_sides(block.elements[rows], corners[rows, sides]))

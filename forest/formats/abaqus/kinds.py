@@ -64,11 +64,8 @@ class Kinds:
         self, mesh: Export, chosen: Mapping[str, str], dialect: Dialect | None, is_plane: bool
     ) -> None:
         self._mesh, self._is_plane = mesh, is_plane
-        self._chosen, self._dialect, self._is_for_solver = (
-            chosen,
-            dialect or Dialect(),
-            bool(dialect),
-        )
+        self._chosen, self._dialect = chosen, dialect or Dialect()
+        self._is_for_solver = bool(dialect)
         source, trees = mesh.source, mesh.trees
         self._codes = np.zeros(len(mesh), np.int64)
         #: What `_codes` stand for: the type of a tree, if it has one, and whether it is turned.
@@ -136,11 +133,10 @@ class Kinds:
         if tree := kinds[given or ""]:
             related.insert(0, self._chosen.get(tree[0].name, related[0]))
         usual = {1: "T3D2", 2: "CPS4" if self._is_plane else "S4", 3: "C3D8"}[shape.dim]
+        model = related[0].upper() if related else usual
         if shape is PYRAMID and count == 5 and not self._dialect.has_pyramids:
-            return (
-                nearest_type(related[0].upper() if related else usual, HEX, 8, plain=True) or usual
-            )
-        name = nearest_type(related[0].upper(), shape, count) if related else None
+            return nearest_type(model, HEX, 8, plain=True) or usual
+        name = nearest_type(model, shape, count) if related else None
         if name is None:
             name = nearest_type(usual, shape, count) or usual
             if related:

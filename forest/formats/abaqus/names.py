@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from itertools import count
 
 import numpy as np
@@ -26,19 +27,10 @@ class Names:
 
     def __init__(self, mesh: Export, dialect: Dialect | None) -> None:
         self._groups, self._dialect = mesh.groups, dialect
-        self._taken: dict[str, set[str]] = {
-            "element sets": set(),
-            "surfaces": set(),
-            "node sets": set(),
-        }
+        self._taken: dict[str, set[str]] = defaultdict(set)
         #: By number, the names of the regions and of the tags.
-        self.element_sets = {
-            n: self._free(self._wanted(REGION, n), "element sets")
-            for n in self._groups.numbers(REGION)
-        }
-        self.surfaces = {
-            n: self._free(self._wanted(TAG, n), "surfaces") for n in self._groups.numbers(TAG)
-        }
+        self.element_sets = self._free_names(REGION, "element sets")
+        self.surfaces = self._free_names(TAG, "surfaces")
         #: By kind and number, the groups that are written as node sets.
         self.node_sets: dict[tuple[int, int], str] = {}
         #: The sets that are added for a solver, unless the mesh has its own of that name.
@@ -54,9 +46,9 @@ class Names:
         tags = [TAG] if self._dialect or coarse.dim == 1 else []
         for kind in NODE_SET, *tags, EDGE_GROUP, POINT_GROUP:
             for number in self._groups.numbers(kind):
-                name = (
-                    self.surfaces[number].strip('"') if kind == TAG else self._wanted(kind, number)
-                )
+                name = self._wanted(kind, number)
+                if kind == TAG:
+                    name = self.surfaces[number].strip('"')
                 # A node set in a deck also tags its faces, and Gmsh writes one for every group.
                 if kind != NODE_SET and (namesake := by_name.get(name.upper())):
                     points = groups.points(NODE_SET, namesake), groups.points(kind, number)
@@ -68,6 +60,9 @@ class Names:
                         continue  # ours has the tied nodes too
                     self.all_nodes = None
                 self.node_sets[kind, number] = self._free(name, "node sets")
+
+    def _free_names(self, kind: int, among: str) -> dict[int, str]:
+        return {n: self._free(self._wanted(kind, n), among) for n in self._groups.numbers(kind)}
 
     def _wanted(self, kind: int, number: int) -> str:
         return self._groups.names[kind].get(number, f"{KINDS[kind]}_{number}")

@@ -44,7 +44,7 @@ def read_abaqus(path: Path) -> RawMesh:
         raise ForestError("it is no Abaqus mesh: there is no *NODE")
     # An *ELEMENT without data does no harm, unless the file is cut there.
     last = keywords[-1]
-    keywords = [own for own in keywords if own.name != "ELEMENT" or own.data.strip() or own is last]
+    keywords = [k for k in keywords if k.name != "ELEMENT" or k.data.strip() or k is last]
     instances = list(_instances(keywords))
     nodes = [_nodes(instance) for instance in instances]
     mesh = RawMesh(np.vstack([points for _, points, _ in nodes]), collapses=True)
@@ -70,16 +70,13 @@ def _instances(keywords: list[Keyword]) -> Iterator[_Instance]:
     parts: dict[str, _Instance] = {}
     instances: list[_Instance] = []
     outside: list[Keyword] = []
-    current = outside
+    current, names = outside, [keyword.name for keyword in keywords]
     for kind in "PART", "INSTANCE", "ASSEMBLY":
-        begun, ended = (sum(own.name == name for own in keywords) for name in (kind, f"END{kind}"))
-        if begun > ended:
+        if names.count(kind) > names.count(f"END{kind}"):
             raise ForestError(f"it is truncated: a *{kind} has no *END {kind}")
     for keyword in keywords:
-        if keyword.name in _GENERATORS:
-            raise ForestError(
-                f"line {keyword.line}: *{keyword.name} is not read; export a flat mesh"
-            )
+        if (name := keyword.name) in _GENERATORS:
+            raise ForestError(f"line {keyword.line}: *{name} is not read; export a flat mesh")
         if keyword.name == "PART":
             name, current = keyword.option("NAME"), []
             parts[name.upper()] = _Instance(name, name.upper(), current, np.empty(0))

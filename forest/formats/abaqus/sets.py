@@ -63,9 +63,8 @@ class Sets:
 
     def __init__(self, mesh: RawMesh, keywords: list[Keyword]) -> None:
         self._mesh, self._keywords, self._instance = mesh, keywords, ""
-        self._assemblies = {
-            _key(own.options.get("NAME", "")) for own in keywords if own.name == "ASSEMBLY"
-        }
+        assemblies = [keyword for keyword in keywords if keyword.name == "ASSEMBLY"]
+        self._assemblies = {_key(assembly.options.get("NAME", "")) for assembly in assemblies}
         #: By an instance's key, its name and its part.
         self._instances: dict[str, tuple[str, str]] = {}
         #: By (kind, instance), the numbering and its first index.
@@ -97,10 +96,10 @@ class Sets:
     def extend(self, kind: str, keyword: Keyword, members: Array, option: str = "") -> _Set:
         """Add `members` to the set that `keyword` names, by default in the option `kind`."""
         name = keyword.option(option or kind)
-        own = self._sets.setdefault((kind, self._instance, _key(name)), _Set(name))
-        own.parts.append(members)
-        own.is_internal |= "INTERNAL" in keyword.options
-        return own
+        extended = self._sets.setdefault((kind, self._instance, _key(name)), _Set(name))
+        extended.parts.append(members)
+        extended.is_internal |= "INTERNAL" in keyword.options
+        return extended
 
     def read(self, keywords: list[Keyword], nodes: Iterator[Array]) -> None:
         """Read the sets, surfaces and sections of this instance. Surfaces may name later sets.
@@ -125,24 +124,24 @@ class Sets:
         mesh, (used, loaded) = self._mesh, self._used_names()
         self._take_seams()
         taken = {name for _, _, name in self._sets}
-        for label, own, is_minor, (instance, name) in self._labelled("ELSET"):
+        for label, elset, is_minor, (instance, name) in self._labelled("ELSET"):
             has_section = (instance, name) in self._materials
-            if own.is_internal and has_section:
+            if elset.is_internal and has_section:
                 material = self._materials[instance, name]
                 is_free = material and _key(material) not in taken
-                mesh.label(material if is_free else label, own.members, is_minor and not is_free)
-            elif own.is_internal and name not in loaded:
+                mesh.label(material if is_free else label, elset.members, is_minor and not is_free)
+            elif elset.is_internal and name not in loaded:
                 continue
             elif has_section or name in loaded or not self._is_beside_its_nodes(instance, name):
-                is_minor |= own.is_internal or bool(_AUTOMATIC.fullmatch(own.spelling))
-                mesh.label(label, own.members, is_minor)
-        for label, own, is_minor, _ in self._labelled("SURFACE"):
-            for side, elements in zip(own.sides, own.parts, strict=True):
+                is_minor |= elset.is_internal or bool(_AUTOMATIC.fullmatch(elset.spelling))
+                mesh.label(label, elset.members, is_minor)
+        for label, surface, is_minor, _ in self._labelled("SURFACE"):
+            for side, elements in zip(surface.sides, surface.parts, strict=True):
                 for block, rows in mesh.in_blocks(elements):
                     self._add_side(RawSet(label, rows, is_minor), block, side)
-        for label, own, is_minor, (_, name) in self._labelled("NSET"):
-            if not own.is_internal or name in used:
-                mesh.node_sets.append(RawSet(label, own.members, is_minor))
+        for label, nset, is_minor, (_, name) in self._labelled("NSET"):
+            if not nset.is_internal or name in used:
+                mesh.node_sets.append(RawSet(label, nset.members, is_minor))
 
     def with_sections(self) -> Array:
         """Return the elements that have a section."""
@@ -168,9 +167,8 @@ class Sets:
         if "GENERATE" in keyword.options:
             return self._indices(kind, owner, self._generated(kind, owner, keyword))
         if keyword.data.translate(None, b"0123456789, \t\n"):
-            return self._named(
-                kind, owner, [word for row in keyword.rows() for word in row], keyword
-            )
+            words = [word for row in keyword.rows() for word in row]
+            return self._named(kind, owner, words, keyword)
         return self._indices(kind, owner, whole(keyword.numbers(), f"line {keyword.line}"))
 
     def _generated(self, kind: str, instance: str, keyword: Keyword) -> Array:
@@ -180,8 +178,8 @@ class Sets:
             if len(row) not in (2, 3) or not all(w.isdecimal() and len(w) < 16 for w in row):
                 raise ForestError(f"line {keyword.line}: GENERATE takes first, last and step")
             first, last, step = [*map(int, row), 1][:3]
-            own = defined[defined.searchsorted(first) : defined.searchsorted(last, "right")]
-            parts.append(own[(own - first) % max(step, 1) == 0])
+            in_range = defined[defined.searchsorted(first) : defined.searchsorted(last, "right")]
+            parts.append(in_range[(in_range - first) % max(step, 1) == 0])
         return np.concatenate(parts)
 
     def _named(self, kind: str, instance: str, words: list[str], keyword: Keyword) -> Array:
@@ -199,7 +197,7 @@ class Sets:
                 parts.append(self._sets[kind, owner, name].members)
             else:
                 self._note_undefined(word, keyword)
-        parts += [self._indices(kind, owner, np.array(own)) for owner, own in numbers.items()]
+        parts += [self._indices(kind, owner, np.array(listed)) for owner, listed in numbers.items()]
         return np.concatenate(parts)
 
     def _owner_and_name(self, word: str, instance: str) -> tuple[str, str]:
@@ -243,9 +241,8 @@ class Sets:
                 for side, elements in zip(other.sides.copy(), other.parts.copy(), strict=True):
                     self.extend("SURFACE", keyword, elements, "NAME").sides.append(side)
         elif not "ELEMENT".startswith(kind) or {"COMBINE", "CROP"} & set(keyword.options):
-            self._mesh.leave_out(
-                f"the surface {keyword.options.get('NAME')!r}, which lists no faces"
-            )
+            surface = keyword.options.get("NAME")
+            self._mesh.leave_out(f"the surface {surface!r}, which lists no faces")
         else:
             by_side: dict[str, list[str]] = {}
             for row in rows:
@@ -255,9 +252,9 @@ class Sets:
                 elements = self._named("ELSET", self._instance, words, keyword)
                 self.extend("SURFACE", keyword, elements, "NAME").sides.append(side)
 
-    def _add_side(self, own: RawSet, block: RawBlock, side: str) -> None:
-        """Label one `side` of the elements in the rows `own.members` of `block`."""
-        mesh, (label, rows, is_minor) = self._mesh, own
+    def _add_side(self, surface: RawSet, block: RawBlock, side: str) -> None:
+        """Label one `side` of the elements in the rows `surface.members` of `block`."""
+        mesh, (label, rows, is_minor) = self._mesh, surface
         elements, corners = block.elements[rows], block.corners[rows]
         is_shell = block.dim == 2 and int(block.elements[0]) in self.shells
         sides = SIDES.get(block.shape, ()) if block.shape else ()
@@ -282,26 +279,26 @@ class Sets:
         keeps its name to itself, as CAE starts again at Set-1 there.
         """
         by_name: dict[str, dict[str, _Set]] = {}
-        for (own_kind, instance, name), own in self._sets.items():
-            if own_kind == kind:
-                by_name.setdefault(name, {})[instance] = own
+        for (set_kind, instance, name), group in self._sets.items():
+            if set_kind == kind:
+                by_name.setdefault(name, {})[instance] = group
         qualified = []
         for name, sets in by_name.items():
             parts_differ = len({self._instances[instance][1] for instance in sets}) > 1
             spelling = next(iter(sets.values())).spelling
             is_taken = len(sets) > 1 and self._is_assemblys(kind, name)
-            for instance, own in sets.items():
+            for instance, group in sets.items():
                 if not (is_taken and instance):
-                    yield spelling, own, parts_differ and bool(instance), (instance, name)
+                    yield spelling, group, parts_differ and bool(instance), (instance, name)
                 if len(sets) > 1 and instance:
-                    label = f"{self._instances[instance][0]}.{own.spelling}"
-                    qualified.append((label, own, not parts_differ, (instance, name)))
+                    label = f"{self._instances[instance][0]}.{group.spelling}"
+                    qualified.append((label, group, not parts_differ, (instance, name)))
         yield from qualified
 
     def _is_assemblys(self, kind: str, name: str) -> bool:
         """Say whether a set outside all parts makes a group of this `name`."""
-        own = self._sets.get((kind, "", name))
-        if own is None or own.is_internal:
+        outer = self._sets.get((kind, "", name))
+        if outer is None or outer.is_internal:
             return False
         return kind != "ELSET" or not self._is_beside_its_nodes("", name)
 
@@ -327,7 +324,8 @@ class Sets:
                 words = [*(word.decode("latin-1") for word in firsts), *options]
                 names = {_key(word.strip()).rpartition(".")[2] for word in words}
                 used |= names
-                loaded |= names if keyword.name in _ELEMENT_LOADS else set()
+                if keyword.name in _ELEMENT_LOADS:
+                    loaded |= names
         return used, loaded
 
     def _take_seams(self) -> None:

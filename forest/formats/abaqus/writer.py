@@ -49,10 +49,8 @@ def write_abaqus(
     In a solver's `dialect`, every tag is a node set too, and hanging nodes are tied by equations.
     """
     listing = second_order if written.order > 1 else gmsh_lattice
-    mesh, coarse = (
-        flattened(written, joined=True, for_vtk=False, listing=listing),
-        written.grid.coarse,
-    )
+    mesh = flattened(written, joined=True, for_vtk=False, listing=listing)
+    coarse = written.grid.coarse
     is_plane = coarse.dim == 2 and not mesh.ranks.any(mesh.points[:, 2].any())
     kinds, names = Kinds(mesh, element_types or {}, dialect, is_plane), Names(mesh, dialect)
     kinds.warn_of_layers()
@@ -60,7 +58,7 @@ def write_abaqus(
     if dialect and (tied := ties(mesh)):
         equations, is_listed[tied.nodes] = Equations(mesh, tied, not dialect.has_pyramids), False
     points = mesh.points if equations is None else equations.points
-    points, count = points[:, : 3 - is_plane], sum(mesh.ranks.gather(len(mesh)))
+    points, count = points[:, : 2 if is_plane else 3], sum(mesh.ranks.gather(len(mesh)))
     first_cell = 1 + sum(mesh.ranks.gather(len(mesh))[: mesh.ranks.rank])
     elements = b"".join(_elements(mesh, kinds, names, first_cell, equations))
 
@@ -80,17 +78,16 @@ def write_abaqus(
             _write_surfaces(file, mesh, kinds, names, first_cell)
         # Line elements would need a section, so a group of edges is written by its nodes too.
         for kind in TAG, EDGE_GROUP, POINT_GROUP, NODE_SET:
-            is_wanted = any(kind == key[0] for key in names.node_sets)
-            for number, is_in in nodes_in_groups(mesh, kind) if is_wanted else ():
+            if not any(kind == key[0] for key in names.node_sets):
+                continue
+            for number, is_in in nodes_in_groups(mesh, kind):
                 if name := names.node_sets.get((kind, number)):
                     file.once(f"*NSET, NSET={name}\n")
                     file.in_turn(_listed(mesh.point_numbers[is_in & is_listed] + 1))
         for number, seam in enumerate(links(mesh), 1):
             for side, nodes in zip(SEAM_SIDES, seam[:2], strict=True):
-                file.once(
-                    f"*NSET, NSET={PERIODIC}{number}_{side}, UNSORTED\n".encode()
-                    + _listed(nodes + 1)
-                )
+                head = f"*NSET, NSET={PERIODIC}{number}_{side}, UNSORTED\n"
+                file.once(head.encode() + _listed(nodes + 1))
         if equations is not None:
             file.once(equations.text(dofs or kinds.dofs()))
 

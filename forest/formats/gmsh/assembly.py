@@ -33,8 +33,8 @@ def assemble(content: Content, wanted: Wanted = None) -> RawMesh:
         kept, rows = _without_repeats(block)
         shape = TYPES[block.kind][0]
         middles = GMSH_MIDDLES[TYPES[block.kind]] if block.kind in SECOND_ORDER else ""
-        own = nodes.of_elements(block.nodes[kept], block.numbers[kept])
-        indices.append(mesh.add(shape, own, middles, places[kept], lattice_of(block.kind))[rows])
+        points = nodes.of_elements(block.nodes[kept], block.numbers[kept])
+        indices.append(mesh.add(shape, points, middles, places[kept], lattice_of(block.kind))[rows])
         for group, members in _groups(content, block):
             name = content.names.get((shape.dim if shape else 0, group))
             mesh.label(labelled(group, name), indices[-1][members])
@@ -47,9 +47,8 @@ def assemble(content: Content, wanted: Wanted = None) -> RawMesh:
     add_images(mesh, content, nodes)
     content.views += _averaged_at_nodes(content)
     if wanted is not None:
-        steps = [
-            Step(time, n) for n, time in sorted({v.step: v.time for v in content.views}.items())
-        ]
+        times = {view.step: view.time for view in content.views}
+        steps = [Step(time, number) for number, time in sorted(times.items())]
         number = steps[chosen_step(steps, wanted)].number if steps else 0
         content.views = [view for view in content.views if view.step == number]
     _add_node_views(mesh, content, nodes)
@@ -62,17 +61,16 @@ def _averaged_at_nodes(content: Content) -> list[View]:
     if not content.corner_views:
         return []
     blocks, found = content.elements, []
-    numbers, firsts = np.unique(np.concatenate([own.numbers for own in blocks]), return_index=True)
-    sizes = np.concatenate([np.full(len(own.nodes), own.nodes.shape[1]) for own in blocks])
-    listed = np.concatenate([own.nodes.ravel() for own in blocks])
+    numbers, firsts = np.unique(np.concatenate([b.numbers for b in blocks]), return_index=True)
+    sizes = np.concatenate([np.full(len(b.nodes), b.nodes.shape[1]) for b in blocks])
+    listed = np.concatenate([b.nodes.ravel() for b in blocks])
     elements = Numbering(numbers, "element")
     for view, counts in content.corner_views:
         at = elements.find(view.numbers)
         if (at < 0).any() or (sizes[firsts[at]] < counts).any():
             raise ForestError(f"the values {view.name!r} are for elements that the file lacks")
-        nodes, rows = np.unique(
-            listed[runs_from(offsets_of(sizes)[firsts[at]], counts)], return_inverse=True
-        )
+        corners = runs_from(offsets_of(sizes)[firsts[at]], counts)
+        nodes, rows = np.unique(listed[corners], return_inverse=True)
         sums = np.column_stack([np.bincount(rows, column, len(nodes)) for column in view.values.T])
         found.append(view._replace(numbers=nodes, values=sums / np.bincount(rows)[:, None]))
     return found

@@ -50,18 +50,13 @@ def _cell_blocks(mesh: Export) -> Iterator[Block]:
     members = mesh.groups.of_kind(REGION)
     trees, indices, groups = combinations(members.trees, members.numbers)
     ordered = sorted([(), *groups])
-    places = {own: place for place, own in enumerate(ordered)}
+    places = {regions: place for place, regions in enumerate(ordered)}
     by_tree = np.zeros(len(mesh.coarse), np.int64)
-    by_tree[trees] = np.array([places[own] for own in groups], np.int64)[indices]
+    by_tree[trees] = np.array([places[regions] for regions in groups], np.int64)[indices]
     for shape, cells in mesh.by_shape(np.arange(len(mesh))):
+        kind = complete_type(shape, mesh.order)
         for place, at in group_by(by_tree[mesh.trees[cells]], cells):
-            yield Block(
-                shape.dim,
-                ordered[place],
-                complete_type(shape, mesh.order),
-                mesh.elements(at, shape),
-                at,
-            )
+            yield Block(shape.dim, ordered[place], kind, mesh.elements(at, shape), at)
 
 
 def _lower_blocks(mesh: Export, entities: Entities, dim: int) -> Iterator[Block]:
@@ -71,29 +66,25 @@ def _lower_blocks(mesh: Export, entities: Entities, dim: int) -> Iterator[Block]
     cells, local = np.divmod(items, _MOST_ENTITIES)
     parts: dict[tuple[tuple[int, ...], int], list[tuple[Array, Array]]] = {}
     for shape, rows in mesh.by_shape(cells):
-        for number, own in group_by(local[rows], rows):
+        for number, alike in group_by(local[rows], rows):
             loop = list((shape.outward_loops if dim == shape.dim - 1 else shape.edges)[number])
             kind = complete_type(shape_with(dim, len(loop)), mesh.order)
-            for index, at in group_by(indices[own], cells[own]):
+            for index, at in group_by(indices[alike], cells[alike]):
                 corners = mesh.elements(at, shape, loop)
                 parts.setdefault((groups[index], kind), []).append((corners, at))
-    for (own_groups, kind), each in sorted(parts.items()):
-        yield Block(dim, own_groups, kind, *map(np.concatenate, zip(*each, strict=True)))
+    for (in_groups, kind), each in sorted(parts.items()):
+        yield Block(dim, in_groups, kind, *map(np.concatenate, zip(*each, strict=True)))
 
 
 def _point_blocks(mesh: Export) -> Iterator[Block]:
     """Yield blocks of the points that are in groups, of those that this rank writes."""
-    found = [
-        (np.flatnonzero(is_in & mesh.is_own), number)
-        for number, is_in in nodes_in_groups(mesh, POINT_GROUP)
-    ]
+    in_groups = nodes_in_groups(mesh, POINT_GROUP)
+    found = [(np.flatnonzero(is_in & mesh.is_own), number) for number, is_in in in_groups]
     if not found:
         return
-    numbers = np.concatenate([np.full(len(own), number) for own, number in found])
-    points, indices, groups = combinations(np.concatenate([own for own, _ in found]), numbers)
+    numbers = np.concatenate([np.full(len(at), number) for at, number in found])
+    points, indices, groups = combinations(np.concatenate([at for at, _ in found]), numbers)
     cell_at = np.zeros(len(mesh.local_points), np.int64)
     cell_at[mesh.local_connectivity] = np.repeat(np.arange(len(mesh)), np.diff(mesh.offsets))
-    for index, own in group_by(indices, points):
-        yield Block(
-            0, groups[index], FIRST_ORDER[None], mesh.point_numbers[own, None], cell_at[own]
-        )
+    for index, at in group_by(indices, points):
+        yield Block(0, groups[index], FIRST_ORDER[None], mesh.point_numbers[at, None], cell_at[at])

@@ -78,11 +78,8 @@ class BinaryCursor(Cursor):
 
     def __init__(self, section: str, data: bytes, at: int, byte_order: str, size: int) -> None:
         self.section, self._data, self.at = section, data, at
-        self._types = {
-            "int": f"{byte_order}i4",
-            "size": f"{byte_order}i{size}",
-            "float": f"{byte_order}f8",
-        }
+        codes = {"int": "i4", "size": f"i{size}", "float": "f8"}
+        self._types = {kind: byte_order + code for kind, code in codes.items()}
 
     def records(self, count: int, *columns: tuple[str, int]) -> list[Array]:
         """Decode the next `count` records from the bytes."""

@@ -69,4 +69,4 @@ def lattice_of(kind: int) -> Array | None:
 def complete_type(shape: Shape | None, order: int) -> int:
     """Return the type that has all the nodes of `order`."""
     count = len(gmsh_lattice(shape, order)) if shape else 1
-    return next(k for k, own in _NODES[shape].items() if own == count and k not in _LIKE_COMPLETE)
+    return next(k for k, n in _NODES[shape].items() if n == count and k not in _LIKE_COMPLETE)

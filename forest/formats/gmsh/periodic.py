@@ -17,12 +17,9 @@ _TOLERANCE = 1e-6
 def add_images(mesh: RawMesh, content: Content, nodes: Numbering) -> None:
     """Add the pairs of nodes on the periodic faces."""
     dim = mesh.dim
-    for link in content.links:
-        if link.dim == dim - 1:
-            pairs = (
-                nodes.find(link.pairs) if len(link.pairs) else _implied(mesh, content, nodes, link)
-            )
-            mesh.images.append(pairs[(pairs >= 0).all(axis=1)])
+    for link in (link for link in content.links if link.dim == dim - 1):
+        pairs = nodes.find(link.pairs) if len(link.pairs) else _implied(mesh, content, nodes, link)
+        mesh.images.append(pairs[(pairs >= 0).all(axis=1)])
 
 
 def _implied(mesh: RawMesh, content: Content, nodes: Numbering, link: Link) -> Array:

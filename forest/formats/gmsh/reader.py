@@ -46,9 +46,8 @@ class _File:
         self.data, self.binary, self.size = data, header[2] == b"1", int(header[3][:9])
         self.content = Content(float(header[1]))
         if not (2 <= self.content.version < 3 or self.content.version in (4, 4.1)):
-            raise ForestError(
-                f"Gmsh format {header[1].decode()} is not one of 1.0, 2.x, 4.0 and 4.1"
-            )
+            version = header[1].decode()
+            raise ForestError(f"Gmsh format {version} is not one of 1.0, 2.x, 4.0 and 4.1")
         one = data[header.end() : header.end() + 4]
         self.byte_order = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}.get(one, "")
         if self.binary and (not self.byte_order or self.size not in (4, 8)):
@@ -69,9 +68,8 @@ class _File:
         """Read the section `name`, whose data begin at byte `start`, and return where it ends."""
         if name in _NUMERIC and self.binary and (self.content.version >= 4 or name != "Periodic"):
             count = _COUNT.match(self.data, start) if self.content.version < 4 else None
-            binary = BinaryCursor(
-                name, self.data, count.end() if count else start, self.byte_order, self.size
-            )
+            first = count.end() if count else start
+            binary = BinaryCursor(name, self.data, first, self.byte_order, self.size)
             self._read_numbers(binary, int(count[1]) if count else -1)
             stop, end = self._end_of(name, binary.at)
             if self.data[binary.at : stop].strip():
@@ -122,9 +120,8 @@ class _File:
             values = parse_numbers(self.data[start:stop], self._line(start)).astype(float)
             # A record has the element, its number of nodes, and then the values at each.
             sizes = np.append(0, 2 + width * np.arange(1, _MOST_NODES + 1))
-            starts, last = record_starts(
-                np.nan_to_num(values).clip(-1, 2**40).astype(np.int64), sizes, 1, -1, count_of_rows
-            )
+            integers = np.nan_to_num(values).clip(-1, 2**40).astype(np.int64)
+            starts, last = record_starts(integers, sizes, 1, -1, count_of_rows)
             if len(starts) < count_of_rows or last < len(values):
                 raise ForestError(f"${name} is truncated or damaged after {len(starts)} elements")
             rows = np.delete(values, np.append(starts, starts + 1)).reshape(-1, width)
@@ -138,9 +135,8 @@ class _File:
             text = self.data[start : self._end_of(name, start)[0]]
             cursor = TextCursor(name, text, self._line(start))
         numbers, values = cursor.records(count_of_rows, ("int", 1), ("float", width))
-        self.content.views.append(
-            View(name == "NodeData", title, step, time, numbers[:, 0], values)
-        )
+        view = View(name == "NodeData", title, step, time, numbers[:, 0], values)
+        self.content.views.append(view)
         return self._end_of(name, cursor.at if isinstance(cursor, BinaryCursor) else start)[1]
 
     def _next_line(self, section: str, start: int) -> tuple[bytes, int]:
@@ -171,11 +167,8 @@ class _File:
         mark = f"$End{name}".encode()
         stop = self.data.find(mark, start)
         # Users' names are in the other sections, and may hold the mark.
-        while (
-            name not in _NUMERIC
-            and stop >= 0
-            and b'"' in self.data[stop : self.data.find(b"\n", stop)]
-        ):
+        has_names = name not in _NUMERIC
+        while has_names and stop >= 0 and b'"' in self.data[stop : self.data.find(b"\n", stop)]:
             stop = self.data.find(mark, stop + 1)
         if stop < 0:
             raise ForestError(f"the file is truncated: ${name} has no $End{name}")
@@ -195,8 +188,8 @@ def _read_version_1(text: bytes) -> Content:
     rows = elements.counted()
     numbers, kinds, groups = elements.integers(rows, 0, 3).T
     for kind, at in by_kind(kinds):
-        own = elements.integers(rows[at], 5, element_type(kind)[1])
-        content.elements.append(ElementBlock(kind, numbers[at], own, abs(groups[at]), None, at))
+        listed = elements.integers(rows[at], 5, element_type(kind)[1])
+        content.elements.append(ElementBlock(kind, numbers[at], listed, abs(groups[at]), None, at))
     return content
 
 
@@ -205,6 +198,5 @@ def _section(text: bytes, pattern: str) -> Lines:
     end = text.find(b"$END" + start[1], start.end()) if start else -1
     if not start or end < 0:
         raise ForestError("the file is truncated: it needs $NOD and $ELM, each with its end")
-    return Lines(
-        text[start.end() : end], f"the rows of ${start[1].decode()}", line_at(text, start.end())
-    )
+    what = f"the rows of ${start[1].decode()}"
+    return Lines(text[start.end() : end], what, line_at(text, start.end()))

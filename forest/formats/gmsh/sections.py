@@ -95,13 +95,13 @@ class Content:
             cursor.records(cursor.one("size"), ("int", 2))  # the ghost entities
         for dim, count in enumerate(cursor.read("size", 4).tolist()):
             for _ in range(count):
-                entity, own = cursor.one("int"), True
+                entity, is_border = cursor.one("int"), False
                 if partitioned:
-                    own = cursor.read("int", 2)[0] == dim  # or a border between partitions
+                    is_border = cursor.read("int", 2)[0] != dim  # between partitions
                     cursor.read("int", cursor.one("size"))  # its partitions
                 cursor.read("float", 3 if dim == 0 and self.version > 4 else 6)  # a point or a box
                 groups = cursor.read("int", cursor.one("size"))
-                self.groups[dim, entity] = abs(groups).tolist() if own else []
+                self.groups[dim, entity] = [] if is_border else abs(groups).tolist()
                 if dim:
                     self.bounds[dim, entity] = abs(cursor.read("int", cursor.one("size"))).tolist()
 
@@ -141,9 +141,10 @@ class Content:
         for kind, at in by_kind(scanned.kinds):
             nodes = values[scanned.starts[at, None] + np.arange(TYPES[kind][1])]
             groups, entities = abs(scanned.groups[at]), scanned.entities[at]
-            self.elements.append(
-                ElementBlock(kind, scanned.numbers[at], nodes, groups, None, first + at, entities)
+            block = ElementBlock(
+                kind, scanned.numbers[at], nodes, groups, None, first + at, entities
             )
+            self.elements.append(block)
 
     def read_elements_4(self, cursor: Cursor) -> None:
         """Read $Elements in version 4.0 or 4.1."""

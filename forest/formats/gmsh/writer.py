@@ -58,7 +58,7 @@ def write_gmsh(written: WrittenMesh, path: Path, binary: bool = True, version: s
             file.view("NodeData", name, [(file.nodes, values)])
         for number, is_in in nodes_in_groups(mesh, NODE_SET):
             name = mesh.groups.names[NODE_SET].get(number, "")
-            title = f"nodes {number}" + f":{name}" * bool(name)
+            title = f"nodes {number}:{name}" if name else f"nodes {number}"
             file.view("NodeData", title, [(file.nodes, is_in[mesh.is_own])])
 
 
@@ -70,25 +70,23 @@ class _File:
         #: The numbers of this rank's nodes.
         self.nodes = 1 + mesh.first_point + np.arange(len(mesh.points))
         listed = mesh.ranks.gather([(block.dim, block.groups) for block in blocks])
-        self._entities = {own: n for n, own in enumerate(sorted(set().union(*listed)), 1)}
+        self._entities = {key: n for n, key in enumerate(sorted(set().union(*listed)), 1)}
         self._first_cell, self._cell_count = self._share(len(mesh))
 
     def head(self, version: str) -> None:
         """Write the format and the groups' names."""
         one = np.array(1, "<i4").tobytes() + b"\n" if self._binary else b""
-        self._file.once(
-            f"$MeshFormat\n{version} {self._binary:d} 8\n".encode() + one + b"$EndMeshFormat\n"
-        )
+        head = f"$MeshFormat\n{version} {self._binary:d} 8\n"
+        self._file.once(head.encode() + one + b"$EndMeshFormat\n")
         dim, names = self._mesh.coarse.dim, self._mesh.groups.names
         kinds = {0: POINT_GROUP, 1: EDGE_GROUP} | {dim - 1: TAG, dim: REGION}
         lines = [
-            f"{own} {group} {quoted(name, _LONGEST_NAME)}\n"
-            for own, group in sorted({(d, g) for d, groups in self._entities for g in groups})
-            if (name := names[kinds[own]].get(group))
+            f"{group_dim} {group} {quoted(name, _LONGEST_NAME)}\n"
+            for group_dim, group in sorted({(d, g) for d, groups in self._entities for g in groups})
+            if (name := names[kinds[group_dim]].get(group))
         ]
-        self._file.once(
-            f"$PhysicalNames\n{len(lines)}\n{''.join(lines)}$EndPhysicalNames\n" * bool(lines)
-        )
+        if lines:
+            self._file.once(f"$PhysicalNames\n{len(lines)}\n{''.join(lines)}$EndPhysicalNames\n")
 
     def mesh(self, seams: list[Link], as_listed: bool) -> _Turns:
         """Write the nodes, the elements and the `seams`. Return each element's number and cell.
@@ -105,7 +103,7 @@ class _File:
         columns = prod(turns[0][1].shape[1:])
         if columns not in (1, 3, 9):
             for column in range(columns):
-                self.view(section, f"{name}[{column}]", [(n, own[:, column]) for n, own in turns])
+                self.view(section, f"{name}[{column}]", [(n, rows[:, column]) for n, rows in turns])
             return
         total = self._share(sum(len(numbers) for numbers, _ in turns))[1]
         title = quoted(name, _LONGEST_NAME)
@@ -117,16 +115,14 @@ class _File:
     def _rows(self, *columns: Array) -> bytes:
         """Return a record for each row of the `columns`, which have the types of a binary file."""
         if not self._binary:
-            return table(
-                *(own.astype(np.int64) if own.dtype.kind == "u" else own for own in columns)
-            )
-        records = np.empty(len(columns[0]), [("", own.dtype, own.shape[1:]) for own in columns])
-        for name, own in zip(records.dtype.names or (), columns, strict=True):
-            records[name] = own
+            return table(*(c.astype(np.int64) if c.dtype.kind == "u" else c for c in columns))
+        records = np.empty(len(columns[0]), [("", c.dtype, c.shape[1:]) for c in columns])
+        for name, column in zip(records.dtype.names or (), columns, strict=True):
+            records[name] = column
         return records.tobytes()
 
     def _end(self, section: str) -> None:
-        self._file.once("\n" * self._binary + f"$End{section}\n")
+        self._file.once(f"\n$End{section}\n" if self._binary else f"$End{section}\n")
 
     def _share(self, count: int) -> tuple[int, int]:
         """Return how many items the earlier ranks have, and all ranks, if this one has `count`."""
@@ -146,28 +142,28 @@ class _Version4(_File):
 
         of_cells = [block for block in self._blocks if block.dim == dim]
         lower = [block for block in self._blocks if block.dim < dim]
-        cells, parents = (_joined([block.cells for block in own]) for own in (of_cells, lower))
+        cells, parents = (_joined([block.cells for block in part]) for part in (of_cells, lower))
         first, others = self._share(len(parents))
         numbers = 1 + self._cell_count + first + np.arange(len(parents))
-        own = 1 + self._first_cell + (np.arange(len(cells)) if as_listed else cells)
+        cell_numbers = 1 + self._first_cell + (np.arange(len(cells)) if as_listed else cells)
         total, block_count = self._cell_count + others, self._share(len(self._blocks))[1]
         file.once(b"$Elements\n" + self._line(_sizes(block_count, total, 1, total)))
-        file.in_turn(self._listed(of_cells, own))
+        file.in_turn(self._listed(of_cells, cell_numbers))
         file.in_turn(self._listed(lower, numbers))
         self._end("Elements")
         if seams:
             self._write_seams(seams)
-        return [(own, cells), (numbers, parents)]
+        return [(cell_numbers, cells), (numbers, parents)]
 
     def _listed(self, blocks: list[Block], numbers: Array) -> bytes:
         """Return the `blocks`, whose elements get these `numbers` in turn."""
         parts: list[bytes | memoryview] = []
         start = 0
         for dim, groups, kind, rows, _ in blocks:
-            own, start = numbers[start : start + len(rows)], start + len(rows)
             head = self._line(_ints(dim, self._entities[dim, groups], kind), _sizes(len(rows)))
             records = np.empty((len(rows), 1 + rows.shape[1]), "<i8")  # as size_t, if not negative
-            records[:, 0] = own
+            records[:, 0] = numbers[start : start + len(rows)]
+            start += len(rows)
             np.add(rows, 1, out=records[:, 1:])
             parts += [head, records.data if self._binary else table(records)]
         return b"".join(parts)
@@ -176,23 +172,19 @@ class _Version4(_File):
         """Write $Entities, all with one box. Each of the seams' `sides` needs one of its own."""
         points, dim = self._mesh.points, self._mesh.coarse.dim
         # The upper corner is negated, so that one minimum over the ranks gives the bounding box.
-        boxes = self._file.ranks.gather(
-            [points.min(0, initial=np.inf), -points.max(0, initial=-np.inf)]
-        )
-        box = (np.min(boxes, axis=0) * [[1], [-1]]).astype("<f8")
-        entities = [(own, number, groups) for (own, groups), number in self._entities.items()]
+        corners = [points.min(0, initial=np.inf), -points.max(0, initial=-np.inf)]
+        box = (np.min(self._file.ranks.gather(corners), axis=0) * [[1], [-1]]).astype("<f8")
+        entities = [(d, number, groups) for (d, groups), number in self._entities.items()]
         entities += [(dim - 1, len(self._entities) + 1 + side, ()) for side in range(sides)]
-        parts = [
-            b"$Entities\n",
-            self._line(_sizes(*np.bincount([own[0] for own in entities], minlength=4))),
-        ]
-        has_groups = any(groups for _, _, groups in entities)
-        for own, number, groups in sorted(entities):
-            groups = groups or (0,) * has_groups
-            where = _ints(number), box[: 1 + (own > 0)].ravel()
-            parts.append(
-                self._line(*where, _sizes(len(groups)), _ints(*groups), _sizes(*[0] * (own > 0)))
-            )
+        counts = np.bincount([entity[0] for entity in entities], minlength=4)
+        parts = [b"$Entities\n", self._line(_sizes(*counts))]
+        no_group = (0,) if any(groups for _, _, groups in entities) else ()
+        for entity_dim, number, groups in sorted(entities):
+            groups = groups or no_group
+            # A point has one corner of the box, and no count of the entities that bound it.
+            place, bounds = (box.ravel(), _sizes(0)) if entity_dim > 0 else (box[0], _sizes())
+            physical = _sizes(len(groups)), _ints(*groups)
+            parts.append(self._line(_ints(number), place, *physical, bounds))
         self._file.once(b"".join(parts))
         self._end("Entities")
 
@@ -209,8 +201,8 @@ class _Version4(_File):
 
     def _line(self, *parts: Array) -> bytes:
         if self._binary:
-            return b"".join(own.tobytes() for own in parts)
-        return " ".join(repr(value) for own in parts for value in own.tolist()).encode() + b"\n"
+            return b"".join(part.tobytes() for part in parts)
+        return " ".join(repr(value) for part in parts for value in part.tolist()).encode() + b"\n"
 
 
 class _Version2(_File):
@@ -221,7 +213,7 @@ class _Version2(_File):
         self._end("Nodes")
 
         # This version lists an element once for each group that it is in.
-        listed = [(block, (*block.groups, 0)[0]) for block in self._blocks]
+        listed = [(block, block.groups[0] if block.groups else 0) for block in self._blocks]
         listed += [(block, group) for block in self._blocks for group in block.groups[1:]]
         cells = _joined([block.cells for block, _ in listed])
         places = np.append(cells[:count], np.arange(count, len(cells)))
@@ -231,23 +223,21 @@ class _Version2(_File):
             at = places[start : start + len(block.cells)]
             sizes[at], kinds[at] = 5 + block.points.shape[1], block.kind
         first, others = self._share(len(cells) - count)
-        numbers = 1 + np.append(
-            self._first_cell + np.arange(count),
-            self._cell_count + first + np.arange(len(cells) - count),
-        )
+        of_others = self._cell_count + first + np.arange(len(cells) - count)
+        numbers = 1 + np.append(self._first_cell + np.arange(count), of_others)
         offsets = offsets_of(sizes)
         values = np.empty(offsets[-1], np.int64)
         for (block, group), start in zip(listed, starts, strict=False):
             at = places[start : start + len(block.cells)]
             head = numbers[at], block.kind, 2, group, self._entities[block.dim, block.groups]
             firsts = offsets[at]
-            for column, own_values in enumerate([*head, *(block.points + 1).T]):
-                values[column:][firsts] = own_values
+            for column, entries in enumerate([*head, *(block.points + 1).T]):
+                values[column:][firsts] = entries
 
         file.once(f"$Elements\n{self._cell_count + others}\n")
         for low, high in (0, count), (count, len(cells)):
-            own = values[offsets[low] : offsets[high]], offsets[low : high + 1] - offsets[low]
-            file.in_turn(_runs(*own, kinds[low:high]) if self._binary else ragged_lines(*own))
+            rows = values[offsets[low] : offsets[high]], offsets[low : high + 1] - offsets[low]
+            file.in_turn(_runs(*rows, kinds[low:high]) if self._binary else ragged_lines(*rows))
         self._end("Elements")
         if seams:
             self._write_seams(seams)
@@ -256,26 +246,22 @@ class _Version2(_File):
     def _write_seams(self, seams: list[Link]) -> None:
         """Write $Periodic, which is text in any file. Gmsh wants entities that have elements."""
         dim = self._mesh.coarse.dim - 1
-        entity = next((n for (own, _), n in self._entities.items() if own == dim), 0)
+        entity = next((n for (d, _), n in self._entities.items() if d == dim), 0)
         parts = [f"$Periodic\n{len(seams)}\n".encode()]
         for nodes, images, _ in seams:
-            parts += [
-                f"{dim} {entity} {entity}\n{len(nodes)}\n".encode(),
-                table(images + 1, nodes + 1),
-            ]
+            parts.append(f"{dim} {entity} {entity}\n{len(nodes)}\n".encode())
+            parts.append(table(images + 1, nodes + 1))
         self._file.once(b"".join([*parts, b"$EndPeriodic\n"]))
 
 
 def _runs(values: Array, offsets: Array, kinds: Array) -> Array:
     """Turn the lines of version 2's text into its binary form, in which a run has its type once."""
     firsts = np.flatnonzero(np.diff(kinds, prepend=0))
-    heads = np.column_stack(
-        [kinds[firsts], np.diff(firsts, append=len(kinds)), np.full(len(firsts), 2)]
-    )
+    lengths = np.diff(firsts, append=len(kinds))
+    heads = np.column_stack([kinds[firsts], lengths, np.full(len(firsts), 2)])
     values = np.delete(values, (offsets[:-1, None] + [1, 2]).ravel())
-    return np.insert(values, np.repeat(offsets[firsts] - 2 * firsts, 3), heads.ravel()).astype(
-        "<i4"
-    )
+    places = np.repeat(offsets[firsts] - 2 * firsts, 3)
+    return np.insert(values, places, heads.ravel()).astype("<i4")
 
 
 def _joined(parts: list[Array]) -> Array:

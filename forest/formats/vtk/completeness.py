@@ -66,19 +66,20 @@ def check_ply(data: bytes) -> None:
             raise ForestError("it is truncated: it has fewer elements than its header announces")
         return
     for count, properties in elements:
-        words = [own.decode("latin-1").split() for own in re.findall(rb"property (.*)", properties)]
-        lists = [at for at, own in enumerate(words) if own[0] == "list"]
+        words = [p.decode("latin-1").split() for p in re.findall(rb"property (.*)", properties)]
+        lists = [at for at, line in enumerate(words) if line[0] == "list"]
         if len(lists) > 1:
             return
-        sizes = [BYTES.get(own[own[0] == "list"], 0) for own in words]
+        sizes = [BYTES.get(line[1] if line[0] == "list" else line[0], 0) for line in words]
         size = sum(sizes) * int(count)
         if lists:
             # A list is short, so the lowest byte of its length tells the size of the record.
-            lowest = sum(sizes[: lists[0]]) + (sizes[lists[0]] - 1) * (b"big_endian" in data[:1024])
+            lowest = sum(sizes[: lists[0]])
+            if b"big_endian" in data[:1024]:
+                lowest += sizes[lists[0]] - 1
             by_length = sum(sizes) + np.arange(256) * BYTES.get(words[lists[0]][2], 0)
-            starts, size = record_starts(
-                np.frombuffer(body, np.uint8), by_length, lowest, -1, int(count)
-            )
+            letters = np.frombuffer(body, np.uint8)
+            starts, size = record_starts(letters, by_length, lowest, -1, int(count))
             size = size if len(starts) == int(count) else len(body) + 1
         if size > len(body):
             raise ForestError("it is truncated: it has fewer elements than its header announces")
@@ -89,7 +90,7 @@ def _check_ply_header(header: bytes) -> None:
     """Raise for a line that VTK would not understand, since it then goes on without it."""
     kind = "(?:" + "|".join(BYTES) + ")"
     known = rf"(?:ply|format \w+ \S+|element \S+ \d+|property (?:list {kind} )?{kind} \S+)?"
-    for line in (" ".join(own.decode("latin-1").split()) for own in header.splitlines()):
+    for line in (" ".join(raw.decode("latin-1").split()) for raw in header.splitlines()):
         if not (line.startswith(("comment", "obj_info")) or re.fullmatch(known, line)):
             raise ForestError(f"its header is damaged at {line[:60]!r}")
     if not re.search(rb"(?s)element\s+vertex\s.*element\s+face\s.*\svertex_ind(ices|ex)\s", header):

@@ -5,7 +5,6 @@ This is done by hand so that all ranks can write into one file, which pyvista an
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -49,32 +48,29 @@ def write_legacy(written: WrittenMesh, path: Path, binary: bool = True) -> None:
         write(f"CELL_TYPES {cells}", types.astype(np.int32))
         file.once(f"FIELD FieldData {len(names)}\n" if names else "")
         for name, numbers in names.items():
-            own = numbers[:0] if mesh.ranks.rank else numbers
-            write(f"{_encoded(name)} 1 {len(numbers)} int", own)
+            once = numbers[:0] if mesh.ranks.rank else numbers
+            write(f"{_encoded(name)} 1 {len(numbers)} int", once)
         if at_points:
-            _write_fields(file, write, "POINT_DATA", points, at_points)
-        _write_fields(file, write, "CELL_DATA", cells, fields)
+            _write_fields(file, binary, "POINT_DATA", points, at_points)
+        _write_fields(file, binary, "CELL_DATA", cells, fields)
 
 
 def _write_fields(
-    file: SharedFile,
-    write: Callable[[str, Array], None],
-    section: str,
-    count: int,
-    fields: dict[str, Array],
+    file: SharedFile, binary: bool, section: str, count: int, fields: dict[str, Array]
 ) -> None:
     """Write a `section` with the `fields` of all ranks' `count` points or cells."""
     file.once(f"{section} {count}\nFIELD FieldData {len(fields)}\n")
     for name, values in fields.items():
         columns, kind = values.shape[1] if values.ndim > 1 else 1, _TYPES[values.dtype.str[1:]]
-        write(f"{_encoded(name)} {columns} {count} {kind}", values)
+        _write_array(file, binary, f"{_encoded(name)} {columns} {count} {kind}", values)
 
 
 def _write_array(file: SharedFile, binary: bool, header: str, values: Array) -> None:
     """Write a `header` line, and then all ranks' `values`: as text, or in big-endian order."""
     file.once(header + "\n")
     file.in_turn(values.astype(values.dtype.newbyteorder(">")) if binary else table(values))
-    file.once("\n" * binary)
+    if binary:
+        file.once("\n")
 
 
 def _encoded(name: str) -> str:

@@ -36,10 +36,8 @@ def write_step(
     if ranks.rank == 0:
         root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         listed = ElementTree.SubElement(root, "Collection")
-        for own, file in [*steps, (time, name)]:
-            ElementTree.SubElement(
-                listed, "DataSet", timestep=repr(float(own)), part="0", file=file
-            )
+        for at, file in [*steps, (time, name)]:
+            ElementTree.SubElement(listed, "DataSet", timestep=repr(float(at)), part="0", file=file)
         ElementTree.indent(root)
         with replacing(path) as temporary:
             ElementTree.ElementTree(root).write(temporary, "utf-8", xml_declaration=True)
@@ -76,9 +74,8 @@ def read_pvd(path: Path, _: object, wanted: Wanted) -> RawMesh:
         if time == now
     }
     if len(parts) > 1:
-        raise ForestError(
-            f"its step at the time {now:g} has several parts: {', '.join(parts.values())}"
-        )
+        files = ", ".join(parts.values())
+        raise ForestError(f"its step at the time {now:g} has several parts: {files}")
     (name,) = parts.values()
     with naming_errors(file := path.parent / name):
         return read_vtk(file, merge=False)

@@ -98,9 +98,8 @@ def _frame(mesh: Export, binary: bool) -> tuple[bytes, bytes]:
     file = BytesIO()
     for name, numbers in name_arrays(mesh).items():
         _write_array(file, binary, name, numbers, f' NumberOfTuples="{len(numbers)}"')
-    start, end = (
-        text.format("UnstructuredGrid", version=_version(mesh)).encode() for text in (_START, _END)
-    )
+    start = _START.format("UnstructuredGrid", version=_version(mesh)).encode()
+    end = _END.format("UnstructuredGrid").encode()
     return start + b"<FieldData>\n" + file.getvalue() + b"</FieldData>\n", end
 
 
@@ -144,9 +143,8 @@ def _write_array(file: BinaryIO, binary: bool, name: str, values: Array, more: s
         file.write(head.encode() + table(values) + b"</DataArray>\n")
         return
     file.write(f'<DataArray {_describe(name, values)}{more} format="binary">\n'.encode())
-    raw = (
-        np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
-    )
+    little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    raw = little_endian.reshape(-1).view(np.uint8).data
     blocks = [_compressed(raw[at : at + _BLOCK]) for at in range(0, len(raw), _BLOCK)]
     header = [len(blocks), _BLOCK, len(raw) % _BLOCK, *map(len, blocks)]
     file.write(base64.b64encode(np.array(header, "<u8").tobytes()))

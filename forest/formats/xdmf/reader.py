@@ -80,9 +80,8 @@ class _File:
         geometry = self._referred(grid.findall("Geometry")[0])
         kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
         if kind in ("X_Y", "X_Y_Z"):
-            return np.column_stack(
-                [self._item(each).ravel() for each in geometry.findall("DataItem")]
-            )
+            axes = [self._item(item).ravel() for item in geometry.findall("DataItem")]
+            return np.column_stack(axes)
         if kind not in ("X", "XY", "XYZ"):
             raise ForestError(f"XDMF's structured geometry {kind} is not read")
         return self.values(geometry).astype(float).reshape(-1, len(kind))
@@ -94,23 +93,19 @@ class _File:
         starts = [start for start in _SHAPES if name.lower().startswith(start)]
         if not starts and name.lower() != "mixed":
             raise ForestError(f"XDMF's topology {name!r} cannot be refined")
-        values, base = (
-            whole(self.values(topology), "the topology"),
-            _integers(topology, "BaseOffset"),
-        )
+        values = whole(self.values(topology), "the topology")
+        base = sum(_integers(topology, "BaseOffset"))
         if not starts:
-            return _add_mixed(mesh, values.ravel(), sum(base))
+            return _add_mixed(mesh, values.ravel(), base)
         shape, digits = _SHAPES[starts[0]], re.findall(r"\d+$", name)
         width = int(digits[0]) if digits else len(shape.vertices) if shape else 1
         width = sum(_integers(topology, "NodesPerElement")) or width
-        if values.size % width:
-            raise ForestError(
-                f"its topology has {values.size:,} numbers for cells of {width} nodes"
-            )
+        if (size := values.size) % width:
+            raise ForestError(f"its topology has {size:,} numbers for cells of {width} nodes")
         order = _integers(topology, "Order") or list(range(width))
         if sorted(order) != list(range(width)):
             raise ForestError(f"the Order of its topology must list each of 0 to {width - 1} once")
-        nodes = values.reshape(-1, width)[:, order] - sum(base)
+        nodes = values.reshape(-1, width)[:, order] - base
         return mesh.add(shape, nodes, VTK_MIDDLES.get((shape, width), ""))
 
     def has_fields(self, grid: Element, main: Element) -> bool:
@@ -137,9 +132,8 @@ class _File:
         if attribute.get("ItemType") or centre not in ("Cell", "Node"):
             mesh.unread_fields[name] = "it is not given by cell or by node"
             return
-        values = _in_rows(
-            self.values(attribute), mesh.count if centre == "Cell" else len(mesh.points)
-        )
+        count = mesh.count if centre == "Cell" else len(mesh.points)
+        values = _in_rows(self.values(attribute), count)
         if centre == "Cell":
             fields[name] = values
         elif name.startswith(PERIODIC):
@@ -151,19 +145,17 @@ class _File:
 
     def add_tags(self, mesh: RawMesh, grid: Element, main: Element) -> None:
         """Add the labels of a grid that gives numbers to cells or faces of the `main` one."""
-        own, attribute = grid.find("Geometry"), grid.find("Attribute")
-        geometry = main.findall("Geometry")[0]
-        shares_points = own is None or _text(self._referred(own)) == _text(self._referred(geometry))
-        if not shares_points or attribute is None or attribute.get("Center") != "Cell":
-            mesh.leave_out(f"the grid {grid.get('Name', '')!r}")
+        name, attribute = grid.get("Name", ""), grid.find("Attribute")
+        points, shared = grid.find("Geometry"), main.findall("Geometry")[0]
+        is_shared = points is None or _text(self._referred(points)) == _text(self._referred(shared))
+        if not is_shared or attribute is None or attribute.get("Center") != "Cell":
+            mesh.leave_out(f"the grid {name!r}")
             return
         listed = RawMesh(mesh.points)
         self.add_elements(listed, grid.findall("Topology")[0])
         values = self.values(attribute).ravel()
         if len(values) != listed.count:
-            raise ForestError(
-                f"the grid {grid.get('Name', '')!r} does not have a tag for each cell"
-            )
+            raise ForestError(f"the grid {name!r} does not have a tag for each cell")
         for block in listed.blocks:
             if block.dim < mesh.dim:
                 elements = mesh.add(block.shape, block.nodes)
@@ -171,9 +163,9 @@ class _File:
                 elements = _same_cells(mesh, block.shape, block.corners)
             numbers = values[block.elements]
             if np.array_equal(numbers, numbers.round()):
-                self._label(mesh, grid.get("Name", ""), block.dim, numbers, elements)
+                self._label(mesh, name, block.dim, numbers, elements)
             else:
-                mesh.leave_out(f"the grid {grid.get('Name', '')!r}, whose tags are not whole")
+                mesh.leave_out(f"the grid {name!r}, whose tags are not whole")
 
     def _label(self, mesh: RawMesh, grid: str, dim: int, numbers: Array, elements: Array) -> None:
         """Label the `elements` of a `grid` by their `numbers`.
@@ -181,19 +173,11 @@ class _File:
         A number that no group can have, or that an earlier grid has taken, gets a name such as
         "facets -1". 0 stands for no group, as it does in `regions` and `tags`.
         """
+        kinds = {mesh.dim: "region", mesh.dim - 1: "tag"}
+        kind = kinds.get(dim, "edges" if dim else "points")
         for number, at in by_kind(numbers.astype(np.int64)):
-            is_own = self._grid_of.setdefault((dim, number), grid) == grid and 0 < number < 2**31
-            if is_own:
-                kind = (
-                    "region"
-                    if dim == mesh.dim
-                    else "tag"
-                    if dim == mesh.dim - 1
-                    else "edges"
-                    if dim
-                    else "points"
-                )
-                named = (key.partition(":") for key, own in self.names.items() if number in own)
+            if self._grid_of.setdefault((dim, number), grid) == grid and 0 < number < 2**31:
+                named = (key.partition(":") for key, held in self.names.items() if number in held)
                 name = next((name for word, _, name in named if word == kind), None)
                 mesh.label(labelled(number, name), elements[at])
             elif number:
@@ -207,11 +191,9 @@ class _File:
 
     def _referred(self, element: Element) -> Element:
         """Return the element for which one with a Reference stands, or else itself."""
-        if not element.get("Reference"):
+        if not (reference := element.get("Reference")):
             return element
-        path = (
-            _text(element) if element.attrib["Reference"] == "XML" else element.attrib["Reference"]
-        )
+        path = _text(element) if reference == "XML" else reference
         target = self._root.find(path.replace("/Xdmf", ".", 1))
         if target is None or target.get("Reference"):
             raise ForestError(f"the reference {path!r} leads to no data")
@@ -240,9 +222,8 @@ class _File:
                 values = file[inside][()]
         else:
             dtype = dtype.newbyteorder(">" if item.get("Endian") == "Big" else "<")
-            values = np.fromfile(
-                self._heavy(text), dtype, prod(shape), offset=int(item.get("Seek", 0))
-            )
+            file, offset = self._heavy(text), int(item.get("Seek", 0))
+            values = np.fromfile(file, dtype, prod(shape), offset=offset)
         if -1 not in shape and values.size != prod(shape):
             raise ForestError(
                 f"it is truncated: a data item has {values.size} numbers, not {prod(shape)}"
@@ -293,7 +274,7 @@ def _names(grid: Element) -> dict[str, Array]:
         if (text := (information.text or "").strip()).startswith("<main"):
             for entry in ElementTree.fromstring(text):
                 numbers.setdefault(entry.get("key", ""), []).append(int(entry.text or 0))
-    return {name: np.array(own) for name, own in numbers.items()}
+    return {name: np.array(listed) for name, listed in numbers.items()}
 
 
 def _text(element: Element) -> str:

@@ -31,11 +31,8 @@ class Moment(NamedTuple):
 
 def moment(root: Element, wanted: Wanted, values: Callable[[Element], Array]) -> Moment:
     """Choose a time. `values` reads the data item of an element."""
-    listed = [
-        timed
-        for domain in root.iter("Domain")
-        for timed in _leaves(_Timed(domain, None, None), values)
-    ]
+    domains = (_Timed(domain, None, None) for domain in root.iter("Domain"))
+    listed = [timed for domain in domains for timed in _leaves(domain, values)]
     times = sorted({timed.time for timed in listed if timed.time is not None})
     if not times:
         check_single(wanted)

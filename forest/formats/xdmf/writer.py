@@ -44,9 +44,8 @@ def write_xdmf(
     axes = 2 if tag_grids and mesh.coarse.dim < 3 and not mesh.points[:, 2].any() else 3
     fields, seams = cell_arrays(mesh), links(mesh)
     if tag_grids:
-        fields = {
-            name: fields[name] for name in (*mesh.given, *mesh.carried, CELL) if name in fields
-        }
+        kept = *mesh.given, *mesh.carried, CELL
+        fields = {name: fields[name] for name in kept if name in fields}
     with ExitStack() as files:
         file = _File(files, path, mesh, binary)
         file.text('<?xml version="1.0"?>\n<Xdmf Version="3.0">\n<Domain>\n')
@@ -56,10 +55,10 @@ def write_xdmf(
         for center, arrays in ("Cell", fields), ("Node", mesh.point_fields):
             for name, values in arrays.items():
                 file.attribute(name, center, values)
-        for number, (nodes, own, _) in enumerate(seams, 1):
+        for number, (nodes, partners, _) in enumerate(seams, 1):
             images, rows = np.full(len(mesh.points), -1), nodes - mesh.first_point
             is_here = (rows >= 0) & (rows < len(images))
-            images[rows[is_here]] = own[is_here]
+            images[rows[is_here]] = partners[is_here]
             file.attribute(f"{PERIODIC}{number}", "Node", images)
         file.text(_names(mesh) + "</Grid>\n")
         if tag_grids:
@@ -93,9 +92,8 @@ class _File:
         kind = {(): "Scalar", (3,): "Vector"}.get(values.shape[1:], "Matrix")
         # VTK takes the last two axes of a matrix for its components.
         values = values[:, None] if kind == "Matrix" else values
-        self.item(
-            "Attribute", f'Name={quoteattr(name)} AttributeType="{kind}" Center="{center}"', values
-        )
+        attributes = f'Name={quoteattr(name)} AttributeType="{kind}" Center="{center}"'
+        self.item("Attribute", attributes, values)
 
     def item(self, element: str, attributes: str, values: Array) -> str:
         """Write an XML `element` with these `attributes`, which holds all ranks' `values`.
@@ -103,11 +101,12 @@ class _File:
         Return it, if the values are in the HDF5 file.
         """
         ranks, self._count = self._file.ranks, self._count + 1
+        precision = max(values.itemsize, 4)
         sizes = " ".join(map(str, (sum(ranks.gather(len(values))), *values.shape[1:])))
         head = (
             f"<{element} {attributes}>\n"
             f'<DataItem Format="{"HDF" if self._binary else "XML"}" Dimensions="{sizes}" '
-            f'DataType="{_KINDS[values.dtype.kind]}" Precision="{max(values.itemsize, 4)}">'
+            f'DataType="{_KINDS[values.dtype.kind]}" Precision="{precision}">'
         )
         tail = f"</DataItem>\n</{element}>\n"
         if not self._binary:
@@ -115,13 +114,10 @@ class _File:
             self._file.in_turn(table(values.reshape(len(values), prod(values.shape[1:]))))
             self.text(tail)
             return ""
-        parts = ranks.exchange(
-            {0: values.astype(f"{values.dtype.kind}{max(values.itemsize, 4)}", copy=False)}
-        )
+        parts = ranks.exchange({0: values.astype(f"{values.dtype.kind}{precision}", copy=False)})
         if self._heavy is not None:
-            self._heavy[f"data{self._count}"] = (
-                np.concatenate([*parts.values()]) if len(parts) > 1 else parts[0]
-            )
+            joined = np.concatenate([*parts.values()]) if len(parts) > 1 else parts[0]
+            self._heavy[f"data{self._count}"] = joined
         self.text(whole := f"{head}{escape(self._name)}:/data{self._count}{tail}")
         return whole
 
@@ -141,9 +137,8 @@ def _topology(mesh: Export) -> tuple[str, Array]:
 
 
 def _described(dim: int, size: int, count: int) -> str:
-    return (
-        f'TopologyType="{_TYPES[dim, size][1]}" NumberOfElements="{count}" NodesPerElement="{size}"'
-    )
+    name = _TYPES[dim, size][1]
+    return f'TopologyType="{name}" NumberOfElements="{count}" NodesPerElement="{size}"'
 
 
 def _write_tags(file: _File, mesh: Export, geometry: str, topology: str) -> None:

@@ -137,9 +137,8 @@ def _results(states: _States, wanted: Wanted) -> tuple[dict[str, _Block], list[s
     step, results = states[at]
     if wanted is not None or step.mode is not None:
         return results, []
-    all_so_far = {
-        n: b for s, blocks in states[: at + 1] if s.mode is None for n, b in blocks.items()
-    }
+    so_far = [blocks for state, blocks in states[: at + 1] if state.mode is None]
+    all_so_far = {name: block for blocks in so_far for name, block in blocks.items()}
     return all_so_far, [name for name in all_so_far if name not in results]
 
 
@@ -155,9 +154,8 @@ def _add_elements(mesh: RawMesh, block: _Block, nodes: Numbering) -> None:
         shape, count = _TYPES[kind]
         if (sizes[at] != 4 + count).any():
             raise ForestError(f"an element of the type {kind} does not have its {count} nodes")
-        rows = nodes.of_elements(
-            values[starts[at, None] + 4 + np.arange(count)], values[starts[at]]
-        )
+        listed = values[starts[at, None] + 4 + np.arange(count)]
+        rows = nodes.of_elements(listed, values[starts[at]])
         mesh.add(shape, rows, EXODUS_MIDDLES.get((shape, count), ""), elements[at])
 
 

@@ -41,9 +41,7 @@ def _write(
         for number in _numbers_of(tag, mesh.original)
     }
     # An array that only repeats the regions is kept by the zones.
-    arrays = [
-        n for n, values in coarse.fields.items() if not np.array_equal(values, coarse.regions)
-    ]
+    arrays = [n for n, array in coarse.fields.items() if not np.array_equal(array, coarse.regions)]
     if lost := ", ".join(repr(name) for name in arrays if name not in mesh.grid_fields):
         warn(f"the mesh's arrays {lost} are left out, unless you pass them as fields")
     fields = {fitted(_SOLVER, name, taken): values for name, values in mesh.grid_fields.items()}
@@ -56,9 +54,8 @@ def _write(
 def _numbers_of(tag: str | int, coarse: CoarseMesh) -> list[int]:
     """Return the tags of this name or, failing that, of this number. 0 stands for the rest."""
     tags = [group for group in coarse.groups if group.kind == "tag"]
-    found = [g.number for g in tags if g.name == tag] or [
-        g.number for g in tags if str(g.number) == str(tag)
-    ]
+    named = [group.number for group in tags if group.name == tag]
+    found = named or [group.number for group in tags if str(group.number) == str(tag)]
     if not found and str(tag) not in ("0", UNTAGGED):
         known = ", ".join(repr(group.name or group.number) for group in tags) or "none"
         raise ForestError(f"there is no face tag {tag!r}: the mesh has {known}")
@@ -84,10 +81,9 @@ def _read_result(folder: Path, grid: Forest, step: Wanted) -> dict[str, Array]:
 
 def _time_of(result: Path, step: Wanted, case: Path) -> dict[str, Any]:
     """Return the time of a `result`, if that is of this `case`, so that the run goes on there."""
-    folder = time_folder(result, step).resolve() if result.is_dir() else result
-    return (
-        {"time": float(folder.name)} if result.is_dir() and folder.parent == case.resolve() else {}
-    )
+    if result.is_dir() and (folder := time_folder(result, step).resolve()).parent == case.resolve():
+        return {"time": float(folder.name)}
+    return {}
 
 
 def _is_case(path: Path, _: bytes) -> bool:

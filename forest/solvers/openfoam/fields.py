@@ -12,7 +12,15 @@ import numpy as np
 
 from forest.solvers.openfoam.poly_mesh import PolyMesh
 from forest.solvers.openfoam.reader import patch_centres, time_folders
-from forest.solvers.openfoam.syntax import TYPES, FoamFile, dictionary, exists, header, listed
+from forest.solvers.openfoam.syntax import (
+    CLASSES,
+    TYPES,
+    FoamFile,
+    dictionary,
+    exists,
+    header,
+    listed,
+)
 from forest.support.warn import warn
 from schemes.support import Array, ForestError
 
@@ -34,42 +42,39 @@ class FieldFiles:
         values = np.pad(values, [(0, 0), (0, 1)]) if values.shape[1] == 2 else values
         if (width := values.shape[1]) not in TYPES:
             raise ForestError(f"field {name!r} has {width} components: OpenFOAM takes 1, 3, 6 or 9")
-        kind = f"vol{TYPES[width][0].upper()}{TYPES[width][1:]}Field"
+        kind = CLASSES[width]
         earlier = (self._times[t] / name for t in sorted(self._times)[::-1] if t <= self._time)
         if (path := next(filter(exists, earlier), None)) is None:
             head = header(kind, name, self._binary) + b"dimensions [0 0 0 0 0 0 0];\n\n"
-            inner = b"internalField " + _nonuniform(values, self._binary) + b";"
+            inner = _inner_entry(values, self._binary)
             return head + inner + f"\n\nboundaryField\n{{\n{self._free_sides()}}}\n".encode()
         old = FoamFile(path)
         if old.kind != kind:
-            raise ForestError(
-                f"field {name!r} is a {kind}, but {path} is a {old.kind or 'stranger'}"
-            )
+            found = old.kind or "stranger"
+            raise ForestError(f"field {name!r} is a {kind}, but {path} is a {found}")
         _, start, end = old.inner_values()
         # Conditions often take their value from the cells' one, which is now a list.
         former = re.sub(rb"^\s*internalField\s+|;$", b"", old.data[start:end])
         rest = b"".join(self._on_new_faces(old, end)).replace(b"$internalField", former)
-        return (
-            old.data[:start] + b"internalField " + _nonuniform(values, old.is_binary) + b";" + rest
-        )
+        return old.data[:start] + _inner_entry(values, old.is_binary) + rest
 
     def warn_of_stale(self, written: set[str], cells: int) -> None:
         """Name the fields from this time on that are not `written`, and have another length."""
         counts, stale = {"vol": cells, "sur": len(self._mesh.neighbours)}, []
-        for folder in (own for time, own in sorted(self._times.items()) if time >= self._time):
-            for path in sorted(own for own in folder.iterdir() if own.is_file()):
+        for folder in (path for time, path in sorted(self._times.items()) if time >= self._time):
+            for path in sorted(path for path in folder.iterdir() if path.is_file()):
                 name = path.name.removesuffix(".gz")
                 if folder.name != self.folder or name not in written:
                     kind, count = FoamFile.outline(path)
                     if count not in (None, counts.get(kind[:3], count)):
                         stale.append(f"{folder.name}/{name}")
         if stale:
-            listing = ", ".join(stale[:6]) + ", ..." * (len(stale) > 6)
+            listing = ", ".join(stale[:6]) + (", ..." if len(stale) > 6 else "")
             warn(f"these fields are of the case's former mesh, so remove them: {listing}")
 
     def _free_sides(self) -> str:
         """Return conditions that fix nothing. A constrained patch must have its own type."""
-        types = {own.name: own.entries["type"] for own in self._mesh.patches}
+        types = {patch.name: patch.entries["type"] for patch in self._mesh.patches}
         free = {"patch": "zeroGradient", "wall": "zeroGradient"}
         return "".join(dictionary(n, {"type": free.get(t, t)}, "    ") for n, t in types.items())
 
@@ -83,11 +88,11 @@ class FieldFiles:
         """Yield `old` from byte `start` on. Each face gets the value of the nearest former one."""
         from scipy.spatial import KDTree
 
-        patches, name = {own.name: own.faces for own in self._mesh.patches}, ""
+        patches, name = {patch.name: patch.faces for patch in self._mesh.patches}, ""
         while found := _BY_FACE.search(old.data, start):
             yield (text := old.data[start : found.start()])
-            opened = [own.decode() for own in re.findall(rb"([\w.:-]+)\s*\{", text)]
-            name = next((own for own in opened[::-1] if own in patches), name)
+            opened = [word.decode() for word in re.findall(rb"([\w.:-]+)\s*\{", text)]
+            name = next((word for word in opened[::-1] if word in patches), name)
             values, start = old.numbers(found.end(), "scalar", _WIDTHS.get(found[1], 1))
             if name in self._old_centres and len(self._old_centres[name]) == len(values) > 0:
                 tree = KDTree(self._old_centres[name])
@@ -98,6 +103,10 @@ class FieldFiles:
                 warn(f"field {old.name!r} has values for the faces of another mesh: set them again")
             yield old.data[found.start() : start]
         yield old.data[start:]
+
+
+def _inner_entry(values: Array, binary: bool) -> bytes:
+    return b"internalField " + _nonuniform(values, binary) + b";"
 
 
 def _nonuniform(values: Array, binary: bool) -> bytes:

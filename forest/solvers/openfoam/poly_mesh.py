@@ -44,12 +44,9 @@ class PolyMesh:
         self._inner, owners, self.neighbours = inner[order], lesser[order], greater[order]
         self._is_turned = (first > second)[order]
         self.patches = [*self._walls(), *self._seams(), *self._lids()]
-        parts = [
-            self._polygons(self._inner, 0).turned(self._is_turned),
-            *(own.faces for own in self.patches),
-        ]
-        self.faces = Polygons.join(parts)
-        self.owners = np.concatenate([owners, *(own.cells for own in self.patches)])
+        inner_faces = self._polygons(self._inner, 0).turned(self._is_turned)
+        self.faces = Polygons.join([inner_faces, *(patch.faces for patch in self.patches)])
+        self.owners = np.concatenate([owners, *(patch.cells for patch in self.patches)])
 
     def cell_zones(self) -> Iterator[tuple[str, Array]]:
         """Yield each region's name and cells."""
@@ -69,9 +66,8 @@ class PolyMesh:
                 yield self._names[number], at, (sides[at] < 0) ^ is_turned[at]
 
     def _polygons(self, rows: Array, side: Array | int) -> Polygons:
-        return self._outlines.faces(
-            self._listed.cells[rows, side], self._listed.local_faces[rows, side]
-        )
+        listed = self._listed
+        return self._outlines.faces(listed.cells[rows, side], listed.local_faces[rows, side])
 
     def _wall_rows(self) -> Iterator[tuple[int, Array]]:
         boundary = np.flatnonzero(self._listed.boundary)
@@ -84,10 +80,8 @@ class PolyMesh:
 
     def _lids(self) -> Iterator[Patch]:
         if self._grid.coarse.dim == 2:
-            cells = np.tile(np.arange(len(self._grid)), 2)
-            yield Patch(
-                self._new_name("frontAndBack"), self._outlines.lids(), cells, {"type": "empty"}
-            )
+            name, cells = self._new_name("frontAndBack"), np.tile(np.arange(len(self._grid)), 2)
+            yield Patch(name, self._outlines.lids(), cells, {"type": "empty"})
 
     def _seams(self) -> Iterator[Patch]:
         """Yield two patches for each seam, whose faces come in pairs if both sides are alike."""
@@ -101,9 +95,8 @@ class PolyMesh:
                 tag, *others = np.unique(tags[sides, np.arange(len(rows))]).tolist()
                 is_named = tag in self._names and not others and tag not in walls
                 walls.add(tag)
-                name = (
-                    self._names[tag] if is_named else self._new_name(f"{PERIODIC}{seam + 1}_{word}")
-                )
+                default = f"{PERIODIC}{seam + 1}_{word}"
+                name = self._names[tag] if is_named else self._new_name(default)
                 patches.append(Patch(name, self._polygons(rows[kept], sides[kept]), cells[kept]))
             self._pair(patches[0], patches[1], shifts, bool(listed.pieces[rows].any()))
             yield from patches
@@ -124,24 +117,19 @@ class PolyMesh:
             # Each face must start at the image of its partner's first point.
             rows = expand_counts(second.faces.sizes)[0]
             images = (self.points[second.faces.points] - origin) @ turn + moved[0]
-            misses = np.linalg.norm(
-                images - self.points[first.faces.points[first.faces.offsets[rows]]], axis=1
-            )
-            starts = (
-                np.lexsort((misses, rows))[second.faces.offsets[:-1]] - second.faces.offsets[:-1]
-            )
-            second.faces = second.faces.turned(False, starts)
+            partners = first.faces.points[first.faces.offsets[rows]]
+            misses = np.linalg.norm(images - self.points[partners], axis=1)
+            offsets = second.faces.offsets[:-1]
+            second.faces = second.faces.turned(False, np.lexsort((misses, rows))[offsets] - offsets)
         elif self._warns:
             warn(
                 f"the sides {first.name!r} and {second.name!r} of a periodic seam are refined "
                 "differently, so they are written as cyclicAMI, not cyclic"
             )
-        for own, other, sign in (first, second, -1), (second, first, 1):
-            own.entries = {
-                "type": "cyclic" if is_matched else "cyclicAMI",
-                "neighbourPatch": other.name,
-            }
-            own.entries |= _transform(turn, origin, moved[0], sign)
+        kind = "cyclic" if is_matched else "cyclicAMI"
+        for patch, other, sign in (first, second, -1), (second, first, 1):
+            patch.entries = {"type": kind, "neighbourPatch": other.name}
+            patch.entries |= _transform(turn, origin, moved[0], sign)
 
     def _new_name(self, name: str) -> str:
         while name in self._taken:
@@ -158,10 +146,6 @@ def _transform(turn: Array, point: Array, image: Array, sign: int) -> dict[str, 
 
     if abs(turn - np.eye(3)).max() < 1e-7:
         return {"transform": "translational", "separationVector": vector(sign * (image - point))}
-    axis = np.linalg.svd(turn - np.eye(3))[2][-1]
-    centre = np.linalg.lstsq((np.eye(3) - turn).T, image - point @ turn, rcond=1e-7)[0]
-    return {
-        "transform": "rotational",
-        "rotationAxis": vector(axis),
-        "rotationCentre": vector(centre),
-    }
+    axis = vector(np.linalg.svd(turn - np.eye(3))[2][-1])
+    centre = vector(np.linalg.lstsq((np.eye(3) - turn).T, image - point @ turn, rcond=1e-7)[0])
+    return {"transform": "rotational", "rotationAxis": axis, "rotationCentre": centre}

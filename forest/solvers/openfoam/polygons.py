@@ -55,23 +55,15 @@ class Polygons(NamedTuple):
     def turned(self, is_reversed: Array | bool, starts: Array | int = 0) -> Polygons:
         """Return the polygons from their points `starts` on, and those of a mask the other way."""
         count, points = len(self.offsets) - 1, np.empty_like(self.points)
-        _turn(
-            self.points,
-            self.offsets,
-            np.full(count, is_reversed, bool),
-            np.full(count, starts, np.int64),
-            points,
-        )
+        flips, firsts = np.full(count, is_reversed, bool), np.full(count, starts, np.int64)
+        _turn(self.points, self.offsets, flips, firsts, points)
         return Polygons(points, self.offsets)
 
     def centres(self, points: Array) -> Array:
         """Return the mean of each polygon's `points`."""
-        sums = (
-            np.add.reduceat(points[self.points], self.offsets[:-1])
-            if len(self.points)
-            else points[:0]
-        )
-        return sums / self.sizes[:, None]
+        if not len(self.points):
+            return points[:0] / self.sizes[:, None]
+        return np.add.reduceat(points[self.points], self.offsets[:-1]) / self.sizes[:, None]
 
 
 @kernel
@@ -80,7 +72,8 @@ def _turn(points: Array, offsets: Array, is_reversed: Array, starts: Array, out:
         first, size, place = offsets[row], offsets[row + 1] - offsets[row], starts[row]
         step = size - 1 if is_reversed[row] else 1
         for at in range(first, first + size):
-            place -= size * (place >= size)
+            if place >= size:
+                place -= size
             out[np.uint64(at)] = points[np.uint64(first + place)]
             place += step
 
@@ -95,7 +88,7 @@ def _list_loops(
     for row in range(len(cells)):
         cell = np.uint64(cells[row])
         loop = loops[shapes[cell], faces[row]]
-        size = 4 - (loop[3] < 0)
+        size = 3 if loop[3] < 0 else 4
         for place in range(size):
             vertex = loop[size - place if mirrored[cell] and place else place]
             out.points[np.uint64(at + place)] = connectivity[cell, np.uint64(vertex)]
@@ -112,9 +105,8 @@ class Outlines:
             codes[len(shape.vertices)] = shape.code
         self._shapes = codes[(nodes.connectivity >= 0).sum(axis=1)]
         self.points = nodes.points
-        if self._dim == 1 or (
-            self._dim == 2 and np.ptp(self.points[:, 2]) > 1e-12 * np.ptp(self.points)
-        ):
+        is_plane = self._dim == 2
+        if self._dim == 1 or (is_plane and np.ptp(self.points[:, 2]) > 1e-12 * np.ptp(self.points)):
             raise ForestError(
                 "OpenFOAM takes solids and meshes in the xy-plane, not lines or surfaces"
             )
@@ -132,9 +124,8 @@ class Outlines:
         """Return a face of each of `cells`, which looks out of it."""
         if self._dim == 3:
             return self._loops(cells, faces)
-        ends = np.take_along_axis(
-            self._nodes.connectivity[cells], _LOOPS[self._shapes[cells], faces, :2], 1
-        )
+        vertices = _LOOPS[self._shapes[cells], faces, :2]
+        ends = np.take_along_axis(self._nodes.connectivity[cells], vertices, 1)
         ends = np.where(self._nodes.mirrored[cells, None], ends[:, ::-1], ends)
         walls = np.hstack([ends, ends[:, ::-1] + len(self._nodes)])
         return Polygons(walls.ravel(), 4 * np.arange(len(cells) + 1))
@@ -142,9 +133,8 @@ class Outlines:
     def lids(self) -> Polygons:
         """Return the back of each cell of a plane mesh, and then the front of each."""
         loops = self._loops(np.arange(len(self._shapes)), np.full(len(self._shapes), -1))
-        return Polygons.join(
-            [loops.turned(True), loops._replace(points=loops.points + len(self._nodes))]
-        )
+        fronts = loops._replace(points=loops.points + len(self._nodes))
+        return Polygons.join([loops.turned(True), fronts])
 
     def _loops(self, cells: Array, faces: Array) -> Polygons:
         nodes = self._nodes
@@ -156,19 +146,14 @@ class Outlines:
         # Each round puts in the nodes of one more level.
         while True:
             tails, heads = loops.points, loops.turned(False, 1).points
-            firsts, stops = (
-                np.searchsorted(self._edges, self._keys(tails, heads), side)
-                for side in ("left", "right")
-            )
+            keys = self._keys(tails, heads)
+            firsts, stops = self._edges.searchsorted(keys), self._edges.searchsorted(keys, "right")
             if not (counts := stops - firsts).any():
                 return loops
             rows, steps = expand_counts(counts)
-            added = self._on_edges[
-                np.where(tails[rows] < heads[rows], firsts[rows] + steps, stops[rows] - 1 - steps)
-            ]
-            loops = Polygons(
-                np.insert(tails, rows + 1, added), loops.offsets + offsets_of(counts)[loops.offsets]
-            )
+            at = np.where(tails[rows] < heads[rows], firsts[rows] + steps, stops[rows] - 1 - steps)
+            offsets = loops.offsets + offsets_of(counts)[loops.offsets]
+            loops = Polygons(np.insert(tails, rows + 1, self._on_edges[at]), offsets)
 
     def _keys(self, first: Array, second: Array) -> Array:
         return np.minimum(first, second) * len(self._nodes) + np.maximum(first, second)

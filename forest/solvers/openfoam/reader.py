@@ -21,10 +21,10 @@ def read_time(folder: Path, step: Wanted) -> tuple[Array, Array, dict[str, Array
     folder = time_folder(folder, step)
     case = folder.resolve().parent
     times = time_folders(case)
-    now = next((time for time, own in times.items() if own.name == folder.resolve().name), -np.inf)
+    now = next((t for t, path in times.items() if path.name == folder.resolve().name), -np.inf)
     earlier = [times[time] for time in sorted(times, reverse=True) if time <= now]
-    meshes = [own / "polyMesh" for own in (*earlier, case / "constant")]
-    if (mesh := next((own for own in meshes if any(own.glob("owner*"))), None)) is None:
+    meshes = [path / "polyMesh" for path in (*earlier, case / "constant")]
+    if (mesh := next((path for path in meshes if any(path.glob("owner*"))), None)) is None:
         raise ForestError("it is no time folder of an OpenFOAM case: constant/polyMesh is missing")
     (points, marks), fields = _read_marks(mesh), {}
     for path in sorted(path for path in folder.iterdir() if path.is_file()):
@@ -46,10 +46,8 @@ def cell_marks(points: Array, faces: Polygons, owners: Array, neighbours: Array)
     """Return a point in each cell that does not depend on any numbering: the mean of its faces."""
     centres, cells = faces.centres(points), np.append(owners, neighbours)
     centres = np.vstack([centres, centres[: len(neighbours)]])
-    return (
-        np.column_stack([np.bincount(cells, own) for own in centres.T])
-        / np.bincount(cells)[:, None]
-    )
+    sums = np.column_stack([np.bincount(cells, column) for column in centres.T])
+    return sums / np.bincount(cells)[:, None]
 
 
 def time_folder(folder: Path, step: Wanted = None) -> Path:
@@ -58,8 +56,8 @@ def time_folder(folder: Path, step: Wanted = None) -> Path:
         check_single(step)
         return folder
     times = time_folders(folder)
-    pieces = [own for own in folder.glob("processor*") if own.is_dir()]
-    latest = max((time for own in pieces for time in time_folders(own)), default=-np.inf)
+    pieces = [piece for piece in folder.glob("processor*") if piece.is_dir()]
+    latest = max((time for piece in pieces for time in time_folders(piece)), default=-np.inf)
     if step in (None, -1) and latest > max(times, default=-np.inf):
         raise ForestError(f"its time {latest:.12g} is decomposed: run reconstructPar -latestTime")
     if not times:
@@ -70,7 +68,7 @@ def time_folder(folder: Path, step: Wanted = None) -> Path:
 def time_folders(case: Path) -> dict[float, Path]:
     """Return the time folders of a `case`, by their times."""
     times: dict[float, Path] = {}
-    for path in (own for own in case.iterdir() if own.is_dir()):
+    for path in (entry for entry in case.iterdir() if entry.is_dir()):
         with suppress(ValueError):
             times[float(path.name)] = path
     return times
@@ -88,14 +86,14 @@ def patch_centres(mesh: Path) -> dict[str, Array]:
     points, faces = _read_faces(mesh)
     centres = faces.centres(points)
     return {
-        name: centres[int(own.get("startFace", 0)) :][: int(own.get("nFaces", 0))]
-        for name, own in patch_entries(mesh).items()
+        name: centres[int(entries.get("startFace", 0)) :][: int(entries.get("nFaces", 0))]
+        for name, entries in patch_entries(mesh).items()
     }
 
 
 def _read_marks(mesh: Path) -> tuple[Array, Array]:
     files = FoamFile(mesh / "owner"), FoamFile(mesh / "neighbour")
-    cells = (own.numbers(own.start, "label")[0].ravel().astype(np.int64) for own in files)
+    cells = (file.numbers(file.start, "label")[0].ravel().astype(np.int64) for file in files)
     points, faces = _read_faces(mesh)
     return points, cell_marks(points, faces, *cells)
 

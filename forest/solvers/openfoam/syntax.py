@@ -13,9 +13,14 @@ from schemes.support import Array, ForestError
 
 #: By number of components, the type of a field.
 TYPES = {1: "scalar", 3: "vector", 6: "symmTensor", 9: "tensor"}
+#: The same for the class of its file.
+CLASSES = {width: f"vol{name[0].upper()}{name[1:]}Field" for width, name in TYPES.items()}
 _GAP = rb"(?:\s|//[^\n]*|/\*.*?\*/)*"
 _LIST = re.compile(_GAP + rb"(\d+)" + _GAP + rb"([({])", re.DOTALL)
 _OUTLINE = re.compile(rb"class\s+(\w+).*?internalField\s+nonuniform\s+List<\w+>\s*(\d+)", re.DOTALL)
+_INNER = re.compile(
+    rb"(?m)(?:^|(?<=;))[ \t]*internalField\s+(nonuniform\s+(?:List<\w+>)?|uniform)?"
+)
 _BRACKETS = bytes.maketrans(b"()", b"  ")
 
 #: The content of a file, piece by piece.
@@ -25,8 +30,10 @@ Parts = list[bytes | memoryview]
 def header(kind: str, name: str, binary: bool = False, note: str = "") -> bytes:
     """Return the start of the file `name`, which holds an object of the class `kind`."""
     entries = {"version": "2.0", "format": "binary" if binary else "ascii", "class": kind}
-    entries |= {"arch": '"LSB;label=32;scalar=64"'} if binary else {}
-    entries |= {"note": f'"{note}"'} if note else {}
+    if binary:
+        entries["arch"] = '"LSB;label=32;scalar=64"'
+    if note:
+        entries["note"] = f'"{note}"'
     return (dictionary("FoamFile", entries | {"object": name}) + "\n").encode()
 
 
@@ -64,11 +71,8 @@ class FoamFile:
     def __init__(self, path: Path) -> None:
         packed = path.with_name(f"{path.name}.gz")
         self.name = path.name
-        self.data = (
-            gzip.decompress(packed.read_bytes())
-            if packed.exists() and not path.exists()
-            else path.read_bytes()
-        )
+        is_packed = packed.exists() and not path.exists()
+        self.data = gzip.decompress(packed.read_bytes()) if is_packed else path.read_bytes()
         found = re.search(rb"FoamFile\s*\{(.*?)\}", self.data, re.DOTALL)
         self._header, self.start = (found[1], found.end()) if found else (b"", 0)
         self.kind, self.is_binary = self.entry("class"), self.entry("format") == "binary"
@@ -100,9 +104,8 @@ class FoamFile:
             size = int(bits[1]) // 8 if bits else 4 if kind == "label" else 8
             if start + count * width * size > len(self.data):
                 raise ForestError(f"{self.name} is truncated: a list has no end")
-            values = np.frombuffer(
-                self.data, f"<{'i' if kind == 'label' else 'f'}{size}", count * width, start
-            )
+            dtype = f"<{'i' if kind == 'label' else 'f'}{size}"
+            values = np.frombuffer(self.data, dtype, count * width, start)
             return values.reshape(count, width), start + values.nbytes + 1
         end = self.closing(start) if width > 1 else self.place_of(b")", start)
         return self.parsed(start, end).reshape(count, width), end + 1
@@ -128,13 +131,8 @@ class FoamFile:
 
     def inner_values(self) -> tuple[Array, int, int]:
         """Return a field's values in the cells, or one row for all, and the bytes of that entry."""
-        width = {f"vol{name[0].upper()}{name[1:]}Field": n for n, name in TYPES.items()}.get(
-            self.kind, 1
-        )
-        pattern = re.compile(
-            rb"(?m)(?:^|(?<=;))[ \t]*internalField\s+(nonuniform\s+(?:List<\w+>)?|uniform)?"
-        )
-        if not (found := pattern.search(self.data, self.start)):
+        width = next((width for width, kind in CLASSES.items() if kind == self.kind), 1)
+        if not (found := _INNER.search(self.data, self.start)):
             raise ForestError(f"{self.name} has no internalField")
         if (found[1] or b"").startswith(b"non"):
             values, end = self.numbers(found.end(), "scalar", width)

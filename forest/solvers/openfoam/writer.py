@@ -46,11 +46,10 @@ def write_case(
     recover_output(case)
     former = _former_types(case)
     for patch in mesh.patches:
-        if patch.name in patch_types and patch.entries["type"] != "patch":
-            raise ForestError(
-                f"the patch {patch.name!r} must keep its type {patch.entries['type']}"
-            )
-        if patch.entries["type"] == "patch":
+        kind = patch.entries["type"]
+        if patch.name in patch_types and kind != "patch":
+            raise ForestError(f"the patch {patch.name!r} must keep its type {kind}")
+        if kind == "patch":
             patch.entries["type"] = patch_types.get(patch.name, former.get(patch.name, "patch"))
     _check_thickness(mesh)
     if case.exists() and not case.is_dir():
@@ -64,24 +63,25 @@ def write_case(
             if not (case / "system" / n).exists()
         }
         at_time = FieldFiles(mesh, case, time, binary)
-        files |= {Path(at_time.folder, n): at_time.content(n, own) for n, own in fields.items()}
+        for name, values in fields.items():
+            files[Path(at_time.folder, name)] = at_time.content(name, values)
         _land(case, _mesh_files(mesh, binary), files)
     except OSError as error:
         raise ForestError(f"cannot write {case}: {error.strerror or error}") from error
     at_time.warn_of_stale(set(fields), mesh.cell_count)
-    if others := sorted({own.parent.name for own in case.glob("*/polyMesh")} - {"constant"}):
+    if others := sorted({path.parent.name for path in case.glob("*/polyMesh")} - {"constant"}):
         warn(f"OpenFOAM prefers the other meshes in the case's time folders {', '.join(others)}")
 
 
 def _check_thickness(mesh: PolyMesh) -> None:
     """Raise unless all cells lie between any empty or wedge patches. Solvers do not check that."""
     for kind in "empty", "wedge":
-        if patches := [own for own in mesh.patches if own.entries["type"] == kind]:
-            cells = np.concatenate([own.cells for own in patches])
+        if patches := [patch for patch in mesh.patches if patch.entries["type"] == kind]:
+            cells = np.concatenate([patch.cells for patch in patches])
             counts = np.bincount(cells, minlength=mesh.cell_count)
             if counts.min() >= 2:
                 continue
-            names = ", ".join(repr(own.name) for own in patches)
+            names = ", ".join(repr(patch.name) for patch in patches)
             advice = (
                 f"give the opposite side the type {kind} too"
                 if len(patches) == 1 and counts.min() == 1 and _is_one_sided(mesh, patches[0])
@@ -96,7 +96,7 @@ def _check_thickness(mesh: PolyMesh) -> None:
 
 def _is_one_sided(mesh: PolyMesh, patch: Patch) -> bool:
     """Say whether the other patches have a face of every cell, as an opposite side would."""
-    cells = [own.cells for own in mesh.patches if own is not patch]
+    cells = [other.cells for other in mesh.patches if other is not patch]
     return bool(cells) and len(np.unique(np.concatenate(cells))) == mesh.cell_count
 
 
@@ -104,9 +104,8 @@ def _former_types(case: Path) -> dict[str, str]:
     """Return the types that the patches have so far, which their boundary conditions rely on."""
     with suppress(OSError, ValueError):
         patches = patch_entries(case / "constant" / "polyMesh")
-        return {
-            name: own["type"] for name, own in patches.items() if own.get("type") in PATCH_TYPES
-        }
+        types = {name: entries.get("type", "") for name, entries in patches.items()}
+        return {name: kind for name, kind in types.items() if kind in PATCH_TYPES}
     return {}
 
 
@@ -146,28 +145,17 @@ def _mesh_files(mesh: PolyMesh, binary: bool) -> Iterator[tuple[str, Parts]]:
 
     patches, start = [], len(mesh.neighbours)
     for patch in mesh.patches:
-        patches.append(
-            dictionary(
-                patch.name,
-                patch.entries | {"nFaces": str(len(patch.cells)), "startFace": str(start)},
-            )
-        )
+        extent = {"nFaces": str(len(patch.cells)), "startFace": str(start)}
+        patches.append(dictionary(patch.name, patch.entries | extent))
         start += len(patch.cells)
-    cell_zones = [
-        dictionary(name, {"type": "cellZone", "cellLabels": f"List<label> {listed(own).decode()}"})
-        for name, own in mesh.cell_zones()
-    ]
-    face_zones = [
-        dictionary(
-            name,
-            {
-                "type": "faceZone",
-                "faceLabels": f"List<label> {listed(own).decode()}",
-                "flipMap": f"List<bool> {listed(flips).decode()}",
-            },
-        )
-        for name, own, flips in mesh.face_zones()
-    ]
+    cell_zones, face_zones = [], []
+    for name, members in mesh.cell_zones():
+        labels = f"List<label> {listed(members).decode()}"
+        cell_zones.append(dictionary(name, {"type": "cellZone", "cellLabels": labels}))
+    for name, members, flips in mesh.face_zones():
+        entries = {"type": "faceZone", "faceLabels": f"List<label> {listed(members).decode()}"}
+        entries["flipMap"] = f"List<bool> {listed(flips).decode()}"
+        face_zones.append(dictionary(name, entries))
     for name, parts in ("boundary", patches), ("cellZones", cell_zones), ("faceZones", face_zones):
         if parts:
             kind = "polyBoundaryMesh" if name == "boundary" else "regIOobject"
