@@ -75,9 +75,7 @@ def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
     yield "points", f"{len(coarse.points):,}"
     extents = zip("xyz", np.nanmin(corners, axis=0), np.nanmax(corners, axis=0), strict=True)
     yield "extent", ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extents)
-    curved = ""
-    if coarse.is_curved:
-        curved = " between the corners; refining follows the curved shape"
+    curved = " between the corners; refining follows the curved shape" if coarse.is_curved else ""
     yield ("length", "area", "volume")[coarse.dim - 1], f"{roots.volumes.sum():.6g}{curved}"
     yield "boundary faces", f"{listed.boundary.sum():,}"
     if coarse.periodic:

@@ -53,10 +53,8 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _list_formats(_: argparse.Namespace) -> None:
-    known, table = (
-        io_registry(),
-        new_table("format", "suffixes", "reads", "writes", "results", "from"),
-    )
+    known = io_registry()
+    table = new_table("format", "suffixes", "reads", "writes", "results", "from")
     for name, kind in known.formats.items():
         can = ("yes" if does else "" for does in (kind.read, kind.write, kind.read_result))
         table.add_row(name, " ".join(kind.suffixes), *can, known.origins[type(kind), name])

@@ -59,10 +59,8 @@ def run(options: argparse.Namespace) -> int:
     worst = whole_number(options.worst, "--worst")
     with working("measuring"):
         if is_checkpoint(options.file):
-            grid, order = (
-                load(options.file, options.comm)[0],
-                2 if options.order is None else options.order,
-            )
+            grid, _ = load(options.file, options.comm)
+            order = 2 if options.order is None else options.order
             summary = quality_summary(grid, options.metric, worst, order=order)
         elif options.order is not None:
             raise ForestError("--order is for a checkpoint: a file's cells have their own")
@@ -74,23 +72,21 @@ def run(options: argparse.Namespace) -> int:
         _show(summary)
     if options.min is None or summary.minimum >= options.min - 1e-12:
         return 0
-    print(
-        f"forest: the least quality, {summary.minimum:.4g}, is below {options.min}", file=sys.stderr
-    )
+    complaint = f"the least quality, {summary.minimum:.4g}, is below {options.min}"
+    print(f"forest: {complaint}", file=sys.stderr)
     return 1
 
 
 def _show(summary: QualitySummary) -> None:
     """Print the figures for each shape, the histogram and the worst cells as tables."""
     table = new_table("shape", ">cells", ">inverted or flat", ">minimum", ">mean")
-    for name, own in summary.shapes.items():
-        table.add_row(
-            name, f"{own.cells:,}", f"{own.inverted:,}", f"{own.minimum:.4f}", f"{own.mean:.4f}"
-        )
+    for name, shape in summary.shapes.items():
+        qualities = f"{shape.minimum:.4f}", f"{shape.mean:.4f}"
+        table.add_row(name, f"{shape.cells:,}", f"{shape.inverted:,}", *qualities)
     say(table)
     say("")
 
-    counts = np.array([[own.inverted, *own.histogram] for own in summary.shapes.values()]).T
+    counts = np.array([[shape.inverted, *shape.histogram] for shape in summary.shapes.values()]).T
     bins = len(counts) - 1
     labels = ["up to 0", *(f"{low / bins:.1f} to {(low + 1) / bins:.1f}" for low in range(bins))]
     table = new_table(summary.metric, *(f">{name}" for name in summary.shapes), "")

@@ -41,9 +41,8 @@ def working(task: str) -> AbstractContextManager[object]:
     if not sys.stderr.isatty():
         return nullcontext()
     columns = SpinnerColumn(), TextColumn(task), TimeElapsedColumn()
-    progress = Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    )
+    console = Console(stderr=True)
+    progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     progress.add_task(task, total=None)
     return progress
 

@@ -128,4 +128,6 @@ def _plane(text: str) -> PlaneLike:
 
 def _real(fields: dict[str, Array]) -> dict[str, Array]:
     """Return `fields` with complex numbers replaced by their sizes."""
-    return {name: abs(own) if own.dtype.kind == "c" else own for name, own in fields.items()}
+    return {
+        name: abs(field) if field.dtype.kind == "c" else field for name, field in fields.items()
+    }

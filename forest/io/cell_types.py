@@ -45,16 +45,14 @@ def vtk_types(shapes: Array, offsets: Array, order: int) -> Array:
     """Return VTK's type of each cell, given the shapes' codes and where the cells' nodes start."""
     table, sizes = np.zeros(len(SHAPES), np.uint8), np.zeros(len(SHAPES), np.int64)
     sizes[shapes] = np.diff(offsets)
-    for shape in (SHAPES[code] for code in np.flatnonzero(sizes)):
-        is_lagrange = order > 2
-        table[shape.code] = (
-            _LAGRANGE_LINE + shape.code if is_lagrange else _VTK_TYPES[shape.dim][sizes[shape.code]]
-        )
+    for code in np.flatnonzero(sizes):
+        types = _VTK_TYPES[SHAPES[code].dim]
+        table[code] = _LAGRANGE_LINE + code if order > 2 else types[sizes[code]]
     return table.take(shapes)
 
 
 def second_order(shape: Shape, _: int, is_complete: bool = False) -> Array:
     """List the nodes of a second-order cell: all of them, or those on its edges alone."""
-    counts = [count for own, count in VTK_MIDDLES if own is shape]
+    counts = [count for listed, count in VTK_MIDDLES if listed is shape]
     count = max(counts) if is_complete and shape is not PYRAMID else min(counts)
     return lattice_of_words(shape, VTK_MIDDLES[shape, count])

@@ -47,9 +47,9 @@ _GHOST = 1 | 8 | 32
 _TYPE_COUNT = 256
 
 
-def from_dataset(dataset: Any, merge: bool = True) -> RawMesh:
-    """Return the mesh in a pyvista or VTK `dataset`. With `merge`, repeated points are one."""
-    return from_source(dataset, Source() if merge else None)
+def from_dataset(dataset: Any) -> RawMesh:
+    """Return the mesh in a pyvista or VTK `dataset`, in which repeated points are one."""
+    return from_source(dataset, Source())
 
 
 def from_source(dataset: Any, source: Source | None) -> RawMesh:
@@ -80,9 +80,11 @@ def from_source(dataset: Any, source: Source | None) -> RawMesh:
         sizes = source.pieces or tuple(piece.n_points for piece in pieces)
         join(mesh, source._replace(pieces=sizes), _global_ids(pieces))
     add_labels(mesh, at_cells, others | _arrays(grid.field_data))
-    mesh.point_fields = {name: own for name, own in at_points.items() if own.dtype.kind in "biuf"}
-    for name in (name for name in at_points if name not in mesh.point_fields):
-        mesh.unread_fields[name] = "it does not have numbers"
+    for name, values in at_points.items():
+        if values.dtype.kind in "biuf":
+            mesh.point_fields[name] = values
+        else:
+            mesh.unread_fields[name] = "it does not have numbers"
     return mesh
 
 
@@ -174,6 +176,6 @@ def _images_from_shifts(points: Array, shifts: Array) -> Array:
     """Return (n, 2) points and their images: the points to which their `shifts` lead."""
     from scipy.spatial import KDTree
 
-    own = np.flatnonzero(np.isfinite(shifts).all(axis=1))
-    distances, images = KDTree(points).query(points[own] + shifts[own])
-    return np.column_stack([own, images])[distances <= 1e-9 * abs(points).max()]
+    on_seam = np.flatnonzero(np.isfinite(shifts).all(axis=1))
+    distances, images = KDTree(points).query(points[on_seam] + shifts[on_seam])
+    return np.column_stack([on_seam, images])[distances <= 1e-9 * abs(points).max()]

@@ -8,6 +8,7 @@ import numpy as np
 
 from forest.io.raw import FaceTable, least_linked, padded
 from forest.io.raw.mesh import RawBlock, RawMesh
+from forest.support.warn import point_text
 from schemes.reference.shapes import FACES
 from schemes.support import Array
 
@@ -29,8 +30,7 @@ def join(mesh: RawMesh, source: Source, ids: Array | None) -> None:
 
     Its `images` may lead to any of several points that coincide, and are put right too.
     """
-    dim = mesh.dim
-    cells = [block for block in mesh.blocks if block.dim == dim]
+    cells = mesh.cell_blocks()
     places = _places(mesh.points, [block for block in mesh.blocks if block.shape])
     if (places == np.arange(len(places))).all():
         return
@@ -38,7 +38,7 @@ def join(mesh: RawMesh, source: Source, ids: Array | None) -> None:
     mesh.blocks = [block._replace(nodes=same[block.nodes]) for block in mesh.blocks]
     mesh.images = [same[pairs] for pairs in mesh.images]
     if (same != places).any():
-        cells = [block for block in mesh.blocks if block.dim == dim]
+        cells = mesh.cell_blocks()
         mesh.images = [_images_by_faces(cells, places, pairs) for pairs in mesh.images]
 
 
@@ -46,10 +46,8 @@ def _places(points: Array, blocks: list[RawBlock]) -> Array:
     """Return for each of `points` the index of one that stands for all that coincide with it."""
     from scipy.spatial import KDTree
 
-    # Adding zero turns -0.0 into 0.0.
-    distinct, firsts, inverse = np.unique(
-        points + 0.0, axis=0, return_index=True, return_inverse=True
-    )
+    unsigned = points + 0.0  # adding zero turns -0.0 into 0.0
+    distinct, firsts, inverse = np.unique(unsigned, axis=0, return_index=True, return_inverse=True)
     shortest = min(
         np.linalg.norm(points[block.nodes[:, a]] - points[block.nodes[:, a - 1]], axis=1).min()
         for block in blocks
@@ -155,5 +153,5 @@ def _renamed(faces: Array, names: Array) -> Array:
 
 def _faces_near(mesh: RawMesh, corners: Array) -> str:
     """Describe some faces, given a corner of each."""
-    place = ", ".join(f"{x:.6g}" for x in mesh.points[corners[0]])
-    return f"{len(corners):,} {'face' if len(corners) == 1 else 'faces'} near ({place})"
+    noun = "face" if len(corners) == 1 else "faces"
+    return f"{len(corners):,} {noun} near {point_text(mesh.points[corners[0]])}"

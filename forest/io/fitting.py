@@ -31,24 +31,19 @@ _Names = list[dict[int, str]]
 
 def check_fit(solver: Solver, grid: Forest, order: int) -> None:
     """Raise unless the solver can take `grid` at this `order`, and warn of seams. Collective."""
-    if order > (most := solver.needs.orders[grid.coarse.dim - 1]):
-        raise ForestError(
-            f"{solver.title} reads {grid.coarse.dim}D cells up to order {most}, not {order}"
-        )
-    if not solver.needs.takes_hanging and grid.internal.ranks.any(len(nodes_of(grid, 1).hanging)):
+    needs, dim, ranks = solver.needs, grid.coarse.dim, grid.internal.ranks
+    if order > (most := needs.orders[dim - 1]):
+        raise ForestError(f"{solver.title} reads {dim}D cells up to order {most}, not {order}")
+    if not needs.takes_hanging and ranks.any(len(nodes_of(grid, 1).hanging)):
         raise ForestError(
             f"{solver.title} cannot take hanging nodes: call transition(grid, conforming=True)"
         )
-    if grid.coarse.periodic and solver.needs.for_seams:
+    if grid.coarse.periodic and needs.for_seams:
         warn(
             f"{solver.title} does not join the periodic seams of this file, so their sides are "
-            f"free boundaries: {solver.needs.for_seams}"
+            f"free boundaries: {needs.for_seams}"
         )
-    if (
-        grid.coarse.periodic
-        and solver.needs.glues_vertices
-        and grid.internal.ranks.any(_is_narrow(grid))
-    ):
+    if grid.coarse.periodic and needs.glues_vertices and ranks.any(_is_narrow(grid)):
         warn(
             f"{solver.title} needs at least three cells between the two sides of a periodic seam, "
             "and fails or joins the wrong faces with fewer: refine further"
@@ -61,10 +56,8 @@ def _is_narrow(grid: Forest) -> bool:
 
     vertices = nodes_of(grid, 1)
     cells, places = np.nonzero(vertices.connectivity >= 0)
-    users = csr_array(
-        (np.ones(len(cells)), (vertices.connectivity[cells, places], cells)),
-        shape=(len(vertices), len(grid)),
-    )
+    used = vertices.connectivity[cells, places]
+    users = csr_array((np.ones(len(cells)), (used, cells)), shape=(len(vertices), len(grid)))
     copies = np.flatnonzero(vertices.periodic != np.arange(len(vertices)))
     return bool((users[copies] @ users.T).multiply(users[vertices.periodic[copies]] @ users.T).nnz)
 
@@ -75,10 +68,9 @@ def must_cut(solver: Solver, grid: Forest, order: int) -> bool:
     refuses = solver.needs.must_cut
     if not (refuses and refuses(set(shapes), order, bool(grid.coarse.periodic))):
         return False
-    names = ", ".join(shapes)
     simplices = ("triangles", "tetrahedra")[grid.coarse.dim - 2]
     kind = "mesh" if refuses(set(shapes), order, False) else "periodic mesh"
-    cannot = f"{solver.title} cannot take a {kind} of {names}"
+    cannot = f"{solver.title} cannot take a {kind} of {', '.join(shapes)}"
     if order > 1:
         cannot += f" at order {order}"
     if len(nodes_of(grid, 1).hanging):
@@ -92,33 +84,27 @@ def must_cut(solver: Solver, grid: Forest, order: int) -> bool:
 
 def with_fitting_groups(solver: Solver, grid: Forest) -> Forest:
     """Return the serial forest `grid` with groups and names that a solver takes. Losses warn."""
-    coarse, share = grid.coarse, grid.internal
-    members, names = (
-        coarse.internal.groups.members,
-        [dict(own) for own in coarse.internal.groups.names],
-    )
+    coarse, share, groups = grid.coarse, grid.internal, grid.coarse.internal.groups
+    members, names = groups.members, [dict(by_number) for by_number in groups.names]
     if not solver.needs.takes_overlaps:
         members = _without_overlaps(solver, coarse)
     # New numbers are new to all kinds, since some solvers number all dimensions alike.
-    unused = count(
-        1 + max([0, *(n for k in range(len(KINDS)) for n in coarse.internal.groups.numbers(k))])
-    )
+    unused = count(1 + max([0, *(n for k in range(len(KINDS)) for n in groups.numbers(k))]))
     if solver.needs.fills_groups:
         members = Members.join([members, *_untagged(coarse, names, unused)])
     if not solver.needs.knows_dimensions:
         members = _numbered_apart(solver, members, names, unused)
 
-    taken = set[str](), set[str]()
+    region_names, other_names = set[str](), set[str]()
     for kind, by_number in enumerate(names):
+        taken = region_names if kind == REGION else other_names
         numbers = {*by_number, *np.unique(members.numbers[members.kinds == kind]).tolist()}
         for number in sorted(numbers):
             name = by_number.get(number, f"{KINDS[kind]}_{number}")
-            by_number[number] = fitted(solver, name, taken[kind != REGION])
+            by_number[number] = fitted(solver, name, taken)
     groups = Groups.of(coarse.internal.topology, members, tuple(names))
-    layout = Layout.of(
-        mesh_of(replace(coarse.internal, groups=groups)), share.layout.schemes.assignment
-    )
-    layout = layout.in_mode(grid.transition_mode)
+    regrouped = mesh_of(replace(coarse.internal, groups=groups))
+    layout = Layout.of(regrouped, share.layout.schemes.assignment).in_mode(grid.transition_mode)
     return forest_of(layout, share.ranks, share.leaves, grid.balanced, share.types)
 
 
@@ -175,9 +161,8 @@ def fitted(solver: Solver, name: str, taken: set[str]) -> str:
     """Return `name` as the solver can take it, if need be unlike those `taken`, which it joins."""
     needs = solver.needs
     # Accents are dropped, and whatever else is forbidden becomes an underscore.
-    bare = re.sub(
-        needs.forbidden, lambda m: unicodedata.normalize("NFKD", m[0])[0], printable(name)
-    )
+    bare = printable(name)
+    bare = re.sub(needs.forbidden, lambda found: unicodedata.normalize("NFKD", found[0])[0], bare)
     safe = re.sub(needs.forbidden, "_", bare)
     safe = safe if re.match(needs.start, safe) else f"n{safe}"
     stem = safe = safe.encode()[: needs.longest].decode(errors="ignore")

@@ -69,7 +69,7 @@ def cell_arrays(mesh: Export) -> dict[str, Array]:
             cells, corners = expand_counts(np.diff(mesh.offsets))
             at = is_in[mesh.local_connectivity]
             arrays[f"in_{KINDS[kind]}_{number}"] = _bits(mesh, cells[at], corners[at])
-    return mesh.fields | {name: own for name, own in arrays.items() if name not in mesh.given}
+    return mesh.fields | {name: array for name, array in arrays.items() if name not in mesh.given}
 
 
 def point_arrays(mesh: Export) -> dict[str, Array]:
@@ -79,10 +79,10 @@ def point_arrays(mesh: Export) -> dict[str, Array]:
     """
     arrays = dict(mesh.point_fields)
     for number, (nodes, _, shifts) in enumerate(links(mesh), 1):
-        own, rows = np.full(mesh.points.shape, np.nan), nodes - mesh.first_point
-        is_here = (rows >= 0) & (rows < len(own))
-        own[rows[is_here]] = shifts[is_here]
-        arrays[f"{PERIODIC}{number}"] = own
+        by_point, rows = np.full(mesh.points.shape, np.nan), nodes - mesh.first_point
+        is_here = (rows >= 0) & (rows < len(by_point))
+        by_point[rows[is_here]] = shifts[is_here]
+        arrays[f"{PERIODIC}{number}"] = by_point
     return arrays
 
 
@@ -101,14 +101,13 @@ def name_arrays(mesh: Export) -> dict[str, Array]:
             numbers.setdefault(f"{kind}:{printable(name)}", []).append(number)
     for name in filter(_is_reserved, mesh.given):
         numbers[_GIVEN + name] = [1]
-    return {name: np.array(own, np.int32) for name, own in numbers.items()}
+    return {name: np.array(listed, np.int32) for name, listed in numbers.items()}
 
 
 def _is_reserved(name: str) -> bool:
     """Say whether a reader would take a cell array of this `name` for something of its own."""
-    return name in (*BUILT_IN_FIELDS, CELL, TAGS, _BOUNDARY_ARRAY) or bool(
-        _MEMBERSHIP.fullmatch(name)
-    )
+    fixed = (*BUILT_IN_FIELDS, CELL, TAGS, _BOUNDARY_ARRAY)
+    return name in fixed or bool(_MEMBERSHIP.fullmatch(name))
 
 
 def add_labels(mesh: RawMesh, fields: Mapping[str, Array], others: Mapping[str, Array]) -> None:
@@ -122,11 +121,11 @@ def add_labels(mesh: RawMesh, fields: Mapping[str, Array], others: Mapping[str, 
         if (found := _NAME.fullmatch(key))
         for number in np.ravel(numbers).tolist()
     }
-    mesh.fields = {
-        n: v for n, v in fields.items() if len(v) == mesh.count and v.dtype.kind in "biuf"
-    }
-    for name in (name for name in fields if name not in mesh.fields):
-        mesh.unread_fields[name] = "it does not have numbers for each cell"
+    for name, values in fields.items():
+        if len(values) == mesh.count and values.dtype.kind in "biuf":
+            mesh.fields[name] = values
+        else:
+            mesh.unread_fields[name] = "it does not have numbers for each cell"
     mesh.given = {name for name in fields if _GIVEN + name in others}
     integers = {name: values for name, values in mesh.fields.items() if values.dtype.kind in "iu"}
     _add_numbered_cells(mesh, integers, names)
@@ -137,17 +136,13 @@ def add_labels(mesh: RawMesh, fields: Mapping[str, Array], others: Mapping[str, 
             tags = table[elements, face] if face < table.shape[1] else elements[:0]
             for number, at in group_by(tags.astype(np.int64).clip(0)):
                 if number:
-                    mesh.label(
-                        _label(names, "tag", number), mesh.add_sides(elements[at], corners[at])
-                    )
+                    sides = mesh.add_sides(elements[at], corners[at])
+                    mesh.label(labelled(number, names.get(("tag", number))), sides)
     for name, masks in integers.items():
         if (found := _MEMBERSHIP.fullmatch(name)) and masks.ndim == 1:
-            label = _label(names, found[1], int(found[2]))
-            _add_members(mesh, found[1], label, mesh.fields.pop(name).astype(np.int64))
-
-
-def _label(names: _Names, kind: str, number: int) -> Label:
-    return labelled(number, names.get((kind, number)))
+            kind, number = found[1], int(found[2])
+            label = labelled(number, names.get((kind, number)))
+            _add_members(mesh, kind, label, mesh.fields.pop(name).astype(np.int64))
 
 
 def _add_numbered_cells(mesh: RawMesh, integers: dict[str, Array], names: _Names) -> None:
@@ -155,7 +150,7 @@ def _add_numbered_cells(mesh: RawMesh, integers: dict[str, Array], names: _Names
     arrays = [integers[n] for n in _REGION_ARRAYS if n in integers and integers[n].ndim == 1]
     # Some programs write every array as floats.
     floats = [mesh.fields[n] for n in _REGION_ARRAYS if n in mesh.fields and n not in integers]
-    arrays += [own for own in floats if own.ndim == 1 and _are_labels(own)]
+    arrays += [values for values in floats if values.ndim == 1 and _are_labels(values)]
     numbers = arrays[0].astype(np.int64) if arrays else np.zeros(mesh.count, np.int64)
     is_cell, dim = np.zeros(mesh.count, bool), mesh.dim
     for block in mesh.blocks:
@@ -164,7 +159,7 @@ def _add_numbered_cells(mesh: RawMesh, integers: dict[str, Array], names: _Names
     if has_tags and (tags := mesh.fields.pop(_BOUNDARY_ARRAY)).ndim == 1:
         numbers = np.where(is_cell, numbers, np.nan_to_num(tags).clip(0, 2**31).astype(np.int64))
     for kind, at in ("region", np.flatnonzero(is_cell)), ("tag", np.flatnonzero(~is_cell)):
-        mesh.label_by(numbers[at], at, {n: name for (own, n), name in names.items() if own == kind})
+        mesh.label_by(numbers[at], at, {n: name for (k, n), name in names.items() if k == kind})
 
 
 def _are_labels(values: Array) -> bool:
@@ -187,8 +182,7 @@ def _add_members(mesh: RawMesh, kind: str, label: Label, masks: Array) -> None:
 
 def _entities(mesh: RawMesh, kind: int) -> Iterator[tuple[Array, int, Array]]:
     """Yield for each block of cells and each of its entities the elements, number and corners."""
-    dim = mesh.dim
-    for block in [block for block in mesh.blocks if block.dim == dim]:
+    for block in mesh.cell_blocks():
         assert block.shape is not None
         order = np.argsort(block.shape.file_order)
         for number, vertices in enumerate(block.shape.entities(kind)):

@@ -211,9 +211,10 @@ def _read_journal(folder: Path) -> tuple[str, list[_Move]]:
 
 def _remove(folders: list[Path], locks: ExitStack, has_landed: bool) -> None:
     """Remove hidden `folders`. Their journals go last, since those lead `recover` to them."""
-    for folder in [] if has_landed else folders:
-        with suppress(OSError):  # with the journal, a removed file would pass for a moved one
-            os.truncate(_journal(folder), 0)
+    if not has_landed:
+        for folder in folders:
+            with suppress(OSError):  # with the journal, a removed file would pass for a moved one
+                os.truncate(_journal(folder), 0)
     for folder in folders:
         # It leaves in one step, since a part of a former folder would pass for a new one.
         with suppress(OSError):

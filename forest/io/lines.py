@@ -64,10 +64,10 @@ class Lines:
         return np.where(np.arange(count) < self.widths[:, None], values, 0.0)
 
     def _columns(self, rows: Array, first: int, count: int) -> Array:
-        for row in rows[(self.widths[rows] < first + count) | (count < 0)][:1]:
+        if len(short := rows[(self.widths[rows] < first + count) | (count < 0)]):
             raise ForestError(
-                f"line {self._numbers[row]} is truncated: {self._what} need {first + count} "
-                f"numbers there, not {self.widths[row]}"
+                f"line {self._numbers[short[0]]} is truncated: {self._what} need {first + count} "
+                f"numbers there, not {self.widths[short[0]]}"
             )
         return self.values[self.starts[rows, None] + first + np.arange(count)]
 

@@ -206,8 +206,10 @@ def _by_name(
     end = next((at for at, row in rows.items() if _is_numeric(row)), max(rows))
     found, gaps = [], lines[max(rows)].count(separator)
     for at, line in (lines | comments).items():
+        if at >= end:
+            continue
         lengths = {len(row) for below, row in rows.items() if below > at}
-        for names, axes in _headers(line, separator) if at < end else ():
+        for names, axes in _headers(line, separator):
             named = [column for column, axis in enumerate(axes) if axis is not None]
             # Between blanks an empty cell cannot be seen, so there the count must be exact.
             fits = len(names) in lengths
@@ -289,8 +291,9 @@ def _is_title(row: list[str], width: int, separator: str) -> bool:
 def _refuse_total(lines: list[str], layout: _Layout) -> None:
     """Raise if the last row is labelled as a sum, which would pass for a point."""
     at = next(at for at in reversed(range(len(lines))) if lines[at])
-    if label := next(filter(_TOTAL.fullmatch, _cells(lines[at], layout.separator)[:1]), None):
-        raise ForestError(f"line {at + 1}: {label!r} seems to be no point: remove or rename it")
+    cells = _cells(lines[at], layout.separator)
+    if cells and _TOTAL.fullmatch(cells[0]):
+        raise ForestError(f"line {at + 1}: {cells[0]!r} seems to be no point: remove or rename it")
 
 
 def _shown_marks(cells: list[str]) -> set[str]:
@@ -341,9 +344,8 @@ def _records(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]
     with suppress(csv.Error):
         for row in reader:
             inside = (line for cell in row if "\n" in cell for line in cell.split("\n")[1:])
-            if any(
-                separator in line and any(map(_marks, line.split(separator))) for line in inside
-            ):
+            split = (line.split(separator) for line in inside if separator in line)
+            if any(_marks(cell) for cells in split for cell in cells):
                 break
             if len(row) < width == len(columns) and separator != ";":  # typed in another way
                 row = max(row, _cells(lines[number - 1], " "), key=len)

@@ -25,9 +25,8 @@ class StoredCells:
     def __init__(self, path: PathLike) -> None:
         with reading(as_path(path)) as raw:
             self.dim = raw.dim
-            self.points = finite(
-                coordinates(raw.points, "the coordinates"), "the points' coordinates"
-            )
+            points = coordinates(raw.points, "the coordinates")
+            self.points = finite(points, "the points' coordinates")
         parts: list[tuple[Array, Array, Array]] = []
         #: For each block above first order: the shape, the order, the cells and their nodes.
         self.curved: list[tuple[Shape, int, Array, Array]] = []
@@ -39,9 +38,8 @@ class StoredCells:
                     corners = self.points[block.corners[:, np.argsort(block.shape.file_order)]]
                     nodes = block.shape.weights(lagrange(block.shape, order).points) @ corners
                     rows = sum(len(part[1]) for part in parts) + np.arange(len(codes))
-                    self.curved.append(
-                        (block.shape, order, rows, nodes + shifts_of(block, self.points, order))
-                    )
+                    nodes = nodes + shifts_of(block, self.points, order)
+                    self.curved.append((block.shape, order, rows, nodes))
                 parts.append((block.corners[:, columns], codes, block.elements))
         #: Each cell's points in the schemes' vertex order, repeated to fill the row; its shape; and
         #: its number in the file.
@@ -54,7 +52,7 @@ class StoredCells:
             volumes, _ = volumes_and_centroids(self.points[self.vertices[at]], shape.code)
             if np.sign(volumes).sum() < 0:
                 self.vertices[at] = self.vertices[at][:, np.resize(shape.mirror, MOST_VERTICES)]
-                for _, order, _, nodes in (own for own in self.curved if own[0] is shape):
+                for _, order, _, nodes in (block for block in self.curved if block[0] is shape):
                     nodes[:] = nodes[:, lagrange(shape, order).on(shape.mirror, shape)]
 
     def __len__(self) -> int:
@@ -69,10 +67,8 @@ class StoredCells:
         corners, ups = self.points[self.vertices], np.array([0.0, 0, 1])
         if self.dim == 2 and np.ptp(corners[:, :, 2]) > 1e-12 * np.ptp(corners):
             ups = surface_normals(corners, self.shapes)
-        result, ups = (
-            cell_quality(corners, self.shapes, metric, ups),
-            np.broadcast_to(ups, (len(self), 3)),
-        )
+        result = cell_quality(corners, self.shapes, metric, ups)
+        ups = np.broadcast_to(ups, (len(self), 3))
         for shape, order, rows, nodes in self.curved:
             result[rows] = curved_quality(shape, order, nodes, metric, ups[rows])
         return result
@@ -81,9 +77,6 @@ class StoredCells:
         """Sum up the quality by `metric`. The `worst` cells are numbered from 0, as in the file."""
         values = self.quality(metric)
         rows = lowest(values, worst)
-        centres = np.array(
-            [self.points[np.unique(own)].mean(axis=0) for own in self.vertices[rows]]
-        )
-        return summarised(
-            metric, values, self.shapes, (rows, self.numbers[rows], centres), worst, ALONE
-        )
+        centres = [self.points[np.unique(cell)].mean(axis=0) for cell in self.vertices[rows]]
+        candidates = rows, self.numbers[rows], np.array(centres)
+        return summarised(metric, values, self.shapes, candidates, worst, ALONE)

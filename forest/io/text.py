@@ -44,14 +44,14 @@ def included_file(name: str, chain: tuple[Path, ...]) -> Path:
     from Windows has backslashes.
     """
     spellings = name, name.replace("\\", "/")
-    paths = [file.parent / own for file in (chain[-1], chain[0]) for own in spellings]
+    paths = [file.parent / spelling for file in (chain[-1], chain[0]) for spelling in spellings]
     return next((path for path in paths if path.is_file()), paths[0])
 
 
 def open_ended(text: bytes) -> list[str]:
     """Return a warning if `text` stops at a number, for formats that have no mark at their end."""
     cut = "the file ends without a line break, so its last line may be cut"
-    return [cut] * (text[-1:] != b"\n" and bool(text.rpartition(b"\n")[2].strip()))
+    return [cut] if text[-1:] != b"\n" and text.rpartition(b"\n")[2].strip() else []
 
 
 def line_at(text: bytes, at: int) -> int:
@@ -109,8 +109,8 @@ def whole(values: Array, what: str) -> Array:
         return values
     valid = abs(values) < 2**53
     integers = np.where(valid, values, 0).astype(np.int64)
-    for value in values[~valid | (integers != values)][:1]:
-        raise ForestError(f"{what} has {value} where a whole number belongs")
+    if len(wrong := values[~valid | (integers != values)]):
+        raise ForestError(f"{what} has {wrong[0]} where a whole number belongs")
     return integers
 
 
@@ -118,9 +118,8 @@ def formatted(row: str, *columns: Array) -> str:
     """Apply the %-format `row` to each row of the `columns`, side by side, and join the results."""
     parts = []
     for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-        table = np.column_stack(
-            [own[start : start + _ROWS_AT_ONCE].astype(object) for own in columns]
-        )
+        chunk = slice(start, start + _ROWS_AT_ONCE)
+        table = np.column_stack([column[chunk].astype(object) for column in columns])
         parts.append(row * len(table) % tuple(table.ravel()))
     return "".join(parts)
 
@@ -165,18 +164,17 @@ def ragged_lines(values: Array, offsets: Array) -> bytes:
 
 def table(*columns: Array) -> bytes:
     """Write a line for each row of the `columns`, side by side. Floats keep all their digits."""
-    widths = [int(np.prod(own.shape[1:])) for own in columns]
-    if all(
-        own.dtype.kind == "i" or (own.dtype.kind == "u" and own.itemsize < 8) for own in columns
-    ):
+    width = sum(int(np.prod(column.shape[1:])) for column in columns)
+    dtypes = [column.dtype for column in columns]
+    if all(dtype.kind == "i" or (dtype.kind == "u" and dtype.itemsize < 8) for dtype in dtypes):
         rows = np.column_stack(columns).astype(np.int64, copy=False)
-        return ragged_lines(rows.ravel(), np.arange(len(rows) + 1) * sum(widths))
-    if all(own.dtype.kind == "f" for own in columns):
+        return ragged_lines(rows.ravel(), np.arange(len(rows) + 1) * width)
+    if all(dtype.kind == "f" for dtype in dtypes):
         return real_lines(np.column_stack(columns))
-    if all(own.dtype.kind == "f" or abs(own).max(initial=0) < 10**15 for own in columns):
+    if all(column.dtype.kind == "f" or abs(column).max(initial=0) < 10**15 for column in columns):
         # Such integers are exact as floats, and a float reads the same without its ".0".
         return real_lines(np.column_stack(columns)).replace(b".0 ", b" ").replace(b".0\n", b"\n")
-    return formatted(" ".join(["%r"] * sum(widths)) + "\n", *columns).encode()
+    return formatted(" ".join(["%r"] * width) + "\n", *columns).encode()
 
 
 def real_lines(rows: Array, before: str = "", after: str = "") -> bytes:

@@ -13,7 +13,7 @@ from forest.mesh.export import Export
 from forest.mesh.faces.faces import faces
 from forest.mesh.fields import Fields
 from forest.mesh.nodes.nodes import nodes_of
-from forest.mesh.nodes.point_fields import PointField, checked_point_fields
+from forest.mesh.nodes.point_fields import checked_point_fields
 from forest.support.arguments import checked_order
 from forest.support.memory import names_memory_errors
 from schemes.reference.lagrange import lagrange
@@ -58,11 +58,13 @@ def to_pyvista(
     >>> forest.to_pyvista(forest.new(forest.brick((1, 1, 1)), level=1)).n_points
     27
     """
-    at_points = {} if point_fields is None else _checked(as_forest(grid), point_fields)
+    at_points = {}
+    if point_fields is not None:
+        with as_forest(grid).internal.ranks.together("to_pyvista()"):
+            at_points = checked_point_fields(point_fields, grid)
     order = checked_order(order)
-    listing = listing_for(
-        order, order > 1 and PYRAMID.code in as_forest(grid).internal.listed().shapes()
-    )
+    has_pyramids = order > 1 and PYRAMID.code in as_forest(grid).internal.listed().shapes()
+    listing = listing_for(order, has_pyramids)
     export = Export(grid, fields, point_fields=at_points, order=order, listing=listing)
     types = vtk_types(export.shapes, export.offsets, order)
     mesh = _dataset(export.points, export.offsets, export.connectivity, types, export.fields)
@@ -74,11 +76,6 @@ def to_pyvista(
     return mesh
 
 
-def _checked(grid: Forest, point_fields: Fields) -> dict[str, PointField]:
-    with grid.internal.ranks.together("to_pyvista()"):
-        return checked_point_fields(point_fields, grid)
-
-
 def stored_to_pyvista(cells: StoredCells) -> pyvista.UnstructuredGrid:
     """Convert the cells of a mesh file, with its fields, to a pyvista dataset."""
     orders = np.array([np.resize(shape.file_order, MOST_VERTICES) for shape in SHAPES])
@@ -87,22 +84,20 @@ def stored_to_pyvista(cells: StoredCells) -> pyvista.UnstructuredGrid:
     points, offsets = cells.points, offsets_of(counts)
     connectivity = listed[np.arange(MOST_VERTICES) < counts[:, None]]
     if not cells.curved:
-        return _dataset(
-            points, offsets, connectivity, vtk_types(cells.shapes, offsets, 1), cells.fields
-        )
+        types = vtk_types(cells.shapes, offsets, 1)
+        return _dataset(points, offsets, connectivity, types, cells.fields)
     # Each cell is drawn at second order, with points of its own.
     listing = listing_for(2, PYRAMID.code in cells.shapes)
     offsets = offsets_of(np.array([len(listing(shape, 2)) for shape in SHAPES])[cells.shapes])
     points = np.empty((offsets[-1], 3))
     for code, rows in group_by(cells.shapes):
         shape, coords = SHAPES[code], listing(SHAPES[code], 2) / 2
-        own = shape.weights(coords) @ cells.points[cells.vertices[rows, : len(shape.vertices)]]
-        points[offsets[rows, None] + np.arange(len(coords))] = own
+        corners = cells.points[cells.vertices[rows, : len(shape.vertices)]]
+        points[offsets[rows, None] + np.arange(len(coords))] = shape.weights(coords) @ corners
     for shape, order, rows, nodes in cells.curved:
         coords = listing(shape, 2) / 2
-        points[offsets[rows, None] + np.arange(len(coords))] = (
-            lagrange(shape, order).values(coords) @ nodes
-        )
+        weights = lagrange(shape, order).values(coords)
+        points[offsets[rows, None] + np.arange(len(coords))] = weights @ nodes
     types = vtk_types(cells.shapes, offsets, 2)
     return _dataset(points, offsets, np.arange(len(points)), types, cells.fields)
 
@@ -118,17 +113,17 @@ def faces_to_pyvista(grid: Forest, order: int) -> pyvista.UnstructuredGrid:
     numbered = nodes_of(grid, order)
     rows = np.flatnonzero((listed.boundary | (listed.tags != 0)) & (listed.cells[:, 0] < len(grid)))
     cells = listed.cells[rows, 0]
-    own = numbered.of_faces(cells, listed.local_faces[rows, 0])
-    sizes, shapes = (own >= 0).sum(axis=1), np.zeros(len(rows), np.int64)
+    nodes = numbered.of_faces(cells, listed.local_faces[rows, 0])
+    sizes, shapes = (nodes >= 0).sum(axis=1), np.zeros(len(rows), np.int64)
     offsets, types = offsets_of(sizes), np.full(len(rows), pyvista.CellType.VERTEX, np.uint8)
     if grid.coarse.dim > 1:
         for shape in (shape for shape in SHAPES if shape.dim == grid.coarse.dim - 1):
             places = lagrange(shape, order).at(listing_for(order, False)(shape, order))
             at = np.flatnonzero(sizes == len(places))
-            own[at, : len(places)], shapes[at] = own[at][:, places], shape.code
+            nodes[at, : len(places)], shapes[at] = nodes[at][:, places], shape.code
         types = vtk_types(shapes, offsets, order)
     arrays = {"tag": listed.tags[rows], "cell": cells}
-    return _dataset(numbered.points, offsets, own[own >= 0].astype(np.int64), types, arrays)
+    return _dataset(numbered.points, offsets, nodes[nodes >= 0].astype(np.int64), types, arrays)
 
 
 def _dataset(

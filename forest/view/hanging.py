@@ -26,9 +26,9 @@ def hanging_points(stored: StoredCells) -> Array:
     rows, patches = [], []
     for code, cells in group_by(stored.shapes):
         for face in SHAPES[code].faces:
-            own = stored.vertices[cells][:, list(face)]
-            rows.append(np.pad(own, ((0, 0), (0, 4 - len(face))), constant_values=-1))
-            patches.append(own[:, _AS_PATCH[len(face)]])
+            vertices = stored.vertices[cells][:, list(face)]
+            rows.append(np.pad(vertices, ((0, 0), (0, 4 - len(face))), constant_values=-1))
+            patches.append(vertices[:, _AS_PATCH[len(face)]])
     firsts = FaceTable(np.concatenate(rows)).firsts
     unshared = np.concatenate(patches)[np.bincount(firsts)[firsts] == 1]
     candidates, corners = np.unique(unshared), stored.points[unshared]
@@ -46,9 +46,8 @@ def _lies_on(corners: Array, points: Array) -> Array:
     a, b, c, d = np.moveaxis(arms, 1, 0)
     for _ in range(6):  # Gauss-Newton steps towards the nearest point
         u, v = at
-        slopes = np.stack(
-            [(1 - v) * (b - a) + v * (d - c), (1 - u) * (c - a) + u * (d - b)], axis=2
-        )
+        along_u, along_v = (1 - v) * (b - a) + v * (d - c), (1 - u) * (c - a) + u * (d - b)
+        slopes = np.stack([along_u, along_v], axis=2)
         gaps = (1 - v) * (a + u * (b - a)) + v * (c + u * (d - c))
         at = np.clip(at - np.moveaxis(np.linalg.pinv(slopes) @ gaps[:, :, None], 1, 0), 0, 1)
     # Thin cells have their own scale: the shortest side that has not collapsed.

@@ -29,9 +29,9 @@ def label_places(corners: Array, shapes: Array, towards_eye: Array) -> tuple[Arr
 
     seen, shares, places = np.unique(cells[is_seen]), np.repeat(areas, len(weights)), []
     for cell in seen:
-        own = points[at := is_seen & (cells == cell)]
-        middle = np.average(own, axis=0, weights=shares[at])
-        places.append(own[np.linalg.norm(np.cross(own - middle, towards_eye), axis=1).argmin()])
+        visible = points[at := is_seen & (cells == cell)]
+        arms = visible - np.average(visible, axis=0, weights=shares[at])
+        places.append(visible[np.linalg.norm(np.cross(arms, towards_eye), axis=1).argmin()])
     return seen, np.array(places)
 
 

@@ -54,13 +54,13 @@ def default_point(subject: Subject, normal: Array, is_slice: bool) -> Array:
     middle = np.array(subject.mesh.center)
     heights = (subject.centers - middle) @ normal
     cell = _opened_subelement(subject, heights, is_slice)
-    if cell is None and not is_slice:
-        return middle
-    cell = int(abs(heights).argmin()) if cell is None else cell
     if not is_slice:
-        return subject.centers[cell]
+        return middle if cell is None else subject.centers[cell]
+    cell = int(abs(heights).argmin()) if cell is None else cell
+    corner_heights = subject.corners(np.array([cell]))[0] @ normal
+    thickness = np.nanmax(corner_heights) - np.nanmin(corner_heights)
     # The centres of some cells lie on the faces of others, so a slice goes a little to one side.
-    return subject.centers[cell] + 0.037 * normal * _thickness(subject, cell, normal)
+    return subject.centers[cell] + 0.037 * normal * thickness
 
 
 def _opened_subelement(subject: Subject, heights: Array, is_slice: bool) -> int | None:
@@ -83,13 +83,8 @@ def _opened_subelement(subject: Subject, heights: Array, is_slice: bool) -> int 
         return int(cells[0])
     for cell in cells[:_TRIES].tolist():
         above = np.flatnonzero((leaves == leaves[cell]) & (heights > heights[cell] + slack))
-        own, *others = subject.corners(np.append(cell, above))
-        gaps = abs(np.array(others)[:, :, None] - own).max(axis=3)
+        corners, *others = subject.corners(np.append(cell, above))
+        gaps = abs(np.array(others)[:, :, None] - corners).max(axis=3)
         if ((gaps <= slack).sum(axis=(1, 2)) >= subject.dim).any():  # they share a face
             return cell
     return int(cells[0])
-
-
-def _thickness(subject: Subject, cell: int, normal: Array) -> float:
-    heights = subject.corners(np.array([cell]))[0] @ normal
-    return np.nanmax(heights) - np.nanmin(heights)

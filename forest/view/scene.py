@@ -111,7 +111,7 @@ class Scene:
         kept: Array, options: dict[str, Any],
     ) -> bool:  # fmt: skip
         """Draw the parts of `mesh` that belong to `kept` cells, and say whether there are any."""
-        choices, is_shown = self.choices, kept[cells]
+        choices, is_slice, is_shown = self.choices, self.choices.is_slice, kept[cells]
         if not is_shown.any():
             return False
         shown: Any = mesh if is_shown.all() else mesh.extract_cells(is_shown)
@@ -120,10 +120,9 @@ class Scene:
         if self._exploded is not None:
             sizes = cell_sizes(shown)
             shown.points += np.repeat(self._moves(cells[is_shown]), sizes, axis=0)
-        has_polygons = choices.is_slice or is_curved(shown)
+        has_polygons = is_slice or is_curved(shown)
         if has_polygons:
-            cut_out = sliced(shown, self.normal, self.point) if choices.is_slice else None
-            shown = curved_surface(shown) if cut_out is None else cut_out
+            shown = sliced(shown, self.normal, self.point) if is_slice else curved_surface(shown)
         if not shown.n_cells:
             return False
         has_marks = (choices.curve or choices.hanging) and self._exploded is None
@@ -135,7 +134,7 @@ class Scene:
             outside = borders(curved_surface(shown))
             _put(plotter, "edges", outside, color=_EDGE_COLOUR, opacity=opacity, lighting=False)
         # Tags and slices have one dimension less. What is no surface must be thick to be seen.
-        dim = self.subject.dim - (mesh is not self.subject.mesh) - choices.is_slice
+        dim = self.subject.dim - (mesh is not self.subject.mesh) - is_slice
         options = options | ({"line_width": 6, "point_size": 14} if dim < 2 else {})
         actor = _put(
             plotter, name, shown, show_edges=not has_polygons, edge_color=_EDGE_COLOUR,
@@ -161,7 +160,7 @@ class Scene:
             _put(plotter, "hanging", pyvista.PolyData(points + lift), color="red", **style)
         if choices.curve:
             leaves = subject.leaves
-            sums = np.column_stack([np.bincount(leaves, own) for own in subject.centers.T])
+            sums = np.column_stack([np.bincount(leaves, axis) for axis in subject.centers.T])
             is_kept = np.bincount(leaves, kept) > 0
             if len(steps := np.flatnonzero(is_kept[:-1] & is_kept[1:])):
                 lines = np.column_stack([np.full(len(steps), 2), steps, steps + 1])

@@ -103,8 +103,8 @@ class ForestSubject(Subject):
         return self._grid.select(cells).corners
 
     def hanging(self, kept: Array) -> Array:
-        own = self._nodes
-        return own.points[np.intersect1d(own.hanging, own.connectivity[kept])]
+        vertices = self._nodes
+        return vertices.points[np.intersect1d(vertices.hanging, vertices.connectivity[kept])]
 
     def tagged_faces(self) -> tuple[pyvista.UnstructuredGrid, dict[int, str]]:
         return self._faces, self._grid.coarse.tag_names

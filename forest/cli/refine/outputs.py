@@ -20,7 +20,6 @@ from forest.support.warn import warn
 from schemes.support import Array, ForestError
 
 CHECKPOINT = ".forest"
-_LABELS: dict[str, Any] = {"keep": "labels"}
 
 
 class Carried(NamedTuple):
@@ -40,9 +39,8 @@ class _Output(NamedTuple):
 
 def writers_flags() -> list[Option]:
     """List the writers' options that have a flag. Argparse keeps each value under that flag."""
-    return list(
-        {option.flag: option for option, *_ in registry().options() if option.flag}.values()
-    )
+    by_flag = {option.flag: option for option, *_ in registry().options() if option.flag}
+    return list(by_flag.values())
 
 
 class Outputs:
@@ -62,7 +60,7 @@ class Outputs:
 
     def check_against(self, *inputs: str | None) -> None:
         """Raise if a file would replace one of `inputs`. A checkpoint may replace its like."""
-        for source in (Path(own) for own in inputs if own is not None):
+        for source in (Path(name) for name in inputs if name is not None):
             for path in self.paths:
                 is_same = path.is_file() and source.exists() and path.samefile(source)
                 if is_same and not (path in self._checkpoints and is_checkpoint(source)):
@@ -109,26 +107,23 @@ class Outputs:
     def _carried(self, grid: Forest, start: Forest, fields: Carried) -> Carried:
         """Return those `fields` on `grid` that some output holds, and name the others."""
         kinds = [output.kind for output in self._meshes.values()]
-        by_cell, by_node = (
-            found if self._checkpoints or any(part in kind.holds for kind in kinds) else {}
-            for part, found in (("fields", fields.by_cell), ("point_fields", fields.by_node))
-        )
+        held = {part for kind in kinds for part in kind.holds}
+        by_cell = fields.by_cell if self._checkpoints or "fields" in held else {}
+        by_node = fields.by_node if self._checkpoints or "point_fields" in held else {}
         if lost := [*({} if by_cell else fields.by_cell), *({} if by_node else fields.by_node)]:
             warn(
                 f"{kinds[0].name} has no place for the fields {', '.join(lost)}: add -o OUT.forest "
                 "to keep them"
             )
-        result, chosen = (
-            Carried({}, {}),
-            {"linear": self._options.linear, "keep": self._options.keep},
-        )
+        result, linear, keep = Carried({}, {}), self._options.linear, self._options.keep
         if by_cell:
             pairs = overlap(start, grid)
-            for name, values in fields.by_cell.items():
-                result.by_cell[name] = pairs.transfer(
-                    values, **_LABELS if is_whole(values) else chosen
-                )
-        for name, (old, values) in fields.by_node.items() if by_node else ():
+            for name, values in by_cell.items():
+                if is_whole(values):
+                    result.by_cell[name] = pairs.transfer(values, keep="labels")
+                else:
+                    result.by_cell[name] = pairs.transfer(values, linear=linear, keep=keep)
+        for name, (old, values) in by_node.items():
             new = nodes(grid, old.degree)
             values = interpolate(values, start, grid, old.degree, labels=is_whole(values))
             result.by_node[name] = PointField(new, values)
@@ -141,9 +136,7 @@ class Outputs:
         outputs = [path.resolve() for path in self.paths]
         if not any(source.is_relative_to(output) for source in inputs for output in outputs):
             return ""
-        chosen = {
-            name: value for name, value in vars(options).items() if name not in ("run", "comm")
-        }
+        chosen = {key: value for key, value in vars(options).items() if key not in ("run", "comm")}
         # A solver that has run since has added a time to its case, or written its file again.
         result = inputs[-1] if options.result else None
         if result and result.is_dir():
@@ -159,9 +152,8 @@ class Outputs:
         if not (solver or with_suffix(plain, path)):
             solvers = registry().solvers.items()
             cases = [name for name, other in solvers if any(not k.suffixes for k in other.formats)]
-            advice = (
-                "" if path.suffix else f"; for a case folder, add --solver {' or '.join(cases)}"
-            )
+            names = " or ".join(cases)
+            advice = "" if path.suffix else f"; for a case folder, add --solver {names}"
             listed = ", ".join([*suffixes_of(plain), CHECKPOINT])
             raise ForestError(f"cannot write {path}: the suffix must be one of {listed}{advice}")
         kind, given = writer_for(path, solver), vars(self._options)

@@ -22,7 +22,7 @@ class Places:
 
     def __init__(self, options: argparse.Namespace) -> None:
         self._near, self._regions = options.near, options.region
-        self._spheres = [criteria.near_sphere(own[:3], own[3]) for own in options.sphere]
+        self._spheres = [criteria.near_sphere(ball[:3], ball[3]) for ball in options.sphere]
         self._named = dict(_criteria(options))
 
     def __bool__(self) -> bool:
@@ -67,10 +67,8 @@ def _criteria(options: argparse.Namespace) -> Iterator[tuple[str, criteria.Marke
     for box in options.box:
         if np.isnan(box).any():
             raise ForestError("--box must have numbers, not NaN")
-        yield (
-            f"--box {' '.join(map(str, box))}",
-            partial(_meets_box, *np.sort([box[:3], box[3:]], 0)),
-        )
+        lower, upper = np.sort([box[:3], box[3:]], 0)
+        yield f"--box {' '.join(map(str, box))}", partial(_meets_box, lower, upper)
     for path in options.surface:
         yield f"--surface {path}", criteria.cut_by(path)
     for path in map(Path, options.points):

@@ -39,6 +39,5 @@ def marks_from(grid: Forest, result: Carried, options: argparse.Namespace) -> Ar
             errors = np.append(errors, 0)[nodes.connectivity].max(axis=1)
     else:
         errors = estimate(grid, values, 0 if nodes is None else nodes.degree)
-    return mark(
-        grid, errors, 0.5 if options.refine is None else options.refine, options.coarsen or 0
-    )
+    share = 0.5 if options.refine is None else options.refine
+    return mark(grid, errors, share, options.coarsen or 0)

@@ -37,15 +37,14 @@ def run(options: argparse.Namespace) -> None:
     result = Carried({}, {})
     if options.result:
         result = Carried(*read_fields_apart(options.result, start, options.step))
-    order = options.order or max((own.nodes.degree for own in result.by_node.values()), default=1)
+    order = options.order or max((nodes.degree for nodes, _ in result.by_node.values()), default=1)
     outputs.warn_of_straight_cells(start.coarse)
     mode = _transition_mode(start, options, outputs, order)
     level = _checked_level(start, options.level, "--level")
     max_level = _max_level(start, level, options, bool(places))
     if outputs.paths:
-        require_memory(
-            _least_count(start, level) // ranks.size, BYTES_PER_CELL, f"writing level {level}"
-        )
+        cells_per_rank = _least_count(start, level) // ranks.size
+        require_memory(cells_per_rank, BYTES_PER_CELL, f"writing level {level}")
 
     if options.result:
         limits = {"min_level": level, "max_level": options.max_level, "graded": options.balance}
@@ -60,10 +59,8 @@ def run(options: argparse.Namespace) -> None:
     if options.comm:
         grid = report.step("partition", lambda: partition(grid))
     if mode:
-        cut = partial(
-            transition, conforming=mode == "conforming", order=order if order > 1 else None
-        )
-        grid = report.step("transition", lambda: cut(grid))
+        cut = partial(transition, conforming=mode == "conforming")
+        grid = report.step("transition", lambda: cut(grid, order=order if order > 1 else None))
     if not outputs.paths:
         report.show("nothing written: add -o OUT.vtu")
         return
@@ -127,9 +124,7 @@ def _transition_mode(
 ) -> str | None:
     """Return the mode that was asked for or that the solver needs. A loop keeps the one it has."""
     needs, shapes = outputs.solver and outputs.solver.needs, set(start.coarse.cells)
-    if options.conforming or options.simplices:
-        return "conforming"
-    if needs and not needs.takes_hanging:
+    if options.conforming or options.simplices or (needs and not needs.takes_hanging):
         return "conforming"
     if needs and needs.must_cut and needs.must_cut(shapes, order, False):
         return "conforming"

@@ -55,19 +55,19 @@ class Writer:
         self._arrays: dict[str, dict[str, Any]] = {}
         file.once(_HEAD.pack(_MAGIC, VERSION))
 
-    def rows(self, name: str, own: Array) -> None:
-        """Add the array `name`, of which each rank gives its `own` rows."""
-        own, ranks = np.ascontiguousarray(own, own.dtype.newbyteorder("<")), self._file.ranks
-        if not _TYPE.fullmatch(own.dtype.str):
-            raise ForestError(f"{name} has the type {own.dtype}, which differs between machines")
-        counts = ranks.gather(len(own))
+    def rows(self, name: str, share: Array) -> None:
+        """Add the array `name`, of whose rows each rank gives its `share`."""
+        share, ranks = np.ascontiguousarray(share, share.dtype.newbyteorder("<")), self._file.ranks
+        if not _TYPE.fullmatch(share.dtype.str):
+            raise ForestError(f"{name} has the type {share.dtype}, which differs between machines")
+        counts = ranks.gather(len(share))
         self._arrays[name] = {
-            "type": own.dtype.str,
-            "shape": [sum(counts), *own.shape[1:]],
+            "type": share.dtype.str,
+            "shape": [sum(counts), *share.shape[1:]],
             "offset": self._file.size,
-            "checksum": _checksum(own, sum(counts[: ranks.rank]), ranks),
+            "checksum": _checksum(share, sum(counts[: ranks.rank]), ranks),
         }
-        self._file.in_turn(own)
+        self._file.in_turn(share)
 
     def whole(self, name: str, values: Array) -> None:
         """Add the array `name`, for which all ranks have the same `values`."""
@@ -108,19 +108,19 @@ class Reader:
         """Return how many rows the array `name` has."""
         return self._entry(name)[1][0]
 
-    def rows(self, name: str, own: range | None = None) -> Array:
-        """Read the rows `own` of the array `name`, or by default all, and verify the checksum.
+    def rows(self, name: str, span: range | None = None) -> Array:
+        """Read a `span` of rows of the array `name`, or by default all, and verify the checksum.
 
-        If `own` is given, all ranks must call this, and their ranges must make up the whole array.
+        If `span` is given, all ranks must call this, and their ranges must make up the whole array.
         """
         dtype, shape, entry = self._entry(name)
-        ranks, own = (ALONE, range(shape[0])) if own is None else (self._ranks, own)
+        ranks, span = (ALONE, range(shape[0])) if span is None else (self._ranks, span)
         row_bytes = prod(shape[1:]) * dtype.itemsize
-        require_memory(len(own), row_bytes, f"reading {name}")
-        values = np.empty((len(own), *shape[1:]), dtype)
-        self._file.seek(entry["offset"] + own.start * row_bytes)
+        require_memory(len(span), row_bytes, f"reading {name}")
+        values = np.empty((len(span), *shape[1:]), dtype)
+        self._file.seek(entry["offset"] + span.start * row_bytes)
         self._file.readinto(values.reshape(-1).view(np.uint8).data)  # type: ignore[attr-defined]
-        if _checksum(values, own.start, ranks) != entry["checksum"]:
+        if _checksum(values, span.start, ranks) != entry["checksum"]:
             raise ForestError(f"it is corrupted: the checksum of {name} does not match")
         return values.astype(dtype.newbyteorder("="), copy=False)
 
@@ -136,14 +136,14 @@ class Reader:
         return np.dtype(entry["type"]), shape, entry
 
 
-def _checksum(own: Array, first_row: int, ranks: Ranks) -> str:
-    """Return the checksum of an array of which this rank has the rows `own`, from `first_row` on.
+def _checksum(share: Array, first_row: int, ranks: Ranks) -> str:
+    """Return the checksum of an array of which this rank has a `share`, from `first_row` on.
 
     Each word is scrambled with its index and the results are added, so the partition does not
     matter.
     """
-    words = own.reshape(-1).view(f"<u{min(own.itemsize, 8)}")
-    first, total = first_row * (len(words) // max(len(own), 1)), 0
+    words = share.reshape(-1).view(f"<u{min(share.itemsize, 8)}")
+    first, total = first_row * (len(words) // max(len(share), 1)), 0
     for start in range(0, len(words), _CHUNK):
         part = words[start : start + _CHUNK].astype(np.uint64)
         indices = np.arange(first + start, first + start + len(part), dtype=np.uint64)

@@ -72,9 +72,9 @@ def save(
     share = as_forest(grid).internal
     given = agreed_fields(checked_fields(fields, len(as_forest(grid)), "biufc"), share.ranks)
     at_points = checked_point_fields(point_fields, grid, "biufc")
-    for name in given.keys() & at_points.keys():
+    if both := given.keys() & at_points.keys():
         raise ForestError(
-            f"{name!r} names both a field and a point field, which load returns together"
+            f"{both.pop()!r} names both a field and a point field, which load returns together"
         )
     with shared_file(as_path(path), share.ranks) as shared:
         file, leaves = Writer(shared), share.leaves.elements()
@@ -151,25 +151,24 @@ def load_apart(
         with path.open("rb") as opened:
             file = Reader(opened, ranks)
             grid = _read_forest(file, _read_layout(file, given, mapping), ranks)
-            own, fields = range(grid.first_index, grid.first_index + len(grid)), {}
+            cells, fields = range(grid.first_index, grid.first_index + len(grid)), {}
             for name in (name for name in file.index["arrays"] if name.startswith("fields/")):
                 if file.length(name) != grid.global_count:
                     raise ForestError(f"{name} does not have a row for each cell")
-                fields[name.removeprefix("fields/")] = file.rows(name, own)
+                fields[name.removeprefix("fields/")] = file.rows(name, cells)
             return grid, fields, _read_point_fields(file, grid)
     except Exception as error:
         if culprit := _users_code_behind(error):
             raise ForestError(f"{culprit} failed while loading {path}: {error!r}") from error
         if isinstance(error, MemoryError):
             raise
+        cannot = f"cannot read {path}"
         if isinstance(error, OSError):
-            raise ForestError(f"cannot read {path}: {error.strerror or error}") from error
+            raise ForestError(f"{cannot}: {error.strerror or error}") from error
         if isinstance(error, ForestError):
-            raise ForestError(f"cannot read {path}: {error}") from error
+            raise ForestError(f"{cannot}: {error}") from error
         if isinstance(error, LookupError | TypeError | ValueError | AttributeError | OverflowError):
-            raise ForestError(
-                f"cannot read {path}: its contents are damaged ({error!r})"
-            ) from error
+            raise ForestError(f"{cannot}: its contents are damaged ({error!r})") from error
         raise
 
 
@@ -187,10 +186,8 @@ def _read_layout(file: Reader, given: Sequence[AnyScheme], mapping: PointMap | N
     """Read the coarse mesh, and find its schemes by name among the `given` and registered ones."""
     index, by_rank = file.index, ("leaves/", "fields/", "nodes/")
     arrays = {name: file.rows(name) for name in index["arrays"] if not name.startswith(by_rank)}
-    coarse, stands = (
-        mesh_of(Records.restored(Stored(arrays, index), mapping)),
-        arrays.get("tree_schemes"),
-    )
+    coarse = mesh_of(Records.restored(Stored(arrays, index), mapping))
+    stands = arrays.get("tree_schemes")
     return layout_with_schemes(coarse, index["trees"], index["transition"], given, stands)
 
 
@@ -202,9 +199,10 @@ def _read_point_fields(file: Reader, grid: Forest) -> dict[str, PointField]:
         nodes = nodes_of(grid, int(degree))
         if file.length(array) != nodes.global_count:
             raise ForestError(f"{array} does not have a row for each node")
-        first = int(PointField(nodes, nodes.global_indices).owned()[:1].sum())
-        own = range(first, first + np.count_nonzero(nodes.owners == grid.internal.ranks.rank))
-        fields[name] = PointField.from_owned(nodes, file.rows(array, own))
+        owned = PointField(nodes, nodes.global_indices).owned()
+        first = int(owned[0]) if len(owned) else 0
+        span = range(first, first + np.count_nonzero(nodes.owners == grid.internal.ranks.rank))
+        fields[name] = PointField.from_owned(nodes, file.rows(array, span))
     return fields
 
 
@@ -221,8 +219,7 @@ def _users_code_behind(error: BaseException) -> str | None:
 
 def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:
     """Read this rank's share of the leaves, check the forest, and partition it by cells."""
-    mode = file.index["transition"]
-    balanced = file.index["balanced"]
+    mode, balanced = file.index["transition"], file.index["balanced"]
     total = file.length("leaves/keys")
     if mode not in (None, *_TYPES) or balanced not in (None, *ACROSS) or not total:
         raise ForestError("its index is damaged")

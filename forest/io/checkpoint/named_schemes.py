@@ -25,16 +25,12 @@ Entry = dict[str, Any]
 
 def describe_schemes(layout: Layout) -> list[Entry]:
     """Return the entries `trees` of the file's index, one for each stand."""
-    entries = []
-    for (scheme, transitions), patterns in zip(
-        layout.schemes.choices, layout.mode.pattern_digests, strict=True
-    ):
+    entries, digests = [], layout.mode.pattern_digests
+    for (scheme, transitions), patterns in zip(layout.schemes.choices, digests, strict=True):
         # A built-in transition scheme can be had from its base, and a user's leads to its base.
-        own = [
-            each for each in transitions if each is not scheme.transition_scheme(each.conforming)
-        ]
-        entry: Entry = {"shape": scheme.shape, "scheme": [*own, scheme][0].name}
-        entry["rules"] = _digest(scheme)
+        users = [cut for cut in transitions if cut is not scheme.transition_scheme(cut.conforming)]
+        name = users[0].name if users else scheme.name
+        entry: Entry = {"shape": scheme.shape, "scheme": name, "rules": _digest(scheme)}
         if transitions:
             entry["transitions"] = [[each.name, each.conforming] for each in transitions]
         if patterns:
@@ -66,9 +62,9 @@ def layout_with_schemes(
             fitting = [each for each in fitting if each.base is base]
             chosen.append(_named(name, [*fitting, base.transition_scheme(conforming)]))
 
-    shapes, numbers = [own[0].shape for own in by_stand], coarse.internal.topology.block_numbers
-    stands = numbers if stand_of_tree is None else stand_of_tree
-    wanted = np.array([block.shape.name for block in coarse.internal.topology.blocks])[numbers]
+    shapes, topology = [chosen[0].shape for chosen in by_stand], coarse.internal.topology
+    stands = topology.block_numbers if stand_of_tree is None else stand_of_tree
+    wanted = np.array([block.shape.name for block in topology.blocks])[topology.block_numbers]
     is_whole = np.array_equal(np.unique(stands), np.arange(len(shapes)))
     if not is_whole or not np.array_equal(np.array(shapes)[stands], wanted):
         raise ForestError("its schemes do not fit the shapes of the trees")
@@ -79,13 +75,11 @@ def layout_with_schemes(
             "not match: call transition again, and transfer the fields"
         )
     cut = layout.in_mode(mode).mode
-    for stand, patterns, entry in zip(
-        layout.schemes.stands, cut.pattern_digests, entries, strict=True
-    ):
+    digests = cut.pattern_digests
+    for stand, patterns, entry in zip(layout.schemes.stands, digests, entries, strict=True):
         if _digest(stand.scheme) != entry["rules"]:
-            raise ForestError(
-                f"scheme {entry['scheme']!r} refines otherwise than when it was saved"
-            )
+            name = entry["scheme"]
+            raise ForestError(f"scheme {name!r} refines otherwise than when it was saved")
         if patterns != entry.get("patterns"):
             raise ForestError(
                 f"scheme {cut.of(stand).scheme.name!r} has other patterns than when it was saved, "

@@ -37,16 +37,15 @@ def to_coarse(mesh: RawMesh) -> CoarseMesh:
         if block.shape and block.dim == dim:
             by_shape.setdefault(block.shape.name, []).append(block)
     points = finite(coordinates(mesh.points, "the coordinates"), "the points' coordinates")
-    cells = {shape: np.concatenate([b.corners for b in own]) for shape, own in by_shape.items()}
-    sources = np.concatenate([block.elements for own in by_shape.values() for block in own])
+    cells = {shape: np.concatenate([b.corners for b in alike]) for shape, alike in by_shape.items()}
+    sources = np.concatenate([block.elements for alike in by_shape.values() for block in alike])
     faces = TreeFaces(make_blocks(points, cells))
 
     lower = [block for block in blocks if block.dim < dim]
     groups = groups_of(mesh, faces, sources, lower)
     topology = Topology.of(points, faces, _seams(mesh, faces))
-    records = Records.of(
-        topology, groups, _midpoints(mesh), bends=bends_of(mesh, points, faces.blocks, sources)
-    )
+    midpoints, bends = _midpoints(mesh), bends_of(mesh, points, faces.blocks, sources)
+    records = Records.of(topology, groups, midpoints, bends=bends)
     coarse = mesh_of(replace(records, source=_source(mesh, records.topology, sources, cells)))
     for name, reason in mesh.unread_fields.items():
         mesh.leave_out(f"the array {name!r}, since {reason}")
@@ -62,8 +61,8 @@ def to_coarse(mesh: RawMesh) -> CoarseMesh:
 
 def _midpoints(mesh: RawMesh) -> list[Array]:
     """Return the cells' second-order nodes as `CoarseMesh` takes them, and note any others."""
-    midpoints, dim = [], mesh.dim
-    for block in (block for block in mesh.blocks if block.dim == dim and block.lattice is None):
+    midpoints = []
+    for block in (block for block in mesh.cell_blocks() if block.lattice is None):
         first, words = block.corners.shape[1], block.middles.split()
         for column, word in enumerate(words, first):
             rows = block.nodes[:, [*map(int, word), column]]
@@ -76,21 +75,16 @@ def _midpoints(mesh: RawMesh) -> list[Array]:
 
 def _source(mesh: RawMesh, trees: Topology, sources: Array, cells: dict[str, Array]) -> Source:
     """Return what the trees have from their elements `sources`, which list these `cells`."""
-    dim = mesh.dim
-    order = min(max(order_of(block) for block in mesh.blocks if block.dim == dim), MOST_DEGREE)
+    order = min(max(map(order_of, mesh.cell_blocks())), MOST_DEGREE)
     source = Source(sources, _tree_fields(mesh, sources), order)
     if not mesh.element_types:
         return source
-    names, types = (
-        list(dict.fromkeys(n for n, _ in mesh.element_types)),
-        np.zeros(mesh.count, np.int16),
-    )
+    names = list(dict.fromkeys(name for name, _ in mesh.element_types))
+    types = np.zeros(mesh.count, np.int16)
     for name, elements in mesh.element_types:
         types[elements] = names.index(name)
-    turned = [(rows != cells[shape]).any(axis=1) for shape, rows in trees.cells.items()]
-    return replace(
-        source, type_names=names, element_types=types[sources], turned=np.concatenate(turned)
-    )
+    turned = np.hstack([(rows != cells[shape]).any(axis=1) for shape, rows in trees.cells.items()])
+    return replace(source, type_names=names, element_types=types[sources], turned=turned)
 
 
 def _tree_fields(mesh: RawMesh, sources: Array) -> dict[str, Array]:
@@ -114,16 +108,16 @@ def _seams(mesh: RawMesh, faces: TreeFaces) -> list[Array]:
         for links in mesh.images:
             image_of = np.full(len(mesh.points), -1)
             image_of[links[:, 0]] = links[:, 1]
-            own = rows[(image_of[rows] >= 0).all(axis=1)]
-            first = faces.find(own, None)[0]
-            second, other_side = faces.find(image_of[own], None)
+            linked = rows[(image_of[rows] >= 0).all(axis=1)]
+            first = faces.find(linked, None)[0]
+            second, other_side = faces.find(image_of[linked], None)
             # The image must be a face too, on the boundary, and another one.
             new = (second >= 0) & (second == other_side) & (first != second)
             unmatched += int((second < 0).sum())
             new &= ~paired[first] & ~paired[second]
             new &= (first < second) | ~np.isin(second, first[new])  # if it is given both ways
             paired[first[new]] = paired[second[new]] = True
-            seams.append(np.stack([own[new], image_of[own[new]]], axis=1))
+            seams.append(np.stack([linked[new], image_of[linked[new]]], axis=1))
     if unmatched:
         mesh.leave_out(
             f"the periodic link of {unmatched:,} faces, whose nodes' images form no face"

@@ -9,8 +9,6 @@ import numpy as np
 from forest.io.raw.mesh import RawBlock, RawMesh, by_kind
 from schemes.reference.shapes import PRISM, PYRAMID, TET, Shape, shape_with
 
-_Loop = list[int]
-
 
 def simplest_blocks(mesh: RawMesh) -> Iterator[RawBlock]:
     """Yield the blocks of `mesh`. Where its format has collapsed elements, those come apart."""
@@ -24,8 +22,8 @@ def simplest_blocks(mesh: RawMesh) -> Iterator[RawBlock]:
             continue
         # For each corner, the first one with the same point, as a digit of one number.
         firsts = np.tile(np.arange(ordered.shape[1]), (len(ordered), 1))
-        own = block.corners[is_collapsed]
-        firsts[is_collapsed] = (own[:, :, None] == own[:, None]).argmax(axis=2)
+        points = block.corners[is_collapsed]
+        firsts[is_collapsed] = (points[:, :, None] == points[:, None]).argmax(axis=2)
         for _, rows in by_kind(firsts @ 8 ** np.arange(ordered.shape[1])):
             shape, corners = _simpler(block.shape, firsts[rows[0]].tolist())
             owners = None if block.owners is None else block.owners[rows]
@@ -44,9 +42,8 @@ def _simpler(shape: Shape, firsts: list[int]) -> tuple[Shape | None, list[int]]:
         loop = _without_repeats(firsts)
         return shape_with(2, len(loop)) if len(loop) == len(distinct) else None, loop
     # Seen from inside, a face runs as the base of a cell does.
-    faces = [
-        [firsts[shape.file_order.index(v)] for v in loop[::-1]] for loop in shape.outward_loops
-    ]
+    corner_at = {vertex: firsts[at] for at, vertex in enumerate(shape.file_order)}
+    faces = [[corner_at[vertex] for vertex in loop[::-1]] for loop in shape.outward_loops]
     faces = [loop for loop in map(_without_repeats, faces) if len(set(loop)) > 2]
     triangles, quadrilaterals = ([loop for loop in faces if len(loop) == n] for n in (3, 4))
     counts = len(distinct), len(triangles), len(quadrilaterals)
@@ -61,5 +58,5 @@ def _simpler(shape: Shape, firsts: list[int]) -> tuple[Shape | None, list[int]]:
     return simpler if len(base + rest) == len(distinct) else None, base + rest
 
 
-def _without_repeats(loop: _Loop) -> _Loop:
+def _without_repeats(loop: list[int]) -> list[int]:
     return [corner for at, corner in enumerate(loop) if corner != loop[(at + 1) % len(loop)]]

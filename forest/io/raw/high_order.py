@@ -18,7 +18,9 @@ from schemes.support import Array
 
 def order_of(block: RawBlock) -> int:
     """Return the order of the elements, as far as their nodes are understood."""
-    return int(block.lattice.max()) if block.lattice is not None else 1 + bool(block.middles)
+    if block.lattice is not None:
+        return int(block.lattice.max())
+    return 2 if block.middles else 1
 
 
 def lattice_of(block: RawBlock) -> Array:
@@ -39,9 +41,8 @@ def shifts_of(block: RawBlock, points: Array, degree: int) -> Array:
     lattice = lattice_of(block)
     nodes = block.nodes[:, : len(lattice)]
     arms = points[nodes] - points[nodes[:, :1]]
-    straight = (
-        shape.weights(lattice / order)[:, list(shape.file_order)] @ arms[:, : len(shape.vertices)]
-    )
+    weights = shape.weights(lattice / order)[:, list(shape.file_order)]
+    straight = weights @ arms[:, : len(shape.vertices)]
     shifts = (arms - straight) * (nodes >= 0)[:, :, None]
     return _to_nodal(shape, order, lattice.tobytes(), degree) @ shifts
 
@@ -56,20 +57,19 @@ def bends_of(
     trees, found = np.empty(mesh.count, np.int64), []
     trees[sources] = np.arange(len(sources))
     for block in blocks:
-        cells = [own for own in mesh.blocks if own.shape is block.shape and order_of(own) > 1]
-        if all(own.lattice is None for own in cells):
+        cells = [each for each in mesh.blocks if each.shape is block.shape and order_of(each) > 1]
+        if all(each.lattice is None for each in cells):
             continue
         degree = min(max(map(order_of, cells)), MOST_DEGREE)
         if max(map(order_of, cells)) > degree:
             mesh.warnings.append(f"cells above order {MOST_DEGREE} are read at that order")
-        own = np.concatenate([trees[each.elements] for each in cells]) - block.start
+        rows = np.concatenate([trees[each.elements] for each in cells]) - block.start
         shifts = np.concatenate([shifts_of(each, points, degree) for each in cells])
-        if (bends := Bends.of(block, degree, own, shifts)) is not None:
+        if (bends := Bends.of(block, degree, rows, shifts)) is not None:
             corners = np.concatenate([each.corners for each in cells])
             is_turned = np.zeros(len(block.vertices), bool)
-            is_turned[own] = (block.vertices[own][:, list(block.shape.file_order)] != corners).any(
-                axis=1
-            )
+            listed = block.vertices[rows][:, list(block.shape.file_order)]
+            is_turned[rows] = (listed != corners).any(axis=1)
             found.append(bends.mirrored(block, is_turned))
     return found
 
@@ -78,10 +78,7 @@ def bends_of(
 def _to_nodal(shape: Shape, order: int, listed: bytes, degree: int) -> Array:
     """Return the matrix from values at the `listed` lattice points to the nodes of `degree`."""
     cell, lattice = lagrange(shape, order), np.frombuffer(listed, np.int64).reshape(-1, 3)
-    spanning = (
-        np.eye(len(cell))
-        if len(lattice) == len(cell) or shape is LINE
-        else from_edges(shape, order)
-    )
+    is_complete = len(lattice) == len(cell) or shape is LINE
+    spanning = np.eye(len(cell)) if is_complete else from_edges(shape, order)
     fitted = spanning @ np.linalg.pinv(cell.values(lattice / order) @ spanning)
     return cell.values(lagrange(shape, degree).points) @ fitted

@@ -118,6 +118,11 @@ class RawMesh:
             raise ForestError("there are no cells")
         return dim
 
+    def cell_blocks(self) -> list[RawBlock]:
+        """List the blocks of the highest dimension."""
+        dim = self.dim
+        return [block for block in self.blocks if block.dim == dim]
+
     def reserve(self, count: int) -> Array:
         """Return the indices of the next `count` elements."""
         self.count += count
@@ -154,14 +159,13 @@ class RawMesh:
             shape = None if shape == "point" else shape_named(shape)
             middles = VTK_MIDDLES.get((shape, nodes.shape[-1]), "")
         elements = self.reserve(len(nodes)) if elements is None else elements
-        block = RawBlock(
-            shape, nodes.astype(np.int64, copy=False), elements, middles, lattice=lattice
-        )
         if not len(nodes):
             return elements
+        indices = nodes.astype(np.int64, copy=False)
+        block = RawBlock(shape, indices, elements, middles, lattice=lattice)
         if nodes.shape[1] < (len(shape.vertices) if shape else 1):
             raise ForestError(f"element {elements[0]} has only {nodes.shape[1]} nodes")
-        is_wrong = (block.nodes < -1) | (block.nodes >= len(self.points))
+        is_wrong = (indices < -1) | (indices >= len(self.points))
         is_wrong[:, : block.corners.shape[1]] |= block.corners < 0
         if is_wrong.any():
             row, column = np.argwhere(is_wrong)[0]
@@ -240,7 +244,7 @@ class RawMesh:
         """
         rest = np.sort(elements)
         while len(rest):
-            following = bisect_right(self.blocks, rest[0], key=lambda own: own.elements[0])
+            following = bisect_right(self.blocks, rest[0], key=lambda each: each.elements[0])
             block = self.blocks[following - 1]
             count = rest.searchsorted(block.elements[-1], "right")
             assert count
@@ -260,8 +264,7 @@ def checked_raw(mesh: object) -> RawMesh:
     mesh.images = [
         checked_indices(np.reshape(p, (-1, 2)), len(mesh.points), "images") for p in mesh.images
     ]
-    dim = mesh.dim
-    cells = [block.elements.max() + 1 for block in mesh.blocks if block.dim == dim]
+    cells = [block.elements.max() + 1 for block in mesh.cell_blocks()]
     for fields in mesh.fields, mesh.point_fields:
         fields.update({name: numbers(values, f"field {name!r}") for name, values in fields.items()})
     if short := [name for name, values in mesh.fields.items() if values.shape[:1] < (max(cells),)]:

@@ -19,8 +19,8 @@ class Numbering:
     def __init__(self, numbers: Array, what: str) -> None:
         self._what, self._order = what, np.argsort(numbers, kind="stable")
         self.numbers = numbers[self._order]
-        for number in self.numbers[1:][self.numbers[1:] == self.numbers[:-1]][:1]:
-            raise ForestError(f"{what} {number} is defined twice")
+        if len(repeated := self.numbers[1:][self.numbers[1:] == self.numbers[:-1]]):
+            raise ForestError(f"{what} {repeated[0]} is defined twice")
         self._table: Array | None = None
         first, last = self.numbers[[0, -1]].tolist() if len(numbers) else (0, 0)
         if last - first < _SPARSEST * len(numbers) and abs(first) < 2**53:
@@ -51,7 +51,8 @@ class Numbering:
         is_missing = indices < 0
         if optional:
             is_missing[:, optional:] &= numbers[:, optional:] != 0
-        for row, column in np.argwhere(is_missing)[:1]:
+        if is_missing.any():
+            row, column = np.argwhere(is_missing)[0]
             raise ForestError(
                 f"element {elements[row]} names {self._what} {numbers[row, column]}, "
                 "which is out of range: the file does not define it"

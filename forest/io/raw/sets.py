@@ -63,8 +63,8 @@ def groups_of(
     for label, elements, is_minor in mesh.free_sides:
         assert is_boundary is not None
         trees = placed.trees[elements[placed.kinds[elements] == REGION]]
-        rows, own = np.nonzero(is_boundary[trees])
-        free = Members.of(TAG, 0, *faces.as_entities(trees[rows] * faces.width + own))
+        rows, local = np.nonzero(is_boundary[trees])
+        free = Members.of(TAG, 0, *faces.as_entities(trees[rows] * faces.width + local))
         parts.append(_Part(TAG, label, free, is_minor))
     parts += list(_node_sets(mesh, faces, parts))
     return _numbered([part for part in parts if len(part.members.trees)])
@@ -77,8 +77,8 @@ def _place_elements(
     placed = Members.of(_NOWHERE, 0, np.zeros(mesh.count))
     placed.kinds[sources], placed.trees[sources] = REGION, np.arange(len(sources))
     is_labelled, strays = np.zeros(mesh.count, bool), Counter[str]()
-    for own in mesh.element_sets:
-        is_labelled[own.members] = True
+    for _, members, _ in mesh.element_sets:
+        is_labelled[members] = True
     for width in sorted({block.corners.shape[1] for block in lower}):
         blocks = [block for block in lower if block.corners.shape[1] == width]
         rows = np.concatenate([block.corners for block in blocks])
@@ -150,16 +150,16 @@ def _numbered(parts: list[_Part]) -> tuple[Members, Names]:
     """Give each label a number, and order the members so that the smaller of two groups wins."""
     ordered, names = [], []
     for kind in range(len(KINDS)):
-        own = [part for part in parts if part.kind == kind]
+        of_kind = [part for part in parts if part.kind == kind]
         sizes: dict[Label, int] = {}
-        for part in own:
+        for part in of_kind:
             sizes[part.label] = sizes.get(part.label, 0) + len(part.members.trees)
-        numbers, own_names = number_labels(_with_distinct_numbers(list(sizes)), "group")
+        numbers, name_of = number_labels(_with_distinct_numbers(list(sizes)), "group")
         number_of = dict(zip(sizes, numbers, strict=True))
         places = {label: place for place, label in enumerate(sizes)}
-        own.sort(key=lambda part: (not part.is_minor, -sizes[part.label], places[part.label]))
-        ordered += [Members.of(kind, number_of[p.label], *p.members[2:]) for p in own]
-        names.append(own_names)
+        of_kind.sort(key=lambda part: (not part.is_minor, -sizes[part.label], places[part.label]))
+        ordered += [Members.of(kind, number_of[p.label], *p.members[2:]) for p in of_kind]
+        names.append(name_of)
     return Members.join(ordered), tuple(names)
 
 
@@ -167,6 +167,6 @@ def _with_distinct_numbers(labels: list[Label]) -> list[Label]:
     """Return `labels`, of which one whose number another name has taken keeps only its name."""
     names: dict[int, str] = {}
     return [
-        own[1] if isinstance(own, tuple) and names.setdefault(*own) != own[1] else own
-        for own in labels
+        label[1] if isinstance(label, tuple) and names.setdefault(*label) != label[1] else label
+        for label in labels
     ]

@@ -53,8 +53,8 @@ class Spans:
         is_whole = (is_in[corners] | (corners < 0)).all(axis=1)
         if len(points) == np.count_nonzero(self._counts):
             region = near
-        own = tree_points(self._blocks, region)
-        if np.array_equal(_distinct(own[own >= 0]), points):
+        in_region = tree_points(self._blocks, region)
+        if np.array_equal(_distinct(in_region[in_region >= 0]), points):
             return Members.of(NODE_SET, 0, region), Members.join([])
 
         shapes = tree_shapes(self._blocks, near)
@@ -68,10 +68,10 @@ class Spans:
         is_in[entity_points(self._blocks, outer.trees, outer.masks)] = False
         for kind in FACES, EDGES, VERTICES:
             rows, masks = entities_within(shapes, marked, kind)
-            own = entity_points(self._blocks, near[rows], masks)
-            is_new = is_in[own].any(axis=1)
+            spanned = entity_points(self._blocks, near[rows], masks)
+            is_new = is_in[spanned].any(axis=1)
             found.append(Members.of(NODE_SET, 0, near[rows[is_new]], masks[is_new]))
-            is_in[own[is_new]] = False
+            is_in[spanned[is_new]] = False
         return Members.join([*found, outer]), outer
 
 

@@ -83,18 +83,13 @@ def read_fields_apart(path: PathLike, grid: Forest, step: Wanted = None) -> Apar
             by_cell, by_node = _read(path, whole[0], step)
         if ranks.size == 1:
             return by_cell, by_node
-    degrees = ranks.gather(
-        {name: own.nodes.degree for name, own in by_node.items()} if whole else {}
-    )[0]
-    nodes = {name: nodes_of(grid, degree) for name, degree in degrees.items()}
-    for rank, wanted in ranks.exchange(
-        {0: {name: own.global_indices for name, own in nodes.items()}}
-    ).items():
+    degrees = {name: field.nodes.degree for name, field in by_node.items()} if whole else {}
+    nodes = {name: nodes_of(grid, degree) for name, degree in ranks.gather(degrees)[0].items()}
+    indices = {name: numbered.global_indices for name, numbered in nodes.items()}
+    for rank, wanted in ranks.exchange({0: indices}).items():
         cells = slice(*grid.internal.rank_offsets[rank : rank + 2])
-        shares[rank] = (
-            {n: own[cells] for n, own in by_cell.items()},
-            {n: by_node[n].values[at] for n, at in wanted.items()},
-        )
+        at_cells = {name: values[cells] for name, values in by_cell.items()}
+        shares[rank] = at_cells, {name: by_node[name].values[at] for name, at in wanted.items()}
     mine, at_nodes = ranks.exchange(shares, [0])[0]
     return mine, {name: PointField(nodes[name], values) for name, values in at_nodes.items()}
 
@@ -113,24 +108,22 @@ def _read(path: Path, grid: Forest, step: Wanted) -> Apart:
         check_single(step)
         result = kind.read(path)
     if isinstance(result, dict):
-        return {
-            name: _flat(values) for name, values in checked_fields(result, len(grid)).items()
-        }, {}
+        given = checked_fields(result, len(grid))
+        return {name: _flat(values) for name, values in given.items()}, {}
     result = checked_raw(result)
     matching = Matching(grid, result)
     for name, reason in result.unread_fields.items():
         warn(f"the result's field {name!r} is left out, since {reason}")
     if earlier := ", ".join(result.earlier_fields):
         warn(f"the result's last step lacks {earlier}, so earlier values are read")
-    by_cell = {name: _flat(matching.by_cell(own)) for name, own in _joined(result.fields).items()}
+    by_cell = {n: _flat(matching.by_cell(values)) for n, values in _joined(result.fields).items()}
     by_cell = _without_built_in(by_cell, result)
     by_node = matching.by_node(_joined(result.point_fields))
     for name in by_cell.keys() & by_node.keys():
-        warn(
-            f"the result has {name!r} in cells and at nodes: the former is read as '{name} by cell'"
-        )
-        by_cell[f"{name} by cell"] = by_cell.pop(name)
-    by_node = {name: own._replace(values=_flat(own.values)) for name, own in by_node.items()}
+        renamed = f"{name} by cell"
+        warn(f"the result has {name!r} in cells and at nodes: the former is read as '{renamed}'")
+        by_cell[renamed] = by_cell.pop(name)
+    by_node = {name: PointField(nodes, _flat(values)) for name, (nodes, values) in by_node.items()}
     return by_cell, by_node
 
 
@@ -151,8 +144,9 @@ def _without_built_in(fields: dict[str, Array], result: RawMesh) -> dict[str, Ar
 def _joined(fields: dict[str, Array]) -> dict[str, Array]:
     """Return `fields` with scalars such as "u[0]" and "u[1]" joined into one."""
     result = dict(fields)
-    for stem in dict.fromkeys(found[1] for name in fields if (found := _COMPONENT.fullmatch(name))):
-        names = [name for name in fields if (own := _COMPONENT.fullmatch(name)) and own[1] == stem]
+    stem_of = {name: found[1] for name in fields if (found := _COMPONENT.fullmatch(name))}
+    for stem in dict.fromkeys(stem_of.values()):
+        names = [name for name in stem_of if stem_of[name] == stem]
         if stem not in fields and names == [f"{stem}[{number}]" for number in range(len(names))]:
             result[stem] = np.column_stack([result.pop(name) for name in names])
     return result

@@ -12,9 +12,8 @@ import numpy as np
 
 from forest.core.cells.placing import inside_out
 from forest.core.forest import Forest
-from forest.io.raw import RawMesh
+from forest.io.raw import RawBlock, RawMesh
 from forest.io.raw.high_order import lattice_of, order_of
-from forest.io.raw.mesh import RawBlock
 from forest.io.results.places import (
     OF_THE_CELL,
     Corners,
@@ -44,8 +43,7 @@ class Matching:
     """The serial forest `grid`, and a `result` on its cells or on pieces cut from them."""
 
     def __init__(self, grid: Forest, result: RawMesh) -> None:
-        self._grid, dim = grid, result.dim
-        self._blocks = [block for block in result.blocks if block.dim == dim]
+        self._grid, self._blocks = grid, result.cell_blocks()
         self._points = finite(coordinates(result.points, "the coordinates"), "the coordinates")
         self._order = max(map(order_of, self._blocks))
         self._order = self._order if self._order <= MOST_DEGREE else 1
@@ -55,9 +53,8 @@ class Matching:
         if grid.coarse.dim == 2 and not np.ptp(vertices.points[:, 2]):
             self._points[:, 2] = vertices.points[0, 2]  # solvers may give a plane mesh a thickness
         self._corners = Corners(grid, self._points)
-        self._rounding = Rounding(
-            coordinates(result.points, "the coordinates"), self._corners.points
-        )
+        as_stored = coordinates(result.points, "the coordinates")
+        self._rounding = Rounding(as_stored, self._corners.points)
         is_moved = grid.coarse.is_curved and len(vertices.hanging)
         self._sizes = grid.diameters * (_IF_MOVED if is_moved else 1)
         #: For each of the result's cells, the forest's cell that it is or lies in.
@@ -106,9 +103,7 @@ class Matching:
         if not fields:
             return {}
         nodes, count = nodes_of(self._grid, self._order), len(self._points)
-        pairs = np.concatenate(
-            [ours * np.int64(count) + theirs for ours, theirs in self._node_pairs()]
-        )
+        pairs = np.hstack([ours * np.int64(count) + theirs for ours, theirs in self._node_pairs()])
         ours, theirs = np.divmod(np.unique(pairs), count)
         counts, vertices = np.bincount(ours, minlength=len(nodes)), self._corners.among(self._order)
         if not (has_vertex := counts[vertices] > 0).all():
@@ -130,9 +125,8 @@ class Matching:
             else:
                 field = PointField(self._corners.nodes, values[vertices])
             is_whole = given.dtype.kind in "biu" and (field.values % 1 == 0).all()
-            found[name] = field._replace(
-                values=field.values.astype(given.dtype if is_whole else float)
-            )
+            dtype = given.dtype if is_whole else float
+            found[name] = field._replace(values=field.values.astype(dtype))
         return found
 
     def _completed(self, values: Array, is_given: Array, vertices: Array) -> Array:
@@ -169,10 +163,8 @@ class Matching:
     def _node_pairs(self) -> Iterator[tuple[Array, Array]]:
         """Yield some of the forest's nodes, each with a point of the result that it is."""
         nodes, first = nodes_of(self._grid, self._order), 0
-        codes, are_mirrored = (
-            self._grid.internal.listed().shapes(),
-            inside_out(self._grid.internal.listed()),
-        )
+        listed = self._grid.internal.listed()
+        codes, are_mirrored = listed.shapes(), inside_out(listed)
         for block in self._blocks:
             assert block.shape is not None
             cells, first = self._cell_of[first : first + len(block.nodes)], first + len(block.nodes)

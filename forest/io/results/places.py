@@ -95,9 +95,8 @@ class Corners:
     def among(self, degree: int) -> Array:
         """Return for each vertex its number among the nodes of `degree`."""
         rows, found = self.nodes.connectivity, np.empty(len(self.nodes), np.int64)
-        found[rows[rows >= 0]] = nodes_of(self._grid, degree).connectivity[:, : rows.shape[1]][
-            rows >= 0
-        ]
+        higher = nodes_of(self._grid, degree).connectivity[:, : rows.shape[1]]
+        found[rows[rows >= 0]] = higher[rows >= 0]
         return found
 
     def _as_written(self, points: Array) -> Array:
@@ -137,10 +136,8 @@ class Corners:
         cells, sizes = locate(self._grid, pieces.mean(axis=1)).clip(0), self._grid.diameters
         for first in range(0, len(pieces), _CHUNK):
             part, found = pieces[first : first + _CHUNK], cells[first : first + _CHUNK]
-            blur, misses = (
-                np.linalg.norm(rounding.at(part), axis=2).max(axis=1),
-                self._misses(found, part),
-            )
+            blur = np.linalg.norm(rounding.at(part), axis=2).max(axis=1)
+            misses = self._misses(found, part)
             unsure = np.flatnonzero(misses > blur + 1e-9 * sizes[found])
             vertices = tree.query(part[unsure].reshape(-1, 3))[1]
             counts = np.diff(starts)[vertices]

@@ -9,7 +9,7 @@ from forest.mesh.export.groups import (
     hidden_regions,
     nodes_in_groups,
     tagged_faces,
-)  # fmt: skip
+)
 from forest.mesh.export.seams import Link, SeamFaces, links, seam_faces
 from forest.mesh.export.ties import Ties, ties
 

@@ -60,20 +60,15 @@ class Export:
     ) -> None:
         share = as_forest(grid).internal
         given = {n: _storable(v) for n, v in checked_fields(fields, len(as_forest(grid))).items()}
-        require_memory(
-            len(grid),
-            BYTES_PER_CELL * (4 if as_simplices else 1) * (1 + order**grid.coarse.dim // 3),
-            "the output",
-        )
+        growth = (4 if as_simplices else 1) * (1 + order**grid.coarse.dim // 3)
+        require_memory(len(grid), BYTES_PER_CELL * growth, "the output")
         self.order, self._listing = order, listing
         _warn_of_inverted(grid, order)
         _warn_of_hidden_labels(grid, given)
-        self.grid = grid
-        self.ranks = share.ranks
-        self.coarse = coarse = grid.coarse
+        self.grid, self.coarse, self.ranks = grid, grid.coarse, share.ranks
         #: The groups, what the trees have from their file, and whether any trees are layered.
-        self.groups, self.source = coarse.internal.groups, coarse.internal.source
-        self.is_layered = grid.internal.layout.schemes.stacks is not None
+        self.groups, self.source = grid.coarse.internal.groups, grid.coarse.internal.source
+        self.is_layered = share.layout.schemes.stacks is not None
         self.is_joined = joined
         cells = Batch(share.listed())  # so that the forest does not keep these arrays
         carried = {n: v for n, v in _carried_fields(cells).items() if n not in given}
@@ -109,10 +104,9 @@ class Export:
         #: Each of those points' index in the file, and whether this rank writes it.
         self.point_numbers, self.is_own = np.arange(len(points)), np.ones(len(points), bool)
         self.points, self.connectivity, self.first_point = points, connectivity, 0
-        if order > 1:
-            self._keep_used()
-        elif joined and self.ranks.size > 1:
-            self._join_ranks()
+        if order > 1 or (joined and self.ranks.size > 1):
+            self.point_numbers = self._number_used() if order > 1 else self._number_joined()
+            self.points, self.connectivity = points[self.is_own], self.point_numbers[connectivity]
         #: The user's arrays for `points`.
         self.point_fields = {
             name: _storable(self._at_points(name, field)[self.is_own])
@@ -125,10 +119,9 @@ class Export:
     @property
     def cell_numbers(self) -> Array:
         """For each written cell, the global index of the forest's cell that it lies in."""
-        own = np.arange(len(self)) if self.sources is None else self.sources
-        return (self.grid.first_index + own).astype(
-            np.int32 if self.grid.global_count < 2**31 else np.int64
-        )
+        local = np.arange(len(self)) if self.sources is None else self.sources
+        dtype = np.int32 if self.grid.global_count < 2**31 else np.int64
+        return (self.grid.first_index + local).astype(dtype)
 
     def global_ids(self) -> Array | None:
         """Return each point's number through all pieces, if a crack may need that. Collective."""
@@ -145,17 +138,14 @@ class Export:
 
         With a `loop` of the shape's vertices, they are those of that face or edge alone.
         """
-        lattice = self._listing(shape, self.order)
+        order, listing = self.order, self._listing
+        lattice = listing(shape, order)
         columns = np.arange(len(lattice))
         if loop is not None:
             side = shape_with(min(len(loop) - 1, 2), len(loop))
             corners = shape.coords[loop]
-            own = (
-                part_lattice(side, self.order, self._listing, corners)
-                if side
-                else self.order * corners
-            )
-            columns = (own[:, None] == lattice).all(axis=2).argmax(axis=1)
+            places = part_lattice(side, order, listing, corners) if side else order * corners
+            columns = (places[:, None] == lattice).all(axis=2).argmax(axis=1)
         return self.connectivity.take(self.offsets.take(cells)[:, None] + columns)
 
     def by_shape(self, cells: Array) -> Iterator[tuple[Shape, Array]]:
@@ -184,7 +174,7 @@ class Export:
         cells, corners = np.empty(len(self.local_points), np.int64), self.coarse.dim + 1
         cells[self.local_connectivity] = np.repeat(self.sources, corners)
         vertices = self.nodes.connectivity[cells[len(values) :]]
-        sums = np.stack([np.where(own >= 0, values[own].T, 0) for own in vertices.T]).sum(axis=0)
+        sums = np.stack([np.where(at >= 0, values[at].T, 0) for at in vertices.T]).sum(axis=0)
         return np.concatenate([values, (sums / (vertices >= 0).sum(axis=1)).T])
 
     def _loses(self, values: Array) -> bool:
@@ -197,22 +187,20 @@ class Export:
         errors = abs(completed(self.nodes, columns, is_written) - columns)
         return bool((errors > 1e-6 * np.fmax.reduce(abs(columns))).any())
 
-    def _keep_used(self) -> None:
-        """Keep only the nodes that some cell has and, if joined, that this rank owns."""
+    def _number_used(self) -> Array:
+        """Keep the nodes that some cell has and, if joined, this rank owns. Return all numbers."""
         self.is_own[:] = False
         self.is_own[self.connectivity] = True
         if self.is_joined:
             self.is_own &= self.nodes.owners == self.ranks.rank
             self.first_point = sum(self.ranks.gather(int(self.is_own.sum()))[: self.ranks.rank])
         numbers = np.where(self.is_own, self.first_point + np.cumsum(self.is_own) - 1, -1)
-        self.point_numbers = (
-            self.nodes._from_owners(self.nodes._of_owned(numbers)) if self.is_joined else numbers
-        )
-        self.points = self.points[self.is_own]
-        self.connectivity = self.point_numbers[self.connectivity]
+        if self.is_joined:
+            return self.nodes._from_owners(self.nodes._of_owned(numbers))
+        return numbers
 
-    def _join_ranks(self) -> None:
-        """Keep only the points that this rank owns, and number the points through all ranks.
+    def _number_joined(self) -> Array:
+        """Keep only the points that this rank owns. Return each point's number through all ranks.
 
         The points that cutting into simplices has added follow the other points of their rank.
         """
@@ -221,12 +209,10 @@ class Export:
         self.is_own[: len(numbered)] = numbered.owners == rank
         counts, extras = np.array(self.ranks.gather((int(self.is_own.sum()), added))).T
         self.first_point = int(counts[:rank].sum())
-        self.point_numbers = np.append(
+        return np.append(
             numbered.global_indices + offsets_of(extras)[numbered.owners],
             self.first_point + counts[rank] - added + np.arange(added),
         )
-        self.points = self.points[self.is_own]
-        self.connectivity = self.point_numbers[self.connectivity]
 
 
 def is_affine(grid: Forest) -> bool:
@@ -256,7 +242,8 @@ def _carried_fields(cells: Batch) -> dict[str, Array]:
     for name, values in coarse.fields.items():
         if not (name == "region" and np.array_equal(values, coarse.regions)):
             is_taken = name in (*BUILT_IN_FIELDS, "face_tags", CELL)
-            fields["source_" * is_taken + name] = _storable(values).take(cells.trees, axis=0)
+            written = f"source_{name}" if is_taken else name
+            fields[written] = _storable(values).take(cells.trees, axis=0)
     return fields
 
 
@@ -275,15 +262,13 @@ def _warn_of_inverted(grid: Forest, order: int) -> None:
         return
     cells = grid.internal.listed()
     is_curved = order > 1 and grid.coarse.is_curved
-    sizes = (
-        quality(Batch(cells), "scaled_jacobian", order=order) if is_curved else Batch(cells).volumes
-    )
-    trees = cells.leaves.trees[sizes <= 0]
-    if len(trees):
-        remedy = f"; transition(order={order}) refines those that are only too thin" * is_curved
+    batch = Batch(cells)
+    sizes = quality(batch, "scaled_jacobian", order=order) if is_curved else batch.volumes
+    if len(trees := cells.leaves.trees[sizes <= 0]):
+        remedy = f"; transition(order={order}) refines those that are only too thin"
         warn(
             f"{len(trees):,} cells are inverted because their trees are tangled or thinner than "
-            f"they bulge, the first in tree {trees[0]}{remedy}"
+            f"they bulge, the first in tree {trees[0]}{remedy if is_curved else ''}"
         )
 
 

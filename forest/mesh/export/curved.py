@@ -22,9 +22,8 @@ def equally_spaced(nodes: Nodes) -> Array:
     weights = node_tables(nodes.degree).lattice_weights
 
     def place(at: slice, corners: Array, stretch: CellList) -> None:
-        points[at] = placing.points_in(
-            stretch, corners, np.arange(len(stretch)), weights, places[at]
-        )
+        rows = np.arange(len(stretch))
+        points[at] = placing.points_in(stretch, corners, rows, weights, places[at])
 
     placing.for_corners(cells, place)
     return points
@@ -65,11 +64,10 @@ def with_all_nodes(
     for code, cells in groups:
         # Cells that have the same vertices of the same shape take the same ones of its nodes.
         shape, vertices = SHAPES[code], nodes.connectivity[sources[cells], :MOST_VERTICES]
-        own = corners[starts[cells, None] + np.arange(len(shape.vertices))]
-        local = np.column_stack([(vertices == column[:, None]).argmax(axis=1) for column in own.T])
-        kinds = (
-            local @ MOST_VERTICES ** np.arange(1, own.shape[1] + 1) + source_shapes[sources[cells]]
-        )
+        by_corner = corners[starts[cells, None] + np.arange(len(shape.vertices))].T
+        local = np.column_stack([(vertices == node[:, None]).argmax(axis=1) for node in by_corner])
+        digits = MOST_VERTICES ** np.arange(1, len(shape.vertices) + 1)
+        kinds = local @ digits + source_shapes[sources[cells]]
         for _, at in group_by(kinds):
             whole = SHAPES[source_shapes[sources[cells[at[0]]]]]
             lattice = part_lattice(shape, order, listing, whole.coords[local[at[0]]])

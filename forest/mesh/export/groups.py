@@ -34,9 +34,8 @@ class Entities(NamedTuple):
 
 def tagged_faces(mesh: Export) -> Entities:
     """List the written faces that have a tag, each in the cell that its normal points out of."""
-    groups = mesh.groups
-    tagged = groups.of_kind(TAG)
-    cells, faces, rows = within_tree_faces(mesh.grid, tagged.trees, groups.faces(tagged))
+    tagged = mesh.groups.of_kind(TAG)
+    cells, faces, rows = within_tree_faces(mesh.grid, tagged.trees, mesh.groups.faces(tagged))
     vertices = FACE_VERTICES[mesh.grid.internal.pick(cells).shapes(), faces]
     points = mesh.nodes.connectivity[cells[:, None], vertices]
     sources, cells, faces = _written_entities(mesh, FACES, cells, points)
@@ -45,18 +44,16 @@ def tagged_faces(mesh: Export) -> Entities:
 
 def grouped_edges(mesh: Export) -> Entities:
     """List the written edges that are in a group of edges, each in one of its cells."""
-    groups = mesh.groups
-    wanted = groups.of_kind(EDGE_GROUP)
+    wanted = mesh.groups.of_kind(EDGE_GROUP)
     if not len(wanted.trees):
         return Entities(*np.empty((3, 0), np.int64))
     # The faces within one face of the tree cover each of its edges exactly once.
-    cells, faces, rows = within_tree_faces(mesh.grid, wanted.trees, groups.faces(wanted))
+    cells, faces, rows = within_tree_faces(mesh.grid, wanted.trees, mesh.groups.faces(wanted))
     at = mesh.grid.internal.pick(cells).shapes(), faces
-    ends = np.take_along_axis(
-        FACE_VERTICES[at], _EDGES_OF_FACE[CORNER_COUNTS[at] - 3].reshape(-1, 8), axis=1
-    ).reshape(-1, 2)
+    corners = _EDGES_OF_FACE[CORNER_COUNTS[at] - 3].reshape(-1, 8)
+    ends = np.take_along_axis(FACE_VERTICES[at], corners, axis=1).reshape(-1, 2)
     cells, rows = np.repeat(cells, 4), np.repeat(rows, 4)
-    first, second = (holders_of_nodes(mesh.grid.internal.pick(cells), own) for own in ends.T)
+    first, second = (holders_of_nodes(mesh.grid.internal.pick(cells), end) for end in ends.T)
     is_on = ((first | second) & ~wanted.masks[rows] == 0) & (ends[:, 0] != ends[:, 1])
     points = mesh.nodes.connectivity[cells[is_on, None], ends[is_on]]
     sources, cells, edges = _written_entities(mesh, EDGES, cells[is_on], points)
@@ -101,8 +98,8 @@ def combinations(items: Array, numbers: Array) -> tuple[Array, Array, list[tuple
     sums = np.append(np.uint64(0), np.cumsum(scrambled(numbers.astype(np.uint64))))
     digests = scrambled(sums[ends] - sums[starts]) + numbers[ends - 1].astype(np.uint64)
     _, firsts, indices = np.unique(digests, return_index=True, return_inverse=True)
-    own = (numbers[starts[first] : ends[first]].tolist() for first in firsts)
-    return distinct, indices, [(each[-1], *sorted(each[:-1])) for each in own]
+    groups = (numbers[starts[first] : ends[first]].tolist() for first in firsts)
+    return distinct, indices, [(each[-1], *sorted(each[:-1])) for each in groups]
 
 
 def _written_entities(
@@ -119,8 +116,8 @@ def _written_entities(
         cells, points = first[sources] + offsets, points[sources]
     found = [(cells[:0], cells[:0], cells[:0])]
     for shape, at in mesh.by_shape(cells):
-        own = mesh.local_connectivity[mesh.offsets[cells[at], None] + np.argsort(shape.file_order)]
-        is_on = (own[:, :, None] == points[at, None]).any(axis=2)
+        places = mesh.offsets[cells[at], None] + np.argsort(shape.file_order)
+        is_on = (mesh.local_connectivity[places][:, :, None] == points[at, None]).any(axis=2)
         for number, vertices in enumerate(shape.entities(kind)):
             rows = at[is_on[:, list(vertices)].all(axis=1)]
             found.append((sources[rows], cells[rows], np.full(len(rows), number)))

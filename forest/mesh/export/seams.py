@@ -58,20 +58,22 @@ def _corners(mesh: Export, link_of: Array) -> Iterator[tuple[Array, ...]]:
     numbered = ghosts(mesh.grid).extend(mesh.point_numbers[mesh.nodes.connectivity])
     cells, local = found.cells[rows].T, found.local_faces[rows].T
     sides: list[tuple[Array, Array, Array]] = []
-    for own, own_faces in zip(cells, local, strict=True):
-        batch = found.grid.select(own)
+    for side_cells, side_faces in zip(cells, local, strict=True):
+        batch = found.grid.select(side_cells)
         listed = batch.internal.listed()
-        seams = link_of[listed.leaves.trees, tree_faces(listed, own_faces)]
-        places = node_tables(mesh.order).on_faces[listed.shapes(), own_faces]
+        seams = link_of[listed.leaves.trees, tree_faces(listed, side_faces)]
+        places = node_tables(mesh.order).on_faces[listed.shapes(), side_faces]
         if sides:  # bring the second face's nodes into the order of the first's
-            counts = CORNER_COUNTS[listed.shapes(), own_faces]
+            counts = CORNER_COUNTS[listed.shapes(), side_faces]
             turns = _turns(mesh.order)[counts, found.orientations[rows]]
             places = np.take_along_axis(places, turns, axis=1)
         points = np.empty((*places.shape, 3))
         for _, at, all_points in placing.lagrange_nodes(listed, batch.corners, mesh.order, True):
             points[at] = np.take_along_axis(all_points, places[at, :, None], axis=1)
-        seams[own >= len(mesh.grid)] = -1
-        sides.append((seams, np.where(places < 0, -1, numbered[own[:, None], places]), points))
+        seams[side_cells >= len(mesh.grid)] = -1
+        sides.append(
+            (seams, np.where(places < 0, -1, numbered[side_cells[:, None], places]), points)
+        )
     for (seams, nodes, points), (_, images, far) in sides, sides[::-1]:
         kept = np.nonzero((seams[:, None] >= 0) & (nodes >= 0))
         yield seams[kept[0]], nodes[kept], images[kept], far[kept] - points[kept]
@@ -83,8 +85,8 @@ def _turns(order: int) -> Array:
     table = np.tile(np.arange((order + 1) ** 2), (5, MOST_ORIENTATIONS, 1))
     for corners, shape in SIDE_SHAPES.items():
         for orientation, vertices in enumerate(permutations(corners)):
-            own = lagrange(shape, order).on(vertices)
-            table[corners, orientation, : len(own)] = own
+            met = lagrange(shape, order).on(vertices)
+            table[corners, orientation, : len(met)] = met
     return table
 
 
@@ -97,11 +99,12 @@ def links_by_face(coarse: CoarseMesh) -> Array:
     for each in coarse.periodic:
         numbers.append(np.repeat(all_faces.find(each[:, 0], None)[0], each.shape[2]))
         pairs.append((each[:, 0] * len(coarse.points) + each[:, 1]).ravel())
-    own, rows = np.unique(np.concatenate(numbers), return_inverse=True)
+    firsts, rows = np.unique(np.concatenate(numbers), return_inverse=True)
     distinct, columns = np.unique(np.concatenate(pairs), return_inverse=True)
-    least = least_linked(len(own) + len(distinct), [np.column_stack([rows, len(own) + columns])])
+    count = len(firsts)
+    least = least_linked(count + len(distinct), [np.column_stack([rows, count + columns])])
     link_of = np.full(coarse.internal.topology.connection.trees.shape, -1)
-    link_of.ravel()[own] = np.unique(least[: len(own)], return_inverse=True)[1]
+    link_of.ravel()[firsts] = np.unique(least[:count], return_inverse=True)[1]
     return link_of
 
 
@@ -124,10 +127,8 @@ def seam_faces(listed: Faces) -> Iterator[tuple[int, SeamFaces]]:
     is_periodic, connection = listed.periodic[listed._in_tree_faces[0]], layout.topology.connection
     rows, trees, within = (column[is_periodic] for column in listed._in_tree_faces)
     ends = (trees, within), (connection.trees[trees, within], connection.faces[trees, within])
-    seams, tags = (
-        np.array([table[at] for at in ends])
-        for table in (links_by_face(layout.coarse), layout.coarse.face_tags)
-    )
+    tables = links_by_face(layout.coarse), layout.coarse.face_tags
+    seams, tags = (np.array([table[at] for at in ends]) for table in tables)
     for seam, at in group_by(seams.max(axis=0)):
         firsts = (seams[0, at] < 0).astype(np.int64)
         near = (np.full(4, column[at[0]]) for column in ends[firsts[0]])

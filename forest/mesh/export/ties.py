@@ -56,22 +56,18 @@ def _with_unwritten(mesh: Export, is_tied: Array) -> Hanging:
     """List the hanging nodes, and those amid faces that the elements lack, with their parents."""
     nodes = mesh.nodes
     width = max(nodes.parents.shape[1], 8)
-    found = [(nodes.hanging, nodes.parents, nodes.weights)]
+
+    def widened(table: Array, filler: int) -> Array:
+        return np.pad(table, [(0, 0), (0, width - table.shape[1])], constant_values=filler)
+
+    found = [(nodes.hanging, widened(nodes.parents, -1), widened(nodes.weights, 0))]
     cells, places = np.divmod(nodes._first_uses, nodes.connectivity.shape[1])
     missing = np.flatnonzero(~mesh.is_own[: len(nodes)] & ~is_tied[: len(nodes)])
-    for code, own in group_by(mesh.grid.internal.pick(cells[missing]).shapes(), missing):
+    for code, alike in group_by(mesh.grid.internal.pick(cells[missing]).shapes(), missing):
         blend = from_edges(SHAPES[code], nodes.degree).round(12)
-        columns, weights = (each[places[own]] for each in nonzero_first(blend))
+        columns, weights = (each[places[alike]] for each in nonzero_first(blend))
         # A node inside a cell is nobody's parent, so its further terms can go.
-        parents = np.where(weights == 0, -1, nodes.connectivity[cells[own, None], columns])
-        found.append((own, parents[:, :width], weights[:, :width]))
-    parents = np.vstack(
-        [
-            np.pad(own, [(0, 0), (0, width - own.shape[1])], constant_values=-1)
-            for _, own, _ in found
-        ]
-    )
-    weights = np.vstack([np.pad(own, [(0, 0), (0, width - own.shape[1])]) for _, _, own in found])
-    return Hanging(
-        np.concatenate([own[0] for own in found]), parents, np.arange(len(parents)), weights
-    )
+        parents = np.where(weights == 0, -1, nodes.connectivity[cells[alike, None], columns])
+        found.append((alike, widened(parents[:, :width], -1), widened(weights[:, :width], 0)))
+    tied, parents, weights = map(np.concatenate, zip(*found, strict=True))
+    return Hanging(tied, parents, np.arange(len(parents)), weights)
