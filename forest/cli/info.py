@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from forest import Forest, faces, new, read_mesh
-from forest.cli.report import new_table, say, working
+from forest.cli.report import add_command, new_table, say, working
 from forest.io.checkpoint import is_checkpoint, load_apart, scheme_names, version_of
 from forest.io.results import PointField
 from forest.io.text import printable
@@ -19,7 +19,6 @@ from schemes.support import Array
 
 _MEMBERS = {"region": "trees", "tag": "faces"}
 _EXAMPLES = """\
-examples:
   forest info part.msh
   forest info state.forest
 """
@@ -27,13 +26,9 @@ examples:
 
 def add_to(commands: Any) -> None:
     """Add this subcommand to the argparse subparsers `commands`."""
-    parser = commands.add_parser(
-        "info",
-        help="describe a mesh file or a checkpoint",
-        description="Describe a mesh or a checkpoint: cells, extent, groups and fields.",
-        epilog=_EXAMPLES,
-    )
-    parser.set_defaults(run=run)
+    summary = "describe a mesh file or a checkpoint"
+    description = "Describe a mesh or a checkpoint: cells, extent, groups and fields."
+    parser = add_command(commands, "info", run, summary, description, _EXAMPLES)
     parser.add_argument("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
 
 

@@ -6,12 +6,11 @@ import argparse
 from typing import Any
 
 import schemes
-from forest.cli.report import new_table, say
+from forest.cli.report import add_command, new_table, say
 from forest.io.registry import registry as io_registry
 from schemes.registry import registry
 
 _EXAMPLES = """\
-examples:
   forest schemes
   forest schemes tet --verify
 """
@@ -19,22 +18,14 @@ examples:
 
 def add_to(commands: Any) -> None:
     """Add these subcommands to the argparse subparsers `commands`."""
-    parser = commands.add_parser(
-        "schemes",
-        help="list the installed schemes",
-        description="List the built-in schemes and those of installed plugins.",
-        epilog=_EXAMPLES,
-    )
-    parser.set_defaults(run=run)
+    summary = "list the installed schemes"
+    description = "List the built-in schemes and those of installed plugins."
+    parser = add_command(commands, "schemes", run, summary, description, _EXAMPLES)
     parser.add_argument("names", nargs="*", metavar="NAME", help="only these schemes")
     parser.add_argument("--verify", action="store_true", help="check each scheme's laws")
-    parser = commands.add_parser(
-        "formats",
-        help="list the installed file formats and solvers",
-        description="List the built-in formats and solvers, and those of installed plugins.",
-        epilog="examples:\n  forest formats\n",
-    )
-    parser.set_defaults(run=_list_formats)
+    summary = "list the installed file formats and solvers"
+    description = "List the built-in formats and solvers, and those of installed plugins."
+    add_command(commands, "formats", _list_formats, summary, description, "  forest formats\n")
 
 
 def run(options: argparse.Namespace) -> None:

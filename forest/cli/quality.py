@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from forest import QualitySummary, load, quality_summary
-from forest.cli.report import new_table, say, working
+from forest.cli.report import add_command, new_table, say, working
 from forest.io.checkpoint import is_checkpoint
 from forest.io.stored import StoredCells
 from forest.support.arguments import whole_number
@@ -20,7 +20,6 @@ from schemes.spatial.quality import METRICS
 from schemes.support import ForestError
 
 _EXAMPLES = """\
-examples:
   forest quality part.msh
   forest quality out.vtu --metric aspect --json
   forest quality out.vtu --min 0.2 && ./solver out.vtu
@@ -31,14 +30,9 @@ _BAR = 30
 
 def add_to(commands: Any) -> None:
     """Add this subcommand to the argparse subparsers `commands`."""
-    parser = commands.add_parser(
-        "quality",
-        help="judge the cells of a mesh file or a checkpoint",
-        description="Judge a file's cells as they are stored: inverted ones are not turned round.",
-        epilog=_EXAMPLES,
-    )
-    parser.set_defaults(run=run)
-    add = parser.add_argument
+    summary = "judge the cells of a mesh file or a checkpoint"
+    description = "Judge a file's cells as they are stored: inverted ones are not turned round."
+    add = add_command(commands, "quality", run, summary, description, _EXAMPLES).add_argument
     add("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
     add("--metric", choices=METRICS, default="jacobian", help="the measure (default: jacobian)")
     add("--worst", type=int, default=5, metavar="N", help="list so many cells (default: 5)")

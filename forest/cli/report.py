@@ -1,4 +1,4 @@
-"""What commands print: tables, and the counts and times of their steps."""
+"""What commands print: their help, tables, and the counts and times of their steps."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Sized
 from contextlib import AbstractContextManager, nullcontext
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich import box
 from rich.console import Console, JustifyMethod
@@ -14,6 +14,14 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 Result = TypeVar("Result", bound=Sized)
+
+
+def add_command(commands: Any, name: str, run: Any, summary: str, about: str, examples: str) -> Any:
+    """Add a subcommand that calls `run` to the subparsers `commands`, and return its parser."""
+    epilog = f"examples:\n{examples}"
+    parser = commands.add_parser(name, help=summary, description=about, epilog=epilog)
+    parser.set_defaults(run=run)
+    return parser
 
 
 def new_table(*headers: str) -> Table:

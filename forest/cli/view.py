@@ -7,21 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from forest import nodes
-from forest.cli.report import say, working
+from forest.cli.report import add_command, say, working
 from forest.io.atomic import output_path, replacing
 from forest.io.checkpoint import is_checkpoint, load_apart
 from forest.support.arguments import checked_order, finite
-from forest.view.choices import Choices
-from forest.view.controls import add_controls
-from forest.view.planes import PlaneLike
-from forest.view.rendering import has_screen
-from forest.view.scene import PICTURES, Scene, save_picture
+from forest.view.choices import Choices, PlaneLike
+from forest.view.plot import add_controls
+from forest.view.scene import PICTURES, Scene, has_screen, save_picture
 from forest.view.subjects import FileSubject, ForestSubject, Subject, drawn_order
 from schemes.spatial.quality import METRICS
 from schemes.support import Array, ForestError
 
 _EXAMPLES = """\
-examples:
   forest view out.vtu --cut x --color shape
   forest view part.msh --below 0.3 --screenshot worst.png
   forest view state.forest --color pressure --slice z=0.25
@@ -34,14 +31,9 @@ a point, such as 1,1,0 or 1,1,0,0.5,0.5,0. In a window, drag the plane and slide
 
 def add_to(commands: Any) -> None:
     """Add this subcommand to the argparse subparsers `commands`."""
-    parser = commands.add_parser(
-        "view",
-        help="show a mesh file or a checkpoint",
-        description="Show a mesh file or a checkpoint in a window, or save a picture of it.",
-        epilog=_EXAMPLES,
-    )
-    parser.set_defaults(run=run)
-    add = parser.add_argument
+    summary = "show a mesh file or a checkpoint"
+    description = "Show a mesh file or a checkpoint in a window, or save a picture of it."
+    add = add_command(commands, "view", run, summary, description, _EXAMPLES).add_argument
     add("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
     add("--color", metavar="FIELD", help="a field, quality, shape or tag (default: level, if any)")
     add("--cut", type=_plane, metavar="PLANE", help="leave out the cells beyond this plane")
@@ -128,6 +120,4 @@ def _plane(text: str) -> PlaneLike:
 
 def _real(fields: dict[str, Array]) -> dict[str, Array]:
     """Return `fields` with complex numbers replaced by their sizes."""
-    return {
-        name: abs(field) if field.dtype.kind == "c" else field for name, field in fields.items()
-    }
+    return {name: abs(data) if data.dtype.kind == "c" else data for name, data in fields.items()}

@@ -7,13 +7,8 @@ from functools import partial
 import numpy as np
 
 from forest.io.raw.node_orders import VTK_MIDDLES
-from schemes.reference.lattice_orders import (
-    Listing,
-    gmsh_lattice,
-    lattice_of_words,
-    legacy_vtk_lattice,
-    vtk_lattice,
-)
+from schemes.reference import lattice_orders
+from schemes.reference.lattice_orders import Listing
 from schemes.reference.shapes import PYRAMID, SHAPES, Shape
 from schemes.support import Array, ForestError
 
@@ -30,7 +25,7 @@ _LAGRANGE_LINE = 68
 def listing_for(order: int, has_pyramids: bool, is_legacy: bool = False) -> Listing:
     """Return how VTK lists the nodes of `order`, or raise if it cannot. XDMF does alike."""
     if order == 1:
-        return gmsh_lattice
+        return lattice_orders.gmsh_lattice
     if order == 2:
         # These pyramids have no node amid their base, so their neighbours must have none there.
         return partial(second_order, is_complete=not has_pyramids)
@@ -38,7 +33,7 @@ def listing_for(order: int, has_pyramids: bool, is_legacy: bool = False) -> List
         raise ForestError(
             f"VTK has no pyramids of order {order}: take order 2, or write .msh or simplices"
         )
-    return legacy_vtk_lattice if is_legacy else vtk_lattice
+    return lattice_orders.legacy_vtk_lattice if is_legacy else lattice_orders.vtk_lattice
 
 
 def vtk_types(shapes: Array, offsets: Array, order: int) -> Array:
@@ -55,4 +50,4 @@ def second_order(shape: Shape, _: int, is_complete: bool = False) -> Array:
     """List the nodes of a second-order cell: all of them, or those on its edges alone."""
     counts = [count for listed, count in VTK_MIDDLES if listed is shape]
     count = max(counts) if is_complete and shape is not PYRAMID else min(counts)
-    return lattice_of_words(shape, VTK_MIDDLES[shape, count])
+    return lattice_orders.lattice_of_words(shape, VTK_MIDDLES[shape, count])

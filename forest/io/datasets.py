@@ -67,10 +67,7 @@ def from_source(dataset: Any, source: Source | None) -> RawMesh:
     mesh = RawMesh(points, count=grid.n_cells, either_way=(PRISM,))
     _add_cells(mesh, grid)
 
-    at_cells, at_points = (
-        {name: values for name, values in _arrays(data).items() if not _is_vtks_own(name, values)}
-        for data in (grid.cell_data, grid.point_data)
-    )
+    at_cells, at_points = _fields(grid.cell_data), _fields(grid.point_data)
     for name, values in list(at_points.items()):
         if name.startswith(PERIODIC) and values.shape == points.shape:
             mesh.images.append(_images_from_shifts(points, at_points.pop(name)))
@@ -115,9 +112,12 @@ def _global_ids(pieces: list[Any]) -> Array | None:
     return np.concatenate([vtk_to_numpy(array) for array in arrays])
 
 
-def _is_vtks_own(name: str, values: Array) -> bool:
-    """Say whether VTK keeps this array for itself, or made it up for an OBJ file without groups."""
-    return name.startswith("vtk") or (name == "GroupIds" and len(np.unique(values)) < 2)
+def _fields(data: Any) -> dict[str, Array]:
+    """Do as `_arrays`, without those that VTK keeps for itself or makes up for an OBJ file."""
+    arrays = {name: values for name, values in _arrays(data).items() if not name.startswith("vtk")}
+    if "GroupIds" in arrays and len(np.unique(arrays["GroupIds"])) < 2:  # it has no groups
+        del arrays["GroupIds"]
+    return arrays
 
 
 def _add_cells(mesh: RawMesh, grid: Any) -> None:

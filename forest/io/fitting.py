@@ -74,10 +74,8 @@ def must_cut(solver: Solver, grid: Forest, order: int) -> bool:
     if order > 1:
         cannot += f" at order {order}"
     if len(nodes_of(grid, 1).hanging):
-        raise ForestError(
-            f"{cannot}: call transition(grid, conforming=True), "
-            f"so that it can be cut into {simplices}"
-        )
+        remedy = f"call transition(grid, conforming=True), so that it can be cut into {simplices}"
+        raise ForestError(f"{cannot}: {remedy}")
     warn(f"{cannot}, so the cells are cut into {simplices}; pass simplices=True to ask for that")
     return True
 
@@ -117,10 +115,8 @@ def _without_overlaps(solver: Solver, coarse: CoarseMesh) -> Members:
     is_hidden = np.isin(members.kinds, [REGION, TAG]) & (shown != members.numbers)
     if hidden := _groups_of(members.select(is_hidden)):
         listed = ", ".join(repr(names[kind].get(number, number)) for kind, number in hidden)
-        warn(
-            f"{solver.title} takes one group for each cell and face, "
-            f"so parts of {listed} are left out"
-        )
+        rule = f"{solver.title} takes one group for each cell and face"
+        warn(f"{rule}, so parts of {listed} are left out")
     return members.select(~is_hidden)
 
 

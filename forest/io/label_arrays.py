@@ -9,19 +9,8 @@ import numpy as np
 
 from forest.io.raw import Label, RawMesh, labelled
 from forest.io.text import printable
-from forest.mesh.export import (
-    BUILT_IN_FIELDS,
-    CELL,
-    KINDS,
-    NODE_SET,
-    POINT_GROUP,
-    Export,
-    grouped_edges,
-    hidden_regions,
-    links,
-    nodes_in_groups,
-    tagged_faces,
-)
+from forest.mesh import export
+from forest.mesh.export import BUILT_IN_FIELDS, CELL, KINDS, NODE_SET, POINT_GROUP, Export
 from schemes.reference.shapes import EDGES, FACES, VERTICES
 from schemes.support import Array, expand_counts, group_by
 
@@ -49,7 +38,7 @@ def cell_arrays(mesh: Export) -> dict[str, Array]:
     """Return the fields, and the arrays that hold the groups. All ranks get the same names."""
     arrays, groups = {}, mesh.groups
     if mesh.coarse.face_tags.any():
-        cells, faces, numbers = tagged_faces(mesh)
+        cells, faces, numbers = export.tagged_faces(mesh)
         arrays[TAGS] = np.zeros((len(mesh), 2 * mesh.coarse.dim), np.int32)
         tagged = groups.of_kind(KINDS.index("tag"))
         shown = mesh.coarse.face_tags[tagged.trees, groups.faces(tagged)]
@@ -58,14 +47,14 @@ def cell_arrays(mesh: Export) -> dict[str, Array]:
         for number in hidden:
             at = numbers == number
             arrays[f"in_tag_{number}"] = _bits(mesh, cells[at], faces[at])
-    for number, is_in in hidden_regions(mesh):
+    for number, is_in in export.hidden_regions(mesh):
         arrays[f"in_region_{number}"] = is_in.astype(np.int32)
-    cells, edges, numbers = grouped_edges(mesh)
+    cells, edges, numbers = export.grouped_edges(mesh)
     for number in groups.numbers(KINDS.index("edges")):
         at = numbers == number
         arrays[f"in_edges_{number}"] = _bits(mesh, cells[at], edges[at])
     for kind in POINT_GROUP, NODE_SET:
-        for number, is_in in nodes_in_groups(mesh, kind):
+        for number, is_in in export.nodes_in_groups(mesh, kind):
             cells, corners = expand_counts(np.diff(mesh.offsets))
             at = is_in[mesh.local_connectivity]
             arrays[f"in_{KINDS[kind]}_{number}"] = _bits(mesh, cells[at], corners[at])
@@ -78,7 +67,7 @@ def point_arrays(mesh: Export) -> dict[str, Array]:
     Shifts stay true if VTK renumbers or splits the mesh.
     """
     arrays = dict(mesh.point_fields)
-    for number, (nodes, _, shifts) in enumerate(links(mesh), 1):
+    for number, (nodes, _, shifts) in enumerate(export.links(mesh), 1):
         by_point, rows = np.full(mesh.points.shape, np.nan), nodes - mesh.first_point
         is_here = (rows >= 0) & (rows < len(by_point))
         by_point[rows[is_here]] = shifts[is_here]

@@ -37,10 +37,8 @@ class Lines:
     def rows(self, first: int, count: int) -> Array:
         """Return the indices of `count` lines from `first` on, or raise if there are fewer."""
         if not 0 <= count <= len(self) - first:
-            raise ForestError(
-                f"it is truncated: {self._what} have {max(len(self) - first, 0):,} lines "
-                f"where {count:,} were announced"
-            )
+            found = f"{self._what} have {max(len(self) - first, 0):,} lines"
+            raise ForestError(f"it is truncated: {found} where {count:,} were announced")
         return np.arange(first, first + count)
 
     def counted(self) -> Array:

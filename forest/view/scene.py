@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import os
+import subprocess
+import sys
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forest.view.choices import Choices
-from forest.view.labels import label_places
+from forest.view.choices import Choices, default_point
 from forest.view.painting import painted
-from forest.view.planes import default_point
-from forest.view.rendering import has_screen, require_rendering
 from forest.view.subjects import Subject
-from forest.view.surfaces import borders, cell_sizes, curved_surface, is_curved, sliced
+from forest.view.surfaces import (
+    borders,
+    cell_sizes,
+    curved_surface,
+    is_curved,
+    label_places,
+    sliced,
+)
 from schemes.support import Array, ForestError
 
 if TYPE_CHECKING:
@@ -25,6 +33,15 @@ _EDGE_COLOUR = "#303030"
 #: In a saved picture, the cells move left by this share of its half width, away from the legend.
 _LEGEND_ROOM = 0.14
 _ACTORS = "cells", "edges", "ground", "hanging", "curve", "outline", "nothing"
+_TRIAL = """
+import vtkmodules.vtkRenderingOpenGL2
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
+window = vtkRenderWindow()
+window.SetOffScreenRendering(True)
+window.AddRenderer(vtkRenderer())
+window.Render()
+raise SystemExit(not window.SupportsOpenGL())
+"""
 
 
 class Scene:
@@ -51,7 +68,12 @@ class Scene:
         """Return a plotter that looks at the cells from the side that is cut away."""
         import pyvista
 
-        require_rendering()
+        if not _can_render():
+            raise ForestError(
+                "this machine cannot render: install OpenGL, for instance with "
+                "`apt install libegl1 libgl1-mesa-dri` or `apt install libosmesa6`; "
+                "or write a .vtu file and open it elsewhere"
+            )
         with pyvista.vtk_verbosity("error"):
             plotter = pyvista.Plotter(off_screen=off_screen or not has_screen() or None)
         # With VTK's order-independent transparency, the legend's names land on its colours.
@@ -172,9 +194,8 @@ class Scene:
         which, leaves, numbers = self.choices.explode, self.subject.leaves, self.subject.numbers
         sizes = np.bincount(leaves)
         if which is not True and which not in numbers:
-            raise ForestError(
-                f"there is no cell {which}: they run from {numbers.min()} to {numbers.max()}"
-            )
+            first, last = numbers.min(), numbers.max()
+            raise ForestError(f"there is no cell {which}: they run from {first} to {last}")
         leaf = sizes.argmax() if which is True else leaves[numbers == which][0]
         if sizes[leaf] == 1:
             found = "the mesh has none" if which is True else f"cell {which} is a plain leaf"
@@ -221,3 +242,18 @@ def save_picture(plotter: pyvista.Plotter, path: Path) -> None:
     with pyvista.vtk_verbosity("error"):
         plotter.screenshot(path)
         plotter.close()
+
+
+def has_screen() -> bool:
+    """Return whether a window can be opened."""
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+@cache
+def _can_render() -> bool:
+    """Say whether VTK can render. Another process tries, since VTK ends one that cannot."""
+    try:
+        trial = subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=120)
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    return trial.returncode == 0

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from forest.coarse import CoarseMesh
+from forest.coarse.face_table import FaceTable
 from forest.core.forest import Forest
 from forest.core.new import new
 from forest.io import read_mesh
@@ -18,13 +19,18 @@ from forest.mesh.fields import Fields
 from forest.mesh.nodes.nodes import nodes
 from forest.mesh.nodes.numbering import Nodes
 from forest.mesh.quality import quality
+from forest.support.box_tree import BoxTree
 from forest.view.dataset import faces_to_pyvista, stored_to_pyvista, to_pyvista
-from forest.view.hanging import hanging_points
-from schemes.reference.shapes import MOST_VERTICES, VERTEX_COUNTS
-from schemes.support import Array
+from schemes.reference.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS
+from schemes.support import Array, group_by
 
 if TYPE_CHECKING:
     import pyvista
+
+#: A point lies on a face if it is within this share of the face's size. Files may be rounded.
+_NEAR = 1e-4
+#: By its number of corners, a face as a quadrilateral that may have collapsed.
+_AS_PATCH = {2: [0, 1, 0, 1], 3: [0, 1, 2, 2], 4: [0, 1, 2, 3]}
 
 
 class Subject(ABC):
@@ -51,10 +57,10 @@ class Subject(ABC):
         """The mask of the cells that are parts of transition cells."""
         return self._cell_array("transition_type") > 0
 
-    @cached_property
+    @property
+    @abstractmethod
     def quality(self) -> Array:
         """Each cell's quality."""
-        return self._measure()
 
     @abstractmethod
     def corners(self, cells: Array) -> Array:
@@ -71,10 +77,6 @@ class Subject(ABC):
     def region_names(self) -> dict[int, str]:
         """Return the names of the numbers in the cell array "region"."""
         return {}
-
-    @abstractmethod
-    def _measure(self) -> Array:
-        """Compute `quality`."""
 
     def _cell_array(self, name: str) -> Array:
         values = self.mesh.cell_data.get(name)
@@ -120,7 +122,8 @@ class ForestSubject(Subject):
     def _faces(self) -> pyvista.UnstructuredGrid:
         return faces_to_pyvista(self._grid, self._order)
 
-    def _measure(self) -> Array:
+    @cached_property
+    def quality(self) -> Array:
         return quality(self._grid, self._metric, order=self._order)
 
 
@@ -151,12 +154,54 @@ class FileSubject(Subject):
 
     @cached_property
     def _hanging(self) -> Array:
-        return hanging_points(self._cells)
+        return _hanging_points(self._cells)
 
-    def _measure(self) -> Array:
+    @cached_property
+    def quality(self) -> Array:
         return self._cells.quality(self._metric)
 
 
 def drawn_order(coarse: CoarseMesh) -> int:
     """Return the order at which cells are drawn by default."""
     return 2 if coarse.is_curved else 1
+
+
+def _hanging_points(stored: StoredCells) -> Array:
+    """Return the points that lie on a face or an edge of a cell without being its corners.
+
+    A mesh file does not say where they are, so they are found on the straight sides of the cells.
+    """
+    if stored.dim == 1:
+        return np.empty(0, np.int64)
+    rows, patches = [], []
+    for code, cells in group_by(stored.shapes):
+        for face in SHAPES[code].faces:
+            vertices = stored.vertices[cells][:, list(face)]
+            rows.append(np.pad(vertices, ((0, 0), (0, 4 - len(face))), constant_values=-1))
+            patches.append(vertices[:, _AS_PATCH[len(face)]])
+    firsts = FaceTable(np.concatenate(rows)).firsts
+    unshared = np.concatenate(patches)[np.bincount(firsts)[firsts] == 1]
+    candidates, corners = np.unique(unshared), stored.points[unshared]
+    slack = _NEAR * np.ptp(corners, axis=1).max(axis=1, keepdims=True)
+    boxes = np.stack([corners.min(axis=1) - slack, corners.max(axis=1) + slack], axis=1)
+    found = [np.empty(0, np.int64)]
+    for asked, faces in BoxTree(boxes).pairs(stored.points[candidates, None]):
+        found.append(candidates[asked[_lies_on(corners[faces], stored.points[candidates[asked]])]])
+    return np.unique(np.concatenate(found))
+
+
+def _lies_on(corners: Array, points: Array) -> Array:
+    """Say which `points` lie on their bilinear patches of (n, 4, 3) `corners`, but at no corner."""
+    arms, at = corners - points[:, None], np.full((2, len(points), 1), 0.5)
+    a, b, c, d = np.moveaxis(arms, 1, 0)
+    for _ in range(6):  # Gauss-Newton steps towards the nearest point
+        u, v = at
+        along_u, along_v = (1 - v) * (b - a) + v * (d - c), (1 - u) * (c - a) + u * (d - b)
+        slopes = np.stack([along_u, along_v], axis=2)
+        gaps = (1 - v) * (a + u * (b - a)) + v * (c + u * (d - c))
+        at = np.clip(at - np.moveaxis(np.linalg.pinv(slopes) @ gaps[:, :, None], 1, 0), 0, 1)
+    # Thin cells have their own scale: the shortest side that has not collapsed.
+    sides = np.linalg.norm([b - a, c - a, d - b, d - c], axis=2)
+    slack = _NEAR * np.where(sides > 0, sides, np.inf).min(axis=0)
+    is_corner = np.linalg.norm(arms, axis=2).min(axis=1) <= slack
+    return (np.linalg.norm(gaps, axis=1) <= slack) & ~is_corner

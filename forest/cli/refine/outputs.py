@@ -52,9 +52,8 @@ class Outputs:
             checked_order(options.order, "--order")
         self.solver = registry().solvers.get(options.solver)
         self.paths = paths = list(dict.fromkeys(map(Path, options.output)))
-        self._checkpoints = [
-            output_path(p, (CHECKPOINT,)) for p in paths if p.suffix.lower() == CHECKPOINT
-        ]
+        checkpoints = (path for path in paths if path.suffix.lower() == CHECKPOINT)
+        self._checkpoints = [output_path(path, (CHECKPOINT,)) for path in checkpoints]
         self._meshes = {path: self._output(path) for path in paths if path not in self._checkpoints}
         self._check_that_all_options_apply()
 
@@ -182,12 +181,11 @@ class Outputs:
 
 def _at_order(fields: dict[str, PointField], grid: Forest, order: int) -> dict[str, Array]:
     """Return the values of `fields`. Labels get the nodes of `order`, where `write` would blend."""
-    return {
-        name: field.at(nodes(grid, order), labels=True)
-        if is_whole(field.values) and field.nodes.degree < order
-        else field.values
-        for name, field in fields.items()
-    }
+    found = {name: field.values for name, field in fields.items()}
+    for name, field in fields.items():
+        if is_whole(field.values) and field.nodes.degree < order:
+            found[name] = field.at(nodes(grid, order), labels=True)
+    return found
 
 
 def is_whole(values: Array) -> bool:

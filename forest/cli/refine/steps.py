@@ -11,8 +11,7 @@ import numpy as np
 
 from forest import CoarseMesh, Forest, adapt, balance, new, partition, read_mesh, transition
 from forest.cli.refine.outputs import Carried, Outputs, is_whole
-from forest.cli.refine.places import Places, has_columns, labels
-from forest.cli.refine.result import check_options, marks_from
+from forest.cli.refine.places import Places, check_options, has_columns, labels, marks_from
 from forest.cli.report import Report, say
 from forest.io.checkpoint import is_checkpoint, load_apart
 from forest.io.raw.assembly import POINT_ARRAYS
@@ -49,9 +48,8 @@ def run(options: argparse.Namespace) -> None:
     if options.result:
         limits = {"min_level": level, "max_level": options.max_level, "graded": options.balance}
         limits["columns"] = has_columns(start)
-        grid = report.step(
-            "mark", lambda: adapt(start, marks_from(start, result, options), **limits)
-        )
+        marks = partial(marks_from, start, result, options)
+        grid = report.step("mark", lambda: adapt(start, marks(), **limits))
     grid = report.step("new", lambda: _at_least(grid, level, options))
     if places:
         grid = report.step("adapt", lambda: places.refined(grid, max_level))
@@ -112,10 +110,8 @@ def _checked_level(grid: Forest, level: int, name: str) -> int:
     """Return `level` if every scheme reaches it, or else raise for the option `name`."""
     scheme = min(grid.schemes.values(), key=lambda scheme: scheme.max_level)
     if whole_number(level, name) > scheme.max_level:
-        raise ForestError(
-            f"{name} {level} is past the limit: "
-            f"scheme {scheme.name!r} reaches level {scheme.max_level}"
-        )
+        limit = f"scheme {scheme.name!r} reaches level {scheme.max_level}"
+        raise ForestError(f"{name} {level} is past the limit: {limit}")
     return level
 
 

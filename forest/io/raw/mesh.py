@@ -261,9 +261,8 @@ def checked_raw(mesh: object) -> RawMesh:
         for at, (label, members, is_minor) in enumerate(sets):
             members = checked_indices(members, count, f"the members of {label!r}")
             sets[at] = RawSet(label, members, is_minor)
-    mesh.images = [
-        checked_indices(np.reshape(p, (-1, 2)), len(mesh.points), "images") for p in mesh.images
-    ]
+    pairs = (np.reshape(seam, (-1, 2)) for seam in mesh.images)
+    mesh.images = [checked_indices(seam, len(mesh.points), "images") for seam in pairs]
     cells = [block.elements.max() + 1 for block in mesh.cell_blocks()]
     for fields in mesh.fields, mesh.point_fields:
         fields.update({name: numbers(values, f"field {name!r}") for name, values in fields.items()})

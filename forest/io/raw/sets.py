@@ -8,30 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forest.coarse import groups
 from forest.coarse.connection import TreeFaces, padded
 from forest.coarse.face_table import FaceTable
 from forest.coarse.given_groups import Label, number_labels
-from forest.coarse.groups import (
-    EDGE_GROUP,
-    KINDS,
-    NODE_SET,
-    POINT_GROUP,
-    REGION,
-    TAG,
-    Members,
-    Names,
-)
+from forest.coarse.groups import EDGE_GROUP, KINDS, NODE_SET, POINT_GROUP, REGION, TAG, Members
 from forest.coarse.vertex_masks import (
     WHOLE,
     entities_within,
     entity_points,
+    faces_with,
     marked_masks,
+    tree_points,
     tree_shapes,
 )
 from forest.io.raw.mesh import RawBlock, RawMesh
-from forest.io.raw.spans import Spans
-from schemes.reference.shapes import EDGES, VERTICES
-from schemes.support import Array
+from schemes.reference.shapes import EDGES, FACES, VERTICES
+from schemes.support import Array, offsets_of, runs_from
 
 _NOWHERE = -1
 _ELEMENT_WORDS = {1: "point", 2: "line", 3: "shell or face", 4: "shell or face"}
@@ -48,7 +41,7 @@ class _Part(NamedTuple):
 
 def groups_of(
     mesh: RawMesh, faces: TreeFaces, sources: Array, lower: list[RawBlock]
-) -> tuple[Members, Names]:
+) -> tuple[Members, groups.Names]:
     """Return the groups that the sets of `mesh` make, and note what is left out.
 
     Tree t is the element `sources[t]`, and the blocks `lower` have all other elements.
@@ -59,13 +52,13 @@ def groups_of(
         kinds = placed.kinds[elements]
         for kind in np.flatnonzero(np.bincount(kinds[kinds != _NOWHERE])).tolist():
             parts.append(_Part(kind, label, placed.select(elements[kinds == kind]), is_minor))
-    is_boundary = faces.is_boundary().reshape(-1, faces.width) if mesh.free_sides else None
-    for label, elements, is_minor in mesh.free_sides:
-        assert is_boundary is not None
-        trees = placed.trees[elements[placed.kinds[elements] == REGION]]
-        rows, local = np.nonzero(is_boundary[trees])
-        free = Members.of(TAG, 0, *faces.as_entities(trees[rows] * faces.width + local))
-        parts.append(_Part(TAG, label, free, is_minor))
+    if mesh.free_sides:
+        is_boundary = faces.is_boundary().reshape(-1, faces.width)
+        for label, elements, is_minor in mesh.free_sides:
+            trees = placed.trees[elements[placed.kinds[elements] == REGION]]
+            rows, local = np.nonzero(is_boundary[trees])
+            free = Members.of(TAG, 0, *faces.as_entities(trees[rows] * faces.width + local))
+            parts.append(_Part(TAG, label, free, is_minor))
     parts += list(_node_sets(mesh, faces, parts))
     return _numbered([part for part in parts if len(part.members.trees)])
 
@@ -125,7 +118,7 @@ def _node_sets(mesh: RawMesh, faces: TreeFaces, others: list[_Part]) -> Iterator
     """Yield the node sets, and the tags that they make unless `others` have their labels."""
     if not mesh.node_sets:
         return
-    spans, empty = Spans(faces, len(mesh.points)), []
+    spans, empty = _Spans(faces, len(mesh.points)), []
     points: dict[tuple[Label, bool], list[Array]] = {}
     for label, members, is_minor in mesh.node_sets:
         points.setdefault((label, is_minor), []).append(members)
@@ -146,14 +139,14 @@ def _node_sets(mesh: RawMesh, faces: TreeFaces, others: list[_Part]) -> Iterator
         mesh.leave_out(f"the node sets {', '.join(empty)}, which have no corner of any cell")
 
 
-def _numbered(parts: list[_Part]) -> tuple[Members, Names]:
+def _numbered(parts: list[_Part]) -> tuple[Members, groups.Names]:
     """Give each label a number, and order the members so that the smaller of two groups wins."""
     ordered, names = [], []
     for kind in range(len(KINDS)):
         of_kind = [part for part in parts if part.kind == kind]
-        sizes: dict[Label, int] = {}
+        sizes = Counter[Label]()
         for part in of_kind:
-            sizes[part.label] = sizes.get(part.label, 0) + len(part.members.trees)
+            sizes[part.label] += len(part.members.trees)
         numbers, name_of = number_labels(_with_distinct_numbers(list(sizes)), "group")
         number_of = dict(zip(sizes, numbers, strict=True))
         places = {label: place for place, label in enumerate(sizes)}
@@ -170,3 +163,66 @@ def _with_distinct_numbers(labels: list[Label]) -> list[Label]:
         label[1] if isinstance(label, tuple) and names.setdefault(*label) != label[1] else label
         for label in labels
     ]
+
+
+class _Spans:
+    """Finds the trees, faces, edges and points that node sets span, so that new nodes can join.
+
+    A set takes the largest entities that it can: trees, then boundary faces, other faces, edges,
+    and last single points. An entity counts only if it has a point that no larger one has covered.
+    So a set on a surface takes no shortcut through the inside.
+    """
+
+    def __init__(self, faces: TreeFaces, point_count: int) -> None:
+        self._blocks = faces.blocks
+        self._is_boundary = faces.is_boundary().reshape(-1, faces.width)
+        # Arrays by point have one more entry, which the padding -1 reads and writes.
+        self._is_inner = np.append(np.ones(point_count, bool), False)
+        self._is_inner[faces.rows[self._is_boundary.ravel()]] = False
+        points = np.concatenate([block.vertices.ravel() for block in faces.blocks])
+        widths = np.concatenate([np.full(*block.vertices.shape) for block in faces.blocks])
+        #: The trees at point p are in `_trees` from `_starts[p]` on.
+        self._counts = np.bincount(points, minlength=point_count)
+        self._starts = offsets_of(self._counts)
+        self._trees = np.repeat(np.arange(len(widths)), widths)[np.argsort(points)]
+
+    def of(self, points: Array, region: Array) -> tuple[Members, Members]:
+        """Return the entities that `points` span, and the boundary faces that they tag.
+
+        `region` has the trees of the region of the same name. A set that has the nodes of those, or
+        of all trees, stands for the trees and tags nothing.
+        """
+        points = _distinct(points[self._counts[points] > 0])
+        is_in = np.zeros(len(self._is_inner), bool)
+        is_in[points] = True
+        near = _distinct(self._trees[runs_from(self._starts[points], self._counts[points])])
+        corners = tree_points(self._blocks, near)
+        is_whole = (is_in[corners] | (corners < 0)).all(axis=1)
+        if len(points) == np.count_nonzero(self._counts):
+            region = near
+        in_region = tree_points(self._blocks, region)
+        if np.array_equal(_distinct(in_region[in_region >= 0]), points):
+            return Members.of(NODE_SET, 0, region), Members.join([])
+
+        shapes = tree_shapes(self._blocks, near)
+        marked = np.packbits(is_in[corners[:, :8]], axis=1, bitorder="little")[:, 0].astype(int)
+        is_whole &= self._is_inner[corners].any(axis=1)
+        is_in[corners[is_whole]] = False  # from here on, the points that are still to be covered
+        found = [Members.of(NODE_SET, 0, near[is_whole], WHOLE)]
+        rows, masks = entities_within(shapes, marked, FACES)
+        is_outer = self._is_boundary[near[rows], faces_with(shapes[rows], masks)]
+        outer = Members.of(NODE_SET, 0, near[rows[is_outer]], masks[is_outer])
+        is_in[entity_points(self._blocks, outer.trees, outer.masks)] = False
+        for kind in FACES, EDGES, VERTICES:
+            rows, masks = entities_within(shapes, marked, kind)
+            spanned = entity_points(self._blocks, near[rows], masks)
+            is_new = is_in[spanned].any(axis=1)
+            found.append(Members.of(NODE_SET, 0, near[rows[is_new]], masks[is_new]))
+            is_in[spanned[is_new]] = False
+        return Members.join([*found, outer]), outer
+
+
+def _distinct(indices: Array) -> Array:
+    """Do as `np.unique`, whose hash table takes ten times as long for a large set."""
+    ordered = np.sort(indices)
+    return ordered[np.diff(ordered, prepend=-1) != 0]

@@ -98,9 +98,8 @@ def _read(path: Path, grid: Forest, step: Wanted) -> Apart:
     known = registry().results()
     if not (kind := format_of(path, known)):
         folders = "".join(f"a folder ({kind.name}), or " for kind in known if not kind.suffixes)
-        raise ForestError(
-            f"a result is {folders}a file with one of the suffixes {', '.join(suffixes_of(known))}"
-        )
+        suffixes = ", ".join(suffixes_of(known))
+        raise ForestError(f"a result is {folders}a file with one of the suffixes {suffixes}")
     if kind.read_result:
         result = kind.read_result(path, grid, step)
     else:

@@ -15,7 +15,7 @@ from forest.core.forest import Forest
 from forest.io.raw import RawBlock, RawMesh
 from forest.io.raw.high_order import lattice_of, order_of
 from forest.io.results.places import (
-    OF_THE_CELL,
+    TOLERANCE,
     Corners,
     Rounding,
     matched_marks,
@@ -45,8 +45,8 @@ class Matching:
     def __init__(self, grid: Forest, result: RawMesh) -> None:
         self._grid, self._blocks = grid, result.cell_blocks()
         self._points = finite(coordinates(result.points, "the coordinates"), "the coordinates")
-        self._order = max(map(order_of, self._blocks))
-        self._order = self._order if self._order <= MOST_DEGREE else 1
+        order = max(map(order_of, self._blocks))
+        self._order = order if order <= MOST_DEGREE else 1
         # Without a holder, the nodes would be numbered again at each use.
         self._nodes = nodes_of(grid, self._order) if result.point_fields else None
         vertices = nodes_of(grid, 1)
@@ -195,7 +195,7 @@ class Matching:
             found[is_vague] = written[are_mirrored[cells[is_vague]].astype(int)]
         blur = np.linalg.norm(self._rounding.at(points), axis=2)
         misses = np.take_along_axis(squares, found[:, :, None], axis=2)[:, :, 0]
-        if (misses > (OF_THE_CELL * self._sizes[cells, None] + blur) ** 2).any():
+        if (misses > (TOLERANCE * self._sizes[cells, None] + blur) ** 2).any():
             raise ForestError("it is of another mesh: its cells have other corners")
         return np.where(found == squares.shape[2] - 1, -1, found)
 

@@ -11,7 +11,7 @@ from forest.support.warn import warn
 from schemes.support import Array, ForestError, expand_counts, offsets_of, runs_from
 
 #: A point may be off by this share of its cell's size, and by what its file's digits lose.
-OF_THE_CELL = 5e-3
+TOLERANCE = 5e-3
 #: The digits of a file are judged by about so many of its coordinates.
 _SAMPLE = 30_000
 #: So many cells are compared with their candidates at a time.
@@ -58,7 +58,7 @@ def matched_marks(ours: Array, theirs: Array, sizes: Array, rounding: Rounding) 
     if not (abs(theirs - ours) <= blur).all():
         nearest = KDTree(np.nan_to_num(theirs)).query(ours)[1]
         found = nearest if len(np.unique(nearest)) == len(nearest) else found
-    is_near = (abs(theirs[found] - ours) <= OF_THE_CELL * sizes[:, None] + blur).all(axis=1)
+    is_near = (abs(theirs[found] - ours) <= TOLERANCE * sizes[:, None] + blur).all(axis=1)
     if not is_near.all():
         where = place(ours[is_near.argmin()])
         raise ForestError(f"it is of another mesh: it has as many cells, but none at {where}")
@@ -148,7 +148,7 @@ class Corners:
             ranked = np.lexsort((offered_misses, asking))
             best = ranked[np.diff(asking[ranked], prepend=-1) != 0]
             found[unsure], misses[unsure] = offered[best], offered_misses[best]
-            if (misses > blur + OF_THE_CELL * sizes[found]).any():
+            if (misses > blur + TOLERANCE * sizes[found]).any():
                 return None
         return cells if len(np.unique(cells)) == len(sizes) else None
 

@@ -94,8 +94,8 @@ class Export:
             points = numbered.points
         self.offsets = offsets_of(VERTEX_COUNTS.take(self.shapes))
         if order > 1:
-            points, sources = equally_spaced(numbered), np.arange(len(grid))
-            sources = sources if self.sources is None else self.sources
+            points = equally_spaced(numbered)
+            sources = np.arange(len(grid)) if self.sources is None else self.sources
             connectivity, self.offsets = with_all_nodes(
                 numbered, sources, self.shapes, connectivity, listing
             )

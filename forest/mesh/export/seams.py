@@ -71,9 +71,8 @@ def _corners(mesh: Export, link_of: Array) -> Iterator[tuple[Array, ...]]:
         for _, at, all_points in placing.lagrange_nodes(listed, batch.corners, mesh.order, True):
             points[at] = np.take_along_axis(all_points, places[at, :, None], axis=1)
         seams[side_cells >= len(mesh.grid)] = -1
-        sides.append(
-            (seams, np.where(places < 0, -1, numbered[side_cells[:, None], places]), points)
-        )
+        nodes = np.where(places < 0, -1, numbered[side_cells[:, None], places])
+        sides.append((seams, nodes, points))
     for (seams, nodes, points), (_, images, far) in sides, sides[::-1]:
         kept = np.nonzero((seams[:, None] >= 0) & (nodes >= 0))
         yield seams[kept[0]], nodes[kept], images[kept], far[kept] - points[kept]
