@@ -46,8 +46,8 @@ def read_cgns(path: Path) -> RawMesh:
         mesh.leave_out(f"the base {base.name!r}, after {bases[0].name!r}")
     links: list[Array] = []
     for zone, zone_points in zip(zones, points, strict=True):
-        nodes = _Nodes(firsts[zone.name], len(zone_points))
-        _Zone(mesh, bases[0], zone, nodes).add()
+        first = firsts[zone.name]
+        _Zone(mesh, bases[0], zone, range(first, first + len(zone_points))).add()
         links += _links(mesh, zone, firsts)
     same = least_linked(len(mesh.points), links)
     mesh.blocks = [block._replace(nodes=same[block.nodes]) for block in mesh.blocks]
@@ -64,24 +64,18 @@ def _points(zone: Node) -> Array:
     return np.column_stack([0 * axes[0] if axis is None else axis for axis in axes]).astype(float)
 
 
-class _Nodes:
-    """The nodes of one zone, which count from 1 and are the points from `first` on."""
-
-    def __init__(self, first: int, count: int) -> None:
-        self._first, self._count = first, count
-
-    def indices(self, numbers: Array) -> Array:
-        """Return the points that have these `numbers`, or raise."""
-        if len(bad := numbers[(numbers < 1) | (numbers > self._count)]):
-            raise ForestError(f"a zone names node {bad[0]}, which is out of range")
-        return numbers.astype(np.int64) + (self._first - 1)
+def _indices(numbers: Array, points: range) -> Array:
+    """Return those of the `points` that have these `numbers`, which count from 1, or raise."""
+    if len(bad := numbers[(numbers < 1) | (numbers > len(points))]):
+        raise ForestError(f"a zone names node {bad[0]}, which is out of range")
+    return numbers.astype(np.int64) + (points.start - 1)
 
 
 class _Zone:
     """Adds the elements, groups and fields of one `zone` of a `base` to a `mesh`."""
 
-    def __init__(self, mesh: RawMesh, base: Node, zone: Node, nodes: _Nodes) -> None:
-        self._mesh, self._zone, self._nodes, self._first = mesh, zone, nodes, mesh.count
+    def __init__(self, mesh: RawMesh, base: Node, zone: Node, points: range) -> None:
+        self._mesh, self._zone, self._points, self._first = mesh, zone, points, mesh.count
         self._is_alone = len(base.all("Zone_t")) == 1
         #: By family, those that it is part of. Gmsh has its physical groups there.
         self._parents = {
@@ -117,7 +111,7 @@ class _Zone:
         for name in dict.fromkeys((node.name, family, *widest)):
             self._mesh.label(name, self._first + numbering.defined(elements), name not in widest)
             if len(points):
-                node_set = RawSet(name, self._nodes.indices(points), name not in widest)
+                node_set = RawSet(name, _indices(points, self._points), name not in widest)
                 self._mesh.node_sets.append(node_set)
 
     def _add_section(self, section: Node, count: int) -> Array:
@@ -137,7 +131,7 @@ class _Zone:
         if len(starts) != count:
             raise ForestError(f"the section {name!r} is truncated, or has polyhedra")
         for code, at in by_kind(kinds):
-            nodes = self._nodes.indices(values[starts[at, None] + np.arange(_TYPES[code][1])])
+            nodes = _indices(values[starts[at, None] + np.arange(_TYPES[code][1])], self._points)
             middles = CGNS_MIDDLES.get(_TYPES[code], "") if code <= _LAST_OF_SECOND_ORDER else ""
             self._mesh.add(_TYPES[code][0], nodes, middles, elements[at])
         return elements
@@ -176,8 +170,8 @@ def _links(mesh: RawMesh, zone: Node, firsts: dict[str, int]) -> list[Array]:
             if donors is None or first is None or not is_by_nodes or len(donors) != len(points):
                 mesh.leave_out(f"the connection {link.name!r}, which does not pair nodes")
                 continue
-            every = _Nodes(0, len(mesh.points))
-            pairs = every.indices(np.column_stack([points + firsts[zone.name], donors + first]))
+            numbers = np.column_stack([points + firsts[zone.name], donors + first])
+            pairs = _indices(numbers, range(len(mesh.points)))
             properties = link.all("GridConnectivityProperty_t")
             is_periodic = any(each.all("Periodic_t") for each in properties)
             (mesh.images if is_periodic else links).append(pairs)

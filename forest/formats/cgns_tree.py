@@ -91,10 +91,8 @@ class _Adf:
         """Return the data at `at`: one chunk, or else a table with the addresses of `count`."""
         table = range(at + 4 + _POINTER, at + 4 + _POINTER * (1 + 2 * count), 2 * _POINTER)
         starts = [at] if count == 1 else map(self._address, table)
-        return b"".join(
-            self._bytes(start + 4 + _POINTER, self._address(start + 4) - start - 4 - _POINTER)
-            for start in starts
-        )
+        spans = ((start + 4 + _POINTER, self._address(start + 4)) for start in starts)
+        return b"".join(self._bytes(first, end - first) for first, end in spans)
 
     def _address(self, at: int) -> int:
         return self._number(at, 8) * _BLOCK + self._number(at + 8, 4)

@@ -135,9 +135,8 @@ def _add_side_sets(mesh: RawMesh, sets: list[tuple[Label, Array, Array]], shells
     """
     if not sets:
         return
-    every, all_sides = (
-        np.concatenate([side_set[column] for side_set in sets]) for column in (1, 2)
-    )
+    every = np.concatenate([elements for _, elements, _ in sets])
+    all_sides = np.concatenate([sides for _, _, sides in sets])
     cells, dim = list(mesh.blocks), mesh.dim
     as_shell = {
         shape: mesh.points.shape[1] == 3 and _has_shell_sides(cells, shape, every, all_sides)

@@ -15,10 +15,8 @@ import numpy as np
 from forest.formats import hdf5
 from schemes.support import Array, ForestError
 
-#: By netCDF's number for a type, which counts from 1.
-_TYPES = dict(
-    enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1)
-)
+_DTYPES = "i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"
+_TYPES = dict(enumerate(_DTYPES, 1))
 
 
 class Variable(NamedTuple):
@@ -34,9 +32,8 @@ def read_variables(path: Path) -> dict[str, Variable]:
         magic = file.read(4)
     if magic == hdf5.MAGIC:
         with hdf5.opened(path, "it") as file:
-            return {
-                name: _of_dataset(node) for name, node in file.items() if hasattr(node, "shape")
-            }
+            datasets = ((name, node) for name, node in file.items() if hasattr(node, "shape"))
+            return {name: _of_dataset(dataset) for name, dataset in datasets}
     if magic not in (b"CDF\1", b"CDF\2", b"CDF\5"):
         raise ForestError("it is no Exodus file: it is neither netCDF nor HDF5")
     return _Classic(np.memmap(path, np.uint8, "r")).variables()

@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from forest.formats.unv_systems import Systems, numbers_in, place_nodes, systems_in
 from forest.io import Format
 from forest.io.lines import record_starts
 from forest.io.raw import Numbering, RawMesh, by_kind, labelled
-from forest.io.text import decoded, line_at, plain_text, whole
+from forest.io.text import decoded, line_at, parse_numbers, plain_text, whole
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support import Array, ForestError
 
@@ -47,6 +46,10 @@ _ORDERS = {
     PRISM: "0 01 1 12 2 20 03 14 25 3 34 4 45 5 53",
     HEX: "0 01 1 12 2 23 3 30 04 15 26 37 4 45 5 56 6 67 7 74",
 }
+_CYLINDRICAL, _SPHERICAL = 1, 2
+_FORTRAN = bytes.maketrans(b"dD", b"ee")
+#: By label, a system's type, and three rows of its rotation followed by its origin.
+_Systems = dict[int, tuple[int, Array]]
 
 
 def read_unv(path: Path) -> RawMesh:
@@ -64,17 +67,17 @@ def read_unv(path: Path) -> RawMesh:
     nodes = Numbering(whole(rows[:, 0], "a node"), "node")
     numbers, materials = _add_elements(mesh, whole(records, "an element"), nodes)
     elements = Numbering(numbers, "element")
-    systems: Systems = {}
+    systems: _Systems = {}
     for kind, text, line in datasets:
         if kind in _GROUPS:
             _add_groups(mesh, text, line, _GROUPS[kind], nodes, elements)
         elif kind == _SYSTEMS:
-            systems |= systems_in(text, line)
+            systems |= _systems_in(text, line)
         elif kind in _LEFT_OUT:
             mesh.leave_out(f"the {_LEFT_OUT[kind]} in dataset {kind}")
     if not mesh.blocks and mesh.warnings:
         raise ForestError(f"there are no cells that can be refined ({mesh.warnings[0]})")
-    place_nodes(mesh, whole(rows[:, 1], "a node"), systems)
+    _place_nodes(mesh, whole(rows[:, 1], "a node"), systems)
     cells = np.concatenate([block.elements for block in mesh.blocks if block.dim == mesh.dim])
     grouped = np.concatenate([cells[:0], *(group.members for group in mesh.element_sets)])
     if not np.isin(cells, grouped).any() and np.ptp(materials[cells]):
@@ -97,7 +100,7 @@ def _datasets(text: bytes) -> Iterator[tuple[int, bytes, int]]:
 
 
 def _all_numbers(datasets: list[tuple[int, bytes, int]], kinds: tuple[int, ...]) -> Array:
-    parts = [numbers_in(text, line) for kind, text, line in datasets if kind in kinds]
+    parts = [_numbers_in(text, line) for kind, text, line in datasets if kind in kinds]
     return np.concatenate([np.empty(0), *parts])
 
 
@@ -136,9 +139,9 @@ def _add_groups(
     """Add the groups of one dataset. Each has a head, its name, and eight numbers a line."""
     lines, at = text.rstrip().split(b"\n"), 0
     while at < len(lines) and lines[at].strip():
-        head = whole(numbers_in(lines[at], line + at), "a group")
+        head = whole(_numbers_in(lines[at], line + at), "a group")
         end = at + 2 + -(-max(int(head[-1]), 0) * width // 8)
-        members = whole(numbers_in(b"\n".join(lines[at + 2 : end]), line + at + 2), "a group")
+        members = whole(_numbers_in(b"\n".join(lines[at + 2 : end]), line + at + 2), "a group")
         if len(members) != head[-1] * width:
             raise ForestError(f"the group in line {line + at} is truncated")
         name = decoded(b"".join(lines[at + 1 : at + 2])).strip()
@@ -149,6 +152,66 @@ def _add_groups(
         if (kinds == _NODE_MEMBER).any():
             mesh.label_nodes(label, nodes.defined(numbers[kinds == _NODE_MEMBER]))
         at = end
+
+
+def _numbers_in(text: bytes, line: int) -> Array:
+    """Return the numbers in a `text` that starts on this `line`, with Fortran's exponents."""
+    return parse_numbers(text.translate(_FORTRAN), line)
+
+
+def _systems_in(text: bytes, line: int) -> _Systems:
+    """Read dataset 2420: two lines on the part, then each system's head, name and rows."""
+    lines, found = text.rstrip().split(b"\n"), {}
+    for at in range(2, len(lines), 6):
+        head = whole(_numbers_in(lines[at], line + at), "a coordinate system").tolist()
+        rows = _numbers_in(b"\n".join(lines[at + 2 : at + 6]), line + at + 2)
+        if len(head) < 2 or len(rows) != 12:
+            raise ForestError(f"the coordinate system in line {line + at} is incomplete")
+        found[head[0]] = head[1], rows.reshape(4, 3)
+    return found
+
+
+def _place_nodes(mesh: RawMesh, labels: Array, systems: _Systems) -> None:
+    """Move the points out of the systems that their `labels` name, if the cells only fit so.
+
+    Programs disagree. By the format's manual, a node's coordinates are the part's, whatever system
+    it names for export. Salome takes them to be in that system. A node's second system only orients
+    its displacements. Where the cells do not tell, the manual holds, and a warning says what is at
+    stake.
+    """
+    moved = mesh.points.astype(float)
+    for label in systems.keys() & set(np.unique(labels).tolist()):
+        kind, rows = systems[label]
+        moved[labels == label] = _cartesian(kind, moved[labels == label]) @ rows[:3].T + rows[3]
+    shifts = np.linalg.norm(moved - mesh.points, axis=1)
+    if not shifts.max() > 1e-12 * abs(mesh.points).max():
+        return
+    # The wrong reading tears apart the cells that have nodes in several systems.
+    mixed = [block.corners[np.ptp(labels[block.corners], axis=1) > 0] for block in mesh.blocks]
+    as_given, as_moved = (
+        sum(np.linalg.norm(np.ptp(points[rows], axis=1), axis=1).sum() for rows in mixed)
+        for points in (mesh.points, moved)
+    )
+    if 1.5 * as_moved < as_given:
+        mesh.points = moved
+    elif not 1.5 * as_given < as_moved:
+        node = shifts.argmax()
+        here, there = (", ".join(f"{x:.6g}" for x in at[node]) for at in (mesh.points, moved))
+        mesh.leave_out(
+            f"the coordinate system {labels[node]} that nodes name, since the format gives all "
+            f"coordinates in the part's. If the file means otherwise, the node at ({here}) "
+            f"belongs at ({there}): then export it in the global system"
+        )
+
+
+def _cartesian(kind: int, coords: Array) -> Array:
+    """Return x, y and z for `coords` of this `kind`. As in Salome, angles are in radians."""
+    radius, angle, height = coords.T
+    if kind == _SPHERICAL:
+        radius, height = radius * np.sin(height), radius * np.cos(height)
+    elif kind != _CYLINDRICAL:
+        return coords
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
 
 
 FORMATS = [Format("I-DEAS universal", (".unv",), read_unv)]

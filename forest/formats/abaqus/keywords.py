@@ -126,9 +126,8 @@ def _replaced(
 def _parse_keyword_line(line: bytes) -> tuple[str, dict[str, str]]:
     """Return the name and the options in a keyword `line`, which is given without its star."""
     name, _, rest = decoded(line).partition(",")
-    options = {
-        _spelt_out(key, _OPTIONS): value.strip().strip('"') for key, value in _OPTION.findall(rest)
-    }
+    pairs = _OPTION.findall(rest)
+    options = {_spelt_out(key, _OPTIONS): value.strip().strip('"') for key, value in pairs}
     return _spelt_out(name, _KEYWORDS), options
 
 

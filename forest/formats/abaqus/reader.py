@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from forest.formats.abaqus.elements import SHELL, UNMESHED, element_type
-from forest.formats.abaqus.hohqmesh import add_boundary_names
 from forest.formats.abaqus.keywords import Keyword, read_keywords
 from forest.formats.abaqus.sets import Sets
-from forest.io.raw import Numbering, RawMesh
+from forest.io.raw import Numbering, RawMesh, by_kind
 from forest.io.raw.node_orders import VTK_MIDDLES
-from forest.io.text import open_ended, whole
+from forest.io.text import decoded, open_ended, plain_text, whole
 from schemes.reference.shapes import LINE, QUAD, Shape
 from schemes.support import Array, ForestError
 
@@ -26,6 +25,8 @@ _OF_AN_ANALYSIS = (
     "TRANSFORM", "INITIAL CONDITIONS",
 )  # fmt: skip
 _FIRST_LINE = re.compile(rb"\S.*")
+_HOHQMESH = re.compile(rb"HOHQMesh boundary information.*\n(?:.*polynomial degree.*\n)?")
+_NO_NAME = "---"
 
 
 class _Instance(NamedTuple):
@@ -61,7 +62,7 @@ def read_abaqus(path: Path) -> RawMesh:
     _leave_out(mesh, unknown, has_unused=_note_unused_nodes(mesh, bool(unknown)))
     sets.label()
     _note_analysis(mesh, keywords, sets.with_sections())
-    add_boundary_names(mesh, path)
+    _add_boundary_names(mesh, path)
     return mesh
 
 
@@ -265,3 +266,29 @@ def _placed(points: Array, placement: Array) -> Array:
     axis, arms = (placement[6:9] - origin) / length, points - origin
     along = np.outer(arms @ axis, axis)
     return origin + along + np.cos(angle) * (arms - along) + np.sin(angle) * np.cross(axis, arms)
+
+
+def _add_boundary_names(mesh: RawMesh, path: Path) -> None:
+    """Tag the faces that HOHQMesh names in comments at the end of the file `path`, if it does.
+
+    For each element there are its corners, a flag for each curved side, and the points of those.
+    After all that, a line for each element names its sides -x, +x, -y, +y and so on.
+    """
+    text = plain_text(path.read_bytes())
+    if b"HOHQMesh" not in text or not (start := _HOHQMESH.search(text)):
+        return
+    block = mesh.blocks[0]
+    assert block.shape is not None
+    lines = re.findall(r"(?m)^\*\*(.*\S)", decoded(text[start.end() :]))
+    count, faces = len(block.nodes), block.shape.faces
+    names = np.array(" ".join(lines[-count:]).split())
+    is_whole = len(lines) >= 3 * count and len(names) == count * len(faces)
+    if not is_whole or re.fullmatch(r"[\d\s.eE+-]*\d\s*", lines[-count]):
+        raise ForestError("it is truncated: HOHQMesh's comments do not name every element's sides")
+    if len(lines) > 3 * count:
+        mesh.warnings.append("HOHQMesh's curved sides are read by their corners")
+    corners = block.corners[:, np.argsort(block.shape.file_order)][:, np.array(faces)]
+    for name, at in by_kind(names):
+        if (label := str(name)) != _NO_NAME:
+            rows, sides = np.divmod(at, len(faces))
+            mesh.label(label, mesh.add_sides(block.elements[rows], corners[rows, sides]))

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from forest.formats.abaqus.elements import SIDES
-from forest.formats.abaqus.equations import Equations
 from forest.formats.abaqus.kinds import Dialect, Kinds
 from forest.formats.abaqus.names import Names
 from forest.formats.abaqus.sets import SEAM_SIDES
@@ -26,6 +25,7 @@ from forest.mesh.export import (
     POINT_GROUP,
     TAG,
     Export,
+    Ties,
     hidden_regions,
     links,
     nodes_in_groups,
@@ -34,10 +34,48 @@ from forest.mesh.export import (
 )
 from schemes.reference.lattice_orders import gmsh_lattice
 from schemes.reference.shapes import HEX, PYRAMID
-from schemes.support import Array, group_by
+from schemes.support import Array, expand_counts, group_by
 
 #: A line of an element holds so many numbers.
 _MOST_ENTRIES = 16
+#: A line of an equation holds so many terms.
+_TERMS_A_LINE = 4
+
+
+class _Equations:
+    """The *EQUATION cards for the `tied` nodes of `mesh`.
+
+    An element that lists a tied node twice may get a wrong stiffness. So if pyramids
+    `are_collapsed` hexahedra, a hanging apex gets three copies, which follow all other `points`.
+    """
+
+    def __init__(self, mesh: Export, tied: Ties, are_collapsed: bool) -> None:
+        self._numbers, (self._nodes, self._matrix, points) = mesh.point_numbers + 1, tied
+        pyramids = np.flatnonzero((mesh.shapes == PYRAMID.code) & are_collapsed)
+        apexes, written = mesh.elements(pyramids, PYRAMID)[:, 4], mesh.point_numbers[self._nodes]
+        self._copied = np.flatnonzero(np.isin(written, apexes))
+        self._apexes, self._first_copy = written[self._copied], len(points)
+        self.points = np.vstack([points, np.repeat(points[self._apexes], 3, axis=0)])
+
+    def with_copies(self, collapsed: Array) -> Array:
+        """Return the (n, 8) point indices of `collapsed` pyramids, with the copies in place."""
+        result, is_copied = collapsed.copy(), np.isin(collapsed[:, 4], self._apexes)
+        which = np.searchsorted(self._apexes, collapsed[is_copied, 4])
+        result[is_copied, 5:] = self._first_copy + 3 * which[:, None] + np.arange(3)
+        return result
+
+    def text(self, dofs: tuple[int, ...]) -> str:
+        """Return an equation for each tied node and each of `dofs`."""
+        matrix = self._matrix[np.append(np.arange(len(self._nodes)), np.repeat(self._copied, 3))]
+        copies = 1 + np.arange(self._first_copy, len(self.points))
+        tied = np.append(self._numbers[self._nodes], copies)
+        nodes = np.insert(self._numbers[matrix.indices], matrix.indptr[:-1], tied)
+        weights, counts = np.insert(-matrix.data, matrix.indptr[:-1], 1), np.diff(matrix.indptr) + 1
+        rows, places = expand_counts(counts)
+        heads = np.where(places == 0, np.char.add(counts.astype(str), "\n")[rows], "")
+        ends_line = (places % _TERMS_A_LINE == _TERMS_A_LINE - 1) | (places == counts[rows] - 1)
+        columns = heads, nodes, weights, np.where(ends_line, "\n", ", ")
+        return "*EQUATION\n" + "".join(formatted(f"%s%d, {dof}, %.13g%s", *columns) for dof in dofs)
 
 
 def write_abaqus(
@@ -56,7 +94,7 @@ def write_abaqus(
     kinds.warn_of_layers()
     equations, is_listed = None, mesh.is_own.copy()
     if dialect and (tied := ties(mesh)):
-        equations, is_listed[tied.nodes] = Equations(mesh, tied, not dialect.has_pyramids), False
+        equations, is_listed[tied.nodes] = _Equations(mesh, tied, not dialect.has_pyramids), False
     points = mesh.points if equations is None else equations.points
     points, count = points[:, : 2 if is_plane else 3], sum(mesh.ranks.gather(len(mesh)))
     first_cell = 1 + sum(mesh.ranks.gather(len(mesh))[: mesh.ranks.rank])
@@ -93,7 +131,7 @@ def write_abaqus(
 
 
 def _elements(
-    mesh: Export, kinds: Kinds, names: Names, first_cell: int, equations: Equations | None
+    mesh: Export, kinds: Kinds, names: Names, first_cell: int, equations: _Equations | None
 ) -> Iterator[bytes]:
     """Yield the blocks of this rank's elements: one for each type and region."""
     regions = mesh.coarse.regions[mesh.trees]

@@ -7,8 +7,7 @@ import re
 import numpy as np
 
 from forest.formats.gmsh.elements import SECOND_ORDER, TYPES, lattice_of
-from forest.formats.gmsh.periodic import add_images
-from forest.formats.gmsh.sections import Content, ElementBlock, View
+from forest.formats.gmsh.sections import Content, ElementBlock, Link, View
 from forest.io.raw import Numbering, RawMesh, labelled
 from forest.io.raw.node_orders import GMSH_MIDDLES
 from forest.io.steps import Step, Wanted, chosen_step
@@ -17,6 +16,9 @@ from schemes.support import Array, ForestError, group_by, offsets_of, runs_from
 
 #: The title of a view that holds a node set, with its number and any name.
 _NODE_SET = re.compile(r"nodes (\d{1,9})(?::(.+))?")
+_ENTITIES = ("points", "curves", "surfaces")
+#: A node is another's image within this fraction of the mesh's size.
+_TOLERANCE = 1e-6
 
 
 def assemble(content: Content, wanted: Wanted = None) -> RawMesh:
@@ -44,7 +46,7 @@ def assemble(content: Content, wanted: Wanted = None) -> RawMesh:
             f"only cells of dimension {dim} were saved: Gmsh leaves out what is in no physical "
             f"group, so for the rest add a physical group of dimension {highest}"
         )
-    add_images(mesh, content, nodes)
+    _add_images(mesh, content, nodes)
     content.views += _averaged_at_nodes(content)
     if wanted is not None:
         times = {view.step: view.time for view in content.views}
@@ -132,3 +134,54 @@ def _without_repeats(block: ElementBlock) -> tuple[Array | slice, Array]:
     kept = np.sort(order[~repeat])
     rows[order] = np.searchsorted(kept, order[~repeat])[np.cumsum(~repeat) - 1]
     return kept, rows
+
+
+def _add_images(mesh: RawMesh, content: Content, nodes: Numbering) -> None:
+    """Add the pairs of nodes on faces that $Periodic lists, or that its transforms imply."""
+    dim = mesh.dim
+    for link in (link for link in content.links if link.dim == dim - 1):
+        pairs = nodes.find(link.pairs) if len(link.pairs) else _implied(mesh, content, nodes, link)
+        mesh.images.append(pairs[(pairs >= 0).all(axis=1)])
+
+
+def _implied(mesh: RawMesh, content: Content, nodes: Numbering, link: Link) -> Array:
+    """Return the (n, 2) points that the transform of `link` pairs, and note any that it misses."""
+    from scipy.spatial import KDTree
+
+    what = f"the periodicity of the {_ENTITIES[link.dim]} {link.copy} and {link.original}"
+    if len(link.transform) != 16 or not np.isfinite(link.transform).all():
+        mesh.leave_out(f"{what}, for which the file has neither pairs of nodes nor a transform")
+        return link.pairs
+    if not np.isfinite(mesh.points).all():  # which is refused later
+        return link.pairs
+    known = [nodes.defined(_nodes_on(content, link.dim, tag)) for tag in (link.copy, link.original)]
+    # Version 2 has no trace of an entity whose elements were not saved. Then any node may be on it.
+    copies, originals = (on if len(on) else np.arange(len(mesh.points)) for on in known)
+    matrix = link.transform.reshape(4, 4)
+    moved = mesh.points[originals] @ matrix[:3, :3].T + matrix[:3, 3]
+    reach = _TOLERANCE * np.ptp(mesh.points, axis=0).max()
+    distances, at = KDTree(mesh.points[copies]).query(moved, distance_upper_bound=reach)
+    is_found = np.isfinite(distances)
+    pairs = np.column_stack([copies[at[is_found]], originals[is_found]])
+    if not len(pairs):
+        mesh.leave_out(f"{what}, whose transform takes no node to another")
+    elif len(missed := np.setdiff1d(np.concatenate(known), pairs)):
+        place = ", ".join(f"{x:.6g}" for x in mesh.points[missed[0]])
+        mesh.leave_out(
+            f"{what} at {len(missed):,} nodes that have no image, such as ({place}): "
+            "make them periodic before meshing"
+        )
+    return pairs
+
+
+def _nodes_on(content: Content, dim: int, tag: int) -> Array:
+    """Return the numbers of the nodes that the file places on an entity, with its boundary."""
+    found = [np.empty(0, np.int64), *content.entity_nodes.get((dim, tag), ())]
+    found += [_nodes_on(content, dim - 1, part) for part in content.bounds.get((dim, tag), ())]
+    for block in content.elements:
+        shape = TYPES[block.kind][0]
+        if block.entity == (dim, tag):
+            found.append(block.nodes.ravel())
+        elif block.entities is not None and (shape.dim if shape else 0) == dim:
+            found.append(block.nodes[block.entities == tag].ravel())
+    return np.unique(np.concatenate(found))

@@ -40,7 +40,7 @@ class Block(NamedTuple):
 
 def element_blocks(mesh: Export) -> list[Block]:
     """List the cells, and then the faces, edges and points that are in a group."""
-    lower = [*_lower_blocks(mesh, tagged_faces(mesh), mesh.coarse.dim - 1)]
+    lower = list(_lower_blocks(mesh, tagged_faces(mesh), mesh.coarse.dim - 1))
     lower += _lower_blocks(mesh, grouped_edges(mesh), 1)
     return [*_cell_blocks(mesh), *lower, *_point_blocks(mesh)]
 

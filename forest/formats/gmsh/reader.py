@@ -60,7 +60,9 @@ class _File:
         while (at := self.data.find(b"$", at)) >= 0:
             section = _SECTION.match(self.data, at)
             if not section:
-                raise ForestError(f"line {self._line(at)}: the file is truncated or damaged")
+                raise ForestError(
+                    f"line {line_at(self.data, at)}: the file is truncated or damaged"
+                )
             at = self._read_section(section[1].decode(), section.end())
         return self.content
 
@@ -86,7 +88,7 @@ class _File:
             text = self.data[start:stop]
             # As in binary files, a count of -1 then announces the transform.
             text = text.replace(b"Affine", b"-1") if name == "Periodic" else text
-            cursor = TextCursor(name, text, self._line(start))
+            cursor = TextCursor(name, text, line_at(self.data, start))
             counted = self.content.version < 4 and name != "Periodic"
             self._read_numbers(cursor, cursor.one("size") if counted else -1)
             cursor.require_end()
@@ -104,7 +106,7 @@ class _File:
                 line, start = self._next_line(name, start)
                 tags[-1].append(line)
         if len(tags[2]) < 3 or not all(word.isdigit() and len(word) < 16 for word in tags[2][:3]):
-            raise ForestError(f"line {self._line(start)}: the head of ${name} is damaged")
+            raise ForestError(f"line {line_at(self.data, start)}: the head of ${name} is damaged")
         step, width, count_of_rows = map(int, tags[2][:3])
         if not 0 < width < 1000:
             raise ForestError(f"${name} claims {width} components")
@@ -117,7 +119,7 @@ class _File:
             return self._end_of(name, start)[1]
         if name == "ElementNodeData":
             stop, end = self._end_of(name, start)
-            values = parse_numbers(self.data[start:stop], self._line(start)).astype(float)
+            values = parse_numbers(self.data[start:stop], line_at(self.data, start)).astype(float)
             # A record has the element, its number of nodes, and then the values at each.
             sizes = np.append(0, 2 + width * np.arange(1, _MOST_NODES + 1))
             integers = np.nan_to_num(values).clip(-1, 2**40).astype(np.int64)
@@ -133,7 +135,7 @@ class _File:
             cursor = BinaryCursor(name, self.data, start, self.byte_order, self.size)
         else:
             text = self.data[start : self._end_of(name, start)[0]]
-            cursor = TextCursor(name, text, self._line(start))
+            cursor = TextCursor(name, text, line_at(self.data, start))
         numbers, values = cursor.records(count_of_rows, ("int", 1), ("float", width))
         view = View(name == "NodeData", title, step, time, numbers[:, 0], values)
         self.content.views.append(view)
@@ -173,10 +175,6 @@ class _File:
         if stop < 0:
             raise ForestError(f"the file is truncated: ${name} has no $End{name}")
         return stop, stop + len(mark)
-
-    def _line(self, at: int) -> int:
-        """Return the number of the line that holds byte `at`."""
-        return self.data.count(b"\n", 0, at) + 1
 
 
 def _read_version_1(text: bytes) -> Content:

@@ -140,10 +140,9 @@ class Content:
         first = sum(len(block.nodes) for block in self.elements)
         for kind, at in by_kind(scanned.kinds):
             nodes = values[scanned.starts[at, None] + np.arange(TYPES[kind][1])]
-            groups, entities = abs(scanned.groups[at]), scanned.entities[at]
-            block = ElementBlock(
-                kind, scanned.numbers[at], nodes, groups, None, first + at, entities
-            )
+            numbers, groups = scanned.numbers[at], abs(scanned.groups[at])
+            places, entities = first + at, scanned.entities[at]
+            block = ElementBlock(kind, numbers, nodes, groups, None, places, entities)
             self.elements.append(block)
 
     def read_elements_4(self, cursor: Cursor) -> None:

@@ -21,18 +21,12 @@ _grid = partial(
     Format, read=read_vtk, read_result=_read_result, holds=EVERYTHING, most_order=8,
     options=(BINARY,), collective=True,
 )  # fmt: skip
+_series = partial(_grid, read=None, read_result=read_pvd, options=(BINARY, TIME))
 FORMATS = [
     _grid("VTK", (".vtu",), write=write_vtu),
     _grid("VTK in pieces", (".pvtu",), write=write_pvtu),
     _grid("legacy VTK", (".vtk",), write=write_legacy),
-    _grid(
-        "VTK series",
-        (".pvd",),
-        read=None,
-        read_result=read_pvd,
-        write=write_step,
-        options=(BINARY, TIME),
-    ),
+    _series("VTK series", (".pvd",), write=write_step),
     Format("other VTK", (".vtp", ".vts", ".vtr", ".vti"), read_vtk),
     # A binary one starts with 80 bytes of anything, so no other format may claim it.
     Format("STL", (".stl",), read_vtk, recognises=lambda path, _: path.suffix.lower() == ".stl"),

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from math import prod
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from forest.formats.hdf5 import opened
-from forest.formats.xdmf.series import moment
 from forest.io.label_arrays import PERIODIC, add_labels
 from forest.io.lines import record_starts
 from forest.io.raw import RawMesh, by_kind, labelled
 from forest.io.raw.node_orders import VTK_MIDDLES
-from forest.io.steps import Wanted
+from forest.io.steps import Step, Wanted, check_single, chosen_step
 from forest.io.text import decoded, parse_numbers, whole, without_mark
 from schemes.reference.shapes import HEX, LINE, PRISM, PYRAMID, QUAD, TET, TRI, Shape
 from schemes.support import Array, ForestError
@@ -33,6 +34,7 @@ _CODES: dict[int, tuple[Shape | None, int]] = {
 }  # fmt: skip
 #: In a mixed topology, these codes are followed by their number of nodes.
 _COUNTED = (1, 2)
+_Grids = list[Element]
 
 
 def read_xdmf(path: Path, step: Wanted = None) -> RawMesh:
@@ -43,7 +45,7 @@ def read_xdmf(path: Path, step: Wanted = None) -> RawMesh:
     except ElementTree.ParseError as error:
         raise ForestError(f"it is truncated or no XDMF file: {error}") from error
     file = _File(root, path.parent)
-    main, grids, earlier = moment(root, step, file.values)
+    main, grids, earlier = _moment(root, step, file)
     mesh = RawMesh(file.points(main), either_way=(PRISM,))
     file.add_elements(mesh, main.findall("Topology")[0])
     file.names, fields = _names(main), dict[str, Array]()
@@ -205,7 +207,7 @@ class _File:
         if (kind := item.get("ItemType", "Uniform")) != "Uniform":
             raise ForestError(f"XDMF's data items of the type {kind} are not read")
         shape = tuple(_integers(item, "Dimensions") or [-1])
-        form = item.get("Format", "XML")
+        form, size = item.get("Format", "XML"), prod(shape)
         number = item.get("NumberType", item.get("DataType", "Float"))
         letter = {"Float": "f", "Int": "i", "Char": "i"}.get(number, "u")
         dtype = np.dtype(f"{letter}{item.get('Precision', 1 if 'Char' in number else 4)}")
@@ -222,12 +224,9 @@ class _File:
                 values = file[inside][()]
         else:
             dtype = dtype.newbyteorder(">" if item.get("Endian") == "Big" else "<")
-            file, offset = self._heavy(text), int(item.get("Seek", 0))
-            values = np.fromfile(file, dtype, prod(shape), offset=offset)
-        if -1 not in shape and values.size != prod(shape):
-            raise ForestError(
-                f"it is truncated: a data item has {values.size} numbers, not {prod(shape)}"
-            )
+            values = np.fromfile(self._heavy(text), dtype, size, offset=int(item.get("Seek", 0)))
+        if -1 not in shape and values.size != size:
+            raise ForestError(f"it is truncated: a data item has {values.size} numbers, not {size}")
         return values.reshape(shape)
 
     def _heavy(self, name: str) -> Path:
@@ -294,3 +293,63 @@ def _in_rows(values: Array, count: int) -> Array:
     is_flat = values.ndim == 1 and count and not values.size % count
     rows = values.reshape(count if is_flat else len(values), -1) if values.size else values
     return rows[:, 0] if rows.shape[1:] == (1,) else rows
+
+
+class _Timed(NamedTuple):
+    """A grid, and if it is a step, its time and the collection that it is in."""
+
+    grid: Element
+    time: float | None
+    series: Element | None
+
+
+def _moment(root: Element, wanted: Wanted, file: _File) -> tuple[Element, _Grids, _Grids]:
+    """Choose a time. Return the grid with its mesh, all its grids, and those that end before it."""
+    domains = (_Timed(domain, None, None) for domain in root.iter("Domain"))
+    listed = [timed for domain in domains for timed in _leaves(domain, file)]
+    times = sorted({timed.time for timed in listed if timed.time is not None})
+    if not times:
+        check_single(wanted)
+    now = times[chosen_step([Step(time) for time in times], wanted)] if times else 0
+    latest: dict[Element | None, float] = {}
+    for _, time, series in listed:
+        if time == now or (time is not None and time < now and wanted is None):
+            latest[series] = max(time, latest.get(series, time))
+    chosen = [timed for timed in listed if timed.time in (None, latest.get(timed.series))]
+    steps = [timed for timed in chosen if timed.time == now]
+    # A step without a mesh is on that of a grid without a time, or else of a step before it.
+    before = listed[: listed.index(steps[0])][::-1] if steps else []
+    meshes = [*steps, *(timed for timed in chosen if timed.time is None), *before]
+    main = next((grid for grid, _, _ in meshes if grid.find("Geometry") is not None), None)
+    if main is None or main.find("Topology") is None:
+        raise ForestError("it is no XDMF mesh: no grid has a topology and a geometry")
+    earlier = [grid for grid, time, _ in chosen if time not in (None, now)]
+    return main, [timed.grid for timed in chosen], earlier
+
+
+def _leaves(outer: _Timed, file: _File) -> Iterator[_Timed]:
+    """Yield the grids in a domain or a collection that are no collections themselves."""
+    grids, times = outer.grid.findall("Grid"), None
+    if outer.grid.get("CollectionType", "").lower() == "temporal":
+        times = _listed_times(outer.grid.find("Time"), len(grids), file)
+    for number, grid in enumerate(grids):
+        time = outer.time if times is None else float(times[number])
+        if (stated := grid.find("Time")) is not None and "Value" in stated.attrib:
+            try:
+                time = float(stated.attrib["Value"])
+            except ValueError:
+                raise ForestError(f"the time {stated.get('Value')!r} is no number") from None
+        series = outer.grid if outer.time is None else outer.series
+        inner = _Timed(grid, time, None if time is None else series)
+        yield from [inner] if grid.find("Grid") is None else _leaves(inner, file)
+
+
+def _listed_times(time: Element | None, count: int, file: _File) -> Array:
+    """Return the times that a collection gives its `count` steps, by default 0, 1 and so on."""
+    kind = "" if time is None else time.get("TimeType", time.get("Type", "")).lower()
+    if time is None or kind not in ("list", "hyperslab"):
+        return np.arange(count)
+    listed = file.values(time).ravel()
+    if kind == "hyperslab" and len(listed) == 3:
+        return listed[0] + listed[1] * np.arange(count)
+    return listed if len(listed) >= count else np.arange(count)

@@ -72,8 +72,9 @@ class _File:
     def __init__(self, files: ExitStack, path: Path, mesh: Export, binary: bool) -> None:
         ranks = mesh.ranks
         self._file = files.enter_context(shared_file(path, ranks))
-        self._heavy = None
-        self._binary = binary
+        #: Writes some XML.
+        self.text = self._file.once
+        self._heavy, self._binary = None, binary
         self._name, self._count = path.with_suffix(".h5").name, 0
         if binary and ":" in self._name:
             raise ForestError(f"cannot write {path}: XDMF cannot refer to a name with a colon")
@@ -82,10 +83,6 @@ class _File:
 
             temporary = files.enter_context(replacing(path.with_name(self._name), path))
             self._heavy = files.enter_context(h5py.File(temporary, "w", locking=False))
-
-    def text(self, text: str) -> None:
-        """Write some XML."""
-        self._file.once(text)
 
     def attribute(self, name: str, center: str, values: Array) -> None:
         """Write the `values` at the cells or nodes."""

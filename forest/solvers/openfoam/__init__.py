@@ -65,9 +65,7 @@ def _numbers_of(tag: str | int, coarse: CoarseMesh) -> list[int]:
 def _patch_types(given: Any) -> _PatchTypes:
     if not isinstance(given, Mapping):
         raise ForestError('patch_types must map face tags to types, as in {"hull": "wall"}')
-    return {
-        tag: one_of(kind, PATCH_TYPES, f"the type of patch {tag!r}") for tag, kind in given.items()
-    }
+    return {t: one_of(kind, PATCH_TYPES, f"the type of patch {t!r}") for t, kind in given.items()}
 
 
 def _read_result(folder: Path, grid: Forest, step: Wanted) -> dict[str, Array]:

@@ -12,15 +12,7 @@ import numpy as np
 
 from forest.solvers.openfoam.poly_mesh import PolyMesh
 from forest.solvers.openfoam.reader import patch_centres, time_folders
-from forest.solvers.openfoam.syntax import (
-    CLASSES,
-    TYPES,
-    FoamFile,
-    dictionary,
-    exists,
-    header,
-    listed,
-)
+from forest.solvers.openfoam.syntax import KINDS, TYPES, FoamFile, dictionary, header, listed
 from forest.support.warn import warn
 from schemes.support import Array, ForestError
 
@@ -42,9 +34,9 @@ class FieldFiles:
         values = np.pad(values, [(0, 0), (0, 1)]) if values.shape[1] == 2 else values
         if (width := values.shape[1]) not in TYPES:
             raise ForestError(f"field {name!r} has {width} components: OpenFOAM takes 1, 3, 6 or 9")
-        kind = CLASSES[width]
+        kind = KINDS[width]
         earlier = (self._times[t] / name for t in sorted(self._times)[::-1] if t <= self._time)
-        if (path := next(filter(exists, earlier), None)) is None:
+        if (path := next(filter(_exists, earlier), None)) is None:
             head = header(kind, name, self._binary) + b"dimensions [0 0 0 0 0 0 0];\n\n"
             inner = _inner_entry(values, self._binary)
             return head + inner + f"\n\nboundaryField\n{{\n{self._free_sides()}}}\n".encode()
@@ -103,6 +95,11 @@ class FieldFiles:
                 warn(f"field {old.name!r} has values for the faces of another mesh: set them again")
             yield old.data[found.start() : start]
         yield old.data[start:]
+
+
+def _exists(path: Path) -> bool:
+    """Say whether there is the file `path`, or the same with .gz added."""
+    return path.is_file() or path.with_name(f"{path.name}.gz").is_file()
 
 
 def _inner_entry(values: Array, binary: bool) -> bytes:

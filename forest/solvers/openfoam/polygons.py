@@ -12,7 +12,7 @@ import numpy as np
 from forest import Forest
 from forest import nodes as list_nodes
 from schemes.reference.shapes import MOST_FACES, SHAPES
-from schemes.support import Array, ForestError, expand_counts, kernel, offsets_of, runs_from
+from schemes.support import Array, ForestError, expand_counts, kernel, offsets_of
 
 
 def _loops_by_face() -> Array:
@@ -46,11 +46,6 @@ class Polygons(NamedTuple):
         """Put all `parts` in a row."""
         sizes = np.concatenate([part.sizes for part in parts])
         return Polygons(np.concatenate([part.points for part in parts]), offsets_of(sizes))
-
-    def select(self, rows: Array) -> Polygons:
-        """Return the polygons `rows`."""
-        sizes = self.sizes[rows]
-        return Polygons(self.points[runs_from(self.offsets[rows], sizes)], offsets_of(sizes))
 
     def turned(self, is_reversed: Array | bool, starts: Array | int = 0) -> Polygons:
         """Return the polygons from their points `starts` on, and those of a mask the other way."""

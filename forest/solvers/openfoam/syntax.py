@@ -14,7 +14,7 @@ from schemes.support import Array, ForestError
 #: By number of components, the type of a field.
 TYPES = {1: "scalar", 3: "vector", 6: "symmTensor", 9: "tensor"}
 #: The same for the class of its file.
-CLASSES = {width: f"vol{name[0].upper()}{name[1:]}Field" for width, name in TYPES.items()}
+KINDS = {width: f"vol{name[0].upper()}{name[1:]}Field" for width, name in TYPES.items()}
 _GAP = rb"(?:\s|//[^\n]*|/\*.*?\*/)*"
 _LIST = re.compile(_GAP + rb"(\d+)" + _GAP + rb"([({])", re.DOTALL)
 _OUTLINE = re.compile(rb"class\s+(\w+).*?internalField\s+nonuniform\s+List<\w+>\s*(\d+)", re.DOTALL)
@@ -58,11 +58,6 @@ def list_parts(values: Array, binary: bool) -> Parts:
         return [count, b"(\n", whole_number_buffer(values, np.array(b"\n")), b")\n"]
     lines = real_lines(values, "(", ")") if values.ndim > 1 else table(values)
     return [count, b"(\n", lines, b")\n"]
-
-
-def exists(path: Path) -> bool:
-    """Say whether there is the file `path`, or the same with .gz added."""
-    return path.is_file() or path.with_name(f"{path.name}.gz").is_file()
 
 
 class FoamFile:
@@ -131,7 +126,7 @@ class FoamFile:
 
     def inner_values(self) -> tuple[Array, int, int]:
         """Return a field's values in the cells, or one row for all, and the bytes of that entry."""
-        width = next((width for width, kind in CLASSES.items() if kind == self.kind), 1)
+        width = next((width for width, kind in KINDS.items() if kind == self.kind), 1)
         if not (found := _INNER.search(self.data, self.start)):
             raise ForestError(f"{self.name} has no internalField")
         if (found[1] or b"").startswith(b"non"):

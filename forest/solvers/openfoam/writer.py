@@ -20,14 +20,12 @@ from schemes.support import Array, ForestError, with_heads
 
 #: The types that a user can give a patch.
 PATCH_TYPES = ("patch", "wall", "empty", "symmetry", "symmetryPlane", "wedge")
+_SCHEMES = "ddt", "grad", "div", "laplacian", "interpolation", "snGrad"
 #: The least that OpenFOAM's tools need to run in a new folder.
 _SYSTEM = {
     "controlDict": "startFrom latestTime;\nstopAt endTime;\nendTime 1;\ndeltaT 1;\n"
     "writeControl timeStep;\nwriteInterval 1;\n",
-    "fvSchemes": "".join(
-        f"{kind}Schemes {{}}\n"
-        for kind in ("ddt", "grad", "div", "laplacian", "interpolation", "snGrad")
-    ),
+    "fvSchemes": "".join(f"{kind}Schemes {{}}\n" for kind in _SCHEMES),
     "fvSolution": "",
 }
 
@@ -57,11 +55,8 @@ def write_case(
     if not case.is_dir():
         check_writable(case)
     try:
-        files = {
-            Path("system", n): header("dictionary", n) + text.encode()
-            for n, text in _SYSTEM.items()
-            if not (case / "system" / n).exists()
-        }
+        missing = [name for name in _SYSTEM if not (case / "system" / name).exists()]
+        files = {Path("system", n): header("dictionary", n) + _SYSTEM[n].encode() for n in missing}
         at_time = FieldFiles(mesh, case, time, binary)
         for name, values in fields.items():
             files[Path(at_time.folder, name)] = at_time.content(name, values)
