@@ -34,7 +34,10 @@ def number_labels(labels: Iterable[Label], what: str) -> tuple[list[int], dict[i
         number = 1 if pair[:1] == (None,) and pair[-1] is not None else pair[0]
         named = len(pair) == 2 and isinstance(pair[1], str | None)
         if not named or not isinstance(number, Integral) or not 0 < int(number) <= _LARGEST:
-            raise ForestError(f"a {what} must be a name or a positive integer, not {pair[0]!r}")
+            given = pair if pair[1:] != (None,) else pair[0]
+            raise ForestError(
+                f"a {what} must be a name or a positive integer, or (integer, name), not {given!r}"
+            )
     last = max((int(number) for number, _ in pairs if number), default=0)
     free = count(last + 1)
     numbered = [int(number) if number else next(free) for number, _ in pairs]

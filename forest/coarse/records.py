@@ -33,6 +33,7 @@ class Records(Value):
     source: Source
 
     def __post_init__(self) -> None:
+        self.source.check(len(self.topology))
         if checking.IS_ON:
             self.check()
 
@@ -81,7 +82,6 @@ class Records(Value):
         self.topology.check()
         self.groups.check()
         self.shape.check()
-        self.source.check(len(self.topology))
 
     def stored(self) -> Stored:
         """Return all records as one set of arrays and notes."""
@@ -98,7 +98,6 @@ class Records(Value):
         topology = Topology.restored(stored, bool(is_curved))
         shape = Curving.restored(stored, topology, mapping)
         source = Source.restored(stored, len(topology), 2 if shape.bends else 1)
-        source.check(len(topology))
         return Records(topology, Groups.restored(stored, topology), shape, source)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -45,8 +45,12 @@ class Source(Value):
 
     def check(self, trees: int) -> None:
         """Raise unless everything fits a mesh of so many `trees`."""
+        for entry in fields(self):
+            is_array = isinstance(getattr(self, entry.name), np.ndarray | None)
+            if str(entry.type).startswith("Array") and not is_array:
+                raise ForestError(f"the mesh's {entry.name} must be a NumPy array")
         for name, values in self.stored().arrays.items():
-            if len(values) != trees:
+            if values.shape[:1] != (trees,):
                 raise ForestError(f"the mesh's array {name} does not have a row for each tree")
         types, names = self.element_types, range(len(self.type_names))
         if not (isinstance(self.order, int) and (types is None or np.isin(types, names).all())):

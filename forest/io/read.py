@@ -58,7 +58,7 @@ _FOR_RESULTS = "give it to `read_fields` or --from, with the forest that it belo
 #: What a reader's arithmetic raises on data that break their format in ways that it does not test.
 _SIGNS_OF_DAMAGE = (
     LookupError, ValueError, TypeError, OverflowError, SyntaxError, EOFError, struct.error,
-    zlib.error,
+    zlib.error, StopIteration,
 )  # fmt: skip
 
 
@@ -91,9 +91,8 @@ def read_mesh(source: Any) -> CoarseMesh:
     if hasattr(source, "GetDataObjectType"):
         return to_coarse(from_dataset(source))
     if not isinstance(source, str | os.PathLike):
-        raise ForestError(
-            f"source must be a path or a pyvista dataset, not {type(source).__name__}"
-        )
+        given = type(source).__name__
+        raise ForestError(f"source must be a path or a pyvista dataset, not {given}")
     with reading(as_path(source)) as raw:
         return to_coarse(raw)
 
@@ -137,14 +136,12 @@ def _reader_for(path: Path) -> Callable[[Path], RawMesh]:
         raise ForestError("the file is empty")
     if is_checkpoint(path):
         raise ForestError("it is a checkpoint: open it with load")
-    rules = [
-        *_BY_CONTENT,
-        *(rule[1:] for rule in _BY_SUFFIX_AND_CONTENT if rule[0] == path.suffix.lower()),
-    ]
+    suffix = path.suffix.lower()
+    rules = [*_BY_CONTENT, *(rule[1:] for rule in _BY_SUFFIX_AND_CONTENT if rule[0] == suffix)]
     foreign = next((name for start, name in rules if re.match(start, head)), None)
     if (found := format_of(path, readers, by_suffix=not foreign)) and found.read:
         return found.read
-    if foreign := foreign or _NOT_READ.get(path.suffix.lower()):
+    if foreign := foreign or _NOT_READ.get(suffix):
         raise _not_read(foreign, _ADVICE.get(foreign, "Gmsh's .msh is the safest format"))
     if found := format_of(path, results):
         raise _not_read(f"a result ({found.name})", _FOR_RESULTS)

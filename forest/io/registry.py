@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pkgutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -20,6 +20,8 @@ from schemes.support import ForestError
 
 #: The groups of entry points. The built-in plugins are the packages of the same names.
 _GROUPS = ("forest.formats", "forest.solvers")
+#: The keywords that `write` does not pass on.
+_OF_WRITE = ("grid", "path", "fields", "point_fields", "simplices", "order", "solver")
 
 
 class Registry:
@@ -78,11 +80,9 @@ class Registry:
 
     def options(self) -> Iterator[tuple[Option, Format, Solver | None]]:
         """Yield every writer's options, each with its format, and with its solver if it has one."""
-        yield from ((option, kind, None) for kind in self.writers() for option in kind.options)
-        for solver in self.solvers.values():
-            yield from (
-                (option, kind, solver) for kind in solver.formats for option in kind.options
-            )
+        for solver in None, *self.solvers.values():
+            for kind in solver.formats if solver else self.writers():
+                yield from ((option, kind, solver) for option in kind.options)
 
 
 def _check(offer: object) -> None:
@@ -92,21 +92,21 @@ def _check(offer: object) -> None:
     if isinstance(offer, Solver):
         for kind in *offer.formats, *filter(None, [offer.results]):
             _check(kind)
-        has_writers = offer.formats and all(
-            isinstance(k, Format) and k.write for k in offer.formats
-        )
-        if not (has_writers and isinstance(offer.needs, Needs)):
+        can_write = [isinstance(kind, Format) and kind.write for kind in offer.formats]
+        if not (can_write and all(can_write) and isinstance(offer.needs, Needs)):
             raise ForestError(f"the solver {offer.name!r} must have Needs, and formats that write")
         return
     functions = [f for f in (offer.read, offer.write, offer.read_result) if f is not None]
+    are_suffixes = all(s[:1] == "." and len(s) > 1 and s == s.lower() for s in offer.suffixes)
     for is_right, wanted in [
         (functions and all(map(callable, functions)), "a function that reads or writes"),
-        (
-            all(s[:1] == "." and len(s) > 1 and s == s.lower() for s in offer.suffixes),
-            'suffixes such as (".abc",)',
-        ),
+        (are_suffixes, 'a tuple of suffixes such as (".abc",), in lower case'),
+        (".forest" not in offer.suffixes, "another suffix than that of checkpoints"),
         (set(offer.holds) <= set(EVERYTHING), f"in holds only {', '.join(EVERYTHING)}"),
-        (all(isinstance(option, Option) for option in offer.options), "an Option for each option"),
+        (
+            all(isinstance(o, Option) and o.name not in _OF_WRITE for o in offer.options),
+            f"an Option for each option, and none called {', '.join(_OF_WRITE)}",
+        ),
     ]:
         if not is_right:
             raise ForestError(f"the format {offer.name!r} must have {wanted}")
@@ -152,12 +152,12 @@ def offered_in(package: str, attribute: str) -> list[Any]:
     return [o for name in names for o in getattr(import_module(f"{package}.{name}"), attribute, ())]
 
 
-def with_suffix(formats: list[Format] | tuple[Format, ...], path: Path) -> list[Format]:
+def with_suffix(formats: Sequence[Format], path: Path) -> list[Format]:
     """Return those of the `formats` that have the suffix of `path`."""
     return [kind for kind in formats if path.name.lower().endswith(tuple(kind.suffixes))]
 
 
-def suffixes_of(formats: list[Format] | tuple[Format, ...]) -> list[str]:
+def suffixes_of(formats: Sequence[Format]) -> list[str]:
     """List the suffixes of all `formats`."""
     return list(dict.fromkeys(suffix for kind in formats for suffix in kind.suffixes))
 

@@ -139,13 +139,11 @@ def writer_for(path: Path, solver: Solver | None) -> Format:
     found = with_suffix(known, path) or [kind for kind in known if not kind.suffixes]
     if not found and path.suffix.lower() == ".forest":
         raise ForestError(f"cannot write {path}: a checkpoint is made by save")
+    suffixes = suffixes_of(known)
     if not found and solver:
-        raise ForestError(
-            f"cannot write {path}: {solver.title} takes {' or '.join(suffixes_of(known))}"
-        )
+        raise ForestError(f"cannot write {path}: {solver.title} takes {' or '.join(suffixes)}")
     if not found:
-        listed = ", ".join(suffixes_of(known))
-        raise ForestError(f"cannot write {path}: the suffix must be one of {listed}")
+        raise ForestError(f"cannot write {path}: the suffix must be one of {', '.join(suffixes)}")
     if found[0].suffixes:
         check_writable(path)
     return found[0]
@@ -166,9 +164,9 @@ def users_of(name: str, solver_as: str) -> str:
     found = [(kind, solver) for option, kind, solver in registry().options() if option.name == name]
     plain = suffixes_of([kind for kind, solver in found if not solver])
     users = [f"{'an' if suffix[1] in 'aeiou' else 'a'} {suffix} file" for suffix in plain]
-    users += [
-        solver_as.format(s.name) for kind, s in found if s and not {*kind.suffixes} & {*plain}
-    ]
+    for kind, solver in found:
+        if solver and set(kind.suffixes).isdisjoint(plain):
+            users.append(solver_as.format(solver.name))
     return " or ".join(dict.fromkeys(users))
 
 
@@ -201,7 +199,8 @@ def _warn_of_losses(coarse: CoarseMesh, kind: Format, solver: Solver | None, ord
     if arrays and "fields" not in kind.holds:
         lost.append(f"the mesh's arrays {', '.join(arrays)}")
     if lost:
-        warn(f"{kind.name} has no place for {' and '.join(lost)}")
+        listed = ", ".join([*lost[:-2], " and ".join(lost[-2:])])
+        warn(f"{kind.name} has no place for {listed}")
 
 
 def _run(kind: Format, mesh: WrittenMesh, path: Path, options: dict[str, Any]) -> None:
@@ -209,5 +208,7 @@ def _run(kind: Format, mesh: WrittenMesh, path: Path, options: dict[str, Any]) -
     try:
         with landing(), nullcontext(path) if kind.collective else merging(path) as place:
             kind.write(mesh, place, **options)
+            if not (kind.collective or place.exists()):
+                raise ForestError(f"cannot write {path}: the writer of {kind.name} has not made it")
     except OSError as error:
         raise ForestError(f"cannot write {path}: {error.strerror or error}") from error

@@ -21,7 +21,6 @@ from forest.parallel.ranks import ALONE
 from schemes.reference.shapes import PYRAMID
 from schemes.support import Array, group_by
 
-#: A group's number and name. One without a name is called by its kind and number, such as "tag_3".
 Label = tuple[int, str]
 
 
@@ -30,7 +29,7 @@ class WrittenMesh:
     """A forest's cells as plain arrays, much as `CoarseMesh` takes them. Each is made on first use.
 
     Points are counted from 0. Cells are counted through the shapes in the order of `cells`. A
-    group's label is the pair of its number and its name.
+    group's label is the pair of its number and its name, which is such as "tag_3" if it has none.
 
     Attributes
     ----------
@@ -80,7 +79,7 @@ class WrittenMesh:
 
     @cached_property
     def face_tags(self) -> dict[Label, list[Array]]:
-        """The faces of each tag, as (n, points) arrays. On the boundary they look outward."""
+        """For each tag a list, with an (n, points) array for each shape of face. They look out."""
         flat, found = self._flat, dict[Label, list[Array]]()
         cells, faces, numbers = tagged_faces(flat)
         for number, rows in group_by(numbers):
@@ -135,12 +134,9 @@ class WrittenMesh:
 
 def flattened(mesh: WrittenMesh, **layout: Any) -> Export:
     """Return this rank's cells along the curve, in a `layout` that `Export` knows. Collective."""
-    given: dict[str, Any] = {
-        "point_fields": mesh._point_fields,
-        "as_simplices": mesh.simplices,
-        "order": mesh.order,
-    }
-    flat = Export(mesh.grid, mesh.grid_fields, **given | layout)
+    layout = {"as_simplices": mesh.simplices, "order": mesh.order} | layout
+    layout.setdefault("point_fields", mesh._point_fields)
+    flat = Export(mesh.grid, mesh.grid_fields, **layout)
     flat.fields = agreed_fields(flat.fields, flat.ranks)
     return flat
 
@@ -171,9 +167,8 @@ def on_first_rank(
         return None
     trees, keys, types, *arrays = map(np.concatenate, zip(*parts.values(), strict=True))
     listed = SortedElements.of(ElementList(trees, keys), len(grid.coarse))
-    whole = forest_of(
-        share.layout, ALONE, listed, grid.balanced, types if grid.transition_mode else None
-    )
+    kept = types if grid.transition_mode else None
+    whole = forest_of(share.layout, ALONE, listed, grid.balanced, kept)
     at_points = {
         name: PointField(nodes_of(whole, field.nodes.degree), values)
         for (name, field), values in zip(point_fields.items(), arrays[len(fields) :], strict=True)

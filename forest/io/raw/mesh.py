@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.connection import checked_indices
 from forest.coarse.given_groups import Label
-from forest.io.raw.node_orders import VTK_MIDDLES
+from forest.io.raw.node_orders import GMSH_MIDDLES
 from forest.support.arguments import numbers
+from schemes.reference.lattice_orders import gmsh_lattice
 from schemes.reference.shapes import LINE, QUAD, TRI, Shape, shape_named
 from schemes.support import Array, ForestError, group_by
 
@@ -143,7 +144,7 @@ class RawMesh:
         shape : str
             "point", "line", "tri", "quad", "tet", "hex", "prism" or "pyramid".
         nodes : (n, nodes) int array
-            Their points: the corners, and then any nodes of second order, in VTK's order.
+            Their points: the corners, and then any nodes of higher order, in Gmsh's order.
         middles, elements, lattice : optional
             For the built-in readers: other orders of nodes, and indices that were reserved.
 
@@ -157,14 +158,14 @@ class RawMesh:
             if nodes.size and (nodes.ndim != 2 or nodes.dtype.kind not in "iu"):
                 raise ForestError(f"the {shape} elements must be rows of integers")
             shape = None if shape == "point" else shape_named(shape)
-            middles = VTK_MIDDLES.get((shape, nodes.shape[-1]), "")
+            middles, lattice = _as_in_gmsh(shape, nodes.shape[-1])
         elements = self.reserve(len(nodes)) if elements is None else elements
         if not len(nodes):
             return elements
         indices = nodes.astype(np.int64, copy=False)
         block = RawBlock(shape, indices, elements, middles, lattice=lattice)
-        if nodes.shape[1] < (len(shape.vertices) if shape else 1):
-            raise ForestError(f"element {elements[0]} has only {nodes.shape[1]} nodes")
+        if nodes.shape[1] < (least := len(shape.vertices) if shape else 1):
+            raise ForestError(f"element {elements[0]} has only {nodes.shape[1]} nodes of {least}")
         is_wrong = (indices < -1) | (indices >= len(self.points))
         is_wrong[:, : block.corners.shape[1]] |= block.corners < 0
         if is_wrong.any():
@@ -266,9 +267,21 @@ def checked_raw(mesh: object) -> RawMesh:
     cells = [block.elements.max() + 1 for block in mesh.cell_blocks()]
     for fields in mesh.fields, mesh.point_fields:
         fields.update({name: numbers(values, f"field {name!r}") for name, values in fields.items()})
-    if short := [name for name, values in mesh.fields.items() if values.shape[:1] < (max(cells),)]:
-        raise ForestError(f"field {short[0]!r} does not have a row for each element")
+    for name, values in mesh.fields.items():
+        if not (max(cells),) <= values.shape[:1] <= (mesh.count,):
+            raise ForestError(
+                f"field {name!r} has the shape {values.shape}, not a row for each element: there "
+                f"are {mesh.count}, with those of lower dimension"
+            )
     return mesh
+
+
+def _as_in_gmsh(shape: Shape | None, count: int) -> tuple[str, Array | None]:
+    """Return the middles and the lattice of elements with `count` nodes in Gmsh's order."""
+    if (shape, count) in GMSH_MIDDLES or not shape or count <= len(shape.vertices):
+        return GMSH_MIDDLES.get((shape, count), ""), None
+    lattices = (gmsh_lattice(shape, order) for order in range(3, 11))
+    return "", next((lattice for lattice in lattices if len(lattice) == count), None)
 
 
 def labelled(number: int, name: str | None) -> Label:

@@ -5,6 +5,7 @@ A new operation of `CoarseMesh` belongs in OPERATIONS, and a new written format 
 
 import pickle
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from samples import extruded, hybrid_2d, hybrid_3d, scrambled
 from solvers import tagged
 
 import forest
+from forest.coarse.mesh import mesh_of
 
 TAGS = {"left": lambda x, y, z: x == 0, "floor": lambda x, y, z: (y == 0) & (x > 0.5)}
 REGIONS = {"near": lambda x, y, z: x < 0.5, "far": lambda x, y, z: x > 0.5}
@@ -170,3 +172,17 @@ def test_the_third_format_still_opens(tmp_path):
     assert grid.coarse.reordered().source_cells.tolist() == grid.coarse.source_cells.tolist()
     forest.write(grid, tmp_path / "a.inp")
     assert set(forest.read_mesh(tmp_path / "a.inp").internal.source.type_names) == {"C3D8R", "C3D6"}
+
+
+@pytest.mark.parametrize(
+    ("stacks", "words"),
+    [
+        (np.zeros((3, 2), int), "a row for each tree"),
+        (np.zeros((5, 2), int), "a row for each tree"),
+        ([[0, 0]] * 4, "must be a NumPy array"),
+    ],
+)
+def test_an_array_that_could_not_follow_its_trees_is_refused_at_once(stacks, words):
+    records = forest.brick((2, 2)).internal
+    with pytest.raises(forest.ForestError, match=words):
+        mesh_of(replace(records, source=replace(records.source, stacks=stacks)))

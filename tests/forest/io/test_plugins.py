@@ -71,13 +71,45 @@ def test_the_installed_example_runs_a_loop_beside_broken_plugins(tmp_path):
     assert "xmax" in command("info job.json").stdout
 
 
+def keeping_in(meshes):
+    def write(mesh, path):
+        meshes.append(mesh)
+        path.write_text("?")
+
+    return write
+
+
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("shape", ["tri", "quad", "tet", "hex", "prism", "pyramid"])
+def test_a_reader_takes_curved_cells_as_a_writer_gets_them(shape, order):
+    def read(_):
+        mesh = RawMesh(got[0].points)
+        mesh.add(shape, got[0].cells[shape])
+        return mesh
+
+    def bent(points):
+        return points + 0.2 * points[:, [1, 0, 2]] ** 2 * [1, 1, 0]
+
+    got = []
+    register(Format("Spy", (".spy",), read, keeping_in(got), holds=("face_tags",), most_order=3))
+    box = forest.brick((1, 1) if shape in ("tri", "quad") else (1, 1, 1), shape)
+    forest.write(forest.new(box.mapped(bent)), "a.spy", order=order)
+    again = forest.new(forest.read_mesh("a.spy"), 1)
+    assert forest.quadrature(again, 6).weights.sum() == pytest.approx(1 - 0.04)
+
+
+def test_a_writer_that_makes_another_file_or_none_is_found_out(tmp_path):
+    register(Format("Zip", (".z",), write=lambda mesh, path: np.savez(path, mesh.points)))
+    with pytest.raises(forest.ForestError, match="has not made it"):
+        forest.write(forest.new(forest.CoarseMesh(SQUARE, {"quad": [[0, 1, 2, 3]]})), "a.z")
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_writer_gets_the_arrays_of_the_same_mesh(order):
     got = []
     holds = "regions", "face_tags", "node_sets", "fields", "point_fields"
-    register(
-        Format("Spy", (".spy",), write=lambda mesh, _: got.append(mesh), holds=holds, most_order=2)
-    )
+    register(Format("Spy", (".spy",), write=keeping_in(got), holds=holds, most_order=2))
     bare = forest.read_mesh(ROOT / "examples/hybrid.inp")
     tets = bare.cells["tet"]
     groups = {"regions": {"even": range(0, 24, 2), "first": range(9)}}
@@ -143,6 +175,9 @@ def test_what_a_format_does_not_hold_is_named():
         (lambda mesh: mesh.label("a", [1]), "the members of 'a'"),
         (lambda mesh: mesh.label_nodes("a", [4]), "the members of 'a'"),
         (lambda mesh: mesh.fields.update(u=[]), "a row for each element"),
+        (lambda mesh: mesh.fields.update(u=[1, 2, 3, 4]), "a row for each element"),
+        (lambda mesh: mesh.label(("a", 1), [0]), r"\(integer, name\), not \('a', 1\)"),
+        (lambda mesh: next(iter([])), "truncated or damaged"),
     ],
 )
 def test_a_readers_mistake_is_named(fill, words, tmp_path):
@@ -176,6 +211,8 @@ def test_a_suffix_is_shared_by_recognising_the_content(tmp_path):
         (".abc", "a Format or a Solver"),
         (Format("Gmsh", (".abc",), print), "already taken"),
         (Format("A", ".abc", print), "suffixes such as"),
+        (Format("A", (".forest",), print), "that of checkpoints"),
+        (Format("A", (".abc",), print, options=(Option("order", int),)), "none called grid"),
         (Format("A", (".abc",)), "a function that reads or writes"),
         (Format("A", (".abc",), print, holds=("tags",)), "in holds only"),
         (Format("A", (".msh",), write=print), "already written as Gmsh"),
