@@ -8,6 +8,7 @@ from typing import Any
 import schemes
 from forest.cli.report import add_command, new_table, say
 from forest.io.registry import registry as io_registry
+from forest.io.registry import suffixes_of
 from schemes.registry import registry
 
 _EXAMPLES = """\
@@ -53,9 +54,7 @@ def _list_formats(_: argparse.Namespace) -> None:
     say("")
     table = new_table("solver", "takes", "its own results", "from")
     for name, solver in known.solvers.items():
-        takes, gives = (
-            " ".join(" ".join(kind.suffixes) or "a folder" for kind in kinds if kind)
-            for kinds in (solver.formats, [solver.results])
-        )
+        takes = " ".join(suffixes_of(solver.formats)) or "a folder"
+        gives = (" ".join(solver.results.suffixes) or "a folder") if solver.results else ""
         table.add_row(name, takes, gives, known.origins[type(solver), name])
     say(table)

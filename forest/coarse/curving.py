@@ -20,8 +20,7 @@ from forest.coarse.renumbering import Renumbering
 from forest.coarse.topology import Stored, Topology
 from forest.support.arguments import check_takes_one, coordinates, finite, numbers
 from forest.support.hashing import scrambled
-from schemes.reference.lagrange import lagrange
-from schemes.reference.second_order import middles, serendipity
+from schemes.reference.lagrange import lagrange, middles, serendipity
 from schemes.reference.shapes import PYRAMID
 from schemes.spatial.bounds import any_slanted
 from schemes.spatial.cell_measures import AFFINE, diameters, distortions, warps

@@ -11,8 +11,8 @@ from forest.coarse.bends import Bends
 from forest.coarse.blocks import Block, taking_turns
 from forest.coarse.vertex_masks import HAS_VERTEX, WHOLE
 from schemes.reference.lagrange import lagrange
+from schemes.reference.orientation import symmetries
 from schemes.reference.shapes import MOST_VERTICES, Shape
-from schemes.reference.symmetries import symmetries
 from schemes.support import Array, group_by
 
 

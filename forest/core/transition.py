@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from forest.core.cells import inversions, placing
@@ -14,8 +12,8 @@ from forest.core.keyed import Layout, SortedElements
 from forest.core.keyed.replace_leaves import refine
 from forest.parallel import collective
 from forest.support.arguments import flag
-from forest.support.warn import other_trees
-from schemes.support import Array, ForestError, ForestWarning
+from forest.support.warn import other_trees, warn
+from schemes.support import Array, ForestError
 
 
 @collective("conforming", "order")
@@ -88,12 +86,10 @@ def _mode(layout: Layout, conforming: bool) -> str:
 def _warn_of_dropped_schemes(layout: Layout) -> None:
     unused = [choice.dropped_by_conforming() for choice in layout.schemes.choices]
     for dropped in filter(None, unused):
-        warnings.warn(
+        warn(
             f"the transition scheme {dropped.name!r} is for hanging faces, so the built-in "
             "conforming patterns take its place; to have others, make a TransitionScheme with "
-            "conforming=True",
-            ForestWarning,
-            stacklevel=5,
+            "conforming=True"
         )
 
 
@@ -171,7 +167,7 @@ class _Mender:
                 f"very thin in places, so mend the coarse mesh there{other_trees(inverted)}"
             )
         if reports:
-            warnings.warn("; ".join(reports), ForestWarning, stacklevel=5)
+            warn("; ".join(reports))
 
 
 def _describe_tangled(trees: list[int]) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forest.io.doubled import Source, join
+from forest.io.doubled import Doubling, join
 from forest.io.label_arrays import PERIODIC, add_labels
 from forest.io.raw import RawMesh, by_kind
 from forest.io.raw.node_orders import VTK_MIDDLES
@@ -49,10 +49,10 @@ _TYPE_COUNT = 256
 
 def from_dataset(dataset: Any) -> RawMesh:
     """Return the mesh in a pyvista or VTK `dataset`, in which repeated points are one."""
-    return from_source(dataset, Source())
+    return from_source(dataset, Doubling())
 
 
-def from_source(dataset: Any, source: Source | None) -> RawMesh:
+def from_source(dataset: Any, source: Doubling | None) -> RawMesh:
     """Do as `from_dataset`, with what a file tells of its points. None leaves them as they are."""
     import pyvista
 

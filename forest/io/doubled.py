@@ -16,7 +16,7 @@ from schemes.support import Array
 _SAME_POINT = 1e-5
 
 
-class Source(NamedTuple):
+class Doubling(NamedTuple):
     """What is known of how a dataset came by its doubled points."""
 
     #: The number of points in each piece, if the dataset was joined from several.
@@ -25,7 +25,7 @@ class Source(NamedTuple):
     are_meant: bool | None = None
 
 
-def join(mesh: RawMesh, source: Source, ids: Array | None) -> None:
+def join(mesh: RawMesh, source: Doubling, ids: Array | None) -> None:
     """Let the elements of `mesh` share those points that are one. `ids` are any global numbers.
 
     Its `images` may lead to any of several points that coincide, and are put right too.
@@ -58,7 +58,7 @@ def _places(points: Array, blocks: list[RawBlock]) -> Array:
 
 
 def _same(
-    mesh: RawMesh, cells: list[RawBlock], places: Array, source: Source, ids: Array | None
+    mesh: RawMesh, cells: list[RawBlock], places: Array, source: Doubling, ids: Array | None
 ) -> Array:
     """Return for each point the one that stands for it, and warn where that is a guess."""
     count = len(places)
@@ -80,7 +80,7 @@ def _same(
 
 
 def _links_between_bodies(
-    mesh: RawMesh, cells: list[RawBlock], places: Array, used: Array, source: Source
+    mesh: RawMesh, cells: list[RawBlock], places: Array, used: Array, source: Doubling
 ) -> Array:
     """Return (n, 2) points that are one. Those that one body has twice are meant, and are not.
 

@@ -17,14 +17,13 @@ from forest.core.new import new
 from forest.core.partition import partition
 from forest.mesh.quadrature import Quadrature
 from forest.mesh.transfer.overlap import conserved
-from forest.multiresolution.projection import PointFunction, project
+from forest.multiresolution.projection import PointFunction, polynomials, project
 from forest.multiresolution.scales import Scales
 from forest.multiresolution.wavelets import Wavelets
 from forest.parallel import collective
 from forest.support.arguments import non_negative, whole_number
 from forest.support.memory import require_memory
 from schemes.hookspecs import AnyScheme
-from schemes.reference.polynomials import polynomials
 from schemes.support import Array, ForestError, group_by
 
 _BYTES_PER_REFINED_CELL = 400

@@ -8,8 +8,8 @@ from math import comb
 import numpy as np
 
 from forest.core.keyed import ElementList, Layout
+from forest.multiresolution.projection import polynomials
 from forest.multiresolution.wavelets import Stencils, Wavelets
-from schemes.reference.polynomials import polynomials
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.rules.rule import RefinementRule
 from schemes.support import Array, SchemeError

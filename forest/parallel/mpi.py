@@ -38,7 +38,7 @@ class MpiRanks(Ranks):
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.comm, self.rank, self.size = comm, comm.rank, comm.size
-        self._own = pkl5.Intracomm(comm.Dup())
+        self._duplicate = pkl5.Intracomm(comm.Dup())
         #: The outermost `together` block that this rank is in.
         self._call: str | None = None
         #: Whether all ranks know how that block ends, so that a failure needs no handshake.
@@ -55,7 +55,7 @@ class MpiRanks(Ranks):
 
     def free(self) -> None:
         """Free the copy of the communicator. MPI calls this when the user's is freed."""
-        self._own.Free()
+        self._duplicate.Free()
 
     def gather(self, value: Value) -> list[Value]:
         message = pickle.dumps(value)
@@ -76,16 +76,18 @@ class MpiRanks(Ranks):
         if senders is None:
             flags = np.zeros((2, self.size), np.int8)
             flags[0, list(outgoing)] = 1
-            _wait(self._own.Ialltoall(flags[0], flags[1]).Test)
+            _wait(self._duplicate.Ialltoall(flags[0], flags[1]).Test)
             senders = np.flatnonzero(flags[1]).tolist()
-        sent = [self._own.isend(value, to) for to, value in outgoing.items() if to != self.rank]
+        sent = [
+            self._duplicate.isend(value, to) for to, value in outgoing.items() if to != self.rank
+        ]
         incoming = {}
         for sender in sorted(senders):
             if sender == self.rank:
                 incoming[sender] = outgoing[sender]
             else:
-                _wait(partial(self._own.Iprobe, sender))
-                incoming[sender] = self._own.recv(source=sender)
+                _wait(partial(self._duplicate.Iprobe, sender))
+                incoming[sender] = self._duplicate.recv(source=sender)
         _wait(lambda: pkl5.Request.testall(sent)[0])
         return incoming
 
@@ -122,13 +124,13 @@ class MpiRanks(Ranks):
         call = zlib.crc32(repr(self._call).encode())
         # The maxima of `call` and `-call` are opposite only if all ranks have the same.
         words = np.array([failure is not None, call, -call, size], np.int64)
-        _wait(self._own.Iallreduce(MPI.IN_PLACE, words, MPI.MAX).Test)
+        _wait(self._duplicate.Iallreduce(MPI.IN_PLACE, words, MPI.MAX).Test)
         any_failed, highest_call, minus_lowest_call, largest_size = words.tolist()
         if not any_failed and highest_call == -minus_lowest_call:
             return int(largest_size)
         self._all_know = True
         message = pickle.dumps((failure, self._call))
-        reports = self._gather(message, self._own.allreduce(len(message), MPI.MAX))
+        reports = self._gather(message, self._duplicate.allreduce(len(message), MPI.MAX))
         if failure is not None:
             return 0
         for rank, (cause, _) in enumerate(reports):
@@ -143,7 +145,7 @@ class MpiRanks(Ranks):
     def _gather(self, message: bytes, size: int) -> list[Any]:
         """Return every rank's unpickled `message`. `size` is the length of the longest."""
         messages = np.empty((self.size, size), np.uint8)
-        _wait(self._own.Iallgather(message.ljust(size), messages).Test)
+        _wait(self._duplicate.Iallgather(message.ljust(size), messages).Test)
         return [pickle.loads(row.data) for row in messages]
 
 

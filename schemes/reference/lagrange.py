@@ -9,7 +9,7 @@ have all its symmetries. So any two cells agree on what they share.
 from __future__ import annotations
 
 from functools import cache, cached_property
-from itertools import product
+from itertools import combinations, product
 from math import factorial, prod
 
 import numpy as np
@@ -272,3 +272,31 @@ def _lobatto(degree: int) -> Array:
     """Return the `degree` + 1 Gauss-Lobatto points from 0 to 1."""
     inner = np.sort(Legendre.basis(degree).deriv().roots().real)
     return np.concatenate([[0], (inner - inner[::-1]) / 4 + 0.5, [1]])
+
+
+@cache
+def middles(shape: Shape) -> tuple[tuple[int, ...], ...]:
+    """List the vertices round each second-order node that is no corner, those on edges first.
+
+    These nodes are the middles of all pairs of vertices.
+    """
+    found: dict[tuple[float, ...], tuple[int, ...]] = {}
+    for pair in combinations(range(len(shape.vertices)), 2):
+        at = tuple(shape.coords[list(pair)].sum(axis=0))
+        found[at] = found.get(at, ()) + pair
+    return tuple(sorted(found.values(), key=len))
+
+
+def serendipity(shape: Shape) -> Array:
+    """Return the (middles, middles) matrix that gives all nodes' shifts from those on the edges.
+
+    A shift is how far a node lies from the mean of its vertices. The matrix supplies the nodes that
+    a cell lacks if it has them on its edges only.
+    """
+    nodes = middles(shape)
+    table = np.zeros((len(nodes), len(nodes)))
+    for row, node in enumerate(nodes):
+        for column, edge in enumerate(nodes):
+            if len(edge) == 2 and set(edge) <= set(node):
+                table[row, column] = 2 / len(node)
+    return table

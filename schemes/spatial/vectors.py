@@ -1,8 +1,10 @@
-"""Vectors in space as tuples of three floats, for use in kernels."""
+"""Vectors in space as tuples of three floats for kernels, and blends of corners."""
 
 from __future__ import annotations
 
-from schemes.support import Array, Integer, Vector, helper
+import numpy as np
+
+from schemes.support import Array, Integer, Vector, helper, kernel
 
 ZERO = (0.0, 0.0, 0.0)
 
@@ -54,3 +56,23 @@ def length(a: Vector) -> float:
 def cross(a: Vector, b: Vector) -> Vector:
     """Return the vector product of `a` and `b`."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def blend_points(
+    weights: Array, tables: Array, corners: Array, rows: Array, counts: Array, out: Array
+) -> None:
+    """Set `out[i]` to `weights[tables[i]] @ corners[rows[i]]`.
+
+    Only the first `counts[tables[i]]` vertices are read, since the others may be NaN.
+    """
+    for i in range(len(tables)):
+        table, row = np.uint64(tables[i]), np.uint64(rows[i])
+        for point in range(weights.shape[1]):
+            x = y = z = 0.0
+            for vertex in range(counts[table]):
+                weight = weights[table, point, vertex]
+                x += weight * corners[row, vertex, 0]
+                y += weight * corners[row, vertex, 1]
+                z += weight * corners[row, vertex, 2]
+            out[i, point, 0], out[i, point, 1], out[i, point, 2] = x, y, z

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from schemes.reference.orientation import symmetries
 from schemes.reference.shapes import shape_with
-from schemes.reference.symmetries import symmetries
 from schemes.rules.face_split import whole_weights
 from schemes.rules.rule import MOST_CHILDREN, RefinementRule
 from schemes.support import Array, SchemeError

@@ -13,7 +13,7 @@ from schemes.reference.orientation import inverse, permutations
 from schemes.reference.shapes import FACE_COUNTS, HEX, MOST_FACES, SHAPES, shape_named
 from schemes.rules.face_split import FaceSplit, whole_weights
 from schemes.rules.rule import RefinementRule
-from schemes.spatial.blending import blend_points
+from schemes.spatial.vectors import blend_points
 from schemes.support import (
     Array,
     NamedValue,

@@ -11,7 +11,7 @@ from samples import shell
 
 import forest
 from forest.core.keyed.fillers import completed
-from forest.core.keyed.rank_starts import RankStarts
+from forest.core.share import RankStarts
 
 
 def shares(scheme):

@@ -7,7 +7,7 @@ import numpy as np
 from samples import hybrid_2d, hybrid_3d, scrambled
 
 import forest
-from schemes.reference.second_order import middles
+from schemes.reference.lagrange import middles
 
 FLAT_KINDS = ["tri", "quad", "hybrid2"]
 SOLID_KINDS = ["tet", "hex", "prism", "pyramid", "hybrid3"]

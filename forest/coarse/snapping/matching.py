@@ -10,7 +10,7 @@ import numpy as np
 
 from forest.coarse.groups import REGION, TAG
 from forest.coarse.snapping.sides import Sides, Trees, times
-from forest.coarse.surfaces.opening import open_model
+from forest.coarse.surfaces import open_model
 from forest.coarse.surfaces.patches import Model, Patch, union_of
 from forest.coarse.vertex_masks import tree_points
 from forest.support.warn import point_text, warn

@@ -13,9 +13,9 @@ from forest.parallel.threads import for_each
 from forest.support.arguments import checked_order
 from schemes.reference.lagrange import node_tables
 from schemes.reference.shapes import SHAPES, VERTEX_COUNTS, Shape
-from schemes.spatial.blending import blend_points
 from schemes.spatial.cell_measures import mean_axes, mean_corners, surface_normals
 from schemes.spatial.positivity import analytic_centers, corner_jacobians
+from schemes.spatial.vectors import blend_points
 from schemes.support import Array, group_by, offsets_of
 
 #: Corners take up to 192 bytes a cell, so they are worked on in stretches that fit the cache.

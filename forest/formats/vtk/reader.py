@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from forest.formats.vtk.completeness import check_ply, check_stl, check_xml, is_binary
 from forest.formats.vtk.legacy_sections import checked_legacy
 from forest.io.datasets import from_source
-from forest.io.doubled import Source
+from forest.io.doubled import Doubling
 from forest.io.raw import RawMesh
 from forest.io.text import decoded, open_ended, plain_text, without_mark
 from schemes.support import ForestError
@@ -36,12 +36,12 @@ class _Content(NamedTuple):
     """The dataset in a file, what the file tells of its points, and any warnings on it."""
 
     dataset: Any
-    source: Source
+    source: Doubling
     notes: list[str]
 
 
 def read_vtk(path: Path, merge: bool = True) -> RawMesh:
-    """Read the mesh in a file of VTK's, or an STL, PLY or OBJ file. See `from_dataset`."""
+    """Read the mesh in a file of VTK's, or an STL, PLY or OBJ file."""
     data = path.read_bytes()
     suffix = _true_suffix(path, data)
     content = _read_pieces(path, data) if suffix == ".pvtu" else _read_dataset(path, data, suffix)
@@ -94,13 +94,13 @@ def _read_dataset(path: Path, stored: bytes, suffix: str) -> _Content:
     return _Content(dataset, _source(data, suffix, dataset.n_points), notes)
 
 
-def _source(data: bytes, suffix: str, point_count: int) -> Source:
+def _source(data: bytes, suffix: str, point_count: int) -> Doubling:
     """Return what a file's `data` tell of its doubled points."""
     counts = re.findall(rb"""<Piece\s[^>]*?NumberOfPoints\s*=\s*["']\s*(\d+)""", data)
     pieces, head = tuple(map(int, counts)) or (point_count,), data[:1024]
     if suffix in _SURFACES or b"by the deal.II library" in head:
-        return Source(pieces, are_meant=False)
-    return Source(pieces, are_meant=True if _OURS.search(head) else None)
+        return Doubling(pieces, are_meant=False)
+    return Doubling(pieces, are_meant=True if _OURS.search(head) else None)
 
 
 @contextmanager
@@ -147,4 +147,4 @@ def _read_pieces(path: Path, data: bytes) -> _Content:
     if pieces:
         joined.GetFieldData().ShallowCopy(pieces[0].dataset.GetFieldData())
     sizes = tuple(size for piece in filled for size in piece.source.pieces)
-    return _Content(joined, Source(sizes, filled[0].source.are_meant if filled else None), [])
+    return _Content(joined, Doubling(sizes, filled[0].source.are_meant if filled else None), [])

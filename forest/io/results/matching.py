@@ -14,18 +14,11 @@ from forest.core.cells.placing import inside_out
 from forest.core.forest import Forest
 from forest.io.raw import RawBlock, RawMesh
 from forest.io.raw.high_order import lattice_of, order_of
-from forest.io.results.places import (
-    TOLERANCE,
-    Corners,
-    Rounding,
-    matched_marks,
-    other_count,
-    place,
-)
+from forest.io.results.places import TOLERANCE, Corners, Rounding, matched_marks, other_count, place
 from forest.mesh.export.curved import completed, equally_spaced
 from forest.mesh.nodes.nodes import nodes_of
 from forest.mesh.nodes.point_fields import PointField
-from forest.mesh.transfer.majority import commonest
+from forest.mesh.transfer.overlap import commonest
 from forest.support.arguments import coordinates, finite
 from forest.support.warn import warn
 from schemes.reference.extension import from_edges

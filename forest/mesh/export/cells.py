@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from functools import cache
 from math import prod
@@ -23,7 +22,7 @@ from forest.support.memory import require_memory
 from forest.support.warn import warn
 from schemes.reference.lattice_orders import Listing, gmsh_lattice
 from schemes.reference.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS, Shape, shape_with
-from schemes.support import Array, ForestWarning, offsets_of
+from schemes.support import Array, offsets_of
 
 #: The fields that every export has.
 BUILT_IN_FIELDS = ("level", "tree", "region", "rank", "transition_type", "subelement_id")
@@ -252,8 +251,7 @@ def _warn_of_hidden_labels(grid: Forest, given: dict[str, Array]) -> None:
     for name, labels in ("region", "regions"), ("face_tags", "face_tags"):
         is_hidden = name in given and getattr(grid.coarse, labels).any()
         if is_hidden and not (name == "region" and np.array_equal(given[name], grid.regions)):
-            message = f"the field {name!r} takes the place of the mesh's {labels}: rename it"
-            warnings.warn(message, ForestWarning, stacklevel=6)
+            warn(f"the field {name!r} takes the place of the mesh's {labels}: rename it")
 
 
 def _warn_of_inverted(grid: Forest, order: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike
 from forest.core.cells.cells import Cells, volumes_of
 from forest.core.forest import Forest
 from forest.mesh.transfer.blocks import Blocks, why_apart
-from forest.mesh.transfer.majority import commonest
 from forest.mesh.transfer.slopes import Changed, Slopes
 from forest.parallel import collective
 from forest.support.arguments import expect, flag, numbers, one_of, read_only
@@ -335,3 +335,21 @@ def _copy_runs(source: Array, firsts: Array, starts: Array, stops: Array, out: A
         first, start = np.uint64(firsts[run]), np.uint64(starts[run])
         for step in range(np.uint64(stops[run]) - start):
             out[start + step] = source[first + step]
+
+
+def commonest(values: Array, weights: Array, sizes: Array) -> Array:
+    """Return for each run of so many `values` the index of one whose like weigh most in it.
+
+    A row counts as one value. Of those that tie, the least is taken.
+    """
+    if not len(values):
+        return np.empty(0, np.int64)
+    runs, rows = expand_counts(sizes)[0], values.reshape(len(values), prod(values.shape[1:]))
+    order = np.lexsort((*rows.T[::-1], runs))
+    rows = rows[order]
+    starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1) | np.diff(runs)))
+    totals = np.maximum(run_sums(weights, sizes), np.finfo(float).tiny)[runs[starts]]
+    # Rounding must not decide a tie.
+    shares = (np.add.reduceat(weights[order], starts) / totals).round(9)
+    ranked = starts[np.lexsort((-shares, runs[starts]))]
+    return order[ranked[np.diff(runs[ranked], prepend=-1) != 0]]

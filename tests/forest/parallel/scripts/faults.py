@@ -114,7 +114,7 @@ with pytest.raises(forest.ForestError, match=r'balance\(grid, "edge"\) first'):
 half = COMM.Split(ODD)
 assert forest.new(COARSE, 1, comm=half).internal.ranks.size == (1 if ODD else 2)
 twin = COMM.Dup()
-ours = forest.new(COARSE, comm=twin).internal.ranks._own
+ours = forest.new(COARSE, comm=twin).internal.ranks._duplicate
 twin.Free()
 assert ours == MPI.COMM_NULL
 if COMM.rank == 0:
