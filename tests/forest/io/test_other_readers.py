@@ -378,3 +378,38 @@ def test_xdmf_tags_that_refer_to_the_geometry_and_sets(tmp_path):
     </Grid></Domain></Xdmf>"""
     with pytest.warns(ForestWarning, match="left out: the set 'pins'"):
         assert centres(read(tmp_path, "a.xdmf", text), 5).tolist() == [[1, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("name", "real", "integer"),
+    [
+        *((f"a.{kind}.ugrid", float, int) for kind in ("b4", "b8", "b8l", "lb4", "lb8", "lb8l")),
+        *((f"a.{kind}.ugrid", float, int) for kind in ("r4", "r8", "lr4", "lr8")),
+        ("a.meshb", np.float32, np.int32),
+        ("a.meshb", float, np.int32),
+        ("a.meshb", float, np.int64),
+    ],
+)
+def test_the_binary_kinds_of_ugrid_and_medit_as_meshio_writes_them(name, real, integer, tmp_path):
+    points = [*forest.brick((1, 1, 1)).points, [0.5, 0.5, 2], [2, 0, 0], [2, 1, 0], [0.5, -1, 1]]
+    cells = {
+        "triangle": [[4, 5, 11]],
+        "quad": [[0, 2, 3, 1]],
+        "tetra": [[4, 5, 8, 11]],
+        "pyramid": [[4, 5, 7, 6, 8]],
+        "wedge": [[1, 5, 9, 3, 7, 10]],
+        "hexahedron": [[0, 1, 3, 2, 4, 5, 7, 6]],
+    }
+    numbers = [np.array([number], integer) for number in (1, 1, 0, 0, 0, 0)]
+    meshio.write_points_cells(
+        tmp_path / name,
+        np.array(points, real),
+        {kind: np.array(rows, integer) for kind, rows in cells.items()},
+        # meshio fails to write UGRID's numbers, and by default gives each face a 1.
+        cell_data={"medit:ref": numbers} if name == "a.meshb" else {},
+    )
+    grid = forest.new(forest.read_mesh(tmp_path / name))
+    volumes = {"tet": 1 / 6, "pyramid": 1 / 3, "prism": 1 / 2, "hex": 1}
+    assert dict(zip(grid.shapes, grid.volumes, strict=True)) == pytest.approx(volumes)
+    faces = forest.faces(grid)
+    assert faces.areas[faces.tagged(1)].sum() == pytest.approx(1.5)
