@@ -17,7 +17,7 @@ from forest.io.checkpoint import is_checkpoint
 from forest.io.datasets import from_dataset
 from forest.io.raw import RawMesh, to_coarse
 from forest.io.raw.mesh import checked_raw
-from forest.io.registry import registry, suffixes_of, with_suffix
+from forest.io.registry import BUILT_IN, registry, suffixes_of, with_suffix
 from forest.io.specs import Format
 from forest.io.text import plain_text
 from forest.support.memory import names_memory_errors
@@ -139,7 +139,10 @@ def _reader_for(path: Path) -> Callable[[Path], RawMesh]:
     suffix = path.suffix.lower()
     rules = [*_BY_CONTENT, *(rule[1:] for rule in _BY_SUFFIX_AND_CONTENT if rule[0] == suffix)]
     foreign = next((name for start, name in rules if re.match(start, head)), None)
-    if (found := format_of(path, readers, by_suffix=not foreign)) and found.read:
+    # A plugin's format may well be a zip archive, say.
+    origins = {registry().origins[Format, kind.name] for kind in with_suffix(readers, path)}
+    by_suffix = not foreign or bool(origins and BUILT_IN not in origins)
+    if (found := format_of(path, readers, by_suffix)) and found.read:
         return found.read
     if foreign := foreign or _NOT_READ.get(suffix):
         raise _not_read(foreign, _ADVICE.get(foreign, "Gmsh's .msh is the safest format"))

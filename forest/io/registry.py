@@ -20,6 +20,7 @@ from schemes.support import ForestError
 
 #: The groups of entry points. The built-in plugins are the packages of the same names.
 _GROUPS = ("forest.formats", "forest.solvers")
+BUILT_IN = "built in"
 #: The keywords that `write` does not pass on.
 _OF_WRITE = ("grid", "path", "fields", "point_fields", "simplices", "order", "solver")
 
@@ -134,7 +135,7 @@ def registry() -> Registry:
         if _shared is None:
             made = Registry()
             for group in _GROUPS:
-                made.add_plugin(import_module(group), "built in")
+                made.add_plugin(import_module(group), BUILT_IN)
             _shared = made  # first, because a plugin may look up a built-in format while it loads
             entries = {entry.value: entry for g in _GROUPS for entry in entry_points(group=g)}
             for _, entry in sorted(entries.items()):

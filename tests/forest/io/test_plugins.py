@@ -193,6 +193,19 @@ def test_a_readers_mistake_is_named(fill, words, tmp_path):
         forest.read_mesh("a.sloppy")
 
 
+def test_a_plugins_file_may_be_an_archive(tmp_path):
+    def read(path):
+        mesh = RawMesh(np.load(path)["points"])
+        mesh.add("quad", [[0, 1, 2, 3]])
+        return mesh
+
+    register(Format("Archive", (".npz",), read))
+    np.savez("a.npz", points=SQUARE)
+    assert len(forest.read_mesh("a.npz")) == 1
+    with pytest.raises(forest.ForestError, match="a compressed file"):
+        forest.read_mesh((tmp_path / "a.npz").rename("a.msh"))
+
+
 def test_a_suffix_is_shared_by_recognising_the_content(tmp_path):
     def read(_):
         mesh = RawMesh(SQUARE)
