@@ -1,10 +1,10 @@
-import os
 import subprocess
 import sys
 from types import SimpleNamespace
 
 import pytest
 import pyvista
+from installing import command_with
 from reference import ROOT
 
 import forest
@@ -52,23 +52,7 @@ BROKEN = {
 
 
 def test_an_installed_plugin_runs_the_pipeline_beside_broken_ones(tmp_path):
-    site = tmp_path / "site"
-    offline = "--no-deps", "--no-index", "--no-build-isolation"
-    install = sys.executable, "-m", "pip", "install", *offline, "--target", site
-    subprocess.run([*install, ROOT / "examples/plugin"], check=True, capture_output=True)
-    for name, code in BROKEN.items():
-        (site / f"{name}.py").write_text(code)
-        (info := site / f"{name}-1.dist-info").mkdir()
-        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
-        (info / "entry_points.txt").write_text(f"[forest.schemes]\n{name} = {name}\n")
-
-    def command(arguments):
-        return subprocess.run(
-            [sys.executable, "-m", "forest", *arguments.split()],
-            cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)},
-            capture_output=True, encoding="utf-8", check=True,
-        )  # fmt: skip
-
+    command = command_with(ROOT / "examples/plugin", "forest.schemes", BROKEN, tmp_path)
     listed = command("schemes")
     assert "tri-nine tri 9 14 plugin tri-nine" in " ".join(listed.stdout.split())
     assert "quad-closure" in listed.stdout

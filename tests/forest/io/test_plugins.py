@@ -1,12 +1,12 @@
 """Formats and solvers of other people."""
 
 import json
-import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from installing import command_with
 from reference import ROOT
 
 import forest
@@ -34,23 +34,7 @@ def forgetting(monkeypatch, tmp_path):
 
 def test_the_installed_example_runs_a_loop_beside_broken_plugins(tmp_path):
     assert len((EXAMPLE / "forest_json.py").read_text().splitlines()) < 60
-    site = tmp_path / "site"
-    offline = "--no-deps", "--no-index", "--no-build-isolation"
-    install = sys.executable, "-m", "pip", "install", *offline, "--target", site
-    subprocess.run([*install, EXAMPLE], check=True, capture_output=True)
-    for name, code in BROKEN.items():
-        (site / f"{name}.py").write_text(code)
-        (info := site / f"{name}-1.dist-info").mkdir()
-        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
-        (info / "entry_points.txt").write_text(f"[forest.formats]\n{name} = {name}\n")
-
-    def command(arguments):
-        return subprocess.run(
-            [sys.executable, "-m", "forest", *arguments.split()],
-            env=os.environ | {"PYTHONPATH": str(site)},
-            capture_output=True, encoding="utf-8", check=True,
-        )  # fmt: skip
-
+    command = command_with(EXAMPLE, "forest.formats", BROKEN, tmp_path)
     listed = command("formats")
     words = " ".join(listed.stdout.split())
     assert "JSON .json yes yes plugin json" in words and "heat .json .json plugin json" in words
