@@ -5,6 +5,8 @@ All of it is derived from what a scheme's author writes, so an author need not k
 
 from __future__ import annotations
 
+from typing import cast
+
 from schemes.rules.rule import RefinementRule
 from schemes.scheme import Scheme
 from schemes.support import Array
@@ -12,7 +14,8 @@ from schemes.support.batches import Subelements
 from schemes.tables.states import StateTable
 from schemes.transition.contacts import Contacts
 from schemes.transition.scheme import TransitionScheme
-from schemes.transition.types import TypeTables
+from schemes.transition.tuned_patterns import can_be_tuned
+from schemes.transition.types import Style, TypeTables
 
 
 def edge_cuts(rule: RefinementRule) -> tuple[frozenset[int], ...]:
@@ -67,8 +70,26 @@ class Cutting:
 
     def as_extruded(self) -> TransitionScheme:
         """Return the scheme for an extruded mesh. A built-in one gets a 2D forest's patterns."""
-        is_built_in = type(self.scheme) is TransitionScheme and not self.scheme._authored
-        return self.scheme._as_in_2d if is_built_in else self.scheme
+        return self.scheme._in_style("as in 2D") if self.is_built_in else self.scheme
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether the scheme has no patterns or functions of a user's."""
+        return type(self.scheme) is TransitionScheme and not self.scheme._authored
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether the scheme cuts faces as a tuned forest does, which all others must then too."""
+        return self.scheme._style == "tuned"
+
+    @property
+    def can_be_tuned(self) -> bool:
+        """Whether `as_tuned` applies."""
+        return self.is_built_in and all(map(can_be_tuned, self.scheme.base.rules))
+
+    def as_tuned(self, style: Style = "tuned") -> TransitionScheme:
+        """Return the conforming scheme of the same base that chooses its patterns by shape."""
+        return cast(Scheme, self.scheme.base)._conforming_transition._in_style(style)
 
     def patterns_of(self, keys: Array, types: Array) -> Array:
         """Return the number of each leaf's pattern."""

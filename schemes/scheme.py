@@ -10,6 +10,7 @@ import numpy as np
 from schemes.elements import ElementScheme
 from schemes.support import SchemeError
 from schemes.transition.scheme import TransitionScheme
+from schemes.transition.tuned_patterns import can_be_tuned
 
 
 class Scheme(ElementScheme):
@@ -24,13 +25,15 @@ class Scheme(ElementScheme):
     give the same results: that is tried when the scheme is first used.
     """
 
-    def transition_scheme(self, conforming: bool = False) -> TransitionScheme:
+    def transition_scheme(self, conforming: bool = False, tuned: bool = False) -> TransitionScheme:
         """Give the built-in transition scheme for this scheme's leaves.
 
         Parameters
         ----------
         conforming : bool
             Whether it resolves all hanging nodes, and not only hanging faces.
+        tuned : bool
+            Whether it is the conforming one of a tuned mesh, with several patterns for each case.
 
         Returns
         -------
@@ -40,10 +43,19 @@ class Scheme(ElementScheme):
         Raises
         ------
         SchemeError
-            If `conforming`, and the faces of a solid are not split in four.
+            If `conforming`, and the faces of a solid are not split in four. If `tuned`, and the
+            scheme does not halve all edges.
         """
-        if not isinstance(conforming, Integral | np.bool_ | None):
-            raise SchemeError(f"conforming must be True or False, not {conforming!r}")
+        for name, value in ("conforming", conforming), ("tuned", tuned):
+            if not isinstance(value, Integral | np.bool_ | None):
+                raise SchemeError(f"{name} must be True or False, not {value!r}")
+        if tuned:
+            if not all(map(can_be_tuned, self.rules)):
+                raise SchemeError(
+                    f"scheme {self.name!r} has no tuned transition, which is for surfaces and "
+                    "solids whose edges are all halved"
+                )
+            return self._conforming_transition._in_style("tuned")
         return self._conforming_transition if conforming else self._face_transition
 
     @cached_property

@@ -19,6 +19,7 @@ from forest.coarse.records import Records
 from forest.coarse.renumbering import Renumbering
 from forest.coarse.topology import Topology
 from forest.coarse.tree_order import tree_order
+from forest.coarse.tuning import tuned, tuned_again
 from forest.support.arguments import coordinates, finite
 from forest.support.tables import html_table, some_of
 from schemes.support import Array, Value
@@ -111,7 +112,8 @@ class CoarseMesh(Value):
         """
         old, given = self.internal, self.internal.shape
         new = replace(old, shape=Curving.of(old.topology, given.midpoints, mapping, given.given))
-        return mesh_of(new.right_side_out() if new.shape.is_curved or given.is_curved else new)
+        new = new.right_side_out() if new.shape.is_curved or given.is_curved else new
+        return mesh_of(tuned_again(new))
 
     def snapped(self, surfaces: Any, *, tolerance: float | None = None) -> CoarseMesh:
         """Make a copy of the mesh that refines towards its true shape.
@@ -149,7 +151,7 @@ class CoarseMesh(Value):
         >>> float(forest.nodes(forest.new(arch, 1)).points[:, 1].max().round(6))
         1.414214
         """
-        return mesh_of(self.internal.snapped(surfaces, tolerance))
+        return mesh_of(tuned_again(self.internal.snapped(surfaces, tolerance)))
 
     def layered(self, across: Any, *, regions: Labels | None = None) -> CoarseMesh:
         """Make a copy whose hexahedra and prisms have their third axis across the layers.
@@ -205,13 +207,37 @@ class CoarseMesh(Value):
         order = tree_order(self.internal.shape, self.internal.source.stacks)
         return mesh_of(self.internal.renumbered(Renumbering(order, np.zeros(len(self), np.int64))))
 
+    def tuned(self) -> CoarseMesh:
+        """Make a copy whose forests choose diagonals and patterns by each cell's real shape.
+
+        Tetrahedra are refined round their best inner diagonal, whatever order the file gave their
+        corners. A conforming `transition` closes them with tetrahedra alone, and gives every leaf
+        the pattern that suits it. `simplices` takes the shorter diagonals.
+
+        Returns
+        -------
+        CoarseMesh
+            The same trees in the same order, with their groups, fields and true shape. Tetrahedra
+            and pyramids may list their corners in another order. Copies of it stay tuned.
+
+        Examples
+        --------
+        >>> import forest
+        >>> points = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]]
+        >>> pair = CoarseMesh(points, {"tet": [[0, 1, 2, 3], [1, 2, 3, 4]]}).tuned()
+        >>> forest.transition(forest.adapt(forest.new(pair), [1, 0]), conforming=True).shapes.size
+        12
+        """
+        return mesh_of(tuned(self.internal))
+
     def __len__(self) -> int:
         return len(self.internal.topology)
 
     def __repr__(self) -> str:
         periodic = ", periodic" if self.periodic else ""
         curved = ", curved" if self.is_curved else ""
-        return f"<CoarseMesh of {self._counts_by_shape()}{periodic}{curved}>"
+        tuned = ", tuned" if self.is_tuned else ""
+        return f"<CoarseMesh of {self._counts_by_shape()}{periodic}{curved}{tuned}>"
 
     def _counts_by_shape(self) -> str:
         blocks = self.internal.topology.blocks
@@ -228,6 +254,8 @@ class CoarseMesh(Value):
             heading = kind if kind.endswith("s") else f"{kind}s"
             lists.setdefault(heading, []).append(f"{name or number} ({size:,})")
         rows += [(f"groups: {heading}", some_of(names)) for heading, names in lists.items()]
+        if self.is_tuned:
+            rows.append(("tuned", "yes"))
         if self.fields:
             rows.append(("cell arrays", some_of(list(self.fields))))
         if self.periodic:
@@ -258,6 +286,11 @@ class CoarseMesh(Value):
     def is_curved(self) -> bool:
         """Whether any tree is curved: by its file's nodes, by snapping or by a mapping."""
         return self.internal.shape.is_curved
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether the mesh comes from `tuned`."""
+        return self.internal.source.typical_ratios is not None
 
     @property
     def order(self) -> int:

@@ -33,6 +33,11 @@ class Source(Value):
     turned: Array | None = None
     #: After `layered`, by tree its stack and its layer, or -1 twice.
     stacks: Array | None = None
+    #: After `tuned`: the mean ratio that is typical of the simplices round each tree; whether some
+    #: curved trees are too thin for nodes amid their faces; and if any trees are tall, which.
+    typical_ratios: Array | None = None
+    is_thin: bool = False
+    tall: Array | None = None
 
     def __post_init__(self) -> None:
         for values in self.stored().arrays.values():
@@ -55,6 +60,9 @@ class Source(Value):
         types, names = self.element_types, range(len(self.type_names))
         if not (isinstance(self.order, int) and (types is None or np.isin(types, names).all())):
             raise ForestError("the mesh's order or its types of element are damaged")
+        flags = np.append(self.is_thin, False if self.tall is None else self.tall)
+        if flags.dtype != bool:
+            raise ForestError("the mesh's tuning is damaged")
 
     def stored(self) -> Stored:
         """Return what `restored` needs."""

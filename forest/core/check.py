@@ -8,9 +8,11 @@ import numpy as np
 
 from forest.core.balance import balance
 from forest.core.forest import Forest, as_forest, forest_of
-from forest.core.hanging.cut_leaves import cut_leaves
+from forest.core.hanging.cut_leaves import with_usual_types
+from forest.core.hanging.tuned_types import are_consistent
 from forest.core.keyed import ElementList, SortedElements
 from forest.core.keyed.fillers import completed
+from forest.core.share import Share
 from forest.parallel import collective
 from schemes.support import Array, ForestError
 
@@ -45,11 +47,21 @@ def check(grid: Forest) -> None:
         raise ForestError(f"the forest counts as {grid.balanced}-balanced, but is not")
     if (grid.transition_mode is None) != (share.types is None):
         raise ForestError("the forest's transition mode and types contradict each other")
-    if share.types is not None:
-        due = cut_leaves(replace(plain, balanced=grid.balanced), share.layout).types
-        # Which variant of its pattern a leaf has depends on rounding.
-        if not np.array_equal(share.layout.mode.without_flags(share.types), due):
-            raise ForestError("the transition types do not match the hanging faces or edges")
+    if share.types is not None and not _types_fit(replace(plain, balanced=grid.balanced), share):
+        raise ForestError("the transition types do not match the hanging faces or edges")
+
+
+def _types_fit(plain: Forest, share: Share) -> bool:
+    """Say whether the types of `share` suit its leaves, which `plain` has. Collective.
+
+    What a leaf chooses by its shape may depend on rounding, so any choice that fits will do.
+    """
+    layout, types = share.layout, share.types_of(slice(None))
+    if layout.mode.has_tuned_cuts:
+        is_balanced = balance(plain, "edge").global_count == plain.global_count
+        return is_balanced and are_consistent(plain, layout, layout.mode.without_flags(types))
+    usual = layout.mode.usual_types(share.leaves.elements(), types)
+    return np.array_equal(usual, with_usual_types(plain, layout).types)
 
 
 def _check_order(grid: Forest) -> None:

@@ -91,7 +91,7 @@ def new(
 def _digest(layout: Layout) -> int:
     """Return a checksum of the schemes, the points and the trees, for ranks to compare."""
     patterns = [Cutting(t).digest for choice in layout.schemes.choices for t in choice.transitions]
-    digest = zlib.crc32(repr([layout.schemes.names, patterns]).encode())
+    digest = zlib.crc32(repr([layout.schemes.names, patterns, layout.coarse.is_tuned]).encode())
     vertices = [block.vertices for block in layout.topology.blocks]
     for array in layout.coarse.points, layout.schemes.stand_of_tree, *vertices:
         digest = zlib.crc32(np.ascontiguousarray(array).data, digest)

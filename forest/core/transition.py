@@ -23,7 +23,8 @@ def transition(grid: Forest, *, conforming: bool = False, order: int | None = No
     Each hanging face is split as the finer side splits it, and all faces are joined to the leaf's
     centre. A leaf whose faces all hang is refined. A transition scheme that was passed to `new` has
     its own patterns in place of those. Leaves that are too thin, twisted or curved to have positive
-    cells are refined, with a warning.
+    cells are refined, with a warning. On a tuned mesh, a conforming transition gives each leaf the
+    pattern that suits its shape, and may halve some more edges and refine some more leaves.
 
     Parameters
     ----------

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from forest.core.forest import Forest, as_forest
 from forest.parallel import Ranks, collective
 from forest.support.arguments import finite, one_of, per_cell
-from schemes.support import Array, ForestError
+from schemes.support import Array, ForestError, run_sums
 
 #: A float64 holds whole numbers of so many bits exactly.
 _EXACT_BITS = 53
@@ -28,7 +28,8 @@ def mark(
     """Mark the largest errors for refining, and the smallest for coarsening. Collective.
 
     Among equal errors, the cell that comes first along the curve counts as the larger. A cell that
-    both shares would take is refined.
+    both shares would take is refined. In a tuned forest the subelements of a leaf count as one
+    cell, by their summed squared error, since they are refined as one.
 
     Parameters
     ----------
@@ -63,14 +64,18 @@ def mark(
     if len(bad := np.flatnonzero(sizes < 0)):
         raise ForestError(f"errors must not be negative, but entry {bad[0]} is {sizes[bad[0]]}")
     refined, coarsened = _share(refine, "refine"), _share(coarsen, "coarsen")
+    by, counts = one_of(by, ("error", "count"), "by"), None
+    if grid.coarse.is_tuned and grid.transition_mode and by == "error":
+        counts = np.diff(grid.internal.first_cells)
+        sizes = run_sums(sizes, counts, np.hypot)
     # Without a sign, the bits of floats sort as their values do.
     keys = abs(sizes).view(np.int64)
-    weights = _Weights(grid, sizes, one_of(by, ("error", "count"), "by"))
-    marks = np.zeros(len(grid), np.int8)
+    weights = _Weights(grid, sizes, by)
+    marks = np.zeros(len(sizes), np.int8)
     if coarsened:
         marks[~_largest(grid.internal.ranks, keys, weights, 1 - coarsened)] = -1
     marks[_largest(grid.internal.ranks, keys, weights, refined)] = 1
-    return marks
+    return marks if counts is None else np.repeat(marks, counts)
 
 
 def _share(value: float, name: str) -> Fraction:

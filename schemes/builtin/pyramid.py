@@ -30,5 +30,20 @@ RULE = RefinementRule(
     ],
 )
 
+# The same children, with the tetrahedra turned so that their inner diagonals run as the base's
+# diagonal from vertex 0 to vertex 3 does.
+_TURNS = {1: (0, 2, 3, 1), 3: (0, 3, 1, 2), 5: (0, 3, 1, 2), 7: (0, 2, 3, 1)}
+TALL_RULE = RefinementRule(
+    "pyramid",
+    [
+        [child[vertex] for vertex in _TURNS.get(number, range(5))]
+        for number, child in enumerate(RULE.children)
+    ],
+)
+
 PYRAMID = RuleScheme("pyramid", RULE, child_rules=[tet.RULE])
-SCHEMES: list[AnyScheme] = [PYRAMID, PYRAMID.transition_scheme()]
+SCHEMES: list[AnyScheme] = [
+    PYRAMID,
+    PYRAMID.transition_scheme(),
+    RuleScheme("pyramid-tall", TALL_RULE, child_rules=[tet.RULE]),
+]

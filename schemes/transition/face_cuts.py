@@ -1,7 +1,8 @@
 """The ways in which a leaf's face is cut into the faces of subelements.
 
 In a conforming forest the cut depends only on which of the face's edges hang, and has the face's
-symmetry, so that both sides agree on it without talking.
+symmetry, so that both sides agree on it without talking. Only a tuned forest has a choice: that of
+a triangle's diagonal.
 """
 
 from __future__ import annotations
@@ -48,6 +49,15 @@ _PLANE_CUTS = {
     ],
 }
 
+# Where a tuned forest differs. Its cells are closer to a hexahedron's accuracy if a quadrilateral
+# keeps each quarter that it can, and joins the rest to its centre.
+_TUNED_QUADRILATERAL = [
+    *_PLANE_CUTS[4][:1],
+    "0 01 02 0123, 01 1 0123, 1 3 0123, 3 2 0123, 2 02 0123",
+    "01 1 0123 13, 0123 13 23 3, 0 01 0123, 0 0123 2, 2 0123 23",
+]
+_TUNED_TRIANGLE = "0 01 02, 01 1 02, 1 2 02"
+
 Cuts = dict[frozenset[FacePoint], list[Piece]]
 
 
@@ -62,16 +72,36 @@ def face_cuts_by_hanging(corners: int, as_in_2d: bool = False) -> Cuts:
     return _with_images([" ".join("0123"[:corners]), *_CUTS.get(corners, ())], corners)
 
 
+@cache
+def tuned_cuts(corners: int) -> dict[frozenset[FacePoint], list[list[Piece]]]:
+    """Do as `face_cuts_by_hanging` for a tuned forest, with a list of cuts for each entry.
+
+    A triangle with two hanging edges has two, by the diagonal to either end of the whole edge.
+    """
+    found = {middles: [cut] for middles, cut in face_cuts_by_hanging(corners).items()}
+    if corners == 4:
+        found |= {key: [cut] for key, cut in _with_images(_TUNED_QUADRILATERAL, 4).items()}
+    for tip in range(3) if corners == 3 else ():
+        a, b = (vertex for vertex in range(3) if vertex != tip)
+        cuts = [_read(_TUNED_TRIANGLE, turn) for turn in ((tip, a, b), (tip, b, a))]
+        found[_middles(cuts[0])] = cuts
+    return found
+
+
+def _read(text: str, turn: tuple[int, ...]) -> list[Piece]:
+    """Return the pieces in `text`, with vertex v of the face taken to `turn[v]`."""
+    return [
+        aligned(tuple(_mean([turn[int(v)] for v in word], len(turn)) for word in words))
+        for words in map(str.split, text.split(","))
+    ]
+
+
 def _with_images(texts: list[str], corners: int) -> Cuts:
     """Read the cuts in `texts`, and turn them onto the sets of edges that have none."""
     cuts: Cuts = {}
     for text in texts:
         for turn in permutations(corners):
-            pieces = [
-                aligned(tuple(_mean([turn[int(v)] for v in word], corners) for word in words))
-                for words in map(str.split, text.split(","))
-            ]
-            is_written = turn == tuple(range(corners))
+            pieces, is_written = _read(text, turn), turn == tuple(range(corners))
             if is_written or _middles(pieces) not in cuts:
                 cuts[_middles(pieces)] = pieces
     return cuts

@@ -14,9 +14,9 @@ from schemes.reference.shapes import shape_with
 from schemes.rules.face_split import whole_weights
 from schemes.rules.rule import MOST_CHILDREN, RefinementRule
 from schemes.support import Array, SchemeError
-from schemes.transition.edge_patterns import edges_that_can_hang
 from schemes.transition.pattern_checks import check_pattern
 from schemes.transition.patterns import REFINE, Part, Pattern, face_patterns, leaf_points
+from schemes.transition.reference_leaf import edges_that_can_hang
 
 #: Cells as an author writes them: each vertex is the tuple of the leaf's vertices whose mean it is.
 WrittenCells = Sequence[Sequence[Sequence[int]]]
@@ -26,10 +26,15 @@ WrittenPatterns = Mapping[Any, Any]
 class OwnPatterns(NamedTuple):
     """The patterns of one rule that differ from the built-in ones."""
 
-    #: By the mask of what hangs, with bit i for face or edge i.
-    by_mask: dict[int, Pattern | Literal["refine"]]
+    #: By the mask of what hangs, with bit i for face or edge i. A leaf with none is refined.
+    by_mask: dict[int, list[Pattern]]
     #: `leaf_points`, followed by the points that only these patterns have.
     points: Array
+
+
+def as_listed(pattern: Pattern | Literal["refine"]) -> list[Pattern]:
+    """Return a built-in pattern as an entry of `OwnPatterns.by_mask`."""
+    return [] if isinstance(pattern, str) else [pattern]
 
 
 def read_patterns(
@@ -71,18 +76,14 @@ class _Reader:
 
     def read(self, table: WrittenPatterns) -> OwnPatterns:
         """Return the patterns in `table` and their images, without those that are built in."""
-        built_in = {} if self._conforming else face_patterns(self._rule)
-        given: dict[int, Pattern | Literal["refine"]] = {}
+        cones = {} if self._conforming else face_patterns(self._rule)
+        built_in = {mask: as_listed(pattern) for mask, pattern in cones.items()}
+        given: dict[int, list[Pattern]] = {}
         for hanging, cells in table.items():
             try:
                 if (mask := self._mask(hanging)) in given:
                     raise SchemeError("it is given twice")
-                is_refined = isinstance(cells, str) and cells == REFINE
-                given[mask] = pattern = REFINE if is_refined else self._pattern(cells)
-                if not isinstance(pattern, str) and pattern != built_in.get(mask):
-                    check_pattern(
-                        self._rule, self._conforming, mask, pattern, np.array(self._points)
-                    )
+                given[mask] = self._checked(mask, cells, built_in.get(mask, []))
             except SchemeError as error:
                 may_mean_edges = self._shape.dim == 3 and not self._conforming
                 hint = ". If its key lists edges, pass conforming=True" if may_mean_edges else ""
@@ -93,12 +94,28 @@ class _Reader:
 
         # What is written goes before any image, and the images of earlier patterns go first.
         complete = dict(given)
-        for mask, pattern in given.items() if len(given) + 1 < 2 ** len(self._entities) else ():
+        for mask, patterns in given.items() if len(given) + 1 < 2 ** len(self._entities) else ():
             for symmetry, is_mirror in _symmetries(self._rule):
                 if (image := self._mask_image(mask, symmetry)) not in complete:
-                    complete[image] = self._pattern_image(pattern, symmetry, is_mirror)
+                    complete[image] = [self._image(each, symmetry, is_mirror) for each in patterns]
         differing = {mask: parts for mask, parts in complete.items() if parts != built_in.get(mask)}
         return OwnPatterns(differing, np.array(self._points))
+
+    def _checked(self, mask: int, written: Any, sound: list[Pattern]) -> list[Pattern]:
+        """Return the patterns of one entry, which is "refine", a pattern, or a list of those."""
+        if isinstance(written, str) and written == REFINE:
+            return []
+        listed, found = written if _depth(written) > 3 else [written], []
+        for number, cells in enumerate(listed):
+            try:
+                found.append(pattern := self._pattern(cells))
+                if pattern not in sound:
+                    points = np.array(self._points)
+                    check_pattern(self._rule, self._conforming, mask, pattern, points)
+            except SchemeError as error:
+                which = f"in the list's pattern {number}, " if listed is written else ""
+                raise SchemeError(f"{which}{error}") from None
+        return found
 
     def _mask(self, hanging: object) -> int:
         """Return the mask of a tuple of hanging faces or edges."""
@@ -176,18 +193,21 @@ class _Reader:
         hanging = [entity for number, entity in enumerate(entities) if mask >> number & 1]
         return sum(1 << entities.index({symmetry[v] for v in entity}) for entity in hanging)
 
-    def _pattern_image(
-        self, pattern: Pattern | Literal["refine"], symmetry: tuple[int, ...], is_mirror: bool
-    ) -> Pattern | Literal["refine"]:
+    def _image(self, pattern: Pattern, symmetry: tuple[int, ...], is_mirror: bool) -> Pattern:
         """Return `pattern` with vertex v of the leaf taken to `symmetry[v]`, and its hand kept."""
-        if isinstance(pattern, str):
-            return pattern
         hub, sources, parts = len(self._rule.points), np.argsort(symmetry), []
         for shape, points in pattern:
             images = [p if p == hub else self._number(self._points[p][sources]) for p in points]
             order = shape.mirror if is_mirror else range(len(images))
             parts.append(Part(shape, tuple(images[vertex] for vertex in order)))
         return parts
+
+
+def _depth(written: object, most: int = 4) -> int:
+    """Count how deeply lists are nested. A pattern has three: its cells, a cell, and a mean."""
+    if not most or not isinstance(written, list | tuple):
+        return 0
+    return 1 + max((_depth(entry, most - 1) for entry in written), default=0)
 
 
 @cache

@@ -44,6 +44,18 @@ class Part(NamedTuple):
 Pattern = Sequence[Part]
 
 
+class Variant(NamedTuple):
+    """One of several patterns for the same hanging faces or edges."""
+
+    pattern: Pattern
+    #: What replaces it in a leaf in which it is inverted. It has the same outer faces.
+    fallback: Pattern
+    #: Bit f is set if face f has the second of its two `tuned_cuts`.
+    diagonals: int = 0
+    #: The factor on its quality when variants are compared.
+    worth: float = 1.0
+
+
 def leaf_points(rule: RefinementRule) -> Array:
     """Return the points that built-in parts use, as weights of the leaf's vertices.
 

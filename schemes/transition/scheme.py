@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike
 
 from schemes.elements import ElementScheme, complete_docstrings
 from schemes.reference.orientation import inverse, permutations
-from schemes.reference.shapes import FACE_COUNTS, HEX, MOST_FACES, SHAPES, shape_named
+from schemes.reference.shapes import (
+    FACE_COUNTS,
+    HEX,
+    MOST_FACES,
+    SHAPES,
+    VERTEX_COUNTS,
+    shape_named,
+)
 from schemes.rules.face_split import FaceSplit, whole_weights
 from schemes.rules.rule import RefinementRule
 from schemes.spatial.vectors import blend_points
@@ -27,9 +34,9 @@ from schemes.support.batches import Neighbors, SiblingNeighbors, Subelements
 from schemes.transition.contacts import Contacts
 from schemes.transition.edge_patterns import can_conform
 from schemes.transition.face_cuts import pieces_of
-from schemes.transition.own_patterns import OwnPatterns, WrittenPatterns, read_patterns
-from schemes.transition.patterns import Patterns, face_patterns, is_hub, leaf_points
-from schemes.transition.types import TypeTables, built_in_tables, type_tables
+from schemes.transition.own_patterns import OwnPatterns, WrittenPatterns, as_listed, read_patterns
+from schemes.transition.patterns import FALLBACK, Patterns, face_patterns, is_hub, leaf_points
+from schemes.transition.types import Style, TypeTables, built_in_tables, type_tables
 
 
 @complete_docstrings
@@ -50,6 +57,7 @@ class TransitionScheme(NamedValue):
         Maps a tuple of hanging faces, or of hanging edges if `conforming` in 3D, to a list of cells
         or to "refine". Cells are written as a rule's children are, and may have points of their own
         inside the leaf. Symmetric cases are filled in, and all others keep the built-in pattern.
+        A case may have a list of several such patterns, of which each leaf takes the best shaped.
         The table is for the root's shape; for other shapes, map their names to a table each.
     conforming : bool
         Whether the scheme leaves no node hanging on an edge either.
@@ -76,6 +84,8 @@ class TransitionScheme(NamedValue):
     >>> green.element_num_subelements(green.element_transition_type([0, 0], [0, 0b100])).tolist()
     [1, 2]
     """
+
+    _style: Style = None
 
     def __init__(
         self,
@@ -110,7 +120,7 @@ class TransitionScheme(NamedValue):
     def _tables(self) -> TypeTables:
         if self._authored:
             return type_tables(self.base.rules, self.conforming, self._authored)
-        return built_in_tables(self.base.rules, self.conforming)
+        return built_in_tables(self.base.rules, self.conforming, self._style)
 
     @property
     def _patterns(self) -> Patterns:
@@ -122,12 +132,14 @@ class TransitionScheme(NamedValue):
 
     @cached_property
     def _digest(self) -> str | None:
-        """A digest of the patterns that are not the built-in ones, or None if there are none."""
+        """A digest of the patterns that are not the default ones, or None if there are none."""
+        if self._style not in (None, "as in 2D"):
+            return self._style
         found = []
         for rule, (by_mask, points) in self._authored.items():
             weights = whole_weights(points).tolist()
-            for mask, pattern in by_mask.items():
-                cells = [] if isinstance(pattern, str) else [part.points for part in pattern]
+            for mask, patterns in by_mask.items():
+                cells = [part.points for pattern in patterns for part in pattern]
                 found.append((rule.shape, mask, [[weights[p] for p in cell] for cell in cells]))
         text = repr(sorted(found)).encode()
         return hashlib.blake2b(text, digest_size=8).hexdigest() if found else None
@@ -139,25 +151,26 @@ class TransitionScheme(NamedValue):
         twin.conforming, twin._authored = True, {}
         for rule in self.base.rules:
             by_mask, points = self._authored.get(rule) or OwnPatterns({}, leaf_points(rule))
-            twin._authored[rule] = OwnPatterns(face_patterns(rule) | by_mask, points)
+            cones = {mask: as_listed(pattern) for mask, pattern in face_patterns(rule).items()}
+            twin._authored[rule] = OwnPatterns(cones | by_mask, points)
         vars(twin).pop("_tables")
         return twin
 
-    @cached_property
-    def _as_in_2d(self) -> TransitionScheme:
-        """The built-in conforming scheme of a layered base, with the patterns of a 2D forest.
-
-        It fits only where no other scheme lies above or below.
-        """
-        twin = self._without_overrides()
-        vars(twin)["_tables"] = built_in_tables(self.base.rules, True, True)
-        return twin
+    def _in_style(self, style: Style) -> TransitionScheme:
+        """Return the built-in conforming scheme of the same base in another `style`."""
+        twins: dict[Style, TransitionScheme] = vars(self).setdefault("_twins", {})
+        if style not in twins:
+            name = f"{self.base.name}-tuned" if style == "tuned" else self.name
+            twins[style] = TransitionScheme(name, self.base, conforming=True)
+            twins[style]._style = style
+        return twins[style]
 
     def _without_overrides(self) -> TransitionScheme:
         """Return a plain `TransitionScheme` with the same patterns."""
         twin = TransitionScheme.__new__(TransitionScheme)
-        for name in "name", "base", "conforming", "shape", "max_level", "_authored", "_tables":
+        for name in "name", "base", "conforming", "shape", "max_level", "_authored", "_style":
             vars(twin)[name] = getattr(self, name)
+        vars(twin)["_tables"] = self._tables
         return twin
 
     def element_transition_type(self, keys: ArrayLike, hanging: ArrayLike) -> Array:
@@ -179,6 +192,36 @@ class TransitionScheme(NamedValue):
         counts = (table >= 0).sum(axis=1)
         masks = as_indices(hanging, len(shapes), counts.take(shapes), "transition type", np.intp)
         return table[shapes, masks].astype(np.uint16 if self.conforming else np.uint8)
+
+    def element_best_type(self, keys: ArrayLike, types: ArrayLike, corners: ArrayLike) -> Array:
+        """Choose for each leaf, among the patterns for what hangs on it, the best shaped.
+
+        In a tuned scheme, a face with two hanging edges takes its shorter diagonal.
+
+        Parameters
+        ----------
+        keys : (n,) int array
+            The elements' keys.
+        types : int or (n,) int array
+            The leaves' transition types.
+        corners : (n, vertices, 3) array
+            The leaves' corners in space.
+
+        Returns
+        -------
+        (n,) int array
+            The types of those patterns, which all other functions take too. They are the same
+            types if the scheme has one pattern for each case.
+        """
+        count, variants = len(self._element_pattern(keys, types)), self._tables.variants
+        types, shapes = np.broadcast_to(types, count), self.base.element_shape(keys)
+        corners, width = np.ascontiguousarray(corners, float), VERTEX_COUNTS[shapes].max(initial=0)
+        if corners.ndim != 3 or corners.shape[::2] != (count, 3) or corners.shape[1] < width:
+            raise SchemeError(f"corners must have shape ({count}, {width}, 3), not {corners.shape}")
+        if variants is None:
+            return types.copy()
+        usual = variants.usual_types[shapes, types & ~np.uint16(FALLBACK)]
+        return variants.best(shapes, usual, variants.points(shapes, corners))[0]
 
     def element_is_regular(self, keys: ArrayLike, types: ArrayLike) -> Array:
         """Say which leaves are refined in place of being cut.

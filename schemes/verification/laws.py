@@ -9,6 +9,7 @@ from typing import cast
 
 from schemes.elements import ElementScheme
 from schemes.hookspecs import AnyScheme
+from schemes.internal import Cutting
 from schemes.registry import check_complete, get
 from schemes.rules.properties import MEANINGS, properties
 from schemes.scheme import Scheme
@@ -58,7 +59,7 @@ def verify(scheme: AnyScheme | str) -> Verification:
     ----------
     scheme : Scheme, TransitionScheme or str
         A scheme, or its registered name. A transition scheme is tried with its base, and any other
-        with its transition schemes of both modes.
+        with its transition schemes of both modes, and the tuned one.
 
     Returns
     -------
@@ -86,6 +87,7 @@ def verify(scheme: AnyScheme | str) -> Verification:
         else:
             modes = (False, True) if all(map(can_conform, base.rules)) else (False,)
             cuts = [base.transition_scheme(conforming) for conforming in modes]
+            cuts += [Cutting(cuts[-1]).as_tuned()] if Cutting(cuts[-1]).can_be_tuned else []
         for cut in cuts:
             subelements.overrides_agree(cut, guard_overrides(cut))
             subelements.fill_their_leaf(cut)

@@ -42,6 +42,7 @@ def _transitioned(cut: TransitionScheme, keys: Array, is_split: Array) -> Subele
         if not is_refined.any():
             break
         is_split[np.flatnonzero(~is_split)[is_refined]] = True
+    types = cut.element_best_type(leaves, types, cut.base.element_vertex_coords(leaves))
     leaves, types = np.append(leaves, children), np.append(types, np.zeros(len(children), int))
     return cut.element_subelements(np.sort(leaves), types[np.argsort(leaves)])
 

@@ -109,6 +109,7 @@ def overrides_agree(cut: TransitionScheme, names: Collection[str]) -> None:
     is_mask = types < FALLBACK
     special = {
         "element_transition_type": (leaves[is_mask], types[is_mask]),
+        "element_best_type": (leaves, types, cut.base.element_corners(leaves, *trees)),
         "element_is_regular": (leaves, types),
         "element_subelements": (leaves, types),
         "element_corners": (parts, *trees),

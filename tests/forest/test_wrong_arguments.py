@@ -22,7 +22,7 @@ WRONG = {
 #: any function or of one. None is legitimate too where it is the default.
 LEGITIMATE = {
     # A flag is taken by its truth if it is None or an integer.
-    "None -1 huge": """recursive graded columns reference linear conforming write.simplices binary
+    "None -1 huge": """recursive graded columns reference linear conforming tuned write.simplices binary
         transition_only hanging curve new.layered interpolate.labels""",
     "-1": "brick.periodic",
     # Real numbers, and counts without an upper limit.

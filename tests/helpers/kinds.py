@@ -2,7 +2,7 @@
 
 import pytest
 from custom import CUSTOM
-from samples import along, box_of, random_forest, refined_at_random, scrambled
+from samples import along, box_of, refined_at_random, scrambled
 
 import forest
 import schemes
@@ -14,6 +14,7 @@ KINDS = [
     *(f"{shape}+periodic" for shape in SHAPES),
     "hybrid2",
     "hybrid3",
+    *(f"{name}+tuned" for name in ("tet", "hybrid2", "hybrid3")),
     *OTHER_CURVES,
     "hex-layered",
     "prism-layered",
@@ -28,18 +29,25 @@ def each_kind(*, but=()):
 
 def forest_of(kind, seed, steps=3):
     """A small unbalanced forest in the unit box, with its trees turned at random."""
-    name, _, periodic = kind.partition("+")
+    name, *extras = kind.split("+")
+    periodic = "periodic" in extras
     chosen = [CUSTOM.get(name, name)] if "-" in name else []
     if name.endswith(("-layered", "-slices", "-strips")):
         box = forest.brick(
             (2, 1 if name.endswith("-layered") else 2, 2),
             name.partition("-")[0],
-            periodic=bool(periodic),
+            periodic=periodic,
         )
         coarse = along(2, box, seed, own_axis=0 if name == "hex-strips" else 2)
-        return refined_at_random(forest.new(coarse, schemes=chosen), seed, steps, 2)
-    steps -= name == "hex-peano"
-    return random_forest(name.partition("-")[0], seed, bool(periodic), chosen, steps)
+    elif "tuned" in extras and name in ("tri", "tet", "pyramid"):
+        # Stretched trees make leaves halve edges, and make some pyramids tall.
+        coarse = scrambled(
+            forest.brick((3, 1, 1)[: 2 + (name != "tri")], name, periodic=periodic), seed
+        )
+    else:
+        coarse = box_of(name.partition("-")[0], seed, periodic)
+    grid = forest.new(coarse.tuned() if "tuned" in extras else coarse, schemes=chosen)
+    return refined_at_random(grid, seed, steps - (name == "hex-peano"), 2)
 
 
 each_mode = pytest.mark.parametrize("mode", [None, "faces", "conforming"])

@@ -157,3 +157,19 @@ def labelled(coarse, name):
             )
     regions = {(5, name): [0], "second": [1]}
     return forest.CoarseMesh(coarse.points, coarse.cells, regions=regions, face_tags=tags)
+
+
+def stretched(coarse, factors):
+    return forest.CoarseMesh(coarse.points * factors, coarse.cells, periodic=coarse.periodic)
+
+
+def quarter_cylinder():
+    """Tetrahedra whose sides x = 0 and y = 0 are a seam that turns, with many equal edges."""
+    cube = forest.brick((2, 2, 2), "tet")
+    points, cells = cube.points, cube.cells["tet"]
+    faces = np.vstack([np.delete(cells, vertex, axis=1) for vertex in range(4)])
+    faces = faces[(points[faces, 0] == 0).all(axis=1)]
+    images = np.linalg.norm(points[:, None, [1, 0, 2]] - points, axis=2).argmin(axis=1)
+    # This shear makes triangles on the seam isosceles, and keeps the sides alike.
+    points = (points - np.outer(points[:, 0] + points[:, 1], [0, 0, 0.5])) * [-1, 1, 1]
+    return forest.CoarseMesh(points, cube.cells, periodic=np.stack([faces, images[faces]], axis=1))

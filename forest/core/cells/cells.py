@@ -95,9 +95,9 @@ class Cells(Value, ABC):
 
     @cached_array
     def transition_types(self) -> Array:
-        """The (n,) mask of the hanging faces or edges of each cell's leaf; 0 for a plain leaf."""
-        types = self._or_zeros(self.internal.listed().types)
-        return read_only(self.internal.layout.mode.without_flags(types))
+        """The (n,) mask of the split faces or edges of each cell's leaf; 0 for a plain leaf."""
+        cells = self.internal.listed()
+        return read_only(cells.layout.mode.usual_types(cells.leaves, self._or_zeros(cells.types)))
 
     @cached_array
     def fallbacks(self) -> Array:

@@ -13,6 +13,7 @@ from forest.coarse.entities import least_linked
 from forest.core.columns import are_alike
 from forest.core.forest import Forest
 from forest.core.ghosts import ghosts
+from forest.core.hanging.shared_edges import ghost_links
 from forest.core.keyed import Layout
 from forest.core.linked.entity_ids import EntityIds
 from forest.core.linked.linked_forest import LinkedForest
@@ -44,7 +45,7 @@ def hang_in_all_layers(grid: Forest, linked: LinkedForest, masks: Array) -> Arra
     links = np.column_stack([edges[rows, lower], edges[rows, upper]])
     curtains = least_linked(entities.count + 1, [links])
     bits, hangs = 1 << np.arange(edges.shape[1]), np.zeros(len(curtains), bool)
-    theirs = _ghost_edges(grid, linked, entities) if ranks.size > 1 else edges[:0]
+    theirs = entities.ids(ghost_links(grid, linked), EDGES)
     while True:
         hangs[curtains[edges[masks[:, None] & bits != 0]]] = True
         if ranks.size > 1:
@@ -75,11 +76,3 @@ def _pairs(layout: Layout, trees: Array) -> tuple[Array, Array, Array]:
                     found.append((rows, np.full(len(rows), edge), np.full(len(rows), above)))
     rows, lower, upper = map(np.concatenate, zip(*found, strict=True))
     return rows, lower, upper
-
-
-def _ghost_edges(grid: Forest, linked: LinkedForest, entities: EntityIds) -> Array:
-    """Return the ids of the edges of the ghosts, which are among the fillers of `linked`."""
-    layer = ghosts(grid, "edge").internal
-    at = layer.fillers.leaves.find(layer.leaves)
-    at += len(grid.internal.leaves) * (at >= layer.fillers.start)
-    return entities.ids(linked.all_leaf_links[at], EDGES)

@@ -11,6 +11,7 @@ from forest.core.columns import alike_as, is_like_2d
 from forest.core.forest import Forest, forest_of
 from forest.core.ghosts import ghosts
 from forest.core.hanging.curtains import hang_in_all_layers
+from forest.core.hanging.tuned_types import best_types, tuned_leaves
 from forest.core.keyed import Layout, SortedElements
 from forest.core.keyed.replace_leaves import refine
 from forest.core.linked.balance_closure import Reach
@@ -19,7 +20,7 @@ from forest.core.linked.hanging_entities import hanging_edges
 from schemes.internal import edge_cuts
 from schemes.reference.shapes import EDGES, SHAPES
 from schemes.support import Array
-from schemes.transition.edge_patterns import edges_that_can_hang
+from schemes.transition.reference_leaf import edges_that_can_hang
 
 
 class CutLeaves(NamedTuple):
@@ -35,6 +36,21 @@ def cut_leaves(grid: Forest, layout: Layout) -> CutLeaves:
 
     Leaves whose pattern is "refine" are refined, until there are none.
     """
+    share = grid.internal
+    if share.types is not None:
+        grid = forest_of(layout.in_mode(None), share.ranks, share.leaves, grid.balanced)
+    if layout.mode.has_tuned_cuts:
+        grid, types = tuned_leaves(grid, layout)
+        return CutLeaves(grid.internal.leaves, types, grid.balanced)
+    cut = with_usual_types(grid, layout)
+    if layout.mode.has_variants:
+        rows = np.flatnonzero(cut.types)
+        cut.types[rows] = best_types(layout, cut.leaves[rows], cut.types[rows])[0]
+    return cut
+
+
+def with_usual_types(grid: Forest, layout: Layout) -> CutLeaves:
+    """Do as `cut_leaves` for a plain forest, with types that only say what hangs. Collective."""
     across, ranks = "edge" if layout.mode.name == "conforming" else "face", grid.internal.ranks
     while True:
         grid = _balanced_to_conform(grid) if across == "edge" else balance(grid)
@@ -71,7 +87,7 @@ def _hanging_masks(grid: Forest, layout: Layout, across: str) -> tuple[Array, Ar
     linked = share.linked(ghosts(grid, across).internal.fillers if share.ranks.size > 1 else None)
     if across == "face" or layout.coarse.dim < 3:
         masks = face_adjacency(linked)[0].hanging[linked.local]
-        return masks.astype(np.uint16 if across == "edge" else np.uint8), np.empty(0, np.int64)
+        return masks.astype(layout.mode.dtype), np.empty(0, np.int64)
     masks = hanging_edges(linked)[linked.local]
     for stand, at in layout.elements.stretches(share.leaves):
         # An edge that stays whole has a new id on each level, as if it were split.

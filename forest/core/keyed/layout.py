@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from forest.coarse.mesh import CoarseMesh
+from forest.core.keyed.element_arrays import ElementList
 from forest.core.keyed.element_calls import ElementCalls
 from forest.core.keyed.scheme_choice import Choice, Chosen
 from forest.core.keyed.stacks import stands_alone
@@ -17,9 +19,7 @@ from schemes.reference.shapes import SHAPES, Shape
 from schemes.support import Array
 from schemes.transition.joint_contacts import JointContacts, joint_contacts
 from schemes.transition.patterns import FALLBACK
-
-#: By mode, the bit of a leaf's type that says that its cone's hub is moved. Schemes never see it.
-_RECENTRED = {None: 0, "faces": 1 << 7, "conforming": 1 << 13}
+from schemes.transition.types import Style
 
 
 class Layout:
@@ -54,13 +54,36 @@ class TransitionMode:
 
     def __init__(self, schemes: TreeSchemes, name: str | None) -> None:
         self.name, self._schemes = name, schemes
+        chosen = map(self._transition, schemes.stands, schemes.choices)
         #: By stand, the patterns of its subelements.
-        self.cuttings = [
-            Cutting(self._transition(stand, choice))
-            for stand, choice in zip(schemes.stands, schemes.choices, strict=True)
-        ]
-        #: The bit that is added to a type whose cone has its hub moved to a better place.
-        self.recentred_flag = _RECENTRED[name]
+        self.cuttings = list(map(Cutting, chosen))
+        #: Whether leaves choose their faces' diagonals, and may halve edges that do not hang.
+        self.has_tuned_cuts = False
+        is_tuned = schemes.coarse.is_tuned or any(each.is_tuned for each in self.cuttings)
+        if name == "conforming" and is_tuned:
+            # Both sides of a face must cut it alike, so one scheme that cannot holds all back.
+            self.has_tuned_cuts = all(each.can_be_tuned for each in self.cuttings)
+            style: Style = "tuned thin" if schemes.coarse.internal.source.is_thin else "tuned"
+            style = style if self.has_tuned_cuts else "tuned within"
+            self.cuttings = [
+                Cutting(each.as_tuned(style)) if each.can_be_tuned else each
+                for each in self.cuttings
+            ]
+
+    @cached_property
+    def has_variants(self) -> bool:
+        """Whether any leaves choose among several patterns."""
+        return bool(self.name) and any(each.types.variants for each in self.cuttings)
+
+    @cached_property
+    def dtype(self) -> type[np.unsignedinteger]:
+        """The integer type of the leaves' types."""
+        return np.uint16 if self.name == "conforming" or self.has_variants else np.uint8
+
+    @cached_property
+    def recentred_flag(self) -> int:
+        """The bit of a type that says that its cone's hub is moved. Schemes never see it."""
+        return 0 if not self.name else 1 << 7 if self.dtype is np.uint8 else 1 << 13
 
     def _transition(self, stand: Stand, choice: Choice) -> TransitionScheme:
         if self.name == "conforming":
@@ -98,8 +121,21 @@ class TransitionMode:
         return types & ~types.dtype.type(self.recentred_flag)
 
     def without_flags(self, types: Array) -> Array:
-        """Return leaves' `types` as what hangs alone, whichever variant of a pattern they have."""
+        """Return leaves' `types` as they are before any remedy for inverted cells."""
         return self.scheme_types(types) & ~np.array(FALLBACK).astype(types.dtype)
+
+    def usual_types(self, leaves: ElementList, types: Array) -> Array:
+        """Return the `types` of `leaves` as what hangs alone, whichever pattern they have."""
+        plain = self.without_flags(types)
+
+        def look_up(stand: Stand, at: Array | slice) -> Array:
+            if (variants := self.of(stand).types.variants) is None:
+                return plain[at]
+            return variants.usual_types[stand.scheme.element_shape(leaves.keys[at]), plain[at]]
+
+        if not self.has_variants:
+            return plain
+        return ElementCalls(self._schemes).gather(leaves.trees, look_up)
 
     @property
     def shapes(self) -> list[Shape]:

@@ -18,6 +18,9 @@ from schemes.support import Array, ForestError, SchemeError
 from schemes.transition.scheme import TransitionScheme
 from schemes.verification.laws import admit
 
+#: The end of the name of a shape's scheme for the trees that `tuned` finds tall.
+_TALL = "-tall"
+
 
 class Choice(NamedTuple):
     """The schemes for the trees of one stand."""
@@ -110,6 +113,14 @@ def assignment_of(coarse: CoarseMesh, chosen: Chosen) -> Assignment:
     if isinstance(chosen, Assignment):
         return chosen
     if not isinstance(chosen, Mapping):
+        if coarse.internal.source.tall is not None:
+            # A forest's own `schemes` has both the default and the one that tall trees get anyway.
+            names = [getattr(entry, "name", entry) for entry in _listed(chosen)]
+            implied = [f"{name}{_TALL}" for name in names]
+            named = [
+                e for e, name in zip(_listed(chosen), names, strict=True) if name not in implied
+            ]
+            return assignment_by_parts(coarse, [("the mesh", np.ones(len(coarse), bool), named)])
         shapes = [block.shape.name for block in coarse.internal.topology.blocks]
         return Assignment([c.named for c in choose_schemes(_listed(chosen), shapes)], None)
     groups = coarse.internal.groups
@@ -154,8 +165,15 @@ def assignment_by_parts(
                     "which have different schemes"
                 )
             numbers[trees], given_by[trees] = choices.index(choice), part
+    first_tall = len(choices)
+    if (is_tall := coarse.internal.source.tall) is not None:
+        # Such trees have a scheme of their own in place of the default.
+        for default in np.unique(numbers[is_tall & (numbers < len(shapes))]).tolist():
+            [choice] = choose_schemes([shapes[default] + _TALL], [shapes[default]])
+            choices += [] if choice in choices else [choice]
+            numbers[is_tall & (numbers == default)] = choices.index(choice)
     used, firsts, numbers = np.unique(numbers, return_index=True, return_inverse=True)
-    order = np.lexsort((firsts, topology.block_numbers[firsts]))
+    order = np.lexsort((firsts, used >= first_tall, topology.block_numbers[firsts]))
     stand_of_tree = np.argsort(order)[numbers] if len(used) > len(shapes) else None
     return Assignment([choices[number].named for number in used[order]], stand_of_tree)
 

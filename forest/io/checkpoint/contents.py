@@ -29,9 +29,6 @@ from schemes.hookspecs import AnyScheme
 from schemes.registry import check_complete, get
 from schemes.support import Array, ForestError
 
-#: The integer type of the leaves' transition types, by transition mode.
-_TYPES = {"faces": np.uint8, "conforming": np.uint16}
-
 
 @collective("path")
 def save(
@@ -221,7 +218,7 @@ def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:
     """Read this rank's share of the leaves, check the forest, and partition it by cells."""
     mode, balanced = file.index["transition"], file.index["balanced"]
     total = file.length("leaves/keys")
-    if mode not in (None, *_TYPES) or balanced not in (None, *ACROSS) or not total:
+    if mode not in (None, "faces", "conforming") or balanced not in (None, *ACROSS) or not total:
         raise ForestError("its index is damaged")
 
     def column(name: str, dtype: type) -> Array:
@@ -234,7 +231,7 @@ def _read_forest(file: Reader, layout: Layout, ranks: Ranks) -> Forest:
     if (np.diff(trees, prepend=0, append=len(layout.coarse) - 1) < 0).any():
         raise ForestError("the leaves' trees are out of order or out of range")
     leaves = SortedElements.of(ElementList(trees, keys), len(layout.coarse))
-    types = column("types", _TYPES[mode]) if mode else None
+    types = column("types", layout.in_mode(mode).mode.dtype) if mode else None
     grid = forest_of(layout.in_mode(mode), ranks, leaves, balanced, types)
     check(grid)
     return partition(grid)

@@ -17,6 +17,7 @@ from forest.core.keyed.scheme_choice import Assignment
 from forest.support.warn import warn
 from schemes import TransitionScheme
 from schemes.hookspecs import AnyScheme
+from schemes.internal import Cutting
 from schemes.rules.face_split import whole_weights
 from schemes.support import Array, ForestError
 
@@ -28,7 +29,7 @@ def describe_schemes(layout: Layout) -> list[Entry]:
     entries, digests = [], layout.mode.pattern_digests
     for (scheme, transitions), patterns in zip(layout.schemes.choices, digests, strict=True):
         # A built-in transition scheme can be had from its base, and a user's leads to its base.
-        users = [cut for cut in transitions if cut is not scheme.transition_scheme(cut.conforming)]
+        users = [cut for cut in transitions if cut not in _built_in(scheme, cut.conforming)]
         name = users[0].name if users else scheme.name
         entry: Entry = {"shape": scheme.shape, "scheme": name, "rules": _digest(scheme)}
         if transitions:
@@ -60,7 +61,7 @@ def layout_with_schemes(
         for name, conforming in entry.get("transitions", []):
             fitting = [each for each in known if getattr(each, "conforming", None) == conforming]
             fitting = [each for each in fitting if each.base is base]
-            chosen.append(_named(name, [*fitting, base.transition_scheme(conforming)]))
+            chosen.append(_named(name, [*fitting, *_built_in(base, conforming)]))
 
     shapes, topology = [chosen[0].shape for chosen in by_stand], coarse.internal.topology
     stands = topology.block_numbers if stand_of_tree is None else stand_of_tree
@@ -87,6 +88,12 @@ def layout_with_schemes(
                 "and transfer"
             )
     return layout
+
+
+def _built_in(base: schemes.Scheme, conforming: bool) -> list[TransitionScheme]:
+    """List the transition schemes of one mode that `base` comes with."""
+    usual = Cutting(base.transition_scheme(conforming))
+    return [usual.scheme, *([usual.as_tuned()] if conforming and usual.can_be_tuned else [])]
 
 
 def _named(name: str, known: Sequence[Any]) -> Any:

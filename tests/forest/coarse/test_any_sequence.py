@@ -76,6 +76,7 @@ def can_layer(coarse):
 OPERATIONS = {
     "snapped": lambda c, _: c if c.internal.shape.mapping else c.snapped({"left": bulge}),
     "reordered": lambda c, _: c.reordered(),
+    "tuned": lambda c, _: c.tuned(),
     "layered": lambda c, _: c.layered("z") if can_layer(c) else c,
     "mirrored": lambda c, _: c.mapped(mirror),
     "stretched": lambda c, _: c.mapped(np.expm1),
@@ -113,7 +114,7 @@ def everything(coarse):
 @pytest.mark.parametrize("name", PLAIN)
 @pytest.mark.filterwarnings("ignore:the mesh has (curved )?cells of order 2")
 @settings(max_examples=max(settings().max_examples // 2, 1))
-@example(via="", steps=["snapped", "reordered"])
+@example(via="", steps=["snapped", "tuned", "reordered", "stretched"])
 @example(via=".inp", steps=["layered", "reordered", "saved", "mirrored", "reordered"])
 @example(via=".msh", steps=["reordered", "layered", "snapped", "mirrored"])
 @given(

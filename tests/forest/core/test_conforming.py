@@ -31,6 +31,9 @@ def test_no_node_hangs(kind, seed):
     if kind.partition("+")[0].endswith(("-layered", "-slices", "-strips")):
         # No node hangs on an edge that stays whole, so those need no balance.
         assert len(forest.balance(plain)) <= len(kept) <= len(forest.balance(plain, "edge"))
+    elif kind.endswith("+tuned"):
+        # Some leaves are refined for the sake of edges that are halved.
+        assert len(kept) >= len(forest.balance(plain, "edge"))
     else:
         assert forest.checksum(kept) == forest.checksum(forest.balance(plain, "edge"))
 
