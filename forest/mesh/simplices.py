@@ -1,7 +1,8 @@
 """A conforming forest as triangles or tetrahedra alone.
 
 A solid is joined from its least node to the faces that do not hold it, and a quadrilateral face is
-cut through its own least node, so the cells on both sides cut it alike.
+cut through its own least node, so the cells on both sides cut it alike. A tuned forest goes by
+`shaped_cuts` instead.
 """
 
 from __future__ import annotations
@@ -14,17 +15,25 @@ from forest.core.cells import placing
 from forest.core.forest import Forest, as_forest
 from forest.mesh.nodes.nodes import nodes
 from forest.mesh.nodes.numbering import Nodes
+from forest.mesh.shaped_cuts import HALVES, Cuts, best_cuts, best_halves, no_cuts
 from forest.parallel import collective
 from forest.support.memory import require_memory
-from schemes.reference.shapes import FACE_COUNTS, MOST_FACES, MOST_VERTICES, SHAPES, VERTEX_COUNTS
+from schemes.reference.shapes import (
+    FACE_COUNTS,
+    MOST_FACES,
+    MOST_VERTICES,
+    SHAPES,
+    TET,
+    VERTEX_COUNTS,
+)
 from schemes.spatial.face_measures import CORNER_COUNTS
+from schemes.spatial.mean_ratio import SLANT
 from schemes.spatial.vectors import cross, dot, plus, vector_at
-from schemes.support import Array, ForestError, helper, kernel
+from schemes.support import Array, ForestError, Integer, helper, kernel
 
 #: The memory for a cell that is a simplex already. A hexahedron takes ten times as much.
 _LEAST_BYTES_PER_CELL = 120
-#: A direction along which no two points of a lattice are equally far, for breaking ties.
-_SLANT = np.array([1.0, np.pi / 4, np.e / 5])
+_TET = TET.code
 
 
 class Simplices(NamedTuple):
@@ -46,13 +55,14 @@ class Simplices(NamedTuple):
 
 
 class _Solids(NamedTuple):
-    """The cells to cut. `apexes` has the point that each is joined from, or -1: its least node."""
+    """The cells to cut. One without `cuts` is joined from its apex, or if -1 its least node."""
 
     connectivity: Array
     shapes: Array
     mirrored: Array
     precedence: Array
     apexes: Array
+    cuts: Cuts
 
 
 class _Tables(NamedTuple):
@@ -83,6 +93,8 @@ _TABLES = _tables()
 @collective()
 def simplices(grid: Forest) -> Simplices:
     """Cut a forest into triangles or tetrahedra whose faces match. Collective.
+
+    On a tuned mesh, faces take their shorter diagonals, and cells their best-shaped filling.
 
     Parameters
     ----------
@@ -128,7 +140,9 @@ def cut_into_simplices(grid: Forest, numbered: Nodes) -> Simplices:
         corners = numbered.connectivity[cells, : len(shape.vertices)]
         corners = np.where(mirrored[cells, None], corners[:, list(shape.mirror)], corners)
         if len(shape.vertices) > shape.dim + 1:
-            corners, cells = _triangles(corners, points), np.repeat(cells, 2)
+            which = (best_halves if grid.coarse.is_tuned else _larger_halves)(corners, points)
+            halves = np.take_along_axis(corners, HALVES[which].reshape(-1, 6), axis=1)
+            corners, cells = halves.reshape(-1, 3), np.repeat(cells, 2)
         found.append((corners, cells))
     connectivity, cells = (np.concatenate(column) for column in zip(*found, strict=True))
     order = np.argsort(cells, kind="stable")
@@ -140,21 +154,19 @@ def _node_order(numbered: Nodes) -> Array:
     numbers = numbered.global_indices[numbered.periodic]
     if (numbers == numbered.global_indices).all():
         return numbers
-    return np.argsort(np.lexsort((numbered.points @ _SLANT, numbers)))
+    return np.argsort(np.lexsort((numbered.points @ SLANT, numbers)))
 
 
-def _triangles(quads: Array, points: Array) -> Array:
-    """Cut (n, 4) `quads` into (2 n, 3) triangles.
+def _larger_halves(quads: Array, points: Array) -> Array:
+    """Return for (n, 4) `quads` which of the `HALVES` have the larger smaller triangle.
 
-    Each is cut along the diagonal that makes the smaller triangle larger. In a concave
-    quadrilateral that is the diagonal inside it.
+    In a concave quadrilateral those are the ones whose diagonal lies inside it.
     """
-    halves = quads[:, [[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]]]
+    halves = quads[:, HALVES]
     origin = points[halves[..., 0]]
     areas = np.cross(points[halves[..., 1]] - origin, points[halves[..., 2]] - origin)
     smaller = np.einsum("ndhx,nx->ndh", areas, areas[:, 0].sum(axis=1)).min(axis=2)
-    other = smaller[:, 1] > smaller[:, 0] * (1 + 1e-9)
-    return halves[np.arange(len(quads)), other.astype(int)].reshape(-1, 3)
+    return (smaller[:, 1] > smaller[:, 0] * (1 + 1e-9)).astype(int)
 
 
 def _tetrahedra(
@@ -165,7 +177,10 @@ def _tetrahedra(
     A solid is joined from its node of least `precedence` or, if that gives an inverted tetrahedron
     and the nodes are of degree 1, from a new point at its centre.
     """
-    solids = _Solids(numbered.connectivity, codes, mirrored, precedence, np.full(len(codes), -1))
+    cuts, apexes = no_cuts(len(codes)), np.full(len(codes), -1)
+    if grid.coarse.is_tuned:
+        cuts = best_cuts(numbered, codes, precedence, grid.internal.ranks)
+    solids = _Solids(numbered.connectivity, codes, mirrored, precedence, apexes, cuts)
     points, is_inverted = np.array(numbered.points), np.zeros(len(codes), bool)
     found = _joined(solids, points, is_inverted)
     if numbered.degree > 1 or not is_inverted.any():
@@ -201,7 +216,8 @@ def _join(
 
     A face is cut through its node of least precedence.
     """
-    nodes, count = solids.connectivity, np.uint64(0)
+    nodes = solids.connectivity
+    count: Integer = np.uint64(0)
     for cell in range(len(nodes)):
         shape, hand = np.uint8(solids.shapes[cell]), np.uint8(solids.mirrored[cell])
         vertices, size = tables.vertices[shape, hand], tables.vertex_counts[shape]
@@ -210,6 +226,9 @@ def _join(
             for corner in range(4):
                 tetrahedra[count, corner] = nodes[cell, vertices[corner]]
             cells[count], count = cell, count + np.uint64(1)
+            continue
+        if solids.cuts.ways[cell] >= 0:
+            count = _copy_cut(solids, cell, tables.vertices[_TET, hand], tetrahedra, cells, count)
             continue
         apex = solids.apexes[cell]
         if apex < 0:
@@ -232,6 +251,19 @@ def _join(
                 base = cross(to_b, plus(vector_at(points, c), -1.0, origin))
                 is_inverted[cell] |= dot(base, plus(vector_at(points, apex), -1.0, origin)) <= 0
     return int(np.int64(count))
+
+
+@helper
+def _copy_cut(
+    solids: _Solids, cell: int, order: Array, tetrahedra: Array, cells: Array, count: Integer
+) -> Integer:
+    """Append the tetrahedra of a cell's cut, with their corners in this `order`."""
+    ways, starts, vertices = solids.cuts
+    for part in range(starts[ways[cell]], starts[ways[cell] + 1]):
+        for corner in range(4):
+            tetrahedra[count, corner] = solids.connectivity[cell, vertices[part, order[corner]]]
+        cells[count], count = cell, count + np.uint64(1)
+    return count
 
 
 @helper

@@ -9,6 +9,7 @@ from samples import hybrid_3d, refined_at_random, scrambled, seeds
 from skfem.models import laplace
 
 import forest
+import schemes
 
 
 def signed_sizes(points, connectivity):
@@ -56,3 +57,36 @@ def test_distorted_cells_get_a_centre():
 def test_hanging_nodes_are_refused():
     with pytest.raises(forest.ForestError, match="conforming=True"):
         forest.simplices(forest.transition(forest_of("hex", 0)))
+
+
+@pytest.mark.parametrize("shape", ["quad", "hex", "prism", "pyramid"])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_tuned_faces_take_their_shorter_diagonals(shape, sign):
+    box = forest.brick((2, 2, 2)[: 2 + (shape != "quad")], shape)
+    shear = np.eye(3) + sign * np.array([[0, 0, 0], [0.4, 0, 0], [0.3, 0.2, 0]])
+    grid = forest.new(scrambled(forest.CoarseMesh(box.points @ shear, box.cells), 0).tuned())
+    points, connectivity, _ = forest.simplices(grid)
+    pairs = list(combinations(range(connectivity.shape[1]), 2))
+    edges = set(map(frozenset, connectivity[:, pairs].reshape(-1, 2).tolist()))
+    cell = next(each for each in schemes.SHAPES if each.name == shape)
+    faces = [face for face in cell.faces if len(face) == 4] or [range(4)]
+    for a, b, c, d in forest.nodes(grid).connectivity[:, faces].reshape(-1, 4).tolist():
+        first, second = np.linalg.norm(points[[a, b]] - points[[d, c]], axis=1)
+        if max(first, second) > 1.06 * min(first, second):
+            assert frozenset((a, d) if first < second else (b, c)) in edges
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@given(seed=seeds)
+def test_tuned_simplices_of_distorted_cells_match_and_need_no_more_points(periodic, seed):
+    box = forest.brick((4, 4, 4), periodic=periodic)
+    is_inside = (abs(box.points - 0.5) < 0.4).all(axis=1, keepdims=True)
+    points = box.points + is_inside * np.random.default_rng(seed).uniform(-0.04, 0.04, (125, 3))
+    grid = forest.new(forest.CoarseMesh(points, box.cells, periodic=box.periodic).tuned())
+    points, connectivity, _ = forest.simplices(grid)
+    assert len(points) == 125
+    assert signed_sizes(points, connectivity).min() > 0
+    assert signed_sizes(points, connectivity).sum() == pytest.approx(1)
+    centres = points[connectivity[:, list(combinations(range(4), 3))]].mean(axis=2) + 1e-9 / 3
+    centres = (centres % 1 if periodic else centres).reshape(-1, 3).round(8)
+    assert (np.unique(centres, axis=0, return_counts=True)[1] == 1).sum() == 192 * (not periodic)

@@ -36,6 +36,11 @@ def test_nodal_fields_and_operators_are_as_on_one_rank(tmp_path):
     assert run_on(3, SCRIPTS / "fields.py", cwd=tmp_path) == "alike\n"
 
 
+@pytest.mark.parametrize("ranks", [2, pytest.param(5, marks=pytest.mark.slow)])
+def test_tuned_forests_are_as_on_one_rank(ranks, tmp_path):
+    assert run_on(ranks, SCRIPTS / "tuned.py", cwd=tmp_path) == "6 alike\n"
+
+
 def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
     assert run_on(3, SCRIPTS / "faults.py", cwd=tmp_path) == "29 faults\n"
 
