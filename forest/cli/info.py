@@ -54,6 +54,7 @@ def _forest_rows(
     levels = np.concatenate(ranks_of(grid.comm).gather(np.unique(grid.levels)))
     yield "cells", f"{grid.global_count:,} on levels {levels.min()} to {levels.max()}"
     yield "schemes", ", ".join(scheme_names(grid))
+    yield "tuned", "yes" if grid.coarse.is_tuned else "no"
     yield "balance", grid.balanced or "not known"
     yield "transition", grid.transition_mode or "none"
     for name, values in fields.items():

@@ -60,6 +60,8 @@ class Report:
 
     def __init__(self) -> None:
         self._table = new_table("step", ">cells", ">seconds")
+        #: A line of advice, if there is any.
+        self.hint = ""
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
         """Call `work`, note its time and the cells in its result under `name`, and return that."""
@@ -73,4 +75,6 @@ class Report:
     def show(self, closing: str) -> None:
         """Print the table and a closing line."""
         say(self._table)
+        if self.hint:
+            say(f"hint: {self.hint}")
         say(closing)

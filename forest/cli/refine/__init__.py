@@ -14,7 +14,7 @@ from forest.support.warn import warn
 _EXAMPLES = """\
   forest refine part.msh --level 2 -o uniform.vtu
   forest refine part.msh --level 1 --max-level 5 --sphere 0 0 0 0.5 --transition -o out.vtu
-  forest refine part.msh --near inlet --max-level 2 --simplices -o tetrahedra.vtu
+  forest refine part.msh --tuned --near inlet --max-level 2 --simplices -o tetrahedra.vtu
   forest refine part.msh --geometry part.step --level 2 --order 2 -o curved.inp
   forest refine state.forest --from job.frd --field DISP -o state.forest -o fine.vtu
   mpiexec -n 4 forest refine part.msh --level 4 -o pieces.pvtu
@@ -38,6 +38,8 @@ def _add_mesh(add: Any) -> None:
     add("mesh", metavar="MESH", help="a mesh file, such as .msh, .inp or .vtu, or a checkpoint")
     add("--geometry", metavar="FILE",
         help="refine towards the shape in a STEP, BREP, IGES or STL file")
+    add("--tuned", action="store_true",
+        help="choose diagonals and conforming patterns by each cell's shape, for less error")
     add("--reorder", action="store_true",
         help="put the trees along a Hilbert curve, so that the ranks' shares are compact")
     add("--level", type=int, default=0, metavar="N", help="the uniform level (default: 0)")

@@ -59,6 +59,8 @@ def run(options: argparse.Namespace) -> None:
     if mode:
         cut = partial(transition, conforming=mode == "conforming")
         grid = report.step("transition", lambda: cut(grid, order=order if order > 1 else None))
+    if _would_gain_by_tuning(grid, options):
+        report.hint = "--tuned would give better-shaped cells, and less error for their number"
     if not outputs.paths:
         report.show("nothing written: add -o OUT.vtu")
         return
@@ -78,6 +80,7 @@ def _read(options: argparse.Namespace, fields: Carried) -> Forest:
         if across := labels(options.layered, coarse):
             coarse = coarse.layered(across[0] if len(across) == 1 else set(across))
         coarse = coarse.reordered() if options.reorder else coarse
+        coarse = coarse.tuned() if options.tuned else coarse
         if across and coarse.dim < 3:
             raise ForestError("--layered is for a mesh of solids")
         return _uniform(coarse, 0, options)
@@ -88,9 +91,25 @@ def _read(options: argparse.Namespace, fields: Carried) -> Forest:
     if options.geometry is not None:
         raise ForestError("--geometry cannot change the shape of a checkpoint, which has its own")
     grid, by_cell, by_node = load_apart(options.mesh, options.comm)
+    if options.tuned and not grid.coarse.is_tuned:
+        raise ForestError(
+            "--tuned cannot change the trees of a checkpoint: start again from the mesh"
+        )
     fields.by_cell.update(by_cell)
     fields.by_node.update(by_node)
     return grid
+
+
+def _would_gain_by_tuning(grid: Forest, options: argparse.Namespace) -> bool:
+    """Say whether a mesh file was refined in a way that --tuned improves. Collective."""
+    coarse = grid.coarse
+    if coarse.is_tuned or coarse.dim < 2 or is_checkpoint(Path(options.mesh)):
+        return False
+    if {"tet", "pyramid"} & set(coarse.cells):
+        return grid.global_count > len(coarse)
+    is_built_in = not (options.layered or options.scheme)
+    is_conforming = grid.transition_mode == "conforming"
+    return is_built_in and is_conforming and ranks_of(grid.comm).any(grid.transition_types.any())
 
 
 def _uniform(coarse: CoarseMesh, level: int, options: argparse.Namespace) -> Forest:

@@ -7,6 +7,7 @@ import pytest
 import pyvista
 from reference import ROOT, judge
 
+import forest
 from forest.cli import main
 
 BALL = str(ROOT / "examples/ball.msh")
@@ -70,3 +71,22 @@ def test_balances_and_conforming_output(tmp_path, flags, shapes):
     mesh = pyvista.read(tmp_path / "out.vtu")
     assert {pyvista.CellType(kind).name for kind in set(mesh.celltypes)} == shapes
     assert (judge(mesh)["hanging_on_edges"] == 0) == ("--conforming" in flags)
+
+
+def test_tuned_is_hinted_at_only_where_it_helps_and_kept_by_a_checkpoint(tmp_path, capsys):
+    def refine(*arguments):
+        status = main(["refine", *map(str, arguments)])
+        printed = capsys.readouterr()
+        return printed.err if status else printed.out.count("--tuned")
+
+    forest.write(forest.new(forest.brick((2, 2, 2), "tet")), tets := tmp_path / "tets.msh")
+    forest.write(forest.new(forest.brick((2, 2, 2))), boxes := tmp_path / "boxes.msh")
+    place = "--box", 0, 0, 0, 0.2, 0.2, 0.2, "--max-level", 1
+    tuned, plain = tmp_path / "tuned.forest", tmp_path / "plain.forest"
+    assert refine(tets, "--level", 1, "-o", plain) == refine(boxes, *place, "--conforming") == 1
+    assert refine(tets) == refine(boxes, *place) == refine(plain, "--level", 2) == 0
+    assert refine(tets, "--tuned", *place, "--conforming", "-o", tuned) == 0
+    for flags in [], ["--tuned"]:
+        assert refine(tuned, *flags, *place[:-1], 2, "--conforming", "-o", tuned) == 0
+        assert set(forest.load(tuned)[0].shapes) == {"tet"}
+    assert "--tuned cannot change the trees of a checkpoint" in refine(plain, "--tuned")
