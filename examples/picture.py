@@ -11,7 +11,7 @@ import numpy as np
 import forest
 
 here = Path(__file__).parent
-grid = forest.new(forest.read_mesh(here / "link.msh").snapped(here / "link.step"))
+grid = forest.new(forest.read_mesh(here / "link.msh").snapped(here / "link.step").tuned())
 for _ in range(2):
     nodes = forest.nodes(grid)
     at_slot = np.isin(nodes.connectivity, np.flatnonzero(nodes.tagged("slot")))

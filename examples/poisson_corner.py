@@ -45,7 +45,7 @@ def main():
     corner = forest.CoarseMesh(square.points, {"quad": square.cells["quad"][[0, 2, 3]]})
     print("refinement  unknowns  error")
     for name, share in ("uniform", 1), ("adaptive", 0.4):
-        grid = forest.new(corner, level=1)
+        grid = forest.new(corner.tuned(), level=1)
         while len(forest.nodes(grid)) < MOST_UNKNOWNS:
             unknowns, error, estimates = solve(grid)
             print(f"{name:10}  {unknowns:8}  {error:.5f}")

@@ -45,16 +45,21 @@ def row(name, coarse, conforming=True, chosen=()):
 
 if __name__ == "__main__":
     tetrahedra, triangles = meshed(BORED_BLOCK, 3), meshed(BORED_PLATE, 2)
+    quadrilaterals = meshed(BORED_PLATE, 2, RecombineAll=1, RecombinationAlgorithm=3)
     link = forest.read_mesh(ROOT / "examples/link.msh")
     rows = [
         row("triangles", triangles),
+        row("triangles, tuned", triangles.tuned()),
         row("triangles, tri-red-green", triangles, chosen=["tri-red-green"]),
-        row("quadrilaterals", meshed(BORED_PLATE, 2, RecombineAll=1, RecombinationAlgorithm=3)),
+        row("quadrilaterals", quadrilaterals),
+        row("quadrilaterals, tuned", quadrilaterals.tuned()),
         row("hexahedra", link),
+        row("hexahedra, tuned", link.tuned()),
         row("hexahedra, faces only", link, conforming=False),
         row("tetrahedra", tetrahedra),
+        row("tetrahedra, tuned", tetrahedra.tuned()),
         row("tetrahedra, faces only", tetrahedra, conforming=False),
-        row("tetrahedra, OptimizeNetgen", meshed(BORED_BLOCK, 3, OptimizeNetgen=1)),
+        row("tetrahedra, OptimizeNetgen, tuned", meshed(BORED_BLOCK, 3, OptimizeNetgen=1).tuned()),
     ]
     columns = "", "cells", "worst tree", "worst leaf", "worst subelement", "1% below", "median"
     show("quality, by the Jacobian", columns, rows)
