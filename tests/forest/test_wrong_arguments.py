@@ -22,8 +22,8 @@ WRONG = {
 #: any function or of one. None is legitimate too where it is the default.
 LEGITIMATE = {
     # A flag is taken by its truth if it is None or an integer.
-    "None -1 huge": """recursive graded columns reference linear conforming tuned write.simplices binary
-        transition_only hanging curve new.layered interpolate.labels""",
+    "None -1 huge": """recursive graded columns reference linear conforming tuned write.simplices
+        binary transition_only hanging curve new.layered interpolate.labels""",
     "-1": "brick.periodic",
     # Real numbers, and counts without an upper limit.
     "1.5": """radius inner outer width angle major_radius minor_radius tolerance scale
