@@ -28,8 +28,8 @@ def mark(
     """Mark the largest errors for refining, and the smallest for coarsening. Collective.
 
     Among equal errors, the cell that comes first along the curve counts as the larger. A cell that
-    both shares would take is refined. In a tuned forest the subelements of a leaf count as one
-    cell, by their summed squared error, since they are refined as one.
+    both shares would take is refined. In a tuned conforming forest, shares of the error take the
+    subelements of a leaf as one cell, since they are refined as one.
 
     Parameters
     ----------
@@ -65,9 +65,10 @@ def mark(
         raise ForestError(f"errors must not be negative, but entry {bad[0]} is {sizes[bad[0]]}")
     refined, coarsened = _share(refine, "refine"), _share(coarsen, "coarsen")
     by, counts = one_of(by, ("error", "count"), "by"), None
-    if grid.coarse.is_tuned and grid.transition_mode and by == "error":
+    if grid.coarse.is_tuned and grid.transition_mode == "conforming" and by == "error":
         counts = np.diff(grid.internal.first_cells)
-        sizes = run_sums(sizes, counts, np.hypot)
+        # A leaf has fewer than 16^2 cells, so this power of two keeps the sums from overflowing.
+        sizes = run_sums(sizes / 16, counts, np.hypot)
     # Without a sign, the bits of floats sort as their values do.
     keys = abs(sizes).view(np.int64)
     weights = _Weights(grid, sizes, by)

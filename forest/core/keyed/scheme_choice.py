@@ -167,15 +167,24 @@ def assignment_by_parts(
             numbers[trees], given_by[trees] = choices.index(choice), part
     first_tall = len(choices)
     if (is_tall := coarse.internal.source.tall) is not None:
-        # Such trees have a scheme of their own in place of the default.
-        for default in np.unique(numbers[is_tall & (numbers < len(shapes))]).tolist():
-            [choice] = choose_schemes([shapes[default] + _TALL], [shapes[default]])
+        for number in np.unique(numbers[is_tall]).tolist():
+            choice = _for_tall_trees(choices[number])
             choices += [] if choice in choices else [choice]
-            numbers[is_tall & (numbers == default)] = choices.index(choice)
+            numbers[is_tall & (numbers == number)] = choices.index(choice)
     used, firsts, numbers = np.unique(numbers, return_index=True, return_inverse=True)
     order = np.lexsort((firsts, used >= first_tall, topology.block_numbers[firsts]))
     stand_of_tree = np.argsort(order)[numbers] if len(used) > len(shapes) else None
     return Assignment([choices[number].named for number in used[order]], stand_of_tree)
+
+
+def _for_tall_trees(choice: Choice) -> Choice:
+    """Return the tall scheme in place of a default one, unless a user's patterns build on that."""
+    cuttings, shape = list(map(Cutting, choice.transitions)), choice.scheme.shape
+    if choice.scheme is not schemes.get(shape) or not all(each.is_built_in for each in cuttings):
+        return choice
+    tall = cast(Scheme, schemes.get(shape + _TALL))
+    named = (tall.transition_scheme(each.scheme.conforming, each.is_tuned) for each in cuttings)
+    return Choice(tall, tuple(named))
 
 
 def check_fit(coarse: CoarseMesh, chosen: Sequence[Scheme], stand_of_tree: Array) -> None:

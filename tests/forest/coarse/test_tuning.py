@@ -49,7 +49,8 @@ def test_a_pyramids_tetrahedra_take_the_best_of_theirs(factors, shear, name):
     corners = children.corners[children.shapes == "tet", :4].reshape(-1, 3)[:4]
     best = worst_tetrahedron(forest.CoarseMesh(corners, {"tet": [range(4)]}).tuned())
     assert forest.new(coarse.tuned()).schemes["pyramid"].name == name
-    assert worst_tetrahedron(coarse.tuned(), 3) == pytest.approx(best)
+    for named in [], ["pyramid-transition"]:
+        assert worst_tetrahedron(coarse.tuned(), 3, schemes=named) == pytest.approx(best)
     assert (worst_tetrahedron(coarse, 3) < 0.9 * best) == (name == "pyramid-tall")
 
 
