@@ -1,5 +1,7 @@
 """CalculiX includes our .inp files as they are, and we read its results."""
 
+import subprocess
+
 import numpy as np
 import pytest
 from gmsh_api import run_gmsh
@@ -17,6 +19,7 @@ from solvers import (
 )
 
 import forest
+from forest.solvers.calculix.jacobians import are_refused
 
 HEATED = MATERIALS + (
     "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNall, 0\n*STEP\n*HEAT TRANSFER, STEADY STATE\n"
@@ -179,3 +182,47 @@ def test_the_reaction_on_a_tag_with_tied_nodes(tmp_path):
     after = (tmp_path / "job.dat").read_text().partition("total surface force")[2]
     force = after.partition("\n")[2].split()[:3]
     assert list(map(float, force)) == pytest.approx([-1.5, 0, 0], abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.* cells are inverted")
+@pytest.mark.parametrize(
+    ("shape", "name"),
+    [
+        *(("tet", "C3D10"), ("prism", "C3D6"), ("prism", "C3D15")),
+        *(("hex", "C3D8"), ("hex", "C3D8R"), ("hex", "C3D20"), ("hex", "C3D20R")),
+    ],
+)
+def test_just_the_elements_that_calculix_stops_at_are_refused(shape, name, tmp_path):
+    require("calculix")
+    order, generator = 1 + (name[3:5] in ("10", "15", "20")), np.random.default_rng(0)
+    options = {"solver": "calculix", "order": order, "element_types": {shape: name}}
+    forest.write(forest.new(forest.brick((1, 1, 1), shape)), tmp_path / "a.inp", **options)
+    blocks = (tmp_path / "a.inp").read_text().replace(",", " ").split("\n*")
+    points, numbers = (
+        np.array(next(b for b in blocks if b.startswith(word)).partition("\n")[2].split(), float)
+        for word in ("NODE", "ELEMENT")
+    )
+    count = int(name[3:].rstrip("R"))
+    nodes = points.reshape(-1, 4)[numbers[1 : count + 1].astype(int) - 1, 1:]
+    found = set()
+    for spread in np.linspace(0.1, 1.2 / order**2, 12):
+        moved = nodes + spread * generator.normal(size=nodes.shape)
+        lines = [f"{n}, {x:.9f}, {y:.9f}, {z:.9f}" for n, (x, y, z) in enumerate(moved, 1)]
+        listed = ", ".join(map(str, [1, *range(1, count + 1)])).replace(" 16,", "\n16,")
+        (tmp_path / "job.inp").write_text(
+            "*NODE, NSET=Nall\n" + "\n".join(lines) + f"\n*ELEMENT, TYPE={name}, ELSET=Eall\n"
+            f"{listed}\n{STEEL}*STEP\n*STATIC\n*BOUNDARY\nNall, 1, 2\n1, 3, 3\n*END STEP\n"
+        )
+        done = subprocess.run(["ccx", "job"], cwd=tmp_path, capture_output=True, text=True)
+        found.add(stops := "nonpositive jacobian" in done.stdout)
+        assert are_refused(name, moved[None]) == [stops]
+    assert found == {False, True}
+
+
+def test_a_mesh_that_calculix_would_stop_at_is_not_written(tmp_path):
+    box = forest.brick((1, 1, 1))
+    points = np.where((box.points == 1).all(axis=1, keepdims=True), -0.2, box.points)
+    grid = forest.new(forest.CoarseMesh(points, box.cells))
+    with pytest.raises(forest.ForestError, match=r"would stop at 1 elements, the first near \("):
+        forest.write(grid, tmp_path / "a.inp", solver="calculix")
+    assert not list(tmp_path.iterdir())

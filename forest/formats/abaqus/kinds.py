@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from forest.formats.abaqus.elements import SHELL, element_type, nearest_type
 from forest.mesh.export import Export
-from forest.support.warn import warn
+from forest.support.warn import point_text, warn
 from schemes.reference.shapes import HEX, LINE, PYRAMID, Shape
 from schemes.support import Array, ForestError, group_by
 
@@ -25,6 +25,7 @@ _REVERSED = {
 #: These have a thickness of their own, which is the element's whole.
 _ONE_LAYER = re.compile(r"COH|GK|SC\d|CSS")
 _TEMPERATURE = 11
+_CHUNK = 1 << 16
 #: The types that have other degrees of freedom than displacements, or more.
 _OTHER_DOFS = {r"D[CS]\w+": (_TEMPERATURE,), r"AC\w+": (8,)}
 _MORE_DOFS = {
@@ -44,6 +45,8 @@ class Dialect(NamedTuple):
     counts_faces_first: bool = False
     #: Whether all elements have displacements and a temperature, of which a step skips some.
     has_all_dofs: bool = False
+    #: Says by a type and (n, nodes, 3) points which solids it stops at for their Jacobians.
+    refuses: Callable[[str, Array], Array] | None = None
 
 
 class Kind(NamedTuple):
@@ -107,6 +110,23 @@ class Kinds:
             warn(
                 f"elements of the type {', '.join(names)} are cut through their thickness, which "
                 "changes what their section means: keep their layer with --layered, or `layered`"
+            )
+
+    def check_jacobians(self) -> None:
+        """Raise if the solver would stop at any element. Collective."""
+        mesh, refuses, centres = self._mesh, self._dialect.refuses, [np.empty((0, 3))]
+        if not refuses or mesh.coarse.dim < 3 or mesh.is_affine:
+            return
+        for _, kind, cells in self.of(np.arange(len(mesh))):
+            for at in (cells[first : first + _CHUNK] for first in range(0, len(cells), _CHUNK)):
+                slots = mesh.offsets[at, None] + np.array(kind.columns)
+                nodes = mesh.local_points[mesh.local_connectivity[slots]]
+                centres.append(nodes[refuses(kind.name, nodes)].mean(axis=1))
+        if len(found := np.vstack(mesh.ranks.gather(np.vstack(centres)))):
+            raise ForestError(
+                f"the solver would stop at {len(found):,} elements, the first near "
+                f"{point_text(found[0])}, whose Jacobians are not positive at their integration "
+                "points, so nothing is written: refine there, or mend the mesh (--mend)"
             )
 
     def _kind(self, shape: Shape, count: int, given: str | None, is_turned: bool) -> Kind:

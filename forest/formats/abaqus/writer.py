@@ -91,6 +91,7 @@ def write_abaqus(
     coarse = written.grid.coarse
     is_plane = coarse.dim == 2 and not mesh.ranks.any(mesh.points[:, 2].any())
     kinds, names = Kinds(mesh, element_types or {}, dialect, is_plane), Names(mesh, dialect)
+    kinds.check_jacobians()
     kinds.warn_of_layers()
     equations, is_listed = None, mesh.is_own.copy()
     if dialect and (tied := ties(mesh)):

@@ -19,7 +19,7 @@ from forest.mesh.nodes.point_fields import PointField
 from forest.mesh.quality import quality
 from forest.mesh.simplices import cut_into_simplices
 from forest.support.memory import require_memory
-from forest.support.warn import warn
+from forest.support.warn import point_text, warn
 from schemes.reference.lattice_orders import Listing, gmsh_lattice
 from schemes.reference.shapes import LINE, PRISM, SHAPES, TET, TRI, VERTEX_COUNTS, Shape, shape_with
 from schemes.support import Array, offsets_of
@@ -68,7 +68,7 @@ class Export:
         #: The groups, what the trees have from their file, and whether any trees are layered.
         self.groups, self.source = grid.coarse.internal.groups, grid.coarse.internal.source
         self.is_layered = share.layout.schemes.stacks is not None
-        self.is_joined = joined
+        self.is_joined, self.is_affine = joined, grid.coarse.internal.shape.is_affine
         cells = Batch(share.listed())  # so that the forest does not keep these arrays
         carried = {n: v for n, v in _carried_fields(cells).items() if n not in given}
         #: All fields, the names of those that the user gave, and of those from the mesh's file.
@@ -263,10 +263,12 @@ def _warn_of_inverted(grid: Forest, order: int) -> None:
     batch = Batch(cells)
     sizes = quality(batch, "scaled_jacobian", order=order) if is_curved else batch.volumes
     if len(trees := cells.leaves.trees[sizes <= 0]):
+        first = batch.centers[np.argmax(sizes <= 0)]
         remedy = f"; transition(order={order}) refines those that are only too thin"
         warn(
             f"{len(trees):,} cells are inverted because their trees are tangled or thinner than "
-            f"they bulge, the first in tree {trees[0]}{remedy if is_curved else ''}"
+            f"they bulge, the first in tree {trees[0]} near {point_text(first)}"
+            f"{remedy if is_curved else ''}"
         )
 
 
