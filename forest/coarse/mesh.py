@@ -20,7 +20,8 @@ from forest.coarse.renumbering import Renumbering
 from forest.coarse.topology import Topology
 from forest.coarse.tree_order import tree_order
 from forest.coarse.tuning import tuned, tuned_again
-from forest.support.arguments import coordinates, finite
+from forest.coarse.verdict import WORTH_MENDING, WORTH_SAYING, warn_of_misses
+from forest.support.arguments import coordinates, finite, flag
 from forest.support.tables import html_table, some_of
 from schemes.support import Array, Value
 
@@ -115,7 +116,9 @@ class CoarseMesh(Value):
         new = new.right_side_out() if new.shape.is_curved or given.is_curved else new
         return mesh_of(tuned_again(new))
 
-    def snapped(self, surfaces: Any, *, tolerance: float | None = None) -> CoarseMesh:
+    def snapped(
+        self, surfaces: Any, *, tolerance: float | None = None, mend: bool = False
+    ) -> CoarseMesh:
         """Make a copy of the mesh that refines towards its true shape.
 
         Each tree at a curved surface is bent by a polynomial, so the copy needs the surfaces no
@@ -131,11 +134,15 @@ class CoarseMesh(Value):
         tolerance : float, optional
             How far the mesh's own points may lie from a surface, onto which they are moved. By
             default it is a thousandth of each face's size, plus the error of a surface's facets.
+        mend : bool
+            Whether triangles and tetrahedra that could not follow the surfaces may be split, and
+            inner points near them moved. Groups and cell arrays follow.
 
         Returns
         -------
         CoarseMesh
-            The curved mesh. A warning names any tree that could not follow without folding.
+            The curved mesh. No tree folds: one without room stops short of the surface, and a
+            warning says where and by how much.
 
         Raises
         ------
@@ -151,7 +158,11 @@ class CoarseMesh(Value):
         >>> float(forest.nodes(forest.new(arch, 1)).points[:, 1].max().round(6))
         1.414214
         """
-        return mesh_of(tuned_again(self.internal.snapped(surfaces, tolerance)))
+        new = self.internal.snapped(surfaces, tolerance, flag(mend, "mend"))
+        least = WORTH_SAYING if mend else WORTH_MENDING
+        can_mend = not mend and {"tri", "tet"} & set(self.cells)
+        warn_of_misses(new, "mend=True (--mend)" if can_mend else "smaller cells there", least)
+        return mesh_of(tuned_again(new))
 
     def layered(self, across: Any, *, regions: Labels | None = None) -> CoarseMesh:
         """Make a copy whose hexahedra and prisms have their third axis across the layers.

@@ -67,15 +67,25 @@ class Records(Value):
         shape = self.shape.renumbered(renumbering, new)
         return Records(new, groups, shape, self.source.renumbered(renumbering))
 
-    def snapped(self, surfaces: Any, tolerance: float | None) -> Records:
-        """Do as `CoarseMesh.snapped`."""
-        old, groups = self.topology, self.groups
-        trees = Trees(old.points, old.blocks, old.connection, old.periodic, groups, self.shape)
-        (trees, bends), new = snap(trees, surfaces, tolerance), old
-        if trees.points is not old.points:
-            new = Topology.of(trees.points, TreeFaces(trees.blocks), old.periodic)
-            groups = Groups.of(new, groups.members, groups.names)
-        return Records(new, groups, Curving.of(new, None, None, bends), self.source)
+    def snapped(self, surfaces: Any, tolerance: float | None, mend: bool) -> Records:
+        """Do as `CoarseMesh.snapped`, without a warning of any miss."""
+        old, groups, source = self.topology, self.groups, self.source
+        trees = Trees(
+            old.points, old.blocks, old.connection, old.periodic, groups, self.shape, old.numbered
+        )
+        found, new, members = snap(trees, surfaces, tolerance, mend), old, groups.members
+        if found.mended:
+            split, parents = found.mended.split, found.mended.parents
+            members = split.members(members, found.trees.blocks, parents)
+            source = source.renumbered(Renumbering(parents, np.zeros(len(old), np.int64)))
+        if found.trees.points is not old.points:
+            new = Topology.of(found.trees.points, TreeFaces(found.trees.blocks), old.periodic)
+        new = replace(new, numbered=found.numbered or (() if found.mended else old.numbered))
+        groups = Groups.of(new, members, groups.names)
+        source = replace(
+            source, misses=found.misses.astype(np.float32), true_volume=found.true_volume
+        )
+        return Records(new, groups, Curving.of(new, None, None, found.bends), source)
 
     def check(self) -> None:
         """Raise unless the records are sound, and fit each other."""

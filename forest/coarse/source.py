@@ -33,6 +33,11 @@ class Source(Value):
     turned: Array | None = None
     #: After `layered`, by tree its stack and its layer, or -1 twice.
     stacks: Array | None = None
+    #: After `snapped`: how far each tree misses its surfaces, and the CAD file's volume.
+    misses: Array | None = None
+    true_volume: float | None = None
+    #: For a mesh of a CAD file, by tag what kind of surface its face is.
+    face_kinds: list[str] = field(default_factory=list)
     #: After `tuned`: the mean ratio that is typical of the simplices round each tree; whether some
     #: curved trees are too thin for nodes amid their faces; and if any trees are tall, which.
     typical_ratios: Array | None = None

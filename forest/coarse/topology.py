@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -37,6 +37,9 @@ class Topology(Value):
     #: The periodic pairs of faces, in one (n, 2, corners) array for each number of corners.
     periodic: list[Array]
     connection: Connection
+    #: Edges and faces on a CAD model: their points, and last the number of their entity.
+    #: They serve `snapped` and `tagged`, and are not stored.
+    numbered: tuple[Array, ...] = ()
 
     @staticmethod
     def of(points: Array, faces: TreeFaces, periodic: FaceList | None) -> Topology:
@@ -76,7 +79,8 @@ class Topology(Value):
 
     def with_blocks(self, blocks: tuple[Block, ...]) -> Topology:
         """Return the same points and seams with other `blocks`."""
-        return Topology.of(self.points, TreeFaces(blocks), self.periodic)
+        new = Topology.of(self.points, TreeFaces(blocks), self.periodic)
+        return replace(new, numbered=self.numbered)
 
     def renumbered(self, renumbering: Renumbering) -> Topology:
         """Return the same trees with other numbers for them and their vertices."""

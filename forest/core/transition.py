@@ -133,8 +133,16 @@ class _Mender:
         helps = inversions.refining_helps(layout, leaves[bad])
         helps &= layout.elements.levels(leaves[bad]) < self._deepest
         hopeless = bad[~helps]
+        # Snapping leaves a tree positive. Where it is nearly flat, only its curved cells may be.
+        records, is_judged = layout.coarse.internal, margins > inversions.FLAT
+        is_snapped = records.source.misses is not None and not records.shape.mapping
+        is_sound = records.shape.curved_trees[leaves.trees[hopeless]] & is_snapped
+        if self._order > 1:
+            is_judged[hopeless[is_sound]] = True
+            hopeless, is_sound = hopeless[~is_sound], is_sound[~is_sound]
         # A flat corner of a plain leaf is the coarse mesh's own, as on the axis of a polar mapping.
-        fatal = hopeless[(margins[hopeless] < -inversions.FLAT) | (types[hopeless] != 0)]
+        is_fatal = (margins[hopeless] < -inversions.FLAT) | (types[hopeless] != 0)
+        fatal = hopeless[is_fatal & ~is_sound]
         local = [np.unique(leaves.trees[at]).tolist() for at in (hopeless, fatal)]
         self._tangled, fatal_trees = (
             sorted(set().union(*trees)) for trees in zip(*self._ranks.gather(local), strict=True)
@@ -143,7 +151,7 @@ class _Mender:
             raise ForestError(_describe_tangled(fatal_trees))
         if self._order == 1:
             return rows[bad[helps]]
-        fresh = fresh[margins[fresh] > inversions.FLAT]
+        fresh = fresh[is_judged[fresh]]
         folds, is_inverted[fresh] = inversions.fold_at_order(
             layout, leaves[fresh], types[fresh], self._order
         )

@@ -51,23 +51,26 @@ class Bounds:
                 normals = _normals(trees, sides, count, rows[tied])
                 ties.append((parts[tied], patches[rows[tied]], normals))
                 rows, parts = rows[~tied], parts[~tied]
-                flat.append((larger, rows, parts, is_inside[rows], is_loose[rows]))
+                flat.append((larger, rows, parts, is_inside[rows], is_loose[rows], patches[rows]))
         empty = np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 3))
         tied, patches, normals = map(np.concatenate, zip(empty, *ties, strict=True))
 
-        # An edge on a known curve needs nothing else, and a point needs only its surfaces.
+        if corners == 2:  # a straight curve too: surfaces that touch along it are no guide
+            own = matches.patch_of[2][tied]
+            patches = np.where(np.isin(own, list(matches.curves)), own, patches)
+        # What lies on a known curve needs nothing else: its surfaces may meet far from it.
         is_curve = np.isin(patches, list(matches.curves))
-        has_curve, has_surface = (np.isin(tied, tied[mask]) for mask in (is_curve, ~is_curve))
-        kept = np.flatnonzero(is_curve | ~has_curve if corners > 1 else ~is_curve | ~has_surface)
+        kept = np.flatnonzero(is_curve | ~np.isin(tied, tied[is_curve]))
         kept = kept[np.unique(tied[kept] * len(is_curved) + patches[kept], return_index=True)[1]]
         #: By tie, sorted by side: the side, the patch, and roughly its normal there.
         self._sides, self._tied_to, self._normals = tied[kept], patches[kept], normals[kept]
         self._on_curves = tied[is_curve] if corners > 1 else tied[:0]
         #: The sides that have a tie.
         self.tied = np.unique(tied)
-        for larger, rows, parts, is_inside, is_loose in flat:
+        for larger, rows, parts, is_inside, is_loose, planes in flat:
             across, ends = larger.across(trees.points, rows), trees.points[larger.vertices[rows]]
-            holds = ~self._continue(ends, across, parts, larger is bound)
+            holds, bare = np.ones(len(rows), bool), np.flatnonzero(planes < 0)
+            holds[bare] = ~self._continue(ends[bare], across[bare], parts[bare], larger is bound)
             self._held_loosely.add(parts[holds & is_loose], across[holds & is_loose])
             is_inside = is_inside | is_loose
             self._held.add(parts[holds & ~is_inside], across[holds & ~is_inside])
@@ -80,6 +83,19 @@ class Bounds:
     def tie_counts(self, sides: Array) -> Array:
         """Return to how many patches each of `sides` is tied."""
         return np.searchsorted(self._sides, sides, "right") - np.searchsorted(self._sides, sides)
+
+    def are_fixed(self, sides: Array) -> Array:
+        """Say which of some edges lie where two surfaces or planes meet."""
+        held = 3 - np.trace(self.freedom(sides), axis1=1, axis2=2)
+        return (self.tie_counts(sides) + held > 1.5) | np.isin(sides, self._on_curves)
+
+    def normals_at(self, sides: Array, points: Array) -> Array:
+        """Return the normal of each tied edge's surface at a point on it; 0 if it `are_fixed`."""
+        normals, at = np.zeros_like(points), np.flatnonzero(~self.are_fixed(sides))
+        ties = self._ties(sides[at])[1]
+        lifted = points[at] + _LIFT * self._sizes[sides[at], None] * self._normals[ties]
+        normals[at] = unit(lifted - self._nearest(self._tied_to[ties], lifted))
+        return normals
 
     def slack(self, sides: Array) -> Array:
         """Return how exactly the patches of each of `sides` are known."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from schemes.support import Array, ForestError, group_by
 
 #: By default, a point may miss its surface by this share of its face's size.
 _TOLERANCE = 1e-3
+#: Or by this share of the mesh's size, if its mesher has named the surface: CAD files have gaps.
+_OF_NAMED = 1e-3
 #: What the mesh's coordinates may need multiplying by, and why.
 _UNITS = {
     1000: "metres and millimetres",
@@ -45,6 +48,9 @@ class Matches:
     ) -> None:
         self._trees, self._sides, self._tolerance = trees, sides, tolerance
         self.patches: list[Patch] = []
+        self._indices: dict[Patch, int] = {}
+        #: The volume of a CAD file's solids.
+        self.true_volume: float | None = None
         #: The patches that are curves.
         self.curves: set[int] = set()
         #: By number of corners, each side's patch, or -1.
@@ -70,8 +76,57 @@ class Matches:
             if any(map(len, (missed := self._match(choice, model, is_named=True)).values())):
                 raise ForestError(self._complaint(missed, model, f"the points of {label!r}"))
 
+    def for_parts(self, old_sides: Choice) -> Matches:
+        """Return the same for a mesh whose sides are parts of these `old_sides`, or new if -1."""
+        parts = copy(self)
+        parts.patch_of = {n: np.append(at, -1)[old_sides[n]] for n, at in self.patch_of.items()}
+        parts.boundary, parts.untagged, parts.interfaces = (
+            {n: np.flatnonzero(np.isin(old_sides[n], at)) for n, at in choice.items()}
+            for choice in (self.boundary, self.untagged, self.interfaces)
+        )
+        return parts
+
+    def numbered(self, sides: dict[int, Sides]) -> tuple[Array, ...]:
+        """List those of the `sides` that lie on a CAD file's faces and edges, with the numbers."""
+        numbers = np.array([*(patch.number for patch in self.patches), 0])
+        is_curve = np.isin(np.arange(len(numbers)), list(self.curves))
+        found = []
+        for corners, patches in self.patch_of.items():
+            at = (numbers[patches] > 0) & (is_curve[patches] == (corners == 2))
+            found.append(np.column_stack([sides[corners].vertices[at], numbers[patches[at]]]))
+        return tuple(rows for rows in found if len(rows))
+
+    def _match_by_numbers(self, model: Model) -> None:
+        """Give sides the patches that their mesher has named, if all of them lie near those.
+
+        Near tangent faces and slivers, distances alone cannot tell which face is meant.
+        """
+        gap = _OF_NAMED * self._trees.size
+        for rows in self._trees.numbered:
+            corners = rows.shape[1] - 1
+            listed, known = self._sides[corners], model.curves if corners == 2 else model.surfaces
+            by_number, sides = {patch.number: patch for patch in known}, listed.find(rows[:, :-1])
+            is_side = (
+                np.sort(listed.vertices[sides.clip(max=len(listed) - 1)]) == np.sort(rows[:, :-1])
+            ).all(axis=1)
+            for number, at in group_by(rows[is_side, -1], sides[is_side]):
+                if (patch := by_number.get(number)) is None:
+                    continue
+                reach = max(self._allowed(corners, at).max(), gap)
+                if _misses(patch, self._trees.points, listed.vertices[at], reach).max() <= reach:
+                    self._take(corners, at, patch, is_curve=corners == 2)
+
+    def _take(self, corners: int, sides: Array, patch: Patch, is_curve: bool) -> None:
+        index = self._indices.setdefault(patch, len(self.patches))
+        self.patches[index : index + 1] = [patch]
+        self.patch_of[corners][sides] = index
+        if is_curve:
+            self.curves.add(index)
+
     def _match_anywhere(self, model: Model) -> None:
         """Give `model` to whichever cells, interfaces and faces of the boundary lie on it."""
+        self.true_volume = model.volume
+        self._match_by_numbers(model)
         cells = {n: np.arange(len(self._sides[n])) for n in self._cells}
         missed = self._match(cells, model)
         self._match(self.interfaces, model)
@@ -121,12 +176,15 @@ class Matches:
         """Give each side in `choice` its patch of `model`, and return those that have none."""
         missed = {}
         for corners, sides in choice.items():
+            sides = sides if is_named else sides[self.patch_of[corners][sides] < 0]
             if corners == 2:
                 sides = self._assign(2, sides, model.curves, are_curves=True)
             is_sure = is_named and len(model.surfaces) == 1
             missed[corners] = self._assign(corners, sides, model.surfaces, is_sure=is_sure)
         if self._trees.dim > 1 and max(choice, default=0) > 2:
-            self._assign(2, self._seams_between_patches(choice), model.curves, are_curves=True)
+            seams = self._seams_between_patches(choice)
+            seams = seams if is_named else seams[self.patch_of[2][seams] < 0]
+            self._assign(2, seams, model.curves, are_curves=True)
         return missed
 
     def _seams_between_patches(self, choice: Choice) -> Array:
@@ -154,6 +212,8 @@ class Matches:
         Unless it `is_sure`, a patch must also run along the side. A triangle at the rim of a
         cylinder's lid can have all its corners on the cylinder.
         """
+        if not len(sides):
+            return sides
         listed, points = self._sides[corners], self._trees.points
         ends, across = points[listed.vertices[sides]], listed.across(points, sides)
         centres, lows, highs = ends.mean(axis=1), ends.min(axis=1), ends.max(axis=1)
@@ -199,11 +259,7 @@ class Matches:
             patches += [union_of([patches[at] for at in np.flatnonzero(row)]) for row in unions]
 
         for number, rows in group_by(best[best >= 0], sides[best >= 0]):
-            if patches[number] not in self.patches:
-                self.patches.append(patches[number])
-            self.patch_of[corners][rows] = index = self.patches.index(patches[number])
-            if are_curves:
-                self.curves.add(index)
+            self._take(corners, rows, patches[number], are_curves)
         return sides[best < 0]
 
     def _allowed(self, corners: int, sides: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ class Trees(NamedTuple):
     periodic: list[Array]
     groups: Groups
     curving: Curving
+    #: Edges and faces on a CAD model: their points, and last the number of their entity.
+    numbered: tuple[Array, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -74,24 +77,28 @@ class Sides:
         """Return the inner nodes of `sides`, in the order that their listings `rows` have."""
         if self.shape is None:
             return np.zeros((len(sides), 1), np.int64)
-        cell, count = lagrange(self.shape, degree), self.inner_count(degree)
-        table = np.zeros((self.corners, self.corners, count), np.int64)
-        for order in permutations(self.corners):
-            table[order[:2]] = cell.on(order)[len(cell) - count :] - (len(cell) - count)
         first, second = ((self.vertices[sides] == rows[:, [k]]).argmax(axis=1) for k in (0, 1))
-        return table[first, second]
+        return _inner_orders(self.shape, degree)[first, second]
 
     def inner_count(self, degree: int) -> int:
         """Return how many nodes lie inside each side. A point is its own node."""
         return 1 if self.shape is None else len(inner_lattice(self.shape, degree))
+
+    def blend(self, at_points: Array, sides: Array, degree: int) -> Array:
+        """Return values `at_points` at the (n, inner) nodes inside `sides`."""
+        return self._weights(degree) @ at_points[self.vertices[sides]]
+
+    def _weights(self, degree: int) -> Array:
+        assert self.shape is not None
+        cell = lagrange(self.shape, degree)
+        return self.shape.weights(cell.points[len(cell) - self.inner_count(degree) :])
 
     def nodes(self, trees: Trees, sides: Array, degree: int) -> Array:
         """Return where the (n, inner, 3) nodes inside `sides` lie before snapping."""
         corners = trees.points[self.vertices[sides]]
         if self.shape is None:
             return corners
-        cell = lagrange(self.shape, degree)
-        weights = self.shape.weights(cell.points[len(cell) - self.inner_count(degree) :])
+        weights = self._weights(degree)
         points = weights @ corners
         if not (trees.curving.is_curved and points.size):
             return points
@@ -171,6 +178,20 @@ def parts_of(shape: Shape) -> list[tuple[int, ...]]:
     """List the vertices of all that can have a bubble in a cell of `shape`."""
     sides = list(lagrange(shape, 1).sides)
     return [*sides, tuple(range(len(shape.vertices)))] if shape.dim < 3 else sides
+
+
+@cache
+def _inner_orders(shape: Shape, degree: int) -> Array:
+    """Return a side's inner nodes by the two vertices that a listing of it starts with."""
+    cell, count, corners = (
+        lagrange(shape, degree),
+        len(inner_lattice(shape, degree)),
+        len(shape.vertices),
+    )
+    table = np.zeros((corners, corners, count), np.int64)
+    for order in permutations(corners):
+        table[order[:2]] = cell.on(order)[len(cell) - count :] - (len(cell) - count)
+    return table
 
 
 def _sides_of(shape: Shape) -> list[tuple[int, ...]]:

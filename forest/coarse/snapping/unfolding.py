@@ -6,36 +6,45 @@ First their free edges are bent out of the way. What still folds is held back fr
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from forest.coarse.blocks import Block, tree_count
 from forest.coarse.snapping.bounds import Bounds
+from forest.coarse.snapping.easing import Quadratic
 from forest.coarse.snapping.images import Seams
 from forest.coarse.snapping.shifts import Shifts
 from forest.coarse.snapping.sides import Sides, Sparse, Trees, parts_of, unit
-from forest.coarse.vertex_masks import tree_shapes
-from forest.support.warn import other_trees, point_text, warn
 from schemes.reference.extension import elevation, from_edges
 from schemes.reference.lagrange import lagrange
-from schemes.reference.shapes import LINE, Shape
+from schemes.reference.shapes import LINE, TET, TRI, Shape
 from schemes.support import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 #: A tree's *margin* at a point is its Jacobian as a share of what that was before snapping. Trees
-#: below the first of these are mended, up to the second. Within the last of zero a tree is
-#: flat somewhere, and further below it is folded.
-_POOR, _GOOD, _FLAT = 0.15, 0.3, 0.01
+#: below the first of these are mended, up to the second.
+_POOR, _GOOD = 0.15, 0.3
+#: The least margins of a tree that counts as positive. A vertex may be a cusp of the true shape.
+#: Elsewhere there must be room for a dip between the samples.
+_AT_VERTICES, _ELSEWHERE = 2e-4, 0.02
 #: Margins are taken at the nodes of this degree.
 _SAMPLED = 6
 #: What it costs to bend an edge by its own length, against missing the margin by 1 at one point.
 _STIFFNESS = 0.3
 _MOST_STEPS = 40
+#: Cells of straight edges must be positive from this share of a tree's size down.
+_SMALL = 1 / 16
+#: The largest step from an eased form towards the straight one, which may be inverted.
+_MOST_STRAIGHTENED = 0.1
 _CHUNK = 1 << 11
+
+#: Cells at a tree's corners: their orders, and their sizes as shares of the tree's.
+_Cells = tuple[tuple[int, float], ...]
 
 
 class _Margins(NamedTuple):
@@ -60,35 +69,44 @@ class Unfolding:
         shifts: Shifts,
     ) -> None:
         self._trees, self._sides, self._bounds, self._shifts = trees, sides, bounds, shifts
-        self._seams = seams
-        #: The shifts that the surfaces ask for, without the attempts to mend them.
-        self._asked = shifts.at_degree(shifts.degree)
+        self._seams, self._is_eased = seams, False
         self._is_fixed = np.zeros(len(sides[2]), bool)
         self._is_fixed[bounds[2].tied] = self._is_fixed[seams[2].sources] = True
-        #: Each tree's least margin.
-        self._least = np.ones(tree_count(trees.blocks))
+        #: Each tree's least margin, and by how much it fails to be safely positive.
+        self._least, self._shortfalls = np.outer([1.0, 0.0], np.ones(tree_count(trees.blocks)))
 
-    def run(self) -> None:
-        """Mend the trees, and warn of any that are held back."""
+    def run(self, eased: Shifts | None) -> Array:
+        """Make the trees strictly positive, and return the mask of those that were held back.
+
+        They are held back towards their straight forms, or those that were `eased` into shape.
+        """
+        self._is_eased = eased is not None
         self._update({corners: bubbles.sides for corners, bubbles in self._shifts.bubbles.items()})
-        if self._least.min() < _POOR:
+        if self._least.min() < _POOR and eased is None:
             self._bend_edges()
-        folded = np.flatnonzero(is_folded := self._least < -_FLAT)
-        if len(flat := np.flatnonzero(abs(self._least) <= _FLAT)):
-            warn(
-                f"tree {flat[0]} becomes flat in places, so its cells get worse with every level "
-                f"and can be inverted: {self._reason(int(flat[0]))}{other_trees(flat)}"
-            )
-        if len(folded):
-            warn(
-                f"tree {folded[0]} cannot follow the surface without folding, so its new nodes "
-                f"stop short of it: {self._reason(int(folded[0]))}{other_trees(folded)}"
-            )
-        for step in range(_MOST_STEPS if len(folded) else 0):
-            self._hold_back(is_folded, 0.8 if step < _MOST_STEPS / 2 else 0)
-            is_folded = (self._least < -_FLAT) | (is_folded & (self._least < _POOR))
-            if not is_folded.any():
-                break
+        for _ in range(2 * self._is_eased):
+            self._ease_edges()
+        is_held = self._hold_back(eased, 1)
+        if eased:  # a cusp is as narrow in the eased form, and only a straighter one opens it
+            is_held |= self._hold_back(None, _MOST_STRAIGHTENED)
+            is_held |= self._hold_back(eased, 1, self._least <= 0)
+        return is_held
+
+    def _hold_back(self, goal: Shifts | None, most: float, is_due: Array | None = None) -> Array:
+        """Move the trees that fall short towards their `goal`, in steps that double up to `most`.
+
+        Return the mask of those. With `is_due`, only those trees move, and any that then fold.
+        """
+        is_held, steps = np.zeros(len(self._least), bool), np.zeros(len(self._least))
+        while True:
+            is_short = (self._shortfalls > 0) & (steps < most)
+            is_short &= is_due is None or is_due | (self._least <= 0)
+            if not is_short.any():
+                return is_held
+            first = np.clip(self._shortfalls / 2, _AT_VERTICES, 0.05)
+            steps[is_short] = np.where(is_held, np.minimum(2 * steps, most), first)[is_short]
+            is_held |= is_short
+            self._step_back(steps * is_short, goal)
 
     def _bend_edges(self) -> None:
         """Give free edges the parabolas that raise the poor margins, by damped least squares."""
@@ -122,6 +140,28 @@ class Unfolding:
             if self._least.min() >= _POOR or abs(self._least - before).max() < 1e-3:
                 return
 
+    def _ease_edges(self) -> None:
+        """Do as `_bend_edges` for the simplices that fall short, whose edges are nearly right."""
+        edges, shifts, points = self._sides[2], self._shifts, self._trees.points
+        [block] = (block for block in self._trees.blocks if block.shape in (TRI, TET))
+        if not (is_short := self._shortfalls[block.trees] > 0).any():
+            return
+        shape = block.shape
+        own = np.column_stack([edges.find(block.vertices[:, list(edge)]) for edge in shape.edges])
+        movers = np.unique(own[is_short])
+        movers = movers[~self._is_fixed[movers]]
+        rows = np.flatnonzero(np.isin(own, movers).any(axis=1))
+        rests = _axes(shape, shifts.degree, shifts.of(shape, block.vertices[rows]))
+        nodes = np.hstack([block.vertices[rows], len(points) + own[rows]])
+        values = np.pad(points, [(0, len(edges)), (0, 0)])
+        cells = Quadratic(
+            shape, nodes, values, points, _SAMPLED, rests.transpose(1, 2, 0, 3).copy()
+        )
+        values = cells.eased(len(points) + movers, self._bounds[2].freedom(movers))
+        parabola = elevation(LINE, 2, shifts.degree)[2:, 2:]
+        shifts.bubbles[2].add(movers, parabola * values[len(points) + movers, None])
+        self._update({2: movers})
+
     def _equations(self, margins: _Margins) -> tuple[Array, csr_array]:
         """Return how far the poor `margins` fall short, and their slopes by the parabolas."""
         from scipy.sparse import csr_array
@@ -138,44 +178,23 @@ class Unfolding:
         matrix = csr_array((values[at, free].ravel(), places), shape=size)
         return _GOOD - margins.values[rows, samples], matrix
 
-    def _hold_back(self, is_folded: Array, share: float) -> None:
-        """Leave the folded trees' sides this `share` of their bubbles."""
-        found: dict[int, list[Array]] = {}
+    def _step_back(self, steps: Array, eased: Shifts | None) -> None:
+        """Take from the bubbles of each tree's sides its share in `steps`, or a neighbour's."""
+        shares = {n: np.zeros(len(self._sides[n])) for n in self._shifts.bubbles}
         for block in self._trees.blocks:
+            rows = np.flatnonzero(steps[block.trees])
             for part in parts_of(block.shape):
-                rows = block.vertices[is_folded[block.trees]][:, list(part)]
-                found.setdefault(len(part), []).append(self._sides[len(part)].find(rows))
-        changed = {n: self._with_images(n, np.concatenate(parts)) for n, parts in found.items()}
-        for corners, sides in changed.items():
-            self._shifts.bubbles[corners].put(sides, share * self._shifts.bubbles[corners][sides])
-        self._update(changed)
-
-    def _with_images(self, corners: int, sides: Array) -> Array:
-        seams = self._seams[corners]
-        for _ in range(self._trees.dim):
-            sides = np.union1d(sides, seams.images[np.isin(seams.sources, sides)])
-        return sides
-
-    def _reason(self, tree: int) -> str:
-        """Say why `tree` folds, and what would help."""
-        code = tree_shapes(self._trees.blocks, np.array(tree))
-        (block,) = (block for block in self._trees.blocks if block.shape.code == code)
-        vertices, corners = block.vertices[[block.rows(tree)]], block.corners[block.rows(tree)]
-        on_surfaces = 0
-        for face in block.shape.faces:
-            side = self._sides[len(face)].find(vertices[:, list(face)])
-            on_surfaces += int(self._bounds[len(face)].tie_counts(side)[0] > 0)
-        bulge = np.linalg.norm(self._asked.of(block.shape, vertices), axis=2).max()
-        where = f"it lies at {point_text(corners.mean(axis=0))}, and "
-        if on_surfaces > 1:
-            return (
-                f"{where}{on_surfaces} of its faces are curved, and meet at a tangent or leave it "
-                "no room; remesh it so that only one is"
-            )
-        return (
-            f"{where}has no room for a bulge of {bulge:.3g}; use smaller faces or thicker cells "
-            "there, or snap the boundary behind it too"
-        )
+                sides = self._sides[len(part)].find(block.vertices[rows][:, list(part)])
+                np.maximum.at(shares[len(part)], sides, steps[block.numbers(rows)])
+        for corners, taken in shares.items():
+            for _ in range(self._trees.dim):
+                np.maximum.at(
+                    taken, self._seams[corners].images, taken[self._seams[corners].sources]
+                )
+            sides, bubbles = np.flatnonzero(taken), self._shifts.bubbles[corners]
+            goals = eased.bubbles[corners][sides] if eased else 0
+            bubbles.add(sides, taken[sides, None, None] * (goals - bubbles[sides]))
+        self._update({corners: np.flatnonzero(taken) for corners, taken in shares.items()})
 
     def _update(self, changed: dict[int, Array]) -> None:
         """Find the least margins of the trees that have any of the `changed` sides."""
@@ -183,39 +202,59 @@ class Unfolding:
         for block in self._trees.blocks:
             is_changed[block.numbers(self._shifts.trees_at(block, changed))] = True
         for block, trees, values, _ in self._margins(is_changed, with_slopes=False):
-            self._least[block.numbers(trees)] = values.min(axis=1)
+            count = len(lagrange(block.shape, _SAMPLED))
+            due = np.full(values.shape[1], _AT_VERTICES)
+            due[len(block.shape.vertices) : count] = _ELSEWHERE
+            self._least[block.numbers(trees)] = values[:, :count].min(axis=1)
+            self._shortfalls[block.numbers(trees)] = (due - values).max(axis=1)
 
     def _margins(self, chosen: Array, with_slopes: bool = True) -> Iterator[_Margins]:
-        """Yield the margins of the trees in the mask `chosen`."""
-        degree = self._shifts.degree
+        """Yield the margins of the trees in the mask `chosen`.
+
+        Without slopes, they go on with those of the cells at the trees' corners.
+        """
+        degree, cells = self._shifts.degree, ((1, _SMALL), (2, 0.5), (2, 1.0))
+        axes_of = partial(_axes, cells=() if with_slopes else cells[: 3 if self._is_eased else 1])
         for block in self._trees.blocks:
             shape, every = block.shape, np.flatnonzero(chosen[block.trees])
             bends = self._trees.curving.bends.get(block.start)
             for trees in (every[at : at + _CHUNK] for at in range(0, len(every), _CHUNK)):
-                before = _axes(shape, 1, block.corners[trees] - block.corners[trees, :1])
+                before = axes_of(shape, 1, block.corners[trees] - block.corners[trees, :1])
                 if bends is not None:
-                    before = before + _axes(shape, degree, bends.at_degree(trees, degree))
+                    before = before + axes_of(shape, degree, bends.at_degree(trees, degree))
                 shifts = self._shifts.of(shape, block.vertices[trees])
-                axes = list(before + _axes(shape, degree, shifts))
+                axes = list(before + axes_of(shape, degree, shifts))
                 normals = np.cross(before[0], before[1])
                 if shape.dim == 2:
                     axes.append(unit(normals))
                 usual = (normals * (before[2] if shape.dim == 3 else axes[2])).sum(axis=2)
                 usual = np.maximum(usual, abs(usual).mean(axis=1, keepdims=True) / 20)
+                if self._is_eased:  # the straight form may be flat or inverted
+                    usual = abs((np.cross(axes[0], axes[1]) * axes[2]).sum(axis=2)).mean(
+                        axis=1, keepdims=True
+                    )
                 turns = range(3 if with_slopes else 1)
                 slopes = [np.cross(axes[k - 2], axes[k - 1]) / usual[..., None] for k in turns]
                 values = (slopes[0] * axes[0]).sum(axis=2)
                 yield _Margins(block, trees, values, np.stack(slopes, axis=3))
 
 
-def _axes(shape: Shape, degree: int, nodes: Array) -> Array:
+def _axes(shape: Shape, degree: int, nodes: Array, cells: _Cells = ()) -> Array:
     """Return the (dim, n, samples, 3) derivatives of the maps with these `nodes` of `degree`."""
-    return np.tensordot(_gradients(shape, degree), nodes, (1, 1)).transpose(1, 2, 0, 3)
+    return np.tensordot(_gradients(shape, degree, cells), nodes, (1, 1)).transpose(1, 2, 0, 3)
 
 
 @cache
-def _gradients(shape: Shape, degree: int) -> Array:
-    return lagrange(shape, degree).gradients(lagrange(shape, _SAMPLED).points)
+def _gradients(shape: Shape, degree: int, cells: _Cells = ()) -> Array:
+    """Return the gradients at the samples, and then as some `cells` at the corners have them."""
+    basis = lagrange(shape, degree)
+    found = [basis.gradients(lagrange(shape, _SAMPLED).points)]
+    for (order, share), (vertex, corner) in product(cells, enumerate(shape.coords)):
+        arms = shape.coords[[sum(edge) - vertex for edge in shape.edges if vertex in edge]] - corner
+        start, middle, end = (basis.values(corner + t * share * arms) for t in (0, 0.5, 1))
+        slopes = (end - start if order == 1 else 4 * middle - 3 * start - end) / share
+        found.append((np.linalg.pinv(arms[:, : shape.dim]) @ slopes).T[None])
+    return np.vstack(found)
 
 
 @cache

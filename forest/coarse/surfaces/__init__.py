@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from forest.coarse.surfaces.cad import FORMATS, cad_model
 from forest.coarse.surfaces.faceted import faceted_model
+from forest.coarse.surfaces.mesher import Attempt
 from forest.coarse.surfaces.patches import Model, Patch
 from forest.support.arguments import check_takes_one, coordinates, finite
 from schemes.support import Array, ForestError
@@ -22,6 +23,8 @@ _FACETED = (".stl", ".ply", ".obj", ".vtp", ".vtk", ".vtu")
 
 def open_model(surface: Any, files: ExitStack) -> Model:
     """Return the model of `surface`, which can be used until `files` is closed."""
+    if isinstance(surface, Attempt):
+        return files.enter_context(cad_model(Path(surface.path), surface))
     if isinstance(surface, str | PathLike):
         path = Path(surface)
         if path.suffix.lower() not in (*FORMATS, *_FACETED):

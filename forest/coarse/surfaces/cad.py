@@ -13,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from forest.coarse.surfaces.mesher import Attempt, prepare
 from forest.coarse.surfaces.patches import Model, Patch
+from forest.coarse.surfaces.projection import Projection
 from schemes.support import Array, ForestError
 
 #: The kernel's name of each format, by suffix.
@@ -22,8 +24,11 @@ _ENDS = "Min", "Max"
 
 
 @contextmanager
-def cad_model(path: Path) -> Iterator[Model]:
-    """Open a CAD file. If the caller uses gmsh too, its models and options are left as they are."""
+def cad_model(path: Path, attempt: Attempt | None = None) -> Iterator[Model]:
+    """Open a CAD file, as it is or as an `attempt` to mesh it has prepared it.
+
+    If the caller uses gmsh too, its models and options are left as they are.
+    """
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -50,7 +55,9 @@ def cad_model(path: Path) -> Iterator[Model]:
         try:
             with _without_printing():
                 gmsh.model.occ.importShapes(str(path), False, FORMATS[path.suffix.lower()])
-            gmsh.model.occ.synchronize()
+                gmsh.model.occ.synchronize()
+                if attempt:
+                    prepare(gmsh.model, attempt)
         except Exception as error:
             raise ForestError(
                 f"cannot read {path}: it is damaged or no CAD file ({error})"
@@ -58,7 +65,8 @@ def cad_model(path: Path) -> Iterator[Model]:
         surfaces, curves = (_patches(gmsh.model, name, dim) for dim in (2, 1))
         if not surfaces and not curves:
             raise ForestError(f"cannot read {path}: it has no faces and no edges, or is truncated")
-        yield Model(str(path), surfaces, curves, is_whole=True)
+        volumes = [abs(gmsh.model.occ.getMass(*solid)) for solid in gmsh.model.getEntities(3)]
+        yield Model(str(path), surfaces, curves, is_whole=True, volume=sum(volumes) or None)
 
 
 def _new_name() -> str:
@@ -97,7 +105,14 @@ def _patches(model: Any, name: str, dim: int) -> list[Patch]:
         with suppress(ForestError):
             nearest(box[:1] if dim == 1 else box[:0])
             is_flat = model.getType(dim, tag) in ("Plane", "Line")
-            patches.append(Patch(nearest, box, is_flat))
+            patches.append(
+                Patch(
+                    nearest if is_flat or dim == 1 else Projection(model, name, tag, nearest),
+                    box,
+                    is_flat,
+                    number=tag,
+                )
+            )
     return patches
 
 

@@ -22,6 +22,8 @@ class Patch:
     is_flat: bool = False
     #: How far its facets may be from the shape that they stand for.
     slack: float = 0.0
+    #: In a CAD file, its number among the faces or the edges.
+    number: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Model:
     curves: list[Patch] = field(default_factory=list)
     #: Whether it should have all of a mesh's boundary, as a CAD file does.
     is_whole: bool = False
+    #: That of its solids, if it has any.
+    volume: float | None = None
 
 
 def union_of(patches: list[Patch]) -> Patch:

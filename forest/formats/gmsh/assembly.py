@@ -37,6 +37,10 @@ def assemble(content: Content, wanted: Wanted = None) -> RawMesh:
         middles = GMSH_MIDDLES[TYPES[block.kind]] if block.kind in SECOND_ORDER else ""
         points = nodes.of_elements(block.nodes[kept], block.numbers[kept])
         indices.append(mesh.add(shape, points, middles, places[kept], lattice_of(block.kind))[rows])
+        entities = block.entity[1] if block.entity else block.entities
+        if shape and shape.dim < 3 and entities is not None:
+            numbers = np.broadcast_to(entities, len(block.nodes))[kept].astype(np.int64)
+            mesh.numbered.append(np.column_stack([points[:, : len(shape.vertices)], numbers]))
         for group, members in _groups(content, block):
             name = content.names.get((shape.dim if shape else 0, group))
             mesh.label(labelled(group, name), indices[-1][members])

@@ -43,7 +43,9 @@ def to_coarse(mesh: RawMesh) -> CoarseMesh:
 
     lower = [block for block in blocks if block.dim < dim]
     groups = groups_of(mesh, faces, sources, lower)
+    numbered = [[rows for rows in mesh.numbered if rows.shape[1] == size] for size in (3, 4, 5)]
     topology = Topology.of(points, faces, _seams(mesh, faces))
+    topology = replace(topology, numbered=tuple(np.vstack(parts) for parts in numbered if parts))
     midpoints, bends = _midpoints(mesh), bends_of(mesh, points, faces.blocks, sources)
     records = Records.of(topology, groups, midpoints, bends=bends)
     coarse = mesh_of(replace(records, source=_source(mesh, records.topology, sources, cells)))

@@ -105,6 +105,8 @@ class RawMesh:
     given: set[str] = field(default_factory=set)
     #: If the format names the types of its elements, each name with some elements that have it.
     element_types: list[tuple[str, Array]] = field(default_factory=list)
+    #: Edges and faces on a CAD model: rows of their corners, and last the number of their entity.
+    numbered: list[Array] = field(default_factory=list)
     #: The shapes for which the format leaves open which way round a cell is positive.
     either_way: tuple[Shape, ...] = ()
     #: Whether a cell may name a point twice, and so be of a simpler shape.

@@ -122,7 +122,7 @@ def test_a_thin_shell_follows_both_walls_and_says_so_if_it_has_only_one():
     # Within 2% of a layer's thickness, the small moves of the higher degrees are not handed on.
     assert abs(np.sort(radii).reshape(9, -1).T - np.linspace(0.996, 1, 9)).max() < 0.02 * 0.002
     with pytest.warns(
-        forest.ForestWarning, match=r"tree \d+ cannot follow .* no room for a bulge of 0.031;"
+        forest.ForestWarning, match=r"miss the true shape by up to 0.03, .* near \(0.9"
     ):
         held = plain.snapped({"xmin": inner})
     assert forest.quality(forest.new(held), order=6).min() > 0
@@ -135,10 +135,11 @@ def test_a_tree_with_two_faces_on_one_surface_is_named():
         {"tri": [[0, 1, 2]]},
         face_tags={"rim": [[0, 1], [1, 2]]},
     )
-    with pytest.warns(
-        forest.ForestWarning, match="tree 0 becomes flat .* 2 of its faces are curved"
-    ):
-        assert miss(ear.snapped({"rim": BORE}), "rim", BORE) < 1e-6
+    with pytest.warns(forest.ForestWarning, match="flat on the surface.* try mend=True"):
+        held = ear.snapped({"rim": BORE})
+    assert forest.quality(forest.new(held), order=8).min() > 0
+    assert miss(held, "rim", BORE) < 1e-5
+    assert miss(ear.snapped({"rim": BORE}, mend=True), "rim", BORE) < 1e-6
 
 
 @pytest.mark.filterwarnings("ignore:new nodes miss")
@@ -149,8 +150,7 @@ def test_a_transition_names_a_tree_that_is_inverted_at_its_order():
 
     corners = rim(np.array([[1], [0], [-1]]))
     ear = forest.CoarseMesh(corners, {"tri": [[0, 1, 2]]}, face_tags={"rim": [[0, 1], [1, 2]]})
-    with pytest.warns(forest.ForestWarning, match="can be inverted"):
-        grid = forest.new(ear.snapped({"rim": rim}))
+    grid = forest.new(ear.snapped({"rim": rim}))
     with pytest.warns(forest.ForestWarning, match="inverted at order 2: tree 0"):
         forest.transition(grid)
 
