@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from forest.coarse.groups import REGION, TAG, Group, Labels
 from forest.coarse.layers import layered
 from forest.coarse.records import Records
 from forest.coarse.renumbering import Renumbering
+from forest.coarse.tagging import tagged
 from forest.coarse.topology import Topology
 from forest.coarse.tree_order import tree_order
 from forest.coarse.tuning import tuned, tuned_again
@@ -163,6 +164,36 @@ class CoarseMesh(Value):
         can_mend = not mend and {"tri", "tet"} & set(self.cells)
         warn_of_misses(new, "mend=True (--mend)" if can_mend else "smaller cells there", least)
         return mesh_of(tuned_again(new))
+
+    def tagged(self, name: str, where: Labels | Callable[[Array], ArrayLike]) -> CoarseMesh:
+        """Make a copy of the mesh with one more tag on its boundary.
+
+        Parameters
+        ----------
+        name : str
+            The tag's name. If the mesh has that tag, the faces are added to it.
+        where : str, tags or function
+            A plane such as "x=0". Or a point such as "@10,0,5", for the nearest CAD face or smooth
+            patch. Or other tags, as "face_3,face_7" or in a list. Or a function that takes the
+            (n, 3) centres of the boundary's faces, and returns a bool for each.
+
+        Returns
+        -------
+        CoarseMesh
+            The same mesh. The faces keep their other tags, and `face_tags` shows the new one.
+
+        Raises
+        ------
+        ForestError
+            If no face is there, or there is no such tag.
+
+        Examples
+        --------
+        >>> import forest
+        >>> forest.brick((2, 3)).tagged("clamp", "x=0").groups[-1]
+        Group(kind='tag', number=5, name='clamp', size=3)
+        """
+        return mesh_of(tagged(self.internal, name, where))
 
     def layered(self, across: Any, *, regions: Labels | None = None) -> CoarseMesh:
         """Make a copy whose hexahedra and prisms have their third axis across the layers.

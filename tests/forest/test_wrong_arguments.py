@@ -23,7 +23,7 @@ WRONG = {
 LEGITIMATE = {
     # A flag is taken by its truth if it is None or an integer.
     "None -1 huge": """recursive graded columns reference linear conforming tuned write.simplices
-        binary transition_only hanging curve new.layered interpolate.labels""",
+        binary mend transition_only hanging curve new.layered interpolate.labels""",
     "-1": "brick.periodic",
     # Real numbers, and counts without an upper limit.
     "1.5": """radius inner outer width angle major_radius minor_radius tolerance scale
@@ -40,7 +40,7 @@ LEGITIMATE = {
     "[]": """schemes child_rules CoarseMesh.periodic midpoints dirichlet which face_neighbors.cells
         of_faces.cells in_region.regions tagged.tags tagged.names sides.tag""",
     # Names that are free to choose, and None for going back to the default.
-    "x": "save.path RuleScheme.name TransitionScheme.name",
+    "x": "save.path tagged.name RuleScheme.name TransitionScheme.name",
     "None": "set_threads.count mapped.mapping",
 }
 
@@ -59,7 +59,7 @@ RIGHT = {
     **dict.fromkeys(("angle", "major_radius", "minor_radius"), 1),
     **dict.fromkeys(("point", "apex", "axis"), (0, 0, 1)),
     "surfaces": {"xmin": lambda points: points * [0, 1, 1]},
-    "across": "xmin",
+    **{"across": "xmin", "where": "x=0"},
     "function": lambda points: points[:, 0],
 }
 SPECIAL = {
@@ -96,6 +96,7 @@ METHODS = [
         GRID.coarse.mapped,
         GRID.coarse.snapped,
         GRID.coarse.layered,
+        GRID.coarse.tagged,
         GRID.select([0]).across,
         FACES.tagged,
         NODES.of_faces,

@@ -76,6 +76,7 @@ def can_layer(coarse):
 OPERATIONS = {
     "snapped": lambda c, _: c if c.internal.shape.mapping else c.snapped({"left": bulge}),
     "reordered": lambda c, _: c.reordered(),
+    "tagged": lambda c, _: c.tagged("again", "left"),
     "tuned": lambda c, _: c.tuned(),
     "layered": lambda c, _: c.layered("z") if can_layer(c) else c,
     "mirrored": lambda c, _: c.mapped(mirror),
