@@ -13,6 +13,7 @@ from typing import Any
 
 from forest.coarse.mesh import CoarseMesh
 from forest.io.atomic import as_path
+from forest.io.cad import is_cad, read_cad
 from forest.io.checkpoint import is_checkpoint
 from forest.io.datasets import from_dataset
 from forest.io.raw import RawMesh, to_coarse
@@ -20,6 +21,7 @@ from forest.io.raw.mesh import checked_raw
 from forest.io.registry import BUILT_IN, registry, suffixes_of, with_suffix
 from forest.io.specs import Format
 from forest.io.text import plain_text
+from forest.support.arguments import non_negative
 from forest.support.memory import names_memory_errors
 from forest.support.warn import warn
 from schemes.support import ForestError
@@ -41,7 +43,7 @@ _BY_SUFFIX_AND_CONTENT = (
     (".mesh", rb"\d+[ \t]*\n", "Netgen's neutral format"),
 )
 _NOT_READ = {
-    **dict.fromkeys((".step", ".stp", ".iges", ".igs", ".brep", ".geo"), "a shape without a mesh"),
+    ".geo": "a script for Gmsh",
     ".cas": "an Ansys Fluent case", ".cdb": "an Ansys archive", ".neu": "a Gambit neutral file",
     ".k": "an LS-DYNA deck", ".key": "an LS-DYNA deck", ".foam": "an OpenFOAM case",
     ".xda": "a libMesh file", ".xdr": "a libMesh file", ".mphtxt": "a COMSOL mesh",
@@ -52,7 +54,7 @@ _ADVICE = {
     "a compressed file": "unpack it first",
     "a Git LFS pointer": "fetch the file itself with `git lfs pull`",
     "a web page": "download the raw file",
-    "a shape without a mesh": "mesh it first, and give the shape to `snapped` or --geometry",
+    "a script for Gmsh": "run `gmsh -3` on it first",
 }
 _FOR_RESULTS = "give it to `read_fields` or --from, with the forest that it belongs to"
 #: What a reader's arithmetic raises on data that break their format in ways that it does not test.
@@ -63,13 +65,18 @@ _SIGNS_OF_DAMAGE = (
 
 
 @names_memory_errors
-def read_mesh(source: Any) -> CoarseMesh:
+def read_mesh(source: Any, size: float | None = None) -> CoarseMesh:
     """Read a coarse mesh from a file or a pyvista dataset.
 
     Parameters
     ----------
     source : str, path or pyvista dataset
         A dataset, or a Gmsh, Abaqus, Exodus, VTK or other file. Its suffix names the format.
+        A STEP, BREP or IGES file is meshed by Gmsh, snapped, mended and tuned. Its faces are tagged
+        "face_1" and so on, and its solids are the regions "solid_1" and so on.
+    size : float, optional
+        For a CAD file, the length of the longest edges. By default it is a tenth of the part's
+        diagonal. Edges are shorter where the part is curved or narrow.
 
     Returns
     -------
@@ -88,6 +95,14 @@ def read_mesh(source: Any) -> CoarseMesh:
     >>> read_mesh(pyvista.ImageData(dimensions=(3, 3, 2)))
     <CoarseMesh of 4 hex>
     """
+    if isinstance(source, str | os.PathLike) and is_cad(path := as_path(source)):
+        if size is not None and not non_negative(size, "size"):
+            raise ForestError("size must be above 0")
+        with naming_errors(path):
+            head_of(path)
+        return read_cad(path, size and float(size))
+    if size is not None:
+        raise ForestError("size (--size) is for a CAD file: a mesh has its own cells")
     if hasattr(source, "GetDataObjectType"):
         return to_coarse(from_dataset(source))
     if not isinstance(source, str | os.PathLike):

@@ -131,7 +131,7 @@ def test_the_way_a_text_is_saved_changes_nothing(folder, tmp_path, how):
         ("a.msh", b"4 2 4\n0 0 1\n", "a FreeFEM mesh"),
         ("a.mesh", b"MFEM NURBS mesh v1.0\n", "an MFEM NURBS mesh v1.0"),
         ("a.mesh", b"ISM-V2\n", "HOHQMesh's ISM format"),
-        ("a.step", b"ISO-10303-21;\n", "a shape without a mesh"),
+        ("a.geo", b"Point(1) = {0, 0, 0};\n", "a script for Gmsh"),
         ("a.neu", b"CONTROL INFO\n", "a Gambit neutral file"),
     ],
 )
