@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from forest import Forest, faces, new, read_mesh
+from forest import Forest, faces, new
+from forest.cli.meshes import FILE_HELP, add_flags, needs_coarse_mesh, read_coarse
 from forest.cli.report import add_command, new_table, say, working
 from forest.io.checkpoint import is_checkpoint, load_apart, scheme_names, version_of
 from forest.io.results import PointField
+from forest.io.survey import tag_descriptions, verdict
 from forest.io.text import printable
 from forest.parallel import ranks_of
 from schemes.support import Array
@@ -20,6 +22,7 @@ from schemes.support import Array
 _MEMBERS = {"region": "trees", "tag": "faces"}
 _EXAMPLES = """\
   forest info part.msh
+  forest info part.step --tag clamp=x=0
   forest info state.forest
 """
 
@@ -29,22 +32,26 @@ def add_to(commands: Any) -> None:
     summary = "describe a mesh file or a checkpoint"
     description = "Describe a mesh or a checkpoint: cells, extent, groups and fields."
     parser = add_command(commands, "info", run, summary, description, _EXAMPLES)
-    parser.add_argument("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
+    parser.add_argument("file", metavar="FILE", type=Path, help=FILE_HELP)
+    add_flags(parser.add_argument)
 
 
 def run(options: argparse.Namespace) -> None:
     """Print a table that describes the file."""
     with working("reading"):
-        if is_checkpoint(options.file):
+        if not needs_coarse_mesh(options.file, options) and is_checkpoint(options.file):
             grid, fields, at_points = load_apart(options.file, options.comm)
             rows = [("checkpoint", f"format version {version_of(options.file)}")]
             rows += [*_forest_rows(grid, fields, at_points), *_coarse_rows(new(grid.coarse))]
         else:
-            rows = list(_coarse_rows(new(read_mesh(options.file))))
+            rows = list(_coarse_rows(grid := new(read_coarse(options.file, options))))
+        closing = verdict(grid, 2, str(options.file))
     table = new_table("file", printable(str(options.file)))
     for row in rows:
         table.add_row(*map(printable, row))
     say(table)
+    for line in closing:
+        say(line)
 
 
 def _forest_rows(
@@ -76,8 +83,10 @@ def _coarse_rows(roots: Forest) -> Iterator[tuple[str, str]]:
     yield "boundary faces", f"{listed.boundary.sum():,}"
     if coarse.periodic:
         yield "periodic pairs", f"{sum(map(len, coarse.periodic)):,}"
+    tags = tag_descriptions(coarse)
     for kind, number, name, size in coarse.groups:
-        yield f"{kind} {number}", f"{name or 'no name'}: {size:,} {_MEMBERS.get(kind, kind)}"
+        text = f"{name or 'no name'}: {size:,} {_MEMBERS.get(kind, kind)}"
+        yield f"{kind} {number}", f"{text}, {tags[number]}" if kind == "tag" and size else text
     for name, values in coarse.fields.items():
         yield "cell array", _described(name, values)
 

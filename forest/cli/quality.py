@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from forest import QualitySummary, load, quality_summary
+from forest import QualitySummary, load, new, quality_summary
+from forest.cli.meshes import FILE_HELP, add_flags, needs_coarse_mesh, read_coarse
 from forest.cli.report import add_command, new_table, say, working
 from forest.io.checkpoint import is_checkpoint
 from forest.io.stored import StoredCells
@@ -33,7 +34,8 @@ def add_to(commands: Any) -> None:
     summary = "judge the cells of a mesh file or a checkpoint"
     description = "Judge a file's cells as they are stored: inverted ones are not turned round."
     add = add_command(commands, "quality", run, summary, description, _EXAMPLES).add_argument
-    add("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
+    add("file", metavar="FILE", type=Path, help=FILE_HELP)
+    add_flags(add, with_tags=False)
     add("--metric", choices=METRICS, default="jacobian", help="the measure (default: jacobian)")
     add("--worst", type=int, default=5, metavar="N", help="list so many cells (default: 5)")
     add("--min", type=float, metavar="Q", help="exit with status 1 if a cell is below Q")
@@ -52,8 +54,11 @@ def run(options: argparse.Namespace) -> int:
         raise ForestError(f"--min must be a finite number, not {options.min}")
     worst = whole_number(options.worst, "--worst")
     with working("measuring"):
-        if is_checkpoint(options.file):
-            grid, _ = load(options.file, options.comm)
+        if (is_made := needs_coarse_mesh(options.file, options)) or is_checkpoint(options.file):
+            if is_made:
+                grid = new(read_coarse(options.file, options), comm=options.comm)
+            else:
+                grid, _ = load(options.file, options.comm)
             order = 2 if options.order is None else options.order
             summary = quality_summary(grid, options.metric, worst, order=order)
         elif options.order is not None:

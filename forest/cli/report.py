@@ -60,8 +60,8 @@ class Report:
 
     def __init__(self) -> None:
         self._table = new_table("step", ">cells", ">seconds")
-        #: A line of advice, if there is any.
-        self.hint = ""
+        #: A line of advice, and lines on the true shape, if there are any.
+        self.hint, self.verdict = "", list[str]()
 
     def step(self, name: str, work: Callable[[], Result]) -> Result:
         """Call `work`, note its time and the cells in its result under `name`, and return that."""
@@ -75,6 +75,8 @@ class Report:
     def show(self, closing: str) -> None:
         """Print the table and a closing line."""
         say(self._table)
+        for line in self.verdict:
+            say(line)
         if self.hint:
             say(f"hint: {self.hint}")
         say(closing)

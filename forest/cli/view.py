@@ -6,7 +6,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from forest import nodes
+from forest import new, nodes
+from forest.cli.meshes import FILE_HELP, add_flags, needs_coarse_mesh, read_coarse
 from forest.cli.report import add_command, say, working
 from forest.io.atomic import output_path, replacing
 from forest.io.checkpoint import is_checkpoint, load_apart
@@ -23,9 +24,11 @@ _EXAMPLES = """\
   forest view part.msh --below 0.3 --screenshot worst.png
   forest view state.forest --color pressure --slice z=0.25
   forest view state.forest --explode
+  forest view part.step --color tag
 
 A PLANE is an axis such as x or -y, an axis with a position such as z=0.25, or a normal and perhaps
-a point, such as 1,1,0 or 1,1,0,0.5,0.5,0. In a window, drag the plane and slide the quality.
+a point, such as 1,1,0 or 1,1,0,0.5,0.5,0. In a window, drag the plane, slide the quality, and
+click on a face to see its tag.
 """
 
 
@@ -34,7 +37,8 @@ def add_to(commands: Any) -> None:
     summary = "show a mesh file or a checkpoint"
     description = "Show a mesh file or a checkpoint in a window, or save a picture of it."
     add = add_command(commands, "view", run, summary, description, _EXAMPLES).add_argument
-    add("file", metavar="FILE", type=Path, help="a mesh file or a checkpoint")
+    add("file", metavar="FILE", type=Path, help=FILE_HELP)
+    add_flags(add)
     add("--color", metavar="FIELD", help="a field, quality, shape or tag (default: level, if any)")
     add("--cut", type=_plane, metavar="PLANE", help="leave out the cells beyond this plane")
     add("--slice", type=_plane, metavar="PLANE", help="show only the section with this plane")
@@ -71,7 +75,7 @@ def run(options: argparse.Namespace) -> None:
     if options.focus and not finite(options.focus, "--focus")[3] > 0:
         raise ForestError(f"--focus needs a radius above 0, not {options.focus[3]}")
     with working("reading"):
-        subject = _subject(options.file, options.metric, options.order)
+        subject = _subject(options)
     if not path and not has_screen():
         raise ForestError("there is no screen for a window: add --screenshot OUT.png")
     by_level = "level" in subject.mesh.cell_data and options.below is None
@@ -94,12 +98,16 @@ def run(options: argparse.Namespace) -> None:
         plotter.show()
 
 
-def _subject(path: Path, metric: str, order: int | None) -> Subject:
-    if not is_checkpoint(path):
-        if order is not None:
-            raise ForestError("--order is for a checkpoint: a file's cells have their own")
+def _subject(options: argparse.Namespace) -> Subject:
+    path, metric, order = options.file, options.metric, options.order
+    if (is_made := needs_coarse_mesh(path, options)) or is_checkpoint(path):
+        grid, fields, nodal = (
+            (new(read_coarse(path, options)), {}, {}) if is_made else load_apart(path)
+        )
+    elif order is not None:
+        raise ForestError("--order is for a checkpoint: a file's cells have their own")
+    else:
         return FileSubject(path, metric)
-    grid, fields, nodal = load_apart(path)
     order = drawn_order(grid.coarse) if order is None else checked_order(order, "--order")
     at_points = {name: field.at(nodes(grid, order)) for name, field in nodal.items()}
     return ForestSubject(grid, _real(fields), _real(at_points), order, metric)

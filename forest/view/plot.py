@@ -1,4 +1,4 @@
-"""Pictures of a forest, and a window's handles: a plane to drag, and a slider for quality."""
+"""Pictures of a forest, and a window's handles: a plane to drag, a slider, faces to click."""
 
 from __future__ import annotations
 
@@ -141,7 +141,7 @@ def _add_controls_on_show(plotter: Plotter, scene: Scene) -> None:
 
 
 def add_controls(plotter: Plotter, scene: Scene) -> None:
-    """Let the user move the plane of `scene`, if it has one, and hide the better cells."""
+    """Let the user move any plane of `scene`, hide the better cells, and ask for a face's tag."""
     low, high = min(0.0, scene.subject.quality.min()), max(1.0, scene.subject.quality.max())
 
     def move(normal: Any, point: Any) -> None:
@@ -155,6 +155,15 @@ def add_controls(plotter: Plotter, scene: Scene) -> None:
             scene.below = below
             scene.redraw(plotter)
 
+    def name_face(place: tuple[int, int]) -> None:
+        from vtkmodules.vtkRenderingCore import vtkCellPicker
+
+        picker = vtkCellPicker()
+        is_hit = picker.Pick(*place, 0, plotter.renderer)
+        text = scene.subject.tag_at(np.array(picker.GetPickPosition())) if is_hit else ""
+        plotter.add_text(text, position="upper_right", font_size=12, name="clicked")
+
+    plotter.track_click_position(name_face, side="left", viewport=True)
     if scene.choices.plane:
         # The handle sits where the plane comes nearest to the middle.
         middle = np.array(scene.subject.mesh.center)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from forest.mesh.quality import quality
 from forest.support.box_tree import BoxTree
 from forest.view.dataset import faces_to_pyvista, stored_to_pyvista, to_pyvista
 from schemes.reference.shapes import MOST_VERTICES, SHAPES, VERTEX_COUNTS
-from schemes.support import Array, group_by
+from schemes.support import Array, ForestError, group_by
 
 if TYPE_CHECKING:
     import pyvista
@@ -77,6 +77,26 @@ class Subject(ABC):
     def region_names(self) -> dict[int, str]:
         """Return the names of the numbers in the cell array "region"."""
         return {}
+
+    def tag_at(self, point: Array) -> str:
+        """Name the tag of the face at `point`, and the point itself as --tag takes it."""
+        faces, names = self._known_faces
+        place = "@" + ",".join(f"{x:.5g}" for x in point)
+        if not faces.n_cells:
+            return place
+        face, foot = faces.find_closest_cell(point, return_closest_point=True)
+        # A click may land inside, on a cut. A plane mesh's edges need room for the aim.
+        if np.linalg.norm(foot - point) > 0.01 * self.mesh.length:
+            return place
+        number = int(faces.cell_data["tag"][face])
+        return f"{names.get(number, f'tag {number}' if number else 'no tag')}  {place}"
+
+    @cached_property
+    def _known_faces(self) -> tuple[Any, dict[int, str]]:
+        try:
+            return self.tagged_faces()
+        except ForestError:  # a file whose cells can be shown need not be a coarse mesh
+            return self.mesh.extract_cells([]), {}
 
     def _cell_array(self, name: str) -> Array:
         values = self.mesh.cell_data.get(name)

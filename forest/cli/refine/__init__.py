@@ -4,6 +4,7 @@ import argparse
 from contextlib import suppress
 from typing import Any
 
+from forest.cli.meshes import FILE_HELP, add_flags
 from forest.cli.refine.outputs import CHECKPOINT, writers_flags
 from forest.cli.refine.steps import run
 from forest.cli.report import add_command
@@ -15,7 +16,8 @@ _EXAMPLES = """\
   forest refine part.msh --level 2 -o uniform.vtu
   forest refine part.msh --level 1 --max-level 5 --sphere 0 0 0 0.5 --transition -o out.vtu
   forest refine part.msh --tuned --near inlet --max-level 2 --simplices -o tetrahedra.vtu
-  forest refine part.msh --geometry part.step --level 2 --order 2 -o curved.inp
+  forest refine part.step --tag clamp=x=0 --level 1 --order 2 --solver calculix -o part.inp
+  forest refine part.msh --geometry part.step --mend --level 2 --order 2 -o curved.inp
   forest refine state.forest --from job.frd --field DISP -o state.forest -o fine.vtu
   mpiexec -n 4 forest refine part.msh --level 4 -o pieces.pvtu
 """
@@ -35,9 +37,12 @@ def add_to(commands: Any) -> None:
 
 # fmt: off
 def _add_mesh(add: Any) -> None:
-    add("mesh", metavar="MESH", help="a mesh file, such as .msh, .inp or .vtu, or a checkpoint")
+    add("mesh", metavar="MESH", help=FILE_HELP)
+    add_flags(add)
     add("--geometry", metavar="FILE",
         help="refine towards the shape in a STEP, BREP, IGES or STL file")
+    add("--mend", action="store_true",
+        help="split the triangles or tetrahedra that could not follow that shape")
     add("--tuned", action="store_true",
         help="choose diagonals and conforming patterns by each cell's shape, for less error")
     add("--reorder", action="store_true",

@@ -9,13 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from forest import CoarseMesh, Forest, adapt, balance, new, partition, read_mesh, transition
+from forest import CoarseMesh, Forest, adapt, balance, new, partition, transition
+from forest.cli.meshes import needs_coarse_mesh, read_coarse
 from forest.cli.refine.outputs import Carried, Outputs, is_whole
 from forest.cli.refine.places import Places, check_options, has_columns, labels, marks_from
 from forest.cli.report import Report, say
 from forest.io.checkpoint import is_checkpoint, load_apart
 from forest.io.raw.assembly import POINT_ARRAYS
 from forest.io.results import read_fields_apart
+from forest.io.survey import verdict
 from forest.mesh.export import BYTES_PER_CELL
 from forest.parallel import Ranks, ranks_of
 from forest.support.arguments import whole_number
@@ -61,6 +63,8 @@ def run(options: argparse.Namespace) -> None:
         grid = report.step("transition", lambda: cut(grid, order=order if order > 1 else None))
     if _would_gain_by_tuning(grid, options):
         report.hint = "--tuned would give better-shaped cells, and less error for their number"
+    if not is_checkpoint(Path(options.mesh)):
+        report.verdict = verdict(grid, order, str(next(iter(outputs.paths), options.mesh)))
     if not outputs.paths:
         report.show("nothing written: add -o OUT.vtu")
         return
@@ -71,12 +75,11 @@ def run(options: argparse.Namespace) -> None:
 
 def _read(options: argparse.Namespace, fields: Carried) -> Forest:
     """Return the roots of a mesh, or a checkpoint's forest, whose fields are added to `fields`."""
-    if not is_checkpoint(Path(options.mesh)):
+    if needs_coarse_mesh(path := Path(options.mesh), options) or not is_checkpoint(path):
         with warnings.catch_warnings():
             if options.result and Path(options.result).resolve() == Path(options.mesh).resolve():
                 warnings.filterwarnings("ignore", POINT_ARRAYS)
-            coarse = read_mesh(options.mesh)
-        coarse = coarse if options.geometry is None else coarse.snapped(options.geometry)
+            coarse = read_coarse(path, options)
         if across := labels(options.layered, coarse):
             coarse = coarse.layered(across[0] if len(across) == 1 else set(across))
         coarse = coarse.reordered() if options.reorder else coarse
@@ -88,7 +91,7 @@ def _read(options: argparse.Namespace, fields: Carried) -> Forest:
         raise ForestError("--layered and --reorder cannot change the trees of a checkpoint")
     if options.scheme:
         raise ForestError("--scheme cannot change the schemes of a checkpoint")
-    if options.geometry is not None:
+    if options.geometry is not None or options.mend:
         raise ForestError("--geometry cannot change the shape of a checkpoint, which has its own")
     grid, by_cell, by_node = load_apart(options.mesh, options.comm)
     if options.tuned and not grid.coarse.is_tuned:

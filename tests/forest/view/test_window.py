@@ -86,3 +86,24 @@ def test_the_plane_can_be_dragged_and_the_quality_slid(call, screen, tmp_path):
     assert first["top"] == 0.5 and 0.1 < dragged["top"] < 0.45
     assert dragged["best"] == pytest.approx(1) and slid["best"] == pytest.approx(0.5303, abs=1e-4)
     assert first["cells"] > dragged["cells"] > slid["cells"] > 0
+
+
+CLICK = """
+def use(plotter, show=show):
+    show(plotter, interactive_update=True)
+    drag(plotter, *[pixel(plotter, (1, 0.4, 0.7))] * 2)
+    print(plotter.actors["clicked"].GetText(3))
+
+pyvista.Plotter.show = use
+main(["view", "a.msh", "--tag", "load=x=1"])
+"""
+
+
+def test_a_click_shows_the_tag(screen, tmp_path):
+    forest.write(forest.new(forest.brick((2, 2, 2))), tmp_path / "a.msh")
+    script = f"import pyvista\nshow = pyvista.Plotter.show\n{DRAGS}{CLICK}"
+    environment = os.environ | {"DISPLAY": screen}
+    text = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    name, place = text.decode().split()
+    assert name == "load"
+    assert [*map(float, place[1:].split(","))] == pytest.approx([1, 0.4, 0.7], abs=0.02)
