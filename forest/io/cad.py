@@ -32,8 +32,8 @@ _ATTEMPTS: tuple[tuple[dict[str, float], bool, float], ...] = (
     (_BY_CURVATURE, True, 1),
     ({"Algorithm": 1, "MinimumCirclePoints": 24, "MinimumCurvePoints": 7}, True, 0.3),
 )
-#: Of the attempts that give a mesh, so many are snapped in search of one that misses nothing.
-_MOST_SNAPPED = 2
+#: If a mesh misses the part, one more is tried, unless it has so many cells that this is slow.
+_MOST_SNAPPED, _LARGE = 2, 10_000
 #: Gmsh may never end on a bad face. This is what it gets for the default size.
 _SECONDS = 120
 
@@ -61,7 +61,7 @@ def read_cad(path: Path, size: float | None) -> CoarseMesh:
         assert records.source.misses is not None
         miss = records.source.misses.max() / np.linalg.norm(np.ptp(arrays["points"], axis=0))
         found.append((miss, mesh_of(records), int(arrays["loose"])))
-        if miss <= WORTH_SAYING or len(found) == _MOST_SNAPPED:
+        if miss <= WORTH_SAYING or len(found) == _MOST_SNAPPED or len(records.topology) > _LARGE:
             break
     if not found:
         reason = next((reason for reason in failures if " at face" in reason), failures[0])

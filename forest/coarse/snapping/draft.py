@@ -23,6 +23,8 @@ BAD, POOR = 0.06, 0.15
 AT_A_CUSP = 1.0
 #: Curves that leave a corner closer than this, in radians, make a cusp.
 _CUSP = 0.3
+#: A quadratic corner with this margin is not flat on the true shape either.
+_SURELY_OPEN = 0.5
 #: An edge's true direction at a corner is that towards its point at this share of its length.
 _PROBE = 0.005
 
@@ -106,7 +108,8 @@ class Draft:
         """
         margins = self.cells.margins[:, :-1].copy()
         corners = margins[:, : self.split.shape.dim + 1]
-        stuck = np.nonzero(self.is_stuck & self.is_tied[self.edges].any(axis=1, keepdims=True))
+        is_curved = self.is_tied[self.edges].any(axis=1, keepdims=True)
+        stuck = np.nonzero(self.is_stuck & is_curved & (corners < _SURELY_OPEN))
         true = self.cells.at_corners(stuck[0], self.true_tangents(*stuck))
         corners[stuck] = np.minimum(corners[stuck], true)
 
