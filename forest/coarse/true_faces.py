@@ -9,6 +9,7 @@ import numpy as np
 
 from forest.coarse.groups import Members
 from forest.coarse.records import Records
+from forest.coarse.snapping.sides import unit
 from schemes.reference.lagrange import SIDE_SHAPES, lagrange
 from schemes.reference.quadrature import cell_quadrature_rule
 from schemes.reference.shapes import LINE, Shape
@@ -76,14 +77,10 @@ class TrueFaces(NamedTuple):
             steps = np.array([self.shape.coords.mean(axis=0) - (tail + head) / 2, head - tail])
             axes = self._axes((tail + head)[None] / 2)[:, 0]
             inward, along = (steps[:, : self.shape.dim] @ axes).swapaxes(0, 1)
-            inward -= (inward * _unit(along)).sum(axis=1, keepdims=True) * _unit(along)
-            yield np.sort(self.vertices[:, list(ends)]), _unit(inward)
+            inward -= (inward * unit(along)).sum(axis=1, keepdims=True) * unit(along)
+            yield np.sort(self.vertices[:, list(ends)]), unit(inward)
 
     def _axes(self, points: Array) -> Array:
         """Return the (n, points, dim, 3) derivatives."""
         gradients = lagrange(self.shape, self.degree).gradients(points)
         return gradients.swapaxes(1, 2) @ self.nodes[:, None]
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
