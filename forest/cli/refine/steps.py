@@ -92,7 +92,8 @@ def _read(options: argparse.Namespace, fields: Carried) -> Forest:
     if options.scheme:
         raise ForestError("--scheme cannot change the schemes of a checkpoint")
     if options.geometry is not None or options.mend:
-        raise ForestError("--geometry cannot change the shape of a checkpoint, which has its own")
+        flag = "--mend" if options.geometry is None else "--geometry"
+        raise ForestError(f"{flag} cannot change the shape of a checkpoint, which has its own")
     grid, by_cell, by_node = load_apart(options.mesh, options.comm)
     if options.tuned and not grid.coarse.is_tuned:
         raise ForestError(
